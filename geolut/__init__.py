@@ -1,0 +1,1 @@
+"""A software GEOLUT. The names listed here are the public Python API."""

@@ -1,0 +1,3 @@
+from geolut.cli.main import main
+
+main()

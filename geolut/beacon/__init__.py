@@ -1,0 +1,1 @@
+"""What beacons send: signal constants, codes and message layouts."""

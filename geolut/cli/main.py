@@ -1,0 +1,66 @@
+"""The `geolut` command."""
+
+import importlib
+import os
+import sys
+
+import click
+
+from geolut.errors import GeolutError, InputError
+
+# Each is the `command` of the module of that name, imported on use so that start-up stays quick.
+COMMANDS = (
+    "demo",
+    "replay",
+    "decode",
+    "simulate",
+    "archive",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            return None
+        command: click.Command = importlib.import_module(f"geolut.cli.{cmd_name.replace('-', '_')}").command
+        return command
+
+
+@click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="geolut")
+def geolut() -> None:
+    """Hear 406 MHz distress beacons through a geostationary satellite. Start with `geolut demo`."""
+
+
+def main() -> None:
+    """Run a command, and turn any failure into a short message and the documented exit status."""
+    # The matrices here are tiny: BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        sys.exit(geolut(prog_name="geolut", standalone_mode=False))
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        sys.exit(2)
+    except click.UsageError as error:
+        where = error.ctx.command_path if error.ctx else "geolut"
+        _fail(f"{error.format_message()}\nSee `{where} --help`.", 2)
+    except click.ClickException as error:
+        _fail(error.format_message(), error.exit_code)
+    except click.Abort:
+        sys.exit(130)
+    except InputError as error:
+        _fail(str(error), 2)
+    except (GeolutError, OSError) as error:
+        _fail(str(error), 1)
+    except Exception as error:
+        if os.environ.get("GEOLUT_TRACEBACK"):
+            raise
+        _fail(f"unexpected {type(error).__name__}: {error}\nSet GEOLUT_TRACEBACK=1 and report the output.", 1)
+
+
+def _fail(text: str, status: int) -> None:
+    click.echo(f"error: {text}", err=True)
+    sys.exit(status)

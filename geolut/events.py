@@ -1,0 +1,113 @@
+"""What the receiver reports, and its JSON form."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, fields
+from datetime import datetime
+from typing import Any, ClassVar, Literal
+
+from geolut.units import format_time
+
+Origin = Literal["live", "replay", "simulated"]
+Level = Literal["info", "warning", "alarm"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Burst:
+    """One transmission, decodable or not (T.009 §3.8 a-c)."""
+
+    type: ClassVar[str] = "burst"
+    time: datetime  # start of the carrier, 160 ms before bit 1
+    hex: str  # as received, uncorrected
+    frequency_hz: float
+    cn0_dbhz: float
+    bit_rate: float
+    self_test: bool
+    calibrated: bool = False  # whether the frequency was corrected against a reference
+    generation: int = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Message:
+    """An integration that ended in a valid message (T.009 §4.2.4)."""
+
+    type: ClassVar[str] = "message"
+    time: datetime  # start of its last burst
+    hex: str  # after T.009 §4.2.3
+    beacon_id: str
+    complete: bool
+    self_test: bool
+    bursts: int
+    frequency_hz: float
+    cn0_dbhz: float
+    burst_times: tuple[datetime, ...] = ()
+    national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
+    calibrated: bool = False
+    generation: int = 1
+    decoded: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alert:
+    """What goes to the MCC (T.009 §4.2.5-4.2.7)."""
+
+    type: ClassVar[str] = "alert"
+    time: datetime  # when the rule fired
+    hex: str
+    beacon_id: str
+    confirmed: bool
+    complete: bool
+    integrations: int
+    frequency_hz: float
+    cn0_dbhz: float
+    origin: Origin = "replay"
+    calibrated: bool = False
+    generation: int = 1
+    decoded: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Interference:
+    """An interferer that ended, or has lasted another minute (T.009 §3.8 f)."""
+
+    type: ClassVar[str] = "interference"
+    time: datetime  # start of the period reported
+    duration_s: float
+    frequency_hz: float
+    bandwidth_hz: float
+    cn0_dbhz: float
+    pattern: Literal["continuous", "intermittent", "pulsed"]
+    duty_cycle: float
+    period_s: float | None  # None where it does not repeat regularly
+    spectrum_start_hz: float
+    spectrum_step_hz: float
+    spectrum_db: tuple[float, ...]  # power density over the noise floor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Status:
+    """A state or an alarm changed (T.009 §3.5)."""
+
+    type: ClassVar[str] = "status"
+    time: datetime
+    level: Level
+    code: str
+    text: str
+
+
+Event = Burst | Message | Alert | Interference | Status
+
+
+def to_json(event: Event) -> dict[str, Any]:
+    """The event as plain JSON values. Decoded fields stand beside the event's own and never replace one."""
+    record = {"type": event.type} | {f.name: _plain(getattr(event, f.name)) for f in fields(event)}
+    decoded = event.decoded if isinstance(event, Message | Alert) else {}
+    record.pop("decoded", None)
+    return record | {name: value for name, value in decoded.items() if name not in record}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, datetime):
+        return format_time(value)
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return value

@@ -1,0 +1,1 @@
+"""Bursts to valid messages (T.009 §4.2.2)."""

@@ -1,0 +1,1 @@
+"""T.009's rules for validating messages and sending alerts."""

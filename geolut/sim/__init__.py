@@ -1,0 +1,1 @@
+"""Simulated beacons and downlinks. The receiver imports nothing from here."""
