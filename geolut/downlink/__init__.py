@@ -1,0 +1,1 @@
+"""How a satellite brings the 406 MHz band down."""

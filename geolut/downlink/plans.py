@@ -1,0 +1,109 @@
+"""Downlink frequency plans. They follow general knowledge of C/S T.011 and are unchecked on air."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from geolut.beacon.signal import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
+from geolut.errors import InputError
+
+Kind = Literal["translated", "phase-modulated"]
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Where a satellite puts the uplink band that is centred on `uplink_hz`.
+
+    Translated: `uplink_hz` comes down at `downlink_hz`, and there is no carrier.
+    Phase-modulated: the carrier is at `downlink_hz`, and `uplink_hz` lies at `baseband_hz` in its phase.
+    """
+
+    name: str
+    kind: Kind
+    downlink_hz: float
+    uplink_hz: float = BAND_CENTER_HZ
+    baseband_hz: float | None = None
+    bandwidth_hz: float = 2 * BAND_HALF_WIDTH_HZ  # of the uplink band that is relayed
+
+    @property
+    def phase_modulated(self) -> bool:
+        return self.kind == "phase-modulated"
+
+    def uplink_at_zero_hz(self, center_hz: float) -> float:
+        """The uplink frequency at 0 Hz: of a radio tuned to `center_hz`, or of the demodulated phase."""
+        if self.phase_modulated:
+            return self.uplink_hz - self.required_baseband_hz()
+        return self.uplink_hz + (center_hz - self.downlink_hz)
+
+    def required_baseband_hz(self) -> float:
+        if self.baseband_hz is None:
+            raise InputError(
+                f"the {self.name} downlink needs its baseband offset: "
+                f"set baseband_hz under [plans.{self.name}] in the TOML file"
+            )
+        return self.baseband_hz
+
+
+@dataclass(frozen=True)
+class PlanSettings:
+    """A `[plans.NAME]` table: a new plan, or changes to the built-in one of that name."""
+
+    kind: Kind | None = None
+    downlink_hz: float | None = None
+    uplink_hz: float | None = None
+    baseband_hz: float | None = None
+    bandwidth_hz: float | None = None
+
+
+UPLINK = Plan("uplink", "translated", BAND_CENTER_HZ)  # no satellite: samples on the uplink's own scale
+
+PLANS: Mapping[str, Plan] = {
+    plan.name: plan
+    for plan in (
+        Plan("msg", "translated", 1544.5e6),
+        Plan("mtg", "translated", 1544.5e6),
+        Plan("electro-l", "translated", 1544.5e6),
+        Plan("louch", "translated", 1544.5e6),
+        Plan("goes-r", "translated", 1544.55e6),
+        Plan("goes", "phase-modulated", 1544.5e6, baseband_hz=50e3, bandwidth_hz=90e3),
+        Plan("goes-narrow", "phase-modulated", 1544.5e6, 406.025e6, baseband_hz=25e3, bandwidth_hz=40e3),
+        Plan("insat", "phase-modulated", 4507.0e6, bandwidth_hz=90e3),
+        UPLINK,
+    )
+}
+
+
+def with_user_plans(settings: Mapping[str, PlanSettings]) -> dict[str, Plan]:
+    """The built-in plans, changed and extended by the user's."""
+    plans = dict(PLANS)
+    for name, table in settings.items():
+        plans[name.lower()] = _user_plan(name.lower(), table)
+    return plans
+
+
+def find_plan(name: str, plans: Mapping[str, Plan] = PLANS) -> Plan:
+    plan = plans.get(name.strip().lower())
+    if plan is None:
+        raise InputError(f"unknown satellite {name!r}; choose one of {', '.join(plans)}")
+    if plan.phase_modulated:
+        plan.required_baseband_hz()
+    return plan
+
+
+def _user_plan(name: str, table: PlanSettings) -> Plan:
+    base = PLANS.get(name)
+    if base is None:
+        if table.kind is None or table.downlink_hz is None:
+            raise InputError(f"plans.{name} is a new plan, so it needs both kind and downlink_hz")
+        base = Plan(name, table.kind, table.downlink_hz)
+    given = {key: value for key, value in vars(table).items() if value is not None}
+    for key, value in given.items():
+        if key != "kind" and not value > 0:
+            raise InputError(f"plans.{name}.{key} must be above 0, not {value:g}")
+    plan = replace(base, **given)
+    if plan.baseband_hz is None:
+        return plan
+    if not plan.phase_modulated:
+        raise InputError(f"plans.{name}.baseband_hz applies only to a phase-modulated plan; remove it")
+    # The band cannot reach below 0 Hz of the baseband.
+    return replace(plan, bandwidth_hz=min(plan.bandwidth_hz, 2 * plan.baseband_hz))

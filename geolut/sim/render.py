@@ -1,0 +1,105 @@
+"""Transmissions to a stream of samples."""
+
+import heapq
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from geolut.downlink.plans import UPLINK, Plan
+from geolut.errors import InputError
+from geolut.sim.interference import Interferer
+from geolut.sim.phase_modulation import Modulation, modulate
+from geolut.sim.radio import Radio
+from geolut.sim.waveform import CHUNK_SAMPLES, Sampling, Waveform, sum_waveforms
+from geolut.stream import Block, Samples, Stream
+
+RATE_LIMITS_HZ = (1e3, 20e6)
+_PERFECT_RADIO = Radio()
+_USUAL_MODULATION = Modulation()
+
+
+def render(
+    transmissions: Iterable[Waveform],
+    stream: Stream,
+    duration_s: float | None,
+    seed: int,
+    *,
+    block_samples: int = CHUNK_SAMPLES,
+    noise: bool = True,
+    interferers: Sequence[Interferer] = (),
+    plan: Plan = UPLINK,
+    modulation: Modulation = _USUAL_MODULATION,
+    radio: Radio = _PERFECT_RADIO,
+) -> Iterator[Block]:
+    """What a radio would deliver of `transmissions`, which come in order of `start_s` and may be endless.
+
+    A `duration_s` of None never ends. The noise is white, with density `radio.noise_rms² / stream.rate_hz`;
+    `noise=False` leaves it out and keeps the signals' scale. The samples do not depend on `block_samples`.
+    """
+    if not RATE_LIMITS_HZ[0] <= stream.rate_hz <= RATE_LIMITS_HZ[1]:
+        raise InputError(f"cannot simulate {stream.rate_hz:g} samples a second; use a rate from 1k to 20M")
+    if block_samples < 1:
+        raise InputError(f"block_samples must be at least 1, not {block_samples}")
+    ground_seed, uplink_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + len(interferers))
+    pieces = (source.pieces(own) for source, own in zip(interferers, seeds, strict=True))
+    waveforms: Iterable[Waveform] = heapq.merge(transmissions, *pieces, key=lambda each: each.start_s)
+
+    rate_hz = float(stream.rate_hz * radio.clock_ratio)
+    tuning_hz = float(stream.center_hz * radio.clock_ratio)
+    sampling = Sampling(
+        rate_hz,
+        tuning_hz if plan.phase_modulated else plan.uplink_at_zero_hz(tuning_hz),
+        band_hz=(-rate_hz / 2, rate_hz / 2),
+        noise_density=radio.noise_rms**2 / rate_hz,
+        drift_hz_per_s=radio.drift_hz_per_min / 60,
+    )
+    if plan.phase_modulated:
+        chunks = modulate(waveforms, plan, modulation, sampling, _generator(uplink_seed) if noise else None)
+    else:
+        chunks = sum_waveforms(waveforms, sampling)
+    total = math.inf if duration_s is None else duration_s * stream.rate_hz
+    received = _receive(chunks, total, radio, rate_hz, _generator(ground_seed) if noise else None)
+    return _cut(received, stream, block_samples)
+
+
+def join(blocks: Iterable[Block]) -> Samples:
+    """All the samples of a short simulation in one array."""
+    return np.concatenate([np.zeros(0, np.complex64), *(block.samples for block in blocks)])
+
+
+def _generator(seed: np.random.SeedSequence) -> np.random.Generator:
+    return np.random.Generator(np.random.SFC64(seed))
+
+
+def _receive(
+    chunks: Iterator[Samples], total: float, radio: Radio, rate_hz: float, rng: np.random.Generator | None
+) -> Iterator[Samples]:
+    done = 0
+    while (count := round(min(total - done, CHUNK_SAMPLES))) > 0:
+        samples = next(chunks)[:count]
+        if rng is not None:
+            noise = rng.standard_normal(2 * len(samples), np.float32)
+            noise *= radio.noise_rms / math.sqrt(2)
+            samples += noise.view(np.complex64)
+        yield radio.distort(samples, done, rate_hz)
+        done += len(samples)
+
+
+def _cut(chunks: Iterator[Samples], stream: Stream, size: int) -> Iterator[Block]:
+    first = held_count = 0
+    held: list[Samples] = []
+    for chunk in chunks:
+        held.append(chunk)
+        held_count += len(chunk)
+        if held_count < size:
+            continue
+        samples = np.concatenate(held) if len(held) > 1 else chunk
+        whole = held_count - held_count % size
+        for index in range(0, whole, size):
+            yield Block(stream, first + index, samples[index : index + size])
+        first += whole
+        held_count -= whole
+        held = [samples[whole:]] if held_count else []
+    if held_count:
+        yield Block(stream, first, np.concatenate(held))
