@@ -1,0 +1,151 @@
+"""Write a stream of blocks as a SigMF recording."""
+
+import json
+from collections.abc import Iterable, Mapping
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from geolut.errors import InputError
+from geolut.stream import Block, Samples, Stream
+from geolut.units import format_time
+
+SIMULATED_KEY = "geolut:simulated"
+_EXTENSION = {"name": "geolut", "version": "1.0.0", "optional": True}
+_SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
+
+# Format: SigMF datatype, integer type, the value of full scale, the value of zero.
+_INTEGER_FORMATS = {
+    "cu8": ("cu8", "u1", 127.5, 127.5),
+    "cs8": ("ci8", "i1", 128.0, 0.0),
+    "cs16": ("ci16_le", "<i2", 32768.0, 0.0),
+}
+FORMATS = (*_INTEGER_FORMATS, "cf32")
+
+
+def encode_samples(samples: Samples, sample_format: str) -> tuple[bytes, int]:
+    """Interleaved little-endian I and Q, where 1 is full scale, and how many samples were clipped."""
+    values = np.ascontiguousarray(samples, "<c8").view("<f4")
+    if sample_format == "cf32":
+        return values.tobytes(), 0
+    _, dtype, full_scale, zero = _INTEGER_FORMATS[sample_format]
+    scaled = np.rint(values * full_scale + zero)
+    limited = np.clip(scaled, np.iinfo(dtype).min, np.iinfo(dtype).max)
+    # Each pair of flags, I and Q, is read as one number.
+    clipped = np.count_nonzero((limited != scaled).view(np.uint16))
+    return np.nan_to_num(limited, copy=False, nan=zero).astype(dtype).tobytes(), int(clipped)
+
+
+def recording_paths(path: Path | str) -> tuple[Path, Path]:
+    """The metadata and data files of a recording named with or without a SigMF extension."""
+    path = Path(path)
+    stem = path.with_suffix("") if path.suffix.lower() in _SUFFIXES else path
+    return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
+
+
+class SigmfWriter:
+    """Lost samples and retuning each begin a new capture.
+
+    The metadata is saved whenever a capture begins, so a recording that is cut short stays readable.
+    """
+
+    def __init__(
+        self,
+        path: Path | str,
+        sample_format: str = "cf32",
+        *,
+        description: str = "",
+        simulated: bool = False,
+        extra: Mapping[str, Any] | None = None,
+        overwrite: bool = False,
+    ) -> None:
+        if sample_format not in FORMATS:
+            raise InputError(f"unknown sample format {sample_format!r}; choose one of {', '.join(FORMATS)}")
+        if Path(path).is_dir():
+            raise InputError(f"{path} is a folder; name the recording, like {Path(path) / 'recording'}")
+        self.meta_path, self.data_path = recording_paths(path)
+        self.samples_written = 0
+        self.samples_clipped = 0
+        self._format = sample_format
+        self._global: dict[str, Any] = {
+            "core:datatype": "cf32_le" if sample_format == "cf32" else _INTEGER_FORMATS[sample_format][0],
+            "core:version": "1.2.0",
+            "core:recorder": "geolut",
+            "core:extensions": [_EXTENSION],
+            **({"core:description": description} if description else {}),
+            **({SIMULATED_KEY: True} if simulated else {}),
+            **(extra or {}),
+        }
+        self._captures: list[dict[str, Any]] = []
+        self._expected: tuple[Stream, int] | None = None
+        for existing in (self.meta_path, self.data_path):
+            if existing.exists() and not overwrite:
+                raise InputError(f"{existing} exists; choose another name, or replace it with --force")
+        try:
+            self._data = self.data_path.open("wb")
+            self.meta_path.unlink(missing_ok=True)  # it describes the samples that were just replaced
+        except OSError as error:
+            raise InputError(
+                f"cannot write {error.filename} ({error.strerror}); check the folder and its permissions"
+            ) from None
+
+    def write(self, block: Block) -> None:
+        if not len(block.samples):
+            return
+        if self._expected != (block.stream, block.first_sample):
+            self._begin_capture(block)
+        data, clipped = encode_samples(block.samples, self._format)
+        self._data.write(data)
+        self._data.flush()
+        self.samples_written += len(block.samples)
+        self.samples_clipped += clipped
+        self._expected = (block.stream, block.first_sample + len(block.samples))
+
+    def close(self, annotations: Iterable[Mapping[str, Any]] = ()) -> None:
+        """Finish the recording. The annotations come in order of `core:sample_start`."""
+        if not self._data.closed:
+            self._data.close()
+            self._save_metadata(annotations)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def _begin_capture(self, block: Block) -> None:
+        stream = block.stream
+        rate_hz = self._global.setdefault("core:sample_rate", stream.rate_hz)
+        if rate_hz != stream.rate_hz:
+            raise InputError(
+                f"the sample rate changed from {rate_hz:g} to {stream.rate_hz:g}, "
+                "and a SigMF recording has only one; start a new recording"
+            )
+        time = block.time or stream.start + timedelta(seconds=block.first_sample / rate_hz)
+        self._captures.append(
+            {
+                "core:sample_start": self.samples_written,
+                "core:global_index": block.first_sample,
+                "core:frequency": stream.center_hz,
+                "core:datetime": format_time(time),
+            }
+        )
+        self._save_metadata(())
+
+    def _save_metadata(self, annotations: Iterable[Mapping[str, Any]]) -> None:
+        partial = self.meta_path.with_name(f"{self.meta_path.name}.partial")
+        try:
+            with partial.open("w", encoding="ascii") as file:
+                file.write(f'{{\n"global": {json.dumps(self._global, indent=2)}')
+                # An entry at a time: a long recording has more of them than memory should hold.
+                for name, entries in (("captures", self._captures), ("annotations", annotations)):
+                    file.write(f',\n"{name}": [')
+                    for index, entry in enumerate(entries):
+                        file.write(f"{',' if index else ''}\n  {json.dumps(entry)}")
+                    file.write("\n]")
+                file.write("\n}\n")
+            partial.replace(self.meta_path)
+        finally:
+            partial.unlink(missing_ok=True)
