@@ -4,6 +4,26 @@ from geolut.sim.interference import Carrier, Pulses, Voice
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import GainStep, Radio
 from geolut.sim.render import join, render
+from geolut.sim.scenario import Beacons, Scenario, Update, load_scenario
+from geolut.sim.schedule import schedule, simulate
+from geolut.sim.spread import Normal
 from geolut.sim.transmission import Transmission
 
-__all__ = ["Carrier", "GainStep", "Modulation", "Pulses", "Radio", "Transmission", "Voice", "join", "render"]
+__all__ = [
+    "Beacons",
+    "Carrier",
+    "GainStep",
+    "Modulation",
+    "Normal",
+    "Pulses",
+    "Radio",
+    "Scenario",
+    "Transmission",
+    "Update",
+    "Voice",
+    "join",
+    "load_scenario",
+    "render",
+    "schedule",
+    "simulate",
+]

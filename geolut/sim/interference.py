@@ -199,7 +199,8 @@ class _Piece:
 def _window(elapsed_s: Times, length_s: float, edge_s: float) -> NDArray[np.float32]:
     """Rises from time 0 and falls from `length_s`. Windows that follow each other sum to 1."""
     inside = np.clip(np.minimum(elapsed_s, length_s + edge_s - elapsed_s) / edge_s, 0, 1)
-    return np.square(np.sin(math.pi / 2 * inside.astype(np.float32)))
+    window: NDArray[np.float32] = np.sin(math.pi / 2 * inside.astype(np.float32)) ** 2
+    return window
 
 
 def _gate(elapsed_s: Times, on_s: float, period_s: float, edge_s: float) -> NDArray[np.float32]:

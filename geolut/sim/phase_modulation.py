@@ -63,12 +63,13 @@ def modulate(
     amplitude = math.sqrt(carrier.noise_density / downlink_density)
 
     def chunks() -> Iterator[Samples]:
-        noises = _band_noise(band_hz, rate_hz, modulation.index_rad, rng) if rng else itertools.repeat(0.0)
+        noises = _band_noise(band_hz, rate_hz, modulation.index_rad, rng) if rng else None
         elapsed_s = np.arange(CHUNK_SAMPLES) / rate_hz
         for index, signals in enumerate(sum_waveforms(waveforms, baseband)):
             times_s = index * CHUNK_SAMPLES / rate_hz + elapsed_s
             carrier_rad = math.tau * times_s * (offset_hz + carrier.drift_hz_per_s / 2 * times_s)
-            yield amplitude * phasor(carrier_rad + (signals.real + next(noises)))
+            baseband_rad = signals.real + next(noises) if noises else signals.real
+            yield amplitude * phasor(carrier_rad + baseband_rad)
 
     return chunks() if factor == 1 else _decimate(chunks(), factor)
 

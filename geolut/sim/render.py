@@ -8,13 +8,13 @@ import numpy as np
 
 from geolut.downlink.plans import UPLINK, Plan
 from geolut.errors import InputError
+from geolut.sim.checks import RATE_LIMITS_HZ
 from geolut.sim.interference import Interferer
 from geolut.sim.phase_modulation import Modulation, modulate
 from geolut.sim.radio import Radio
 from geolut.sim.waveform import CHUNK_SAMPLES, Sampling, Waveform, sum_waveforms
 from geolut.stream import Block, Samples, Stream
 
-RATE_LIMITS_HZ = (1e3, 20e6)
 _PERFECT_RADIO = Radio()
 _USUAL_MODULATION = Modulation()
 

@@ -1,19 +1,16 @@
 """One first-generation burst and its waveform (T.001 §2)."""
 
 import math
-import re
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS, RISE_TIME_S, SHORT_BITS
-from geolut.errors import InputError
-from geolut.sim.checks import require_within
+from geolut.sim.checks import require_hex, require_within
 from geolut.sim.waveform import phasor
 from geolut.stream import Samples
 
-_HEX = re.compile(r"[0-9A-Fa-f]{28}(?:[0-9A-Fa-f]{8})?")
 _FORMAT_FLAG = 24  # index of bit 25
 _EDGE_PER_RISE = math.pi / (2 * math.asin(0.8))  # a half cosine's whole length over its 10-90 % time
 _RAMP_PER_RISE = 1 / 0.8  # the same for a straight line
@@ -49,8 +46,7 @@ class Transmission:
     beacon: int = 0  # which of a scenario's beacons sent it
 
     def __post_init__(self) -> None:
-        if not _HEX.fullmatch(self.hex):
-            raise InputError(f"hex must be 28 or 36 hexadecimal characters, not {self.hex!r}")
+        require_hex(self.hex)
         require_within(self, **SHAPE_LIMITS)
 
     @property

@@ -1,0 +1,183 @@
+"""What to simulate. These classes are also the schema of a scenario's TOML file."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from importlib import resources
+from pathlib import Path
+from typing import Literal
+
+from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
+from geolut.errors import InputError
+from geolut.sim.checks import CN0_LIMITS_DBHZ, RATE_LIMITS_HZ, UPLINK_LIMITS_HZ, require_hex, require_within
+from geolut.sim.interference import Carrier, Interferer, Pulses, Voice
+from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, Protocol
+from geolut.sim.phase_modulation import Modulation
+from geolut.sim.radio import Radio
+from geolut.sim.spread import Spread
+from geolut.sim.transmission import SHAPE_LIMITS
+from geolut.stream import Stream
+from geolut.tomlfile import parse_toml, read_toml
+
+BUILT_IN = ("demo",)
+MAX_BEACONS = 10_000
+_POSITION_LIMITS = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 180.0)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Update:
+    """From this burst on, the beacon sends a new position, or any other message."""
+
+    burst: int  # counted from 1
+    latitude: Spread | None = None
+    longitude: Spread | None = None
+    hex: str | None = None
+
+    def __post_init__(self) -> None:
+        require_within(self, burst=(1, math.inf), **_POSITION_LIMITS)
+        _check_message(self)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Beacons:
+    """One beacon, or `count` of them. Each draws its own value of a Spread; the defaults span T.001 §2."""
+
+    count: int = 1
+    frequency_hz: Spread = (406.01e6, 406.09e6)
+    cn0_dbhz: Spread = 35.0
+
+    hex: str | None = None  # the whole message, in place of the protocol, country and position
+    protocol: Protocol = "epirb"
+    country_code: int | None = None  # None draws one
+    latitude: Spread | None = None  # None sends the default: no position yet
+    longitude: Spread | None = None
+    self_test: bool = False
+    look_alike_bits: int | None = None  # the beacons' IDs differ only within so many bits
+    updates: tuple[Update, ...] = ()
+
+    first_s: Spread | None = None  # None is anywhere in the first period
+    period_s: Spread | Literal["elt-dt"] = (47.5, 52.5)  # drawn for every burst (§2.2.1)
+    bursts: int | None = None  # None is for ever
+    missed: tuple[int, ...] = ()  # bursts that do not arrive, counted from 1
+    miss_probability: float = 0.0
+    fading_db: float = 0.0  # standard deviation of C/N0 from burst to burst
+
+    bit_rate: Spread = (396.0, 404.0)
+    deviation_rad: Spread = (1.0, 1.2)
+    rise_time_s: Spread = (50e-6, 250e-6)
+    carrier_s: Spread = (0.1584, 0.1616)
+    power_ramp_s: Spread = (0.2e-3, 5e-3)
+    asymmetry: Spread = (-0.05, 0.05)
+
+    wander_hz: float = 1.0  # rms change of frequency from one burst to the next
+    slope_hz_per_min: Spread = 0.0
+    warm_up_hz: Spread = (-5.0, 5.0)  # the first burst's offset, which then dies away
+    warm_up_s: float = 120.0  # with this time constant
+    drift_hz_per_s: Spread = 0.0  # within each burst only
+
+    def __post_init__(self) -> None:
+        require_within(self, **SHAPE_LIMITS, **_POSITION_LIMITS)
+        require_within(
+            self,
+            count=(0, MAX_BEACONS),
+            frequency_hz=UPLINK_LIMITS_HZ,
+            cn0_dbhz=CN0_LIMITS_DBHZ,
+            country_code=(0, 1023),
+            look_alike_bits=(1, MAX_LOOK_ALIKE_BITS),
+            first_s=(-1e4, 1e9),
+            bursts=(0, math.inf),
+            miss_probability=(0, 0.99),
+            fading_db=(0, 20),
+            wander_hz=(0, 1e4),
+            slope_hz_per_min=(-1e4, 1e4),
+            warm_up_hz=(-1e4, 1e4),
+            warm_up_s=(1, 1e6),
+        )
+        if self.period_s != "elt-dt":
+            require_within(self, period_s=(0.55, 1e9))
+        _check_message(self)
+        self._check_population()
+        self._check_positions()
+
+    def _check_population(self) -> None:
+        if self.look_alike_bits is not None and self.count > 1 << self.look_alike_bits:
+            raise InputError(f"look_alike_bits of {self.look_alike_bits} cannot tell {self.count} IDs apart")
+        given = self.hex is not None or any(update.hex for update in self.updates)
+        if given and self.count > 1 and self.look_alike_bits is None:
+            raise InputError("hex would give every beacon the same ID; set look_alike_bits, or count = 1")
+
+    def _check_positions(self) -> None:
+        messages: list[Beacons | Update] = [self, *self.updates]
+        if all(message.latitude is None for message in messages):
+            return
+        if self.hex is not None:
+            raise InputError("hex fixes the whole message, so give each update as hex too")
+        if self.protocol not in PROTOCOLS_WITH_POSITION:
+            raise InputError(
+                f"protocol {self.protocol} has no position; choose from {', '.join(PROTOCOLS_WITH_POSITION)}"
+            )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Scenario:
+    description: str = ""
+    seed: int = 0
+    duration_s: float | None = None  # None never ends
+    rate_hz: float = 128e3
+    center_hz: float | None = None  # None is the middle of the downlink
+    start: datetime = datetime(2025, 1, 1, tzinfo=UTC)
+    satellite: str = "uplink"
+    plans: Mapping[str, PlanSettings] = field(default_factory=dict)
+    modulation: Modulation = field(default_factory=Modulation)
+    radio: Radio = field(default_factory=Radio)
+    beacons: tuple[Beacons, ...] = ()
+    carriers: tuple[Carrier, ...] = ()
+    voices: tuple[Voice, ...] = ()
+    pulses: tuple[Pulses, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_within(
+            self, seed=(0, 2**64), duration_s=(1e-3, 1e9), rate_hz=RATE_LIMITS_HZ, center_hz=(1, 1e11)
+        )
+        if sum(group.count for group in self.beacons) > MAX_BEACONS:
+            raise InputError(f"beacons number more than the limit of {MAX_BEACONS:,}; lower a count")
+        _ = self.plan  # an unknown satellite is refused now
+
+    @property
+    def plan(self) -> Plan:
+        return find_plan(self.satellite, with_user_plans(self.plans))
+
+    @property
+    def stream(self) -> Stream:
+        """The rate and tuning as the radio reports them, without its oscillator's error."""
+        return Stream(self.rate_hz, self.center_hz or self.plan.downlink_hz, self.start)
+
+    @property
+    def heard_band_hz(self) -> tuple[float, float]:
+        """The uplink frequencies that the samples hold."""
+        plan = self.plan
+        if plan.phase_modulated:
+            return plan.uplink_hz - plan.bandwidth_hz / 2, plan.uplink_hz + plan.bandwidth_hz / 2
+        zero_hz = plan.uplink_at_zero_hz(self.stream.center_hz * self.radio.clock_ratio)
+        return zero_hz - self.rate_hz / 2, zero_hz + self.rate_hz / 2
+
+    @property
+    def interferers(self) -> tuple[Interferer, ...]:
+        return (*self.carriers, *self.voices, *self.pulses)
+
+
+def load_scenario(source: Path | str) -> Scenario:
+    """The built-in scenario of that name, or else a TOML file."""
+    if source in BUILT_IN:
+        text = resources.files("geolut.sim").joinpath(f"{source}.toml").read_text("utf-8")
+        return parse_toml(text, str(source), Scenario)
+    return read_toml(source, Scenario)
+
+
+def _check_message(message: Beacons | Update) -> None:
+    require_hex(message.hex)
+    if (message.latitude is None) != (message.longitude is None):
+        raise InputError("latitude and longitude go together; give both or neither")
+    if message.hex is not None and message.latitude is not None:
+        raise InputError("hex fixes the whole message; remove it, or the latitude and longitude")

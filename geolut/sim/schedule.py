@@ -1,0 +1,110 @@
+"""From a scenario to its transmissions and its samples."""
+
+import heapq
+import itertools
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from geolut.sim import messages
+from geolut.sim.render import render
+from geolut.sim.scenario import Beacons, Scenario, Update
+from geolut.sim.spread import Spread, draw, extremes
+from geolut.sim.transmission import SHAPE_LIMITS, Transmission
+from geolut.sim.waveform import CHUNK_SAMPLES
+from geolut.stream import Block
+
+# From one burst to the next. The wander then stays near T.001 §2.3.1's residual of 3 parts in 1e9.
+_WANDER_CORRELATION = 0.8
+
+
+def schedule(scenario: Scenario) -> Iterator[Transmission]:
+    """The truth: every burst that starts before the scenario ends, in time order. It may be endless."""
+    members = (
+        (number, group, n) for number, group in enumerate(scenario.beacons) for n in range(group.count)
+    )
+    beacons = [
+        _bursts(group, beacon, _messages(group, scenario.seed, number, member, beacon), scenario.seed)
+        for beacon, (number, group, member) in enumerate(members)
+    ]
+    end_s = math.inf if scenario.duration_s is None else scenario.duration_s
+    merged = heapq.merge(*beacons, key=lambda burst: burst.start_s)
+    return itertools.takewhile(lambda burst: burst.start_s < end_s, merged)
+
+
+def simulate(scenario: Scenario, block_samples: int = CHUNK_SAMPLES) -> Iterator[Block]:
+    """The scenario's samples, as fast as they are asked for."""
+    return render(
+        schedule(scenario),
+        scenario.stream,
+        scenario.duration_s,
+        scenario.seed,
+        block_samples=block_samples,
+        interferers=scenario.interferers,
+        plan=scenario.plan,
+        modulation=scenario.modulation,
+        radio=scenario.radio,
+    )
+
+
+def _generator(seed: int, purpose: int, index: int) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, index)))
+
+
+def _messages(group: Beacons, seed: int, group_number: int, member: int, beacon: int) -> dict[int, str]:
+    """What a beacon sends, by the burst from which it does."""
+    alike = group.look_alike_bits is not None
+    rng = _generator(seed, 0, group_number) if alike else _generator(seed, 1, beacon)
+    identity = messages.unique_identity(seed, beacon - member if alike else beacon)
+    country_code = int(rng.choice(messages.COUNTRY_CODES))
+    if group.country_code is not None:
+        country_code = group.country_code
+
+    def text(message: Beacons | Update) -> str:
+        position = None
+        if message.latitude is not None and message.longitude is not None:
+            position = draw(message.latitude, rng), draw(message.longitude, rng)
+        if message.hex is None:
+            frame = messages.compose(group.protocol, country_code, identity, position)
+        else:
+            frame = int(message.hex.ljust(36, "0"), 16)
+        return messages.finish(frame, member if alike else 0, group.self_test)
+
+    return {1: text(group)} | {update.burst: text(update) for update in group.updates}
+
+
+def _period_s(group: Beacons, burst: int) -> Spread:
+    """The time from this burst to the next (T.001 §2.2.1)."""
+    if not isinstance(group.period_s, str):
+        return group.period_s
+    return (4.8, 5.0) if burst < 24 else (9.8, 10.0) if burst < 42 else (27.0, 30.0)
+
+
+def _bursts(group: Beacons, beacon: int, texts: dict[int, str], seed: int) -> Iterator[Transmission]:
+    rng = _generator(seed, 2, beacon)
+    shape = {name: draw(getattr(group, name), rng) for name in SHAPE_LIMITS}
+    frequency_hz, cn0_dbhz = draw(group.frequency_hz, rng), draw(group.cn0_dbhz, rng)
+    slope_hz_per_s, warm_up_hz = draw(group.slope_hz_per_min, rng) / 60, draw(group.warm_up_hz, rng)
+    anywhere_s = (0.0, sum(extremes(_period_s(group, 1))) / 2)
+    first_s = draw(anywhere_s if group.first_s is None else group.first_s, rng)
+
+    elapsed_s = wander_hz = 0.0
+    text = texts[1]
+    for burst in itertools.count(1) if group.bursts is None else range(1, group.bursts + 1):
+        text = texts.get(burst, text)
+        warming_hz = warm_up_hz * math.exp(-elapsed_s / group.warm_up_s)
+        transmission = Transmission(
+            start_s=first_s + elapsed_s,
+            hex=text,
+            frequency_hz=frequency_hz + slope_hz_per_s * elapsed_s + warming_hz + wander_hz,
+            cn0_dbhz=cn0_dbhz + group.fading_db * rng.standard_normal(),
+            phase_rad=rng.uniform(-math.pi, math.pi),
+            beacon=beacon,
+            **shape,
+        )
+        if rng.random() >= group.miss_probability and burst not in group.missed:
+            yield transmission
+        elapsed_s += draw(_period_s(group, burst), rng)
+        kick_hz = group.wander_hz * math.sqrt((1 + _WANDER_CORRELATION) / 2) * rng.standard_normal()
+        wander_hz = _WANDER_CORRELATION * wander_hz + kick_hz
