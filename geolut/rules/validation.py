@@ -8,28 +8,19 @@ from geolut.beacon.frame import (
     BIT_SYNC_FIELD,
     FIRST_PROTECTED,
     FRAME_SYNC,
-    LOCATION_PROTOCOL_CODE,
     NORMAL_SYNC,
-    PROTOCOL_FLAG,
     SECOND_PROTECTED,
     SELF_TEST_SYNC,
     TAIL,
-    Field,
     has_second_field,
     is_long,
     is_orbitography,
 )
+from geolut.beacon.location_protocols import fixed_bits
 
 # Each is one fewer than its code can correct: the margin detects miscorrection (§4.2.3, §4.2.4).
 MAX_FIRST_ERRORS = 2
 MAX_SECOND_ERRORS = 1
-
-# By location protocol code (T.001 Table A2-B). RLS and ELT(DT) carry data in these bits.
-_STANDARD_CODES = (0b0010, 0b0011, 0b0100, 0b0101, 0b0110, 0b0111, 0b1100, 0b1110)
-_NATIONAL_CODES = (0b1000, 0b1010, 0b1011, 0b1111)
-_FIXED_BITS = dict.fromkeys(_STANDARD_CODES, (Field(107, 110), 0b1101)) | dict.fromkeys(
-    _NATIONAL_CODES, (Field(107, 109), 0b110)
-)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,7 +70,7 @@ def verify(frame: int) -> Validated | None:
 
 def fixed_bits_hold(frame: int) -> bool:
     """The check from bit 107 that catches a bit-shifted location message (§4.2.3, §4.2.8)."""
-    fixed = None if PROTOCOL_FLAG.get(frame) else _FIXED_BITS.get(LOCATION_PROTOCOL_CODE.get(frame))
+    fixed = fixed_bits(frame)
     return fixed is None or fixed[0].get(frame) == fixed[1]
 
 
