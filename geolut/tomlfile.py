@@ -8,6 +8,7 @@ may also be written as text, like "1544.5M".
 
 import dataclasses
 import difflib
+import re
 import sys
 import tomllib
 from collections.abc import Iterable, Mapping
@@ -23,6 +24,7 @@ from geolut.units import parse_hz, parse_time
 T = TypeVar("T")
 
 LIMIT_BYTES = 1 << 20
+_FREQUENCY_KEY = re.compile(r"_hz(\[\d+\]|\.\w+)?$")  # or an item of its list or table
 _NAMES = {
     bool: "true or false",
     int: "a whole number",
@@ -31,6 +33,12 @@ _NAMES = {
     Path: "a path in quotes",
     datetime: "a time like 2025-03-14T12:00:05Z",
 }
+
+
+class _UnknownKeyError(InputError):
+    def __init__(self, key: str, where: str, advice: str) -> None:
+        super().__init__(f"unknown key {_dotted(where, key[:60])}; {advice}")
+        self.key, self.where = key, where
 
 
 def read_toml(path: Path | str, schema: type[T], version: int = 1) -> T:
@@ -51,6 +59,8 @@ def parse_toml(text: str, name: str, schema: type[T], version: int = 1) -> T:
             raise InputError(f"it has version {found}, but this geolut reads version {version}")
         return from_table(table, schema)
     except InputError as error:
+        if isinstance(error, _UnknownKeyError) and error.key in (*_fields(schema), "version"):
+            error = _UnknownKeyError(error.key, error.where, "it belongs at the top, above the first [table]")
         raise InputError(printable(f"{name}: {error}")) from None
 
 
@@ -59,7 +69,7 @@ def from_table(table: Mapping[str, Any], schema: type[T], where: str = "") -> T:
     fields = _fields(schema)
     for key in table:
         if key not in fields:
-            raise InputError(f"unknown key {_dotted(where, key[:60])}; {_suggest_key(key, schema, where)}")
+            raise _UnknownKeyError(key, where, _suggest_key(key, schema, where))
     for key, field in fields.items():
         if key not in table and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"{_dotted(where, key)} is missing; add it")
@@ -126,7 +136,7 @@ def _fits(value: Any, hint: Any, where: str) -> bool:
     if origin in (dict, Mapping) or _is_schema(hint):
         return isinstance(value, dict)
     if hint is float and isinstance(value, str):
-        return where.rstrip("[]0123456789").endswith("_hz")
+        return bool(_FREQUENCY_KEY.search(where))
     if hint is float:
         return type(value) in (int, float) and abs(value) <= sys.float_info.max
     if hint in (Path, datetime) and isinstance(value, str):

@@ -96,6 +96,8 @@ class Beacons:
         )
         if self.period_s != "elt-dt":
             require_within(self, period_s=(0.55, 1e9))
+        if self.hex is not None and self.country_code is not None:
+            raise InputError("hex fixes the whole message; remove it, or the country_code")
         _check_message(self)
         self._check_population()
         self._check_positions()

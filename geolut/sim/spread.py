@@ -27,7 +27,7 @@ Spread = float | tuple[float, float] | Normal
 def extremes(spread: Spread) -> tuple[float, float]:
     if isinstance(spread, Normal):
         return spread.mean - _CUT_SIGMAS * spread.sigma, spread.mean + _CUT_SIGMAS * spread.sigma
-    return (min(spread), max(spread)) if isinstance(spread, tuple) else (spread, spread)
+    return (min(spread), max(spread)) if isinstance(spread, tuple | list) else (spread, spread)
 
 
 def draw(spread: Spread, rng: np.random.Generator) -> float:

@@ -47,7 +47,7 @@ class Transmission:
 
     def __post_init__(self) -> None:
         require_hex(self.hex)
-        require_within(self, **SHAPE_LIMITS)
+        require_within(self, frequency_hz=(-1e12, 1e12), cn0_dbhz=(-300, 300), **SHAPE_LIMITS)
 
     @property
     def bits(self) -> NDArray[np.uint8]:

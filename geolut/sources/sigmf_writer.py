@@ -14,6 +14,8 @@ from geolut.units import format_time
 
 SIMULATED_KEY = "geolut:simulated"
 _EXTENSION = {"name": "geolut", "version": "1.0.0", "optional": True}
+_BETWEEN_LISTS = '\n],\n"annotations": ['
+_END = "\n]\n}\n"
 _SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 
 # Format: SigMF datatype, integer type, the value of full scale, the value of zero.
@@ -48,7 +50,7 @@ def recording_paths(path: Path | str) -> tuple[Path, Path]:
 class SigmfWriter:
     """Lost samples and retuning each begin a new capture.
 
-    The metadata is saved whenever a capture begins, so a recording that is cut short stays readable.
+    The metadata is complete JSON after every entry, so a recording that is cut short stays readable.
     """
 
     def __init__(
@@ -78,14 +80,14 @@ class SigmfWriter:
             **({SIMULATED_KEY: True} if simulated else {}),
             **(extra or {}),
         }
-        self._captures: list[dict[str, Any]] = []
+        self._meta_bytes = 0  # up to the end of its last entry
         self._expected: tuple[Stream, int] | None = None
         for existing in (self.meta_path, self.data_path):
             if existing.exists() and not overwrite:
                 raise InputError(f"{existing} exists; choose another name, or replace it with --force")
         try:
             self._data = self.data_path.open("wb")
-            self.meta_path.unlink(missing_ok=True)  # it describes the samples that were just replaced
+            self.meta_path.write_bytes(b"")
         except OSError as error:
             raise InputError(
                 f"cannot write {error.filename} ({error.strerror}); check the folder and its permissions"
@@ -105,9 +107,12 @@ class SigmfWriter:
 
     def close(self, annotations: Iterable[Mapping[str, Any]] = ()) -> None:
         """Finish the recording. The annotations come in order of `core:sample_start`."""
-        if not self._data.closed:
-            self._data.close()
-            self._save_metadata(annotations)
+        if self._data.closed:
+            return
+        self._data.close()
+        self._append(("" if self._meta_bytes else self._header()) + _BETWEEN_LISTS, _END)
+        for index, annotation in enumerate(annotations):
+            self._append(f"{',' if index else ''}\n  {json.dumps(annotation)}", _END)
 
     def __enter__(self) -> Self:
         return self
@@ -124,28 +129,21 @@ class SigmfWriter:
                 "and a SigMF recording has only one; start a new recording"
             )
         time = block.time or stream.start + timedelta(seconds=block.first_sample / rate_hz)
-        self._captures.append(
-            {
-                "core:sample_start": self.samples_written,
-                "core:global_index": block.first_sample,
-                "core:frequency": stream.center_hz,
-                "core:datetime": format_time(time),
-            }
-        )
-        self._save_metadata(())
+        capture = {
+            "core:sample_start": self.samples_written,
+            "core:global_index": block.first_sample,
+            "core:frequency": stream.center_hz,
+            "core:datetime": format_time(time),
+        }
+        before = "," if self._meta_bytes else self._header()
+        self._append(f"{before}\n  {json.dumps(capture)}", _BETWEEN_LISTS + _END)
 
-    def _save_metadata(self, annotations: Iterable[Mapping[str, Any]]) -> None:
-        partial = self.meta_path.with_name(f"{self.meta_path.name}.partial")
-        try:
-            with partial.open("w", encoding="ascii") as file:
-                file.write(f'{{\n"global": {json.dumps(self._global, indent=2)}')
-                # An entry at a time: a long recording has more of them than memory should hold.
-                for name, entries in (("captures", self._captures), ("annotations", annotations)):
-                    file.write(f',\n"{name}": [')
-                    for index, entry in enumerate(entries):
-                        file.write(f"{',' if index else ''}\n  {json.dumps(entry)}")
-                    file.write("\n]")
-                file.write("\n}\n")
-            partial.replace(self.meta_path)
-        finally:
-            partial.unlink(missing_ok=True)
+    def _header(self) -> str:
+        return f'{{\n"global": {json.dumps(self._global, indent=2)},\n"captures": ['
+
+    def _append(self, text: str, ending: str) -> None:
+        """Add to the metadata in place, so that neither memory nor time grows with the count of entries."""
+        with self.meta_path.open("r+b") as file:
+            file.seek(self._meta_bytes)
+            file.write((text + ending).encode("ascii"))
+        self._meta_bytes += len(text)
