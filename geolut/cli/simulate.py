@@ -11,12 +11,11 @@ import click
 
 from geolut.cli.params import HZ, TIME
 from geolut.errors import InputError
+from geolut.sources.formats import COMMON_FORMATS, FORMATS
 from geolut.text import printable
 
 if TYPE_CHECKING:
     from geolut.sim import Scenario
-
-_SAMPLE_BYTES = {"cu8": 2, "cs8": 2, "cs16": 4, "cf32": 8}
 
 
 @click.command("simulate")
@@ -31,7 +30,7 @@ _SAMPLE_BYTES = {"cu8": 2, "cs8": 2, "cs16": 4, "cf32": 8}
 @click.option(
     "--format",
     "sample_format",
-    type=click.Choice(list(_SAMPLE_BYTES), case_sensitive=False),
+    type=click.Choice(COMMON_FORMATS, case_sensitive=False),
     default="cs16",
     show_default=True,
     help="Sample format.",
@@ -86,7 +85,7 @@ def _write_recording(scenario: "Scenario", path: Path, sample_format: str, force
     from geolut.sim.recording import record
 
     total = round((scenario.duration_s or 0) * scenario.rate_hz)
-    _require_room(path, total * _SAMPLE_BYTES[sample_format])
+    _require_room(path, total * FORMATS[sample_format].sample_bytes)
     hidden = not total or not sys.stderr.isatty()
     with click.progressbar(length=total, label="Simulating", file=sys.stderr, hidden=hidden) as bar:
         writer = record(scenario, path, sample_format, overwrite=force, progress=bar.update)

@@ -21,6 +21,7 @@ Times = NDArray[np.float64]
 
 _PIECE_S = 0.5
 _FADE_S = 0.01  # from one piece to the next
+_SWITCH_S = 1e-4  # at an interferer's very start and end
 _KEYING_S = 0.002  # of a transmitter that is switched on or off
 
 
@@ -192,7 +193,8 @@ class _Piece:
         times_s = first_s + np.arange(count) / rate_hz
         samples = self.source.envelope(times_s - self.source.start_s, np.random.default_rng(self.seed))
         samples *= _window(times_s - self.start_s, _PIECE_S, _FADE_S)
-        samples *= _window(times_s - self.source.start_s, self.source.end_s - self.source.start_s, 1e-4)
+        length_s = self.source.end_s - self.source.start_s
+        samples *= _window(times_s - self.source.start_s + _SWITCH_S, length_s, _SWITCH_S)
         return samples
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import resources
 from pathlib import Path
-from typing import Literal
 
 from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.errors import InputError
@@ -57,7 +56,7 @@ class Beacons:
     updates: tuple[Update, ...] = ()
 
     first_s: Spread | None = None  # None is anywhere in the first period
-    period_s: Spread | Literal["elt-dt"] = (47.5, 52.5)  # drawn for every burst (§2.2.1)
+    period_s: Spread | None = None  # drawn for every burst. None follows the protocol (§2.2.1)
     bursts: int | None = None  # None is for ever
     missed: tuple[int, ...] = ()  # bursts that do not arrive, counted from 1
     miss_probability: float = 0.0
@@ -86,6 +85,7 @@ class Beacons:
             country_code=(0, 1023),
             look_alike_bits=(1, MAX_LOOK_ALIKE_BITS),
             first_s=(-1e4, 1e9),
+            period_s=(0.55, 1e9),
             bursts=(0, math.inf),
             miss_probability=(0, 0.99),
             fading_db=(0, 20),
@@ -94,8 +94,6 @@ class Beacons:
             warm_up_hz=(-1e4, 1e4),
             warm_up_s=(1, 1e6),
         )
-        if self.period_s != "elt-dt":
-            require_within(self, period_s=(0.55, 1e9))
         if self.hex is not None and self.country_code is not None:
             raise InputError("hex fixes the whole message; remove it, or the country_code")
         _check_message(self)

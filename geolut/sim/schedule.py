@@ -62,11 +62,10 @@ def _messages(group: Beacons, seed: int, group_number: int, member: int, beacon:
         country_code = group.country_code
 
     def text(message: Beacons | Update) -> str:
-        position = None
-        if message.latitude is not None and message.longitude is not None:
-            position = draw(message.latitude, rng), draw(message.longitude, rng)
+        place = (message.latitude, message.longitude)
+        latitude, longitude = (None if spread is None else draw(spread, rng) for spread in place)
         if message.hex is None:
-            frame = messages.compose(group.protocol, country_code, identity, position)
+            frame = messages.compose(group.protocol, country_code, identity, latitude, longitude)
         else:
             frame = int(message.hex.ljust(36, "0"), 16)
         return messages.finish(frame, member if alike else 0, group.self_test)
@@ -76,9 +75,11 @@ def _messages(group: Beacons, seed: int, group_number: int, member: int, beacon:
 
 def _period_s(group: Beacons, burst: int) -> Spread:
     """The time from this burst to the next (T.001 §2.2.1)."""
-    if not isinstance(group.period_s, str):
+    if group.period_s is not None:
         return group.period_s
-    return (4.8, 5.0) if burst < 24 else (9.8, 10.0) if burst < 42 else (27.0, 30.0)
+    if group.protocol == "elt-dt":
+        return (4.8, 5.0) if burst < 24 else (9.8, 10.0) if burst < 42 else (27.0, 30.0)
+    return 30.0 if group.protocol == "orbitography" else (47.5, 52.5)
 
 
 def _bursts(group: Beacons, beacon: int, texts: dict[int, str], seed: int) -> Iterator[Transmission]:

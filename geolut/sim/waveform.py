@@ -4,14 +4,17 @@ The envelope is computed at a rate that suits the signal. Its spectrum is then m
 frequency, cut at the edges of the sampled band as a radio's filter would, and transformed back.
 """
 
+import functools
 import itertools
 import math
+import threading
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
 import numpy as np
+import pyfftw
 from numpy.typing import NDArray
 from scipy import fft
 
@@ -82,15 +85,15 @@ def sum_waveforms(waveforms: Iterable[Waveform], sampling: Sampling) -> Iterator
     for index in itertools.count():
         horizon_s = (index + 1) * CHUNK_SAMPLES / sampling.rate_hz + MAX_LEAD_S
         while waiting is not None and waiting.start_s < horizon_s:
-            first, samples = sample_waveform(waiting, sampling)
+            first, samples = _sample(waiting, sampling)
             _add(ahead, first, samples)
             waiting = next(queue, None)
         yield ahead[index]
         del ahead[index]
 
 
-def sample_waveform(waveform: Waveform, sampling: Sampling) -> tuple[int, Samples]:
-    """The index of the first sample, and the samples: none if it is outside the band or before time 0."""
+def _sample(waveform: Waveform, sampling: Sampling) -> tuple[int, Samples]:
+    """The index of the first sample, and the samples, which the next call overwrites."""
     begin_s, end_s = waveform.span_s
     first = math.floor((begin_s - _PADDING_S) * sampling.rate_hz)
     first_s = first / sampling.rate_hz
@@ -110,14 +113,26 @@ def sample_waveform(waveform: Waveform, sampling: Sampling) -> tuple[int, Sample
     elapsed_s = np.arange(envelope_count, dtype=np.float32) / (envelope_count * bin_hz)
     cycles = offset_hz * (first_s - waveform.phase_origin_s) + sampling.drift_hz_per_s * first_s**2 / 2
     residual_hz = drifted_hz - shift * bin_hz + sampling.drift_hz_per_s / 2 * elapsed_s
-    envelope *= phasor(math.tau * (cycles % 1 + residual_hz * elapsed_s))
+    forward = _transform(envelope_count, "FFTW_FORWARD", threading.get_ident())
+    np.multiply(envelope, phasor(math.tau * (cycles % 1 + residual_hz * elapsed_s)), out=forward.input_array)
+    forward.execute()
 
-    bins = fft.fftshift(fft.fft(envelope, norm="forward", overwrite_x=True))
+    bins = np.fft.fftshift(forward.output_array)
     bins = bins[low - shift + envelope_count // 2 : high - shift + envelope_count // 2]
-    bins *= math.sqrt(10 ** (waveform.cn0_dbhz / 10) * sampling.noise_density)
+    bins *= math.sqrt(10 ** (waveform.cn0_dbhz / 10) * sampling.noise_density) / envelope_count
     _roll_off(bins, low * bin_hz - sampling.band_hz[0], bin_hz)
     _roll_off(bins[::-1], sampling.band_hz[1] - (high - 1) * bin_hz, bin_hz)
-    return first, fft.ifft(_in_fft_order(bins, low, count), norm="forward", overwrite_x=True)
+    backward = _transform(count, "FFTW_BACKWARD", threading.get_ident())
+    _place(bins, low, backward.input_array)
+    backward.execute()
+    return first, backward.output_array
+
+
+@functools.lru_cache(maxsize=32)
+def _transform(count: int, direction: str, thread: int) -> Any:
+    """A plan with its own buffers, so one for each thread. Estimated, since timed plans differ by run."""
+    buffers = (pyfftw.empty_aligned(count, np.complex64) for _ in range(2))
+    return pyfftw.FFTW(*buffers, direction=direction, flags=("FFTW_ESTIMATE", "FFTW_DESTROY_INPUT"))
 
 
 def _fast_length(minimum: float) -> int:
@@ -132,13 +147,13 @@ def _roll_off(bins: Samples, from_edge_hz: float, bin_hz: float) -> None:
     bins[: len(distance_hz)] *= np.sin(math.pi / 2 * distance_hz / ROLL_OFF_HZ) ** 2
 
 
-def _in_fft_order(bins: Samples, low: int, count: int) -> Samples:
-    spectrum = np.zeros(count, np.complex64)
-    first = low % count
-    fitting = min(len(bins), count - first)
+def _place(bins: Samples, low: int, spectrum: Samples) -> None:
+    """Make `spectrum` zero but for `bins`, which start at the bin `low` and may wrap round."""
+    first = low % len(spectrum)
+    fitting = min(len(bins), len(spectrum) - first)
+    spectrum[:] = 0
     spectrum[first : first + fitting] = bins[:fitting]
     spectrum[: len(bins) - fitting] = bins[fitting:]
-    return spectrum
 
 
 def _add(chunks: defaultdict[int, Samples], first: int, samples: Samples) -> None:

@@ -9,6 +9,7 @@ from typing import Any, Self
 import numpy as np
 
 from geolut.errors import InputError
+from geolut.sources.formats import FORMATS
 from geolut.stream import Block, Samples, Stream
 from geolut.units import format_time
 
@@ -18,26 +19,20 @@ _BETWEEN_LISTS = '\n],\n"annotations": ['
 _END = "\n]\n}\n"
 _SUFFIXES = (".sigmf-meta", ".sigmf-data", ".sigmf")
 
-# Format: SigMF datatype, integer type, the value of full scale, the value of zero.
-_INTEGER_FORMATS = {
-    "cu8": ("cu8", "u1", 127.5, 127.5),
-    "cs8": ("ci8", "i1", 128.0, 0.0),
-    "cs16": ("ci16_le", "<i2", 32768.0, 0.0),
-}
-FORMATS = (*_INTEGER_FORMATS, "cf32")
+_DATATYPES = {"cu8": "cu8", "cs8": "ci8", "cs16": "ci16_le", "cf32": "cf32_le"}
 
 
 def encode_samples(samples: Samples, sample_format: str) -> tuple[bytes, int]:
     """Interleaved little-endian I and Q, where 1 is full scale, and how many samples were clipped."""
     values = np.ascontiguousarray(samples, "<c8").view("<f4")
-    if sample_format == "cf32":
+    stored = FORMATS[sample_format]
+    if stored.is_float:
         return values.tobytes(), 0
-    _, dtype, full_scale, zero = _INTEGER_FORMATS[sample_format]
-    scaled = np.rint(values * full_scale + zero)
-    limited = np.clip(scaled, np.iinfo(dtype).min, np.iinfo(dtype).max)
+    scaled = np.rint(values * stored.full_scale + stored.zero)
+    limited = np.clip(scaled, np.iinfo(stored.dtype).min, np.iinfo(stored.dtype).max)
     # Each pair of flags, I and Q, is read as one number.
     clipped = np.count_nonzero((limited != scaled).view(np.uint16))
-    return np.nan_to_num(limited, copy=False, nan=zero).astype(dtype).tobytes(), int(clipped)
+    return np.nan_to_num(limited, copy=False, nan=stored.zero).astype(stored.dtype).tobytes(), int(clipped)
 
 
 def recording_paths(path: Path | str) -> tuple[Path, Path]:
@@ -63,8 +58,8 @@ class SigmfWriter:
         extra: Mapping[str, Any] | None = None,
         overwrite: bool = False,
     ) -> None:
-        if sample_format not in FORMATS:
-            raise InputError(f"unknown sample format {sample_format!r}; choose one of {', '.join(FORMATS)}")
+        if sample_format not in _DATATYPES:
+            raise InputError(f"cannot write {sample_format!r} samples; use one of {', '.join(_DATATYPES)}")
         if Path(path).is_dir():
             raise InputError(f"{path} is a folder; name the recording, like {Path(path) / 'recording'}")
         self.meta_path, self.data_path = recording_paths(path)
@@ -72,7 +67,7 @@ class SigmfWriter:
         self.samples_clipped = 0
         self._format = sample_format
         self._global: dict[str, Any] = {
-            "core:datatype": "cf32_le" if sample_format == "cf32" else _INTEGER_FORMATS[sample_format][0],
+            "core:datatype": _DATATYPES[sample_format],
             "core:version": "1.2.0",
             "core:recorder": "geolut",
             "core:extensions": [_EXTENSION],
