@@ -119,6 +119,8 @@ def _require_room(path: Path, size_bytes: int) -> None:
 def _warn_of_unheard(scenario: "Scenario") -> None:
     from geolut.sim.spread import extremes
 
+    if not (scenario.beacons or scenario.interferers):
+        _warn("the scenario has no [[beacons]] and no interferers, so the samples are only noise")
     low_hz, high_hz = scenario.heard_band_hz
     for number, group in enumerate(scenario.beacons, 1):
         lowest_hz, highest_hz = extremes(group.frequency_hz)

@@ -90,14 +90,14 @@ def test_flags_override_the_file(geolut, tmp_path):
     ],
 )
 def test_errors_are_short_and_write_nothing(geolut, tmp_path, arguments, message):
-    (tmp_path / "endless.toml").write_text("")
+    (tmp_path / "endless.toml").write_text("[[beacons]]")
     (tmp_path / "kept.sigmf-data").write_text("precious")
     done = geolut("simulate", *arguments, cwd=tmp_path)
     assert done.returncode == 2
     assert message in done.stderr
     assert len(done.stderr.splitlines()) == 1
     assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {
-        "endless.toml": "",
+        "endless.toml": "[[beacons]]",
         "kept.sigmf-data": "precious",
     }
 
@@ -118,3 +118,10 @@ def test_an_endless_scenario_streams_to_a_pipe_until_it_closes(tmp_path):
         ]
     expected = join(simulate(replace(load_scenario(tmp_path / "s.toml"), duration_s=10)))
     np.testing.assert_allclose(received, expected, atol=1e-6)
+
+
+def test_an_empty_scenario_is_said_to_be_noise(geolut, tmp_path):
+    (tmp_path / "s.toml").write_text("")
+    done = geolut("simulate", "s.toml", "-o", "r", "--duration", "0.1", cwd=tmp_path)
+    assert done.returncode == 0
+    assert "only noise" in done.stderr
