@@ -32,7 +32,7 @@ def location_frame(
     type_approval: int = 100,
     self_test: bool = False,
 ) -> int:
-    """A standard location message (T.001 §A3.3.5) of an ELT, EPIRB, PLB or test beacon. `serial` has 14 bits."""
+    """A standard location message (T.001 §A3.3.5) of an ELT, EPIRB, PLB or "test". `serial` has 14 bits."""
     frame = _location_header(country_code, _STANDARD_SERIAL_CODES[beacon_type])
     for row, value in zip(location.STANDARD_SERIAL, (type_approval, serial), strict=True):
         frame = row.field.put(frame, value)

@@ -63,6 +63,9 @@ _RLS_SECOND = (  # §A3.3.7.2
     item("rls_provider", 113, 114, one_of("spare", "Galileo", "GLONASS", "BDS")),
 )
 
+_DT_IDENTITY_TYPE = Item(
+    "identity_type", IDENTITY_TYPE, one_of("aircraft address", "operator", "serial", "reserved")
+)
 _DT_IDENTITIES = (  # §A3.3.8.1
     (item("aircraft_address", 43, 66, hexadecimal),),
     (item("operator", 43, 57, letters), item("serial_number", 58, 66)),
@@ -126,7 +129,7 @@ def _rls(frame: int) -> Layout:
         number = Field(43, 52)
         name = "national_rls_number" if number.get(frame) in _RLS_NATIONAL_NUMBERS else "type_approval"
         identity = [Item(name, number, lambda bits, width: series + bits), item("serial_number", 53, 66)]
-    items = (*identity, *_RLS_SECOND)
+    items = (Item("beacon_type", IDENTITY_TYPE, lambda bits, width: beacon_type), *identity, *_RLS_SECOND)
     return Layout("RLS location", beacon_type, items, HALF_DEGREE_GRID)
 
 
@@ -136,6 +139,7 @@ def _elt_dt(frame: int, second_field: bool) -> Layout:
         not second_field or PDF2.get(frame) == CANCELLATION_PDF2
     )
     items = [
+        _DT_IDENTITY_TYPE,
         *_DT_IDENTITIES[IDENTITY_TYPE.get(frame)],
         Item("cancellation", CANCELLATION_MARK, lambda bits, width: cancelled),
     ]

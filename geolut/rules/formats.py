@@ -10,7 +10,7 @@ from geolut.beacon.frame import FIRST_PROTECTED, PDF1, PDF2, TAIL, from_hex, has
 
 @dataclass(frozen=True, kw_only=True)
 class Content:
-    """A valid message, taken apart. Unprotected bits are in neither field, so noise in them changes nothing."""
+    """A valid message, taken apart. Unprotected bits are in neither field, so their noise changes nothing."""
 
     hex: str
     complete: bool

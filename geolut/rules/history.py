@@ -57,7 +57,7 @@ class Beacon:
 
 def beacon_from_json(record: dict[str, Any]) -> Beacon:
     """The reverse of `dataclasses.asdict`."""
-    firsts = {}
+    firsts: Any = {}
     for key, first in record["firsts"].items():
         seconds = {name: SecondField(**second) for name, second in first["seconds"].items()}
         firsts[key] = FirstField(**first | {"seconds": seconds})

@@ -1,0 +1,106 @@
+"""A message or beacon ID as people write it, and what T.009 §4.2.2-4.2.4 makes of it."""
+
+import re
+from dataclasses import dataclass, replace
+
+from geolut.beacon.decode import is_blank
+from geolut.beacon.frame import (
+    BEACON_ID,
+    FIRST_PROTECTED,
+    FRAME_SYNC,
+    NORMAL_SYNC,
+    SECOND_PROTECTED,
+    SELF_TEST_SYNC,
+    TAIL,
+    UNPROTECTED,
+    Field,
+    build_frame,
+    has_second_field,
+    is_long,
+)
+from geolut.beacon.signal import LONG_BITS
+from geolut.errors import InputError
+from geolut.rules.validation import MAX_FIRST_ERRORS, Validated, fixed_bits_hold, verify
+
+# By number of hexadecimal characters.
+FORMS = {15: BEACON_ID, 22: Field(25, 112), 28: Field(1, 112), 30: Field(25, 144), 36: Field(1, 144)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inspection:
+    given: Field  # the bits that the text held
+    frame: int  # corrected, as far as it could be
+    first_corrected: tuple[int, ...] | None = None  # bit numbers; None where the code was absent or failed
+    second_corrected: tuple[int, ...] | None = None
+    complete: bool | None = None
+    self_test: bool | None = None  # None without a frame synchronisation
+    faults: tuple[str, ...] = ()  # why the message is not valid
+
+    @property
+    def is_message(self) -> bool:
+        return self.given != BEACON_ID
+
+
+def hex_digits(text: str) -> str:
+    """The text without spaces, byte-order mark or `0x`."""
+    return re.sub(r"[\s\ufeff]", "", text).removeprefix("0x").removeprefix("0X")
+
+
+def inspect(text: str) -> Inspection:
+    given, received = _parse(text)
+    if given == BEACON_ID:
+        return Inspection(given=given, frame=received)
+    faults = []
+    sync = FRAME_SYNC.get(received)
+    if sync not in (NORMAL_SYNC, SELF_TEST_SYNC):
+        faults.append("bits 16-24 are not a frame synchronisation (T.009 §4.2.2)")
+    self_test = sync == SELF_TEST_SYNC if given.first_bit == 1 and not faults else None
+    verified = _verify(received)
+    if verified is None:
+        faults.append("BCH-1 finds more than 3 errors, so any field may be wrong (T.009 §4.2.3)")
+        return Inspection(
+            given=given, frame=received, complete=False, self_test=self_test, faults=tuple(faults)
+        )
+    if verified.first_errors > MAX_FIRST_ERRORS:
+        faults.append("BCH-1 corrected 3 bits, and only 2 can be trusted (T.009 §4.2.4)")
+    if not fixed_bits_hold(verified.frame):
+        faults.append("the fixed bits from bit 107 are wrong (T.009 §4.2.4)")
+    changed = received ^ verified.frame
+    return Inspection(
+        given=given,
+        frame=verified.frame,
+        first_corrected=_set_bits(changed, FIRST_PROTECTED),
+        second_corrected=None if verified.second_errors is None else _set_bits(changed, SECOND_PROTECTED),
+        complete=verified.complete
+        and not faults
+        and (given.last_bit == LONG_BITS or not is_long(verified.frame)),
+        self_test=self_test,
+        faults=tuple(faults),
+    )
+
+
+def _parse(text: str) -> tuple[Field, int]:
+    digits = hex_digits(text)
+    shown = ascii(text if len(text) <= 70 else text[:67] + "...")
+    if stray := re.search(r"[^0-9A-Fa-f]", digits):
+        raise InputError(f"{shown} holds {stray[0]!a}; write the message in hexadecimal, 0-9 and A-F")
+    if len(digits) not in FORMS:
+        raise InputError(
+            f"{shown} has {len(digits)} characters;\n"
+            "give 15 for a first-generation beacon ID, or 22, 28, 30 or 36 for a message"
+        )
+    given = FORMS[len(digits)]
+    return given, given.put(build_frame(0, None), int(digits, 16))
+
+
+def _verify(received: int) -> Validated | None:
+    """As the receiver would, except that the filling of a missing second field is not corrected into one."""
+    verified = verify(received)
+    if verified is None or not has_second_field(verified.frame) or not is_blank(received):
+        return verified
+    frame = UNPROTECTED.put(TAIL.put(verified.frame, TAIL.ones), UNPROTECTED.get(received))
+    return replace(verified, frame=frame, complete=False, second_errors=None)
+
+
+def _set_bits(frame: int, field: Field) -> tuple[int, ...]:
+    return tuple(bit for bit in range(field.first_bit, field.last_bit + 1) if Field(bit, bit).get(frame))
