@@ -1,0 +1,82 @@
+"""Cuts the beacon band out of a wide stream by overlap-save, so that all later work is at a low rate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geolut.dsp.fft import Plan, fast_size, median
+from geolut.stream import Samples
+
+_BATCH = 8  # FFTs a run; fixed, so that rounding does not depend on how the stream is cut
+_OVERLAP = 16  # consecutive FFTs share one part in this many
+_FFT_S = 0.005  # the shortest FFT whose overlap holds the filter's response
+_TRANSITION_HZ = 9e3
+_DC_HISTORY = 512  # FFTs, about 4 s: long enough that a burst at 0 Hz does not move the median
+
+
+@dataclass(frozen=True)
+class Band:
+    """How to read a run of baseband samples. Sample 0 is at the time of the input's sample 0."""
+
+    rate_hz: float
+    center_hz: float  # the frequency at 0 Hz
+    low_hz: float  # the part to search
+    high_hz: float
+
+
+class BandFilter:
+    """Keeps `low_hz` to `high_hz`, as far as the input holds them, and removes the radio's DC spike."""
+
+    def __init__(self, rate_hz: float, center_hz: float, low_hz: float, high_hz: float) -> None:
+        low_hz, high_hz = max(low_hz, center_hz - rate_hz / 2), min(high_hz, center_hz + rate_hz / 2)
+        self._size = max(128, 1 << int(np.ceil(np.log2(rate_hz * _FFT_S))))
+        bin_hz = rate_hz / self._size
+        kept = fast_size((high_hz - low_hz + 2 * _TRANSITION_HZ) / bin_hz, 2 * _OVERLAP)
+        kept = min(kept, self._size)
+        # A shift by a multiple of _OVERLAP bins leaves the phase continuous from one FFT to the next.
+        middle_bin = ((low_hz + high_hz) / 2 - center_hz) / bin_hz
+        shift = round(middle_bin / _OVERLAP) * _OVERLAP if kept < self._size else 0
+        offsets = np.fft.fftfreq(kept, 1 / kept).astype(np.intp)
+        self._bins = (shift + offsets) % self._size
+        response = np.ones(kept)
+        if kept < self._size:
+            into_band = np.clip((kept / 2 - np.abs(offsets)) * bin_hz / _TRANSITION_HZ, 0, 1)
+            response = np.sin(np.pi / 2 * into_band) ** 2
+        self._response = (response / self._size).astype(np.float32)
+        self.band = Band(kept * bin_hz, center_hz + shift * bin_hz, low_hz, high_hz)
+
+        self._forward = Plan((_BATCH, self._size))
+        self._inverse = Plan((_BATCH, kept), inverse=True)
+        self._shared = self._size // _OVERLAP
+        self._row, self._column = 0, self._shared // 2
+        self._dc_history = np.zeros(0, np.complex64) if 0 in self._bins else None
+
+    def process(self, samples: Samples) -> list[Samples]:
+        rows, size, done = self._forward.input, self._size, []
+        while len(samples):
+            count = min(len(samples), size - self._column)
+            rows[self._row, self._column : self._column + count] = samples[:count]
+            samples, self._column = samples[count:], self._column + count
+            if self._column == size:
+                if self._row == _BATCH - 1:
+                    done.append(self._filter())
+                following = (self._row + 1) % _BATCH
+                rows[following, : self._shared] = rows[self._row, -self._shared :]
+                self._row, self._column = following, self._shared
+        return done
+
+    def finish(self) -> list[Samples]:
+        return self.process(np.zeros((_BATCH + 1) * self._size, np.complex64))
+
+    def _filter(self) -> Samples:
+        spectra = self._forward.run()
+        self._remove_dc(spectra[:, 0])
+        np.multiply(spectra.take(self._bins, axis=1), self._response, out=self._inverse.input)
+        edge = len(self._bins) // _OVERLAP // 2
+        return self._inverse.run()[:, edge:-edge].flatten()
+
+    def _remove_dc(self, dc_bins: Samples) -> None:
+        heard = dc_bins != 0  # silence has no spike to remove
+        if self._dc_history is not None and heard.any():
+            self._dc_history = np.concatenate([self._dc_history, dc_bins[heard]])[-_DC_HISTORY:]
+            dc_bins[heard] -= complex(median(self._dc_history.real), median(self._dc_history.imag))

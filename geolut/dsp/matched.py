@@ -1,0 +1,79 @@
+"""The biphase-L matched filter, with interferers notched out and the noise measured as the bits suffer it."""
+
+from functools import lru_cache
+from math import log
+
+import numpy as np
+
+from geolut.beacon.signal import BIT_RATE_BPS, RISE_TIME_S
+from geolut.dsp.fft import Floats, fft, median, power
+from geolut.stream import Samples
+
+UPSAMPLING = 2
+EDGE_S = RISE_TIME_S / 0.8  # a straight edge, from end to end
+
+_CELL_BINS = 16  # about 16 Hz
+_LOPSIDED = 3.5  # noise alone makes one side this much stronger about once in 2,000 cells
+_NOISE_BITS = 20  # the stretch over which a change in the noise can be seen
+_NOISE_FFT = 4096
+_NOISE_HALF_WIDTH_HZ = 2000.0
+
+
+def matched_filter(segment: Samples, rate_hz: float, noise_density: float) -> Samples:
+    """Filter a segment whose carrier is at 0 Hz and phase 0.
+
+    At a bit's middle the imaginary part is the bit's amplitude. The real part is noise alone."""
+    size = len(segment)
+    spectrum = fft(segment * _tukey(size))
+    _notch(spectrum, noise_density * rate_hz * size)
+    spectrum *= _response(size, rate_hz)
+    padded = np.zeros(UPSAMPLING * size, np.complex64)
+    padded[: size // 2], padded[-size // 2 :] = spectrum[: size // 2], spectrum[size // 2 :]
+    return fft(padded, inverse=True)
+
+
+def output_variance(noise_density: float, size: int, rate_hz: float) -> float:
+    """The variance that white noise leaves in each part of the filter's output."""
+    return noise_density * rate_hz * size * float(power(_response(size, rate_hz)).sum()) / 2
+
+
+def local_variances(noise: Floats, rate_hz: float) -> Floats:
+    """The running variance of the filter's real part."""
+    half = round(_NOISE_BITS / 2 * rate_hz / BIT_RATE_BPS)
+    squares = np.square(noise)
+    totals = np.cumsum(np.concatenate([squares[half:0:-1], squares, squares[: -half - 1 : -1]]), dtype=float)
+    return ((totals[2 * half :] - totals[: -2 * half]) / (2 * half)).astype(np.float32)
+
+
+def floor_density(samples: Samples, present: Floats, rate_hz: float) -> float:
+    """The noise density around 0 Hz in the first half second. A median, so carriers do not count."""
+    window = _tukey(_NOISE_FFT) * present[:_NOISE_FFT]
+    powers = power(fft(samples[:_NOISE_FFT] * window))
+    half = round(_NOISE_HALF_WIDTH_HZ / rate_hz * _NOISE_FFT)
+    level = median(np.concatenate([powers[:half], powers[-half:]]))
+    return level / log(2) / rate_hz / max(float(window @ window), 1.0)
+
+
+def _notch(spectrum: Samples, floor: float) -> None:
+    """A burst's two sidebands mirror each other, so what stands on one side alone is an interferer."""
+    cells = spectrum.reshape(-1, _CELL_BINS)
+    powers = power(cells).mean(axis=1)
+    mirrored = np.maximum(powers[::-1], np.float32(floor))
+    loud = np.flatnonzero(powers > _LOPSIDED * mirrored)
+    cells[loud] *= (mirrored[loud] / powers[loud])[:, None]
+
+
+@lru_cache(maxsize=8)
+def _response(size: int, rate_hz: float) -> Samples:
+    frequency_hz = np.fft.fftfreq(size, 1 / rate_hz)
+    half_bits = frequency_hz / (2 * BIT_RATE_BPS)
+    pulse = -1j * np.sinc(half_bits) * np.sin(np.pi * half_bits) * np.sinc(frequency_hz * EDGE_S)
+    response: Samples = (pulse / size).astype(np.complex64)
+    return response
+
+
+@lru_cache(maxsize=8)
+def _tukey(size: int) -> Floats:
+    from_end = np.minimum(np.arange(size), np.arange(size)[::-1]) / (0.02 * size)
+    window: Floats = np.square(np.sin(np.pi / 2 * np.minimum(from_end, 1))).astype(np.float32)
+    return window

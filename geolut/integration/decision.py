@@ -1,0 +1,64 @@
+"""From summed soft bits to a valid message, unless the soft bits themselves speak against it."""
+
+from math import log
+
+import numpy as np
+
+from geolut.beacon.signal import LONG_BITS
+from geolut.dsp.fft import Floats
+from geolut.integration.track import Member
+from geolut.rules.validation import Validated, validate, without_second_field
+
+FIRST_FIELD = slice(24, 106)
+SECOND_FIELD = slice(106, 144)
+
+# A random word passes BCH-1 with probability 2^-21, so ask for 1,000 times that (T.009 §5.4).
+FIRST_VETO_LOG = log(1000) - 21 * log(2)
+_SECOND_VETO_LOG = log(10) - 12 * log(2)
+_CHANGED_LOG = 4.0
+
+
+def hard_frame(bits: Floats) -> int:
+    return int.from_bytes(np.packbits(bits > 0).tobytes())
+
+
+def frame_signs(frame: int) -> Floats:
+    """+1 for each one and -1 for each zero."""
+    ones = np.unpackbits(np.frombuffer(frame.to_bytes(LONG_BITS // 8), np.uint8))
+    return 2 * ones.astype(np.float32) - 1
+
+
+def decide(members: list[Member]) -> Validated | None:
+    """T.009's validity rule on the sum of these bursts, then the veto against miscorrection."""
+    each = np.array([member.bits for member in members])
+    validated = validate(hard_frame(each.sum(axis=0)))
+    if validated is None:
+        return None
+    support = each * frame_signs(validated.frame)  # positive where a burst agrees with the message
+    scale = calibration(support, members)
+    if not _holds(support[:, FIRST_FIELD], scale, FIRST_VETO_LOG):
+        return None
+    if validated.second_errors is not None and not _holds(support[:, SECOND_FIELD], scale, _SECOND_VETO_LOG):
+        return without_second_field(validated)
+    return validated
+
+
+def calibration(support: Floats, members: list[Member]) -> float:
+    """The factor that makes the summed soft bits true log-odds. Never above 1: doubt only ever grows."""
+    return min(1.0, float(support[:, FIRST_FIELD].sum(axis=0).mean()) / sum(m.soft.snr for m in members))
+
+
+def word_log(support: Floats) -> float:
+    """The log probability that every bit of the word is right."""
+    return -float(np.logaddexp(0, -2 * support).sum())
+
+
+def _holds(support: Floats, scale: float, veto_log: float) -> bool:
+    return word_log(scale * support.sum(axis=0)) >= veto_log and not _changed(scale * support)
+
+
+def _changed(support: Floats) -> bool:
+    """Whether the latest bursts carry another word than the sum, as after a position update (R.006 T-7)."""
+    latest = np.cumsum(support[:0:-1], axis=0)
+    one_bit_in_eight = np.logaddexp(log(7 / 8), log(1 / 8) - 2 * latest).sum(axis=1)
+    return bool((one_bit_in_eight > _CHANGED_LOG).any())

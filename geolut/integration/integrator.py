@@ -1,0 +1,166 @@
+"""Groups bursts by beacon and sums them until a valid message results (T.009 §4.2.2)."""
+
+from math import log10
+
+import numpy as np
+
+from geolut.beacon.decode import beacon_id, describe
+from geolut.beacon.frame import is_long, to_hex
+from geolut.dsp.timing import SoftBits
+from geolut.events import Burst, Message
+from geolut.integration.alignment import align
+from geolut.integration.association import Choice, choose
+from geolut.integration.decision import decide, frame_signs
+from geolut.integration.spacing import MAX_MOVE_HZ
+from geolut.integration.track import CERTAIN, TAIL, Member, Track, to_evidence
+from geolut.rules.validation import Validated
+
+RESET_S = 20 * 60.0  # T.009 §4.2.2
+
+# Each waiting burst holds about 50 kB. Past these, the beacon silent for longest is forgotten.
+_MAX_WAITING = 3000
+_MAX_TRACKS = 4000
+_MAX_MEMBERS = 48
+_MAX_RIVALS = 40
+_MAX_REVISITS = 24
+
+
+class Integrator:
+    def __init__(self) -> None:
+        self._tracks: dict[Track, Burst] = {}  # each with its latest burst, least recent first
+
+    def add(self, burst: Burst, soft: SoftBits) -> list[Message]:
+        """Take the next burst. No burst counts towards two messages."""
+        member = Member(burst, soft)
+        self._forget(member.time_s)
+        alone, own_timing = decide([member]), (member.lag, member.rate)
+        nearby = self._nearby(member)
+        track = self._place(member, choose(member, nearby))
+        if alone is None:
+            track = self._revisit(track, nearby, member)
+        together = decide(track.members)
+        if alone and (together is None or beacon_id(together.frame) != beacon_id(alone.frame)):
+            self._remove(member, track)
+            track, together = self._place(member, Choice(None, 0.0, *own_timing)), alone
+        return [] if together is None else [self._conclude(track, together)]
+
+    def _nearby(self, member: Member) -> list[Track]:
+        """The tracks that could take this burst, after resetting any that have run out of time."""
+        frequency_hz = member.burst.frequency_hz
+        apart_hz = {track: abs(latest.frequency_hz - frequency_hz) for track, latest in self._tracks.items()}
+        near = sorted(
+            (t for t in reversed(apart_hz) if apart_hz[t] < MAX_MOVE_HZ), key=lambda t: apart_hz[t] // 5
+        )
+        for track in near:
+            if track.members and member.time_s - track.members[0].time_s > RESET_S:
+                track.members = []
+                self._update(track)
+        return [track for track in near if track in self._tracks][:_MAX_RIVALS]
+
+    def _place(self, member: Member, choice: Choice) -> Track:
+        track = choice.track or Track(choice.rate)
+        member.lag, member.rate, member.fit = choice.lag, choice.rate, choice.score
+        track.add(member)
+        if len(track.members) > _MAX_MEMBERS:
+            track.members.remove(min(track.members[:-1], key=lambda other: other.soft.snr))
+        align(track)
+        self._tracks.pop(track, None)
+        self._tracks[track] = track.latest
+        return track
+
+    def _remove(self, member: Member, track: Track) -> None:
+        track.members.remove(member)
+        self._update(track)
+
+    def _update(self, track: Track) -> None:
+        if track.members or track.last_decoded:
+            self._tracks[track] = track.latest
+        else:
+            del self._tracks[track]
+
+    def _revisit(self, track: Track, nearby: list[Track], newest: Member) -> Track:
+        """A track knows more with each burst, so judge again its own bursts and those it may have missed.
+
+        Returns the track that then holds the newest burst."""
+        if len(track.bursts) < 2:
+            return track
+        strays = [
+            (member, other)
+            for other in nearby
+            if other is not track
+            for member in other.members
+            if self._may_join(member, track, newest)
+        ]
+        doubtful = strays + [(member, track) for member in track.members if len(nearby) > 1 or track.snr > 2]
+        tracks, changed = [track, *(other for other in nearby if other is not track)], False
+        for member, home in doubtful[:_MAX_REVISITS]:
+            if member is newest or member not in home.members:
+                continue
+            home.members.remove(member)
+            choice = choose(
+                member, [t for t in tracks if _has_room(t, member) and (t.members or t.last_decoded)]
+            )
+            if choice.track is home or (choice.track is None and not home.bursts):
+                home.add(member)
+                member.fit = choice.score
+                continue
+            self._update(home)
+            self._place(member, choice)
+            changed = True
+        if changed:
+            align(track)
+        return track
+
+    @staticmethod
+    def _may_join(member: Member, track: Track, newest: Member) -> bool:
+        if newest.time_s - member.time_s > RESET_S or not _has_room(track, member):
+            return False
+        if min(abs(member.burst.frequency_hz - burst.frequency_hz) for burst in track.bursts) > 60:
+            return False
+        choice = choose(member, [track])
+        return choice.track is track and choice.score > member.fit - 8
+
+    def _conclude(self, track: Track, validated: Validated) -> Message:
+        """End the integration, and keep only what helps to recognise the beacon's next bursts."""
+        decoded = np.clip(to_evidence(CERTAIN * frame_signs(validated.frame)), -CERTAIN, CERTAIN)
+        unverified = np.clip(track.evidence(), -CERTAIN, CERTAIN)
+        if validated.second_errors is None:
+            decoded[TAIL.start - 6 :] = unverified[TAIL.start - 6 :]  # from bit 107
+        if not is_long(validated.frame):
+            decoded[TAIL] = 0
+        bursts = [member.burst for member in track.members]
+        track.members, track.decoded, track.last_decoded = [], decoded, bursts[-1]
+        return _message(validated, bursts)
+
+    def _forget(self, now_s: float) -> None:
+        waiting = sum(len(track.members) for track in self._tracks)
+        for track, latest in list(self._tracks.items()):
+            crowded = waiting >= _MAX_WAITING or len(self._tracks) >= _MAX_TRACKS
+            if not crowded and now_s - latest.time.timestamp() <= RESET_S:
+                break
+            waiting -= len(track.members)
+            del self._tracks[track]
+
+
+def _has_room(track: Track, member: Member) -> bool:
+    """Whether the integration would still lie within T.009's 20 minutes."""
+    return all(
+        abs(other.time_s - member.time_s) <= RESET_S for other in track.members[:1] + track.members[-1:]
+    )
+
+
+def _message(validated: Validated, bursts: list[Burst]) -> Message:
+    latest = bursts[-1]
+    return Message(
+        time=latest.time,
+        hex=to_hex(validated.frame),
+        beacon_id=beacon_id(validated.frame),
+        complete=validated.complete,
+        self_test=validated.self_test,
+        bursts=len(bursts),
+        frequency_hz=latest.frequency_hz,  # the most recent, by T.009 §5.2
+        cn0_dbhz=round(10 * log10(sum(10 ** (burst.cn0_dbhz / 10) for burst in bursts) / len(bursts)), 1),
+        burst_times=tuple(burst.time for burst in bursts),
+        calibrated=latest.calibrated,
+        decoded=describe(validated.frame),
+    )

@@ -1,0 +1,145 @@
+"""The signal's path, from blocks of samples to events. Live and replay both run through here."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+
+import numpy as np
+
+from geolut.beacon.frame import to_hex
+from geolut.beacon.signal import SHORT_BITS
+from geolut.downlink.plans import UPLINK, Plan, find_plan
+from geolut.downlink.tuning import open_downlink
+from geolut.dsp.channeliser import Channeliser, Frame
+from geolut.dsp.demodulator import Measurement
+from geolut.dsp.search import DUE_TICK, BurstSearch
+from geolut.errors import InputError
+from geolut.events import Burst, Event, Status
+from geolut.integration.decision import hard_frame
+from geolut.integration.integrator import Integrator
+from geolut.integration.track import to_evidence
+from geolut.rules.alerts import AlertRules
+from geolut.settings import Settings
+from geolut.stream import Block, Samples
+from geolut.timebase import Timebase
+
+_MAX_FILL_S = 2.0  # a shorter gap is filled with silence; after a longer one the search starts afresh
+_PIECE = 1 << 17  # samples taken at once, whatever a block's size
+_DOWNLINK_HZ = 1e9
+
+
+class _Run:
+    """The stages that need unbroken samples at one tuning."""
+
+    def __init__(self, block: Block, settings: Settings, start: datetime) -> None:
+        self.stream = block.stream
+        self.first_sample = self.next_sample = block.first_sample
+        self.rate_hz = block.stream.rate_hz * (1 + settings.ppm * 1e-6)
+        self.downlink = open_downlink(block.stream, _plan(block, settings), settings.ppm)
+        self.channeliser = Channeliser(self.downlink.band)
+        self.search = BurstSearch()
+        self.timebase = Timebase(start)
+
+    def time_s(self, sample: int) -> float:
+        return (sample - self.first_sample) / self.rate_hz
+
+    @property
+    def now(self) -> datetime:
+        return self.timebase.utc(self.time_s(self.next_sample))
+
+
+class Pipeline:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._run: _Run | None = None
+        self._integrator = Integrator()
+        self.rules = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
+        self.searched_hz: tuple[float, float] | None = None
+
+    def process(self, block: Block) -> list[Event]:
+        run, events = self._continue_to(block)
+        if block.time is not None:
+            run.timebase.anchor(run.time_s(block.first_sample), block.time)
+        return events + self._feed(run, block.samples)
+
+    def finish(self) -> list[Event]:
+        if self._run is None:
+            return []
+        now = self._run.now
+        return [*self._end_run(), *self.rules.finish(now)]
+
+    def _continue_to(self, block: Block) -> tuple[_Run, list[Event]]:
+        """The run that this block belongs to, and the events of any gap or retuning before it."""
+        run, events = self._run, list[Event]()
+        start = block.stream.start + timedelta(
+            seconds=block.first_sample / block.stream.rate_hz / (1 + self._settings.ppm * 1e-6)
+        )
+        if run is not None and run.stream == block.stream and block.first_sample >= run.next_sample:
+            lost = block.first_sample - run.next_sample
+            if lost == 0:
+                return run, events
+            text = f"{lost} samples ({lost / run.rate_hz:.3f} s) are missing"
+            events.append(Status(time=run.now, level="warning", code="gap", text=text))
+            if lost / run.rate_hz <= _MAX_FILL_S:
+                return run, events + self._feed(run, np.broadcast_to(np.complex64(0), lost))
+            start = run.timebase.utc(run.time_s(block.first_sample))
+        following = _Run(block, self._settings, block.time or start)
+        events = self._end_run() + events
+        self._run, band = following, following.downlink.band
+        low_hz, high_hz = self.searched_hz or (band.low_hz, band.high_hz)
+        self.searched_hz = (min(low_hz, band.low_hz), max(high_hz, band.high_hz))
+        return following, events
+
+    def _feed(self, run: _Run, samples: Samples) -> list[Event]:
+        events = []
+        for first in range(0, len(samples), _PIECE):
+            events += self._take_band(run, run.downlink.process(samples[first : first + _PIECE]))
+        run.next_sample += len(samples)
+        return events
+
+    def _end_run(self) -> list[Event]:
+        run, self._run = self._run, None
+        if run is None:
+            return []
+        events = self._take_band(run, run.downlink.finish())
+        return events + self._take_frames(run, run.channeliser.finish())
+
+    def _take_band(self, run: _Run, pieces: list[Samples]) -> list[Event]:
+        return [event for piece in pieces for event in self._take_frames(run, run.channeliser.process(piece))]
+
+    def _take_frames(self, run: _Run, frames: Iterable[Frame]) -> list[Event]:
+        events: list[Event] = []
+        for frame in frames:
+            for measurement in run.search.process(frame):
+                burst = _burst(measurement, run.timebase)
+                events += [*self.rules.advance(burst.time), burst]
+                for message in self._integrator.add(burst, measurement.soft):
+                    events += [message, *self.rules.add(message)]
+            settled_s = (frame.first_tick + DUE_TICK) * frame.tick_s
+            events += self.rules.advance(run.timebase.utc(settled_s))
+            run.timebase.forget_before(settled_s)
+        return events
+
+
+def _plan(block: Block, settings: Settings) -> Plan:
+    if settings.satellite is not None:
+        return find_plan(settings.satellite, settings.plans)
+    if block.stream.center_hz > _DOWNLINK_HZ:
+        names = ", ".join(name for name in settings.plans if name != UPLINK.name)
+        raise InputError(
+            f"{block.stream.center_hz / 1e6:.3f} MHz is a satellite's downlink; name it with --satellite: {names}"
+        )
+    return UPLINK
+
+
+def _burst(measurement: Measurement, timebase: Timebase) -> Burst:
+    bits = measurement.soft.best()
+    if not measurement.is_long:
+        bits[SHORT_BITS:] = 0  # nothing was sent there
+    return Burst(
+        time=timebase.utc(measurement.time_s),
+        hex=to_hex(hard_frame(bits)),
+        frequency_hz=round(measurement.frequency_hz, 2),
+        cn0_dbhz=round(measurement.cn0_dbhz, 1),
+        bit_rate=round(measurement.bit_rate, 2),
+        self_test=bool(to_evidence(bits)[0] < 0),
+    )

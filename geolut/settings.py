@@ -1,0 +1,21 @@
+"""What a user can set on the receiver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from geolut.downlink.plans import PLANS, Plan
+from geolut.events import Origin
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    satellite: str | None = None  # a name in `plans`; None where the samples are on the uplink's own scale
+    plans: Mapping[str, Plan] = field(default_factory=lambda: dict(PLANS))
+    ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
+    generations: Literal["1", "2", "both"] | None = None  # None: all that the samples can hold
+    swap_iq: bool | None = None  # None: find out
+    system_beacons: bool = False  # alert on orbitography beacons too (T.009 §4.2.3)
+    repeat_interval_s: float | None = None  # None: never repeat an alert (T.009 §4.2.6)
+    national: bool = False  # also report messages that only soft decoding recovers (T.009 §4.2.9)
+    origin: Origin = "replay"
