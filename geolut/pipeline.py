@@ -17,6 +17,7 @@ from geolut.events import Burst, Event, Status
 from geolut.integration.decision import hard_frame
 from geolut.integration.integrator import Integrator
 from geolut.integration.track import to_evidence
+from geolut.monitor.spectrum import Densities, Spectrum
 from geolut.rules.alerts import AlertRules
 from geolut.settings import Settings
 from geolut.stream import Block, Samples
@@ -54,6 +55,14 @@ class Pipeline:
         self._integrator = Integrator()
         self.rules = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
         self.searched_hz: tuple[float, float] | None = None
+        self._densities: tuple[Densities, datetime] | None = None
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        if self._densities is None:
+            return None
+        densities, time = self._densities
+        return densities.to_spectrum(time, 0.0, None)
 
     def process(self, block: Block) -> list[Event]:
         run, events = self._continue_to(block)
@@ -109,6 +118,8 @@ class Pipeline:
     def _take_frames(self, run: _Run, frames: Iterable[Frame]) -> list[Event]:
         events: list[Event] = []
         for frame in frames:
+            middle_s = frame.first_tick * frame.tick_s + frame.duration_s / 2
+            self._densities = Densities.of(frame), run.timebase.utc(middle_s)
             for measurement in run.search.process(frame):
                 burst = _burst(measurement, run.timebase)
                 events += [*self.rules.advance(burst.time), burst]

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from geolut.events import Event, Message, Status
+from geolut.monitor.spectrum import Spectrum
 from geolut.pipeline import Pipeline
 from geolut.rules.alerts import AlertRules
 from geolut.settings import Settings
@@ -33,6 +34,11 @@ class Receiver:
     def searched_hz(self) -> tuple[float, float] | None:
         """The part of the uplink band that the samples so far have held."""
         return self._pipeline.searched_hz
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """The latest spectrum of the band. There is a new one every 0.64 s of signal."""
+        return self._pipeline.spectrum
 
     @property
     def rules(self) -> AlertRules:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from geolut.downlink.plans import PLANS, Plan
+from geolut.downlink.references import Reference
 from geolut.events import Origin
 
 
@@ -13,6 +14,7 @@ class Settings:
     satellite: str | None = None  # a name in `plans`; None where the samples are on the uplink's own scale
     plans: Mapping[str, Plan] = field(default_factory=lambda: dict(PLANS))
     ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
+    references: tuple[Reference, ...] = ()  # beacons of known frequency to calibrate on
     generations: Literal["1", "2", "both"] | None = None  # None: all that the samples can hold
     swap_iq: bool | None = None  # None: find out
     system_beacons: bool = False  # alert on orbitography beacons too (T.009 §4.2.3)
