@@ -18,7 +18,7 @@ _LAGS = 1024  # ±32 ms around the start that the carrier's envelope suggests
 _EDGE_LOSS = 0.94  # a bit's amplitude after the matched filter, over that of a square bit
 _TIMINGS_LOG = 5.5  # the log of how many distinct timings noise has to choose from
 _DETECTION_LOG = 22.0  # noise alone passes about once an hour in the whole band
-_MIN_DATA_LOG = -3.0  # a carrier with no data on it is an interferer
+_MIN_DATA_LOG = -8.0  # a carrier with no data on it is an interferer
 _CONVINCING_DATA_LOG = 18.0  # below this, the carrier must also stand clear of its surroundings
 _MAX_CN0_DBHZ = 80.0  # stands in for infinity where a simulation has no noise
 

@@ -9,7 +9,7 @@ import numpy as np
 from geolut.beacon.signal import CARRIER_S, DEVIATION_RAD
 from geolut.dsp.carrier import Carrier
 from geolut.dsp.channeliser import Frame, Waveform
-from geolut.dsp.fft import Floats, power
+from geolut.dsp.fft import Floats, fft, power
 from geolut.dsp.matched import EDGE_S
 from geolut.dsp.segment import WIDE_BINS, Segment
 from geolut.stream import Samples
@@ -49,7 +49,8 @@ def rebuild(
     clock = _refine_clock(segment, clock, means)
     wide = Segment.cut(frame, carrier, WIDE_BINS)
     model, burst_power = _learnt_model(wide, clock, means)
-    residual = segment.samples - model[:: len(wide.samples) // len(segment.samples)]
+    spectrum, half = fft(wide.samples - model) / len(model), len(segment.samples) // 2
+    residual = fft(np.concatenate([spectrum[:half], spectrum[-half:]]), inverse=True)
     return Rebuilt(clock, burst_power, wide.waveform(model), residual)
 
 
@@ -65,13 +66,23 @@ class _Data:
         self.time_s = (indices / segment.rate_hz - clock.first_bit_s).astype(np.float32)
         nearest = np.rint(self.time_s * np.float32(2 * clock.bit_rate))
         self.from_edge_s = self.time_s - nearest / np.float32(2 * clock.bit_rate)
+        self._boundary = nearest.astype(np.intp)
+        before, after = self._halves(means)
+        self.step = (after - before) / 2
+        self.level = self.level_of(means)
+
+    def level_of(self, means: Floats) -> Floats:
+        """The phase over the deviation, with T.001's nominal edges."""
+        before, after = self._halves(means)
+        risen = np.clip(self.from_edge_s * np.float32(1 / EDGE_S) + np.float32(0.5), 0, 1)
+        level: Floats = before + (after - before) * risen
+        return level
+
+    def _halves(self, means: Floats) -> tuple[Floats, Floats]:
         halves = np.zeros(2 * len(means) + 2, np.float32)
         halves[1:-1:2], halves[2:-1:2] = means, -means  # a 1 is the positive phase first
         halves[-1] = halves[-2]
-        boundary = nearest.astype(np.intp)
-        before, after = halves.take(boundary, mode="clip"), halves.take(boundary + 1, mode="clip")
-        self.step = (after - before) / 2
-        self.level = (after + before) / 2 + self.step * np.clip(self.from_edge_s * (2 / EDGE_S), -1, 1)
+        return halves.take(self._boundary, mode="clip"), halves.take(self._boundary + 1, mode="clip")
 
 
 def _refine_clock(segment: Segment, clock: BitClock, means: Floats) -> BitClock:
@@ -94,16 +105,19 @@ def _nominal_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Sa
     """T.001's nominal waveform, with one gain each for the carrier, its remainder and the data."""
     data = _Data(segment, clock, means)
     plain = slice(segment.index_of(clock.first_bit_s - CARRIER_S), data.span.start)
-    certain = np.sign(means)
-    edges = np.abs(_Data(segment, clock, certain).level) * np.float32(DEVIATION_RAD)
-    remainder = np.cos(edges) * data.present
-    # A bit's mean already holds its doubt, so the data's gain is the burst's true amplitude.
-    level = data.level * np.sinc(edges / np.pi) * np.float32(DEVIATION_RAD) * data.present
-    parts = [(plain, segment.present[plain], 1), (data.span, remainder, 1), (data.span, level, 1j)]
+    edges = np.float32(DEVIATION_RAD) * np.abs(data.level_of(np.sign(means)))
+    remainder, quadrature = np.cos(edges) * data.present, np.sin(edges) * data.present
+    # A bit is ±1 however doubtful, so the data's energy is that of certain bits.
+    level = data.level * quadrature * np.float32(DEVIATION_RAD) / np.maximum(edges, np.float32(1e-6))
+    parts = [
+        (plain, segment.present[plain], segment.present[plain], 1),
+        (data.span, remainder, remainder, 1),
+        (data.span, level, quadrature, 1j),
+    ]
     model = np.zeros(len(segment.samples), np.complex64)
     gains, energies = [], []
-    for span, shape, axis in parts:
-        energies.append(max(float(shape @ shape), 1.0))
+    for span, shape, certain, axis in parts:
+        energies.append(max(float(certain @ certain), 1.0))
         gain = complex(segment.samples[span] @ shape) / energies[-1]
         model[span] += shape * np.complex64(gain)
         gains.append((gain / axis).real)
