@@ -1,0 +1,31 @@
+"""What a file says about itself, before flags fill in the rest."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+from geolut.sources.files.storage import Storage
+from geolut.sources.formats import SampleFormat
+
+
+@dataclass(frozen=True)
+class Capture:
+    """A range of bytes that holds samples with no break among them."""
+
+    offset_bytes: int = 0
+    size_bytes: int | None = None  # None: to the end
+    center_hz: float | None = None
+    time: datetime | None = None
+    lost_samples: int | None = None  # since the capture before, where the file counts them
+
+
+@dataclass
+class Layout:
+    kind: str  # for people: "SigMF", "GQRX", "SDR# WAV"
+    storage: Storage
+    format: SampleFormat | None
+    rate_hz: float | None
+    captures: list[Capture]
+    headerless: bool = False  # so it may have been split in mid-sample
+    local_time: bool = False  # the recorder wrote its wall clock, with no zone
+    simulated: bool = False
+    warnings: list[str] = field(default_factory=list)

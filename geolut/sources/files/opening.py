@@ -1,0 +1,243 @@
+"""From a path and flags to a recording that is ready to read."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+from geolut.errors import InputError
+from geolut.sources.files import inspection, recorders, wav
+from geolut.sources.files.layout import Layout
+from geolut.sources.files.names import NameFacts, read_name
+from geolut.sources.files.recording import Recording, Span, join_recordings
+from geolut.sources.files.sigmf import read_sigmf_pair
+from geolut.sources.files.sigmf_archive import is_tar, read_sigmf_archive
+from geolut.sources.files.storage import File, Storage, open_storage, standard_input
+from geolut.sources.formats import COMMON_FORMATS, SampleFormat, parse_format
+from geolut.text import unreadable
+
+MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 1e9
+MAX_CENTER_HZ = 1e12
+
+_PROBE_BYTES = 3 << 14
+_COMPRESSED = {
+    b"\x1f\x8b\x08": "gzip",
+    b"PK\x03\x04": "zip",
+    b"\xfd7zXZ\0": "xz",
+    b"\x28\xb5\x2f\xfd": "zstd",
+    b"7z\xbc\xaf\x27\x1c": "7z",
+}
+_AUDIO_MAGIC = (b"OggS\0", b"fLaC", b"ID3\x03\0", b"ID3\x04\0")
+
+
+def open_recording(
+    path: Path | str,
+    *,
+    format: str | None = None,
+    rate_hz: float | None = None,
+    center_hz: float | None = None,
+    start: datetime | None = None,
+) -> Recording:
+    """Open a file, or standard input for `-`. Each argument overrides what the file says.
+
+    The recordings of a SigMF archive that holds several are joined."""
+    recordings = open_recordings(path, format=format, rate_hz=rate_hz, center_hz=center_hz)
+    return join_recordings(recordings).starting_at(start)
+
+
+def open_recordings(
+    path: Path | str,
+    *,
+    format: str | None = None,
+    rate_hz: float | None = None,
+    center_hz: float | None = None,
+    piece: bool = False,
+) -> list[Recording]:
+    """Every recording in a file: more than one only in a SigMF archive.
+
+    `piece` says that the file is to be joined to others."""
+    override = parse_format(format) if format else None
+    try:
+        layouts = _read_layouts(str(path), override, trust_name=center_hz is None)
+    except OSError as error:
+        raise unreadable(path, error) from None
+    return [_complete(name, layout, override, rate_hz, center_hz, piece) for name, layout in layouts.items()]
+
+
+def without_repeats(names: Sequence[str]) -> list[str]:
+    """Drop each sidecar whose samples are named too, as a shell's `*` does it."""
+    paths = {Path(name) for name in names}
+
+    def is_sidecar(path: Path) -> bool:
+        is_meta = path.suffix.lower() == ".sigmf-meta"
+        return (recorders.sibling(path, ".sigmf-data") if is_meta else _portapack_samples(path)) in paths
+
+    return [name for name in names if not is_sidecar(Path(name))]
+
+
+def _read_layouts(name: str, override: SampleFormat | None, trust_name: bool) -> dict[str, Layout]:
+    if name == "-":
+        return {"standard input": _read_layout(standard_input(), "standard input", NameFacts())}
+    path = Path(name)
+    if meta := _sigmf_metadata(path):
+        return {name: read_sigmf_pair(meta, override)}
+    path = _portapack_samples(path) or path
+    storage, suffix, named = open_storage(path), path.suffix.lower(), read_name(path.name)
+    head = storage.peek(0, 512)
+    if isinstance(storage, File) and head and (suffix == ".sigmf" or is_tar(head)):
+        return read_sigmf_archive(storage, override)
+    if named.audio and trust_name:
+        raise InputError(f"{name} is named as demodulated audio, not IQ; record the baseband (IQ) instead")
+    if head and suffix in recorders.PORTAPACK_SUFFIXES:
+        return {name: recorders.read_portapack(storage, path, named)}
+    if head and suffix == ".sdriq":
+        return {name: recorders.read_sdriq(storage, name, named)}
+    if head and suffix == ".wav" and not wav.is_wav(head) and override is None:
+        raise InputError(f"{name} has no whole WAV header; if it holds raw samples, give --format and --rate")
+    layout = _read_layout(storage, name, named)
+    if suffix == ".sigmf-data":
+        layout.warnings.append(f"its metadata, {path.stem}.sigmf-meta, is missing")
+    return {name: layout}
+
+
+def _sigmf_metadata(path: Path) -> Path | None:
+    """The metadata of a SigMF pair, named by either file or by their stem."""
+    if path.suffix.lower() == ".sigmf-meta":
+        return path
+    if path.suffix.lower() == ".sigmf-data":
+        return recorders.sibling(path, ".sigmf-meta")
+    return (
+        None if path.exists() else recorders.sibling(Path(f"{str(path).removesuffix('.')}.x"), ".sigmf-meta")
+    )
+
+
+def _portapack_samples(path: Path) -> Path | None:
+    if path.suffix.lower() != ".txt":
+        return None
+    return next(
+        filter(None, (recorders.sibling(path, suffix) for suffix in recorders.PORTAPACK_SUFFIXES)), None
+    )
+
+
+def _read_layout(storage: Storage, name: str, named: NameFacts) -> Layout:
+    """The layout that the first bytes show."""
+    head = storage.peek(0, 512)
+    if not head:
+        raise InputError(f"{name} is empty; check that the recorder wrote samples")
+    if wav.is_wav(head):
+        return wav.read_wav(storage, name, named)
+    if head.startswith(b"ZIQ_"):
+        return recorders.read_ziq(storage, name, named)
+    if recorders.is_sdriq(head):
+        return recorders.read_sdriq(storage, name, named)
+    if head.startswith(_AUDIO_MAGIC):
+        raise InputError(
+            f"{name} is compressed audio, not IQ; record the baseband (IQ) as WAV or raw samples"
+        )
+    for magic, tool in _COMPRESSED.items():
+        if head.startswith(magic):
+            raise InputError(f"{name} is compressed with {tool}; unpack it first")
+    return recorders.read_raw(storage, named)
+
+
+def _complete(
+    name: str,
+    layout: Layout,
+    override: SampleFormat | None,
+    rate_hz: float | None,
+    center_hz: float | None,
+    piece: bool,
+) -> Recording:
+    sample_format = override or layout.format
+    rate_hz = layout.rate_hz if rate_hz is None else rate_hz
+    stated_center_hz = next((capture.center_hz for capture in layout.captures if capture.center_hz), None)
+    center_hz = stated_center_hz if center_hz is None else center_hz
+    probe = _probe(layout, sample_format.sample_bytes if sample_format else 8)
+    if sample_format:
+        _check_samples(name, layout, sample_format, probe, piece)
+    if sample_format is None or rate_hz is None or center_hz is None:
+        raise _missing(name, layout, probe, sample_format, rate_hz, center_hz)
+    if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
+        raise InputError(
+            f"{name}: a sample rate of {rate_hz:g} S/s is not between 1k and 1G; give --rate, like 2.4M"
+        )
+
+    # A flag moves every capture's centre by the same amount, so that retunes survive it.
+    shift_hz = center_hz - (stated_center_hz or 0)
+    spans: list[Span] = []
+    for capture in layout.captures:
+        center_hz = capture.center_hz + shift_hz if capture.center_hz else center_hz
+        if not 0 < center_hz < MAX_CENTER_HZ:
+            raise InputError(
+                f"{name}: {center_hz:g} Hz is not a radio frequency; give --center, like 1544.5M"
+            )
+        spans.append(
+            Span(
+                storage=layout.storage,
+                capture=capture,
+                format=sample_format,
+                rate_hz=float(rate_hz),
+                center_hz=float(center_hz),
+                time=capture.time,
+                starts_file=not spans,
+                headerless=layout.headerless,
+            )
+        )
+    return Recording(name, layout.kind, spans, layout.simulated, layout.local_time, layout.warnings)
+
+
+def _probe(layout: Layout, sample_bytes: int) -> bytes:
+    """Some bytes of the longest capture: from its middle, away from any leading silence."""
+    capture = max(layout.captures, key=lambda capture: capture.size_bytes or 0)
+    size = capture.size_bytes
+    if size is None and layout.storage.size_bytes is not None:
+        size = max(0, layout.storage.size_bytes - capture.offset_bytes)
+    if size is None:
+        return layout.storage.peek(capture.offset_bytes, _PROBE_BYTES)
+    skip = max(0, size - _PROBE_BYTES) // 2 // sample_bytes * sample_bytes
+    return layout.storage.peek(capture.offset_bytes + skip, min(size, _PROBE_BYTES))
+
+
+def _check_samples(name: str, layout: Layout, sample_format: SampleFormat, probe: bytes, piece: bool) -> None:
+    """Refuse what is certainly wrong. Integers can only be doubted: any bytes are valid ones."""
+    if layout.kind.endswith("WAV") and inspection.is_one_signal(probe, sample_format):
+        raise InputError(
+            f"{name} has one signal in its two channels, so it is audio, not IQ; record the baseband (IQ)"
+        )
+    # A piece of a split file may start in mid-sample.
+    shifts = range(sample_format.sample_bytes // 2 if layout.headerless and piece else 1)
+    if not any(inspection.fits(probe[shift:], sample_format) for shift in shifts):
+        likely = inspection.likely_format(probe)
+        remedy = f"they look like {likely}, so try --format {likely}" if likely else "check --format"
+        if sample_format.is_float:
+            raise InputError(f"{name}: the samples do not fit the format {sample_format.name}; {remedy}")
+        remedy = remedy if likely else f"{remedy}, or lower the radio's gain if it is overloaded"
+        layout.warnings.append(f"the samples do not seem to fit the format {sample_format.name}; {remedy}")
+    elif inspection.is_one_signal(probe, sample_format):
+        layout.warnings.append(
+            "I and Q carry one signal, like audio; check that this is a baseband (IQ) recording"
+        )
+
+
+def _missing(
+    name: str,
+    layout: Layout,
+    probe: bytes,
+    sample_format: SampleFormat | None,
+    rate_hz: float | None,
+    center_hz: float | None,
+) -> InputError:
+    """One error that names every flag needed, so that the second try works."""
+    flags = {}
+    notes = layout.warnings[:1]
+    if sample_format is None:
+        flags["sample format"] = f"--format {'|'.join(COMMON_FORMATS)}"
+        if likely := inspection.likely_format(probe):
+            notes.append(f"the samples look like {likely}")
+    if rate_hz is None:
+        flags["sample rate"] = "--rate HZ"
+    if center_hz is None:
+        flags["centre frequency"] = "--center HZ"
+        if layout.kind.endswith("WAV") and rate_hz is not None and rate_hz <= 48_000:
+            notes.append("at this rate it may be audio, not IQ")
+    second_line = f"\nNote: {'; '.join(notes)}." if notes else ""
+    return InputError(f"{name}: unknown {', '.join(flags)}; give {' '.join(flags.values())}{second_line}")

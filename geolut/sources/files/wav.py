@@ -1,0 +1,153 @@
+"""Two-channel WAV and RF64, with the sizes that recorders really leave in them."""
+
+import re
+import struct
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from geolut.errors import InputError
+from geolut.sources.files.layout import Capture, Layout
+from geolut.sources.files.names import NameFacts
+from geolut.sources.files.storage import Storage
+from geolut.sources.formats import FORMATS, SampleFormat
+
+MAX_CHUNKS = 256
+MAX_CHUNK_BYTES = 1 << 16  # read of any chunk but the samples
+
+_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_UNKNOWN_SIZE = 0xFFFFFFFF
+_FORMATS = {
+    (_PCM, 8): SampleFormat("cu8", "|u1", 128, 128),
+    (_PCM, 16): FORMATS["cs16"],
+    (_PCM, 24): FORMATS["cs24"],
+    (_PCM, 32): FORMATS["cs32"],
+    (_FLOAT, 32): FORMATS["cf32"],
+    (_FLOAT, 64): FORMATS["cf64"],
+}
+
+
+def is_wav(head: bytes) -> bool:
+    return head[:4] in (b"RIFF", b"RF64", b"BW64") and head[8:12] == b"WAVE"
+
+
+@dataclass
+class _Chunks:
+    bodies: dict[bytes, bytes] = field(default_factory=dict)
+    data_offset: int | None = None
+    data_bytes: int | None = None
+    warnings: list[str] = field(default_factory=list)
+
+
+def read_wav(storage: Storage, name: str, named: NameFacts) -> Layout:
+    chunks = _walk(storage)
+    if chunks.data_offset is None or len(chunks.bodies.get(b"fmt ", b"")) < 16:
+        raise InputError(
+            f"{name} is a WAV file whose header is cut or damaged: no format and samples in its first "
+            f"{MAX_CHUNKS} chunks; copy it again"
+        )
+    sample_format, rate_hz = _read_format(chunks.bodies[b"fmt "], name)
+    center_hz, time = _read_auxi(chunks.bodies.get(b"auxi", b""))
+    # Some recorders write local time in auxi, and UTC in the name.
+    if time and named.time and not named.local_time and abs(time - named.time) > timedelta(minutes=14):
+        time = None
+    return Layout(
+        kind=f"{named.recorder} WAV".strip(),
+        storage=storage,
+        format=sample_format,
+        rate_hz=rate_hz or named.rate_hz,
+        captures=[
+            Capture(chunks.data_offset, chunks.data_bytes, center_hz or named.center_hz, time or named.time)
+        ],
+        local_time=named.local_time and not time,
+        warnings=chunks.warnings,
+    )
+
+
+def _walk(storage: Storage) -> _Chunks:
+    chunks = _Chunks()
+    offset = 12
+    for _ in range(MAX_CHUNKS):
+        header = storage.peek(offset, 8)
+        if len(header) < 8:
+            break
+        tag, size = struct.unpack("<4sI", header)
+        offset += 8
+        if tag == b"data" and chunks.data_offset is None:
+            if len(ds64 := chunks.bodies.get(b"ds64", b"")) >= 16 and size in (0, _UNKNOWN_SIZE):
+                size = int.from_bytes(ds64[8:16], "little")
+            chunks.data_offset = offset
+            chunks.data_bytes = _data_size(storage, offset, size, chunks.warnings)
+            if chunks.data_bytes is None:
+                break
+            size = chunks.data_bytes
+        elif tag in (b"fmt ", b"ds64", b"auxi"):
+            chunks.bodies.setdefault(tag, storage.peek(offset, min(size, MAX_CHUNK_BYTES)))
+        offset += size + size % 2
+    return chunks
+
+
+def _data_size(storage: Storage, offset: int, stated: int, warnings: list[str]) -> int | None:
+    """The stated size where it ends at the end of the file or at more chunks; otherwise all that follows."""
+    if storage.size_bytes is None:
+        return None
+    present = storage.size_bytes - offset
+    # The 32-bit size wraps every 4 GiB.
+    for size in range(stated, present + 1, 1 << 32):
+        if (size or not present) and _only_chunks_follow(storage, offset + size, storage.size_bytes):
+            if size != stated:
+                warnings.append(f"the WAV header's size has wrapped past 4 GiB; reading all {size:,} bytes")
+            return size
+    cause = "the file is cut short" if present < stated != _UNKNOWN_SIZE else "the WAV header's size is wrong"
+    warnings.append(f"{cause}: it states {stated:,} bytes of samples; reading the {present:,} that are there")
+    return None
+
+
+def _only_chunks_follow(storage: Storage, offset: int, end: int) -> bool:
+    # Samples can look like one chunk header by chance, but not like a chain that ends with the file.
+    for _ in range(MAX_CHUNKS):
+        if abs(end - offset) <= 1:  # the last pad byte is often left out
+            return True
+        header = storage.peek(offset, 8)
+        if not re.fullmatch(rb"[\w ]{4}.{4}", header, re.DOTALL):
+            return False
+        size = int.from_bytes(header[4:], "little")
+        offset += 8 + size + size % 2
+    return False
+
+
+def _read_format(body: bytes, name: str) -> tuple[SampleFormat, int]:
+    tag, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", body)
+    if tag == _EXTENSIBLE and len(body) >= 26:
+        (tag,) = struct.unpack_from("<H", body, 24)
+    if channels == 1:
+        raise InputError(f"{name} has one channel, so it is audio, not IQ; record the baseband (IQ) instead")
+    if channels != 2:
+        raise InputError(f"{name} has {channels} channels; IQ has two, so save one receiver's I and Q alone")
+    try:
+        return _FORMATS[tag, (bits + 7) // 8 * 8], rate_hz
+    except KeyError:
+        raise InputError(
+            f"{name} is a WAV file of an unknown sample format (tag {tag}, {bits} bits); "
+            "record IQ as uncompressed PCM or float"
+        ) from None
+
+
+def _read_auxi(body: bytes) -> tuple[float | None, datetime | None]:
+    """The centre and start time: XML from SDR Console, binary from the others."""
+    text = body.replace(b"\0", b"")  # the XML may be UTF-16
+    if b"<?xml" in text[:16] or b"RadioCenterFreq" in text:
+        center_hz, seconds = _attribute(text, b"RadioCenterFreq"), _attribute(text, b"UTCSeconds")
+        return center_hz, datetime.fromtimestamp(seconds, UTC) if seconds and seconds < 1 << 32 else None
+    if len(body) < 36:
+        return None, None
+    year, month, _, day, hour, minute, second, millisecond, center_hz = struct.unpack_from("<8H16xI", body)
+    try:
+        time = datetime(year, month, day, hour, minute, second, 1000 * millisecond, UTC)
+    except ValueError:
+        return center_hz, None
+    return center_hz, time if 1970 <= year < 2200 else None
+
+
+def _attribute(xml: bytes, name: bytes) -> float | None:
+    match = re.search(name + rb"""\s*=\s*["'](\d{1,15}(?:\.\d+)?)["']""", xml)
+    return float(match[1]) if match else None
