@@ -1,0 +1,64 @@
+"""A search of the archive, and its SQL."""
+
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from typing import get_args
+
+from geolut.events import Event
+
+TYPES: tuple[str, ...] = tuple(event.type for event in get_args(Event))
+KINDS = ("distress", "test", "self-test", "system")
+NO_KIND = ""
+
+_EPOCH = datetime.fromtimestamp(0, UTC)
+
+
+def to_microseconds(time: datetime) -> int:
+    return (time - _EPOCH) // timedelta(microseconds=1)
+
+
+def from_microseconds(time_us: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=time_us)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Query:
+    """Which events to fetch. An empty field matches everything."""
+
+    types: tuple[str, ...] = ()
+    since: datetime | None = None  # included
+    until: datetime | None = None  # excluded
+    beacon_id: str | None = None
+    country_codes: tuple[int, ...] = ()
+    kinds: tuple[str, ...] = ()
+    limit: int | None = None  # keep only this many, the latest by event time
+    newest_first: bool = False  # by event time; otherwise in the order recorded
+
+
+def select_json(query: Query) -> tuple[str, list[object]]:
+    """The statement and its values. The search itself reads one index and no rows."""
+    # Listing every value of an index's leading columns lets SQLite go straight to the times wanted.
+    choices: dict[str, tuple[object, ...]] = {"type": query.types or TYPES}
+    index = "by_time"
+    if query.kinds:
+        index, choices["kind"] = "by_kind", query.kinds
+    if query.country_codes:
+        index, choices["country_code"] = "by_country", query.country_codes
+        choices.setdefault("kind", (*KINDS, NO_KIND))
+    if query.beacon_id:
+        index, choices["beacon_id"] = "by_beacon", ("".join(query.beacon_id.split()).upper(),)
+    terms = [f"{column} IN ({', '.join('?' * len(listed))})" for column, listed in choices.items()]
+    values = [value for listed in choices.values() for value in listed]
+    for term, time in (("time_us >= ?", query.since), ("time_us < ?", query.until)):
+        if time is not None:
+            terms.append(term)
+            values.append(to_microseconds(time))
+    search = f"SELECT id FROM events INDEXED BY {index} WHERE {' AND '.join(terms)}"
+    if query.limit is not None:
+        search += " ORDER BY time_us DESC LIMIT ?"
+        values.append(query.limit)
+    order = "time_us DESC, id DESC" if query.newest_first else "id"
+    if query == Query(types=query.types) and "burst" in choices["type"]:
+        # Nearly every row is wanted, so a scan starts sooner.
+        return f"SELECT json FROM events NOT INDEXED WHERE {terms[0]} ORDER BY id", values
+    return f"SELECT json FROM events WHERE id IN ({search}) ORDER BY {order}", values

@@ -1,0 +1,166 @@
+"""The archive's tables, and opening a file that holds them."""
+
+import os
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Literal
+
+from geolut.errors import GeolutError, InputError
+
+APPLICATION_ID = int.from_bytes(b"GLUT")
+Mode = Literal["read", "write", "create"]
+
+# Entry N takes the schema from version N to N + 1. To change the schema, append an entry; never edit one.
+MIGRATIONS: tuple[tuple[str, ...], ...] = (
+    (
+        # `json` is the event as printed. The other columns exist to be searched.
+        """CREATE TABLE events (
+            id INTEGER PRIMARY KEY AUTOINCREMENT,
+            type TEXT NOT NULL,
+            time_us INTEGER NOT NULL,
+            frequency_hz REAL,
+            beacon_id TEXT,
+            country_code INTEGER,
+            kind TEXT NOT NULL,
+            json TEXT NOT NULL)""",
+        "CREATE INDEX by_time ON events (type, time_us)",
+        """CREATE INDEX by_beacon ON events (beacon_id, type, time_us, country_code, kind)
+            WHERE beacon_id IS NOT NULL""",
+        """CREATE INDEX by_country ON events (country_code, kind, type, time_us)
+            WHERE country_code IS NOT NULL""",
+        "CREATE INDEX by_kind ON events (kind, type, time_us)",
+        "CREATE TABLE countries (code INTEGER PRIMARY KEY, name TEXT NOT NULL)",
+        # Counting ten million rows takes seconds, so the counts are kept.
+        "CREATE TABLE totals (type TEXT PRIMARY KEY, count INTEGER NOT NULL) WITHOUT ROWID",
+        """CREATE TRIGGER count_added AFTER INSERT ON events BEGIN
+            INSERT INTO totals VALUES (new.type, 1) ON CONFLICT (type) DO UPDATE SET count = count + 1;
+            END""",
+        """CREATE TRIGGER count_removed AFTER DELETE ON events BEGIN
+            UPDATE totals SET count = count - 1 WHERE type = old.type;
+            END""",
+    ),
+)
+
+_SMALLEST_DATABASE_BYTES = 512
+
+
+def connect(path: Path, mode: Mode, timeout_s: float) -> sqlite3.Connection:
+    """A connection to an archive of the current schema. Nothing is written to any other file."""
+    _check_path(path, mode)
+    options = "mode=rwc" if mode == "create" else "mode=rw"
+    if mode == "read" and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists():
+        options = "immutable=1"  # a reader of a write-ahead log must otherwise create files beside it
+    with explained(path):
+        connection = sqlite3.connect(
+            f"{path.absolute().as_uri()}?{options}",
+            uri=True,
+            timeout=timeout_s,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        try:
+            _prepare(connection, path, mode)
+        except BaseException:
+            connection.close()
+            raise
+    return connection
+
+
+def _check_path(path: Path, mode: Mode) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; name the archive's file, such as {path / 'archive.db'}")
+    if not path.exists():
+        if mode != "create":
+            raise InputError(f"{path} does not exist; check the path, or make an archive with --archive")
+        if not path.parent.is_dir():
+            raise InputError(f"the archive's folder {path.parent} does not exist; create it first")
+    # SQLite would take a one-byte file for an empty database, and overwrite it.
+    elif not path.is_file() or 0 < path.stat().st_size < _SMALLEST_DATABASE_BYTES:
+        raise _foreign(path)
+
+
+def _prepare(connection: sqlite3.Connection, path: Path, mode: Mode) -> None:
+    version = _version(connection, path)
+    if version == 0 and mode != "create":
+        raise InputError(f"{path} is empty, not an archive; make one with --archive")
+    if version == 0:
+        connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
+    if mode != "read":
+        connection.execute("PRAGMA journal_mode = WAL")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute(f"PRAGMA journal_size_limit = {64 << 20}")
+    if version < len(MIGRATIONS):
+        with transaction(connection):
+            # Another process may have got here first.
+            for migration in MIGRATIONS[_version(connection, path) :]:
+                for statement in migration:
+                    connection.execute(statement)
+            connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+            connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
+    if mode == "read":
+        connection.execute("PRAGMA query_only = ON")
+
+
+def _version(connection: sqlite3.Connection, path: Path) -> int:
+    """The schema version, or 0 for a blank database."""
+    application_id, version, objects = connection.execute(
+        "SELECT *, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id, pragma_user_version"
+    ).fetchone()
+    if application_id == version == objects == 0:
+        return 0
+    if application_id != APPLICATION_ID or version < 1:
+        raise _foreign(path)
+    if version > len(MIGRATIONS):
+        raise InputError(
+            f"{path} was written by a newer geolut (schema version {version}; this one knows "
+            f"{len(MIGRATIONS)}); upgrade geolut"
+        )
+    return int(version)
+
+
+def _foreign(path: Path) -> InputError:
+    return InputError(f"{path} is not a geolut archive, and was left as it is; name another file")
+
+
+@contextmanager
+def transaction(connection: sqlite3.Connection) -> Iterator[None]:
+    """All or nothing. Inside another transaction, it is part of that one."""
+    if connection.in_transaction:
+        yield
+        return
+    connection.execute("BEGIN IMMEDIATE")
+    try:
+        yield
+        connection.commit()
+    except BaseException:
+        connection.rollback()
+        raise
+
+
+@contextmanager
+def explained(path: Path) -> Iterator[None]:
+    """Turn SQLite's errors into ones that name the file and a remedy."""
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
+        match getattr(error, "sqlite_errorcode", 0) & 0xFF:
+            case sqlite3.SQLITE_NOTADB:
+                raise _foreign(path) from None
+            case sqlite3.SQLITE_CORRUPT:
+                raise InputError(
+                    f"the archive {path} is damaged; restore it, or try sqlite3's .recover"
+                ) from None
+            case sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_READONLY | sqlite3.SQLITE_PERM:
+                raise InputError(
+                    f"the archive {path} cannot be used ({error}); check its permissions"
+                ) from None
+            case sqlite3.SQLITE_BUSY | sqlite3.SQLITE_LOCKED:
+                raise GeolutError(
+                    f"the archive {path} is locked; close the program that is writing to it"
+                ) from None
+            case _:
+                raise GeolutError(
+                    f"the archive {path} failed ({error}); check its disk's free space"
+                ) from error

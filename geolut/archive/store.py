@@ -1,0 +1,160 @@
+"""Adding to, searching and pruning the archive."""
+
+import json
+import sqlite3
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from time import sleep
+from typing import Any, Self
+
+from geolut.archive import schema
+from geolut.archive.query import KINDS, NO_KIND, TYPES, Query, from_microseconds, select_json, to_microseconds
+from geolut.events import Event, Message, to_json
+
+_PRUNE_BATCH = 2000  # rows a transaction, so that the receiver's writes never wait long
+
+# Bursts of different beacons can start together; then the nearest in frequency is the one.
+_CLAIM_BURST = """
+    UPDATE events SET beacon_id = :beacon_id, country_code = :country_code, kind = :kind
+    WHERE id = (
+        SELECT id FROM events INDEXED BY by_time
+        WHERE type = 'burst' AND time_us BETWEEN :time_us - 2000 AND :time_us + 2000 AND beacon_id IS NULL
+        ORDER BY abs(time_us - :time_us), abs(frequency_hz - :frequency_hz), id DESC LIMIT 1)"""
+
+
+@dataclass(frozen=True)
+class Total:
+    """How many events of one type there are, and over what time."""
+
+    count: int
+    first: datetime | None
+    last: datetime | None
+
+
+class Archive:
+    """One connection, for one thread at a time. Readers each open their own, and never block the writer."""
+
+    def __init__(self, path: Path | str, mode: schema.Mode = "create", timeout_s: float = 10.0) -> None:
+        self.path = Path(path)
+        self._connection = schema.connect(self.path, mode, timeout_s)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._connection.close()
+
+    @contextmanager
+    def transaction(self) -> Iterator[sqlite3.Connection]:
+        """For other tables' changes that must be committed together with an `add` made inside it."""
+        with schema.explained(self.path), schema.transaction(self._connection):
+            yield self._connection
+
+    def add(self, events: Sequence[Event]) -> list[int]:
+        """Store all of the events or none, and return their row IDs, which are never reused."""
+        if not events:
+            return []
+        rows = [_row(event) for event in events]
+        with self.transaction() as connection:
+            ids = [_insert(connection, row) for row in rows]
+            for event, row in zip(events, rows, strict=True):
+                if isinstance(event, Message):
+                    claims = [row | {"time_us": to_microseconds(time)} for time in event.burst_times]
+                    connection.executemany(_CLAIM_BURST, claims)
+        return ids
+
+    def lines(self, query: Query) -> Iterator[str]:
+        """Matching events, each exactly as `--json` printed it."""
+        with schema.explained(self.path):
+            for (line,) in self._connection.execute(*select_json(query)):
+                yield line
+
+    def records(self, query: Query) -> Iterator[dict[str, Any]]:
+        return map(json.loads, self.lines(query))
+
+    def country_codes(self, text: str) -> tuple[int, ...]:
+        """The code that `text` gives, or the codes of the archived countries whose names contain it."""
+        wanted = text.strip().casefold()
+        if wanted.isdecimal() and len(wanted) <= 4:
+            return (int(wanted),)
+        with schema.explained(self.path):
+            names = {
+                code: name.casefold() for code, name in self._connection.execute("SELECT * FROM countries")
+            }
+        exact = tuple(code for code, name in names.items() if name == wanted)
+        return exact or tuple(code for code, name in names.items() if wanted in name)
+
+    def totals(self) -> dict[str, Total]:
+        statement = """SELECT (SELECT count FROM totals WHERE type = :type),
+            (SELECT min(time_us) FROM events WHERE type = :type),
+            (SELECT max(time_us) FROM events WHERE type = :type)"""
+        totals = {}
+        with schema.explained(self.path):
+            for name in TYPES:
+                count, *times_us = self._connection.execute(statement, {"type": name}).fetchone()
+                first, last = (
+                    None if time_us is None else from_microseconds(time_us) for time_us in times_us
+                )
+                totals[name] = Total(count or 0, first, last)
+        return totals
+
+    def count_before(self, time: datetime) -> int:
+        statement = "SELECT count(*) FROM events WHERE type = ? AND time_us < ?"
+        with schema.explained(self.path):
+            return sum(
+                self._connection.execute(statement, (name, to_microseconds(time))).fetchone()[0]
+                for name in TYPES
+            )
+
+    def prune_batch(self, before: datetime) -> int:
+        """Delete some of the events older than `before`, give their space back, and say how many."""
+        statement = (
+            "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE type = ? AND time_us < ? LIMIT ?)"
+        )
+        deleted = 0
+        with self.transaction() as connection:
+            for name in TYPES:
+                deleted += connection.execute(
+                    statement, (name, to_microseconds(before), _PRUNE_BATCH - deleted)
+                ).rowcount
+        with schema.explained(self.path):
+            self._connection.executescript("PRAGMA incremental_vacuum")  # execute() would free only one page
+        return deleted
+
+    def prune(self, before: datetime, pause_s: float = 0.0) -> int:
+        """Delete every event older than `before`. The pause between batches lets another writer in."""
+        total = 0
+        while deleted := self.prune_batch(before):
+            total += deleted
+            sleep(pause_s)
+        return total
+
+
+def _row(event: Event) -> dict[str, Any]:
+    record = to_json(event)
+    kind = "self-test" if record.get("self_test") else record.get("kind")
+    return {
+        name: record.get(name) for name in ("type", "frequency_hz", "beacon_id", "country_code", "country")
+    } | {
+        "time_us": to_microseconds(event.time),
+        "kind": kind if kind in KINDS else NO_KIND,
+        "json": json.dumps(record),
+    }
+
+
+def _insert(connection: sqlite3.Connection, row: dict[str, Any]) -> int:
+    if row["country"] and row["country_code"] is not None:
+        connection.execute("INSERT OR IGNORE INTO countries VALUES (:country_code, :country)", row)
+    cursor = connection.execute(
+        """INSERT INTO events (type, time_us, frequency_hz, beacon_id, country_code, kind, json)
+        VALUES (:type, :time_us, :frequency_hz, :beacon_id, :country_code, :kind, :json)""",
+        row,
+    )
+    assert cursor.lastrowid is not None
+    return cursor.lastrowid
