@@ -1,0 +1,170 @@
+"""`geolut archive`."""
+
+import functools
+import json
+import re
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geolut.archive import Archive, Query
+from geolut.archive.export import EXPORTERS
+from geolut.archive.query import KINDS, TYPES
+from geolut.cli.lines import counted, readable_line
+from geolut.cli.output import discard_stdout
+from geolut.cli.params import TIME, parsed_by
+from geolut.errors import InputError
+from geolut.units import format_time
+
+_PRUNE_PAUSE_S = 0.02
+
+_path_argument = click.argument("path", type=Path)
+
+
+def _parse_beacon_id(text: str) -> str:
+    digits = "".join(text.split())
+    if not re.fullmatch(r"[0-9a-fA-F]{15}|[0-9a-fA-F]{23}", digits):
+        raise InputError(
+            f"{text[:70]!r} is not 15 or 23 hex digits; `geolut decode` gives a message's beacon ID"
+        )
+    return digits
+
+
+_FILTERS = (
+    click.option(
+        "--type", "types", type=click.Choice(TYPES), multiple=True, help="May be repeated. [default: all]"
+    ),
+    click.option("--since", type=TIME, help="From this UTC time on."),
+    click.option("--until", type=TIME, help="Before this UTC time."),
+    click.option(
+        "--beacon", "beacon_id", type=parsed_by("id", _parse_beacon_id), help="This beacon's events."
+    ),
+    click.option("--country", metavar="CODE|NAME", help="Such as 227 or France."),
+    click.option("--kind", "kinds", type=click.Choice(KINDS), multiple=True, help="May be repeated."),
+    click.option("--limit", type=click.IntRange(1, 10**12), metavar="N", help="Only the latest N."),
+)
+
+
+def _filters(function: Callable[..., None]) -> Callable[..., None]:
+    """Add the search flags. The function gets the matching events' JSON as `lines`."""
+
+    @functools.wraps(function)
+    def search(path: Path, country: str | None, **arguments: Any) -> None:
+        fields = ("types", "since", "until", "beacon_id", "kinds", "limit")
+        query = Query(**{field: arguments.pop(field) for field in fields})
+        if query.since and query.until and query.since >= query.until:
+            raise InputError("--since is not before --until, so nothing can match; swap them")
+        with Archive(path, "read") as archive:
+            function(path=path, lines=_search(archive, query, country), **arguments)
+
+    decorated: Callable[..., None] = search
+    for option in reversed(_FILTERS):
+        decorated = option(decorated)
+    return decorated
+
+
+def _search(archive: Archive, query: Query, country: str | None) -> Iterator[str]:
+    if not country:
+        return archive.lines(query)
+    if codes := archive.country_codes(country):
+        return archive.lines(replace(query, country_codes=codes))
+    click.echo(f"warning: no archived beacon is of a country called {country!r}", err=True)
+    return iter(())
+
+
+@click.group()
+def command() -> None:
+    """Query, export and prune an archive."""
+
+
+@command.command()
+@_path_argument
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def summary(path: Path, as_json: bool) -> None:
+    """Count the events of each type, and show the time they cover."""
+    with Archive(path, "read") as archive:
+        totals = archive.totals()
+    if as_json:
+        click.echo(json.dumps({name: vars(total) for name, total in totals.items()}, default=format_time))
+        return
+    for name, total in totals.items():
+        period = (
+            f"  {format_time(total.first)} to {format_time(total.last)}" if total.first and total.last else ""
+        )
+        click.echo(f"{name:<13}{total.count:>11,}{period}")
+
+
+@command.command("list")
+@_path_argument
+@_filters
+def list_events(path: Path, lines: Iterator[str]) -> None:
+    """Print events as readable lines."""
+    _to_stdout(f"{click.unstyle(readable_line(json.loads(line)))}\n" for line in lines)
+
+
+@command.command()
+@_path_argument
+@click.option("--json", "as_json", is_flag=True, help="JSON Lines, as the receiver printed them. [default]")
+@click.option("--csv", "as_csv", is_flag=True, help="CSV that is safe to open in a spreadsheet.")
+@click.option("--geojson", "as_geojson", is_flag=True, help="The events that have a position, for a map.")
+@click.option(
+    "-o", "--output", type=Path, metavar="FILE", help="Write to this file, in the form its name implies."
+)
+@_filters
+def export(
+    path: Path, lines: Iterator[str], as_json: bool, as_csv: bool, as_geojson: bool, output: Path | None
+) -> None:
+    """Write events as JSON Lines, CSV or GeoJSON, in the order recorded."""
+    forms = [form for form, given in (("json", as_json), ("csv", as_csv), ("geojson", as_geojson)) if given]
+    if len(forms) > 1:
+        raise click.UsageError("give only one of --json, --csv and --geojson")
+    implied = output.suffix.lower()[1:] if output else ""
+    form = forms[0] if forms else implied if implied in EXPORTERS else "json"
+    if output is None or str(output) == "-":
+        _to_stdout(EXPORTERS[form](lines))
+        return
+    if _is_archive_file(output, path):
+        raise InputError(f"{output} is the archive itself; name another file for the export")
+    try:
+        # Spreadsheets need the byte-order mark to read a CSV file as UTF-8.
+        file = output.open("w", encoding="utf-8-sig" if form == "csv" else "utf-8", newline="")
+    except OSError as error:
+        raise InputError(f"{output} cannot be written ({error.strerror}); name another file") from None
+    with file:
+        file.writelines(EXPORTERS[form](lines))
+
+
+def _is_archive_file(output: Path, archive: Path) -> bool:
+    parts = (Path(f"{archive.resolve()}{suffix}") for suffix in ("", "-wal", "-shm"))
+    return output.exists() and any(part.exists() and output.samefile(part) for part in parts)
+
+
+def _to_stdout(pieces: Iterable[str]) -> None:
+    try:
+        sys.stdout.buffer.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        discard_stdout()
+
+
+@command.command()
+@_path_argument
+@click.option("--before", type=TIME, help="Delete events older than this UTC time.")
+@click.option(
+    "--keep-days", type=click.IntRange(1, 36_500), metavar="N", help="Delete events over N days old."
+)
+@click.option("--dry-run", is_flag=True, help="Only say how many would go.")
+def prune(path: Path, before: datetime | None, keep_days: int | None, dry_run: bool) -> None:
+    """Delete old events. A station may go on writing meanwhile."""
+    if (before is None) == (keep_days is None):
+        raise click.UsageError("give either --before or --keep-days")
+    before = before or datetime.now(UTC) - timedelta(days=keep_days or 0)
+    with Archive(path, "read" if dry_run else "write") as archive:
+        count = archive.count_before(before) if dry_run else archive.prune(before, _PRUNE_PAUSE_S)
+    verb = "Would delete" if dry_run else "Deleted"
+    click.echo(f"{verb} {counted(count, 'event')} from before {format_time(before)}.")

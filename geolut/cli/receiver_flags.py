@@ -1,0 +1,85 @@
+"""The receiver's flags, shared by the commands that run one."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from geolut.cli.params import parsed_by
+from geolut.downlink.plans import PLANS
+from geolut.errors import InputError
+
+MAX_PPM = 1000
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def _parse_ppm(text: str) -> float:
+    if not abs(ppm := _number(text)) <= MAX_PPM:
+        raise InputError(f"{text!r} is not a number from -{MAX_PPM} to {MAX_PPM}; write it like -1.5")
+    return ppm
+
+
+def _parse_interval(text: str) -> float:
+    if not 0 < (interval_s := _number(text)) < 1e9:
+        raise InputError(f"{text!r} is not a positive number of seconds; write it like 600")
+    return interval_s
+
+
+# By the name of the field of Settings that each one sets.
+_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
+    "satellite": (
+        "--satellite",
+        {"metavar": "NAME", "help": f"The downlink's plan: {', '.join(PLANS)}. Not needed near 406 MHz."},
+    ),
+    "ppm": (
+        "--ppm",
+        {
+            "type": parsed_by("ppm", _parse_ppm),
+            "help": "The radio's oscillator error, positive where it runs fast.",
+        },
+    ),
+    "generations": (
+        "--generations",
+        {"type": click.Choice(["1", "2", "both"]), "help": "Beacons to listen for. [default: all that fit]"},
+    ),
+    "swap_iq": ("--swap-iq/--no-swap-iq", {"help": "Whether I and Q are swapped. [default: detect]"}),
+    "system_beacons": (
+        "--system-beacons",
+        {"is_flag": True, "help": "Give alerts for orbitography beacons too."},
+    ),
+    "repeat_interval_s": (
+        "--repeat-interval",
+        {
+            "type": parsed_by("seconds", _parse_interval),
+            "help": "Repeat an active beacon's unchanged alert this often. [default: never]",
+        },
+    ),
+    "national": (
+        "--national",
+        {"is_flag": True, "help": "Also report messages outside T.009's validity rule, marked as national."},
+    ),
+}
+
+
+def receiver_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+    """Add the flags. The command gets those that were given as `receiver`, a dict of Settings fields."""
+
+    @functools.wraps(command)
+    def gather(**arguments: Any) -> Any:
+        values = {field: arguments.pop(field) for field in _FLAGS}
+        return command(
+            receiver={field: value for field, value in values.items() if value is not None}, **arguments
+        )
+
+    decorated: Callable[..., Any] = gather
+    for field, (flag, options) in reversed(_FLAGS.items()):
+        decorated = click.option(flag, field, default=None, **options)(decorated)
+    return decorated

@@ -1,0 +1,133 @@
+"""`geolut replay`."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geolut.archive import Archive
+from geolut.cli.interrupt import Interrupt
+from geolut.cli.output import Output, json_flag, verbose_flag
+from geolut.cli.params import HZ, TIME, parsed_by
+from geolut.cli.receiver_flags import receiver_flags
+from geolut.errors import InputError
+from geolut.settings import Settings
+from geolut.sources.files import Recording, join_recordings, open_recordings
+from geolut.sources.files.opening import without_repeats
+from geolut.sources.formats import COMMON_FORMATS, parse_format
+
+
+@click.command()
+@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.option(
+    "--format",
+    "format_name",
+    type=parsed_by("format", lambda text: parse_format(text).name),
+    metavar="|".join(COMMON_FORMATS),
+    help="Sample format.",
+)
+@click.option("--rate", "rate_hz", type=HZ, help="Samples a second, such as 2.4M.")
+@click.option("--center", "center_hz", type=HZ, help="The radio frequency at 0 Hz, such as 1544.5M.")
+@click.option("--start", type=TIME, help="UTC of the first sample, ISO 8601.")
+@click.option("--join", is_flag=True, help="Read the files as one stream, not each on its own.")
+@receiver_flags
+@click.option(
+    "--archive", "archive_path", type=Path, metavar="PATH", help="Add the events to this SQLite archive."
+)
+@json_flag
+@verbose_flag
+def command(
+    files: tuple[str, ...],
+    format_name: str | None,
+    rate_hz: float | None,
+    center_hz: float | None,
+    start: datetime | None,
+    join: bool,
+    receiver: dict[str, Any],
+    archive_path: Path | None,
+    as_json: bool,
+    verbose: bool,
+) -> None:
+    """Find the beacons in IQ recordings. `-` is standard input.
+
+    Format, rate, centre and start are taken from SigMF metadata, a header or a recorder's file name.
+    A flag overrides them.
+
+    \b
+      geolut replay pass.sigmf-meta
+      geolut replay capture.bin --format cu8 --rate 2.4M --center 1544.5M --satellite msg
+    """
+    settings = Settings(**receiver)
+    with ExitStack() as stack:
+        archive = stack.enter_context(Archive(archive_path)) if archive_path else None
+        session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
+        flags = {"format": format_name, "rate_hz": rate_hz, "center_hz": center_hz, "piece": join}
+        recordings = session.open_each(files, flags)
+        if join and (pieces := list(recordings)):
+            recordings = iter([join_recordings(pieces)])
+        session.replay_each(recordings, start)
+    click.get_current_context().exit(session.exit_status)
+
+
+@dataclass
+class _Session:
+    """Carries on past a bad file, and remembers that there was one."""
+
+    output: Output
+    settings: Settings
+    exit_status: int = 0
+    signal_s: float = 0.0
+    searched_hz: tuple[float, float] | None = None
+
+    def open_each(self, files: tuple[str, ...], flags: dict[str, Any]) -> Iterator[Recording]:
+        for file in without_repeats(files):
+            try:
+                yield from open_recordings(file, **flags)
+            except InputError as error:
+                self._fail(error)
+
+    def replay_each(self, recordings: Iterator[Recording], start: datetime | None) -> None:
+        with Interrupt() as interrupt:
+            for recording in interrupt.guard(recordings):
+                try:
+                    self._replay(recording.starting_at(start), interrupt)
+                except InputError as error:
+                    self._fail(error)
+                if self.output.closed:
+                    break
+        if self.signal_s:
+            self.output.summary(self.signal_s, self.searched_hz)
+        self.exit_status = interrupt.exit_status or self.exit_status or int(bool(self.output.archive_error))
+
+    def _replay(self, recording: Recording, interrupt: Interrupt) -> None:
+        from geolut.replay import Replay  # slow to import, and not needed for --help or a bad file
+
+        self.output.note(recording.describe())
+        shown = self._warn(recording, 0)
+        replay, total_s = Replay(recording, self.settings), recording.duration_s
+        try:
+            for events in replay.batches(
+                takewhile(lambda _: not self.output.closed, interrupt.guard(recording))
+            ):
+                self.output.emit(events)
+                self.output.progress(replay.signal_s, total_s)
+        finally:
+            self._warn(recording, shown)
+            self.signal_s += replay.signal_s
+            if band_hz := replay.receiver.searched_hz:
+                edges_hz = (*band_hz, *(self.searched_hz or ()))
+                self.searched_hz = (min(edges_hz), max(edges_hz))
+
+    def _warn(self, recording: Recording, shown: int) -> int:
+        for text in recording.warnings[shown:]:
+            self.output.warn(f"{recording.name}: {text}")
+        return len(recording.warnings)
+
+    def _fail(self, error: InputError) -> None:
+        self.output.error(str(error))
+        self.exit_status = 2
