@@ -1,0 +1,65 @@
+"""Source URLs and network addresses."""
+
+import ipaddress
+import re
+from dataclasses import dataclass
+
+from geolut.errors import InputError
+
+SOURCE_FORMS = "soapy:driver=NAME, zmq://HOST:PORT, gnuradio://HOST:PORT, rtl_tcp://HOST:PORT or sim:"
+_ENDPOINT = re.compile(r"(?:(\w[\w.-]*|\*|\[[0-9a-f:.]+\])?:)?(\d{1,5})/?", re.IGNORECASE | re.ASCII)
+_RTL_TCP_PORT = 1234
+
+
+@dataclass(frozen=True)
+class Endpoint:
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if self.is_ipv6 else f"{self.host}:{self.port}"
+
+    @property
+    def is_ipv6(self) -> bool:
+        return ":" in self.host
+
+    @property
+    def is_loopback(self) -> bool:
+        try:
+            return ipaddress.ip_address(self.host).is_loopback
+        except ValueError:
+            return self.host == "localhost"
+
+
+def parse_endpoint(text: str) -> Endpoint:
+    """`HOST:PORT`, with or without `tcp://` or `zmq://`. A port alone is on loopback."""
+    match = _ENDPOINT.fullmatch(text.strip().removeprefix("tcp://").removeprefix("zmq://"))
+    if match is None or not 0 < int(match[2]) < 65536:
+        raise InputError(f"{text[:80]!r} is not HOST:PORT; write it like 127.0.0.1:5406")
+    host = (match[1] or "127.0.0.1").strip("[]")
+    return Endpoint("0.0.0.0" if host == "*" else host, int(match[2]))
+
+
+def split_source(url: str) -> tuple[str, str]:
+    """The kind of source, and the rest: device arguments, a scenario, or HOST:PORT."""
+    kind, _, rest = url.strip().partition(":")
+    kind, rest = kind.lower(), rest.removeprefix("//")
+    if kind == "sim":
+        return kind, rest
+    if kind == "soapy":
+        # Without a driver SoapySDR would probe every module, and some of them search the network.
+        if not re.search(r"(^|,)\s*driver\s*=\s*\w", rest):
+            raise InputError(
+                f"source {url[:80]!r} names no driver; write it like soapy:driver=rtlsdr (see `geolut devices`)"
+            )
+        return kind, rest
+    if kind not in ("zmq", "gnuradio", "rtl_tcp"):
+        raise InputError(f"source {url[:80]!r} is of no known kind; use {SOURCE_FORMS}")
+    if kind == "rtl_tcp" and rest and not re.search(r"(^|:)\d*/?$", rest):
+        rest = f"{rest.rstrip('/')}:{_RTL_TCP_PORT}"
+    try:
+        return kind, str(parse_endpoint(rest))
+    except InputError:
+        raise InputError(
+            f"source {url[:80]!r} needs a host and a port; write it like {kind}://127.0.0.1:5406"
+        ) from None

@@ -1,0 +1,137 @@
+"""A live source as its reader sees it: blocks of samples, and notices of what is wrong."""
+
+import threading
+import time
+from collections.abc import Mapping
+from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
+from typing import TYPE_CHECKING, Self
+
+from geolut.downlink.plans import Plan
+from geolut.events import Origin
+from geolut.sources.live.backlog import Backlog
+from geolut.sources.live.conditions import Lingering, Notice, changes
+from geolut.sources.live.frame import Frame, State
+from geolut.sources.live.settings import RadioSettings
+from geolut.stream import Block, Stream
+
+if TYPE_CHECKING:
+    from geolut.sources.live.link import Link
+
+SILENCE_S = 3.5  # without samples, until the radio counts as lost
+_LOSS_HOLD_S = 10.0
+_POLL_S = 0.1
+_OPEN_WAIT_S = 10.0
+
+
+class LiveSource:
+    """While entered, supervises a capture process, or subscribes to one for zmq://.
+
+    `plan` is the downlink to tune to, or None where the user named no satellite. A mistake in the settings
+    raises InputError on entry, or from `read` if the radio is slow to open. Once it has opened, failures
+    are notices, and the radio is reopened for as long as it takes. Each reopening begins a new Stream.
+    """
+
+    def __init__(self, settings: RadioSettings, plan: Plan | None = None) -> None:
+        self._settings, self._plan = settings, plan
+        # Of the block last read. A zmq:// source learns it from the frames, so ask after reading.
+        self.origin: Origin = "simulated" if settings.kind == "sim" else "live"
+        self.satellite: str | None = None  # the plan that the capture was tuned for, once it has said
+        self.conditions: Mapping[str, str] = {}  # the text of each active one, by code
+        self._backlog = Backlog()
+        self._opened, self._stop = threading.Event(), threading.Event()
+        self._thread = threading.Thread(target=self._run, name="live source", daemon=True)
+        self._reported: Mapping[str, str] = {}  # by the capture
+        self._loss = Lingering(_LOSS_HOLD_S)
+        self._expected: tuple[Stream, int] | None = None
+        self._heard_s = 0.0
+        self._shift: timedelta | None = None
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        try:
+            self._opened.wait(_OPEN_WAIT_S)
+            self._opened.set()
+            self._backlog.raise_failure()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._stop.set()
+        self._thread.join()
+
+    @property
+    def backlog_s(self) -> float:
+        """How long the oldest unread block has waited. Past 30 s or 256 MB the backlog is dropped."""
+        return self._backlog.wait_s
+
+    def read(self, timeout_s: float) -> Block | Notice | None:
+        """The next notice, or else the next block, or None if neither comes in time."""
+        item = self._backlog.take(timeout_s)
+        if item is None or isinstance(item, Notice):
+            return item
+        self.origin = "simulated" if item.simulated else "live"
+        return self._from_start(item.block)
+
+    def _from_start(self, block: Block) -> Block:
+        if self._settings.start is None or block.time is None:
+            return block
+        if self._shift is None:
+            self._shift = self._settings.start - block.time
+        stream = replace(block.stream, start=block.stream.start + self._shift)
+        return replace(block, stream=stream, time=block.time + self._shift)
+
+    def _run(self) -> None:
+        try:
+            from geolut.sources.live.link import open_link  # loads ZeroMQ, which a replay does not need
+
+            with closing(open_link(self._settings, self._plan)) as link:
+                while not self._stop.is_set():
+                    self._step(link)
+        except Exception as error:
+            self._backlog.fail(error)
+        finally:
+            self._opened.set()
+
+    def _step(self, link: "Link") -> None:
+        frame = link.receive(_POLL_S)
+        now_s = time.monotonic()
+        if not self._opened.is_set():
+            self._heard_s = now_s
+        if link.opened:
+            self._opened.set()
+        if frame is not None:
+            self._take(frame, now_s)
+        conditions = self._assess(link, now_s)
+        for notice in changes(self.conditions, conditions):
+            self._backlog.add_notice(notice)
+        self.conditions = conditions
+
+    def _take(self, frame: Frame, now_s: float) -> None:
+        if isinstance(frame.content, State):
+            self._reported, self.satellite = frame.content.conditions, frame.content.satellite
+            return
+        block, self._heard_s = frame.content, now_s
+        stream, expected = self._expected or (None, 0)
+        if stream == block.stream and block.first_sample > expected:
+            lost_s = (block.first_sample - expected) / block.stream.rate_hz
+            self._loss.trip(f"{lost_s:.3f} s of samples were lost; check the link, or lower the rate", now_s)
+        self._expected = (block.stream, block.first_sample + len(block.samples))
+        if dropped_s := self._backlog.add_block(block, frame.simulated):
+            self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; lower the rate", now_s)
+
+    def _assess(self, link: "Link", now_s: float) -> dict[str, str]:
+        # Loss and silence are judged here, where those of the link show too.
+        conditions = {code: text for code, text in self._reported.items() if code in ("clipping", "clock")}
+        if text := self._loss.text(now_s):
+            conditions["samples_lost"] = text
+        if now_s - self._heard_s > SILENCE_S:
+            cause = self._reported.get("radio_lost") or link.trouble
+            conditions["radio_lost"] = f"no samples from {self._settings.source}: {cause}"
+        return conditions
