@@ -55,10 +55,17 @@ class ReplayResult:
     warnings: list[str]
     signal_s: float
     searched_hz: tuple[float, float] | None
+    error: InputError | None  # what stopped it; the events are those from before
 
 
 def replay_recording(recording: Recording, settings: Settings) -> ReplayResult:
     """All of a recording's events. The arguments and the result can be pickled, unless it is a pipe."""
     replay = Replay(recording, settings)
-    events = [event for batch in replay.batches() for event in batch]
-    return ReplayResult(events, recording.warnings, replay.signal_s, replay.receiver.searched_hz)
+    events: list[Event] = []
+    error = None
+    try:
+        for batch in replay.batches():
+            events += batch
+    except InputError as caught:
+        error = caught
+    return ReplayResult(events, recording.warnings, replay.signal_s, replay.receiver.searched_hz, error)

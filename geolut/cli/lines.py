@@ -38,7 +38,7 @@ def _beacon(record: Record) -> list[Any]:
         kind,
         country,
         record.get("beacon_type") or record.get("protocol"),
-        record.get("identity"),
+        record.get("identity") != f"ID {record['beacon_id']}" and record.get("identity"),
         _position(record),
     )
     return [f"ID {record['beacon_id']}", _listed(details)]

@@ -36,13 +36,10 @@ class File:
         return next(self.chunks(offset, size, size), b"")
 
     def chunks(self, offset: int, size: int | None, chunk_bytes: int) -> Iterator[bytes]:
-        left = sys.maxsize if size is None else size
         try:
             with self.path.open("rb") as file:
                 file.seek(min(offset, self.size_bytes))
-                while data := file.read(min(chunk_bytes, left)):
-                    left -= len(data)
-                    yield data
+                yield from _chunks(file, size, chunk_bytes)
         except OSError as error:
             raise unreadable(self.path, error) from None
 
@@ -96,19 +93,23 @@ class Zstandard:
     def chunks(self, offset: int, size: int | None, chunk_bytes: int) -> Iterator[bytes]:
         import zstandard
 
-        left = sys.maxsize if size is None else size
         try:
             with self.path.open("rb") as file:
                 file.seek(self.start_bytes)
                 reader = zstandard.ZstdDecompressor().stream_reader(file, read_across_frames=True)
                 reader.seek(offset)
-                while data := reader.read(min(chunk_bytes, left)):
-                    left -= len(data)
-                    yield data
+                yield from _chunks(reader, size, chunk_bytes)
         except OSError as error:
             raise unreadable(self.path, error) from None
         except zstandard.ZstdError as error:
             raise InputError(f"{self.path} is damaged ({error}); copy it again") from None
+
+
+def _chunks(file: BinaryIO, size: int | None, chunk_bytes: int) -> Iterator[bytes]:
+    left = sys.maxsize if size is None else size
+    while data := file.read(min(chunk_bytes, left)):
+        left -= len(data)
+        yield data
 
 
 def open_storage(path: Path) -> File | Pipe:
