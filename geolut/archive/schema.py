@@ -40,6 +40,20 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         """CREATE TRIGGER count_removed AFTER DELETE ON events BEGIN
             UPDATE totals SET count = count - 1 WHERE type = old.type;
             END""",
+        # A live station's own tables: see ledger.py.
+        """CREATE TABLE outbox (
+            id INTEGER PRIMARY KEY,
+            destination TEXT NOT NULL,
+            delivery_id TEXT NOT NULL,
+            type TEXT NOT NULL,
+            time_us INTEGER NOT NULL,
+            json TEXT,
+            delivered_us INTEGER,
+            UNIQUE (delivery_id, destination))""",
+        "CREATE INDEX undelivered ON outbox (destination, id) WHERE delivered_us IS NULL",
+        "CREATE INDEX delivered ON outbox (time_us) WHERE delivered_us IS NOT NULL",
+        "CREATE TABLE state (key TEXT PRIMARY KEY, json TEXT NOT NULL)",
+        "CREATE TABLE service (hour INTEGER PRIMARY KEY, first_us INTEGER NOT NULL, served_s REAL NOT NULL)",
     ),
 )
 

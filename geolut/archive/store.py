@@ -24,6 +24,10 @@ _CLAIM_BURST = """
         WHERE type = 'burst' AND time_us BETWEEN :time_us - 2000 AND :time_us + 2000 AND beacon_id IS NULL
         ORDER BY abs(time_us - :time_us), abs(frequency_hz - :frequency_hz), id DESC LIMIT 1)"""
 
+_PRUNE_RECEIPTS = """
+    DELETE FROM outbox WHERE id IN (
+        SELECT id FROM outbox WHERE delivered_us IS NOT NULL AND time_us < ? LIMIT ?)"""
+
 
 @dataclass(frozen=True)
 class Total:
@@ -55,6 +59,11 @@ class Archive:
         """For other tables' changes that must be committed together with an `add` made inside it."""
         with schema.explained(self.path), schema.transaction(self._connection):
             yield self._connection
+
+    def select(self, statement: str, *values: object) -> list[Any]:
+        """Rows of those other tables."""
+        with schema.explained(self.path):
+            return self._connection.execute(statement, values).fetchall()
 
     def add(self, events: Sequence[Event]) -> list[int]:
         """Store all of the events or none, and return their row IDs, which are never reused."""
@@ -123,6 +132,7 @@ class Archive:
                 deleted += connection.execute(
                     statement, (name, to_microseconds(before), _PRUNE_BATCH - deleted)
                 ).rowcount
+            connection.execute(_PRUNE_RECEIPTS, (to_microseconds(before), _PRUNE_BATCH))
         with schema.explained(self.path):
             self._connection.executescript("PRAGMA incremental_vacuum")  # execute() would free only one page
         return deleted

@@ -12,9 +12,12 @@ from geolut.errors import GeolutError, InputError
 COMMANDS = (
     "demo",
     "replay",
+    "run",
     "decode",
     "simulate",
     "archive",
+    "link-budget",
+    "capacity",
 )
 
 

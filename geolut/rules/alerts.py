@@ -34,6 +34,7 @@ class AlertRules:
         self._timers: list[tuple[int, str, str]] = []  # a heap of due time, beacon ID and first field
         # For each shape of a confirmed message, whose it is and when it was last heard; stalest first.
         self._shapes: OrderedDict[str, tuple[str, int]] = OrderedDict()
+        self._changed: set[tuple[str, str]] | None = None  # kept only once `take_changes` has been called
 
     def add(self, message: Message) -> list[Alert]:
         """The alerts that fell due up to this message's time, then any that it causes."""
@@ -74,6 +75,31 @@ class AlertRules:
             "shapes": [[shape, *owner] for shape, owner in self._shapes.items()],
         }
 
+    def take_changes(self) -> dict[tuple[str, str], Any]:
+        """The entries of `snapshot`'s lists that changed since the last call, by list and name.
+
+        None stands for one that is gone. The first call gives them all."""
+        changed, self._changed = self._changed, set()
+        if changed is None:
+            changed = {("beacons", name) for name in self._beacons} | {
+                ("shapes", name) for name in self._shapes
+            }
+        return {(table, name): self._entry(table, name) for table, name in changed}
+
+    def _entry(self, table: str, name: str) -> Any:
+        if table == "beacons":
+            return asdict(self._beacons[name]) if name in self._beacons else None
+        return [name, *self._shapes[name]] if name in self._shapes else None
+
+    def _note_change(self, table: str, name: str) -> None:
+        if self._changed is not None:
+            self._changed.add((table, name))
+
+    @property
+    def waiting(self) -> int:
+        """How many messages still wait for confirmation."""
+        return sum(first.due_us is not None for b in self._beacons.values() for first in b.firsts.values())
+
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take the state of a `snapshot`. One that cannot be read raises InputError and changes nothing."""
         remedy = "remove it to start afresh"
@@ -105,6 +131,7 @@ class AlertRules:
         beacon = self._beacons.setdefault(
             message.beacon_id, Beacon(message.beacon_id, message.generation, time_us)
         )
+        self._note_change("beacons", message.beacon_id)
         if time_us >= beacon.heard_us:  # an alert gives the latest frequency (§5.2)
             beacon.heard_us = time_us
             beacon.frequency_hz, beacon.cn0_dbhz = float(message.frequency_hz), float(message.cn0_dbhz)
@@ -142,6 +169,7 @@ class AlertRules:
         first.due_us = None
         self._shapes[content.shape] = (beacon.beacon_id, time_us)
         self._shapes.move_to_end(content.shape)
+        self._note_change("shapes", content.shape)
         news, integrations = first.confirmed_us is None, first.integrations
         second = None if content.second is None else first.seconds[content.second]
         if second is not None and second.integrations >= 2:
@@ -163,6 +191,7 @@ class AlertRules:
         beacon = self._beacons.get(beacon_id)
         if beacon is None or key not in beacon.firsts or beacon.firsts[key].due_us != due_us:
             return []
+        self._note_change("beacons", beacon_id)
         return self._give_up_waiting(beacon, beacon.firsts[key], time_us)
 
     def _give_up_waiting(self, beacon: Beacon, first: FirstField, time_us: int) -> list[Alert]:
@@ -211,9 +240,9 @@ class AlertRules:
     def _forget_inactive(self, now_us: int) -> None:
         limit_us = now_us - INACTIVE_AFTER_S * _US
         while self._beacons and next(iter(self._beacons.values())).heard_us <= limit_us:
-            self._beacons.popitem(last=False)
+            self._note_change("beacons", self._beacons.popitem(last=False)[0])
         while self._shapes and next(iter(self._shapes.values()))[1] <= limit_us:
-            self._shapes.popitem(last=False)
+            self._note_change("shapes", self._shapes.popitem(last=False)[0])
 
 
 def _without_second_field(beacon: Beacon, content: Content) -> Content:

@@ -1,0 +1,102 @@
+"""`geolut run`."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from geolut.cli.interrupt import Interrupt
+from geolut.cli.output import Output, json_flag, verbose_flag
+from geolut.cli.radio_flags import radio_flags, with_radio_flags
+from geolut.cli.receiver_flags import receiver_flags
+from geolut.delivery.settings import SpoolSettings, WebhookSettings
+from geolut.errors import GeolutError
+from geolut.events import Event
+from geolut.sources.live import LiveSource
+from geolut.station.config import Config, load_config, with_receiver_flags
+from geolut.station.location import claim_archive
+
+
+@click.command()
+@click.option("-c", "--config", "config_path", type=Path, metavar="FILE", help="The station's TOML file.")
+@radio_flags
+@receiver_flags
+@click.option(
+    "--archive",
+    "archive_path",
+    type=Path,
+    metavar="PATH",
+    help="The SQLite archive. [default: under ~/.local/state/geolut; temporary for sim:]",
+)
+@click.option("--webhook", metavar="URL", help="POST alerts and status here.")
+@click.option("--spool", type=Path, metavar="FOLDER", help="Write alerts and status here, a file for each.")
+@click.option("--check", is_flag=True, help="Only check the configuration. No radio is opened.")
+@json_flag
+@verbose_flag
+def command(
+    config_path: Path | None,
+    radio: dict[str, Any],
+    receiver: dict[str, Any],
+    archive_path: Path | None,
+    webhook: str | None,
+    spool: Path | None,
+    check: bool,
+    as_json: bool,
+    verbose: bool,
+) -> None:
+    """Run the live station until Ctrl-C or SIGTERM. Flags override the file.
+
+    \b
+      geolut run --source sim:
+      geolut run -c configs/rtlsdr.toml
+    """
+    config = with_receiver_flags(load_config(config_path) if config_path else Config(), receiver)
+    config = replace(config, radio=with_radio_flags(config.radio, radio))
+    config = _with_output_flags(config, archive_path, webhook, spool)
+    source, output = LiveSource(config.radio, config.plan), Output(as_json=as_json, verbose=verbose)
+    if check:
+        output.note("The configuration is in order.")
+        return
+    with Interrupt() as interrupt, claim_archive(config, config_path) as path:
+        _run(config, path, source, output, interrupt)
+
+
+def _with_output_flags(
+    config: Config, archive: Path | None, webhook: str | None, spool: Path | None
+) -> Config:
+    delivery = config.delivery
+    if webhook is not None:
+        delivery = replace(delivery, webhook=WebhookSettings(url=webhook))
+    if spool is not None:
+        delivery = replace(delivery, spool=SpoolSettings(directory=spool))
+    return replace(
+        config, delivery=delivery, archive=replace(config.archive, path=archive or config.archive.path)
+    )
+
+
+def _run(
+    config: Config, archive_path: Path, source: LiveSource, output: Output, interrupt: Interrupt
+) -> None:
+    from geolut.station.station import Station  # slow to import, and not needed for --help or a bad file
+
+    def show(events: Sequence[Event]) -> None:
+        with suppress(OSError):  # a log on a full disk must not stop alerts
+            output.emit(events)
+
+    station = Station(config, archive_path, source, show)
+    with ExitStack() as stack:
+        try:
+            stack.enter_context(source)
+        except GeolutError:
+            station.send_leftovers()
+            raise
+        with suppress(OSError):
+            output.note(f"The archive is {archive_path}. Stop with Ctrl-C.")
+        stack.enter_context(station)
+        while not (interrupt.exit_status or output.closed):
+            station.step()
+    if station.archive_error:
+        raise GeolutError(f"the last events were not archived: {station.archive_error}")

@@ -1,0 +1,43 @@
+"""An event as it is delivered."""
+
+import json
+from dataclasses import dataclass
+from typing import Any
+
+from geolut.archive.ledger import delivery_id
+from geolut.delivery.plain_text import plain_text
+from geolut.delivery.settings import Format, Topic
+from geolut.events import Event, Origin, to_json
+
+VERSION = 1
+
+
+@dataclass(frozen=True)
+class Parcel:
+    record: dict[str, Any]  # the event's JSON form, and the fields that `wrap` adds
+
+    @property
+    def id(self) -> str:
+        return str(self.record["delivery_id"])
+
+    @property
+    def topic(self) -> str:
+        return str(self.record["topic"])
+
+    def body(self, format: Format) -> bytes:
+        return (plain_text(self.record) if format == "text" else json.dumps(self.record) + "\n").encode()
+
+
+def wrap(event: Event, topic: Topic, station: str, origin: Origin, sequence: int) -> Parcel:
+    record = to_json(event)
+    return Parcel(
+        record
+        | {
+            "delivery_version": VERSION,
+            "delivery_id": delivery_id(record),
+            "sequence": sequence,
+            "topic": topic,
+            "station": station,
+            "origin": record.get("origin", origin),
+        }
+    )

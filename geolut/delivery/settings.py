@@ -1,0 +1,125 @@
+"""The `[delivery]` tables of a station's configuration."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+from urllib.parse import urlsplit
+
+from geolut.errors import InputError
+
+Topic = Literal["alert", "status", "reference", "message", "burst", "interference"]
+Format = Literal["json", "text"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Destination:
+    name: str  # its queue in the outbox, so a corrected address still gets what was waiting
+    send: tuple[Topic, ...] = ("alert", "status")
+    format: Format = "json"
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[\w.-]{1,40}", self.name):
+            raise InputError("name must be 1 to 40 letters, digits, dots or hyphens")
+        if not self.send:
+            raise InputError('send is empty; list what to send, like ["alert", "status"]')
+
+
+@dataclass(frozen=True, kw_only=True)
+class WebhookSettings(Destination):
+    name: str = "webhook"
+    url: str = field(repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    ca_file: Path | None = None
+    timeout_s: float = 10.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_timeout(self.timeout_s)
+        if not _is_web_address(self.url):
+            raise InputError("url is not a web address; write it like https://mcc.example.org/alerts")
+        for name, value in self.headers.items():
+            if not (re.fullmatch(r"[A-Za-z0-9_-]+", name) and value.isascii() and value.isprintable()):
+                raise InputError(f"headers has an entry, {name[:40]!r}, that is not one line of plain ASCII")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpoolSettings(Destination):
+    name: str = "spool"
+    directory: Path
+
+
+@dataclass(frozen=True, kw_only=True)
+class MqttSettings(Destination):
+    name: str = "mqtt"
+    host: str
+    port: int | None = None  # None: 8883 with TLS, 1883 without
+    topic: str = "geolut"
+    username: str | None = None
+    password: str | None = field(default=None, repr=False)
+    tls: bool = False
+    ca_file: Path | None = None
+    timeout_s: float = 10.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_timeout(self.timeout_s)
+        if not re.fullmatch(r"[\w.-]+|[0-9A-Fa-f]*(:[0-9A-Fa-f]*){2,}", self.host):
+            raise InputError(
+                "host must be a bare name or address, like broker.example.org; port is its own key"
+            )
+        if self.port is not None and not 0 < self.port < 65536:
+            raise InputError("port must be from 1 to 65535")
+        if not re.fullmatch(r"[^#+\0]{1,200}", self.topic):
+            raise InputError("topic must be 1 to 200 characters, without # or +")
+        if self.password is not None and self.username is None:
+            raise InputError("password needs a username; add one")
+        if self.ca_file and not self.tls:
+            raise InputError("ca_file needs tls = true; add it")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ZeromqSettings(Destination):
+    name: str = "zeromq"
+    bind: str = "tcp://127.0.0.1:8407"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not self.bind.startswith(("tcp://", "ipc://")):
+            raise InputError("bind must be an address like tcp://127.0.0.1:8407")
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeliverySettings:
+    """Each is one table, or a list of them."""
+
+    webhook: WebhookSettings | tuple[WebhookSettings, ...] = ()
+    spool: SpoolSettings | tuple[SpoolSettings, ...] = ()
+    mqtt: MqttSettings | tuple[MqttSettings, ...] = ()
+    zeromq: ZeromqSettings | tuple[ZeromqSettings, ...] = ()
+
+    def __post_init__(self) -> None:
+        names = [destination.name for destination in self.destinations]
+        for name in names:
+            if names.count(name) > 1:
+                raise InputError(f"two destinations are called {name}; give each its own name")
+
+    @property
+    def destinations(self) -> list[Destination]:
+        tables = (self.webhook, self.spool, self.mqtt, self.zeromq)
+        return [one for table in tables for one in (table if isinstance(table, tuple) else (table,))]
+
+
+def _check_timeout(timeout_s: float) -> None:
+    if not 0 < timeout_s <= 300:
+        raise InputError("timeout_s must be above 0 and at most 300")
+
+
+def _is_web_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and bool(parts.hostname) and parts.port != 0
+    except ValueError:
+        return False
+    return usable and re.fullmatch(r"[!-~]+", url) is not None

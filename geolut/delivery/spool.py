@@ -1,0 +1,34 @@
+"""Delivery as one file for each event."""
+
+import os
+
+from geolut.delivery.parcel import Parcel
+from geolut.delivery.settings import SpoolSettings
+
+_SUFFIXES = {"json": "json", "text": "txt"}
+
+
+class Spool:
+    """A file appears whole, under a name that sorts in order of delivery and is the same if sent again."""
+
+    def __init__(self, settings: SpoolSettings) -> None:
+        self._settings = settings
+
+    def send(self, parcel: Parcel) -> None:
+        directory, format = self._settings.directory, self._settings.format
+        directory.mkdir(parents=True, exist_ok=True)
+        name = f"{parcel.record['sequence']:016d}-{parcel.topic}-{parcel.id}.{_SUFFIXES[format]}"
+        partial = directory / f".{parcel.id}.part"
+        with partial.open("wb") as file:
+            file.write(parcel.body(format))
+            file.flush()
+            os.fsync(file.fileno())
+        partial.replace(directory / name)
+        descriptor = os.open(directory, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)  # or a power cut could undo the rename after the outbox let go
+        finally:
+            os.close(descriptor)
+
+    def close(self) -> None:
+        """No file is kept open."""

@@ -1,0 +1,33 @@
+"""Delivery to whoever is subscribed at the moment."""
+
+import zmq
+
+from geolut.delivery.parcel import Parcel
+from geolut.delivery.settings import ZeromqSettings
+from geolut.errors import InputError
+
+_LINGER_MS = 500
+
+
+class Publisher:
+    """A PUB socket drops messages for a slow subscriber, so it never blocks."""
+
+    def __init__(self, settings: ZeromqSettings) -> None:
+        self.settings = settings
+        self._context = zmq.Context()
+        self._socket = self._context.socket(zmq.PUB)
+        self._socket.setsockopt(zmq.MAXMSGSIZE, 1024)  # all that comes in is subscriptions
+        try:
+            self._socket.bind(settings.bind)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(
+                f"{settings.name} cannot publish on {settings.bind} ({zmq.strerror(error.errno or 0)}); "
+                "set delivery.zeromq.bind to a free address of this host"
+            ) from None
+
+    def send(self, parcel: Parcel) -> None:
+        self._socket.send_multipart([parcel.topic.encode(), parcel.body(self.settings.format)])
+
+    def close(self) -> None:
+        self._context.destroy(_LINGER_MS)

@@ -1,0 +1,31 @@
+"""The alarms that stand, and the status events that raise and clear them (T.009 §3.5)."""
+
+from datetime import datetime
+
+from geolut.events import Level, Status
+
+# While any of these stands, the MCC is getting no data (§3.1).
+OUTAGES = frozenset({"radio_lost", "wrong_tuning", "no_downlink", "mcc_unreachable"})
+
+
+class Alarms:
+    """An `info` event with an alarm's code clears it."""
+
+    def __init__(self) -> None:
+        self.active: dict[str, Status] = {}
+        self._subjects: dict[str, object] = {}
+
+    @property
+    def in_service(self) -> bool:
+        return OUTAGES.isdisjoint(self.active)
+
+    def set(self, now: datetime, code: str, level: Level, text: str, subject: object = None) -> list[Status]:
+        """An event if that is news. A standing alarm is raised again only when its `subject` changes."""
+        if level == "info":
+            return (
+                [Status(time=now, level=level, code=code, text=text)] if self.active.pop(code, None) else []
+            )
+        if code in self.active and self._subjects[code] == subject:
+            return []
+        self.active[code], self._subjects[code] = Status(time=now, level=level, code=code, text=text), subject
+        return [self.active[code]]

@@ -1,0 +1,69 @@
+"""What other threads may see of a running station. Nothing here can make the receiver wait."""
+
+from collections import deque
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+
+from geolut.archive.ledger import Availability
+from geolut.events import Event, Origin, Status
+from geolut.monitor.spectrum import Spectrum
+
+
+@dataclass(frozen=True)
+class DestinationHealth:
+    waiting: int
+    error: str | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Health:
+    time: datetime  # when this was true; it is renewed every second
+    started: datetime
+    origin: Origin = "live"
+    last_sample: datetime | None = None  # by the host's clock, when samples last arrived
+    backlog_s: float = 0.0
+    alarms: tuple[Status, ...] = ()  # each active one, as it was raised
+    availability: Mapping[str, Availability] = field(default_factory=dict)  # by "day", "month" and "year"
+    destinations: Mapping[str, DestinationHealth] = field(default_factory=dict)
+    counts: Mapping[str, int] = field(default_factory=dict)  # events since the start, by type
+
+
+class Feed:
+    """Events for one reader. When it lags, the oldest are dropped."""
+
+    def __init__(self, capacity: int) -> None:
+        self.dropped = 0
+        self._events: deque[Event] = deque(maxlen=capacity)
+        self._capacity = capacity
+
+    def put(self, events: Sequence[Event]) -> None:
+        self.dropped += max(0, len(self._events) + len(events) - self._capacity)
+        self._events.extend(events)
+
+    def take(self) -> list[Event]:
+        return [self._events.popleft() for _ in range(len(self._events))]
+
+
+class Board:
+    """The station replaces `health` and `spectrum` whole, so a reader needs no lock.
+
+    History, and each alert's delivery (`Ledger.deliveries`), are read from the archive at `archive_path`."""
+
+    def __init__(self, archive_path: Path, now: datetime) -> None:
+        self.archive_path = archive_path
+        self.health = Health(time=now, started=now)
+        self.spectrum: Spectrum | None = None
+        self._feeds: list[Feed] = []
+
+    def subscribe(self, capacity: int = 10_000) -> Feed:
+        self._feeds.append(feed := Feed(capacity))
+        return feed
+
+    def unsubscribe(self, feed: Feed) -> None:
+        self._feeds.remove(feed)
+
+    def publish(self, events: Sequence[Event]) -> None:
+        for feed in self._feeds.copy():
+            feed.put(events)

@@ -1,0 +1,104 @@
+"""What the station judges of its own health. Each check gives a Finding, or None where it cannot tell."""
+
+import shutil
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+from geolut.downlink.references import Reference
+from geolut.events import Event, Level, Message
+from geolut.station.board import DestinationHealth
+from geolut.station.config import AlarmSettings
+
+_BEHIND_FOR_S = 5.0  # a brief stall, as when the first burst compiles the demodulator, is no alarm
+_DISK_MARGIN = 1.1  # to clear, so that a disk at the limit does not flap
+
+
+class Finding(NamedTuple):
+    code: str
+    level: Level  # info where all is well
+    text: str
+    subject: object = None
+
+
+class SignalWatch:
+    """Its time is the seconds of signal received, so a lost radio raises none of its alarms."""
+
+    def __init__(self, settings: AlarmSettings, references: Iterable[Reference]) -> None:
+        self.signal_s = 0.0
+        self._settings = settings
+        self._names = {r.beacon_id: f"{r.name} {r.beacon_id}".strip() for r in references}
+        self._heard_s = dict.fromkeys(self._names, 0.0)
+        self._downlink_s = 0.0  # when it was last seen, or could not be judged
+
+    def hear(self, duration_s: float, events: Sequence[Event], downlink_db: float | None) -> None:
+        self.signal_s += duration_s
+        seen = downlink_db is None or downlink_db >= self._settings.min_downlink_db
+        if seen or any(isinstance(event, Message) for event in events):
+            self._downlink_s = self.signal_s
+        for event in events:
+            if isinstance(event, Message) and event.beacon_id in self._heard_s:
+                self._heard_s[event.beacon_id] = self.signal_s
+
+    def downlink(self) -> Finding:
+        if self.signal_s - self._downlink_s < self._settings.no_downlink_s:
+            return Finding("no_downlink", "info", "the downlink is seen again")
+        text = "no downlink is seen, only the radio's own noise; check the pointing, LNA, bias tee and cable"
+        return Finding("no_downlink", "alarm", text)
+
+    def references(self) -> Finding:
+        limit_s = self._settings.reference_missing_s
+        missing = [self._names[key] for key, at_s in self._heard_s.items() if self.signal_s - at_s >= limit_s]
+        if not missing:
+            return Finding("reference_missing", "info", "every reference beacon is heard again")
+        text = f"reference beacon not heard for {limit_s:g} s: {', '.join(missing)}"
+        return Finding("reference_missing", "warning", text, missing)
+
+
+class BacklogWatch:
+    def __init__(self, limit_s: float) -> None:
+        self._limit_s = limit_s
+        self._since_s: float | None = None
+
+    def check(self, backlog_s: float, now_s: float) -> Finding | None:
+        if backlog_s <= self._limit_s:
+            self._since_s = None
+            caught_up = backlog_s <= self._limit_s / 2
+            return Finding("falling_behind", "info", "the receiver has caught up") if caught_up else None
+        self._since_s = now_s if self._since_s is None else self._since_s
+        if now_s - self._since_s < _BEHIND_FOR_S:
+            return None
+        text = f"the receiver is {backlog_s:.1f} s behind the radio; lower the rate, or free the processor"
+        return Finding("falling_behind", "warning", text)
+
+
+def check_disk(folder: Path, min_free_mb: float) -> Finding | None:
+    try:
+        free_mb = shutil.disk_usage(folder).free / 1e6
+    except OSError:
+        return None  # the archive's own alarm will say why
+    if free_mb < min_free_mb:
+        text = f"the archive's disk has {free_mb:,.0f} MB left; free some, or lower archive.retention_days"
+        return Finding("disk_low", "warning", text)
+    roomy = free_mb >= min_free_mb * _DISK_MARGIN
+    return Finding("disk_low", "info", f"the archive's disk has {free_mb:,.0f} MB free") if roomy else None
+
+
+def check_archive(error: str | None, dropped: int) -> Finding:
+    if error is None:
+        lost = (
+            f"; {dropped:,} records have been lost since the start" if dropped else ", and nothing was lost"
+        )
+        return Finding("archive_failed", "info", f"the archive is being written again{lost}")
+    held = "Memory for them is full, and some are being lost" if dropped else "They are held until it works"
+    text = f"{error}. Alerts still go out, but events are not archived. {held}"
+    return Finding("archive_failed", "alarm", text, bool(dropped))
+
+
+def check_destinations(destinations: Mapping[str, DestinationHealth]) -> Finding:
+    failing = {name: health.error for name, health in destinations.items() if health.error}
+    if not failing:
+        return Finding("mcc_unreachable", "info", "every destination is taking deliveries again")
+    causes = "; ".join(f"{name}: {error}" for name, error in failing.items())
+    text = f"cannot deliver to {causes}. Deliveries are kept and retried"
+    return Finding("mcc_unreachable", "alarm", text, list(failing))

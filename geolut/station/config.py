@@ -1,0 +1,130 @@
+"""A station's TOML file. These classes are its schema; docs/station.md describes each key."""
+
+import dataclasses
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal, TypeVar, cast
+
+from geolut.delivery.settings import DeliverySettings
+from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
+from geolut.downlink.references import Reference
+from geolut.errors import InputError
+from geolut.settings import Settings
+from geolut.sources.live.settings import RadioSettings
+from geolut.tomlfile import read_toml, suggest
+
+T = TypeVar("T")
+
+VERSION = 1
+THREE_MONTHS_DAYS = 92  # T.009 §3.8
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReceiverSettings:
+    """The fields of Settings that are plain keys."""
+
+    satellite: str | None = None
+    ppm: float = 0.0
+    generations: Literal["1", "2", "both", 1, 2] | None = None
+    swap_iq: bool | None = None
+    system_beacons: bool = False
+    repeat_interval_s: float | None = None
+    national: bool = False
+
+    def __post_init__(self) -> None:
+        _require_within(self, ppm=(-1000, 1000), repeat_interval_s=(1e-3, 1e9))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ArchiveSettings:
+    path: Path | None = None
+    retention_days: float = 120.0  # 0 keeps everything
+
+    def __post_init__(self) -> None:
+        _require_within(self, retention_days=(0, 36_500))
+
+
+@dataclass(frozen=True, kw_only=True)
+class AlarmSettings:
+    min_downlink_db: float = 0.5
+    no_downlink_s: float = 60.0
+    reference_missing_s: float = 600.0
+    max_backlog_s: float = 2.0
+    min_free_mb: float = 500.0
+
+    def __post_init__(self) -> None:
+        seconds = (0.1, 1e7)
+        _require_within(self, no_downlink_s=seconds, reference_missing_s=seconds, max_backlog_s=seconds)
+        _require_within(self, min_downlink_db=(-100, 100), min_free_mb=(0, 1e12))
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    station: str = "geolut"  # its name, in every delivery
+    radio: RadioSettings = field(default_factory=RadioSettings)
+    receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
+    plans: Mapping[str, PlanSettings] = field(default_factory=dict)
+    references: tuple[Reference, ...] = ()
+    archive: ArchiveSettings = field(default_factory=ArchiveSettings)
+    alarms: AlarmSettings = field(default_factory=AlarmSettings)
+    delivery: DeliverySettings = field(default_factory=DeliverySettings)
+
+    def __post_init__(self) -> None:
+        if not (0 < len(self.station) <= 80 and self.station.isprintable()):
+            raise InputError("station must be a name of 1 to 80 characters on one line")
+        ids = [reference.beacon_id for reference in self.references]
+        if len(set(ids)) < len(ids):
+            raise InputError("references lists a beacon_id twice; remove one")
+        _ = self.plan
+
+    @property
+    def plan(self) -> Plan | None:
+        """None where no satellite is named."""
+        plans, name = with_user_plans(self.plans), self.receiver.satellite
+        if name is None:
+            return None
+        if name.strip().lower() not in plans:
+            advice = suggest(name, plans)
+            others = f" The plans are {', '.join(plans)}" if advice.endswith("?") else ""
+            raise InputError(f"receiver.satellite {name[:60]!r} is unknown; {advice}{others}")
+        return find_plan(name, plans)
+
+    @property
+    def settings(self) -> Settings:
+        generations = self.receiver.generations
+        keys: dict[str, Any] = vars(self.receiver) | {"generations": generations and str(generations)}
+        return Settings(**keys, plans=with_user_plans(self.plans), references=self.references, origin="live")
+
+
+def load_config(path: Path | str) -> Config:
+    """Paths in the file are taken from its own folder, so that it means the same wherever it is run from."""
+    return _anchored(read_toml(path, Config, VERSION), Path(path).absolute().parent)
+
+
+def with_receiver_flags(config: Config, flags: Mapping[str, Any]) -> Config:
+    """`flags` has fields of Settings."""
+    keys = dict(flags)
+    references = tuple(keys.pop("references", ())) or config.references
+    return replace(config, receiver=replace(config.receiver, **keys), references=references)
+
+
+def _anchored(value: T, folder: Path) -> T:
+    changed: Any = value
+    if isinstance(value, Path):
+        if "\0" in str(value):
+            raise InputError(f"the path {str(value)!r} holds a NUL character; remove it")
+        changed = folder / os.path.expanduser(value)  # noqa: PTH111 - Path's raises for an unknown user
+    elif isinstance(value, tuple):
+        changed = tuple(_anchored(item, folder) for item in value)
+    elif dataclasses.is_dataclass(value) and not isinstance(value, type):
+        changed = replace(value, **{name: _anchored(item, folder) for name, item in vars(value).items()})
+    return cast(T, changed)
+
+
+def _require_within(table: object, **limits: tuple[float, float]) -> None:
+    for name, (low, high) in limits.items():
+        value = getattr(table, name)
+        if value is not None and not low <= value <= high:
+            raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")

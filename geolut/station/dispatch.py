@@ -1,0 +1,113 @@
+"""Which events go to which destinations, and moving them from the outbox to the couriers."""
+
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import ExitStack
+from datetime import datetime
+from time import monotonic
+from typing import Any, cast
+
+from geolut.archive.query import to_microseconds
+from geolut.delivery.courier import Courier, Transport
+from geolut.delivery.mqtt import Mqtt
+from geolut.delivery.parcel import Parcel, wrap
+from geolut.delivery.settings import (
+    DeliverySettings,
+    Destination,
+    MqttSettings,
+    SpoolSettings,
+    Topic,
+    WebhookSettings,
+    ZeromqSettings,
+)
+from geolut.delivery.spool import Spool
+from geolut.delivery.webhook import Webhook
+from geolut.delivery.zeromq import Publisher
+from geolut.events import Event, Message, Origin
+from geolut.station.journal import Journal
+
+_WINDOW = 200  # parcels that a courier holds; the rest wait in the outbox
+_SEQUENCE = "sequence"
+
+
+class Dispatcher:
+    def __init__(
+        self, settings: DeliverySettings, station: str, reference_ids: Collection[str], journal: Journal
+    ) -> None:
+        self.couriers: dict[str, Courier] = {}
+        self._sequence = 0
+        self._destinations = settings.destinations
+        self._station, self._reference_ids, self._journal = station, reference_ids, journal
+        self._publishers: dict[str, Publisher] = {}
+        self._to_publish: list[tuple[Publisher, Parcel]] = []
+        with ExitStack() as stack:
+            for destination in self._destinations:
+                if isinstance(destination, ZeromqSettings):
+                    self._publishers[destination.name] = publisher = Publisher(destination)
+                    stack.callback(publisher.close)
+                else:
+                    self.couriers[destination.name] = courier = Courier(destination.name, _open(destination))
+                    stack.callback(courier.stop)
+            self._opened = stack.pop_all()
+
+    def close(self) -> None:
+        self._opened.close()
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        self._sequence = max(self._sequence, saved.get(_SEQUENCE, 0))
+
+    def post(self, events: Sequence[Event], origin: Origin, now: datetime) -> None:
+        """Address the events. Commit the journal before `pump` sends them."""
+        for event in events:
+            topics = self._topics(event)
+            wanted = [(to, topic) for to in self._destinations if (topic := _first_wanted(topics, to))]
+            if wanted:
+                # From the clock, so that it still rises where the archive is new or cannot be read.
+                self._sequence = max(self._sequence + 1, to_microseconds(now))
+                self._journal.save_state({_SEQUENCE: self._sequence})
+            for to, topic in wanted:
+                parcel = wrap(event, topic, self._station, origin, self._sequence)
+                if to.name in self._publishers:
+                    self._to_publish.append((self._publishers[to.name], parcel))
+                else:
+                    self._journal.post(to.name, parcel)
+
+    def pump(self) -> None:
+        """Note what was delivered, and give each idle courier more."""
+        for publisher, parcel in self._to_publish:
+            publisher.send(parcel)
+        self._to_publish.clear()
+        for name, courier in self.couriers.items():
+            idle = len(courier) == 0  # read first: then no receipt can still be on its way
+            self._journal.mark_delivered(name, courier.take_receipts())
+            if idle:
+                courier.add(self._journal.undelivered(name, _WINDOW))
+
+    def drain(self, timeout_s: float) -> None:
+        """Give the destinations that answer a last moment to take what waits."""
+        deadline_s = monotonic() + timeout_s
+        self.pump()
+        while monotonic() < deadline_s and (
+            busy := [courier for courier in self.couriers.values() if len(courier) and not courier.error]
+        ):
+            busy[0].drain(0.05)
+            self.pump()
+
+    def _topics(self, event: Event) -> list[Topic]:
+        """T.009 §3.9 asks for the reference beacons' data."""
+        reference = isinstance(event, Message) and (
+            event.beacon_id in self._reference_ids or event.decoded.get("kind") == "system"
+        )
+        return ["reference", "message"] if reference else [cast(Topic, event.type)]
+
+
+def _first_wanted(topics: list[Topic], destination: Destination) -> Topic | None:
+    return next((topic for topic in topics if topic in destination.send), None)
+
+
+def _open(destination: Destination) -> Transport:
+    if isinstance(destination, WebhookSettings):
+        return Webhook(destination)
+    if isinstance(destination, MqttSettings):
+        return Mqtt(destination)
+    assert isinstance(destination, SpoolSettings)
+    return Spool(destination)

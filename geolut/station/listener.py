@@ -1,0 +1,65 @@
+"""A receiver kept going across outages and changes of source, and the signal time that it has reached."""
+
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from geolut.errors import InputError
+from geolut.events import Alert, Event, Origin
+from geolut.monitor.spectrum import Spectrum
+from geolut.receiver import Receiver
+from geolut.settings import Settings
+from geolut.stream import Block
+
+_NAMING_S = 3.0  # of signal, within which a capture at the dish has named its satellite
+
+
+class Listener:
+    """Gives no alerts. The receiver's own end with it, so the station applies the rules itself."""
+
+    def __init__(self, settings: Settings) -> None:
+        self.origin: Origin = settings.origin  # of the events last given
+        self.refusal: str | None = None  # why the latest samples were of no use
+        self.end: datetime | None = None  # of the latest samples
+        self._settings = settings
+        self._satellite: str | None = None
+        self._receiver: Receiver | None = None
+        self._holding = self._has_worked = False
+        self._refused_s = 0.0
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        return self._receiver.spectrum if self._receiver and self._holding else None
+
+    def hear(self, block: Block, origin: Origin, satellite: str | None) -> list[Event]:
+        """A tuning that never worked raises InputError. A later one only sets `refusal`."""
+        satellite = self._settings.satellite or satellite
+        if self._receiver is None or (origin, satellite) != (self.origin, self._satellite):
+            self._receiver = Receiver(replace(self._settings, origin=origin, satellite=satellite))
+            self.origin, self._satellite = origin, satellite
+        duration_s = len(block.samples) / block.stream.rate_hz
+        start = block.time or block.stream.start + timedelta(
+            seconds=block.first_sample / block.stream.rate_hz
+        )
+        self.end = start + timedelta(seconds=duration_s)
+        try:
+            events = self._receiver.process(block)
+        except InputError as error:
+            self._refused_s += duration_s
+            if self._has_worked:
+                self.refusal = str(error)
+            elif satellite is not None or self._refused_s > _NAMING_S:
+                raise
+            return []
+        self.refusal, self._holding, self._has_worked = None, True, True
+        return _without_alerts(events)
+
+    def flush(self) -> list[Event]:
+        """The samples have stopped: report the bursts that the receiver still holds."""
+        if self._receiver is None or not self._holding:
+            return []
+        self._holding = False
+        return _without_alerts(self._receiver.finish())
+
+
+def _without_alerts(events: list[Event]) -> list[Event]:
+    return [event for event in events if not isinstance(event, Alert)]

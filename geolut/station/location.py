@@ -1,0 +1,51 @@
+"""Where a station's archive is, and that no other station writes to it."""
+
+import fcntl
+import os
+import re
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+from geolut.errors import InputError
+from geolut.station.config import Config
+
+
+@contextmanager
+def claim_archive(config: Config, config_path: Path | None) -> Iterator[Path]:
+    """A simulation's is temporary unless named: a second trial would find its alerts already sent."""
+    with ExitStack() as stack:
+        path = config.archive.path
+        if path is None and config.radio.kind == "sim":
+            path = Path(stack.enter_context(TemporaryDirectory(prefix="geolut-"))) / "simulation.db"
+        elif path is None:
+            path = _default_path(config_path.stem if config_path else str(config.radio.source))
+        _lock(path, stack)
+        yield path
+
+
+def _default_path(name: str) -> Path:
+    state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
+    folder = Path(os.environ.get("STATE_DIRECTORY") or Path(state) / "geolut")  # the first is systemd's
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder} cannot be made ({error.strerror}); name a file with --archive") from None
+    stem = re.sub(r"[^\w.]+", "-", name).strip("-.")[:100]
+    return folder / f"{stem}.db"
+
+
+def _lock(path: Path, stack: ExitStack) -> None:
+    """Two stations would each deliver the other's outbox. The lock ends with the process, however it ends."""
+    if path.is_dir():
+        return
+    try:
+        file = stack.enter_context(Path(f"{path.resolve()}.lock").open("a"))  # noqa: SIM115
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except BlockingIOError:
+        raise InputError(
+            f"another station is running with the archive {path}; stop it, or give this one its own --archive"
+        ) from None
+    except OSError:
+        return  # opening the archive will name the cause, if it is one that matters

@@ -1,0 +1,239 @@
+"""The station's loop. Every event is archived, then handed to the couriers, then shown."""
+
+import time
+from collections import Counter
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Protocol, Self
+
+from geolut.events import Event, Level, Message, Origin, Status
+from geolut.sources.live.conditions import Notice
+from geolut.station import checks
+from geolut.station.alarms import Alarms
+from geolut.station.alerting import Alerting
+from geolut.station.board import Board, DestinationHealth, Health
+from geolut.station.config import THREE_MONTHS_DAYS, Config
+from geolut.station.dispatch import Dispatcher
+from geolut.station.journal import Journal
+from geolut.station.listener import Listener
+from geolut.station.upkeep import Retention, ServiceRecord
+from geolut.stream import Block
+
+_READ_S = 0.1
+_CHECK_EVERY_S = 1.0
+_SETTLE_S = 2.0  # a burst that could still confirm a message has come through the receiver by then
+_DRAIN_S = 2.0
+
+
+class Source(Protocol):
+    """What the station uses of a LiveSource."""
+
+    origin: Origin
+    satellite: str | None
+
+    @property
+    def backlog_s(self) -> float: ...
+
+    def read(self, timeout_s: float) -> Block | Notice | None: ...
+
+
+class Clock:
+    def utc(self) -> datetime:
+        return datetime.now(UTC)
+
+    def monotonic_s(self) -> float:
+        return time.monotonic()
+
+
+class Station:
+    """Entering announces the start, and leaving the stop. In between, call `step` again and again."""
+
+    def __init__(
+        self,
+        config: Config,
+        archive_path: Path,
+        source: Source,
+        show: Callable[[Sequence[Event]], None],
+        clock: Clock | None = None,
+    ) -> None:
+        self._config, self._source, self._show, self._clock = config, source, show, clock or Clock()
+        now, now_s = self._clock.utc(), self._clock.monotonic_s()
+        self.board = Board(archive_path, now)
+        with ExitStack() as stack:
+            self._journal = Journal(archive_path)
+            stack.callback(self._journal.close)
+            reference_ids = {reference.beacon_id for reference in config.references}
+            self._dispatcher = Dispatcher(config.delivery, config.station, reference_ids, self._journal)
+            stack.callback(self._dispatcher.close)
+            self._opened = stack.pop_all()
+        self._listener, self._alerting = Listener(config.settings), Alerting(config.settings)
+        self._alarms = Alarms()
+        self._signal = checks.SignalWatch(config.alarms, config.references)
+        self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
+        self._service = ServiceRecord(self._journal, now_s)
+        # A recording played from its own date would be pruned as soon as it was heard.
+        self._retention = Retention(self._journal, 0 if config.radio.start else config.archive.retention_days)
+        self._counts: Counter[str] = Counter()
+        self._last_sample: datetime | None = None
+        self._anchor = (config.radio.start or now, now_s)  # a signal time, and when it was reached
+        self._check_at_s = now_s
+
+    def __enter__(self) -> Self:
+        now = self._clock.utc()
+        self._service.refresh(now)
+        self._service.save(now)
+        events = [self._status("info", "started", self._describe()), *self._restore(), *self._cautions()]
+        self._emit([*events, *self._service.report(now)])
+        return self
+
+    def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
+        with self._opened:
+            if error is None:
+                self._emit(self._with_alerts(self._listener.flush()))
+            self._service.save(self._clock.utc())
+            self._journal.commit_all()
+            if self._journal.error:  # nothing would remember them
+                self._emit(self._alerting.finish(self._signal_time()))
+            self._emit([self._stop_status(error)])
+            self._dispatcher.drain(_DRAIN_S)
+            self._journal.commit_all()
+
+    def send_leftovers(self) -> None:
+        """In place of a run, where the radio will not open: send what an earlier run left and is now due."""
+        with self._opened:
+            self._emit([*self._restore(), *self._alerting.advance(self._signal_time())])
+            self._dispatcher.drain(_DRAIN_S)
+            self._journal.commit_all()
+
+    @property
+    def archive_error(self) -> str | None:
+        return self._journal.error
+
+    def step(self) -> None:
+        """Wait briefly for the source, and do what is due whether or not anything came."""
+        events: list[Event] = [*self._restore()]
+        item = self._source.read(_READ_S)
+        if isinstance(item, Block):
+            events += self._hear(item)
+        elif isinstance(item, Notice):
+            events += self._note(checks.Finding(item.code, item.level, item.text))
+        elif "radio_lost" in self._alarms.active:
+            events += self._with_alerts(self._listener.flush())
+        self._emit([*events, *self._alerting.advance(self._signal_time() - timedelta(seconds=_SETTLE_S))])
+        if self._clock.monotonic_s() >= self._check_at_s:
+            self._check()
+
+    def _hear(self, block: Block) -> list[Event]:
+        self._last_sample = self._clock.utc()
+        events = self._listener.hear(block, self._source.origin, self._source.satellite)
+        self._anchor = (self._listener.end or self._anchor[0], self._clock.monotonic_s())
+        if refusal := self._listener.refusal:
+            return [*self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
+        duration_s = len(block.samples) / block.stream.rate_hz
+        spectrum = self.board.spectrum = self._listener.spectrum
+        self._signal.hear(duration_s, events, spectrum.downlink_db if spectrum else None)
+        if self._alarms.in_service:
+            self._service.serve(duration_s)
+        retuned = self._note(checks.Finding("wrong_tuning", "info", "the samples hold the beacon band again"))
+        return [*retuned, *self._with_alerts(events)]
+
+    def _with_alerts(self, heard: list[Event]) -> list[Event]:
+        events: list[Event] = []
+        for event in heard:
+            events.append(event)
+            if isinstance(event, Message):
+                events += self._alerting.add(event, self._listener.origin)
+        return events
+
+    def _signal_time(self) -> datetime:
+        """It runs on without samples, so that what waits for confirmation still goes out on time."""
+        reached, at_s = self._anchor
+        return reached + timedelta(seconds=self._clock.monotonic_s() - at_s)
+
+    def _emit(self, events: Sequence[Event]) -> None:
+        self._journal.add(events)
+        self._journal.save_state(self._alerting.take_changes())
+        self._dispatcher.post(events, self._source.origin, self._clock.utc())
+        self._journal.commit(self._clock.monotonic_s())
+        self._dispatcher.pump()
+        if events:
+            self._counts.update(event.type for event in events)
+            self.board.publish(events)
+            self._show(events)
+        if alarm := self._note(checks.check_archive(self._journal.error, self._journal.dropped)):
+            self._emit(alarm)
+
+    def _check(self) -> None:
+        now, now_s = self._clock.utc(), self._clock.monotonic_s()
+        self._check_at_s = now_s + _CHECK_EVERY_S
+        self._retention.tick(now, now_s)
+        waiting, backlog_s = self._journal.undelivered_counts(), self._source.backlog_s
+        destinations = {
+            name: DestinationHealth(waiting[name], courier.error)
+            for name, courier in self._dispatcher.couriers.items()
+        }
+        alarms = self._note(
+            self._signal.downlink(),
+            self._signal.references(),
+            self._backlog.check(backlog_s, now_s),
+            checks.check_disk(self._journal.path.parent, self._config.alarms.min_free_mb),
+            checks.check_destinations(destinations),
+        )
+        self._emit([*alarms, *self._service.tick(now, now_s)])
+        self.board.health = Health(
+            time=now,
+            started=self.board.health.started,
+            origin=self._source.origin,
+            last_sample=self._last_sample,
+            backlog_s=backlog_s,
+            alarms=tuple(self._alarms.active.values()),
+            availability=self._service.availability,
+            destinations=destinations,
+            counts=dict(self._counts),
+        )
+
+    def _note(self, *findings: checks.Finding | None) -> list[Status]:
+        now = self._clock.utc()
+        return [status for finding in findings if finding for status in self._alarms.set(now, *finding)]
+
+    def _restore(self) -> list[Status]:
+        saved = self._journal.take_saved_state()
+        if saved is None:
+            return []
+        self._dispatcher.restore(saved)
+        if not (unreadable := self._alerting.restore(saved)):
+            return []
+        text = f"{unreadable} saved alert records cannot be read; active beacons will alert afresh"
+        return [self._status("warning", "state_lost", text)]
+
+    def _cautions(self) -> list[Status]:
+        cautions = [
+            ("stranded", f"{count} deliveries wait for {name}, which is no longer configured; add it again")
+            for name, count in self._journal.undelivered_counts().items()
+            if name not in self._dispatcher.couriers
+        ]
+        if 0 < (days := self._config.archive.retention_days) < THREE_MONTHS_DAYS:
+            cautions.append(
+                ("short_retention", f"events are kept {days:g} days; T.009 asks for three months")
+            )
+        return [self._status("warning", code, text) for code, text in cautions]
+
+    def _describe(self) -> str:
+        config = self._config
+        names = ", ".join(destination.name for destination in config.delivery.destinations)
+        satellite = f" ({config.receiver.satellite})" if config.receiver.satellite else ""
+        delivery = f"delivering to {names}" if names else "delivering nowhere"
+        return f"{config.station} started on {config.radio.source}{satellite}, {delivery}"
+
+    def _stop_status(self, error: BaseException | None) -> Status:
+        text = f"{self._config.station} stopped"
+        if error is not None:
+            text += f" on an error: {error or type(error).__name__}"
+        if waiting := self._alerting.waiting:
+            text += f"; unconfirmed messages kept for the next start: {waiting}"
+        return self._status("info" if error is None else "alarm", "stopped", text)
+
+    def _status(self, level: Level, code: str, text: str) -> Status:
+        return Status(time=self._clock.utc(), level=level, code=code, text=text)
