@@ -16,7 +16,6 @@ from geolut.stream import Samples
 _BINS = TICKS // 2  # a 250 Hz channel, inside the gap that biphase-L leaves around the carrier
 _LONG = ENVELOPE[::2]
 _SHORT = _LONG * (np.arange(len(_LONG)) < 110)
-_CARRIER_STEPS = 40
 _MIDDLE = len(_LONG) / 2
 _OFFSETS = np.arange(len(_LONG)) - _MIDDLE
 _SIDE_STEPS = 100
@@ -110,7 +109,7 @@ class _Channel:
         spectra = fft(_padded(part * _chirps(tuple(drifts_hz_per_s), self.step_s)))
         bins = np.arange(-reach_bins, reach_bins + 1)
         row, column = divmod(int(power(spectra[:, bins]).argmax()), len(bins))
-        offset_hz, drift_hz_per_s = bins[column] / (_FFT * self.step_s), float(drifts_hz_per_s[row])
+        offset_hz, drift_hz_per_s = int(bins[column]) / (_FFT * self.step_s), float(drifts_hz_per_s[row])
 
         begin = max(0, start - reach_steps)
         part_of_frame = slice(begin, start + reach_steps + len(_LONG))
@@ -124,10 +123,7 @@ class _Channel:
             gain = complex(sums[best] / weights[best])
             energy = abs(gain) ** 2 * float(weights[best]) * self.step_s
             fits.append(_Fit(begin + best, envelope, offset_hz + moved_hz, drift_hz_per_s, gain, energy))
-        # Where the carrier is cut off, a long burst looks like a short one that began later. Only that can decode.
-        return max(
-            fits, key=lambda fit: fit.energy * (1 + 0.02 * self.present[fit.start + _CARRIER_STEPS + 2])
-        )
+        return max(fits, key=lambda fit: fit.energy)
 
     def refine(self, fit: _Fit, order: int) -> _Fit:
         """Least squares on the phase: order 1 frees the frequency, order 2 the drift too."""

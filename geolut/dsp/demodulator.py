@@ -1,6 +1,6 @@
 """Coherent demodulation of one burst, searched as a whole: from a carrier to soft bits and measurements."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import cos, log, log10, sin
 
 import numpy as np
@@ -9,10 +9,19 @@ from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BI
 from geolut.dsp.carrier import Carrier
 from geolut.dsp.channeliser import Frame, Waveform
 from geolut.dsp.fft import Floats, median
-from geolut.dsp.matched import UPSAMPLING, floor_density, local_variances, matched_filter, output_variance
+from geolut.dsp.matched import UPSAMPLING, local_variances, matched_filter, measure_floor, output_variance
 from geolut.dsp.rebuild import BitClock, rebuild
 from geolut.dsp.segment import NARROW_BINS, Segment
-from geolut.dsp.timing import BIT_RATES_BPS, PREAMBLE, SoftBits, bit_offsets, log_cosh, search_timing
+from geolut.dsp.timing import (
+    BIT_RATES_BPS,
+    FIXED_BITS,
+    PREAMBLE,
+    SYNC_BITS,
+    SoftBits,
+    bit_offsets,
+    log_cosh,
+    search_timing,
+)
 
 _LAGS = 1024  # ±32 ms around the start that the carrier's envelope suggests
 _EDGE_LOSS = 0.94  # a bit's amplitude after the matched filter, over that of a square bit
@@ -20,6 +29,9 @@ _TIMINGS_LOG = 5.5  # the log of how many distinct timings noise has to choose f
 _DETECTION_LOG = 22.0  # noise alone passes about once an hour in the whole band
 _MIN_DATA_LOG = -8.0  # a carrier with no data on it is an interferer
 _CONVINCING_DATA_LOG = 18.0  # below this, the carrier must also stand clear of its surroundings
+_CONVINCING_SYNC_LOG = 4.0
+_PLAIN_DATA_LOG = 200.0
+_OTHER_STARTS_S = (0.07, -0.06)
 _MAX_CN0_DBHZ = 80.0  # stands in for infinity where a simulation has no noise
 
 
@@ -33,6 +45,7 @@ class Measurement:
     bit_rate: float
     is_long: bool
     convincing: bool  # whether its data alone shows it to be a burst
+    in_interference: bool
     power: float
     soft: SoftBits
 
@@ -42,41 +55,60 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
     if carrier.steady_energy > 1.3 * carrier.energy:
         return None
     segment = Segment.cut(frame, carrier, NARROW_BINS)
-    floor = carrier.amplitude**2 * 10 ** (-_MAX_CN0_DBHZ / 10)
+    min_density = carrier.amplitude**2 * 10 ** (-_MAX_CN0_DBHZ / 10)
     burst = slice(segment.index_of(segment.start_s), None)
-    density = max(floor, floor_density(segment.samples[burst], segment.present[burst], segment.rate_hz))
+    density = measure_floor(
+        segment.samples[burst], segment.present[burst], segment.rate_hz, min_density
+    ).density
     soft, clock, data_log = _soft_bits(segment, carrier.amplitude, density)
-    convincing = data_log > _CONVINCING_DATA_LOG
+    if data_log > _PLAIN_DATA_LOG and _sync_log(soft.best()) < 0:
+        # Data with no preamble: the carrier was cut off or is of the wrong length, and misled the search.
+        for shift_s in _OTHER_STARTS_S:
+            other = _soft_bits(replace(segment, start_s=segment.start_s + shift_s), carrier.amplitude, density)
+            if _sync_log(other[0].best()) > _CONVINCING_SYNC_LOG and other[2] > data_log / 2:
+                soft, clock, data_log = other
+                break
+    bits = soft.best()
+    convincing = data_log > _CONVINCING_DATA_LOG and _sync_log(bits) > _CONVINCING_SYNC_LOG
     rival_density = carrier.noise_density / 1.3 if convincing else carrier.clutter_density
     if data_log < _MIN_DATA_LOG or carrier.energy / max(density, rival_density) + data_log < _DETECTION_LOG:
         return None
 
-    bits = soft.best()
     is_long = soft.tail_score + float(log_cosh(bits[SHORT_BITS:]).sum()) > 0
     means = np.tanh(bits[: LONG_BITS if is_long else SHORT_BITS])
-    means[:16] = PREAMBLE[:16]
+    means[:FIXED_BITS] = PREAMBLE[:FIXED_BITS]
     rebuilt = rebuild(frame, carrier, segment, clock, means, density)
-    density = max(floor, floor_density(rebuilt.residual[burst], segment.present[burst], segment.rate_hz))
+    floor = measure_floor(rebuilt.residual[burst], segment.present[burst], segment.rate_hz, min_density)
     to_middle_hz = carrier.drift_hz_per_s * (len(means) - LONG_BITS) / BIT_RATE_BPS / 2
     measurement = Measurement(
         time_s=segment.first_tick * frame.tick_s + rebuilt.clock.first_bit_s - CARRIER_S,
         frequency_hz=frame.frequency_hz(carrier.center_bin) + carrier.offset_hz + to_middle_hz,
-        cn0_dbhz=10 * log10(rebuilt.power / density),
+        cn0_dbhz=10 * log10(rebuilt.power / floor.density),
         bit_rate=rebuilt.clock.bit_rate,
         is_long=is_long,
         convincing=convincing,
+        in_interference=floor.rough,
         power=rebuilt.power,
         soft=soft,
     )
     return measurement, rebuilt.waveform
 
 
+def _sync_log(bits: Floats) -> float:
+    """The log-likelihood that bits 1-24 are a preamble and not just any bits."""
+    agreeing = bits[:SYNC_BITS] * PREAMBLE
+    known = agreeing[:FIXED_BITS].sum() + abs(agreeing[FIXED_BITS:].sum())
+    return float(known - log_cosh(agreeing).sum())
+
+
 def _soft_bits(segment: Segment, amplitude: float, density: float) -> tuple[SoftBits, BitClock, float]:
     """Soft bits, their best timing, and the log-likelihood that the carrier has data on it at all."""
     rate_hz = UPSAMPLING * segment.rate_hz
     half_bit_s = 0.5 / BIT_RATE_BPS
+    length = _LAGS + int(bit_offsets(rate_hz).max())
     first = round((segment.start_s + CARRIER_S + half_bit_s) * rate_hz) - _LAGS // 2
-    span = slice(first, first + _LAGS + int(bit_offsets(rate_hz).max()))
+    first = min(first, UPSAMPLING * len(segment.samples) - length)
+    span = slice(first, first + length)
     filtered = matched_filter(segment.samples, segment.rate_hz, density)[span]
     present = np.repeat(segment.present, UPSAMPLING)[span]
 
@@ -99,7 +131,8 @@ def _soft_bits(segment: Segment, amplitude: float, density: float) -> tuple[Soft
 
     rate = soft.best_rate
     lag = skipped + int(soft.rate_lags[rate])
-    clock = BitClock((first + lag) / rate_hz - 0.5 / BIT_RATES_BPS[rate], float(BIT_RATES_BPS[rate]))
+    bit_rate = float(BIT_RATES_BPS[rate])
+    clock = BitClock((first + lag) / rate_hz - 0.5 / bit_rate, bit_rate)
     without_data = max(tail_log, 0) + float(snrs[:SHORT_BITS].sum()) / 2
     return soft, clock, float(soft.rate_scores[rate]) - without_data - _TIMINGS_LOG - log(2)
 

@@ -1,7 +1,8 @@
 """The biphase-L matched filter, with interferers notched out and the noise measured as the bits suffer it."""
 
+from dataclasses import dataclass
 from functools import lru_cache
-from math import log
+from math import exp, log, sqrt
 
 import numpy as np
 
@@ -17,6 +18,7 @@ _LOPSIDED = 3.5  # noise alone makes one side this much stronger about once in 2
 _NOISE_BITS = 20  # the stretch over which a change in the noise can be seen
 _NOISE_FFT = 4096
 _NOISE_HALF_WIDTH_HZ = 2000.0
+_LINE = 5.0  # over the floor
 
 
 def matched_filter(segment: Samples, rate_hz: float, noise_density: float) -> Samples:
@@ -45,13 +47,27 @@ def local_variances(noise: Floats, rate_hz: float) -> Floats:
     return ((totals[2 * half :] - totals[: -2 * half]) / (2 * half)).astype(np.float32)
 
 
-def floor_density(samples: Samples, present: Floats, rate_hz: float) -> float:
-    """The noise density around 0 Hz in the first half second. A median, so carriers do not count."""
+@dataclass(frozen=True)
+class Floor:
+    density: float
+    rough: bool  # it holds more lines than noise would: speech, or a comb of carriers
+
+
+def measure_floor(samples: Samples, present: Floats, rate_hz: float, min_density: float) -> Floor:
+    """The noise around 0 Hz in the first half second. A median, so that carriers do not count."""
     window = _tukey(_NOISE_FFT) * present[:_NOISE_FFT]
     powers = power(fft(samples[:_NOISE_FFT] * window))
     half = round(_NOISE_HALF_WIDTH_HZ / rate_hz * _NOISE_FFT)
-    level = median(np.concatenate([powers[:half], powers[-half:]]))
-    return level / log(2) / rate_hz / max(float(window @ window), 1.0)
+    above, below = median(powers[:half]), median(powers[-half:])
+    if max(above, below) > 2 * min(above, below):
+        half //= 4  # at the edge of the passband only the nearest noise will do
+    powers = np.concatenate([powers[:half], powers[-half:]])
+    level = median(powers) / log(2)
+    expected_lines = len(powers) * exp(-_LINE)
+    return Floor(
+        density=max(min_density, level / rate_hz / max(float(window @ window), 1.0)),
+        rough=int((powers > _LINE * level).sum()) > expected_lines + 5 * sqrt(expected_lines),
+    )
 
 
 def _notch(spectrum: Samples, floor: float) -> None:

@@ -56,9 +56,7 @@ class BurstSearch:
         due = [f for f in self._found if not f.reported and f.measurement.time_s < due_s]
         for found in due:
             found.reported = True
-        return sorted(
-            (f.measurement for f in due if not self._is_echo(f.measurement, f)), key=lambda m: m.time_s
-        )
+        return sorted((f.measurement for f in due if self._is_believable(f)), key=lambda m: m.time_s)
 
     def _search(self, frame: Frame) -> None:
         channels = set(self._detector.channels(frame, frame.band.low_hz, frame.band.high_hz))
@@ -88,6 +86,9 @@ class BurstSearch:
             return None
         if not STEP_TICKS <= carrier.start_tick - frame.first_tick <= _END_TICK + 2 * STEP_TICKS:
             return None  # not whole in this frame
+        shadow = self._shadow(carrier.start_tick * frame.tick_s, frame.frequency_hz(center_bin))
+        if carrier.amplitude**2 < _SHADOW * shadow:
+            return None
         result = demodulate(frame, carrier)
         if result is None or self._is_echo(result[0]):
             return None
@@ -112,26 +113,36 @@ class BurstSearch:
         return changed
 
     def _disturb(self, cause: _Found) -> None:
-        for other in self._overlapping(cause.measurement, cause):
-            if abs(other.measurement.frequency_hz - cause.measurement.frequency_hz) < cause.reach_hz + 600:
+        for other in self._overlapping(cause.measurement.time_s, cause):
+            if abs(other.measurement.frequency_hz - cause.measurement.frequency_hz) < cause.reach_hz + 1500:
                 other.stale = True
 
-    def _overlapping(self, burst: Measurement, itself: _Found | None) -> list[_Found]:
-        return [
-            f for f in self._found if f is not itself and abs(f.measurement.time_s - burst.time_s) < _BURST_S
-        ]
+    def _overlapping(self, time_s: float, itself: _Found | None = None) -> list[_Found]:
+        return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < _BURST_S]
+
+    def _shadow(self, time_s: float, frequency_hz: float, itself: _Found | None = None) -> float:
+        """The power of the bursts there, as it falls off into their sidebands."""
+        others = [found.measurement for found in self._overlapping(time_s, itself)]
+        falls = [(500 / (abs(other.frequency_hz - frequency_hz) + 1)) ** 2 for other in others]
+        return sum(other.power * min(1, max(fall, 0.001)) for other, fall in zip(others, falls, strict=True))
 
     def _is_echo(self, burst: Measurement, itself: _Found | None = None) -> bool:
         """Whether this is only what cancelling a stronger burst left behind, or one of its sidebands."""
-        for other in (found.measurement for found in self._overlapping(burst, itself)):
-            apart_hz = abs(burst.frequency_hz - other.frequency_hz)
-            shadow = _SHADOW if burst.convincing else _DOUBTFUL_SHADOW
-            if burst.power < other.power * shadow * min(1, max((500 / (apart_hz + 1)) ** 2, 0.001)):
-                return True
-            if burst.power < other.power and abs(burst.time_s - other.time_s) < 0.02:
-                if apart_hz < 2 or (burst.power < 0.1 * other.power and abs(_agreement(burst, other)) > 0.8):
-                    return True
+        depth = _SHADOW if burst.convincing else _DOUBTFUL_SHADOW
+        if burst.power < depth * self._shadow(burst.time_s, burst.frequency_hz, itself):
+            return True
+        return any(_is_copy(burst, found.measurement) for found in self._overlapping(burst.time_s, itself))
+
+    def _is_believable(self, found: _Found) -> bool:
+        burst = found.measurement
+        return (burst.convincing or not burst.in_interference) and not self._is_echo(burst, found)
+
+
+def _is_copy(burst: Measurement, other: Measurement) -> bool:
+    if burst.power >= other.power or abs(burst.time_s - other.time_s) > 0.02:
         return False
+    same_carrier = abs(burst.frequency_hz - other.frequency_hz) < 2
+    return same_carrier or (burst.power < 0.1 * other.power and abs(_agreement(burst, other)) > 0.8)
 
 
 def _agreement(one: Measurement, other: Measurement) -> float:
