@@ -12,7 +12,7 @@ from geolut.downlink.plans import Plan
 from geolut.events import Origin
 from geolut.sources.live.backlog import Backlog
 from geolut.sources.live.conditions import Lingering, Notice, changes
-from geolut.sources.live.frame import Frame, State
+from geolut.sources.live.frame import State
 from geolut.sources.live.settings import RadioSettings
 from geolut.stream import Block, Stream
 
@@ -45,7 +45,7 @@ class LiveSource:
         self._reported: Mapping[str, str] = {}  # by the capture
         self._loss = Lingering(_LOSS_HOLD_S)
         self._expected: tuple[Stream, int] | None = None
-        self._heard_s = 0.0
+        self._heard_s, self._lost = 0.0, False
         self._shift: timedelta | None = None
 
     def __enter__(self) -> Self:
@@ -104,34 +104,40 @@ class LiveSource:
         now_s = time.monotonic()
         if not self._opened.is_set():
             self._heard_s = now_s
+        if frame is None:  # judged only with nothing waiting, since it may be this thread that was held up
+            self._lost = self._lost or now_s - self._heard_s > SILENCE_S
+        elif isinstance(frame.content, State):
+            self._reported = frame.content.conditions
+            self.satellite = frame.content.satellite or self.satellite
+            self._lost = self._lost or "radio_lost" in self._reported
+        else:
+            self._follow(frame.content, now_s)
+        self._announce(link, now_s)
+        if frame is not None and isinstance(frame.content, Block):
+            self._queue(frame.content, frame.simulated, now_s)
         if link.opened:
             self._opened.set()
-        if frame is not None:
-            self._take(frame, now_s)
-        conditions = self._assess(link, now_s)
-        for notice in changes(self.conditions, conditions):
-            self._backlog.add_notice(notice)
-        self.conditions = conditions
 
-    def _take(self, frame: Frame, now_s: float) -> None:
-        if isinstance(frame.content, State):
-            self._reported, self.satellite = frame.content.conditions, frame.content.satellite
-            return
-        block, self._heard_s = frame.content, now_s
+    def _follow(self, block: Block, now_s: float) -> None:
         stream, expected = self._expected or (None, 0)
         if stream == block.stream and block.first_sample > expected:
             lost_s = (block.first_sample - expected) / block.stream.rate_hz
             self._loss.trip(f"{lost_s:.3f} s of samples were lost; check the link, or lower the rate", now_s)
         self._expected = (block.stream, block.first_sample + len(block.samples))
-        if dropped_s := self._backlog.add_block(block, frame.simulated):
+        self._heard_s, self._lost = now_s, False
+
+    def _queue(self, block: Block, simulated: bool, now_s: float) -> None:
+        if dropped_s := self._backlog.add_block(block, simulated):
             self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; lower the rate", now_s)
 
-    def _assess(self, link: "Link", now_s: float) -> dict[str, str]:
+    def _announce(self, link: "Link", now_s: float) -> None:
         # Loss and silence are judged here, where those of the link show too.
         conditions = {code: text for code, text in self._reported.items() if code in ("clipping", "clock")}
         if text := self._loss.text(now_s):
             conditions["samples_lost"] = text
-        if now_s - self._heard_s > SILENCE_S:
+        if self._lost:
             cause = self._reported.get("radio_lost") or link.trouble
             conditions["radio_lost"] = f"no samples from {self._settings.source}: {cause}"
-        return conditions
+        for notice in changes(self.conditions, conditions):
+            self._backlog.add_notice(notice)
+        self.conditions = conditions

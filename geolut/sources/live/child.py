@@ -1,0 +1,106 @@
+"""The capture process. Its orders come on standard input, and it ends when that closes."""
+
+import ctypes
+import os
+import pickle
+import shutil
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+import zmq
+
+from geolut.downlink.plans import Plan
+from geolut.errors import GeolutError, InputError
+from geolut.sources.live.capture import Capture
+from geolut.sources.live.clocks import HostClock
+from geolut.sources.live.frame import Frame, State, encode
+from geolut.sources.live.radio import Radio
+from geolut.sources.live.settings import RadioSettings
+from geolut.sources.live.sockets import QUEUE_FRAMES
+from geolut.stream import Block
+
+CLOSE_S = 1.5  # that a radio may take to close
+_SEND_TIMEOUT_MS = 500
+_PR_SET_PDEATHSIG = 1
+
+
+@dataclass(frozen=True)
+class Orders:
+    settings: RadioSettings
+    plan: Plan | None
+    socket_path: Path  # alone in a folder that only this user can enter
+
+
+def main() -> None:
+    if sys.platform == "linux":  # ends even a process that a driver has wedged
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+    try:
+        orders: Orders = pickle.load(sys.stdin.buffer)
+    except EOFError:
+        return
+    # A service manager signals the whole group, and the parent then stops us in order.
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    stop = threading.Event()
+    threading.Thread(target=_watch_parent, args=(orders, stop), daemon=True).start()
+    context = zmq.Context()
+    with context.socket(zmq.PUSH) as socket:
+        socket.sndhwm, socket.sndtimeo, socket.linger = QUEUE_FRAMES, _SEND_TIMEOUT_MS, _SEND_TIMEOUT_MS
+        socket.connect(f"ipc://{orders.socket_path}")
+
+        def send(content: Block | State) -> None:
+            with suppress(zmq.Again):  # the sample index will show the loss
+                socket.send(encode(Frame(content, orders.settings.kind == "sim")), copy=False)
+
+        status = _capture(orders, stop, send)
+    context.term()
+    os._exit(status)  # without the drivers' exit handlers, which can hang
+
+
+def _watch_parent(orders: Orders, stop: threading.Event) -> None:
+    os.read(sys.stdin.fileno(), 1)
+    stop.set()
+    shutil.rmtree(orders.socket_path.parent, ignore_errors=True)
+    time.sleep(CLOSE_S)
+    os._exit(1)
+
+
+def _capture(orders: Orders, stop: threading.Event, send: Callable[[Block | State], None]) -> int:
+    """Returns the exit status. A failure is reported before the radio is closed, since that may hang."""
+    settings, radio = orders.settings, None
+    try:
+        radio = _open_radio(settings, orders.plan)
+        clock = HostClock() if settings.check_clock and settings.kind != "sim" else HostClock(lambda: None)
+        for content in Capture(radio, clock, orders.plan and orders.plan.name).run(stop.is_set):
+            send(content)
+        return 0
+    except Exception as error:
+        text = str(error) if isinstance(error, GeolutError) else f"{type(error).__name__}: {error}"
+        send(State({"radio_lost": text}))
+        return 2 if isinstance(error, InputError) else 1
+    finally:
+        if radio is not None:
+            radio.close()
+
+
+def _open_radio(settings: RadioSettings, plan: Plan | None) -> Radio:
+    if settings.kind == "sim":
+        from geolut.sources.live.simulated import SimulatedRadio
+
+        return SimulatedRadio(settings, plan)
+    if settings.kind == "rtl_tcp":
+        from geolut.sources.live.rtl_tcp import RtlTcpRadio
+
+        return RtlTcpRadio(settings, plan)
+    if settings.kind == "gnuradio":
+        from geolut.sources.live.gnuradio import GnuRadio
+
+        return GnuRadio(settings)
+    from geolut.sources.live.soapy import SoapyRadio
+
+    return SoapyRadio(settings, plan)

@@ -1,0 +1,156 @@
+"""Sample counts to the host's monotonic clock (T.009 §4.1.2), and losses that nothing reported to gaps.
+
+A sample cannot arrive before it was taken, so the least of (arrival - samples counted / rate) over a few
+seconds is the offset between the two clocks, whatever the jitter. Samples that come later than that were
+either queued, and then the lateness goes away, or follow a loss, and then it stays. They are held until
+it shows which.
+"""
+
+import statistics
+from collections import deque
+from dataclasses import dataclass
+
+from geolut.sources.live.radio import Chunk
+
+_WINDOW_S = 4.0  # of the least offset: 50 ppm moves it by 0.2 ms
+_SETTLE_S = 0.5  # to find the first offset
+_JUDGE_S = 1.0  # of lateness, before it counts as a loss
+_JUDGE_DELIVERIES = 5
+_MAX_HOLD_S = 2.0
+_MAX_SLEW = 0.05
+_AHEAD_S = 1.0
+_JITTER_DELIVERIES = 64
+_SURE_LOSS = 4  # tolerances
+
+
+@dataclass(frozen=True)
+class Placed:
+    chunk: Chunk
+    first_sample: int
+    time_s: float  # of its first sample, on the clock of `Chunk.arrived_s`
+
+
+@dataclass(frozen=True)
+class _Held:
+    chunk: Chunk
+    offset_s: float  # arrival minus the time counted to its end, without the gaps that were inferred
+    waited_for: bool  # rather than found in a queue
+
+
+class Discipline:
+    """A loss shorter than `tolerance_s`, or than the usual jitter, moves time but leaves no gap."""
+
+    def __init__(self, rate_hz: float, tolerance_s: float = 0.005) -> None:
+        self._rate_hz = rate_hz
+        self._least_tolerance_s = self._tolerance_s = tolerance_s
+        self._counted = 0  # samples pushed, and those reported lost
+        self._inferred = 0  # samples in the gaps found here
+        self._next_sample = 0
+        self._offset_s: float | None = None
+        self._held: list[_Held] = []
+        self._held_s = 0.0
+        self._minima: deque[tuple[float, float]] = deque()  # (signal time, offset), both rising
+        self._jitter_s: list[float] = []
+        self._arrived_s = -float("inf")
+        self._overflowed = False
+
+    @property
+    def ahead(self) -> bool:
+        """Whether samples outrun the clock, as from a file or at a wrong rate. Time is then only counted."""
+        return self._offset_s is not None and self._offset_s - self._least_offset_s() > _AHEAD_S
+
+    def push(self, chunk: Chunk) -> list[Placed]:
+        placed = []
+        if chunk.lost is None and self._counted:
+            placed, self._overflowed = self.flush(), True
+        duration_s = len(chunk.samples) / self._rate_hz
+        self._counted += len(chunk.samples) + (chunk.lost or 0)
+        waited_for = chunk.arrived_s - self._arrived_s > duration_s / 2
+        self._arrived_s = chunk.arrived_s
+        self._held.append(_Held(chunk, chunk.arrived_s - self._counted / self._rate_hz, waited_for))
+        self._held_s += duration_s
+        return placed + self._decide()
+
+    def flush(self) -> list[Placed]:
+        """Give up waiting, and place what is held."""
+        if not self._held:
+            return []
+        if self._offset_s is None:
+            self._offset_s = min(held.offset_s for held in self._held)
+        if self._overflowed:
+            self._insert_gap(min(map(self._late_s, self._held)))
+        return self._release(len(self._held))
+
+    def _decide(self) -> list[Placed]:
+        waited_s = self._held[-1].chunk.arrived_s - self._held[0].chunk.arrived_s
+        if self._offset_s is None:
+            return self.flush() if waited_s >= _SETTLE_S or self._held_s >= _MAX_HOLD_S else []
+        if self._late_s(self._held[-1]) <= self._tolerance_s:
+            return self.flush()
+        if waited_s >= _MAX_HOLD_S or self._held_s >= 2 * _MAX_HOLD_S:
+            return self._judge()
+        if waited_s >= _JUDGE_S and sum(held.waited_for for held in self._held) >= _JUDGE_DELIVERIES:
+            return self._judge()
+        return []
+
+    def _judge(self) -> list[Placed]:
+        """Everything held is late."""
+        late_s = [self._late_s(held) for held in self._held]
+        level_s, half = min(late_s), len(late_s) // 2
+        draining = half > 0 and min(late_s[:half]) - level_s > self._tolerance_s
+        if draining and not self._overflowed:
+            return self._release(half)
+        # Any after these have a further loss before them, and are judged in their turn.
+        count = 1 + max(n for n, late in enumerate(late_s) if late <= level_s + self._tolerance_s)
+        jitter_before_loss = count < half and level_s < _SURE_LOSS * self._tolerance_s
+        if self._overflowed or not jitter_before_loss:
+            self._insert_gap(level_s)
+        return self._release(count)
+
+    def _late_s(self, held: _Held) -> float:
+        assert self._offset_s is not None
+        return held.offset_s - self._inferred / self._rate_hz - self._offset_s
+
+    def _insert_gap(self, lost_s: float) -> None:
+        lost = max(1, round(lost_s * self._rate_hz))
+        self._inferred += lost
+        self._next_sample += lost
+        self._overflowed = False
+
+    def _release(self, count: int) -> list[Placed]:
+        released, self._held = self._held[:count], self._held[count:]
+        self._held_s = sum(len(held.chunk.samples) for held in self._held) / self._rate_hz
+        return [self._place(held) for held in released]
+
+    def _place(self, held: _Held) -> Placed:
+        assert self._offset_s is not None
+        first, count = self._next_sample + (held.chunk.lost or 0), len(held.chunk.samples)
+        self._next_sample = first + count
+        late_s = self._late_s(held)
+        self._learn_jitter(late_s, held.waited_for)
+        if late_s <= self._tolerance_s:
+            self._learn_offset(first / self._rate_hz, self._offset_s + late_s)
+        if not self.ahead:
+            limit_s = _MAX_SLEW * count / self._rate_hz
+            self._offset_s += min(max(self._least_offset_s() - self._offset_s, -limit_s), limit_s)
+        return Placed(held.chunk, first, self._offset_s + first / self._rate_hz)
+
+    def _least_offset_s(self) -> float:
+        assert self._offset_s is not None
+        return self._minima[0][1] if self._minima else self._offset_s
+
+    def _learn_offset(self, signal_s: float, offset_s: float) -> None:
+        while self._minima and self._minima[-1][1] >= offset_s:
+            self._minima.pop()
+        self._minima.append((signal_s, offset_s))
+        while self._minima[0][0] < signal_s - _WINDOW_S:
+            self._minima.popleft()
+
+    def _learn_jitter(self, late_s: float, waited_for: bool) -> None:
+        """Of reads that came together only the last counts, since the others waited for it."""
+        if not waited_for:
+            self._jitter_s[-1:] = [late_s]
+            return
+        if len(self._jitter_s) >= _JUDGE_DELIVERIES:
+            self._tolerance_s = max(self._least_tolerance_s, statistics.median(self._jitter_s))
+        self._jitter_s = [*self._jitter_s[-_JITTER_DELIVERIES:], late_s]

@@ -1,0 +1,68 @@
+"""Where a live source gets its frames: from a process of its own, or from a publisher."""
+
+import time
+from typing import Protocol
+
+import zmq
+
+from geolut.downlink.plans import Plan
+from geolut.sources.live import curve
+from geolut.sources.live.address import parse_endpoint
+from geolut.sources.live.frame import MAX_FRAME_BYTES, Frame, FrameError, decode
+from geolut.sources.live.settings import RadioSettings
+from geolut.sources.live.sockets import network_socket, subscribe
+from geolut.sources.live.supervisor import Supervisor
+
+_RECONNECT_S = 10.0
+
+
+class Link(Protocol):
+    opened: bool  # whether the settings have proved good
+    trouble: str  # the likeliest cause, should no samples come
+
+    def receive(self, timeout_s: float) -> Frame | None: ...
+
+    def close(self) -> None: ...
+
+
+def open_link(settings: RadioSettings, plan: Plan | None) -> Link:
+    return Subscriber(settings) if settings.kind == "zmq" else Supervisor(settings, plan)
+
+
+class Subscriber:
+    def __init__(self, settings: RadioSettings) -> None:
+        self._endpoint = parse_endpoint(settings.target)
+        self._keys = curve.client_keys(settings)
+        self.opened = True
+        self.trouble = self._usual_trouble = (
+            "check that `geolut capture --publish` runs there, "
+            f"with {'matching CURVE keys' if self._keys else 'no CURVE key'}"
+        )
+        self._context = zmq.Context()
+        self._connect()
+
+    def _connect(self) -> None:
+        self._socket = network_socket(self._context, zmq.SUB, self._endpoint, MAX_FRAME_BYTES)
+        if self._keys:
+            self._socket.curve_serverkey, self._socket.curve_publickey, self._socket.curve_secretkey = (
+                self._keys
+            )
+        subscribe(self._socket, self._endpoint)
+        self._heard_s = time.monotonic()
+
+    def receive(self, timeout_s: float) -> Frame | None:
+        if not self._socket.poll(round(timeout_s * 1000)):
+            # ZeroMQ reconnects by itself, but not after a refused key or an oversized message.
+            if time.monotonic() - self._heard_s > _RECONNECT_S:
+                self._socket.close()
+                self._connect()
+            return None
+        self._heard_s = time.monotonic()
+        try:
+            frame, self.trouble = decode(self._socket.recv()), self._usual_trouble
+        except FrameError as error:
+            frame, self.trouble = None, str(error)
+        return frame
+
+    def close(self) -> None:
+        self._context.destroy()
