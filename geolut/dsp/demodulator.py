@@ -61,7 +61,7 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
         segment.samples[burst], segment.present[burst], segment.rate_hz, min_density
     ).density
     soft, clock, data_log = _soft_bits(segment, carrier.amplitude, density)
-    if data_log > _PLAIN_DATA_LOG and _sync_log(soft.best()) < 0:
+    if data_log > _PLAIN_DATA_LOG and _sync_log(soft.best()) < _CONVINCING_SYNC_LOG:
         # Data with no preamble: the carrier was cut off or is of the wrong length, and misled the search.
         for shift_s in _OTHER_STARTS_S:
             other = _soft_bits(replace(segment, start_s=segment.start_s + shift_s), carrier.amplitude, density)
