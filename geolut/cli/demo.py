@@ -1,0 +1,31 @@
+"""`geolut demo`."""
+
+import click
+
+from geolut.cli.interrupt import Interrupt
+from geolut.cli.output import Output, json_flag, verbose_flag
+
+
+@click.command()
+@json_flag
+@verbose_flag
+def command(as_json: bool, verbose: bool) -> None:
+    """Hear a simulated downlink, from weak bursts to confirmed alerts. Needs no file or radio."""
+    # Slow to import, and not needed for --help.
+    from geolut.receiver import Receiver
+    from geolut.settings import Settings
+    from geolut.sim import load_scenario, simulate
+
+    scenario, output = load_scenario("demo"), Output(as_json=as_json, verbose=verbose)
+    output.note(f"Simulating: {scenario.description}. No alert below is real.")
+    receiver, signal_s = Receiver(Settings(satellite=scenario.satellite, origin="simulated")), 0.0
+    with Interrupt() as interrupt:
+        for block in interrupt.guard(simulate(scenario)):
+            output.emit(receiver.process(block))
+            signal_s += len(block.samples) / scenario.rate_hz
+            output.progress(signal_s, scenario.duration_s)
+            if output.closed:
+                break
+        output.emit(receiver.finish())
+    output.summary(signal_s, receiver.searched_hz)
+    click.get_current_context().exit(interrupt.exit_status or 0)
