@@ -13,6 +13,8 @@ COMMANDS = (
     "demo",
     "replay",
     "run",
+    "capture",
+    "devices",
     "decode",
     "simulate",
     "archive",

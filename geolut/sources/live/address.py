@@ -49,9 +49,7 @@ def split_source(url: str) -> tuple[str, str]:
     if kind == "soapy":
         # Without a driver SoapySDR would probe every module, and some of them search the network.
         if not re.search(r"(^|,)\s*driver\s*=\s*\w", rest):
-            raise InputError(
-                f"source {url[:80]!r} names no driver; write it like soapy:driver=rtlsdr (see `geolut devices`)"
-            )
+            raise InputError(f"source {url[:80]!r} names no driver; write it like soapy:driver=rtlsdr")
         return kind, rest
     if kind not in ("zmq", "gnuradio", "rtl_tcp"):
         raise InputError(f"source {url[:80]!r} is of no known kind; use {SOURCE_FORMS}")

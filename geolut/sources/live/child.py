@@ -75,8 +75,9 @@ def _capture(orders: Orders, stop: threading.Event, send: Callable[[Block | Stat
     settings, radio = orders.settings, None
     try:
         radio = _open_radio(settings, orders.plan)
+        satellite = orders.plan.name if orders.plan else None
         clock = HostClock() if settings.check_clock and settings.kind != "sim" else HostClock(lambda: None)
-        for content in Capture(radio, clock, orders.plan and orders.plan.name).run(stop.is_set):
+        for content in Capture(radio, clock, satellite).run(stop.is_set):
             send(content)
         return 0
     except Exception as error:

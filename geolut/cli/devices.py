@@ -1,0 +1,85 @@
+"""`geolut devices`."""
+
+import json
+import os
+import shlex
+import sys
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from geolut.errors import GeolutError
+from geolut.sources.live.soapy_library import Device, find_devices
+from geolut.sources.live.soapy_setup import Capabilities, capabilities, describe_spans
+
+
+@click.command("devices")
+@click.argument("arguments", metavar="[DRIVER]", default="")
+@click.option("--probe", is_flag=True, help="Open each radio, and show the settings that it offers.")
+@click.option("--json", "as_json", is_flag=True, help="One JSON object for each radio.")
+def command(arguments: str, probe: bool, as_json: bool) -> None:
+    """List the radios that SoapySDR finds, each with its --source.
+
+    DRIVER, like rtlsdr, asks only that module. Without it every installed module is asked, and some of them
+    search the network.
+    """
+    arguments = arguments.removeprefix("soapy:")
+    with _drivers_off_stdout():
+        devices = find_devices(arguments if "=" in arguments or not arguments else f"driver={arguments}")
+    if not devices:
+        click.echo(
+            "No radio found. Check that it is plugged in, that you may use it (udev rules), and that its "
+            "module is installed, like soapysdr0.8-module-rtlsdr.",
+            err=True,
+        )
+    for device in devices:
+        address = ",".join(f"{key}={device[key]}" for key in ("driver", "serial") if device.get(key))
+        record: dict[str, Any] = {"source": f"soapy:{address}", "label": device.get("label", "")}
+        offered = _probe(address) if probe else None
+        if as_json:
+            click.echo(json.dumps(record | {"arguments": device} | (asdict(offered) if offered else {})))
+            continue
+        click.echo(f"--source {shlex.quote(record['source'])}  {record['label']}")
+        for name, text in _rows(offered).items() if offered else ():
+            click.echo(f"  {name:<16}{text or 'none'}")
+
+
+@contextmanager
+def _drivers_off_stdout() -> Iterator[None]:
+    sys.stdout.flush()
+    saved = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        os.dup2(saved, 1)
+        os.close(saved)
+
+
+def _probe(address: str) -> Capabilities | None:
+    try:
+        with _drivers_off_stdout(), closing(Device(address)) as device:
+            return capabilities(device)
+    except GeolutError as error:  # one busy radio should not hide the others
+        click.echo(f"warning: {error}", err=True)
+        return None
+
+
+def _rows(offered: Capabilities) -> dict[str, str]:
+    """By the key under [radio] that each one constrains."""
+    stages = (f"{stage} {describe_spans([span], 'dB')}" for stage, span in offered.gains.items())
+    return {
+        "rate_hz": describe_spans(offered.rates_hz, "MS/s", 1e6),
+        "center_hz": describe_spans(offered.frequencies_hz, "MHz", 1e6),
+        "gain_db": describe_spans([offered.gain_db], "dB"),
+        "gains": ", ".join(stages),
+        "agc": "yes" if offered.agc else "no",
+        "bias_tee": "yes" if offered.bias_tee_key else "no",
+        "antenna": ", ".join(offered.antennas),
+        "clock_source": ", ".join(offered.clock_sources),
+        "time_source": ", ".join(offered.time_sources),
+        "driver_settings": ", ".join(offered.settings),
+    }
