@@ -59,9 +59,18 @@ def parse_toml(text: str, name: str, schema: type[T], version: int = 1) -> T:
             raise InputError(f"it has version {found}, but this geolut reads version {version}")
         return from_table(table, schema)
     except InputError as error:
-        if isinstance(error, _UnknownKeyError) and error.key in (*_fields(schema), "version"):
-            error = _UnknownKeyError(error.key, error.where, "it belongs at the top, above the first [table]")
+        if isinstance(error, _UnknownKeyError):
+            error = _point_home(error, schema)
         raise InputError(printable(f"{name}: {error}")) from None
+
+
+def _point_home(error: _UnknownKeyError, schema: type) -> _UnknownKeyError:
+    """Where the key is known elsewhere in the file, say so."""
+    if error.key in (*_fields(schema), "version"):
+        return _UnknownKeyError(error.key, error.where, "it belongs at the top, above the first [table]")
+    if "choose from" in str(error) and (home := _table_of(error.key, schema)):
+        return _UnknownKeyError(error.key, error.where, f"it belongs in the table {home}")
+    return error
 
 
 def from_table(table: Mapping[str, Any], schema: type[T], where: str = "") -> T:
@@ -96,10 +105,17 @@ def _nearest(word: str, choices: list[str]) -> str | None:
 
 
 def _suggest_key(key: str, schema: type, where: str) -> str:
+    if home := _table_of(key, schema):
+        return f"it belongs in the table {_dotted(where, home)}"
+    return suggest(key, _fields(schema))
+
+
+def _table_of(key: str, schema: type) -> str | None:
+    """The first of the schema's tables that has this key."""
     for name, hint in get_type_hints(schema).items():
         if any(key in _fields(inner) for inner in (hint, *get_args(hint)) if _is_schema(inner)):
-            return f"it belongs in the table {_dotted(where, name)}"
-    return suggest(key, _fields(schema))
+            return name
+    return None
 
 
 def _is_schema(hint: Any) -> bool:

@@ -5,7 +5,9 @@ from datetime import datetime
 from geolut.events import Level, Status
 
 # While any of these stands, the MCC is getting no data (§3.1).
-OUTAGES = frozenset({"radio_lost", "wrong_tuning", "no_downlink", "mcc_unreachable"})
+OUTAGES = frozenset({"radio_lost", "wrong_tuning", "no_downlink", "carrier_lost", "mcc_unreachable"})
+# The receiver's own alarms, by the code that clears each.
+_CLEARED_BY = {"carrier_locked": "carrier_lost", "calibrated": "calibration_lost"}
 
 
 class Alarms:
@@ -18,6 +20,13 @@ class Alarms:
     @property
     def in_service(self) -> bool:
         return OUTAGES.isdisjoint(self.active)
+
+    def observe(self, status: Status) -> None:
+        """Follow an event that the receiver gave."""
+        if status.code in _CLEARED_BY.values():
+            self.active[status.code] = status
+        elif status.code in _CLEARED_BY:
+            self.active.pop(_CLEARED_BY[status.code], None)
 
     def set(self, now: datetime, code: str, level: Level, text: str, subject: object = None) -> list[Status]:
         """An event if that is news. A standing alarm is raised again only when its `subject` changes."""

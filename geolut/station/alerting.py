@@ -21,6 +21,7 @@ class Alerting:
             for origin in get_args(Origin)
         }
         self._unreadable: dict[str, None] = {}
+        self.take_changes()  # from here on the rules keep track of them
 
     @property
     def waiting(self) -> int:

@@ -92,6 +92,11 @@ class Config:
         return find_plan(name, plans)
 
     @property
+    def archive_is_temporary(self) -> bool:
+        """A simulation's is, unless it is named: a second trial would find its alerts already sent."""
+        return self.archive.path is None and self.radio.source is not None and self.radio.kind == "sim"
+
+    @property
     def settings(self) -> Settings:
         generations = self.receiver.generations
         keys: dict[str, Any] = vars(self.receiver) | {"generations": generations and str(generations)}

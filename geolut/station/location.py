@@ -14,10 +14,9 @@ from geolut.station.config import Config
 
 @contextmanager
 def claim_archive(config: Config, config_path: Path | None) -> Iterator[Path]:
-    """A simulation's is temporary unless named: a second trial would find its alerts already sent."""
     with ExitStack() as stack:
         path = config.archive.path
-        if path is None and config.radio.kind == "sim":
+        if config.archive_is_temporary:
             path = Path(stack.enter_context(TemporaryDirectory(prefix="geolut-"))) / "simulation.db"
         elif path is None:
             path = _default_path(config_path.stem if config_path else str(config.radio.source))

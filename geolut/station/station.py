@@ -94,7 +94,7 @@ class Station:
                 self._emit(self._with_alerts(self._listener.flush()))
             self._service.save(self._clock.utc())
             self._journal.commit_all()
-            if self._journal.error:  # nothing would remember them
+            if self._journal.error or self._config.archive_is_temporary:  # nothing would remember them
                 self._emit(self._alerting.finish(self._signal_time()))
             self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
@@ -145,6 +145,8 @@ class Station:
             events.append(event)
             if isinstance(event, Message):
                 events += self._alerting.add(event, self._listener.origin)
+            elif isinstance(event, Status):
+                self._alarms.observe(event)
         return events
 
     def _signal_time(self) -> datetime:

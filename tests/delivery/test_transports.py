@@ -1,0 +1,176 @@
+import json
+import shutil
+import ssl
+import subprocess
+import sys
+from contextlib import closing, contextmanager
+from dataclasses import replace
+
+import pytest
+import zmq
+
+from geolut.delivery import courier
+from geolut.delivery.courier import Courier, retry_delay_s
+from geolut.delivery.mqtt import Mqtt
+from geolut.delivery.parcel import wrap
+from geolut.delivery.settings import MqttSettings, SpoolSettings, WebhookSettings, ZeromqSettings
+from geolut.delivery.spool import Spool
+from geolut.delivery.webhook import Webhook
+from geolut.delivery.zeromq import Publisher
+from geolut.errors import InputError
+from tests.archive.examples import ALERT, at
+from tests.delivery.servers import Mcc, broker, free_port, wait_until
+
+PARCELS = [wrap(replace(ALERT, time=at(n)), "alert", "here", "live", 8 + n) for n in range(4)]
+PARCEL = PARCELS[0]
+
+
+def test_the_id_depends_on_the_event_alone():
+    assert wrap(replace(ALERT, time=at(0)), "alert", "there", "live", 99).id == PARCEL.id
+    assert len({parcel.id for parcel in PARCELS}) == 4
+
+
+def test_webhook_posts_the_record_with_its_id_and_credentials():
+    with Mcc() as mcc:
+        url = mcc.url.replace("//", "//lut:p%40ss@")
+        Webhook(WebhookSettings(url=url, headers={"X-Token": "abc"})).send(PARCEL)
+    [(_, path, headers, body)] = mcc.requests
+    assert (path, json.loads(body)) == ("/alerts?key=secret", PARCEL.record)
+    assert (headers["Idempotency-Key"], headers["X-Token"]) == (PARCEL.id, "abc")
+    assert (headers["Content-Type"], headers["Authorization"]) == ("application/json", "Basic bHV0OnBAc3M=")
+
+
+@pytest.mark.parametrize("status", [302, 400, 503])
+def test_only_success_is_delivery(status):
+    with Mcc() as mcc:
+        mcc.status = status
+        with pytest.raises(ConnectionError, match=str(status)):
+            Webhook(WebhookSettings(url=mcc.url)).send(PARCEL)
+    assert len(mcc.requests) == 1
+
+
+def test_a_webhook_that_never_answers_times_out():
+    with Mcc() as mcc:
+        mcc.answering.clear()
+        with pytest.raises(TimeoutError):
+            Webhook(WebhookSettings(url=mcc.url, timeout_s=0.05)).send(PARCEL)
+
+
+@pytest.fixture
+def certificate(tmp_path):
+    if not shutil.which("openssl"):
+        pytest.skip("the openssl package is not installed")
+    request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem"
+    names = ["-subj", "/CN=test", "-addext", "subjectAltName=IP:127.0.0.1"]
+    subprocess.run(["openssl", *request.split(), *names], cwd=tmp_path, check=True, capture_output=True)
+    return tmp_path / "cert.pem", tmp_path / "key.pem"
+
+
+def test_https_is_verified(certificate):
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(*certificate)
+    with Mcc(tls) as mcc:
+        with pytest.raises(ssl.SSLCertVerificationError):
+            Webhook(WebhookSettings(url=mcc.url)).send(PARCEL)
+        Webhook(WebhookSettings(url=mcc.url, ca_file=certificate[0])).send(PARCEL)
+    assert mcc.accepted() == [PARCEL.record]
+
+
+def test_spool_files_sort_in_order_and_a_repeat_adds_none(tmp_path):
+    spool = Spool(SpoolSettings(directory=tmp_path / "new"))
+    for parcel in [*PARCELS, PARCEL]:
+        spool.send(parcel)
+    files = sorted((tmp_path / "new").iterdir())
+    assert [json.loads(file.read_text()) for file in files] == [parcel.record for parcel in PARCELS]
+
+
+def test_courier_retries_the_first_until_it_is_taken(monkeypatch):
+    monkeypatch.setattr(courier, "FIRST_RETRY_S", 0.001)
+    with Mcc() as mcc:
+        mcc.status = 503
+        carrier = Courier("mcc", Webhook(WebhookSettings(url=mcc.url)))
+        carrier.add(PARCELS)
+        wait_until(lambda: len(mcc.requests) >= 3)
+        assert (carrier.error, len(carrier), carrier.take_receipts()) == ("it answered HTTP 503", 4, [])
+        mcc.status = 200
+        wait_until(lambda: len(carrier) == 0)
+        carrier.stop()
+    ids = [parcel.id for parcel in PARCELS]
+    assert {headers["Idempotency-Key"] for status, _, headers, _ in mcc.requests if status == 503} == {ids[0]}
+    assert [record["delivery_id"] for record in mcc.accepted()] == ids
+    assert ([receipt[0] for receipt in carrier.take_receipts()], carrier.error) == (ids, None)
+
+
+def test_back_off_doubles_up_to_a_limit():
+    assert [retry_delay_s(n) for n in (1, 2, 3, 7, 10**6)] == [0.5, 1, 2, 30, 30]
+
+
+def test_zeromq_publishes_by_topic_and_names_a_taken_address():
+    settings = ZeromqSettings(bind=f"tcp://127.0.0.1:{free_port()}")
+    with closing(Publisher(settings)) as publisher, zmq.Context() as context, context.socket(zmq.SUB) as sub:
+        sub.subscribe("alert")
+        sub.connect(settings.bind)
+        wait_until(lambda: publisher.send(PARCEL) or sub.poll(20))
+        assert sub.recv_multipart() == [b"alert", PARCEL.body("json")]
+        with pytest.raises(InputError, match="in use"):
+            Publisher(settings)
+
+
+@contextmanager
+def subscriber(port):
+    from paho.mqtt.client import CallbackAPIVersion, Client
+
+    client, heard, ready = Client(CallbackAPIVersion.VERSION2), [], []
+    client.on_message = lambda _client, _data, message: heard.append((message.topic, message.payload))
+    client.on_subscribe = lambda *_: ready.append(True)
+    client.connect("127.0.0.1", port)
+    client.subscribe("#", qos=1)
+    client.loop_start()
+    try:
+        wait_until(lambda: ready)
+        yield heard
+    finally:
+        client.disconnect()
+        client.loop_stop()
+
+
+def test_mqtt_carries_on_when_the_broker_comes_back(tmp_path):
+    port = free_port()
+    with closing(Mqtt(MqttSettings(host="127.0.0.1", port=port, topic="lut/"))) as mqtt:
+        for parcels in (PARCELS[:2], PARCELS[2:]):
+            with broker(tmp_path, port), subscriber(port) as heard:
+                for parcel in parcels:
+                    mqtt.send(parcel)
+                wait_until(lambda: len(heard) == 2)
+            assert heard == [("lut/alert", parcel.body("json")) for parcel in parcels]
+            with pytest.raises(ConnectionError):
+                mqtt.send(PARCEL)
+
+
+@pytest.mark.parametrize("rules", ["allow_anonymous false", "allow_anonymous true\nacl_file {}"])
+def test_a_broker_that_refuses_has_not_taken_delivery(tmp_path, rules):
+    port = free_port()
+    (tmp_path / "acl").write_text("topic read #\n")
+    mqtt = Mqtt(MqttSettings(host="127.0.0.1", port=port))
+    with (
+        broker(tmp_path, port, rules.format(tmp_path / "acl")),
+        pytest.raises(OSError, match="Not authorized"),
+    ):
+        mqtt.send(PARCEL)
+
+
+def test_mqtt_over_tls_is_verified(tmp_path, certificate):
+    settings = MqttSettings(host="127.0.0.1", port=free_port(), tls=True)
+    with broker(
+        tmp_path, settings.port, "allow_anonymous true\ncertfile {}\nkeyfile {}".format(*certificate)
+    ):
+        with pytest.raises(ssl.SSLCertVerificationError):
+            Mqtt(settings).send(PARCEL)
+        with closing(Mqtt(replace(settings, ca_file=certificate[0]))) as mqtt:
+            mqtt.send(PARCEL)
+
+
+def test_mqtt_without_its_extra_says_what_to_install(monkeypatch):
+    monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
+    with pytest.raises(InputError, match=r"geolut\[mqtt\]"):
+        Mqtt(MqttSettings(host="127.0.0.1"))

@@ -1,0 +1,29 @@
+from dataclasses import replace
+
+import pytest
+
+from geolut.station.alarms import Alarms
+from geolut.station.checks import SignalWatch
+from geolut.station.config import AlarmSettings
+from tests.archive.examples import MESSAGE, STATUS
+
+
+@pytest.mark.parametrize(
+    ("downlink_db", "events", "level"),
+    [(0.0, [], "alarm"), (3.0, [], "info"), (None, [], "info"), (0.0, [MESSAGE], "info")],
+    ids=["dead", "no beacons", "cannot be told", "too weak to see, yet heard"],
+)
+def test_no_downlink_is_not_the_same_as_no_beacons(downlink_db, events, level):
+    watch = SignalWatch(AlarmSettings(), ())
+    watch.hear(59, events, downlink_db)
+    assert watch.downlink().level == "info"
+    watch.hear(2, events, downlink_db)
+    assert watch.downlink().level == level
+
+
+def test_a_lost_carrier_is_an_outage_until_it_is_locked():
+    alarms = Alarms()
+    for code, in_service in (("gap", True), ("carrier_lost", False), ("carrier_locked", True)):
+        alarms.observe(replace(STATUS, code=code))
+        assert alarms.in_service == in_service
+    assert not alarms.active

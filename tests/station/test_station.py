@@ -1,0 +1,328 @@
+import sqlite3
+from contextlib import closing
+from dataclasses import replace
+from datetime import timedelta
+
+import numpy as np
+import pytest
+
+from geolut.archive import Archive
+from geolut.archive.ledger import Ledger
+from geolut.delivery import courier
+from geolut.delivery.settings import DeliverySettings, WebhookSettings
+from geolut.downlink.references import Reference
+from geolut.errors import InputError
+from geolut.events import to_json
+from geolut.sources.live import Notice, RadioSettings
+from geolut.station import dispatch, journal
+from geolut.station.config import AlarmSettings, ArchiveSettings
+from geolut.stream import Block, Stream
+from tests.archive.examples import BURST
+from tests.delivery.servers import Mcc, wait_until
+from tests.station.rig import START, Rig, beacon
+
+LOST, BACK = Notice("radio_lost", True, "alarm", "gone"), Notice("radio_lost", False, "info", "back")
+TWICE = beacon(2, period_s=5.0, protocol="elt-dt")
+
+
+@pytest.fixture
+def mcc(monkeypatch):
+    monkeypatch.setattr(courier, "LAST_RETRY_S", 0.02)
+    with Mcc() as server:
+        yield server
+
+
+@pytest.fixture
+def rig(tmp_path, mcc):
+    rig = Rig(tmp_path, delivery=DeliverySettings(webhook=WebhookSettings(url=mcc.url, timeout_s=300)))
+    rig.start()
+    yield rig
+    rig.crash()
+
+
+def idle_until(rig, condition):
+    wait_until(lambda: rig.idle(1) or condition())
+
+
+def settle(rig):
+    rig.idle(1)
+    idle_until(rig, lambda: not any(to.waiting for to in rig.station.board.health.destinations.values()))
+
+
+def test_events_are_archived_shown_and_delivered(rig, mcc):
+    feed = rig.station.board.subscribe(capacity=2)
+    rig.play(10, TWICE)
+    settle(rig)
+    rig.stop()
+    assert rig.archived() == [to_json(event) for _, event in rig.shown]
+    [alert] = rig.events("alert")
+    assert (alert.confirmed, alert.origin) == (True, "live")
+    wait_until(lambda: len(mcc.accepted()) == 3)
+    assert [record.get("code") for record in mcc.accepted()] == ["started", None, "stopped"]
+    assert mcc.accepted("alert")[0].items() >= to_json(alert).items()
+    with Archive(rig.path, "read") as archive:
+        assert Ledger(archive).deliveries(to_json(alert))["webhook"] is not None
+    assert (feed.take(), feed.dropped) == ([event for _, event in rig.shown[-2:]], len(rig.shown) - 3)
+    assert rig.station.board.spectrum.start_hz == pytest.approx(406.036e6, abs=1000)
+
+
+def test_a_burst_is_shown_within_two_seconds_of_signal(rig):
+    rig.play(22, beacon(16, period_s=1.13))
+    delays_s = [(at - event.time).total_seconds() - 0.52 for at, event in rig.shown if event.type == "burst"]
+    assert len(delays_s) == 16
+    assert max(delays_s) < 2
+
+
+def test_losing_the_radio_loses_neither_the_last_burst_nor_its_alert(rig):
+    rig.play(1.75, beacon(1))
+    assert not rig.events("burst")
+    rig.give(LOST)
+    rig.idle(310)
+    [(shown, alert)] = [(at, event) for at, event in rig.shown if event.type == "alert"]
+    assert not alert.confirmed
+    assert 301 <= (shown - START).total_seconds() <= 305
+    rig.give(BACK)
+    rig.play(4, beacon(1))
+    assert [alert.confirmed for alert in rig.events("alert")] == [False, True]
+    assert rig.levels("radio_lost") == ["alarm", "info"]
+
+
+@pytest.mark.parametrize("end", [Rig.crash, Rig.stop])
+@pytest.mark.parametrize("down_s", [10, 7200])
+def test_a_waiting_message_survives_a_restart_and_goes_out_once(rig, end, down_s):
+    rig.play(4, beacon(1))
+    for _ in range(2):
+        end(rig)
+        rig.time_s += down_s
+        rig.start()
+        rig.idle(300)
+        [alert] = rig.events("alert")
+        assert (alert.time - START).total_seconds() == pytest.approx(301, abs=0.01)
+
+
+def test_confirmation_and_redundancy_reach_across_restarts(rig):
+    counts = []
+    for _ in range(4):
+        rig.play(4, beacon(1))
+        counts.append(len(rig.events("alert")))
+        rig.crash()
+        rig.start()
+    assert (counts, len(rig.events("message"))) == ([0, 1, 1, 1], 4)
+
+
+def test_a_simulated_message_never_becomes_a_live_alert(rig):
+    for rig.origin in ("simulated", "live"):
+        rig.play(4, beacon(1))
+        rig.crash()
+        rig.start()
+    rig.idle(310)
+    assert [(a.origin, a.confirmed) for a in rig.events("alert")] == [("simulated", False), ("live", False)]
+
+
+def test_what_is_due_goes_out_even_if_the_radio_will_not_open(rig, mcc):
+    rig.play(4, beacon(1))
+    rig.crash()
+    rig.time_s += 400
+    type(rig.station)(rig.config, rig.path, rig, lambda _: None, rig).send_leftovers()
+    wait_until(lambda: mcc.accepted("alert"))
+    assert mcc.accepted("alert")[0]["confirmed"] is False
+
+
+def test_damaged_state_is_reported_once_and_the_station_runs(rig):
+    rig.play(4, beacon(1))
+    rig.crash()
+    with closing(sqlite3.connect(rig.path, isolation_level=None)) as other:
+        other.execute("UPDATE state SET json = '{}' WHERE key LIKE 'alerts%'")
+    for _ in range(2):
+        rig.start()
+        rig.crash()
+    assert rig.levels("state_lost") == ["warning"]
+
+
+def test_a_silent_mcc_does_not_stall_the_receiver(rig, mcc):
+    mcc.answering.clear()
+    rig.play(10, TWICE)
+    assert (len(rig.events("alert")), mcc.accepted("alert")) == (1, [])
+
+
+def test_the_outbox_outlasts_a_dead_mcc_and_a_crash_in_order(rig, mcc, monkeypatch):
+    monkeypatch.setattr(dispatch, "_WINDOW", 2)
+    settle(rig)
+    mcc.status = 503
+    rig.play(10, replace(TWICE, count=3, frequency_hz=(406.038e6, 406.042e6)))
+    idle_until(rig, lambda: rig.levels("mcc_unreachable"))
+    assert "secret" not in rig.events("status")[-1].text
+    rig.crash()
+    rig.start()
+    idle_until(rig, lambda: len(rig.levels("mcc_unreachable")) == 2)
+    mcc.status = 200
+    idle_until(rig, lambda: rig.levels("mcc_unreachable")[-1] == "info")
+    settle(rig)
+    sent = [to_json(event) for _, event in rig.shown if event.type in ("alert", "status")]
+    assert [{key: got[key] for key in one} for got, one in zip(mcc.accepted(), sent, strict=True)] == sent
+    assert len(mcc.accepted("alert")) == 3
+
+
+def test_a_removed_destination_is_pointed_out(rig, mcc):
+    mcc.status = 503
+    rig.give(LOST)
+    rig.crash()
+    rig.config = replace(rig.config, delivery=DeliverySettings())
+    rig.start()
+    assert rig.levels("stranded") == ["warning"]
+
+
+def lock(rig):
+    other = sqlite3.connect(rig.path, isolation_level=None)
+    other.execute("BEGIN IMMEDIATE")
+    rig.station._journal._archive.select("PRAGMA busy_timeout = 1")
+    return other.close
+
+
+def fill(rig):
+    archive = rig.station._journal._archive
+    with archive.transaction() as connection:  # so that even a row that would fit its page needs new ones
+        connection.execute("CREATE TABLE ballast (data)")
+        connection.execute(
+            "CREATE TRIGGER big AFTER INSERT ON events BEGIN INSERT INTO ballast VALUES (zeroblob(1e5)); END"
+        )
+    archive.select("PRAGMA max_page_count = 1")
+    return lambda: archive.select("PRAGMA max_page_count = 1000000")
+
+
+@pytest.mark.parametrize(("fault", "cause"), [(lock, "is locked"), (fill, "disk is full")])
+def test_a_failed_archive_is_an_alarm_and_alerts_still_go_out(rig, mcc, monkeypatch, fault, cause):
+    monkeypatch.setattr(journal, "_BATCH", 2)
+    settle(rig)
+    mend = fault(rig)
+    rig.play(10, TWICE)
+    idle_until(rig, lambda: mcc.accepted("alert"))
+    [alarm] = rig.station.board.health.alarms
+    assert (alarm.code, cause in alarm.text, len(rig.archived())) == ("archive_failed", True, 1)
+    mend()
+    idle_until(rig, lambda: rig.levels("archive_failed") == ["alarm", "info"])
+    settle(rig)
+    assert rig.archived() == [to_json(event) for _, event in rig.shown]
+    rig.crash()
+    rig.start()
+    rig.play(4, beacon(1, protocol="elt-dt"))
+    settle(rig)
+    assert len(mcc.accepted("alert")) == 1
+
+
+def test_memory_for_a_failed_archive_is_bounded_and_spares_alerts(rig, monkeypatch):
+    monkeypatch.setattr(journal, "MOST_HELD", 3)
+    mend = lock(rig)
+    rig.play(10, TWICE)
+    mend()
+    rig.idle(5)
+    types = [record["type"] for record in rig.archived()]
+    assert (len(rig.events("message")), types.count("message"), types.count("alert")) == (2, 1, 1)
+    assert "have been lost" in rig.events("status")[-1].text
+
+
+def test_stopping_with_no_archive_sends_what_waits(rig):
+    mend = lock(rig)
+    rig.play(4, beacon(1))
+    rig.stop()
+    mend()
+    assert [alert.confirmed for alert in rig.events("alert")] == [False]
+    assert "locked" in rig.station.archive_error
+
+
+def test_stopping_a_trial_that_keeps_no_archive_sends_what_waits(tmp_path):
+    rig = Rig(tmp_path, radio=RadioSettings(source="sim:"))
+    rig.start()
+    rig.play(4, beacon(1))
+    rig.stop()
+    assert [alert.confirmed for alert in rig.events("alert")] == [False]
+
+
+def test_availability_counts_outages_and_time_not_running(tmp_path):
+    rig = Rig(tmp_path)
+    rig.start()
+    rig.play(20)
+    rig.give(LOST)
+    rig.idle(30)
+    rig.stop()
+    rig.time_s += 30
+    rig.start()
+    rig.play(20)
+    rig.stop()
+    with Archive(rig.path, "read") as archive:
+        ledger, day = Ledger(archive), timedelta(days=1)
+        found = ledger.availability(rig.utc(), day)
+        assert (found.since, found.fraction) == (START, pytest.approx(0.4))
+        assert ledger.availability(START + 3 * day, day).fraction == 0
+    assert "25.00% over the year" in next(s.text for s in rig.events("status") if s.code == "availability")
+
+
+def test_an_unreachable_mcc_is_downtime(rig, mcc):
+    mcc.status = 503
+    rig.give(Notice("clipping", True, "warning", "loud"))
+    idle_until(rig, lambda: rig.levels("mcc_unreachable"))
+    rig.play(12)
+    assert rig.station.board.health.availability["day"].fraction == 0
+
+
+def test_reference_beacons_are_watched_and_passed_on(tmp_path, mcc):
+    system = beacon(1, protocol="orbitography")
+    scout = Rig(tmp_path)
+    scout.path = tmp_path / "scout.db"
+    scout.start()
+    scout.play(4, system)
+    scout.stop()
+    [message] = scout.events("message")
+    rig = Rig(
+        tmp_path,
+        references=(Reference(message.beacon_id, message.frequency_hz, "Test Island"),),
+        alarms=AlarmSettings(reference_missing_s=8, min_free_mb=0),
+        delivery=DeliverySettings(webhook=WebhookSettings(url=mcc.url, send=("reference",))),
+    )
+    rig.start()
+    rig.idle(20)
+    assert not rig.levels("reference_missing")  # no samples is another alarm
+    rig.play(10)
+    assert "Test Island" in rig.station.board.health.alarms[0].text
+    rig.play(6, system)
+    settle(rig)
+    rig.stop()
+    assert rig.levels("reference_missing") == ["warning", "info"]
+    assert [(r["topic"], r["beacon_id"]) for r in mcc.accepted()] == [("reference", message.beacon_id)]
+
+
+def test_only_a_lasting_backlog_is_an_alarm(rig):
+    for rig.backlog_s, duration_s, levels in ((9, 3, 0), (0, 1, 0), (9, 7, 1), (1.5, 3, 1), (0, 1, 2)):
+        rig.idle(duration_s)
+        assert rig.levels("falling_behind") == ["warning", "info"][:levels]
+
+
+def test_a_low_disk_is_a_warning(tmp_path):
+    rig = Rig(tmp_path, alarms=AlarmSettings(min_free_mb=1e12))
+    rig.start()
+    rig.idle(3)
+    rig.stop()
+    assert rig.levels("disk_low") == ["warning"]
+
+
+def test_wrong_tuning_ends_a_new_station_but_not_a_running_one(rig):
+    elsewhere = Block(Stream(8000, 100e6, START), 0, np.zeros(32_000, np.complex64))
+    with pytest.raises(InputError, match="beacon band"):
+        rig.give(elsewhere)
+    rig.play(1)
+    rig.give(elsewhere)
+    rig.play(4, beacon(1))
+    assert (rig.levels("wrong_tuning"), len(rig.events("message"))) == (["alarm", "info"], 1)
+
+
+@pytest.mark.parametrize(
+    ("archive", "kept"), [(ArchiveSettings(), 1), (ArchiveSettings(retention_days=0), 2)]
+)
+def test_retention_keeps_more_than_three_months(tmp_path, archive, kept):
+    rig = Rig(tmp_path, archive=archive)
+    with Archive(rig.path) as old:
+        old.add([replace(BURST, time=START - timedelta(days=days)) for days in (200, 100)])
+    rig.start()
+    rig.idle(2)
+    rig.stop()
+    assert sum(record["type"] == "burst" for record in rig.archived()) == kept
