@@ -25,7 +25,7 @@ _MIN_SNR = 12.5
 _DRIFT_SNR = 60.0  # a weaker carrier cannot show a drift, and the search would only fit noise
 _DRIFT_GAIN = 10.0  # log-likelihood that a drift must add to be believed
 _DRIFTS_HZ_PER_S = np.arange(-132.0, 133.0, 4.0)
-_NEAR_BINS, _NEAR_STEPS = 6, 12  # how far the fit may move from the candidate
+_NEAR_BINS, _NEAR_STEPS = 6, 16  # how far the fit may move from the candidate
 _FAR_BINS, _FAR_STEPS = 90, 60  # the same for a drifting carrier, which the detector places badly
 
 

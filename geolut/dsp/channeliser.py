@@ -60,8 +60,9 @@ class Frame:
 
     def channel(self, center_bin: int, bins: int) -> Samples:
         """The frame as heard in one channel. Its phase carries on from frame to frame."""
-        spectrum = np.roll(self.bins_around(center_bin, bins), bins // 2)
-        return fft(spectrum, inverse=True) * self._rotation(center_bin).conjugate()
+        samples = fft(self.bins_around(center_bin, bins), inverse=True)
+        samples *= _alternating(bins) * self._rotation(center_bin).conjugate()
+        return samples
 
     def add(self, waveform: Waveform, gain: float) -> None:
         """Add the part of a waveform that falls in this frame."""
@@ -72,7 +73,7 @@ class Frame:
         samples = np.zeros(waveform.bins, np.complex64)
         samples[begin:end] = waveform.samples[begin - first : end - first]
         _taper(samples)
-        spectrum = np.roll(fft(samples), waveform.bins // 2)
+        spectrum = fft(samples * _alternating(waveform.bins))
         in_spectrum, in_channel = self._overlap(waveform.center_bin, waveform.bins)
         scale = self._rotation(waveform.center_bin) * gain / waveform.bins
         self.spectrum[in_spectrum] += spectrum[in_channel] * scale
@@ -98,8 +99,7 @@ class Channeliser:
         self._hop = size * HOP_TICKS // TICKS
         self._filled = size * _LEAD_TICKS // TICKS
         self._first_tick = -_LEAD_TICKS
-        # Alternating signs put the lowest frequency first, which saves moving the spectrum afterwards.
-        self._window = np.resize(np.array([1, -1], np.complex64) / np.float32(size), size)
+        self._window = _alternating(size) / np.float32(size)
         _taper(self._window)
 
     def process(self, samples: Samples) -> Iterator[Frame]:
@@ -132,6 +132,14 @@ class Channeliser:
             present=(at_ticks > 1e-5 * np.sort(at_ticks)[TICKS * 7 // 8]).astype(np.float32),
             pulse_powers=powers * pulses,
         )
+
+
+@lru_cache(maxsize=8)
+def _alternating(size: int) -> Samples:
+    """Multiplying samples by this swaps the halves of their spectrum, so the lowest frequency is first."""
+    signs = np.ones(size, np.complex64)
+    signs[1::2] = -1
+    return signs
 
 
 def _taper(samples: Samples) -> None:

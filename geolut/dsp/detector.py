@@ -1,6 +1,6 @@
 """Finds carriers shaped like a burst, in narrow overlapping channels, against each channel's own noise."""
 
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import cos
 
@@ -15,13 +15,19 @@ from geolut.stream import Samples
 
 # The carrier's own envelope, one value a tick: whole for 160 ms, then what the modulation leaves of it.
 ENVELOPE = np.concatenate([np.ones(80), np.full(180, cos(DEVIATION_RAD))]).astype(np.float32)
-STEP_TICKS = 20  # 40 ms: a burst between two steps loses at most 0.6 dB
+STEP_TICKS = 32  # 64 ms: a burst between two steps loses at most 1 dB, which the carrier's fit wins back
 
 _SPACING_BINS = 896  # channels are TICKS bins (500 Hz) wide, so neighbours overlap
-_FFT = 512
+_FFT = 256
 _OWN = _FFT * _SPACING_BINS // TICKS  # the FFT bins that a channel answers for
-_THRESHOLD = 14.0  # over the noise; noise alone passes about once a second in the whole band
+_BATCH = 8  # channels transformed at once
+_THRESHOLD = 13.3  # over the noise; noise alone passes about once a second in the whole band
 _PEAKS_PER_CHANNEL = 4  # bounds the work that an interferer can cause
+
+# Interpolating halfway between bins, and only near a peak, costs half of what zero-padding would.
+_TAPS = np.arange(-7, 9)
+_HALF_BIN = ((1 - 1j / np.tan(np.pi * (0.5 - _TAPS) / _FFT)) / _FFT).astype(np.complex64)
+_NEAR_PEAK = 0.45  # of the threshold
 
 
 @dataclass(frozen=True)
@@ -33,7 +39,7 @@ class Candidate:
 
 class Detector:
     def __init__(self) -> None:
-        self._channel = Plan((TICKS,), inverse=True)
+        self._channels = Plan((_BATCH, TICKS), inverse=True)
         self._steps: dict[int, Plan] = {}
 
     def channels(self, frame: Frame, low_hz: float, high_hz: float) -> range:
@@ -42,79 +48,91 @@ class Detector:
         high_bin = frame.bin_of(min(high_hz, frame.band.high_hz))
         return range(round(low_bin / _SPACING_BINS), round(high_bin / _SPACING_BINS) + 1)
 
-    def detect(self, frame: Frame, channels: Iterable[int], begin: int, end: int) -> list[Candidate]:
+    def detect(self, frame: Frame, channels: Sequence[int], begin: int, end: int) -> list[Candidate]:
         """Bursts that may start from tick `begin` to `end` of the frame, strongest first."""
         first = begin - STEP_TICKS  # one more step on each side tells a peak from a slope
         count = (end - begin) // STEP_TICKS + 2
         if count not in self._steps:
-            self._steps[count] = Plan((count, _FFT))
-        plan, powers = self._steps[count], np.empty((count, _FFT), np.float32)
-        found = []
-        for channel in channels:
-            # Left unshifted, the bins put the channel's centre in the middle of the second FFT.
-            self._channel.input[:] = frame.bins_around(channel * _SPACING_BINS, TICKS)
-            _slide(self._channel.run()[first:], ENVELOPE, plan.input)
-            peaks = _peaks(plan.run(), powers)
-            if len(peaks):
-                strongest = sorted(peaks.tolist(), key=lambda at: -powers[at[0], at[1]])
-                found += [
-                    Candidate(
-                        start_tick=frame.first_tick + first + step * STEP_TICKS,
-                        center_bin=channel * _SPACING_BINS + (column - _FFT // 2) * TICKS // _FFT,
-                        power=float(powers[step, column]),
-                    )
-                    for step, column in strongest[:_PEAKS_PER_CHANNEL]
-                ]
-        return sorted(found, key=lambda candidate: -candidate.power)
+            self._steps[count] = Plan((_BATCH, count, _FFT))
+        plan, powers = self._steps[count], np.empty((_BATCH, count, _FFT), np.float32)
+        centers = np.array(channels, np.int64) * _SPACING_BINS
+        found: dict[int, list[Candidate]] = {}
+        for batch in (centers[at : at + _BATCH] for at in range(0, len(centers), _BATCH)):
+            # Left unshifted, the bins put each channel's centre in the middle of the second FFT.
+            _gather(frame.spectrum, batch, self._channels.input)
+            _slide(self._channels.run(), first, ENVELOPE, plan.input)
+            for row, step, column in _peaks(plan.run()[: len(batch)], _HALF_BIN, powers).tolist():
+                center_bin = int(batch[row]) + (column - _FFT // 2) * TICKS // _FFT + 1
+                start_tick = frame.first_tick + first + step * STEP_TICKS
+                candidate = Candidate(start_tick, center_bin, float(powers[row, step, column]))
+                found.setdefault(int(batch[row]), []).append(candidate)
+        return _strongest([c for each in found.values() for c in _strongest(each)[:_PEAKS_PER_CHANNEL]])
+
+
+def _strongest(candidates: list[Candidate]) -> list[Candidate]:
+    return sorted(candidates, key=lambda candidate: -candidate.power)
+
+
+@njit(cache=True)
+def _gather(spectrum: Samples, centers: NDArray[np.int64], rows: Samples) -> None:
+    for row in range(len(centers)):
+        first = centers[row] + len(spectrum) // 2 - TICKS // 2
+        for i in range(TICKS):
+            rows[row, i] = spectrum[first + i] if 0 <= first + i < len(spectrum) else 0
 
 
 @njit(cache=True, fastmath=True)
-def _slide(samples: Samples, window: Floats, rows: Samples) -> None:
-    for step in range(len(rows)):
-        part, row = samples[step * STEP_TICKS :], rows[step]
-        for i in range(len(window)):
-            row[i] = complex(part[i].real * window[i], part[i].imag * window[i])
+def _slide(channels: Samples, first: int, window: Floats, rows: Samples) -> None:
+    for channel in range(len(rows)):
+        for step in range(rows.shape[1]):
+            part, row = channels[channel, first + step * STEP_TICKS :], rows[channel, step]
+            for i in range(_FFT):
+                row[i] = complex(part[i].real * window[i], part[i].imag * window[i])
 
 
 @njit(cache=True, fastmath=True)
-def _peaks(spectra: Samples, powers: Floats) -> NDArray[np.int64]:
-    """(step, bin) of each local maximum above the threshold. Fills `powers`."""
-    for step in range(len(spectra)):
-        spectrum, row = spectra[step], powers[step]
-        for i in range(_FFT):
-            row[i] = spectrum[i].real * spectrum[i].real + spectrum[i].imag * spectrum[i].imag
-    peaks, count = np.empty((64, 2), np.int64), 0
-    for step in range(1, len(spectra) - 1):
-        row = powers[step]
-        limit = np.float32(_THRESHOLD * _noise(row))
-        above = 0
-        for i in range(_FFT):
-            above += row[i] > limit
-        if above == 0:
-            continue
-        for i in range((_FFT - _OWN) // 2, (_FFT + _OWN) // 2):
-            if row[i] > limit and count < len(peaks) and _is_highest(powers, step, i):
-                peaks[count, 0], peaks[count, 1] = step, i
-                count += 1
+def _peaks(spectra: Samples, half_bin: Samples, powers: Floats) -> NDArray[np.int64]:
+    """(channel, step, bin) of each local maximum above the threshold. Fills `powers`."""
+    peaks, count = np.empty((512, 3), np.int64), 0
+    limits = np.empty(spectra.shape[1], np.float32)
+    for channel in range(len(spectra)):
+        for step in range(len(limits)):
+            limits[step] = _measure_row(spectra[channel, step], half_bin, powers[channel, step])
+        for step in range(1, len(limits) - 1):
+            for i in range((_FFT - _OWN) // 2, (_FFT + _OWN) // 2):
+                if powers[channel, step, i] > limits[step] and count < len(peaks):
+                    peaks[count, 0], peaks[count, 1], peaks[count, 2] = channel, step, i
+                    count += _is_highest(powers[channel], step, i)
     return peaks[:count]
 
 
 @njit(cache=True, fastmath=True)
-def _noise(row: Floats) -> float:
-    """The mean power, with peaks clipped so that a carrier does not raise its own threshold."""
-    level = np.float32(1e36)
+def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats) -> float:
+    """Fill in each bin's power, or that halfway to the next where it is more. Returns the threshold."""
+    for i in range(_FFT):
+        powers[i] = spectrum[i].real * spectrum[i].real + spectrum[i].imag * spectrum[i].imag
+    # The noise is the mean power, with peaks clipped so that a carrier does not raise its own threshold.
+    noise = np.float32(1e36)
     for _ in range(4):
-        total, ceiling = np.float32(0), np.float32(4) * level
+        total, ceiling = np.float32(0), np.float32(4) * noise
         for i in range(_FFT):
-            total += min(row[i], ceiling)
-        level = total / np.float32(_FFT)
-    return float(level) * 1.02  # what clipping takes from pure noise
+            total += min(powers[i], ceiling)
+        noise = total / np.float32(_FFT)
+    limit = float(noise) * 1.02 * _THRESHOLD  # 2 % is what clipping takes from pure noise
+    near = np.float32(2 * _NEAR_PEAK * limit)
+    for i in range(len(half_bin) // 2, _FFT - len(half_bin) // 2):
+        if powers[i] + powers[i + 1] > near:
+            between = 0j
+            for tap in range(len(half_bin)):
+                between += spectrum[i + 1 - len(half_bin) // 2 + tap] * half_bin[tap]
+            powers[i] = max(powers[i], between.real**2 + between.imag**2)
+    return limit
 
 
 @njit(cache=True)
 def _is_highest(powers: Floats, step: int, column: int) -> bool:
     for i in range(step - 1, step + 2):
-        for j in range(column - 3, column + 4):
+        for j in range(column - 2, column + 3):
             if powers[i, j] > powers[step, column]:
                 return False
     return True

@@ -84,7 +84,7 @@ class BurstSearch:
         carrier = fit_carrier(frame, center_bin, start_tick)
         if carrier is None:
             return None
-        if not STEP_TICKS <= carrier.start_tick - frame.first_tick <= _END_TICK + 2 * STEP_TICKS:
+        if not DUE_TICK - STEP_TICKS <= carrier.start_tick - frame.first_tick <= _END_TICK + STEP_TICKS:
             return None  # not whole in this frame
         shadow = self._shadow(carrier.start_tick * frame.tick_s, frame.frequency_hz(center_bin))
         if carrier.amplitude**2 < _SHADOW * shadow:
