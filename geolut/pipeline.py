@@ -7,8 +7,9 @@ import numpy as np
 
 from geolut.beacon.frame import to_hex
 from geolut.beacon.signal import SHORT_BITS
+from geolut.downlink.correction import Correction
 from geolut.downlink.plans import UPLINK, Plan, find_plan
-from geolut.downlink.tuning import open_downlink
+from geolut.downlink.tuning import Downlink, open_downlink
 from geolut.dsp.channeliser import Channeliser, Frame
 from geolut.dsp.demodulator import Measurement
 from geolut.dsp.search import DUE_TICK, BurstSearch
@@ -17,6 +18,7 @@ from geolut.events import Burst, Event, Status
 from geolut.integration.decision import hard_frame
 from geolut.integration.integrator import Integrator
 from geolut.integration.track import to_evidence
+from geolut.monitor.interference import InterferenceMonitor
 from geolut.monitor.spectrum import Densities, Spectrum
 from geolut.rules.alerts import AlertRules
 from geolut.settings import Settings
@@ -31,14 +33,16 @@ _DOWNLINK_HZ = 1e9
 class _Run:
     """The stages that need unbroken samples at one tuning."""
 
-    def __init__(self, block: Block, settings: Settings, start: datetime) -> None:
+    def __init__(self, block: Block, settings: Settings, plan: Plan, start: datetime) -> None:
         self.stream = block.stream
         self.first_sample = self.next_sample = block.first_sample
         self.rate_hz = block.stream.rate_hz * (1 + settings.ppm * 1e-6)
-        self.downlink = open_downlink(block.stream, _plan(block, settings), settings.ppm)
+        self.downlink = open_downlink(block.stream, plan, settings.ppm, wide=bool(settings.references))
         self.channeliser = Channeliser(self.downlink.band)
         self.search = BurstSearch()
         self.timebase = Timebase(start)
+        self.monitor = InterferenceMonitor(self.downlink.band.rate_hz, self.timebase.utc)
+        self.band_samples = 0
 
     def time_s(self, sample: int) -> float:
         return (sample - self.first_sample) / self.rate_hz
@@ -52,17 +56,21 @@ class Pipeline:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._run: _Run | None = None
-        self._integrator = Integrator()
+        self._integrator = Integrator(settings.national)
         self.rules = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
         self.searched_hz: tuple[float, float] | None = None
-        self._densities: tuple[Densities, datetime] | None = None
+        self._plan = UPLINK if settings.satellite is None else find_plan(settings.satellite, settings.plans)
+        self._correction = Correction(self._plan, settings.references)
+        self._densities: tuple[Densities, datetime, Downlink] | None = None
 
     @property
     def spectrum(self) -> Spectrum | None:
         if self._densities is None:
             return None
-        densities, time = self._densities
-        return densities.to_spectrum(time, 0.0, None)
+        densities, time, downlink = self._densities
+        offset_hz = self._correction.offset_hz(time)
+        low_hz, high_hz = (edge_hz + offset_hz for edge_hz in self._plan.band_hz)
+        return densities.within(low_hz, high_hz).to_spectrum(time, offset_hz, downlink.downlink_db())
 
     def process(self, block: Block) -> list[Event]:
         run, events = self._continue_to(block)
@@ -91,11 +99,12 @@ class Pipeline:
             if lost / run.rate_hz <= _MAX_FILL_S:
                 return run, events + self._feed(run, np.broadcast_to(np.complex64(0), lost))
             start = run.timebase.utc(run.time_s(block.first_sample))
-        following = _Run(block, self._settings, block.time or start)
+        _require_plan(block, self._settings)
+        following = _Run(block, self._settings, self._plan, block.time or start)
         events = self._end_run() + events
         self._run, band = following, following.downlink.band
-        low_hz, high_hz = self.searched_hz or (band.low_hz, band.high_hz)
-        self.searched_hz = (min(low_hz, band.low_hz), max(high_hz, band.high_hz))
+        held_hz = np.clip([band.low_hz, band.high_hz], *self._plan.band_hz).tolist()
+        self.searched_hz = (min(*held_hz, *self.searched_hz or ()), max(*held_hz, *self.searched_hz or ()))
         return following, events
 
     def _feed(self, run: _Run, samples: Samples) -> list[Event]:
@@ -110,36 +119,54 @@ class Pipeline:
         if run is None:
             return []
         events = self._take_band(run, run.downlink.finish())
-        return events + self._take_frames(run, run.channeliser.finish())
+        events += self._take_frames(run, run.channeliser.finish())
+        return events + [self._correction.place(event) for event in run.monitor.finish()]
 
-    def _take_band(self, run: _Run, pieces: list[Samples]) -> list[Event]:
-        return [event for piece in pieces for event in self._take_frames(run, run.channeliser.process(piece))]
+    def _take_band(self, run: _Run, pieces: Iterable[Samples]) -> list[Event]:
+        events: list[Event] = []
+        for piece in pieces:
+            time_s = run.band_samples / run.downlink.band.rate_hz
+            run.band_samples += len(piece)
+            events += self._correction.follow(run.downlink, run.timebase.utc(time_s))
+            if (clock_error := self._correction.clock_error) is not None:
+                run.timebase.correct_clock(time_s, clock_error)
+            run.monitor.hear(piece)
+            events += self._take_frames(run, run.channeliser.process(piece))
+        return events
 
     def _take_frames(self, run: _Run, frames: Iterable[Frame]) -> list[Event]:
         events: list[Event] = []
         for frame in frames:
+            densities = Densities.of(frame)
             middle_s = frame.first_tick * frame.tick_s + frame.duration_s / 2
-            self._densities = Densities.of(frame), run.timebase.utc(middle_s)
+            self._densities = densities, run.timebase.utc(middle_s), run.downlink
             for measurement in run.search.process(frame):
-                burst = _burst(measurement, run.timebase)
-                events += [*self.rules.advance(burst.time), burst]
-                for message in self._integrator.add(burst, measurement.soft):
-                    events += [message, *self.rules.add(message)]
+                events += self._take_burst(measurement, run.timebase)
+            events += [self._correction.place(event) for event in run.monitor.process(frame, densities)]
             settled_s = (frame.first_tick + DUE_TICK) * frame.tick_s
             events += self.rules.advance(run.timebase.utc(settled_s))
             run.timebase.forget_before(settled_s)
         return events
 
+    def _take_burst(self, measurement: Measurement, timebase: Timebase) -> list[Event]:
+        # The integrator works on frequencies as heard, so that no change of calibration can split a beacon.
+        burst = _burst(measurement, timebase)
+        heard = self._integrator.add(burst, measurement.soft)
+        changes = [status for message in heard for status in self._correction.observe(message)]
+        events: list[Event] = [*self.rules.advance(burst.time), self._correction.correct(burst)]
+        for message in heard:
+            corrected = self._correction.correct(message)
+            events += [corrected, *self.rules.add(corrected)]
+        return events + changes
 
-def _plan(block: Block, settings: Settings) -> Plan:
-    if settings.satellite is not None:
-        return find_plan(settings.satellite, settings.plans)
-    if block.stream.center_hz > _DOWNLINK_HZ:
+
+def _require_plan(block: Block, settings: Settings) -> None:
+    if settings.satellite is None and block.stream.center_hz > _DOWNLINK_HZ:
         names = ", ".join(name for name in settings.plans if name != UPLINK.name)
         raise InputError(
-            f"{block.stream.center_hz / 1e6:.3f} MHz is a satellite's downlink; name it with --satellite: {names}"
+            f"{block.stream.center_hz / 1e6:.3f} MHz is a satellite's downlink; "
+            f"name it with --satellite: {names}"
         )
-    return UPLINK
 
 
 def _burst(measurement: Measurement, timebase: Timebase) -> Burst:

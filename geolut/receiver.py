@@ -74,9 +74,9 @@ class Receiver:
         elif message := _first_message(self._mirrored):
             text = "I and Q are swapped in these samples; corrected"
             self._held = [
-                *(event for event in self._held if isinstance(event, Status)),
+                *(event for event in self._held if _is_gap(event)),
                 Status(time=message.time, level="warning", code="iq_swapped", text=text),
-                *(event for event in self._mirrored if not isinstance(event, Status)),
+                *(event for event in self._mirrored if not _is_gap(event)),
             ]
             self._pipeline, self._swapped, self._mirror, self._mirrored = mirror, True, None, []
         return self._release()
@@ -88,6 +88,11 @@ class Receiver:
 
 def _first_message(events: list[Event]) -> Message | None:
     return next((event for event in events if isinstance(event, Message) and not event.national), None)
+
+
+def _is_gap(event: Event) -> bool:
+    """A gap is the same either way round, and is reported once."""
+    return isinstance(event, Status) and event.code == "gap"
 
 
 def _conjugate(block: Block) -> Block:

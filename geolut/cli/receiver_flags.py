@@ -1,6 +1,7 @@
 """The receiver's flags, shared by the commands that run one."""
 
 import functools
+import inspect
 import math
 from collections.abc import Callable
 from typing import Any
@@ -8,7 +9,8 @@ from typing import Any
 import click
 
 from geolut.cli.params import parsed_by
-from geolut.downlink.plans import PLANS
+from geolut.downlink.plans import PLANS, read_plans
+from geolut.downlink.references import parse_reference
 from geolut.errors import InputError
 
 MAX_PPM = 1000
@@ -46,6 +48,22 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "help": "The radio's oscillator error, positive where it runs fast.",
         },
     ),
+    "plans": (
+        "--plans",
+        {
+            "type": parsed_by("file", read_plans),
+            "help": "A TOML file of [plans.NAME] tables for --satellite.",
+        },
+    ),
+    "references": (
+        "--reference",
+        {
+            "type": parsed_by("reference", parse_reference),
+            "metavar": "ID=HZ",
+            "multiple": True,
+            "help": "A beacon of known frequency to calibrate on. May be repeated.",
+        },
+    ),
     "generations": (
         "--generations",
         {"type": click.Choice(["1", "2", "both"]), "help": "Beacons to listen for. [default: all that fit]"},
@@ -71,15 +89,18 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
 
 def receiver_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     """Add the flags. The command gets those that were given as `receiver`, a dict of Settings fields."""
+    flags = dict(_FLAGS)
+    if "config_path" in inspect.signature(command).parameters:
+        del flags["plans"]  # its configuration file holds them
 
     @functools.wraps(command)
     def gather(**arguments: Any) -> Any:
-        values = {field: arguments.pop(field) for field in _FLAGS}
+        values = {field: arguments.pop(field) for field in flags}
         return command(
-            receiver={field: value for field, value in values.items() if value is not None}, **arguments
+            receiver={field: value for field, value in values.items() if value not in (None, ())}, **arguments
         )
 
     decorated: Callable[..., Any] = gather
-    for field, (flag, options) in reversed(_FLAGS.items()):
+    for field, (flag, options) in reversed(flags.items()):
         decorated = click.option(flag, field, default=None, **options)(decorated)
     return decorated

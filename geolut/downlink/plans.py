@@ -6,6 +6,7 @@ from typing import Literal
 
 from geolut.beacon.signal import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
 from geolut.errors import InputError
+from geolut.tomlfile import read_toml
 
 Kind = Literal["translated", "phase-modulated"]
 
@@ -29,6 +30,10 @@ class Plan:
     def phase_modulated(self) -> bool:
         return self.kind == "phase-modulated"
 
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.uplink_hz - self.bandwidth_hz / 2, self.uplink_hz + self.bandwidth_hz / 2
+
     def uplink_at_zero_hz(self, center_hz: float) -> float:
         """The uplink frequency at 0 Hz: of a radio tuned to `center_hz`, or of the demodulated phase."""
         if self.phase_modulated:
@@ -39,7 +44,7 @@ class Plan:
         if self.baseband_hz is None:
             raise InputError(
                 f"the {self.name} downlink needs its baseband offset: "
-                f"set baseband_hz under [plans.{self.name}] in the TOML file"
+                f"set baseband_hz under [plans.{self.name}] in the TOML file (replay: --plans FILE)"
             )
         return self.baseband_hz
 
@@ -79,6 +84,16 @@ def with_user_plans(settings: Mapping[str, PlanSettings]) -> dict[str, Plan]:
     for name, table in settings.items():
         plans[name.lower()] = _user_plan(name.lower(), table)
     return plans
+
+
+@dataclass(frozen=True)
+class _PlansFile:
+    plans: Mapping[str, PlanSettings]
+
+
+def read_plans(path: str) -> dict[str, Plan]:
+    """The built-in plans with those of a file that holds only `[plans.NAME]` tables."""
+    return with_user_plans(read_toml(path, _PlansFile).plans)
 
 
 def find_plan(name: str, plans: Mapping[str, Plan] = PLANS) -> Plan:

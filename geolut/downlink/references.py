@@ -19,7 +19,8 @@ class Reference:
         beacon_id = "".join(self.beacon_id.split()).upper()
         if not re.fullmatch("[0-9A-F]{15}", beacon_id):
             raise InputError(
-                f"beacon_id {self.beacon_id[:40]!r} is not 15 hexadecimal characters; copy it from a message event"
+                f"beacon_id {self.beacon_id[:40]!r} is not 15 hexadecimal characters; "
+                "copy it from a message event"
             )
         if not _LIMITS_HZ[0] <= self.frequency_hz <= _LIMITS_HZ[1]:
             raise InputError(

@@ -1,25 +1,42 @@
 """From the radio's samples to the beacon band on the uplink's own frequency scale."""
 
+from dataclasses import replace
+
+from geolut.downlink.phase_modulated import PhaseDemodulator
 from geolut.downlink.plans import Plan
-from geolut.dsp.band import BandFilter
+from geolut.downlink.translated import Translated
 from geolut.errors import InputError
 from geolut.stream import Stream
 
+Downlink = Translated | PhaseDemodulator
+
 MIN_RATE_HZ, MAX_RATE_HZ = 4e3, 100e6
+_SEARCH_PPM = 52.0  # a cheap radio's 50, and a little for the satellite
+_MIN_CARRIER_SEARCH_HZ = 80e3  # behind a downconverter, the error is not a share of the tuned frequency
 _MIN_SPAN_HZ = 1e3
 
 
-def open_downlink(stream: Stream, plan: Plan, ppm: float) -> BandFilter:
+def open_downlink(stream: Stream, plan: Plan, ppm: float, wide: bool = False) -> Downlink:
+    """`ppm` is the known error. `wide` keeps all that an unknown one may move a translated band to."""
     if not MIN_RATE_HZ <= stream.rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"a sample rate of {stream.rate_hz:g} S/s is outside 4 kS/s to 100 MS/s; check --rate"
         )
     clock = 1 + ppm * 1e-6
-    rate_hz, center_hz = stream.rate_hz * clock, plan.uplink_at_zero_hz(stream.center_hz * clock)
-    low_hz, high_hz = plan.uplink_hz - plan.bandwidth_hz / 2, plan.uplink_hz + plan.bandwidth_hz / 2
-    if min(high_hz, center_hz + rate_hz / 2) - max(low_hz, center_hz - rate_hz / 2) < _MIN_SPAN_HZ:
+    rate_hz, center_hz = stream.rate_hz * clock, stream.center_hz * clock
+    search_hz = plan.downlink_hz * _SEARCH_PPM * 1e-6
+    heard = plan
+    if plan.phase_modulated:
+        baseband_hz, off_center_hz = plan.required_baseband_hz(), abs(plan.downlink_hz - center_hz)
+        lowest_hz = baseband_hz - plan.bandwidth_hz / 2
+        if off_center_hz < 0.49 * rate_hz and rate_hz / 2 + off_center_hz - lowest_hz >= _MIN_SPAN_HZ:
+            return PhaseDemodulator(rate_hz, center_hz, plan, max(search_hz, _MIN_CARRIER_SEARCH_HZ))
+        # Without the carrier, the upper sideband is still a translated copy of the band.
+        heard = replace(plan, kind="translated", downlink_hz=plan.downlink_hz + baseband_hz)
+    search_hz = search_hz if wide else 0.0
+    if (rate_hz + heard.bandwidth_hz) / 2 + search_hz - abs(heard.downlink_hz - center_hz) < _MIN_SPAN_HZ:
         raise InputError(
-            f"{stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz holds none of the beacon band "
-            f"around {plan.downlink_hz / 1e6:.3f} MHz; check --center, --rate and --satellite"
+            f"{stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz holds none of the beacon "
+            f"band around {heard.downlink_hz / 1e6:.3f} MHz; check --center, --rate and --satellite"
         )
-    return BandFilter(rate_hz, center_hz, low_hz, high_hz)
+    return Translated(rate_hz, center_hz, heard, search_hz)

@@ -3,14 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from geolut.dsp.fft import Plan, fast_size, median
+from geolut.dsp.fft import Floats, Plan, fast_size, median, power
 from geolut.stream import Samples
+
+FLAT_MARGIN_HZ = 5e3  # kept flat beyond the band to search, for the sidebands of its outermost signals
+TRANSITION_HZ = 9e3
 
 _BATCH = 8  # FFTs a run; fixed, so that rounding does not depend on how the stream is cut
 _OVERLAP = 16  # consecutive FFTs share one part in this many
 _FFT_S = 0.005  # the shortest FFT whose overlap holds the filter's response
-_TRANSITION_HZ = 9e3
 _DC_HISTORY = 512  # FFTs, about 4 s: long enough that a burst at 0 Hz does not move the median
 
 
@@ -24,6 +27,13 @@ class Band:
     high_hz: float
 
 
+def edge_response(bins: int, bin_hz: float) -> Floats:
+    """A filter that is flat but for a smooth fall at each edge, in the order that an FFT gives."""
+    into_band = np.clip((0.5 - np.abs(np.fft.fftfreq(bins))) * bins * bin_hz / TRANSITION_HZ, 0, 1)
+    response: Floats = np.square(np.sin(np.pi / 2 * into_band)).astype(np.float32)
+    return response
+
+
 class BandFilter:
     """Keeps `low_hz` to `high_hz`, as far as the input holds them, and removes the radio's DC spike."""
 
@@ -31,22 +41,22 @@ class BandFilter:
         low_hz, high_hz = max(low_hz, center_hz - rate_hz / 2), min(high_hz, center_hz + rate_hz / 2)
         self._size = max(128, 1 << int(np.ceil(np.log2(rate_hz * _FFT_S))))
         bin_hz = rate_hz / self._size
-        kept = fast_size((high_hz - low_hz + 2 * _TRANSITION_HZ) / bin_hz, 2 * _OVERLAP)
-        kept = min(kept, self._size)
         # A shift by a multiple of _OVERLAP bins leaves the phase continuous from one FFT to the next.
         middle_bin = ((low_hz + high_hz) / 2 - center_hz) / bin_hz
-        shift = round(middle_bin / _OVERLAP) * _OVERLAP if kept < self._size else 0
+        shift = round(middle_bin / _OVERLAP) * _OVERLAP
+        reach_hz = (high_hz - low_hz) / 2 + FLAT_MARGIN_HZ + TRANSITION_HZ
+        kept = min(fast_size(2 * (reach_hz / bin_hz + abs(shift - middle_bin)), 2 * _OVERLAP), self._size)
+        shift = shift if kept < self._size else 0
         offsets = np.fft.fftfreq(kept, 1 / kept).astype(np.intp)
         self._bins = (shift + offsets) % self._size
-        response = np.ones(kept)
-        if kept < self._size:
-            into_band = np.clip((kept / 2 - np.abs(offsets)) * bin_hz / _TRANSITION_HZ, 0, 1)
-            response = np.sin(np.pi / 2 * into_band) ** 2
+        response = edge_response(kept, bin_hz) if kept < self._size else np.ones(kept, np.float32)
         self._response = (response / self._size).astype(np.float32)
         self.band = Band(kept * bin_hz, center_hz + shift * bin_hz, low_hz, high_hz)
 
         self._forward = Plan((_BATCH, self._size))
         self._inverse = Plan((_BATCH, kept), inverse=True)
+        self._input_hz = (center_hz, rate_hz)
+        self._spectra = np.zeros((1, self._size), np.complex64)
         self._shared = self._size // _OVERLAP
         self._row, self._column = 0, self._shared // 2
         self._dc_history = np.zeros(0, np.complex64) if 0 in self._bins else None
@@ -68,8 +78,13 @@ class BandFilter:
     def finish(self) -> list[Samples]:
         return self.process(np.zeros((_BATCH + 1) * self._size, np.complex64))
 
+    def input_spectrum(self) -> tuple[NDArray[np.float64], Floats]:
+        """The frequencies and powers of the latest few FFTs, across all that the radio delivers."""
+        center_hz, rate_hz = self._input_hz
+        return center_hz + np.fft.fftfreq(self._size, 1 / rate_hz), power(self._spectra).mean(axis=0)
+
     def _filter(self) -> Samples:
-        spectra = self._forward.run()
+        spectra = self._spectra = self._forward.run()
         self._remove_dc(spectra[:, 0])
         np.multiply(spectra.take(self._bins, axis=1), self._response, out=self._inverse.input)
         edge = len(self._bins) // _OVERLAP // 2

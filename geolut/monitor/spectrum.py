@@ -1,6 +1,6 @@
 """The band's power spectrum, coarse enough to draw."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import Self
 
@@ -10,7 +10,7 @@ from geolut.dsp.blanker import cell_powers
 from geolut.dsp.channeliser import Frame
 from geolut.dsp.fft import Floats, median
 
-_BINS = 1000
+WIDTH = 256  # the frame's bins in one of ours, which makes it about 125 Hz
 _SILENCE = 1e-30
 
 
@@ -35,20 +35,33 @@ class Densities:
     values: Floats
 
     @classmethod
-    def of(cls, frame: Frame, width: int | None = None) -> Self:
-        """The band to search, `width` of the frame's bins at a time."""
-        middle = len(frame.spectrum) // 2
-        low = max(frame.bin_of(frame.band.low_hz), -middle)
-        high = min(frame.bin_of(frame.band.high_hz), middle)
-        width = width or max(1, (high - low) // _BINS)
-        powers = cell_powers(frame.spectrum[middle + low : middle + high], width)
+    def of(cls, frame: Frame) -> Self:
+        bins = searched_bins(frame)
         scale = frame.duration_s / max(float(frame.present.mean()), 1e-3)
         return cls(
-            frame.frequency_hz(low + (width - 1) / 2), width / frame.duration_s, powers * np.float32(scale)
+            start_hz=frame.frequency_hz(bins.start - len(frame.spectrum) // 2 + (WIDTH - 1) / 2),
+            step_hz=WIDTH / frame.duration_s,
+            values=cell_powers(frame.spectrum[bins], WIDTH) * np.float32(scale),
+        )
+
+    def within(self, low_hz: float, high_hz: float) -> Self:
+        """As many bins as that band holds, wherever it lies."""
+        count = min(round((high_hz - low_hz) / self.step_hz), len(self.values))
+        first = min(max(round((low_hz - self.start_hz) / self.step_hz), 0), len(self.values) - count)
+        return replace(
+            self, start_hz=self.start_hz + first * self.step_hz, values=self.values[first : first + count]
         )
 
     def to_spectrum(self, time: datetime, offset_hz: float, downlink_db: float | None) -> Spectrum:
+        """`offset_hz` is how much too high the radio hears."""
         density_db = 10 * np.log10(np.maximum(self.values, np.float32(_SILENCE)))
         return Spectrum(
-            time, self.start_hz + offset_hz, self.step_hz, density_db, median(density_db), downlink_db
+            time, self.start_hz - offset_hz, self.step_hz, density_db, median(density_db), downlink_db
         )
+
+
+def searched_bins(frame: Frame) -> slice:
+    """The part of the frame's spectrum that is the band to search."""
+    middle = len(frame.spectrum) // 2
+    low, high = (middle + frame.bin_of(edge_hz) for edge_hz in (frame.band.low_hz, frame.band.high_hz))
+    return slice(max(low, 0), min(high, len(frame.spectrum)))

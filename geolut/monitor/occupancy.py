@@ -1,0 +1,145 @@
+"""Which narrow channels of a frame hold something that is neither noise nor a beacon."""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geolut.dsp.channeliser import HOP_TICKS, TICKS, Frame
+from geolut.dsp.fft import Floats, Plan, power
+from geolut.monitor.activity import Grid
+from geolut.monitor.spectrum import WIDTH, Densities, searched_bins
+
+Mask = NDArray[np.bool_]
+
+# The stretch of each frame that is looked at. Every burst that reaches into it has been cancelled, and it
+# lies far from those that have not.
+FIRST_TICK = 192
+END_TICK = FIRST_TICK + HOP_TICKS
+
+_THRESHOLD = 1.8  # over the floor: about six standard deviations of a channel's noise
+_WIDE_THRESHOLD = 3.2  # for what falls away only gently, as the passband itself may
+_LEFT_OVER = 0.5  # of the power cancelled around a channel, which may still be there
+_SMEAR = 0.15  # of a channel's power in the rest of the frame, which its sharp edges spread in time
+_PERSISTENCE = 4  # stretches in a row; a second-generation burst, the longest, touches three
+_RECURRENCE = 5  # or as many among the last few; no beacon repeats often enough
+_MEMORY = 14
+_WANDER = 3  # channels that an interferer may move from one stretch to the next
+_GROUP = 8  # channels that share a floor
+_NARROW_GROUPS = 2
+_WIDE_GROUPS = 6  # each way; anything wider is the passband's shape or a second-generation burst
+_FLOOR_BIAS = 1.04  # the lowest of several estimates lies below their mean
+
+
+@dataclass(frozen=True)
+class Stretch:
+    begin_s: float
+    end_s: float
+    ratios: Floats  # each channel's density over its noise floor
+    offsets: Floats  # where in it the power lies, in channels from its middle
+    loud: Mask
+    peaks: Mask  # loud, and clear of both sides
+    lasting: Mask  # a peak for longer, or more often, than any beacon
+
+
+class Occupancy:
+    def __init__(self, frame: Frame) -> None:
+        bins = searched_bins(frame)
+        count = (bins.stop - bins.start) // WIDTH
+        self._bins = slice(bins.start, bins.start + count * WIDTH)
+        self._plan = Plan((count, WIDTH), inverse=True)
+        self._runs = np.zeros(count, np.intp)
+        self._waiting: deque[Stretch] = deque()
+        densities = Densities.of(frame)
+        self.grid = Grid(densities.start_hz, densities.step_hz)
+        self.floor = np.zeros(count, np.float32)
+
+    def process(self, frame: Frame, before: Densities) -> list[Stretch]:
+        """`before` is the frame before cancelling. Gives an earlier stretch, now that its sequel is known."""
+        stretch = self._measure(frame, before)
+        self._waiting.append(stretch)
+        if stretch.peaks.any():
+            self._runs = np.minimum(_spread(self._runs, _WANDER) + 1, _PERSISTENCE) * stretch.peaks
+            self._mark_persistent()
+            self._mark_recurring()
+        else:
+            self._runs[:] = 0
+        return [self._waiting.popleft()] if len(self._waiting) == _MEMORY else []
+
+    def finish(self) -> list[Stretch]:
+        return list(self._waiting)
+
+    def _mark_persistent(self) -> None:
+        trail = self._runs == _PERSISTENCE
+        for stretch in islice(reversed(self._waiting), _PERSISTENCE):
+            trail = _spread(trail, _WANDER) & stretch.peaks
+            stretch.lasting[trail] = True
+
+    def _mark_recurring(self) -> None:
+        peaks = np.array([stretch.peaks for stretch in self._waiting])
+        recurring = _spread(_spread(peaks.T, 1).sum(axis=1) >= _RECURRENCE, 1)
+        if recurring.any():
+            for stretch in self._waiting:
+                stretch.lasting[recurring & stretch.peaks] = True
+
+    def _measure(self, frame: Frame, before: Densities) -> Stretch:
+        channels = frame.spectrum[self._bins].reshape(-1, WIDTH)
+        self._plan.input[:] = channels
+        heard = self._plan.run()[:, FIRST_TICK * WIDTH // TICKS : END_TICK * WIDTH // TICKS].view(np.float32)
+        present = float(frame.present[FIRST_TICK:END_TICK].mean())
+        scale = frame.duration_s / WIDTH / (heard.shape[1] / 2) / max(present, 0.5)
+        densities = np.einsum("ij,ij->i", heard, heard) * np.float32(scale)
+        levels, count = _group_levels(densities), len(densities)
+        least = np.float32(1e-7 * before.values.max() + 1e-36)  # a simulation may have no noise
+        self.floor = np.maximum(_by_channel(_floor(levels), count), least)
+        peaks = loud = (densities > _THRESHOLD * self.floor) & (present > 0.5)
+        offsets = np.zeros(count, np.float32)
+        if loud.any():
+            after = Densities.of(frame).values
+            left_over = _LEFT_OVER * _spread(np.maximum(before.values - after, 0), 2)
+            loud &= densities > _THRESHOLD * self.floor + left_over + _SMEAR * (after - self.floor)
+            narrow = _THRESHOLD * _spread(_sides(levels, _NARROW_GROUPS), 1)
+            wide = _WIDE_THRESHOLD * _sides(levels, _WIDE_GROUPS)
+            peaks = loud & (densities > _by_channel(np.minimum(narrow, wide), count))
+            powers = power(channels[loud])
+            offsets[loud] = (powers * np.linspace(-0.5, 0.5, WIDTH)).sum(axis=1) / powers.sum(axis=1)
+        begin_s, end_s = ((frame.first_tick + tick) * frame.tick_s for tick in (FIRST_TICK, END_TICK))
+        ratios = densities / self.floor
+        return Stretch(max(begin_s, 0), end_s, ratios, offsets, loud, peaks, np.zeros_like(loud))
+
+
+def _group_levels(densities: Floats) -> Floats:
+    groups = np.pad(densities, (0, -len(densities) % _GROUP), mode="edge").reshape(-1, _GROUP)
+    levels: Floats = np.sort(groups, axis=1)[:, _GROUP // 2] * np.float32(_FLOOR_BIAS)
+    return levels
+
+
+def _floor(levels: Floats) -> Floats:
+    """A morphological opening, which cuts off narrow peaks and keeps slopes and steps."""
+    reach = min(_WIDE_GROUPS, len(levels) // 4) + 1
+    return _spread(-_spread(-levels, reach), reach + 1)  # one more covers a step within a group
+
+
+def _sides(levels: Floats, reach: int) -> Floats:
+    """How far the level falls within `reach`, on the side where it falls least."""
+    below, above = levels.copy(), levels.copy()
+    for shift in range(1, min(reach, len(levels) // 4) + 1):
+        np.minimum(below[shift:], levels[:-shift], out=below[shift:])
+        np.minimum(above[:-shift], levels[shift:], out=above[:-shift])
+    return np.maximum(below, above)
+
+
+def _by_channel(levels: Floats, count: int) -> Floats:
+    return np.repeat(levels, _GROUP)[:count]
+
+
+def _spread(values: NDArray[Any], reach: int) -> NDArray[Any]:
+    """The highest value within `reach` of each."""
+    result = values.copy()
+    for shift in range(1, reach + 1):
+        np.maximum(result[shift:], values[:-shift], out=result[shift:])
+        np.maximum(result[:-shift], values[shift:], out=result[:-shift])
+    return result
