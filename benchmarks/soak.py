@@ -16,7 +16,7 @@ from geolut.station.config import Config
 from geolut.station.station import Clock, Station
 from geolut.stream import Block
 
-RATE_HZ, CENTER_HZ = 4000, 406.04e6
+RATE_HZ, CENTER_HZ = 16_000, 406.04e6
 NEW_BEACONS_AN_HOUR = 20
 
 
@@ -46,12 +46,12 @@ def scenario(hours: int, seed: int) -> Scenario:
     """Beacons come and go all day, some too weak to decode, beside one that never stops."""
     passing = Beacons(
         count=hours * NEW_BEACONS_AN_HOUR,
-        frequency_hz=(CENTER_HZ - 800, CENTER_HZ + 800),
+        frequency_hz=(CENTER_HZ - 4000, CENTER_HZ + 4000),
         cn0_dbhz=(22.0, 40.0),
         first_s=(0.0, hours * 3600.0),
         bursts=6,
     )
-    system = Beacons(protocol="orbitography", frequency_hz=CENTER_HZ + 900, cn0_dbhz=37.0, wander_hz=0.0)
+    system = Beacons(protocol="orbitography", frequency_hz=CENTER_HZ + 5000, cn0_dbhz=37.0, wander_hz=0.0)
     return Scenario(
         seed=seed,
         duration_s=None,

@@ -90,7 +90,7 @@ def _run(
     with ExitStack() as stack:
         try:
             stack.enter_context(source)
-        except GeolutError:
+        except (GeolutError, OSError):
             station.send_leftovers()
             raise
         with suppress(OSError):

@@ -40,7 +40,7 @@ def plain_text(record: Record) -> str:
         ("Delivery ID", record["delivery_id"]),
     ]
     banner = [_BANNERS[record["origin"]]] if record["origin"] in _BANNERS else []
-    body = [f"{label + ':':<14} {value}" for label, value in rows if value is not None]
+    body = [f"{label + ':':<16} {value}" for label, value in rows if value is not None]
     return "".join(f"{_ascii(line)}\n" for line in [*banner, title, "", *body, *banner])
 
 

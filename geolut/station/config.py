@@ -105,7 +105,12 @@ class Config:
 
 def load_config(path: Path | str) -> Config:
     """Paths in the file are taken from its own folder, so that it means the same wherever it is run from."""
-    return _anchored(read_toml(path, Config, VERSION), Path(path).absolute().parent)
+    folder = Path(path).absolute().parent
+    config = _anchored(read_toml(path, Config, VERSION), folder)
+    radio = config.radio
+    if radio.source is not None and radio.kind == "sim" and radio.target.endswith(".toml"):
+        return replace(config, radio=replace(radio, source=f"sim:{folder / radio.target}"))
+    return config
 
 
 def with_receiver_flags(config: Config, flags: Mapping[str, Any]) -> Config:

@@ -111,6 +111,12 @@ class Station:
     def archive_error(self) -> str | None:
         return self._journal.error
 
+    @property
+    def _origin(self) -> Origin:
+        """Samples that are given another date than today's are a recording."""
+        recorded = self._source.origin == "live" and self._config.radio.start is not None
+        return "replay" if recorded else self._source.origin
+
     def step(self) -> None:
         """Wait briefly for the source, and do what is due whether or not anything came."""
         events: list[Event] = [*self._restore()]
@@ -127,7 +133,7 @@ class Station:
 
     def _hear(self, block: Block) -> list[Event]:
         self._last_sample = self._clock.utc()
-        events = self._listener.hear(block, self._source.origin, self._source.satellite)
+        events = self._listener.hear(block, self._origin, self._source.satellite)
         self._anchor = (self._listener.end or self._anchor[0], self._clock.monotonic_s())
         if refusal := self._listener.refusal:
             return [*self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
@@ -157,7 +163,7 @@ class Station:
     def _emit(self, events: Sequence[Event]) -> None:
         self._journal.add(events)
         self._journal.save_state(self._alerting.take_changes())
-        self._dispatcher.post(events, self._source.origin, self._clock.utc())
+        self._dispatcher.post(events, self._origin, self._clock.utc())
         self._journal.commit(self._clock.monotonic_s())
         self._dispatcher.pump()
         if events:
@@ -187,7 +193,7 @@ class Station:
         self.board.health = Health(
             time=now,
             started=self.board.health.started,
-            origin=self._source.origin,
+            origin=self._origin,
             last_sample=self._last_sample,
             backlog_s=backlog_s,
             alarms=tuple(self._alarms.active.values()),

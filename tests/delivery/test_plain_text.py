@@ -14,9 +14,9 @@ def text(origin="live", confirmed=True, **decoded):
 def test_an_alert_says_who_and_where():
     lines = text(mmsi="227000001").splitlines()
     assert lines[0] == "406 MHZ DISTRESS ALERT (CONFIRMED)"
-    assert "Position:      05 15.00'S 004 00.00'W (-5.25000, -4.00000)" in lines
-    assert "Registered in: Cote d'Ivoire (619)" in lines
-    assert "Identity:      =1+1\\x1b[2J" in lines
+    assert "Position:        05 15.00'S 004 00.00'W (-5.25000, -4.00000)" in lines
+    assert "Registered in:   Cote d'Ivoire (619)" in lines
+    assert "Identity:        =1+1\\x1b[2J" in lines
     assert any(line.endswith(" 227000001") for line in lines)
 
 
@@ -43,4 +43,4 @@ def test_positions():
 @pytest.mark.parametrize("event", EVENTS)
 def test_every_event_has_a_text_with_its_id(event):
     parcel = wrap(event, event.type, "Tromsø", "simulated", 1)
-    assert f"Delivery ID:   {parcel.id}\n***" in parcel.body("text").decode("ascii")
+    assert f"Delivery ID:     {parcel.id}\n***" in parcel.body("text").decode("ascii")

@@ -70,6 +70,10 @@ def test_paths_start_from_the_file_and_flags_override_it(load, tmp_path):
     assert (config.settings.ppm, config.settings.generations) == (0, "1")
 
 
+def test_a_scenario_is_found_beside_the_file(load, tmp_path):
+    assert load('[radio]\nsource = "sim:busy.toml"').radio.target == str(tmp_path / "busy.toml")
+
+
 def test_the_default_archive_is_named_after_the_file_and_has_one_station(load, tmp_path, monkeypatch):
     monkeypatch.delenv("STATE_DIRECTORY", raising=False)
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))

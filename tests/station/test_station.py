@@ -15,7 +15,7 @@ from geolut.errors import InputError
 from geolut.events import to_json
 from geolut.sources.live import Notice, RadioSettings
 from geolut.station import dispatch, journal
-from geolut.station.config import AlarmSettings, ArchiveSettings
+from geolut.station.config import AlarmSettings, ArchiveSettings, ReceiverSettings
 from geolut.stream import Block, Stream
 from tests.archive.examples import BURST
 from tests.delivery.servers import Mcc, wait_until
@@ -117,6 +117,14 @@ def test_a_simulated_message_never_becomes_a_live_alert(rig):
         rig.start()
     rig.idle(310)
     assert [(a.origin, a.confirmed) for a in rig.events("alert")] == [("simulated", False), ("live", False)]
+
+
+def test_a_recording_played_from_its_own_date_is_marked_as_a_replay(tmp_path):
+    rig = Rig(tmp_path, radio=RadioSettings(start=START))
+    rig.start()
+    rig.play(10, TWICE)
+    rig.stop()
+    assert [alert.origin for alert in rig.events("alert")] == ["replay"]
 
 
 def test_what_is_due_goes_out_even_if_the_radio_will_not_open(rig, mcc):
@@ -289,6 +297,19 @@ def test_reference_beacons_are_watched_and_passed_on(tmp_path, mcc):
     rig.stop()
     assert rig.levels("reference_missing") == ["warning", "info"]
     assert [(r["topic"], r["beacon_id"]) for r in mcc.accepted()] == [("reference", message.beacon_id)]
+
+
+def test_the_repeaters_noise_tells_a_quiet_band_from_no_downlink(tmp_path):
+    receiver = ReceiverSettings(satellite="msg", swap_iq=False)
+    rig = Rig(tmp_path, receiver=receiver, alarms=AlarmSettings(no_downlink_s=2, min_free_mb=0))
+    rig.start()
+    stream, rng = Stream(2**19, 1544.35e6, START), np.random.default_rng(1)
+    relayed = np.abs(np.fft.fftfreq(2**19, 1 / 2**19) - 150e3) < 50e3
+    for second, gain in enumerate([1] * 7 + [1.5] * 7):
+        spectrum = rng.standard_normal(2**20).view(complex) * np.where(relayed, gain, 1)
+        rig.give(Block(stream, second << 19, np.fft.ifft(spectrum).astype(np.complex64)))
+    rig.stop()
+    assert (rig.levels("no_downlink"), rig.events("message")) == (["alarm", "info"], [])
 
 
 def test_only_a_lasting_backlog_is_an_alarm(rig):
