@@ -13,7 +13,7 @@ from dataclasses import dataclass
 from geolut.sources.live.radio import Chunk
 
 _WINDOW_S = 4.0  # of the least offset: 50 ppm moves it by 0.2 ms
-_SETTLE_S = 0.5  # to find the first offset
+_SETTLE_S = 1.0  # to find the first offset
 _JUDGE_S = 1.0  # of lateness, before it counts as a loss
 _JUDGE_DELIVERIES = 5
 _MAX_HOLD_S = 2.0
@@ -38,7 +38,7 @@ class _Held:
 
 
 class Discipline:
-    """A loss shorter than `tolerance_s`, or than the usual jitter, moves time but leaves no gap."""
+    """A loss shorter than `tolerance_s`, or than twice the median jitter, moves time but leaves no gap."""
 
     def __init__(self, rate_hz: float, tolerance_s: float = 0.005) -> None:
         self._rate_hz = rate_hz
@@ -50,6 +50,7 @@ class Discipline:
         self._held: list[_Held] = []
         self._held_s = 0.0
         self._minima: deque[tuple[float, float]] = deque()  # (signal time, offset), both rising
+        self._steady_offset_s = self._steady_since_s = 0.0
         self._jitter_s: list[float] = []
         self._arrived_s = -float("inf")
         self._overflowed = False
@@ -77,6 +78,7 @@ class Discipline:
             return []
         if self._offset_s is None:
             self._offset_s = min(held.offset_s for held in self._held)
+            self._learn_jitter()
         if self._overflowed:
             self._insert_gap(min(map(self._late_s, self._held)))
         return self._release(len(self._held))
@@ -86,6 +88,8 @@ class Discipline:
         if self._offset_s is None:
             return self.flush() if waited_s >= _SETTLE_S or self._held_s >= _MAX_HOLD_S else []
         if self._late_s(self._held[-1]) <= self._tolerance_s:
+            if self._held_s < _JUDGE_S / 2 or len(self._held) == 1:  # a longer run was a queue, not jitter
+                self._learn_jitter()
             return self.flush()
         if waited_s >= _MAX_HOLD_S or self._held_s >= 2 * _MAX_HOLD_S:
             return self._judge()
@@ -127,13 +131,20 @@ class Discipline:
         first, count = self._next_sample + (held.chunk.lost or 0), len(held.chunk.samples)
         self._next_sample = first + count
         late_s = self._late_s(held)
-        self._learn_jitter(late_s, held.waited_for)
         if late_s <= self._tolerance_s:
             self._learn_offset(first / self._rate_hz, self._offset_s + late_s)
-        if not self.ahead:
-            limit_s = _MAX_SLEW * count / self._rate_hz
-            self._offset_s += min(max(self._least_offset_s() - self._offset_s, -limit_s), limit_s)
+        self._offset_s += self._correction_s(first / self._rate_hz, count / self._rate_hz)
         return Placed(held.chunk, first, self._offset_s + first / self._rate_hz)
+
+    def _correction_s(self, signal_s: float, duration_s: float) -> float:
+        assert self._offset_s is not None
+        least_s = self._least_offset_s()
+        if abs(least_s - self._steady_offset_s) > self._tolerance_s:
+            self._steady_offset_s, self._steady_since_s = least_s, signal_s
+        if self.ahead:  # until samples keep pace again: then it was only a long queue
+            return least_s - self._offset_s if signal_s - self._steady_since_s > 2 * _WINDOW_S else 0.0
+        limit_s = _MAX_SLEW * duration_s
+        return min(max(least_s - self._offset_s, -limit_s), limit_s)
 
     def _least_offset_s(self) -> float:
         assert self._offset_s is not None
@@ -146,11 +157,11 @@ class Discipline:
         while self._minima[0][0] < signal_s - _WINDOW_S:
             self._minima.popleft()
 
-    def _learn_jitter(self, late_s: float, waited_for: bool) -> None:
-        """Of reads that came together only the last counts, since the others waited for it."""
-        if not waited_for:
-            self._jitter_s[-1:] = [late_s]
-            return
-        if len(self._jitter_s) >= _JUDGE_DELIVERIES:
-            self._tolerance_s = max(self._least_tolerance_s, statistics.median(self._jitter_s))
-        self._jitter_s = [*self._jitter_s[-_JITTER_DELIVERIES:], late_s]
+    def _learn_jitter(self) -> None:
+        for held in self._held:
+            if not held.waited_for:  # of reads that came together only the last counts: the rest awaited it
+                del self._jitter_s[-1:]
+            self._jitter_s.append(self._late_s(held))
+        del self._jitter_s[:-_JITTER_DELIVERIES]
+        if len(self._jitter_s) > _JUDGE_DELIVERIES:
+            self._tolerance_s = max(self._least_tolerance_s, 2 * statistics.median(self._jitter_s[:-1]))

@@ -107,9 +107,11 @@ class LiveSource:
         if frame is None:  # judged only with nothing waiting, since it may be this thread that was held up
             self._lost = self._lost or now_s - self._heard_s > SILENCE_S
         elif isinstance(frame.content, State):
-            self._reported = frame.content.conditions
+            # A failed radio says nothing of its clock or level, so what it last said stands.
+            failed = "radio_lost" in frame.content.conditions
+            self._reported = {**(self._reported if failed else {}), **frame.content.conditions}
             self.satellite = frame.content.satellite or self.satellite
-            self._lost = self._lost or "radio_lost" in self._reported
+            self._lost = self._lost or failed
         else:
             self._follow(frame.content, now_s)
         self._announce(link, now_s)
