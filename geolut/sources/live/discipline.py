@@ -78,6 +78,7 @@ class Discipline:
             return []
         if self._offset_s is None:
             self._offset_s = min(held.offset_s for held in self._held)
+            self._learn_offset(0.0, self._offset_s)
             self._learn_jitter()
         if self._overflowed:
             self._insert_gap(min(map(self._late_s, self._held)))
