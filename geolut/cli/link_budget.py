@@ -1,0 +1,152 @@
+"""`geolut link-budget`."""
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+import click
+
+from geolut.cli.params import parsed_by
+from geolut.errors import InputError
+from geolut.planning import link
+from geolut.planning.geometry import look
+
+_ROWS = {
+    "beacon_eirp_dbm": ("Beacon EIRP", "dBm"),
+    "uplink_path_loss_db": ("Uplink path loss", "dB"),
+    "uplink_polarisation_loss_db": ("Polarisation loss", "dB"),
+    "satellite_gt_dbk": ("Satellite G/T", "dB/K"),
+    "uplink_cn0_dbhz": ("Uplink C/N0", "dB-Hz"),
+    "downlink_eirp_dbw": ("Downlink EIRP per beacon", "dBW"),
+    "downlink_path_loss_db": ("Downlink path loss", "dB"),
+    "downlink_polarisation_loss_db": ("Polarisation loss", "dB"),
+    "station_gt_dbk": ("Station G/T", "dB/K"),
+    "downlink_cn0_dbhz": ("Downlink C/N0", "dB-Hz"),
+    "cn0_dbhz": ("Composite C/N0", "dB-Hz"),
+    "margin_db": ("Margin", "dB"),
+}
+_SITE_FLAGS = ("satellite", "latitude", "longitude", "satellite_longitude", "dish", "noise_figure")
+_SMALL_DISH_M = 0.6  # three wavelengths
+
+
+def _number(flag: str, unit: str, low: float, high: float, text: str, default: float | None = None) -> Any:
+    def parse(given: str) -> float:
+        try:
+            value = float(given)
+        except ValueError:
+            value = math.nan
+        if not low <= value <= high:
+            raise InputError(f"{given!r} is not a number from {low:g} to {high:g}")
+        return value
+
+    return click.option(flag, type=parsed_by(unit, parse), default=default, show_default=True, help=text)
+
+
+@click.command()
+@click.option(
+    "--satellite",
+    type=click.Choice(list(link.REPEATERS), case_sensitive=False),
+    help="Whose repeater. T.009 gives figures for these two.",
+)
+@_number("--latitude", "deg", -90, 90, "The site, north.")
+@_number("--longitude", "deg", -180, 360, "The site, east.")
+@_number("--satellite-longitude", "deg", -180, 360, "The satellite, east.")
+@_number("--dish", "metres", 0.1, 100, "The dish's diameter.")
+@_number("--noise-figure", "db", 0, 30, "Of the amplifier and all that follows it.")
+@_number("--efficiency", "ratio", 0.01, 1, "The dish's aperture efficiency.", 0.55)
+@_number("--feed-loss", "db", 0, 30, "Loss before the amplifier. Add 3 for a linear feed.", 0.3)
+@_number("--antenna-temperature", "kelvin", 3, 10_000, "Noise from the sky and the ground.", 50.0)
+@_number("--threshold", "dbhz", 0, 100, "The C/N0 that the receiver needs.", link.MEASURED_THRESHOLD_DBHZ)
+@click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+def command(as_json: bool, threshold: float, **site: Any) -> None:
+    """Is my dish big enough? T.009 Annex A's link budget, then your site's.
+
+    Margins are over the C/N0 at which geolut makes 95 % of beacons valid within 6 bursts.
+
+    \b
+      geolut link-budget
+      geolut link-budget --satellite msg --satellite-longitude 0 \\
+          --latitude 48.1 --longitude 11.6 --dish 1.2 --noise-figure 0.8
+    """
+    missing = [f"--{name.replace('_', '-')}" for name in _SITE_FLAGS if site[name] is None]
+    if 0 < len(missing) < len(_SITE_FLAGS):
+        raise InputError(f"a site's budget needs {', '.join(missing)} too")
+    annex = {name: _column(link.budget(repeater), threshold) for name, repeater in link.REPEATERS.items()}
+    own = None if missing else _site(threshold, **site)
+    if as_json:
+        click.echo(json.dumps({"version": 1, "threshold_dbhz": threshold, "annex_a": annex, "site": own}))
+        return
+    _print_table("T.009 Annex A", {name.upper(): column for name, column in annex.items()})
+    click.echo(
+        f"\nMargins are over {threshold:.1f} dB-Hz, for a beacon that sees the satellite at 5 degrees."
+    )
+    if own:
+        _print_site(own)
+    else:
+        click.echo("For your own site and dish, see `geolut link-budget --help`.")
+
+
+def _column(budget: link.Budget, threshold_dbhz: float) -> dict[str, float]:
+    values = asdict(budget) | {"margin_db": budget.cn0_dbhz - threshold_dbhz}
+    return {name: round(value, 2) for name, value in values.items()}
+
+
+def _site(threshold_dbhz: float, satellite: str, dish: float, **flags: float) -> dict[str, Any]:
+    sky = look(flags["latitude"], flags["longitude"], flags["satellite_longitude"])
+    if sky.elevation_deg < 0:
+        raise InputError(
+            f"the satellite is {-sky.elevation_deg:.1f} degrees below this site's horizon; "
+            "choose another, and check that west and south are negative"
+        )
+    repeater = link.REPEATERS[satellite]
+    gain_dbi = link.dish_gain_dbi(dish, flags["efficiency"])
+    gt_dbk = link.station_gt_dbk(
+        gain_dbi, flags["noise_figure"], flags["feed_loss"], flags["antenna_temperature"]
+    )
+
+    def beacon(eirp_dbm: float) -> dict[str, float | None]:
+        budget = link.budget(
+            repeater, eirp_dbm, station_elevation_deg=sky.elevation_deg, station_gt_dbk=gt_dbk
+        )
+        smallest_m = link.smallest_dish_m(budget, dish, threshold_dbhz)
+        rounded_up_m = smallest_m and math.ceil(100 * smallest_m) / 100
+        return {**_column(budget, threshold_dbhz), "smallest_dish_m": rounded_up_m}
+
+    return {
+        "satellite": satellite,
+        "azimuth_deg": round(sky.azimuth_deg, 2),
+        "elevation_deg": round(sky.elevation_deg, 2),
+        "dish_m": dish,
+        "gain_dbi": round(gain_dbi, 2),
+        "nominal": beacon(link.NOMINAL_EIRP_DBM),
+        "weakest": beacon(repeater.weakest_eirp_dbm),
+    }
+
+
+def _print_table(title: str, columns: dict[str, dict[str, float]]) -> None:
+    click.echo(f"{title:<26}" + "".join(f"{name:>9}" for name in columns))
+    for key, (label, unit) in _ROWS.items():
+        click.echo(f"  {label:<24}{''.join(f'{column[key]:9.1f}' for column in columns.values())}  {unit}")
+
+
+def _print_site(site: dict[str, Any]) -> None:
+    click.echo()
+    _print_table(
+        f"Your site, {site['satellite'].upper()}", {key: site[key] for key in ("nominal", "weakest")}
+    )
+    click.echo(
+        f"\nPoint to azimuth {site['azimuth_deg']:.1f} degrees from true north, "
+        f"elevation {site['elevation_deg']:.1f} degrees."
+    )
+    for key, beacon in (("nominal", "a nominal beacon"), ("weakest", "the weakest beacon of T.009 5.1")):
+        verdict = "big enough" if site[key]["margin_db"] >= 0 else "too small"
+        smallest_m = site[key]["smallest_dish_m"]
+        remedy = f"the least is {smallest_m:.2f} m" if smallest_m else "no dish makes up for its uplink"
+        click.echo(f"A {site['dish_m']:g} m dish is {verdict} for {beacon}: {remedy}.")
+    if site["elevation_deg"] < link.EDGE_ELEVATION_DEG:
+        click.echo(
+            "The satellite is under the 5 degrees that T.009 3.4 recommends: expect more ground noise."
+        )
+    if min(site["dish_m"], site["nominal"]["smallest_dish_m"] or math.inf) < _SMALL_DISH_M:
+        click.echo(f"A dish under {_SMALL_DISH_M} m is too few wavelengths across to reach the gain assumed.")
