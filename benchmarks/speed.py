@@ -30,7 +30,9 @@ from geolut.sources.formats import SampleDecoder
 from geolut.sources.sigmf_writer import SigmfWriter
 
 SEED = 1
-DONGLE = Scenario(seed=SEED, rate_hz=2.4e6, center_hz=406.35e6, beacons=(Beacons(count=50, cn0_dbhz=Normal(33, 2)),))
+DONGLE = Scenario(
+    seed=SEED, rate_hz=2.4e6, center_hz=406.35e6, beacons=(Beacons(count=50, cn0_dbhz=Normal(33, 2)),)
+)
 BUSY = replace(DONGLE, beacons=(Beacons(count=500, cn0_dbhz=Normal(33, 2)),))
 NARROW = replace(DONGLE, rate_hz=128e3, center_hz=None)
 
@@ -129,7 +131,9 @@ def main(duration_s: float) -> None:
         report("2.4 MS/s cu8, a burst a second", first, duration_s)
         print(f"  CPU {first.cpu_s:.2f} s; reading and one FFT pass {baseline_s:.2f} s; ", end="")
         print(f"ratio {first.cpu_s / baseline_s:.1f}")
-        replay_recording(open_recording(Path(__file__).parents[1] / "captures/three-beacons.sigmf-meta"), Settings())
+        replay_recording(
+            open_recording(Path(__file__).parents[1] / "captures/three-beacons.sigmf-meta"), Settings()
+        )
         for stage, spent_s in stage_times_s(path).items():
             print(f"  {stage:<28}{1e3 * spent_s / duration_s:6.2f} ms per second of signal")
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from math import cos, log, log10, sin
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS, SHORT_BITS
 from geolut.dsp.carrier import Carrier
@@ -16,11 +17,11 @@ from geolut.dsp.timing import (
     BIT_RATES_BPS,
     FIXED_BITS,
     PREAMBLE,
-    SYNC_BITS,
     SoftBits,
     bit_offsets,
     log_cosh,
     search_timing,
+    sync_log,
 )
 
 _LAGS = 1024  # ±32 ms around the start that the carrier's envelope suggests
@@ -61,15 +62,17 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
         segment.samples[burst], segment.present[burst], segment.rate_hz, min_density
     ).density
     soft, clock, data_log = _soft_bits(segment, carrier.amplitude, density)
-    if data_log > _PLAIN_DATA_LOG and _sync_log(soft.best()) < _CONVINCING_SYNC_LOG:
+    if data_log > _PLAIN_DATA_LOG and sync_log(soft.best()) < _CONVINCING_SYNC_LOG:
         # Data with no preamble: the carrier was cut off or is of the wrong length, and misled the search.
         for shift_s in _OTHER_STARTS_S:
-            other = _soft_bits(replace(segment, start_s=segment.start_s + shift_s), carrier.amplitude, density)
-            if _sync_log(other[0].best()) > _CONVINCING_SYNC_LOG and other[2] > data_log / 2:
+            other = _soft_bits(
+                replace(segment, start_s=segment.start_s + shift_s), carrier.amplitude, density
+            )
+            if sync_log(other[0].best()) > _CONVINCING_SYNC_LOG and other[2] > data_log / 2:
                 soft, clock, data_log = other
                 break
     bits = soft.best()
-    convincing = data_log > _CONVINCING_DATA_LOG and _sync_log(bits) > _CONVINCING_SYNC_LOG
+    convincing = data_log > _CONVINCING_DATA_LOG and sync_log(bits) > _CONVINCING_SYNC_LOG
     rival_density = carrier.noise_density / 1.3 if convincing else carrier.clutter_density
     if data_log < _MIN_DATA_LOG or carrier.energy / max(density, rival_density) + data_log < _DETECTION_LOG:
         return None
@@ -92,13 +95,6 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
         soft=soft,
     )
     return measurement, rebuilt.waveform
-
-
-def _sync_log(bits: Floats) -> float:
-    """The log-likelihood that bits 1-24 are a preamble and not just any bits."""
-    agreeing = bits[:SYNC_BITS] * PREAMBLE
-    known = agreeing[:FIXED_BITS].sum() + abs(agreeing[FIXED_BITS:].sum())
-    return float(known - log_cosh(agreeing).sum())
 
 
 def _soft_bits(segment: Segment, amplitude: float, density: float) -> tuple[SoftBits, BitClock, float]:
@@ -138,7 +134,7 @@ def _soft_bits(segment: Segment, amplitude: float, density: float) -> tuple[Soft
 
 
 def _envelope_scores(
-    segment: Segment, amplitude: float, density: float, starts_s: Floats
+    segment: Segment, amplitude: float, density: float, starts_s: NDArray[np.float64]
 ) -> tuple[Floats, float]:
     """What the carrier says of each start, and of the burst being long and not short."""
     scale = amplitude / (density * segment.rate_hz)

@@ -31,12 +31,17 @@ class Plan:
         return self._output
 
 
-_per_thread = threading.local()
+class _PerThread(threading.local):
+    def __init__(self) -> None:
+        self.plans: dict[tuple[tuple[int, ...], bool], Plan] = {}
+
+
+_per_thread = _PerThread()
 
 
 def fft(values: NDArray[Any], inverse: bool = False) -> Samples:
     """For the few fixed sizes that recur: each size's plan is kept."""
-    plans: dict[tuple[tuple[int, ...], bool], Plan] = _per_thread.__dict__
+    plans = _per_thread.plans
     key = (values.shape, inverse)
     if key not in plans:
         plans[key] = Plan(*key)
@@ -52,8 +57,9 @@ def fast_size(at_least: float, multiple_of: int) -> int:
     return count * multiple_of
 
 
-def power(values: Samples) -> Floats:
-    return np.square(values.real) + np.square(values.imag)
+def power(values: NDArray[Any]) -> Floats:
+    powers: Floats = np.square(values.real) + np.square(values.imag)
+    return powers
 
 
 def phasor(phase_rad: NDArray[Any]) -> Samples:

@@ -44,7 +44,7 @@ def local_variances(noise: Floats, rate_hz: float) -> Floats:
     half = round(_NOISE_BITS / 2 * rate_hz / BIT_RATE_BPS)
     squares = np.square(noise)
     totals = np.cumsum(np.concatenate([squares[half:0:-1], squares, squares[: -half - 1 : -1]]), dtype=float)
-    return ((totals[2 * half :] - totals[: -2 * half]) / (2 * half)).astype(np.float32)
+    return np.asarray((totals[2 * half :] - totals[: -2 * half]) / (2 * half), np.float32)
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ from itertools import pairwise
 from math import cos, sin
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geolut.beacon.signal import CARRIER_S, DEVIATION_RAD
 from geolut.dsp.carrier import Carrier
@@ -109,7 +110,7 @@ def _nominal_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Sa
     remainder, quadrature = np.cos(edges) * data.present, np.sin(edges) * data.present
     # A bit is ±1 however doubtful, so the data's energy is that of certain bits.
     level = data.level * quadrature * np.float32(DEVIATION_RAD) / np.maximum(edges, np.float32(1e-6))
-    parts = [
+    parts: list[tuple[slice, Floats, Floats, complex]] = [
         (plain, segment.present[plain], segment.present[plain], 1),
         (data.span, remainder, remainder, 1),
         (data.span, level, quadrature, 1j),
@@ -159,7 +160,7 @@ def _learnt_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Sam
     return model, max(float(power(model[body]).sum()) / max(float(segment.present[body].sum()), 1), 1e-37)
 
 
-def _follow_gain(segment: Segment, shape: Samples, bounds_s: Floats, model: Samples) -> None:
+def _follow_gain(segment: Segment, shape: Samples, bounds_s: NDArray[np.float64], model: Samples) -> None:
     """Write `shape` into `model`, scaled by the complex gain measured between each pair of bounds."""
     bounds = np.unique([segment.index_of(float(time_s)) for time_s in bounds_s])
     if len(bounds) < 2:

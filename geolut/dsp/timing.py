@@ -45,7 +45,8 @@ class SoftBits:
         return int(self.rate_scores.argmax())
 
     def at(self, lag: int, rate: int) -> Floats:
-        return self.values[lag + self.offsets[rate]]
+        bits: Floats = self.values[lag + self.offsets[rate]]
+        return bits
 
     def best(self) -> Floats:
         return self.at(self.rate_lags[self.best_rate], self.best_rate)
@@ -89,7 +90,14 @@ def search_timing(
 
 @lru_cache(maxsize=8)
 def bit_offsets(rate_hz: float) -> NDArray[np.intp]:
-    return np.rint(np.outer(rate_hz / BIT_RATES_BPS, np.arange(LONG_BITS))).astype(np.intp)
+    return np.asarray(np.rint(np.outer(rate_hz / BIT_RATES_BPS, np.arange(LONG_BITS))), np.intp)
+
+
+def sync_log(bits: Floats) -> float:
+    """The log-likelihood that bits 1-24 are a preamble and not just any bits."""
+    agreeing = bits[:SYNC_BITS] * PREAMBLE
+    known = agreeing[:FIXED_BITS].sum() + abs(agreeing[FIXED_BITS:].sum())
+    return float(known - log_cosh(agreeing).sum())
 
 
 def log_cosh(values: NDArray[Any]) -> NDArray[Any]:

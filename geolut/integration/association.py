@@ -79,8 +79,8 @@ def _timing(member: Member, track: Track, evidence: Floats) -> tuple[int, int, f
 def _agreement(expected: NDArray[Any], heard: NDArray[Any], is_long: NDArray[Any]) -> NDArray[Any]:
     """Log-likelihood of what was heard, given the bits' expected means, over that for random bits."""
     each = np.log1p(expected * heard)
-    total: NDArray[Any] = each[:, HEAD].sum(axis=1)
-    return total + is_long * np.logaddexp(each[:, TAIL].sum(axis=1), _NEW_TAIL_LOG)
+    tail = np.logaddexp(each[:, TAIL].sum(axis=1), _NEW_TAIL_LOG)
+    return np.asarray(each[:, HEAD].sum(axis=1) + is_long * tail)
 
 
 def _shared_bits(evidence: Floats, related: NDArray[np.bool_]) -> tuple[Floats, Floats]:

@@ -13,7 +13,7 @@ FIRST_FIELD = slice(24, 106)
 SECOND_FIELD = slice(106, 144)
 
 # A random word passes BCH-1 with probability 2^-21, so ask for 1,000 times that (T.009 §5.4).
-FIRST_VETO_LOG = log(1000) - 21 * log(2)
+_FIRST_VETO_LOG = log(1000) - 21 * log(2)
 _SECOND_VETO_LOG = log(10) - 12 * log(2)
 _CHANGED_LOG = 4.0
 
@@ -30,31 +30,27 @@ def frame_signs(frame: int) -> Floats:
 
 def decide(members: list[Member]) -> Validated | None:
     """T.009's validity rule on the sum of these bursts, then the veto against miscorrection."""
-    each = np.array([member.bits for member in members])
-    validated = validate(hard_frame(each.sum(axis=0)))
-    if validated is None:
+    validated = validate(hard_frame(np.sum([member.bits for member in members], axis=0)))
+    return None if validated is None else vetoed(validated, members, _FIRST_VETO_LOG)
+
+
+def vetoed(validated: Validated, members: list[Member], first_veto_log: float) -> Validated | None:
+    """What is left of a message once the fields that its soft bits do not support are taken away."""
+    # Positive where a burst agrees with the message.
+    support = np.array([member.bits for member in members]) * frame_signs(validated.frame)
+    # Where the bits are weaker than their carriers promised, the sum overstates the odds.
+    scale = min(1.0, float(support[:, FIRST_FIELD].sum(axis=0).mean()) / sum(m.soft.snr for m in members))
+    support *= scale
+    if not _holds(support[:, FIRST_FIELD], first_veto_log):
         return None
-    support = each * frame_signs(validated.frame)  # positive where a burst agrees with the message
-    scale = calibration(support, members)
-    if not _holds(support[:, FIRST_FIELD], scale, FIRST_VETO_LOG):
-        return None
-    if validated.second_errors is not None and not _holds(support[:, SECOND_FIELD], scale, _SECOND_VETO_LOG):
+    if validated.second_errors is not None and not _holds(support[:, SECOND_FIELD], _SECOND_VETO_LOG):
         return without_second_field(validated)
     return validated
 
 
-def calibration(support: Floats, members: list[Member]) -> float:
-    """The factor that makes the summed soft bits true log-odds. Never above 1: doubt only ever grows."""
-    return min(1.0, float(support[:, FIRST_FIELD].sum(axis=0).mean()) / sum(m.soft.snr for m in members))
-
-
-def word_log(support: Floats) -> float:
-    """The log probability that every bit of the word is right."""
-    return -float(np.logaddexp(0, -2 * support).sum())
-
-
-def _holds(support: Floats, scale: float, veto_log: float) -> bool:
-    return word_log(scale * support.sum(axis=0)) >= veto_log and not _changed(scale * support)
+def _holds(support: Floats, veto_log: float) -> bool:
+    all_right_log = -float(np.logaddexp(0, -2 * support.sum(axis=0)).sum())
+    return all_right_log >= veto_log and not _changed(support)
 
 
 def _changed(support: Floats) -> bool:

@@ -1,5 +1,6 @@
 """Groups bursts by beacon and sums them until a valid message results (T.009 §4.2.2)."""
 
+from dataclasses import replace
 from math import log10
 
 import numpy as np
@@ -11,6 +12,7 @@ from geolut.events import Burst, Message
 from geolut.integration.alignment import align
 from geolut.integration.association import Choice, choose
 from geolut.integration.decision import decide, frame_signs
+from geolut.integration.national import decide_nationally
 from geolut.integration.spacing import MAX_MOVE_HZ
 from geolut.integration.track import CERTAIN, TAIL, Member, Track, to_evidence
 from geolut.rules.validation import Validated
@@ -26,7 +28,8 @@ _MAX_REVISITS = 24
 
 
 class Integrator:
-    def __init__(self) -> None:
+    def __init__(self, national: bool = False) -> None:
+        self._national = national
         self._tracks: dict[Track, Burst] = {}  # each with its latest burst, least recent first
 
     def add(self, burst: Burst, soft: SoftBits) -> list[Message]:
@@ -42,7 +45,18 @@ class Integrator:
         if alone and (together is None or beacon_id(together.frame) != beacon_id(alone.frame)):
             self._remove(member, track)
             track, together = self._place(member, Choice(None, 0.0, *own_timing)), alone
-        return [] if together is None else [self._conclude(track, together)]
+        if together is not None:
+            return [self._conclude(track, together)]
+        return self._try_nationally(track) if self._national else []
+
+    @staticmethod
+    def _try_nationally(track: Track) -> list[Message]:
+        """At most one for each integration, which carries on as if nothing had happened."""
+        validated = None if track.national_sent else decide_nationally(track.members)
+        if validated is None:
+            return []
+        track.national_sent = True
+        return [replace(_message(validated, [member.burst for member in track.members]), national=True)]
 
     def _nearby(self, member: Member) -> list[Track]:
         """The tracks that could take this burst, after resetting any that have run out of time."""
@@ -130,6 +144,7 @@ class Integrator:
             decoded[TAIL] = 0
         bursts = [member.burst for member in track.members]
         track.members, track.decoded, track.last_decoded = [], decoded, bursts[-1]
+        track.national_sent = False
         return _message(validated, bursts)
 
     def _forget(self, now_s: float) -> None:

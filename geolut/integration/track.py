@@ -55,6 +55,7 @@ class Track:
     # What earlier integrations showed. It helps to place and time new bursts, and is never summed with them.
     decoded: Floats | None = None
     last_decoded: Burst | None = None
+    national_sent: bool = False  # in the current integration
 
     @property
     def bursts(self) -> list[Burst]:
