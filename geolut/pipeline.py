@@ -151,6 +151,8 @@ class Pipeline:
     def _take_burst(self, measurement: Measurement, timebase: Timebase) -> list[Event]:
         # The integrator works on frequencies as heard, so that no change of calibration can split a beacon.
         burst = _burst(measurement, timebase)
+        if measurement.faint and not self._integrator.expects(burst):
+            return []
         heard = self._integrator.add(burst, measurement.soft)
         changes = [status for message in heard for status in self._correction.observe(message)]
         events: list[Event] = [*self.rules.advance(burst.time), self._correction.correct(burst)]

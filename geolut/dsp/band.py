@@ -50,7 +50,8 @@ class BandFilter:
         offsets = np.fft.fftfreq(kept, 1 / kept).astype(np.intp)
         self._bins = (shift + offsets) % self._size
         response = edge_response(kept, bin_hz) if kept < self._size else np.ones(kept, np.float32)
-        self._response = (response / self._size).astype(np.float32)
+        sign = (-1) ** (shift // _OVERLAP)  # the phase of the shift where the first FFT begins
+        self._response = (response * sign / self._size).astype(np.float32)
         self.band = Band(kept * bin_hz, center_hz + shift * bin_hz, low_hz, high_hz)
 
         self._forward = Plan((_BATCH, self._size))

@@ -27,7 +27,8 @@ from geolut.dsp.timing import (
 _LAGS = 1024  # ±32 ms around the start that the carrier's envelope suggests
 _EDGE_LOSS = 0.94  # a bit's amplitude after the matched filter, over that of a square bit
 _TIMINGS_LOG = 5.5  # the log of how many distinct timings noise has to choose from
-_DETECTION_LOG = 22.0  # noise alone passes about once an hour in the whole band
+_FAINT_LOG = 19.0  # noise alone passes a few times a minute in the whole band
+_CLEAR_LOG = 25.0  # and this about once an hour
 _MIN_DATA_LOG = -8.0  # a carrier with no data on it is an interferer
 _CONVINCING_DATA_LOG = 18.0  # below this, the carrier must also stand clear of its surroundings
 _CONVINCING_SYNC_LOG = 4.0
@@ -45,6 +46,7 @@ class Measurement:
     cn0_dbhz: float
     bit_rate: float
     is_long: bool
+    faint: bool  # it could be noise, unless a known beacon is due there
     convincing: bool  # whether its data alone shows it to be a burst
     in_interference: bool
     power: float
@@ -74,7 +76,8 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
     bits = soft.best()
     convincing = data_log > _CONVINCING_DATA_LOG and sync_log(bits) > _CONVINCING_SYNC_LOG
     rival_density = carrier.noise_density / 1.3 if convincing else carrier.clutter_density
-    if data_log < _MIN_DATA_LOG or carrier.energy / max(density, rival_density) + data_log < _DETECTION_LOG:
+    burst_log = carrier.energy / max(density, rival_density) + data_log
+    if data_log < _MIN_DATA_LOG or burst_log < _FAINT_LOG:
         return None
 
     is_long = soft.tail_score + float(log_cosh(bits[SHORT_BITS:]).sum()) > 0
@@ -89,6 +92,7 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
         cn0_dbhz=10 * log10(rebuilt.power / floor.density),
         bit_rate=rebuilt.clock.bit_rate,
         is_long=is_long,
+        faint=burst_log < _CLEAR_LOG,
         convincing=convincing,
         in_interference=floor.rough,
         power=rebuilt.power,

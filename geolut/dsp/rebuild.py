@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from itertools import pairwise
 from math import cos, sin
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -109,8 +110,8 @@ def _nominal_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Sa
     edges = np.float32(DEVIATION_RAD) * np.abs(data.level_of(np.sign(means)))
     remainder, quadrature = np.cos(edges) * data.present, np.sin(edges) * data.present
     # A bit is ±1 however doubtful, so the data's energy is that of certain bits.
-    level = data.level * quadrature * np.float32(DEVIATION_RAD) / np.maximum(edges, np.float32(1e-6))
-    parts: list[tuple[slice, Floats, Floats, complex]] = [
+    level = data.level * quadrature * np.float32(DEVIATION_RAD) / edges.clip(1e-6)
+    parts: list[tuple[slice, NDArray[Any], Floats, complex]] = [
         (plain, segment.present[plain], segment.present[plain], 1),
         (data.span, remainder, remainder, 1),
         (data.span, level, quadrature, 1j),

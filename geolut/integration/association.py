@@ -29,6 +29,7 @@ _NEW_TAIL_LOG = -7.0  # the same beacon with another second field
 _UNSURE_SNR = 1.3  # below this a track's own timing may be wrong, and its bits then say nothing
 _UNSURE_LOG = -3.0
 _RELATIVE_LOG = 5.0
+_SURE_MODE = 3.0
 
 
 @dataclass(frozen=True)
@@ -47,7 +48,8 @@ def choose(member: Member, tracks: list[Track]) -> Choice:
         return alone
     evidence = np.array([track.evidence() for track in tracks])
     timings = [_timing(member, track, known) for track, known in zip(tracks, evidence, strict=True)]
-    heard = np.tanh(to_evidence(np.array([member.soft.at(lag, rate) for lag, rate, _ in timings])))
+    own = to_evidence(np.array([member.soft.at(lag, rate) for lag, rate, _ in timings]))
+    heard = np.tanh(own)
     timing_logs = np.array([cost for _, _, cost in timings])
     is_long = long_probability(evidence)
 
@@ -59,6 +61,10 @@ def choose(member: Member, tracks: list[Track]) -> Choice:
     )
     same = np.where([track.snr < _UNSURE_SNR for track in tracks], np.logaddexp(same, _UNSURE_LOG), same)
     same += [insertion_log(track.bursts, member.burst) for track in tracks]
+
+    # A self-test must not help an alert (T.009 §4.2.2), however well its other bits agree.
+    modes = np.stack([own[:, 0], evidence[:, 0]])
+    same[(modes.max(axis=0) > _SURE_MODE) & (modes.min(axis=0) < -_SURE_MODE)] = -np.inf
 
     like_all = timing_logs + _agreement(shared, heard, is_long)
     new = NEW_BEACON_LOG + max(0.0, float(alike.max()) - 2, float(like_all.max()))

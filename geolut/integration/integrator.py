@@ -13,7 +13,7 @@ from geolut.integration.alignment import align
 from geolut.integration.association import Choice, choose
 from geolut.integration.decision import decide, frame_signs
 from geolut.integration.national import decide_nationally
-from geolut.integration.spacing import MAX_MOVE_HZ
+from geolut.integration.spacing import MAX_MOVE_HZ, is_due
 from geolut.integration.track import CERTAIN, TAIL, Member, Track, to_evidence
 from geolut.rules.validation import Validated
 
@@ -31,6 +31,9 @@ class Integrator:
     def __init__(self, national: bool = False) -> None:
         self._national = national
         self._tracks: dict[Track, Burst] = {}  # each with its latest burst, least recent first
+
+    def expects(self, burst: Burst) -> bool:
+        return any(is_due(latest, burst) for latest in self._tracks.values())
 
     def add(self, burst: Burst, soft: SoftBits) -> list[Message]:
         """Take the next burst. No burst counts towards two messages."""

@@ -7,6 +7,7 @@ from geolut.events import Burst
 MAX_MOVE_HZ = 250.0
 NEW_BEACON_LOG = -11.0  # log density, per second and hertz, of a burst that follows no other
 
+_DUE_LOG = -8.5
 _PERIOD_S, _JITTER_S = 50.0, 2.5  # T.001 §2.2.1
 _OTHER_PERIODS_S = ((4.4, 5.6), (9.4, 10.6), (26.8, 31.0))  # distress-tracking ELTs and system beacons
 _MISSED = 0.3  # that a burst is not heard
@@ -18,6 +19,13 @@ def link_log(earlier: Burst, later: Burst) -> float:
     if gap_s < 0.44:
         return -100.0  # a beacon cannot overlap itself
     return log(_gap_density(gap_s) * _move_density(later.frequency_hz - earlier.frequency_hz, gap_s))
+
+
+def is_due(earlier: Burst, later: Burst) -> bool:
+    """Whether `later` comes just when and where the beacon that sent `earlier` would send again."""
+    return (
+        abs(later.frequency_hz - earlier.frequency_hz) < MAX_MOVE_HZ and link_log(earlier, later) > _DUE_LOG
+    )
 
 
 def insertion_log(bursts: list[Burst], burst: Burst) -> float:
