@@ -17,7 +17,8 @@ _NEAR_BINS = 3  # lines closer than this cannot be told apart
 _MIN_PAIRS = 100  # of bins in the two sidebands, below which their symmetry cannot be judged
 _ENOUGH_PAIRS = 2000
 _SYMMETRY = 0.07
-_DC_SYMMETRY = 0.12  # a radio's own I/Q imbalance is a symmetry around 0 Hz
+_HINT = 0.75  # of that: enough to choose a line or keep a lock, though not to gain one
+_AT_DC = 1.7  # a radio's own I/Q imbalance is a symmetry around 0 Hz
 _FOLLOW_HZ = 1000.0  # from one spectrum to the next
 _CONFIRMATIONS = 3  # the edge of a gap gives any line sidebands for a moment
 _HOLD_S = 0.7  # a very strong burst can suppress the carrier while it lasts
@@ -81,7 +82,7 @@ class CarrierTracker:
         return self.line is not None and abs(line_bin - self.line.bin) * self._bin_hz < _FOLLOW_HZ
 
     def _best_line(self, bins: Samples, first: int) -> Line | None:
-        """The line with the clearest sidebands, or failing that the strongest."""
+        """The line with the clearest sidebands, or failing that the one in use, or the strongest."""
         lines = self._lines(bins, first)
         if not lines:
             return None
@@ -93,9 +94,10 @@ class CarrierTracker:
             if self.locked and self._follows(line_bin) and scores[line_bin] > 1.5:
                 break
         best = max(scores, key=lambda each: scores[each])
-        if scores[best] < 1:
-            best = next(iter(lines))
-        return Line(best, lines[best], scores[best] >= 1)
+        if scores[best] < _HINT:
+            best = next(iter(scores))
+        enough = _HINT if self.locked and self._follows(best) else _AT_DC if abs(best) < _NEAR_BINS else 1
+        return Line(best, lines[best], scores[best] >= enough)
 
     def _lines(self, bins: Samples, first: int) -> dict[int, float]:
         """Each line's C/N0 by its bin: strongest first, but that at 0 Hz last."""
@@ -129,7 +131,7 @@ class CarrierTracker:
         lower = phases[at - near : at - far : -1]
         # The line lies anywhere within its bin, so its mirror image may be a bin off.
         mirrored = max(abs((lower * phases[at + near + i : at + far + i]).mean()) for i in (-1, 0, 1))
-        enough = max(_DC_SYMMETRY if is_dc else _SYMMETRY, 5.5 / sqrt(far - near))
+        enough = max(_SYMMETRY, 5.5 / sqrt(far - near))
         return max(float(mirrored) / enough, least)
 
 

@@ -93,8 +93,7 @@ class InterferenceMonitor:
             excess[span] = np.maximum(stretch.ratios[span] - 1, 0)
             owner.middle = float(np.average(np.arange(len(excess)) + stretch.offsets, weights=excess))
             frequency_hz = grid.start_hz + owner.middle * grid.step_hz
-            ratios = stretch.ratios.astype(float)
-            owner.activity.add(Sighting(stretch.begin_s, stretch.end_s, ratios, excess, frequency_hz))
+            owner.activity.add(Sighting(stretch.begin_s, stretch.end_s, stretch.ratios, excess, frequency_hz))
 
     def _owner(self, peak: int, stretch: Stretch, grid: Grid) -> _Interferer | None:
         near = [each for each in self._interferers if each.low - _APART <= peak <= each.high + _APART]

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from geolut.dsp.channeliser import HOP_TICKS, TICKS, Frame
 from geolut.dsp.fft import Floats, Plan, power
-from geolut.monitor.activity import Grid
+from geolut.monitor.activity import Grid, Values
 from geolut.monitor.spectrum import WIDTH, Densities, searched_bins
+from geolut.stream import Samples
 
 Mask = NDArray[np.bool_]
 
@@ -20,6 +21,7 @@ Mask = NDArray[np.bool_]
 FIRST_TICK = 192
 END_TICK = FIRST_TICK + HOP_TICKS
 
+_QUIET = 1.3  # over the floor through a whole frame; with no channel above it, there is no need to look
 _THRESHOLD = 1.8  # over the floor: about six standard deviations of a channel's noise
 _WIDE_THRESHOLD = 3.2  # for what falls away only gently, as the passband itself may
 _LEFT_OVER = 0.5  # of the power cancelled around a channel, which may still be there
@@ -38,8 +40,8 @@ _FLOOR_BIAS = 1.04  # the lowest of several estimates lies below their mean
 class Stretch:
     begin_s: float
     end_s: float
-    ratios: Floats  # each channel's density over its noise floor
-    offsets: Floats  # where in it the power lies, in channels from its middle
+    ratios: Values  # each channel's density over its noise floor
+    offsets: Values  # where in it the power lies, in channels from its middle
     loud: Mask
     peaks: Mask  # loud, and clear of both sides
     lasting: Mask  # a peak for longer, or more often, than any beacon
@@ -60,6 +62,9 @@ class Occupancy:
     def process(self, frame: Frame, before: Densities) -> list[Stretch]:
         """`before` is the frame before cancelling. Gives an earlier stretch, now that its sequel is known."""
         stretch = self._measure(frame, before)
+        if self._waiting and stretch.loud.any():
+            _drop_smear(stretch, self._waiting[-1])
+            _drop_smear(self._waiting[-1], stretch)
         self._waiting.append(stretch)
         if stretch.peaks.any():
             self._runs = np.minimum(_spread(self._runs, _WANDER) + 1, _PERSISTENCE) * stretch.peaks
@@ -86,29 +91,48 @@ class Occupancy:
                 stretch.lasting[recurring & stretch.peaks] = True
 
     def _measure(self, frame: Frame, before: Densities) -> Stretch:
-        channels = frame.spectrum[self._bins].reshape(-1, WIDTH)
-        self._plan.input[:] = channels
-        heard = self._plan.run()[:, FIRST_TICK * WIDTH // TICKS : END_TICK * WIDTH // TICKS].view(np.float32)
-        present = float(frame.present[FIRST_TICK:END_TICK].mean())
-        scale = frame.duration_s / WIDTH / (heard.shape[1] / 2) / max(present, 0.5)
-        densities = np.einsum("ij,ij->i", heard, heard) * np.float32(scale)
-        levels, count = _group_levels(densities), len(densities)
-        least = np.float32(1e-7 * before.values.max() + 1e-36)  # a simulation may have no noise
-        self.floor = np.maximum(_by_channel(_floor(levels), count), least)
-        peaks = loud = (densities > _THRESHOLD * self.floor) & (present > 0.5)
-        offsets = np.zeros(count, np.float32)
-        if loud.any():
-            after = Densities.of(frame).values
-            left_over = _LEFT_OVER * _spread(np.maximum(before.values - after, 0), 2)
-            loud &= densities > _THRESHOLD * self.floor + left_over + _SMEAR * (after - self.floor)
-            narrow = _THRESHOLD * _spread(_sides(levels, _NARROW_GROUPS), 1)
-            wide = _WIDE_THRESHOLD * _sides(levels, _WIDE_GROUPS)
-            peaks = loud & (densities > _by_channel(np.minimum(narrow, wide), count))
-            powers = power(channels[loud])
-            offsets[loud] = (powers * np.linspace(-0.5, 0.5, WIDTH)).sum(axis=1) / powers.sum(axis=1)
         begin_s, end_s = ((frame.first_tick + tick) * frame.tick_s for tick in (FIRST_TICK, END_TICK))
-        ratios = densities / self.floor
-        return Stretch(max(begin_s, 0), end_s, ratios, offsets, loud, peaks, np.zeros_like(loud))
+        count = len(before.values)
+        (ratios, offsets), (loud, peaks, lasting) = np.zeros((2, count)), np.zeros((3, count), bool)
+        stretch = Stretch(max(begin_s, 0), end_s, ratios, offsets, loud, peaks, lasting)
+        least = np.float32(1e-7 * before.values.max() + 1e-36)  # a simulation may have no noise
+        self.floor = np.maximum(_by_channel(_floor(_group_levels(before.values)), count), least)
+        present = float(frame.present[FIRST_TICK:END_TICK].mean())
+        if present < 0.5 or not (before.values > _QUIET * self.floor).any():
+            return stretch
+
+        channels = frame.spectrum[self._bins].reshape(-1, WIDTH)
+        densities = self._powers(channels) * np.float32(frame.duration_s / present)
+        levels = _group_levels(densities)
+        floor = np.maximum(_by_channel(_floor(levels), count), least)
+        ratios[:] = densities / floor
+        if ratios.max() < _THRESHOLD:
+            return stretch
+
+        after = Densities.of(frame).values
+        left_over = _LEFT_OVER * _spread(np.maximum(before.values - after, 0), 2)
+        loud[:] = densities > _THRESHOLD * floor + left_over + _SMEAR * np.maximum(after - floor, 0)
+        narrow = _THRESHOLD * _spread(_sides(levels, _NARROW_GROUPS), 1)
+        wide = _WIDE_THRESHOLD * _sides(levels, _WIDE_GROUPS)
+        peaks[:] = loud & (densities > _by_channel(np.minimum(narrow, wide), count))
+        powers = power(channels[loud])
+        offsets[loud] = (powers * np.linspace(-0.5, 0.5, WIDTH)).sum(axis=1) / powers.sum(axis=1)
+        return stretch
+
+    def _powers(self, channels: Samples) -> Floats:
+        """Each channel's mean power in one of the frame's bins, during the stretch."""
+        self._plan.input[:] = channels
+        heard = self._plan.run()[:, FIRST_TICK * WIDTH // TICKS : END_TICK * WIDTH // TICKS]
+        parts = heard.view(np.float32)
+        powers: Floats = np.einsum("ij,ij->i", parts, parts) / np.float32(WIDTH * heard.shape[1])
+        return powers
+
+
+def _drop_smear(stretch: Stretch, neighbour: Stretch) -> None:
+    """A strong signal must not seem to start early or end late."""
+    own = stretch.ratios - 1 > _SMEAR * _spread(neighbour.ratios, 1)
+    for mask in (stretch.loud, stretch.peaks, stretch.lasting):
+        mask &= own
 
 
 def _group_levels(densities: Floats) -> Floats:
