@@ -2,6 +2,7 @@
 
 import json
 import math
+from collections.abc import Callable
 from dataclasses import asdict
 from typing import Any
 
@@ -30,7 +31,9 @@ _SITE_FLAGS = ("satellite", "latitude", "longitude", "satellite_longitude", "dis
 _SMALL_DISH_M = 0.6  # three wavelengths
 
 
-def _number(flag: str, unit: str, low: float, high: float, text: str, default: float | None = None) -> Any:
+def _number(
+    flag: str, unit: str, low: float, high: float, text: str, default: float | None = None
+) -> Callable[[Any], Any]:
     def parse(given: str) -> float:
         try:
             value = float(given)

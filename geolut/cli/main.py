@@ -18,6 +18,7 @@ COMMANDS = (
     "decode",
     "simulate",
     "archive",
+    "evaluate",
     "link-budget",
     "capacity",
 )

@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import partial
 from itertools import takewhile
 from pathlib import Path
 from typing import Any
@@ -39,6 +40,11 @@ from geolut.sources.formats import COMMON_FORMATS, parse_format
 @click.option(
     "--archive", "archive_path", type=Path, metavar="PATH", help="Add the events to this SQLite archive."
 )
+@click.option(
+    "--scheduler",
+    metavar="ADDRESS",
+    help="Share the files among a Dask cluster's workers, which must see them at the same paths.",
+)
 @json_flag
 @verbose_flag
 def command(
@@ -50,6 +56,7 @@ def command(
     join: bool,
     receiver: dict[str, Any],
     archive_path: Path | None,
+    scheduler: str | None,
     as_json: bool,
     verbose: bool,
 ) -> None:
@@ -63,6 +70,8 @@ def command(
       geolut replay capture.bin --format cu8 --rate 2.4M --center 1544.5M --satellite msg
     """
     settings = Settings(**receiver)
+    if scheduler is not None:
+        files = tuple(map(_as_a_worker_sees_it, files))
     with ExitStack() as stack:
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
@@ -70,8 +79,19 @@ def command(
         recordings = session.open_each(files, flags)
         if join and (pieces := list(recordings)):
             recordings = iter([join_recordings(pieces)])
-        session.replay_each(recordings, start)
+        if scheduler is None:
+            session.replay_each(recordings, start)
+        else:
+            session.replay_on_cluster(recordings, start, scheduler)
+        session.close()
     click.get_current_context().exit(session.exit_status)
+
+
+def _as_a_worker_sees_it(file: str) -> str:
+    path = Path(file)
+    if file == "-" or path.is_fifo() or path.is_char_device():
+        raise InputError(f"a worker cannot read the pipe {file}; save it to a file, or leave out --scheduler")
+    return str(path.absolute())
 
 
 @dataclass
@@ -100,9 +120,38 @@ class _Session:
                     self._fail(error)
                 if self.output.closed:
                     break
+        self.exit_status = interrupt.exit_status or self.exit_status
+
+    def replay_on_cluster(
+        self, recordings: Iterator[Recording], start: datetime | None, address: str
+    ) -> None:
+        """The same events in the same order, but each recording's arrive together, once it is finished."""
+        from geolut.evaluate.workers import cluster
+        from geolut.replay import replay_recording
+
+        placed = []
+        for recording in recordings:
+            try:
+                placed.append(recording.starting_at(start))
+            except InputError as error:
+                self._fail(error)
+        with cluster(address, self.output.note) as workers, Interrupt() as interrupt:
+            results = workers.in_order([partial(replay_recording, each, self.settings) for each in placed])
+            for recording, result in zip(placed, interrupt.guard(results), strict=False):
+                self.output.note(recording.describe())
+                self._warn(replace(recording, warnings=result.warnings), 0)
+                self.output.emit(result.events)
+                self._count(result.signal_s, result.searched_hz)
+                if result.error:
+                    self._fail(result.error)
+                if self.output.closed:
+                    break
+        self.exit_status = interrupt.exit_status or self.exit_status
+
+    def close(self) -> None:
         if self.signal_s:
             self.output.summary(self.signal_s, self.searched_hz)
-        self.exit_status = interrupt.exit_status or self.exit_status or int(bool(self.output.archive_error))
+        self.exit_status = self.exit_status or int(bool(self.output.archive_error))
 
     def _replay(self, recording: Recording, interrupt: Interrupt) -> None:
         from geolut.replay import Replay  # slow to import, and not needed for --help or a bad file
@@ -118,10 +167,13 @@ class _Session:
                 self.output.progress(replay.signal_s, total_s)
         finally:
             self._warn(recording, shown)
-            self.signal_s += replay.signal_s
-            if band_hz := replay.receiver.searched_hz:
-                edges_hz = (*band_hz, *(self.searched_hz or ()))
-                self.searched_hz = (min(edges_hz), max(edges_hz))
+            self._count(replay.signal_s, replay.receiver.searched_hz)
+
+    def _count(self, signal_s: float, band_hz: tuple[float, float] | None) -> None:
+        self.signal_s += signal_s
+        if band_hz:
+            edges_hz = (*band_hz, *(self.searched_hz or ()))
+            self.searched_hz = (min(edges_hz), max(edges_hz))
 
     def _warn(self, recording: Recording, shown: int) -> int:
         for text in recording.warnings[shown:]:

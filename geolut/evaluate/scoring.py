@@ -1,0 +1,250 @@
+"""Events against the truth, as R.014 §3.2 defines it.
+
+The events are in their JSON form, so a simulation, an archive and another receiver are all scored alike.
+"""
+
+import bisect
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any, Literal
+
+from geolut.beacon.decode import beacon_id
+from geolut.beacon.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SYNC, Field, has_second_field
+from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
+from geolut.sim.transmission import Transmission
+from geolut.units import parse_time
+
+Record = Mapping[str, Any]
+Fault = Literal["not sent", "wrong second field", "self-test"]
+
+BURST_S = CARRIER_S + LONG_BITS / BIT_RATE_BPS
+SOURCE_AGREEMENT = 0.8  # from which an anomaly is put down to a beacon (R.014 §3.2.6.2 c)
+_FIRST_FIELD = Field(16, 106)  # with the frame sync, so that a self-test cannot pass for an alert
+_COMPARED = Field(25, 106)
+_MOST_SHIFT_BITS = 24
+_SAME_BURST_S, _SAME_BURST_HZ = 0.06, 10.0
+_PERIOD_TOLERANCE = 0.05
+
+
+@dataclass
+class Outcome:
+    """One beacon event. Times run from its first burst to the end of the burst that did it; None is never."""
+
+    beacon: int
+    beacon_id: str
+    valid_s: float | None = None
+    valid_bursts: int | None = None  # how many it had sent by then
+    frequency_error_hz: float | None = None  # of that first valid message
+    complete_s: float | None = None
+    confirmed_s: float | None = None  # the same complete message, from an independent integration
+    alert_s: float | None = None
+    updated_s: float | None = None  # from its last change of message until that one is complete
+    national_bursts: int | None = None  # as `valid_bursts`, counting national messages too
+    messages: int = 0
+    alerts: int = 0
+
+
+@dataclass(frozen=True)
+class Anomaly:
+    """A message or an alert that should not exist, and the beacon that it most resembles."""
+
+    type: str
+    time: str
+    hex: str
+    fault: Fault
+    national: bool
+    source_id: str | None  # None where no beacon agrees well enough
+    shift_bits: int  # positive where the bits stand later than they were sent
+    agreement: float
+
+
+@dataclass
+class Score:
+    outcomes: list[Outcome] = field(default_factory=list)
+    anomalies: list[Anomaly] = field(default_factory=list)
+    messages: int = 0  # valid ones, right or wrong
+    national_messages: int = 0
+    alerts: int = 0
+    interference_reports: int = 0
+    bursts_sent: int = 0
+    false_bursts: int = 0
+    # Measured less true, for each burst that was detected.
+    time_errors_s: list[float] = field(default_factory=list)
+    frequency_errors_hz: list[float] = field(default_factory=list)
+    cn0_errors_db: list[float] = field(default_factory=list)
+
+    @classmethod
+    def from_json(cls, record: Record) -> "Score":
+        outcomes = [Outcome(**each) for each in record["outcomes"]]
+        anomalies = [Anomaly(**each) for each in record["anomalies"]]
+        return cls(**{**record, "outcomes": outcomes, "anomalies": anomalies})
+
+    def add(self, other: "Score") -> None:
+        for name, value in vars(other).items():
+            vars(self)[name] += value
+
+    def count(self, type_: str, fault: Fault | None = None, *, national: bool = False) -> int:
+        """How many anomalies of that kind there are."""
+        kinds = ((each.type, fault and each.fault, each.national) for each in self.anomalies)
+        return sum(kind == (type_, fault, national) for kind in kinds)
+
+
+def score(
+    truth: Iterable[Transmission], events: Iterable[Record], start: datetime, slack_s: float = 0.1
+) -> Score:
+    """`events` come in the order produced. True times count from `start` and are good to `slack_s`."""
+    scorer = _Scorer(sorted(truth, key=lambda burst: burst.start_s), slack_s)
+    for event in events:
+        scorer.take(event, (parse_time(event["time"]) - start).total_seconds())
+    return scorer.result
+
+
+def likeliest_source(frame: int, sent: Iterable[int]) -> tuple[int | None, int, float]:
+    """The frame and shift that best match this first protected field, and the share of bits that agree."""
+
+    def agreement(other: int, shift: int) -> float:
+        shifted = other >> shift if shift > 0 else other << -shift
+        return 1 - _COMPARED.get(frame ^ shifted).bit_count() / _COMPARED.width
+
+    shifts = sorted(range(-_MOST_SHIFT_BITS, _MOST_SHIFT_BITS + 1), key=abs)
+    frames = list(sent)
+    matches = ((other, shift, agreement(other, shift)) for shift in shifts for other in frames)
+    return max(matches, key=lambda match: match[2], default=(None, 0, 0.0))
+
+
+def _frame(text: str) -> int:
+    return int(text.ljust(LONG_BITS // 4, "0"), 16)
+
+
+def _content(frame: int) -> tuple[int, int | None]:
+    """The protected bits. An error in any other bit is no anomaly."""
+    return _FIRST_FIELD.get(frame), SECOND_PROTECTED.get(frame) if has_second_field(frame) else None
+
+
+class _Beacon:
+    """One beacon event's bursts, and what has been heard of them so far."""
+
+    def __init__(self, bursts: Sequence[Transmission], slack_s: float) -> None:
+        self.outcome = Outcome(bursts[0].beacon, beacon_id(_frame(bursts[0].hex)))
+        self.contents = [_content(_frame(burst.hex)) for burst in bursts]
+        self._bursts, self._starts_s, self._slack_s = bursts, [burst.start_s for burst in bursts], slack_s
+        self._used: dict[tuple[int, int | None], set[str]] = {}  # the bursts behind each complete message
+
+    def began_by(self, time_s: float) -> bool:
+        return self._starts_s[0] <= time_s + self._slack_s
+
+    def take_alert(self, produced_s: float) -> None:
+        self.outcome.alerts += 1
+        if self.outcome.alert_s is None:
+            self.outcome.alert_s = self._since(0, produced_s)
+
+    def take_message(self, message: Record, time_s: float, produced_s: float, complete: bool) -> None:
+        first_s, last_s = self._starts_s[0], self._starts_s[-1]
+        if time_s > last_s + _PERIOD_TOLERANCE * (last_s - first_s) + self._slack_s:
+            return  # the beacon was switched on again, outside the script
+        outcome, sent = self.outcome, self._sent_by(produced_s)
+        outcome.national_bursts = outcome.national_bursts or sent
+        if message.get("national"):
+            return
+        outcome.messages += 1
+        if outcome.valid_s is None:
+            outcome.valid_s, outcome.valid_bursts = self._since(0, produced_s), sent
+            true_hz = self._bursts[self._sent_by(time_s) - 1].frequency_hz
+            outcome.frequency_error_hz = message["frequency_hz"] - true_hz
+        if complete:
+            self._take_complete(message, produced_s)
+
+    def _take_complete(self, message: Record, produced_s: float) -> None:
+        outcome, content = self.outcome, _content(_frame(message["hex"]))
+        used = set(message.get("burst_times") or [message["time"]])
+        if outcome.complete_s is None:
+            outcome.complete_s = self._since(0, produced_s)
+        if outcome.confirmed_s is None and self._used.setdefault(content, used).isdisjoint(used):
+            outcome.confirmed_s = self._since(0, produced_s)
+        if outcome.updated_s is None and content == self.contents[-1] != self.contents[0]:
+            outcome.updated_s = self._since(self.contents.index(content), produced_s)
+
+    def _sent_by(self, time_s: float) -> int:
+        return bisect.bisect(self._starts_s, time_s + self._slack_s)
+
+    def _since(self, burst: int, produced_s: float) -> float:
+        return max(0.0, produced_s - self._starts_s[burst]) + BURST_S
+
+
+class _Scorer:
+    def __init__(self, truth: list[Transmission], slack_s: float) -> None:
+        self._unheard = truth
+        self._now_s = -float("inf")
+        self._frames = list(dict.fromkeys(_frame(burst.hex) for burst in truth))
+        by_beacon = defaultdict(list)
+        for burst in truth:
+            by_beacon[burst.beacon].append(burst)
+        beacons = [_Beacon(bursts, slack_s) for bursts in by_beacon.values()]
+        self._senders: dict[int, list[_Beacon]] = defaultdict(list)  # by first field, latest event first
+        for beacon in reversed(beacons):
+            for first in {first for first, _ in beacon.contents}:
+                self._senders[first].append(beacon)
+        self.result = Score([beacon.outcome for beacon in beacons], bursts_sent=len(truth))
+
+    def take(self, event: Record, time_s: float) -> None:
+        if event["type"] == "burst":
+            self._take_burst(event, time_s)
+        elif event["type"] in ("message", "alert"):
+            self._take_message_or_alert(event, time_s)
+        elif event["type"] == "interference":
+            self.result.interference_reports += 1
+
+    def _take_burst(self, event: Record, time_s: float) -> None:
+        self._now_s = max(self._now_s, time_s)
+        result, unheard = self.result, self._unheard
+        low, high = (
+            bisect.bisect(unheard, time_s + side_s, key=lambda burst: burst.start_s)
+            for side_s in (-_SAME_BURST_S, _SAME_BURST_S)
+        )
+        near = [
+            i
+            for i in range(low, high)
+            if abs(event["frequency_hz"] - unheard[i].frequency_hz) < _SAME_BURST_HZ
+        ]
+        if not near:
+            result.false_bursts += 1
+            return
+        burst = unheard.pop(min(near, key=lambda i: abs(time_s - unheard[i].start_s)))
+        result.time_errors_s.append(round(time_s - burst.start_s, 6))
+        result.frequency_errors_hz.append(round(event["frequency_hz"] - burst.frequency_hz, 3))
+        result.cn0_errors_db.append(round(event["cn0_dbhz"] - burst.cn0_dbhz, 3))
+
+    def _take_message_or_alert(self, event: Record, time_s: float) -> None:
+        is_alert, frame = event["type"] == "alert", _frame(event["hex"])
+        if is_alert:
+            self.result.alerts += 1
+        elif event.get("national"):
+            self.result.national_messages += 1
+        else:
+            self.result.messages += 1
+        senders = self._senders.get(_FIRST_FIELD.get(frame), ())
+        beacon = next((sender for sender in senders if sender.began_by(time_s)), None)
+        if beacon is None:
+            self._add_anomaly(event, "not sent")
+            return
+        wrong = event["complete"] and _content(frame) not in beacon.contents
+        if is_alert and FRAME_SYNC.get(frame) == SELF_TEST_SYNC:
+            self._add_anomaly(event, "self-test")
+        elif wrong:
+            self._add_anomaly(event, "wrong second field")
+        # A message is dated by its last burst, but a receiver may find it only after later ones.
+        produced_s = max(self._now_s, time_s)
+        if is_alert:
+            beacon.take_alert(produced_s)
+        else:
+            beacon.take_message(event, time_s, produced_s, event["complete"] and not wrong)
+
+    def _add_anomaly(self, event: Record, fault: Fault) -> None:
+        source, shift, agreement = likeliest_source(_frame(event["hex"]), self._frames)
+        source_id = beacon_id(source) if source is not None and agreement >= SOURCE_AGREEMENT else None
+        national = bool(event.get("national"))
+        self.result.anomalies.append(
+            Anomaly(event["type"], event["time"], event["hex"], fault, national, source_id, shift, agreement)
+        )
