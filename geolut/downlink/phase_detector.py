@@ -9,9 +9,9 @@ from functools import lru_cache
 from math import exp, log, log10, sqrt
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
+from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats, fft, phasor, power
 from geolut.stream import Samples
 
@@ -92,7 +92,7 @@ def _table(snr_db: int, index_steps: int) -> tuple[Floats, float]:
     return (expected / gain).astype(np.float32), reach
 
 
-@njit(cache=True, fastmath=True)
+@compiled
 def _look_up(samples: Samples, table: Floats, reach: float, phases: Floats) -> None:
     middle = (_GRID - 1) / 2
     for n in range(len(samples)):

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 from math import cos
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from geolut.beacon.signal import DEVIATION_RAD
 from geolut.dsp.channeliser import TICKS, Frame
+from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats, Plan
 from geolut.stream import Samples
 
@@ -73,7 +73,7 @@ def _strongest(candidates: list[Candidate]) -> list[Candidate]:
     return sorted(candidates, key=lambda candidate: -candidate.power)
 
 
-@njit(cache=True)
+@compiled
 def _gather(spectrum: Samples, centers: NDArray[np.int64], rows: Samples) -> None:
     for row in range(len(centers)):
         first = centers[row] + len(spectrum) // 2 - TICKS // 2
@@ -81,7 +81,7 @@ def _gather(spectrum: Samples, centers: NDArray[np.int64], rows: Samples) -> Non
             rows[row, i] = spectrum[first + i] if 0 <= first + i < len(spectrum) else 0
 
 
-@njit(cache=True, fastmath=True)
+@compiled
 def _slide(channels: Samples, first: int, window: Floats, rows: Samples) -> None:
     for channel in range(len(rows)):
         for step in range(rows.shape[1]):
@@ -90,7 +90,7 @@ def _slide(channels: Samples, first: int, window: Floats, rows: Samples) -> None
                 row[i] = complex(part[i].real * window[i], part[i].imag * window[i])
 
 
-@njit(cache=True, fastmath=True)
+@compiled
 def _peaks(spectra: Samples, half_bin: Samples, powers: Floats) -> NDArray[np.int64]:
     """(channel, step, bin) of each local maximum above the threshold. Fills `powers`."""
     peaks, count = np.empty((512, 3), np.int64), 0
@@ -106,7 +106,7 @@ def _peaks(spectra: Samples, half_bin: Samples, powers: Floats) -> NDArray[np.in
     return peaks[:count]
 
 
-@njit(cache=True, fastmath=True)
+@compiled
 def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats) -> float:
     """Fill in each bin's power, or that halfway to the next where it is more. Returns the threshold."""
     for i in range(_FFT):
@@ -129,7 +129,7 @@ def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats) -> float:
     return limit
 
 
-@njit(cache=True)
+@compiled
 def _is_highest(powers: Floats, step: int, column: int) -> bool:
     for i in range(step - 1, step + 2):
         for j in range(column - 2, column + 3):

@@ -10,10 +10,10 @@ from math import log
 from typing import Any
 
 import numpy as np
-from numba import njit
 from numpy.typing import NDArray
 
 from geolut.beacon.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
+from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats
 
 # T.001 §2.2.4 allows ±1 %. Half a step is 45 µs at each end of the message, which costs under 0.05 dB.
@@ -106,13 +106,13 @@ def log_cosh(values: NDArray[Any]) -> NDArray[Any]:
     return result
 
 
-@njit(cache=True, fastmath=True)
+@compiled
 def _accumulate(total: Floats, values: Floats, weight: np.float32) -> None:
     for i in range(len(total)):
         total[i] += weight * values[i]
 
 
-@njit(cache=True, fastmath=True)
+@compiled
 def _surface(
     values: Floats,
     log_coshes: Floats,
@@ -138,7 +138,7 @@ def _surface(
     return scores
 
 
-@njit(cache=True, fastmath=True)
+@compiled
 def _scan(
     values: Floats,
     log_coshes: Floats,

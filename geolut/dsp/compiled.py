@@ -1,0 +1,16 @@
+"""Compiles inner loops with numba."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def compiled(function: _Function) -> _Function:
+    """Compiled at the first call, and kept on disk for later runs where there is a writable place."""
+    try:
+        return cast(_Function, njit(function, fastmath=True, nogil=True, cache=True))
+    except RuntimeError:
+        return cast(_Function, njit(function, fastmath=True, nogil=True))
