@@ -39,8 +39,11 @@ _KERGUELEN_HZ = 406_021_856.0
 
 def t4(effort: Effort) -> Steps:
     scores: dict[str, Scores] = {_NOMINAL: {}, _ANNEX_C: {}}
-    further = list(effort.pick(quick=(50, 100), full=_FURTHER_LOADS))
-    wanted = [(kind, load) for kind in scores for load in _R014_LOADS]
+    further = list(effort.pick(quick=(50,), full=_FURTHER_LOADS))
+    wanted = effort.pick(
+        quick=[(_NOMINAL, _REQUIRED_LOAD), (_ANNEX_C, _R014_LOADS[0])],
+        full=[(kind, load) for kind in scores for load in _R014_LOADS],
+    )
     while wanted:
         results = yield {(kind, load): _load_trials(effort, kind, load) for kind, load in wanted}
         for (kind, load), score in results.items():
@@ -132,10 +135,11 @@ def conditions_table(label: str, scores: Mapping[Any, Score]) -> Table:
 def t5(effort: Effort) -> Steps:
     count, width_hz = effort.pick(quick=(20, 16e3), full=(50, 40e3))
     conditions = scenes.interfered(scenes.spread_out(count, REQUIRED_DBHZ, 6, width_hz))
-    scores = yield {name: effort.trials(each, 4) for name, each in conditions.items()}
+    names = effort.pick(quick=["none", "all three"], full=list(conditions))
+    scores = yield {name: effort.trials(conditions[name], 4) for name in names}
     return Findings(
         method=f"R.014 waits for real interference. Here the same {count} beacons at {REQUIRED_DBHZ} dB-Hz, "
-        f"spread over {width_hz / 1e3:g} kHz, are received without it and then with each kind among them.",
+        f"spread over {width_hz / 1e3:g} kHz, are received without it and then with it among them.",
         tables=[conditions_table("Interference", scores)],
     )
 
@@ -150,7 +154,7 @@ def reference_beacons(cn0_dbhz: float) -> tuple[Beacons, ...]:
 
 
 def t6(effort: Effort) -> Steps:
-    duration_s = effort.pick(quick=600, full=3600)
+    duration_s = effort.pick(quick=300, full=3600)
     watched = {
         f"reference beacons at {level} dB-Hz": Scenario(
             beacons=reference_beacons(level),

@@ -77,10 +77,10 @@ def _histogram(score: Score) -> dict[float, float]:
 
 
 def false_alerts(effort: Effort) -> Steps:
-    count, minutes = effort.pick(quick=(8, 2), full=(40, 20))
+    count, minutes = effort.pick(quick=(8, 1), full=(40, 20))
     testing = {
         f"self-test every {period_s} s": scenes.spread_out(
-            count, (24, 45), 8, 16e3, self_test=True, period_s=period_s
+            count, (24, 45), 8, 8e3, self_test=True, period_s=period_s
         )
         for period_s in (2, 10, 50)
     }
@@ -100,12 +100,12 @@ def false_alerts(effort: Effort) -> Steps:
 
 
 def system_beacons(effort: Effort) -> Steps:
-    system, count = reference_beacons(36), 10
+    system, count, bursts = reference_beacons(36), 10, effort.pick(quick=6, full=12)
     places = {"in their channel": REFERENCE_CHANNEL_HZ, "6 kHz away": REFERENCE_CHANNEL_HZ + 6e3}
     scores = yield {
         (level, place): effort.trials(
             scene(
-                beacons(count, level, Normal(frequency_hz, 300), 12),
+                beacons(count, level, Normal(frequency_hz, 300), bursts),
                 *system,
                 rate_hz=16e3,
                 center_hz=REFERENCE_CHANNEL_HZ + 3e3,
@@ -133,8 +133,8 @@ def system_beacons(effort: Effort) -> Steps:
         "System beacons' messages",
     ]
     return Findings(
-        method=f"{count} test beacons send 12 bursts, in and out of the channel of four system beacons at "
-        "36 dB-Hz that each send every 30 s.",
+        method=f"{count} test beacons send {bursts} bursts, in and out of the channel of four system "
+        "beacons at 36 dB-Hz that each send every 30 s.",
         verdicts=[judge("4.2.3", "Orbitography alerts are suppressed", measured, not alerts)],
         tables=[Table("Masking and volume", columns, rows)],
     )

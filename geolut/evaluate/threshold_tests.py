@@ -1,6 +1,7 @@
 """R.014 T-1, T-2, T-3 and T-7, which all draw on Annex B's scripts."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from geolut.evaluate import scripts
 from geolut.evaluate.campaign import Effort, Steps, Wanted, total
@@ -11,6 +12,7 @@ from geolut.evaluate.scoring import Score
 from geolut.evaluate.summaries import CN0, PROBABILITY, complete, confirmed, curve, ideal_series, valid
 from geolut.planning import link
 from geolut.planning.geometry import ground_angle_deg
+from geolut.sim import Scenario
 
 ByEirp = Mapping[int, Score]
 
@@ -19,6 +21,7 @@ REQUIRED_EIRP_DBM = round(_MSG.weakest_eirp_dbm)
 REQUIRED_DBHZ = scripts.cn0_dbhz(REQUIRED_EIRP_DBM)
 _LEVEL = ["EIRP (dBm)", CN0]
 _TIMES = {"valid": "valid_s", "complete": "complete_s", "confirmed": "confirmed_s"}
+_QUICK_BURSTS = {25: 20, 26: 20, 28: 12, 32: 6, 37: 4}  # by EIRP. Stopping early can only lower a result
 _FREQUENCY_LIMIT_HZ = 2.0
 _ELEVATIONS_DEG = (0, 2, 4, 5, 10, 20, 30, 45, 60, 75, 90)
 
@@ -41,13 +44,13 @@ def t7(effort: Effort) -> Steps:
 
 def _annex_b(effort: Effort) -> Wanted:
     """R.014 stops at 28 dBm. The sweep goes on down, to find the threshold of a receiver that is better."""
-    levels_dbm: Sequence[int] = effort.pick(quick=(25, 26, 28, 29, 32, 37), full=range(23, 38))
-    return {
-        eirp: effort.trials(
-            scene(*scripts.annex_b(eirp, LEAD_S), rate_hz=8e3, center_hz=scripts.CHANNEL_HZ), 4
-        )
-        for eirp in levels_dbm
-    }
+
+    def script(eirp_dbm: int, bursts: int) -> Scenario:
+        groups = (replace(each, bursts=bursts) for each in scripts.annex_b(eirp_dbm, LEAD_S))
+        return scene(*groups, rate_hz=8e3, center_hz=scripts.CHANNEL_HZ)
+
+    levels = effort.pick(quick=_QUICK_BURSTS, full=dict.fromkeys(range(23, 38), scripts.THRESHOLD_BURSTS))
+    return {eirp_dbm: effort.trials(script(eirp_dbm, bursts), 4) for eirp_dbm, bursts in levels.items()}
 
 
 def _by_cn0(scores: ByEirp) -> dict[float, Score]:
@@ -77,7 +80,8 @@ def threshold_findings(scores: ByEirp) -> Findings:
         verdicts.append(at_least("5.1", requirement, valid(scores[eirp], 5), 0.95))
     return Findings(
         method="Beacon events that do not overlap, at each EIRP. Annex B's script has 50, each of 20 bursts "
-        "50 s apart. C/N0 is calculated from T.009 Annex A's MSG link, where the weakest beacon of §5.1 "
+        "50 s apart; a quick run stops the stronger ones early. "
+        "C/N0 is calculated from T.009 Annex A's MSG link, where the weakest beacon of §5.1 "
         f"arrives at {REQUIRED_DBHZ} dB-Hz, as it does on GOES.",
         figures={
             "Processing threshold, 99 % valid (dB-Hz)": needed,

@@ -21,7 +21,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "pyfftw")
 # These cannot change a score. Any other package is taken to, so a new one is safe by default.
 _NOT_IN_A_TRIAL = ("archive", "cli", "console", "delivery", "evaluate", "planning", "sources", "station")
 _IN_A_TRIAL = ("evaluate/scoring.py", "evaluate/trial.py")
-_SAMPLES_PER_BURST_OF_WORK = 25_000
+_SAMPLES_PER_BURST_OF_WORK = 15_000
 
 
 @dataclass(frozen=True)

@@ -29,22 +29,14 @@ def burst(time_s, frequency_hz=HZ):
 
 
 def _common(time_s, text):
-    identity = beacon_id(int(text, 16))
-    return {
-        "time": at(time_s),
-        "hex": text,
-        "beacon_id": identity,
-        "complete": True,
-        "frequency_hz": HZ + 0.5,
-        "cn0_dbhz": 30,
-    }
+    measured = {"time": at(time_s), "frequency_hz": HZ + 0.5, "cn0_dbhz": 30}
+    return measured | {"hex": text, "beacon_id": beacon_id(int(text, 16)), "complete": True}
 
 
 def message(time_s, text=HERE, used_s=None, **more):
     times = tuple(map(at, used_s or [time_s]))
-    return Message(
-        **_common(time_s, text) | {"self_test": False, "bursts": len(times), "burst_times": times} | more
-    )
+    own = {"self_test": False, "bursts": len(times), "burst_times": times}
+    return Message(**_common(time_s, text) | own | more)
 
 
 def alert(time_s, text=HERE, confirmed=True):

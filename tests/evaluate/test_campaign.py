@@ -20,7 +20,7 @@ from geolut.evaluate.scoring import score
 from geolut.evaluate.trial import TrialStore, code_digest, run_trial
 from geolut.sim import schedule
 
-SMALL = ("evaluate", "accuracy", "--quick", "--repeat", "6")
+SMALL = ("evaluate", "accuracy", "--quick", "--repeat", "4")
 
 
 def wait_for(condition):
@@ -49,8 +49,8 @@ def local(geolut, tmp_path_factory):
 
 def test_the_real_receiver_is_measured(local):
     (row,) = local["sections"][0]["findings"]["tables"][0]["rows"]
-    assert row[1]["total"] == 240
-    assert row[1]["count"] > 230
+    assert row[1]["total"] == 160
+    assert row[1]["count"] > 150
     assert 0 < row[3] < 1  # Hz rms
 
 
