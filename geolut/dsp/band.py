@@ -11,10 +11,10 @@ from geolut.stream import Samples
 FLAT_MARGIN_HZ = 5e3  # kept flat beyond the band to search, for the sidebands of its outermost signals
 TRANSITION_HZ = 9e3
 
-_BATCH = 8  # FFTs a run; fixed, so that rounding does not depend on how the stream is cut
-_OVERLAP = 16  # consecutive FFTs share one part in this many
-_FFT_S = 0.005  # the shortest FFT whose overlap holds the filter's response
-_DC_HISTORY = 512  # FFTs, about 4 s: long enough that a burst at 0 Hz does not move the median
+_BATCH = 16  # FFTs a run; fixed, so that rounding does not depend on how the stream is cut
+_OVERLAP = 8  # consecutive FFTs share one part in this many
+_FFT_S = 0.003  # the shortest FFT whose overlap holds the filter's response
+_DC_HISTORY = 1024  # FFTs, about 4 s: long enough that a burst at 0 Hz does not move the median
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class BandFilter:
         middle_bin = ((low_hz + high_hz) / 2 - center_hz) / bin_hz
         shift = round(middle_bin / _OVERLAP) * _OVERLAP
         reach_hz = (high_hz - low_hz) / 2 + FLAT_MARGIN_HZ + TRANSITION_HZ
-        kept = min(fast_size(2 * (reach_hz / bin_hz + abs(shift - middle_bin)), 2 * _OVERLAP), self._size)
+        kept = min(fast_size(2 * (reach_hz / bin_hz + abs(shift - middle_bin)), 4 * _OVERLAP), self._size)
         shift = shift if kept < self._size else 0
         offsets = np.fft.fftfreq(kept, 1 / kept).astype(np.intp)
         self._bins = (shift + offsets) % self._size

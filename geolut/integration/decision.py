@@ -6,6 +6,7 @@ import numpy as np
 
 from geolut.beacon.signal import LONG_BITS
 from geolut.dsp.fft import Floats
+from geolut.integration.ordered import FIRST_DECODER, SECOND_DECODER, OrderedDecoder
 from geolut.integration.track import Member
 from geolut.rules.validation import Validated, validate, without_second_field
 
@@ -16,6 +17,7 @@ SECOND_FIELD = slice(106, 144)
 _FIRST_VETO_LOG = log(1000) - 21 * log(2)
 _SECOND_VETO_LOG = log(10) - 12 * log(2)
 _CHANGED_LOG = 4.0
+_RIVAL_LOG = 6.0
 
 
 def hard_frame(bits: Floats) -> int:
@@ -41,16 +43,28 @@ def vetoed(validated: Validated, members: list[Member], first_veto_log: float) -
     # Where the bits are weaker than their carriers promised, the sum overstates the odds.
     scale = min(1.0, float(support[:, FIRST_FIELD].sum(axis=0).mean()) / sum(m.soft.snr for m in members))
     support *= scale
-    if not _holds(support[:, FIRST_FIELD], first_veto_log):
+    if not _holds(support[:, FIRST_FIELD], first_veto_log, FIRST_DECODER):
         return None
-    if validated.second_errors is not None and not _holds(support[:, SECOND_FIELD], _SECOND_VETO_LOG):
+    if validated.second_errors is not None and not _holds(
+        support[:, SECOND_FIELD], _SECOND_VETO_LOG, SECOND_DECODER
+    ):
         return without_second_field(validated)
     return validated
 
 
-def _holds(support: Floats, veto_log: float) -> bool:
-    all_right_log = -float(np.logaddexp(0, -2 * support.sum(axis=0)).sum())
-    return all_right_log >= veto_log and not _changed(support)
+def _holds(support: Floats, veto_log: float, decoder: OrderedDecoder) -> bool:
+    total = support.sum(axis=0)
+    all_right_log = -float(np.logaddexp(0, -2 * total).sum())
+    return all_right_log >= veto_log and not _changed(support) and not _has_rival(total, decoder)
+
+
+def _has_rival(support: Floats, decoder: OrderedDecoder) -> bool:
+    """Whether another codeword is nearly as likely. Miscorrection leaves the true word as one."""
+    if 2 * np.sort(support)[: decoder.distance].sum() >= _RIVAL_LOG:
+        return False  # no codeword is near enough
+    # The code is linear, so it is the same to decode the differences from this word.
+    differences, margin_log = decoder.likeliest(-support)
+    return bool(differences.any()) or margin_log < _RIVAL_LOG
 
 
 def _changed(support: Floats) -> bool:

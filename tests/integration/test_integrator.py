@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
 
+from geolut.beacon.bch import BCH1
 from geolut.beacon.encode import location_frame
-from geolut.beacon.frame import FRAME_SYNC, SELF_TEST_SYNC, to_hex
+from geolut.beacon.frame import FIRST_PROTECTED, FRAME_SYNC, SELF_TEST_SYNC, to_hex
+from geolut.integration.decision import frame_signs
 from geolut.integration.integrator import Integrator
 from tests.integration.bursts import burst_of, noisy, with_errors
 
@@ -50,6 +52,16 @@ def test_t009_4_2_2_self_test_bursts_are_not_summed_with_normal_ones():
 def test_t009_5_4_a_correction_that_the_soft_bits_contradict_is_vetoed():
     assert feed((0.0, with_errors(FRAME, [30, 50], wrong_size=0.5)))
     assert not feed((0.0, with_errors(FRAME, [30, 50], wrong_size=3.0)))
+
+
+def test_t009_5_4_a_word_with_a_rival_nearly_as_likely_is_vetoed():
+    rival = min((BCH1.encode(data) for data in range(1, 1 << 12)), key=int.bit_count)
+    differing = np.flatnonzero(frame_signs(FIRST_PROTECTED.put(0, rival)) > 0)
+    clear, doubtful = (with_errors(FRAME, []) for _ in range(2))
+    clear[differing] *= 0.2
+    doubtful[differing] *= 0.1
+    assert feed((0.0, clear))
+    assert not feed((0.0, doubtful))
 
 
 def test_a_second_field_that_the_soft_bits_contradict_leaves_the_message_incomplete():
