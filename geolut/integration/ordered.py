@@ -12,13 +12,14 @@ from geolut.dsp.fft import Floats
 
 
 class OrderedDecoder:
-    def __init__(self, code: Bch, length: int, checks: int) -> None:
+    def __init__(self, code: Bch) -> None:
+        length, checks = code.length, code.parity_bits
         self.distance = 2 * code.max_errors + 1
         self._checks = checks
         # The syndrome of an error in each bit, first bit first.
         self._syndromes = [code.encode((1 << at) >> checks) ^ (1 << at) for at in reversed(range(length))]
         # One index past the free bits stands for no flip.
-        none = length - checks
+        none = code.data_bits
         self._pairs = [np.append(indices, none) for indices in np.triu_indices(none + 1, 1)]
 
     def likeliest(self, soft: Floats) -> tuple[NDArray[np.bool_], float]:
@@ -52,5 +53,5 @@ class OrderedDecoder:
         return solved, free, changes
 
 
-FIRST_DECODER = OrderedDecoder(BCH1, length=82, checks=21)
-SECOND_DECODER = OrderedDecoder(BCH2, length=38, checks=12)
+FIRST_DECODER = OrderedDecoder(BCH1)
+SECOND_DECODER = OrderedDecoder(BCH2)
