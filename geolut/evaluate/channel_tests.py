@@ -49,7 +49,9 @@ def t4(effort: Effort) -> Steps:
         for (kind, load), score in results.items():
             scores[kind][load] = score
         holding = [kind for kind in scores if channel_capacity(scores[kind]).bound == "at least"]
-        wanted = [(kind, further[0]) for kind in holding if further]
+        wanted = [
+            (kind, further[0]) for kind in holding if further and (kind == _NOMINAL or not effort.quick)
+        ]
         further = further[1:]
     requirement = f"{_REQUIRED_LOAD} beacons in a channel: 95 % valid within 5 minutes"
     return Findings(

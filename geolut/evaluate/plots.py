@@ -8,7 +8,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, ScalarFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
 from geolut.evaluate.estimates import Share
 from geolut.evaluate.findings import Mark, Plot, Series
@@ -55,7 +55,9 @@ def _draw_line(axes: Axes, series: Series, number: int) -> None:
     if series.style == "model":
         axes.plot(xs, ys, "--", color=colour, linewidth=1, label=series.label)
         return
-    axes.plot(xs, ys, color=colour, marker=_MARKERS[number % len(_MARKERS)], markersize=4, label=series.label)
+    # Each series is drawn thinner than the last, so that one does not hide another that it coincides with.
+    marker, size = _MARKERS[number % len(_MARKERS)], max(3, 7.5 - 1.5 * number)
+    axes.plot(xs, ys, color=colour, marker=marker, markersize=size, linewidth=size / 4, label=series.label)
     if shares := [each for each in values if isinstance(each, Share)]:
         errors = [[s.value - s.low for s in shares], [s.high - s.value for s in shares]]
         axes.errorbar(xs, ys, errors, fmt="none", ecolor=colour, elinewidth=0.8, capsize=2.5, alpha=0.7)
@@ -89,5 +91,5 @@ def _label(axes: Axes, plot: Plot) -> None:
     if plot.log_x:
         axes.set_xscale("log")
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 1.5, 2, 3, 5, 7)))
-        axes.xaxis.set_major_formatter(ScalarFormatter())
+        axes.xaxis.set_major_formatter("{x:g}")
         axes.xaxis.set_minor_formatter(NullFormatter())

@@ -92,8 +92,10 @@ def anomaly_verdict(score: Score) -> Verdict:
     if not score.messages:
         return Verdict("5.4", requirement, "no valid message", "not tested")
     messages, alerts = Share(invented(score), score.messages), Share(score.count("alert"), score.alerts)
-    measured = f"{messages.count} invented in {messages.total:,} messages; {alerts.count} false in "
-    f"{alerts.total:,} alerts"
+    measured = (
+        f"{messages.count} invented in {messages.total:,} messages; "
+        f"{alerts.count} false in {alerts.total:,} alerts"
+    )
     passed = max(messages.value, alerts.value) <= ANOMALY_RATE
     sure = messages.upper_bound <= ANOMALY_RATE if passed else max(messages.low, alerts.low) > ANOMALY_RATE
     return judge("5.4", requirement, measured, passed, sure)

@@ -21,7 +21,7 @@ REQUIRED_EIRP_DBM = round(_MSG.weakest_eirp_dbm)
 REQUIRED_DBHZ = scripts.cn0_dbhz(REQUIRED_EIRP_DBM)
 _LEVEL = ["EIRP (dBm)", CN0]
 _TIMES = {"valid": "valid_s", "complete": "complete_s", "confirmed": "confirmed_s"}
-_QUICK_BURSTS = {25: 20, 26: 20, 28: 12, 32: 6, 37: 4}  # by EIRP. Stopping early can only lower a result
+_QUICK_BURSTS = {26: 20, 28: 14, 29: 12, 32: 8, 37: 3}  # by EIRP. Stopping early can only lower a result
 _FREQUENCY_LIMIT_HZ = 2.0
 _ELEVATIONS_DEG = (0, 2, 4, 5, 10, 20, 30, 45, 60, 75, 90)
 
@@ -80,7 +80,7 @@ def threshold_findings(scores: ByEirp) -> Findings:
         verdicts.append(at_least("5.1", requirement, valid(scores[eirp], 5), 0.95))
     return Findings(
         method="Beacon events that do not overlap, at each EIRP. Annex B's script has 50, each of 20 bursts "
-        "50 s apart; a quick run stops the stronger ones early. "
+        "50 s apart; a quick run has few levels, and stops the stronger ones early. "
         "C/N0 is calculated from T.009 Annex A's MSG link, where the weakest beacon of §5.1 "
         f"arrives at {REQUIRED_DBHZ} dB-Hz, as it does on GOES.",
         figures={

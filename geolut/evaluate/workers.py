@@ -60,7 +60,7 @@ class Cluster:
 
         indices = {future: index for index, future in enumerate(self._submit(jobs))}
         completed: Any = as_completed
-        for future in completed(indices):
+        for future in completed(indices, loop=self._client.loop):
             done(indices.pop(future), _result(future))
 
     def in_order(self, jobs: Sequence[Callable[[], T]]) -> Iterator[T]:
@@ -94,12 +94,12 @@ def local_workers(count: int | None = None) -> Iterator[LocalWorkers]:
 def cluster(address: str, note: Callable[[str], None]) -> Iterator[Cluster]:
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask's cluster support; pip install 'geolut[cluster]'") from None
     connect: Any = Client
     try:
-        if not address.strip():  # Dask would start a cluster of its own
-            raise ValueError
+        get_address_host_port(address)  # Client is slow to refuse, and given nothing starts its own cluster
         client = connect(address, timeout=_CONNECT_TIMEOUT_S, set_as_default=False)
     except (ValueError, TypeError):
         raise InputError(f"{address!r} is not a scheduler's address; write it like tcp://HOST:8786") from None

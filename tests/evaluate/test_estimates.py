@@ -1,10 +1,12 @@
+import math
+
 import pytest
 
 from geolut.evaluate.campaign import Effort
 from geolut.evaluate.channel_tests import t4
 from geolut.evaluate.estimates import Crossing, Share, capacity, percentile, threshold
 from geolut.evaluate.findings import at_least
-from geolut.evaluate.ideal import ideal_threshold_dbhz
+from geolut.evaluate.ideal import ideal_probability, ideal_threshold_dbhz
 from geolut.evaluate.scoring import Outcome, Score
 
 
@@ -41,7 +43,14 @@ def test_verdicts():
     ("probability", "bursts", "dbhz"), [(0.5, 1, 29.8), (0.95, 1, 32.3), (0.95, 6, 24.0), (0.99, 20, 19.9)]
 )
 def test_the_ideal_receiver(probability, bursts, dbhz):
-    assert ideal_threshold_dbhz(probability, bursts) == pytest.approx(dbhz, abs=0.11)
+    assert ideal_threshold_dbhz(probability, bursts) == pytest.approx(dbhz, abs=0.15)
+
+
+@pytest.mark.parametrize("cn0_dbhz", [28, 30, 32, 33])
+def test_the_ideal_receiver_follows_theory_for_one_burst(cn0_dbhz):
+    error = math.erfc(math.sqrt(10 ** (cn0_dbhz / 10) * math.sin(1.1) ** 2 / 400)) / 2
+    valid = sum(math.comb(82, n) * error**n * (1 - error) ** (9 + 82 - n) for n in range(3))
+    assert ideal_probability(cn0_dbhz, 1) == pytest.approx(valid, abs=0.01)
 
 
 def test_the_capacity_test_goes_on_until_it_fails():

@@ -70,6 +70,7 @@ def test_a_shifted_message_is_traced_to_its_source(shift):
     (anomaly,) = result.anomalies
     assert (anomaly.fault, anomaly.shift_bits, anomaly.source_id) == ("not sent", shift, message(0).beacon_id)
     assert anomaly_verdict(result).result == "fail"
+    assert anomaly_verdict(result).measured == "1 invented in 1 messages; 0 false in 0 alerts"
 
 
 def test_self_test_may_give_only_self_test_messages():
