@@ -43,7 +43,7 @@ def main(bursts: int, rate: str, seed: int) -> None:
                         station.terminate()
     click.echo(
         f"{len(delays_s)} bursts: median {statistics.median(delays_s):.2f} s, longest {max(delays_s):.2f} s, "
-        f"{sum(delay_s > 2 for delay_s in delays_s)} over 2 s"
+        f"{sum(delay_s > 2 for delay_s in delays_s)} over 2 s; the first took {delays_s[0]:.2f} s"
     )
 
 
