@@ -57,7 +57,7 @@ class Pipeline:
         self._settings = settings
         self._run: _Run | None = None
         self._integrator = Integrator(settings.national)
-        self.rules = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
+        self._rules = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
         self.searched_hz: tuple[float, float] | None = None
         self._plan = UPLINK if settings.satellite is None else find_plan(settings.satellite, settings.plans)
         self._correction = Correction(self._plan, settings.references)
@@ -82,7 +82,7 @@ class Pipeline:
         if self._run is None:
             return []
         now = self._run.now
-        return [*self._end_run(), *self.rules.finish(now)]
+        return [*self._end_run(), *self._rules.finish(now)]
 
     def _continue_to(self, block: Block) -> tuple[_Run, list[Event]]:
         """The run that this block belongs to, and the events of any gap or retuning before it."""
@@ -144,7 +144,7 @@ class Pipeline:
                 events += self._take_burst(measurement, run.timebase)
             events += [self._correction.place(event) for event in run.monitor.process(frame, densities)]
             settled_s = (frame.first_tick + DUE_TICK) * frame.tick_s
-            events += self.rules.advance(run.timebase.utc(settled_s))
+            events += self._rules.advance(run.timebase.utc(settled_s))
             run.timebase.forget_before(settled_s)
         return events
 
@@ -155,10 +155,10 @@ class Pipeline:
             return []
         heard = self._integrator.add(burst, measurement.soft)
         changes = [status for message in heard for status in self._correction.observe(message)]
-        events: list[Event] = [*self.rules.advance(burst.time), self._correction.correct(burst)]
+        events: list[Event] = [*self._rules.advance(burst.time), self._correction.correct(burst)]
         for message in heard:
             corrected = self._correction.correct(message)
-            events += [corrected, *self.rules.add(corrected)]
+            events += [corrected, *self._rules.add(corrected)]
         return events + changes
 
 

@@ -6,7 +6,6 @@ from dataclasses import replace
 from geolut.events import Event, Message, Status
 from geolut.monitor.spectrum import Spectrum
 from geolut.pipeline import Pipeline
-from geolut.rules.alerts import AlertRules
 from geolut.settings import Settings
 from geolut.stream import Block
 
@@ -39,11 +38,6 @@ class Receiver:
     def spectrum(self) -> Spectrum | None:
         """The latest spectrum of the band. There is a new one every 0.64 s of signal."""
         return self._pipeline.spectrum
-
-    @property
-    def rules(self) -> AlertRules:
-        """For a station to save and restore the alerts that still wait for confirmation."""
-        return self._pipeline.rules
 
     def process(self, block: Block) -> list[Event]:
         if self._mirror is None:

@@ -77,8 +77,15 @@ def _strongest(candidates: list[Candidate]) -> list[Candidate]:
 def _gather(spectrum: Samples, centers: NDArray[np.int64], rows: Samples) -> None:
     for row in range(len(centers)):
         first = centers[row] + len(spectrum) // 2 - TICKS // 2
-        for i in range(TICKS):
-            rows[row, i] = spectrum[first + i] if 0 <= first + i < len(spectrum) else 0
+        begin, end = min(max(-first, 0), TICKS), max(min(len(spectrum) - first, TICKS), 0)
+        inside, target = spectrum[first + begin :], rows[row, begin:]
+        for i in range(end - begin):
+            target[i] = inside[i]
+        # Beyond the sampled band, borrow the other edge: zeros would pull the noise estimate down.
+        for i in range(begin):
+            rows[row, i] = spectrum[(first + i) % len(spectrum)]
+        for i in range(end, TICKS):
+            rows[row, i] = spectrum[(first + i) % len(spectrum)]
 
 
 @compiled
