@@ -8,7 +8,7 @@ from typing import Any
 
 CSV_COLUMNS = (
     *("type", "time", "beacon_id", "hex", "frequency_hz", "cn0_dbhz", "bit_rate", "generation"),
-    *("self_test", "complete", "confirmed", "bursts", "integrations"),
+    *("self_test", "complete", "confirmed", "national", "origin", "bursts", "integrations"),
     *("kind", "country_code", "country", "protocol", "beacon_type", "identity", "latitude", "longitude"),
     *("duration_s", "bandwidth_hz", "level", "code", "text"),
 )

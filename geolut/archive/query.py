@@ -1,9 +1,11 @@
 """A search of the archive, and its SQL."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime, timedelta
 from typing import get_args
 
+from geolut.errors import InputError
 from geolut.events import Event
 
 TYPES: tuple[str, ...] = tuple(event.type for event in get_args(Event))
@@ -21,6 +23,15 @@ def from_microseconds(time_us: int) -> datetime:
     return _EPOCH + timedelta(microseconds=time_us)
 
 
+def parse_beacon_id(text: str) -> str:
+    digits = "".join(text.split())
+    if not re.fullmatch(r"[0-9a-fA-F]{15}|[0-9a-fA-F]{23}", digits):
+        raise InputError(
+            f"{text[:70]!r} is not 15 or 23 hex digits; `geolut decode` gives a message's beacon ID"
+        )
+    return digits.upper()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Query:
     """Which events to fetch. An empty field matches everything."""
@@ -36,7 +47,24 @@ class Query:
 
 
 def select_json(query: Query) -> tuple[str, list[object]]:
-    """The statement and its values. The search itself reads one index and no rows."""
+    """The statement and its values."""
+    search, values = _select_ids(query)
+    if query == Query(types=query.types) and "burst" in (query.types or TYPES):
+        # Nearly every row is wanted, so a scan starts sooner.
+        marks = ", ".join("?" * len(values))
+        return f"SELECT json FROM events NOT INDEXED WHERE type IN ({marks}) ORDER BY id", values
+    order = "time_us DESC, id DESC" if query.newest_first else "id"
+    return f"SELECT json FROM events WHERE id IN ({search}) ORDER BY {order}", values
+
+
+def select_count(query: Query, most: int) -> tuple[str, list[object]]:
+    """A statement that counts the matches, and gives up at `most`."""
+    search, values = _select_ids(replace(query, limit=None))
+    return f"SELECT count(*) FROM ({search} LIMIT ?)", [*values, most]
+
+
+def _select_ids(query: Query) -> tuple[str, list[object]]:
+    """It reads one index and no rows."""
     # Listing every value of an index's leading columns lets SQLite go straight to the times wanted.
     choices: dict[str, tuple[object, ...]] = {"type": query.types or TYPES}
     index = "by_time"
@@ -57,8 +85,4 @@ def select_json(query: Query) -> tuple[str, list[object]]:
     if query.limit is not None:
         search += " ORDER BY time_us DESC LIMIT ?"
         values.append(query.limit)
-    order = "time_us DESC, id DESC" if query.newest_first else "id"
-    if query == Query(types=query.types) and "burst" in choices["type"]:
-        # Nearly every row is wanted, so a scan starts sooner.
-        return f"SELECT json FROM events NOT INDEXED WHERE {terms[0]} ORDER BY id", values
-    return f"SELECT json FROM events WHERE id IN ({search}) ORDER BY {order}", values
+    return search, values

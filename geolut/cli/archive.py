@@ -2,9 +2,10 @@
 
 import functools
 import json
-import re
+import signal
 import sys
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -14,25 +15,18 @@ import click
 
 from geolut.archive import Archive, Query
 from geolut.archive.export import EXPORTERS
-from geolut.archive.query import KINDS, TYPES
+from geolut.archive.query import KINDS, TYPES, parse_beacon_id
+from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.lines import counted, readable_line
 from geolut.cli.output import discard_stdout
 from geolut.cli.params import TIME, parsed_by
 from geolut.errors import InputError
+from geolut.station.http import DEFAULT_ADDRESS, HttpSettings
 from geolut.units import format_time
 
 _PRUNE_PAUSE_S = 0.02
 
 _path_argument = click.argument("path", type=Path)
-
-
-def _parse_beacon_id(text: str) -> str:
-    digits = "".join(text.split())
-    if not re.fullmatch(r"[0-9a-fA-F]{15}|[0-9a-fA-F]{23}", digits):
-        raise InputError(
-            f"{text[:70]!r} is not 15 or 23 hex digits; `geolut decode` gives a message's beacon ID"
-        )
-    return digits
 
 
 _FILTERS = (
@@ -42,7 +36,7 @@ _FILTERS = (
     click.option("--since", type=TIME, help="From this UTC time on."),
     click.option("--until", type=TIME, help="Before this UTC time."),
     click.option(
-        "--beacon", "beacon_id", type=parsed_by("id", _parse_beacon_id), help="This beacon's events."
+        "--beacon", "beacon_id", type=parsed_by("id", parse_beacon_id), help="This beacon's events."
     ),
     click.option("--country", metavar="CODE|NAME", help="Such as 227 or France."),
     click.option("--kind", "kinds", type=click.Choice(KINDS), multiple=True, help="May be repeated."),
@@ -79,7 +73,7 @@ def _search(archive: Archive, query: Query, country: str | None) -> Iterator[str
 
 @click.group()
 def command() -> None:
-    """Query, export and prune an archive."""
+    """Query, export, browse and prune an archive."""
 
 
 @command.command()
@@ -168,3 +162,19 @@ def prune(path: Path, before: datetime | None, keep_days: int | None, dry_run: b
         count = archive.count_before(before) if dry_run else archive.prune(before, _PRUNE_PAUSE_S)
     verb = "Would delete" if dry_run else "Deleted"
     click.echo(f"{verb} {counted(count, 'event')} from before {format_time(before)}.")
+
+
+@command.command()
+@_path_argument
+@http_flags
+def serve(path: Path, http: dict[str, Any]) -> None:
+    """Show the archive in the web console, until Ctrl-C. It is only read."""
+    from geolut.console import server  # slow to import
+    from geolut.console.listening import announcement, listen
+    from geolut.console.views import ArchiveView
+
+    settings, view = with_http_flags(HttpSettings(address=DEFAULT_ADDRESS), http), ArchiveView(path)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with listen(settings) as listener, suppress(KeyboardInterrupt):
+        click.echo(f"{announcement(listener)} Stop with Ctrl-C.", err=True)
+        server.serve(view, settings, listener)

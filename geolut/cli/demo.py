@@ -1,16 +1,24 @@
 """`geolut demo`."""
 
+from typing import Any
+
 import click
 
+from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
+from geolut.station.http import HttpSettings
 
 
 @click.command()
+@http_flags
 @json_flag
 @verbose_flag
-def command(as_json: bool, verbose: bool) -> None:
-    """Hear a simulated downlink, from weak bursts to confirmed alerts. Needs no file or radio."""
+def command(http: dict[str, Any], as_json: bool, verbose: bool) -> None:
+    """Hear a simulated downlink, from weak bursts to confirmed alerts. Needs no file or radio.
+
+    With --http it is a live station with its console, and runs until Ctrl-C."""
+    console = with_http_flags(HttpSettings(), http)
     # Slow to import, and not needed for --help.
     from geolut.receiver import Receiver
     from geolut.settings import Settings
@@ -18,6 +26,14 @@ def command(as_json: bool, verbose: bool) -> None:
 
     scenario, output = load_scenario("demo"), Output(as_json=as_json, verbose=verbose)
     output.note(f"Simulating: {scenario.description}. No alert below is real.")
+    if console.address is not None:
+        from geolut.cli.demo_station import run_station
+        from geolut.console.listening import announcement, listen
+
+        with listen(console) as listener:
+            output.note(f"{announcement(listener)} Stop with Ctrl-C.")
+            run_station(scenario, console, listener, output)
+        return
     receiver, signal_s = Receiver(Settings(satellite=scenario.satellite, origin="simulated")), 0.0
     with Interrupt() as interrupt:
         for block in interrupt.guard(simulate(scenario)):

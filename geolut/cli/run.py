@@ -8,10 +8,12 @@ from typing import Any
 
 import click
 
+from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.radio_flags import radio_flags, with_radio_flags
 from geolut.cli.receiver_flags import receiver_flags
+from geolut.console.listening import announcement, listen
 from geolut.delivery.settings import SpoolSettings, WebhookSettings
 from geolut.errors import GeolutError
 from geolut.events import Event
@@ -33,6 +35,7 @@ from geolut.station.location import claim_archive
 )
 @click.option("--webhook", metavar="URL", help="POST alerts and status here.")
 @click.option("--spool", type=Path, metavar="FOLDER", help="Write alerts and status here, a file for each.")
+@http_flags
 @click.option("--check", is_flag=True, help="Only check the configuration. No radio is opened.")
 @json_flag
 @verbose_flag
@@ -43,6 +46,7 @@ def command(
     archive_path: Path | None,
     webhook: str | None,
     spool: Path | None,
+    http: dict[str, Any],
     check: bool,
     as_json: bool,
     verbose: bool,
@@ -54,7 +58,9 @@ def command(
       geolut run -c configs/rtlsdr.toml
     """
     config = with_receiver_flags(load_config(config_path) if config_path else Config(), receiver)
-    config = replace(config, radio=with_radio_flags(config.radio, radio))
+    config = replace(
+        config, radio=with_radio_flags(config.radio, radio), http=with_http_flags(config.http, http)
+    )
     config = _with_output_flags(config, archive_path, webhook, spool)
     source, output = LiveSource(config.radio, config.plan), Output(as_json=as_json, verbose=verbose)
     if check:
@@ -80,14 +86,18 @@ def _with_output_flags(
 def _run(
     config: Config, archive_path: Path, source: LiveSource, output: Output, interrupt: Interrupt
 ) -> None:
-    from geolut.station.station import Station  # slow to import, and not needed for --help or a bad file
+    # Slow to import, and not needed for --help or a bad file.
+    from geolut.console.relay import Relay
+    from geolut.console.updates import Orders
+    from geolut.station.station import Station
 
     def show(events: Sequence[Event]) -> None:
         with suppress(OSError):  # a log on a full disk must not stop alerts
             output.emit(events)
 
-    station = Station(config, archive_path, source, show)
     with ExitStack() as stack:
+        listener = stack.enter_context(listen(config.http)) if config.http.address else None
+        station = Station(config, archive_path, source, show)
         try:
             stack.enter_context(source)
         except (GeolutError, OSError):
@@ -95,8 +105,15 @@ def _run(
             raise
         with suppress(OSError):
             output.note(f"The archive is {archive_path}. Stop with Ctrl-C.")
+            if listener:
+                output.note(announcement(listener))
+        relay = listener and stack.enter_context(
+            Relay(station.board, Orders.of(config, station.board), listener, output.warn)
+        )
         stack.enter_context(station)
         while not (interrupt.exit_status or output.closed):
             station.step()
+            if relay:
+                relay.note_spectrum()
     if station.archive_error:
         raise GeolutError(f"the last events were not archived: {station.archive_error}")

@@ -13,6 +13,7 @@ from geolut.downlink.references import Reference
 from geolut.errors import InputError
 from geolut.settings import Settings
 from geolut.sources.live.settings import RadioSettings
+from geolut.station.http import HttpSettings
 from geolut.tomlfile import read_toml, suggest
 
 T = TypeVar("T")
@@ -70,6 +71,7 @@ class Config:
     archive: ArchiveSettings = field(default_factory=ArchiveSettings)
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
     delivery: DeliverySettings = field(default_factory=DeliverySettings)
+    http: HttpSettings = field(default_factory=HttpSettings)
 
     def __post_init__(self) -> None:
         if not (0 < len(self.station) <= 80 and self.station.isprintable()):

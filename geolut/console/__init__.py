@@ -1,0 +1,1 @@
+"""What an operator looks at: the web console, and the picture of a recording. See docs/console.md."""

@@ -1,0 +1,101 @@
+"""What the console reads from the archive. Every read is of one index, and has a limit."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from datetime import datetime, timedelta
+
+from geolut.archive import Archive, Query
+from geolut.archive.ledger import Ledger, delivery_id
+from geolut.console.watch import ACTIVE, MOST_BEACONS, MOST_BURSTS, Record, Watch
+from geolut.downlink.references import Reference
+from geolut.units import format_time, parse_time
+
+MOST_ON_A_PAGE = 1000
+_TREND = timedelta(days=1)
+_MOST_TREND_POINTS = 3000
+_MOST_TRENDS = 8
+_INSTANT = timedelta(microseconds=1)
+
+
+def latest(archive: Archive, query: Query, limit: int) -> list[Record]:
+    return list(archive.records(replace(query, limit=limit, newest_first=True)))
+
+
+def page(archive: Archive, query: Query, limit: int) -> Record:
+    """The latest events. A page never ends within an instant, so that `next_until` skips nothing."""
+    events = latest(archive, query, limit + 1)
+    if len(events) <= limit:
+        return {"events": events, "next_until": None}
+    edge = events[limit - 1]["time"]
+    instant = replace(query, since=parse_time(edge), until=parse_time(edge) + _INSTANT)
+    events = [event for event in events if event["time"] > edge] + latest(archive, instant, MOST_ON_A_PAGE)
+    more = latest(archive, replace(query, until=instant.since), 1)
+    return {"events": events, "next_until": edge if more else None}
+
+
+def last_heard(archive: Archive) -> datetime | None:
+    totals = archive.totals()
+    return max(filter(None, (totals[name].last for name in ("burst", "message"))), default=None)
+
+
+def recall(archive: Archive, now: datetime) -> Watch:
+    """The watch as it stood at `now`, so that a restart does not empty the console."""
+    watch, hour = Watch(), Query(since=now - ACTIVE)
+    bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
+    messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
+    alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)
+    for record in (*reversed(bursts), *reversed(messages), *alerts):
+        watch.add(record)
+    # A beacon that has been on for long alerted before this hour, and does not alert again.
+    first_heard = {message["beacon_id"]: parse_time(message["time"]) for message in messages}
+    for beacon_id in first_heard.keys() - {alert["beacon_id"] for alert in alerts}:
+        own, first = Query(beacon_id=beacon_id), first_heard[beacon_id]
+        if latest(archive, replace(own, types=("message",), since=first - ACTIVE, until=first), 1):
+            for alert in latest(archive, replace(own, types=("alert",)), 1):
+                watch.add(alert)
+    return watch
+
+
+def with_deliveries(archive: Archive | None, alert: Record) -> Record:
+    """`deliveries` is None where the archive cannot say."""
+    deliveries = None
+    if archive is not None:
+        taken = Ledger(archive).deliveries(alert)
+        deliveries = {name: time and format_time(time) for name, time in taken.items()}
+    return alert | {"delivery_id": delivery_id(alert), "deliveries": deliveries}
+
+
+def beacon(archive: Archive, beacon_id: str) -> Record | None:
+    def of_type(name: str, limit: int) -> list[Record]:
+        return latest(archive, Query(types=(name,), beacon_id=beacon_id), limit)
+
+    messages, alerts = of_type("message", 200), of_type("alert", 200)
+    if not messages and not alerts:
+        return None
+    return {
+        "beacon_id": beacon_id,
+        "messages": messages,
+        "alerts": [with_deliveries(archive, alert) for alert in alerts],
+        "bursts": of_type("burst", MOST_ON_A_PAGE),
+    }
+
+
+def trends(archive: Archive, references: Mapping[str, Reference], now: datetime) -> list[Record]:
+    """A day of each configured reference beacon, then of any other system beacon (T.009 §3.9)."""
+    day = Query(types=("message",), since=now - _TREND)
+    heard = latest(archive, replace(day, kinds=("system",)), 200)
+    others = sorted({message["beacon_id"] for message in heard} - references.keys())
+    return [
+        _trend(archive, replace(day, beacon_id=beacon_id), references.get(beacon_id))
+        for beacon_id in [*references, *others][:_MOST_TRENDS]
+    ]
+
+
+def _trend(archive: Archive, query: Query, reference: Reference | None) -> Record:
+    messages = latest(archive, query, _MOST_TREND_POINTS)
+    return {
+        "beacon_id": query.beacon_id,
+        "name": reference.name if reference else "",
+        "nominal_hz": reference.frequency_hz if reference else None,
+        "points": [{name: m[name] for name in ("time", "frequency_hz", "cn0_dbhz")} for m in messages],
+    }

@@ -1,0 +1,99 @@
+"""The station's end of its console.
+
+The server is another process, so no request competes with the receiver for the interpreter. Only this
+module's thread can wait for that process, and what piles up meanwhile is bounded.
+"""
+
+import os
+import pickle
+import socket
+import subprocess
+import sys
+import threading
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import datetime
+from typing import Self
+
+from geolut.console.updates import Orders, Update
+from geolut.monitor.spectrum import Spectrum
+from geolut.station.board import Board
+
+_SEND_EVERY_S = 0.1
+_RESTART_S = 2.0
+_MOST_SPECTRA = 480
+_STANDARD_ERROR = 2
+
+
+class Relay:
+    """While entered, keeps a server running on `listener`. Call `note_spectrum` after each step."""
+
+    def __init__(
+        self, board: Board, orders: Orders, listener: socket.socket, warn: Callable[[str], None]
+    ) -> None:
+        self.process: subprocess.Popen[bytes] | None = None
+        self._board, self._orders, self._listener, self._warn = board, orders, listener, warn
+        self._feed = board.subscribe()
+        self._spectra: deque[Spectrum] = deque(maxlen=_MOST_SPECTRA)
+        self._noted: datetime | None = None
+        self._stop, self._starting = threading.Event(), threading.Lock()
+        self._thread = threading.Thread(target=self._run, name="console", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._thread.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with self._starting:
+            self._stop.set()
+            if self.process:
+                self.process.kill()  # it only reads, and may be stuck
+        self._thread.join()
+        self._board.unsubscribe(self._feed)
+
+    def note_spectrum(self) -> None:
+        spectrum = self._board.spectrum
+        if spectrum is not None and spectrum.time != self._noted:
+            self._noted = spectrum.time
+            self._spectra.append(spectrum)
+
+    def _run(self) -> None:
+        while not self._stop.is_set():
+            try:
+                self._serve_once()
+            except OSError as error:
+                if not self._stop.wait(_RESTART_S):
+                    with suppress(OSError):
+                        self._warn(f"the console's server stopped ({error.strerror}); starting it again")
+
+    def _serve_once(self) -> None:
+        with self._starting:
+            if self._stop.is_set():
+                return
+            process = self.process = self._start()
+        with process:
+            try:
+                self._send(process, self._orders)
+                while not self._stop.wait(_SEND_EVERY_S):
+                    spectra = [self._spectra.popleft() for _ in range(len(self._spectra))]
+                    self._send(process, Update(self._board.health, self._feed.take(), spectra))
+            finally:
+                process.kill()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        descriptor = self._listener.fileno()
+        return subprocess.Popen(
+            [sys.executable, "-P", "-m", "geolut.console.server", str(descriptor)],
+            stdin=subprocess.PIPE,
+            stdout=_STANDARD_ERROR,  # standard output is for events
+            pass_fds=[descriptor],
+            start_new_session=True,  # Ctrl-C is for the station
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+        )
+
+    @staticmethod
+    def _send(process: "subprocess.Popen[bytes]", item: Orders | Update) -> None:
+        assert process.stdin is not None
+        process.stdin.write(pickle.dumps(item))
+        process.stdin.flush()

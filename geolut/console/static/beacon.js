@@ -1,0 +1,101 @@
+// One beacon: what it says, how it was heard, and what was sent about it.
+
+import { get, repeat } from "./api.js";
+import { Chart } from "./charts.js";
+import { byId, el, facts, render, table } from "./dom.js";
+import { BeaconMap } from "./map.js";
+import * as words from "./words.js";
+
+const EVERY_MS = 3000;
+const BURSTS_LISTED = 50;
+// Fields of the event, as against those that the beacon sent.
+const NOT_DECODED = new Set([
+  "type", "time", "hex", "beacon_id", "complete", "self_test", "bursts", "burst_times", "frequency_hz", "cn0_dbhz",
+  "national", "calibrated", "confirmed", "integrations", "origin", "deliveries", "delivery_id", "latitude", "longitude", "kind",
+]);
+
+const ALERT_COLUMNS = {
+  "Time, UTC": (alert) => words.utc(alert.time),
+  Alert: (alert) => [
+    words.badge(alert.confirmed ? "confirmed" : "warning", alert.confirmed ? "Confirmed" : "Unconfirmed"),
+    !alert.complete && words.badge("", "Incomplete"),
+    words.cautions(alert),
+  ],
+  Integrations: (alert) => alert.integrations,
+  Position: words.position,
+  Message: (alert) => words.code(alert.hex),
+  Delivery: words.deliveries,
+};
+
+const BURST_COLUMNS = {
+  "Time, UTC": (burst) => burst.time.slice(0, 23).replace("T", " "),
+  Frequency: (burst) => words.mhz(burst.frequency_hz),
+  "C/N0": (burst) => words.dbhz(burst.cn0_dbhz),
+  "Bit rate": (burst) => `${burst.bit_rate.toFixed(1)} bit/s`,
+  "As received": (burst) => [words.code(burst.hex), burst.self_test && words.kindBadge("self-test")],
+};
+
+export class BeaconPage {
+  constructor() {
+    this.map = new BeaconMap(byId("beacon-map"));
+    this.frequency = new Chart(byId("beacon-frequency"), { dots: true, least: 6 });
+    this.cn0 = new Chart(byId("beacon-cn0"), { dots: true, least: 4 });
+  }
+
+  open(id) {
+    this.map.reset();
+    this.showOnly(id, "Loading.");
+    return repeat(async (isCurrent) => {
+      try {
+        const beacon = await get(`beacons/${encodeURIComponent(id)}`);
+        if (isCurrent()) this.show(beacon);
+      } catch (error) {
+        if (!error.status) throw error;
+        if (isCurrent()) this.showOnly(id, error.message);
+      }
+    }, EVERY_MS);
+  }
+
+  showOnly(id, text) {
+    byId("beacon").classList.add("empty");
+    render(byId("beacon-head"), el("h2", {}, words.code(id)), el("p", {}, text));
+  }
+
+  show({ beacon_id: id, messages, alerts, bursts }) {
+    // The latest message, but no self-test or national one may hide a valid one of the same hour.
+    const hour = messages.filter((each) => words.seconds(messages[0].time) - words.seconds(each.time) < 3600);
+    const latest = hour.find((each) => !each.national && !each.self_test) ?? messages[0] ?? alerts[0];
+    const track = messages.filter((each) => each.national === latest.national && words.hasPosition(each));
+    byId("beacon").classList.remove("empty");
+    render(
+      byId("beacon-head"),
+      el("h2", {}, words.code(id), words.kindBadge(words.kindOf(latest)), words.cautions({ origin: alerts[0]?.origin, ...latest })),
+      el("p", {}, `${words.listed(latest.country, words.typeOf(latest), words.identity(latest))}. `,
+        `Message of ${words.utc(latest.time)} UTC. `, el("a", { href: `#/archive?beacon=${id}` }, "All its events")),
+    );
+    render(byId("beacon-fields"), facts(fields(latest)));
+    render(byId("beacon-alerts"), table(ALERT_COLUMNS, alerts, "No alert has been raised."));
+    render(byId("beacon-bursts"), table(BURST_COLUMNS, bursts.slice(0, BURSTS_LISTED), "No burst is archived."));
+    byId("beacon-place").hidden = !track.length;
+    this.map.show(track.slice(0, 1), track);
+    const heard = bursts.length ? bursts : messages;
+    const baseHz = Math.round(latest.frequency_hz);
+    render(byId("beacon-frequency-heading"), `Frequency, Hz from ${words.mhz(baseHz)}`);
+    this.frequency.show(heard.map((each) => [words.seconds(each.time), each.frequency_hz - baseHz]));
+    this.cn0.show(heard.map((each) => [words.seconds(each.time), each.cn0_dbhz]));
+  }
+}
+
+function fields(record) {
+  const text = (value) => {
+    if (typeof value === "boolean") return value ? "yes" : "no";
+    return typeof value === "object" ? JSON.stringify(value) : String(value);
+  };
+  return [
+    ["position", words.position(record) || "none"],
+    ...Object.entries(record)
+      .filter(([name, value]) => !NOT_DECODED.has(name) && value !== null)
+      .map(([name, value]) => [name.replaceAll("_", " "), text(value)]),
+    [record.complete ? "message" : "incomplete message", words.code(record.hex)],
+  ];
+}

@@ -1,0 +1,136 @@
+// The station's health.
+
+import { get, repeat } from "./api.js";
+import { Chart } from "./charts.js";
+import { byId, el, facts, note, render, table } from "./dom.js";
+import * as words from "./words.js";
+
+const EVERY_MS = 5000;
+const REQUIRED_AVAILABILITY = 0.95; // T.009 §3.1
+const PERIODS = { day: "Day", month: "30 days", year: "Year" };
+const MOST_INTERFERERS = 6;
+
+const STATUS_COLUMNS = {
+  "Time, UTC": (event) => words.utc(event.time),
+  Level: (event) => words.badge(event.level, event.level),
+  Code: (event) => words.code(event.code),
+  What: (event) => event.text,
+};
+
+export class HealthPage {
+  constructor() {
+    this.galleries = {};
+  }
+
+  open() {
+    return repeat(async () => {
+      const [{ references }, noise, log] = await Promise.all(
+        ["references", "events?type=interference&limit=60", "events?type=status&limit=30"].map(get),
+      );
+      this.showGallery("references", references, referenceCard, "No reference or system beacon has been heard.");
+      this.showGallery("interferers", distinct(noise.events), interfererCard, "No interferer has been reported.");
+      render(byId("log"), table(STATUS_COLUMNS, log.events, "Nothing is logged."));
+    }, EVERY_MS);
+  }
+
+  update(status) {
+    const live = status.mode === "station";
+    const none = live ? "No alarm stands." : "This is an archive: past alarms are in the status log.";
+    render(byId("alarms"), table(STATUS_COLUMNS, status.alarms ?? [], none));
+    const cards = live ? [samples, availability, clock, calibration, delivery] : [availability];
+    render(byId("figures"), [...cards, counts].map((card) => card(status)));
+  }
+
+  showGallery(id, items, makeCard, empty) {
+    const key = JSON.stringify(items);
+    if (this.galleries[id]?.key === key) return;
+    this.galleries[id]?.charts.forEach((chart) => chart.destroy());
+    const charts = [];
+    const chart = (title, options, points) => {
+      const container = el("div", {});
+      charts.push(new Chart(container, { height: 130, ...options }).show(points));
+      return el("figure", {}, el("figcaption", {}, title), container);
+    };
+    byId(id).replaceChildren(...(items.length ? items.map((item) => makeCard(item, chart)) : [note(empty)]));
+    this.galleries[id] = { key, charts };
+  }
+}
+
+const card = (title, ...content) => el("section", {}, el("h2", {}, title), content);
+
+function samples(status) {
+  return card("Samples", facts([
+    ["State", status.receiving ? words.badge("good", "Arriving") : words.badge("alarm", "None")],
+    ["Last", status.sample_age_s === null ? "never" : `${words.span(status.sample_age_s)} ago`],
+    ["Backlog", `${status.backlog_s.toFixed(1)} s`],
+    ["Started", words.utc(status.started)],
+  ]));
+}
+
+function availability(status) {
+  const periods = Object.entries(status.availability);
+  if (!periods.length) return card("Availability", note("No time in service is recorded yet."));
+  const figure = ({ fraction }) => words.badge(fraction < REQUIRED_AVAILABILITY ? "warning" : "good", `${(100 * fraction).toFixed(2)} %`);
+  const since = words.utc(periods.at(-1)[1].since);
+  return card("Availability", facts(periods.map(([name, each]) => [PERIODS[name], figure(each)])),
+    note(`From ${since}. T.009 asks for 95 % over a year.`));
+}
+
+function clock(status) {
+  const alarm = status.alarms.find((each) => each.code === "clock");
+  return card("Clock", facts([
+    ["State", alarm ? [words.badge("alarm", "Alarm"), alarm.text] : words.badge("good", "No alarm")],
+    ["Host", words.utc(status.host_time)],
+    ["Signal", words.utc(status.time)],
+  ]));
+}
+
+function calibration({ calibration: event }) {
+  if (!event) return card("Calibration", words.badge("", "Not calibrated"), note("Frequencies are as the radio hears them."));
+  const state = event.code === "calibrated" ? words.badge("good", "Calibrated") : words.badge("warning", "Lost");
+  return card("Calibration", state, note(`${words.utc(event.time)}: ${event.text}.`));
+}
+
+function delivery(status) {
+  const destinations = Object.entries(status.destinations).map(([name, { waiting, error }]) => [
+    name,
+    [words.badge(error ? "alarm" : "good", `${waiting} waiting`), error],
+  ]);
+  return card("Delivery", destinations.length ? facts(destinations) : note("No destination that gives receipts is configured."));
+}
+
+function counts(status) {
+  const names = ["burst", "message", "alert", "interference"];
+  const title = status.mode === "station" ? "Events since the start" : "Events in the archive";
+  return card(title, facts(names.map((name) => [name, (status.counts[name] ?? 0).toLocaleString("en")])));
+}
+
+function referenceCard({ beacon_id: id, name, nominal_hz: nominalHz, points }, chart) {
+  const title = el("h3", {}, name && `${name} `, words.beaconLink(id));
+  if (!points.length) return el("article", {}, title, words.badge("warning", "Not heard"));
+  const baseHz = nominalHz ?? Math.round(points[0].frequency_hz);
+  const series = (value) => points.map((point) => [words.seconds(point.time), value(point)]);
+  return el("article", { class: "pair" }, title,
+    chart("C/N0, dB-Hz", { dots: true, least: 4 }, series((point) => point.cn0_dbhz)),
+    chart(`Hz from ${words.mhz(baseHz)}`, { dots: true, least: 4 }, series((point) => point.frequency_hz - baseHz)));
+}
+
+// A lasting interferer is reported every minute. Its latest report stands for it.
+function distinct(reports) {
+  const same = (a, b) =>
+    a.pattern === b.pattern && Math.abs(a.frequency_hz - b.frequency_hz) < Math.max(500, Math.min(a.bandwidth_hz, b.bandwidth_hz) / 2);
+  return reports.filter((report, n) => !reports.slice(0, n).some((later) => same(report, later))).slice(0, MOST_INTERFERERS);
+}
+
+function interfererCard(report, chart) {
+  const points = report.spectrum_db.map((db, n) => [report.spectrum_start_hz + n * report.spectrum_step_hz, db]);
+  return el("article", {},
+    el("h3", {}, `${(report.frequency_hz / 1e6).toFixed(4)} MHz, ${report.pattern}`),
+    note(words.listed(
+      `${words.utc(report.time)} for ${words.span(report.duration_s)}`,
+      `${Math.round(report.bandwidth_hz).toLocaleString("en")} Hz wide`,
+      words.dbhz(report.cn0_dbhz),
+      report.period_s && `every ${report.period_s.toPrecision(3)} s`,
+    )),
+    chart("dB over the noise, against MHz", { xText: (hz) => (hz / 1e6).toFixed(4) }, points));
+}

@@ -1,0 +1,56 @@
+// How values and beacons are written, the same on every page.
+
+import { el } from "./dom.js";
+
+// Each kind differs in word, symbol and colour, so that no one of them has to be relied on.
+const SYMBOLS = { distress: "▲", test: "◆", "self-test": "■", system: "●", unknown: "?" };
+export const ORIGINS = { simulated: "Simulated", replay: "Replayed" };
+
+export const seconds = (time) => Date.parse(time) / 1000;
+export const utc = (time) => time.slice(0, 19).replace("T", " ");
+export const mhz = (hz) => `${(hz / 1e6).toFixed(6)} MHz`;
+export const dbhz = (value) => `${value.toFixed(1)} dB-Hz`;
+export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
+export const listed = (...parts) => parts.filter(Boolean).join(", ");
+export const symbol = (kind) => SYMBOLS[kind];
+export const hasPosition = (record) => record.latitude != null && record.longitude != null;
+
+export function span(s) {
+  if (s < 100) return `${Math.max(0, Math.round(s))} s`;
+  return s < 6000 ? `${Math.round(s / 60)} min` : `${(s / 3600).toFixed(1)} h`;
+}
+
+export function position(record) {
+  if (!hasPosition(record)) return "";
+  const angle = (degrees, signs) => `${Math.abs(degrees).toFixed(4)}°\u00a0${signs[+(degrees < 0)]}`;
+  return `${angle(record.latitude, "NS")} ${angle(record.longitude, "EW")}`;
+}
+
+export function kindOf(record) {
+  if (record.self_test) return "self-test";
+  return Object.hasOwn(SYMBOLS, record.kind) ? record.kind : "unknown";
+}
+
+export const badge = (style, text) => el("span", { class: `badge ${style}` }, text);
+export const kindBadge = (kind) => badge(`kind ${kind}`, `${symbol(kind)} ${kind}`);
+export const code = (text) => el("code", {}, text);
+export const beaconLink = (id) => el("a", { href: `#/beacon/${encodeURIComponent(id)}` }, code(id));
+export const identity = (record) => (record.identity === `ID ${record.beacon_id}` ? "" : record.identity);
+export const typeOf = (record) => listed(record.beacon_type ?? record.protocol, record.generation === 2 && "2nd generation");
+
+// Whatever makes a message or an alert less than it seems.
+export function cautions(record) {
+  return [
+    ORIGINS[record.origin] && badge("origin", ORIGINS[record.origin]),
+    record.national && badge("warning", "National: not T.009 valid"),
+    record.cancellation && badge("warning", "Cancellation"),
+  ];
+}
+
+export function deliveries(alert) {
+  if (alert.deliveries === null) return "unknown: the archive cannot be read";
+  const each = Object.entries(alert.deliveries).map(([name, time]) =>
+    badge(time ? "good" : "alarm", time ? `${name}: delivered ${time.slice(11, 19)}` : `${name}: waiting`),
+  );
+  return each.length ? each : "no delivery is recorded";
+}

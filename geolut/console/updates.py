@@ -1,0 +1,42 @@
+"""What a station tells its console's process. Both run the same code, so the pipe carries pickles."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Self
+
+from geolut.downlink.references import Reference
+from geolut.events import Event, Origin
+from geolut.monitor.spectrum import Spectrum
+from geolut.station.board import Board, Health
+from geolut.station.config import Config
+from geolut.station.http import HttpSettings
+
+
+@dataclass(frozen=True, kw_only=True)
+class Orders:
+    http: HttpSettings
+    archive_path: Path
+    station: str
+    origin: Origin  # until samples say otherwise
+    references: tuple[Reference, ...] = ()
+    start: datetime | None = None  # of a recording that is played with its own date
+
+    @classmethod
+    def of(cls, config: Config, board: Board) -> Self:
+        radio = config.radio
+        return cls(
+            http=config.http,
+            archive_path=board.archive_path,
+            station=config.station,
+            origin="simulated" if radio.kind == "sim" else "replay" if radio.start else "live",
+            references=config.references,
+            start=radio.start,
+        )
+
+
+@dataclass(frozen=True)
+class Update:
+    health: Health
+    events: list[Event]
+    spectra: list[Spectrum]

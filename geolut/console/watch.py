@@ -1,0 +1,192 @@
+"""Who is on the air, worked out from events. Taking an event twice changes nothing."""
+
+from collections import OrderedDict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+from geolut.console.band import BURST_EXTENTS
+from geolut.rules.alerts import INACTIVE_AFTER_S
+from geolut.units import format_time, parse_time
+
+Record = dict[str, Any]
+
+ACTIVE = timedelta(seconds=INACTIVE_AFTER_S)
+MOST_BURSTS = 5000
+MOST_BEACONS = 5000
+
+_SUMMING = timedelta(minutes=20)  # T.009 §4.2.2
+_STILL_SENDING = timedelta(seconds=160)  # three periods
+_SAME_BEACON_HZ = 30.0
+_SAME_BURST_MS = range(-2, 3)
+_SHOWN = (
+    *("beacon_id", "generation", "country_code", "country", "protocol", "beacon_type", "identity"),
+    *("latitude", "longitude", "frequency_hz", "cn0_dbhz", "cancellation"),
+)
+
+
+def kind_of(record: Record) -> str:
+    """A self-test's message reads as a distress message, so its flag comes first."""
+    return "self-test" if record.get("self_test") else record.get("kind") or "unknown"
+
+
+@dataclass
+class _Burst:
+    time: datetime
+    record: Record
+    message: Record | None = None  # that it was summed into
+
+
+@dataclass
+class _Beacon:
+    latest: Record  # its latest message, or an alert if none is known
+    alert: Record | None = None
+
+
+class Watch:
+    """Events are in their JSON form, whose times sort as text."""
+
+    def __init__(self, most_bursts: int = MOST_BURSTS) -> None:
+        self._most_bursts = most_bursts
+        self._bursts: OrderedDict[int, list[_Burst]] = OrderedDict()  # by the millisecond of their start
+        # A self-test is kept apart, so that it can never hide the same beacon's distress.
+        self._beacons: OrderedDict[tuple[str, bool], _Beacon] = OrderedDict()
+
+    def add(self, record: Record) -> None:
+        if record["type"] == "burst":
+            self._add_burst(record)
+        elif record["type"] == "message":
+            self._add_message(record)
+        elif record["type"] == "alert":
+            beacon = self._beacon(record)
+            if beacon.alert is None or record["time"] >= beacon.alert["time"]:
+                beacon.alert = record
+
+    def bursts(self, since: datetime | None = None) -> list[Record]:
+        """Each with its extent in time and frequency, and with its beacon once that is known."""
+        return [_box(burst) for burst in self._each_burst() if since is None or burst.time >= since]
+
+    def beacons(self, now: datetime) -> list[Record]:
+        """Those heard within the hour, then the bursts that have given no message yet."""
+        since = format_time(now - ACTIVE)
+        known = [_row(beacon) for beacon in self._beacons.values() if beacon.latest["time"] >= since]
+        heard_hz = {(row["generation"], round(row["frequency_hz"] / _SAME_BEACON_HZ)) for row in known}
+        waiting = [
+            burst.record
+            for burst in self._each_burst()
+            if burst.message is None
+            and now - burst.time < _SUMMING
+            and heard_hz.isdisjoint(_cells_around(burst.record))
+        ]
+        recent = format_time(now - _STILL_SENDING)
+        return known + [row for row in map(_unknown_row, _by_frequency(waiting)) if row["heard"] >= recent]
+
+    def _each_burst(self) -> Iterator[_Burst]:
+        return (burst for together in self._bursts.values() for burst in together)
+
+    def _add_burst(self, record: Record) -> None:
+        time = parse_time(record["time"])
+        together = self._bursts.setdefault(_millisecond(time), [])
+        if all(burst.record != record for burst in together):
+            together.append(_Burst(time, record))
+        if len(self._bursts) > self._most_bursts:
+            self._bursts.popitem(last=False)
+
+    def _add_message(self, record: Record) -> None:
+        beacon = self._beacon(record)
+        if parse_time(record["time"]) - parse_time(beacon.latest["time"]) > ACTIVE:
+            beacon.latest, beacon.alert = record, None  # switched on again
+        # A national message (T.009 §4.2.9) never displaces a valid one.
+        if _precedence(record) >= _precedence(beacon.latest):
+            beacon.latest = record
+        if not record.get("national"):
+            for time in record.get("burst_times") or [record["time"]]:
+                self._claim(parse_time(time), record)
+
+    def _claim(self, time: datetime, message: Record) -> None:
+        """Bursts of different beacons can start together; then the nearest in frequency is the one."""
+        near = [
+            burst
+            for step in _SAME_BURST_MS
+            for burst in self._bursts.get(_millisecond(time) + step, ())
+            if burst.record["generation"] == message["generation"]
+        ]
+        if near:
+            min(near, key=lambda b: abs(b.record["frequency_hz"] - message["frequency_hz"])).message = message
+
+    def _beacon(self, record: Record) -> _Beacon:
+        key = (record["beacon_id"], bool(record.get("self_test")))
+        beacon = self._beacons.setdefault(key, _Beacon(record))
+        self._beacons.move_to_end(key)
+        if len(self._beacons) > MOST_BEACONS:
+            self._beacons.popitem(last=False)
+        return beacon
+
+
+def _precedence(record: Record) -> tuple[bool, bool, str]:
+    return not record.get("national"), record["type"] == "message", record["time"]
+
+
+def _millisecond(time: datetime) -> int:
+    return round(time.timestamp() * 1000)
+
+
+def _cells_around(burst: Record) -> list[tuple[int, int]]:
+    cell = round(burst["frequency_hz"] / _SAME_BEACON_HZ)
+    return [(burst["generation"], cell + step) for step in (-1, 0, 1)]
+
+
+def _by_frequency(bursts: list[Record]) -> list[list[Record]]:
+    """An estimate of the receiver's own grouping, which events do not show."""
+    groups: list[list[Record]] = []
+    for burst in sorted(bursts, key=lambda burst: (burst["generation"], burst["frequency_hz"])):
+        last = groups[-1][-1] if groups else None
+        if (
+            last is None
+            or last["generation"] != burst["generation"]
+            or burst["frequency_hz"] - last["frequency_hz"] > _SAME_BEACON_HZ
+        ):
+            groups.append([])
+        groups[-1].append(burst)
+    return groups
+
+
+def _box(burst: _Burst) -> Record:
+    record, message = burst.record, burst.message or {}
+    return {
+        **{name: record[name] for name in ("time", "frequency_hz", "cn0_dbhz", "generation")},
+        **BURST_EXTENTS[record["generation"]]._asdict(),
+        "beacon_id": message.get("beacon_id"),
+        "kind": kind_of(message),
+    }
+
+
+def _row(beacon: _Beacon) -> Record:
+    latest, alert = beacon.latest, beacon.alert
+    if alert is not None:
+        state = "confirmed" if alert["confirmed"] else "unconfirmed"
+    else:
+        state = "national" if latest.get("national") else "valid"
+    row = {name: latest.get(name) for name in _SHOWN}
+    if row["latitude"] is None and alert is not None:
+        row |= {name: alert.get(name) for name in ("latitude", "longitude")}
+    return row | {
+        "kind": kind_of(latest),
+        "state": state,
+        "heard": latest["time"],
+        "bursts": latest.get("bursts"),
+        "alert": alert,
+    }
+
+
+def _unknown_row(bursts: list[Record]) -> Record:
+    """Undecoded bits say nothing certain, not even that it is a self-test."""
+    latest = max(bursts, key=lambda burst: burst["time"])
+    return {name: latest.get(name) for name in _SHOWN} | {
+        "kind": "unknown",
+        "state": "integrating",
+        "heard": latest["time"],
+        "bursts": len(bursts),
+        "alert": None,
+    }
