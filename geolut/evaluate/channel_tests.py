@@ -39,9 +39,9 @@ _KERGUELEN_HZ = 406_021_856.0
 
 def t4(effort: Effort) -> Steps:
     scores: dict[str, Scores] = {_NOMINAL: {}, _ANNEX_C: {}}
-    further = list(effort.pick(quick=(50,), full=_FURTHER_LOADS))
+    further: tuple[int, ...] = () if effort.quick else _FURTHER_LOADS
     wanted = effort.pick(
-        quick=[(_NOMINAL, _REQUIRED_LOAD), (_ANNEX_C, _R014_LOADS[0])],
+        quick=[(_NOMINAL, _REQUIRED_LOAD), (_NOMINAL, 50), (_ANNEX_C, _R014_LOADS[0])],
         full=[(kind, load) for kind in scores for load in _R014_LOADS],
     )
     while wanted:
@@ -49,9 +49,7 @@ def t4(effort: Effort) -> Steps:
         for (kind, load), score in results.items():
             scores[kind][load] = score
         holding = [kind for kind in scores if channel_capacity(scores[kind]).bound == "at least"]
-        wanted = [
-            (kind, further[0]) for kind in holding if further and (kind == _NOMINAL or not effort.quick)
-        ]
+        wanted = [(kind, further[0]) for kind in holding if further]
         further = further[1:]
     requirement = f"{_REQUIRED_LOAD} beacons in a channel: 95 % valid within 5 minutes"
     return Findings(
@@ -59,7 +57,9 @@ def t4(effort: Effort) -> Steps:
         "one channel, and the load rises until under 95 % are valid in 5 minutes or under 98 % in 10. R.014 "
         "gives two scripts. Its §3.2.4.1 asks for T.012's nominal conditions, with random periods and "
         "carriers spread by 300 Hz, and those decide §5.3. Its Annex C has one frequency and a fixed "
-        "period, so that beacons that collide once always do.",
+        "period, so that beacons that collide once always do."
+        + " A quick run tries only three loads."
+        * effort.quick,
         figures={f"Capacity, {kind}": channel_capacity(each) for kind, each in scores.items()}
         | {"Capacity, T.012's model": Model().capacity()},
         verdicts=[at_least("5.3", requirement, valid(scores[_NOMINAL][_REQUIRED_LOAD], 5), 0.95)],

@@ -39,6 +39,7 @@ class Trial:
         """A rough cost, for the progress bar and for starting long trials first."""
         duration_s = self.scenario.duration_s or 0
         bursts = sum(group.count * (group.bursts or duration_s / 30) for group in self.scenario.beacons)
+        bursts += 2 * duration_s * len(self.scenario.interferers)
         return bursts + duration_s * self.scenario.rate_hz / _SAMPLES_PER_BURST_OF_WORK
 
 
