@@ -8,12 +8,11 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 from geolut.beacon.decode import beacon_id
 from geolut.beacon.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SYNC, Field, has_second_field
 from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
-from geolut.sim.transmission import Transmission
 from geolut.units import parse_time
 
 Record = Mapping[str, Any]
@@ -26,6 +25,22 @@ _COMPARED = Field(25, 106)
 _MOST_SHIFT_BITS = 24
 _SAME_BURST_S, _SAME_BURST_HZ = 0.06, 10.0
 _PERIOD_TOLERANCE = 0.05
+
+
+class Sent(Protocol):
+    """A burst as it was sent, such as the simulator's Transmission."""
+
+    @property
+    def start_s(self) -> float: ...
+    @property
+    def hex(self) -> str: ...
+    @property
+    def frequency_hz(self) -> float: ...
+    @property
+    def cn0_dbhz(self) -> float: ...
+    @property
+    def beacon(self) -> int:
+        """The same for all bursts of one beacon event."""
 
 
 @dataclass
@@ -91,9 +106,7 @@ class Score:
         return sum(kind == (type_, fault, national) for kind in kinds)
 
 
-def score(
-    truth: Iterable[Transmission], events: Iterable[Record], start: datetime, slack_s: float = 0.1
-) -> Score:
+def score(truth: Iterable[Sent], events: Iterable[Record], start: datetime, slack_s: float = 0.1) -> Score:
     """`events` come in the order produced. True times count from `start` and are good to `slack_s`."""
     scorer = _Scorer(sorted(truth, key=lambda burst: burst.start_s), slack_s)
     for event in events:
@@ -126,7 +139,7 @@ def _content(frame: int) -> tuple[int, int | None]:
 class _Beacon:
     """One beacon event's bursts, and what has been heard of them so far."""
 
-    def __init__(self, bursts: Sequence[Transmission], slack_s: float) -> None:
+    def __init__(self, bursts: Sequence[Sent], slack_s: float) -> None:
         self.outcome = Outcome(bursts[0].beacon, beacon_id(_frame(bursts[0].hex)))
         self.contents = [_content(_frame(burst.hex)) for burst in bursts]
         self._bursts, self._starts_s, self._slack_s = bursts, [burst.start_s for burst in bursts], slack_s
@@ -174,7 +187,7 @@ class _Beacon:
 
 
 class _Scorer:
-    def __init__(self, truth: list[Transmission], slack_s: float) -> None:
+    def __init__(self, truth: list[Sent], slack_s: float) -> None:
         self._unheard = truth
         self._now_s = -float("inf")
         self._frames = list(dict.fromkeys(_frame(burst.hex) for burst in truth))

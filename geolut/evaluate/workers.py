@@ -94,7 +94,7 @@ def local_workers(count: int | None = None) -> Iterator[LocalWorkers]:
 def cluster(address: str, note: Callable[[str], None]) -> Iterator[Cluster]:
     try:
         from distributed import Client
-        from distributed.comm import get_address_host_port
+        from distributed.comm.addressing import get_address_host_port
     except ImportError:
         raise InputError("--scheduler needs Dask's cluster support; pip install 'geolut[cluster]'") from None
     connect: Any = Client
