@@ -1,7 +1,6 @@
 """`geolut run`."""
 
-from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +9,13 @@ import click
 
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
+from geolut.cli.live_output import LiveOutput
 from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.radio_flags import radio_flags, with_radio_flags
 from geolut.cli.receiver_flags import receiver_flags
 from geolut.console.listening import announcement, listen
 from geolut.delivery.settings import SpoolSettings, WebhookSettings
 from geolut.errors import GeolutError
-from geolut.events import Event
 from geolut.sources.live import LiveSource
 from geolut.station.config import Config, load_config, with_receiver_flags
 from geolut.station.location import claim_archive
@@ -62,11 +61,11 @@ def command(
         config, radio=with_radio_flags(config.radio, radio), http=with_http_flags(config.http, http)
     )
     config = _with_output_flags(config, archive_path, webhook, spool)
-    source, output = LiveSource(config.radio, config.plan), Output(as_json=as_json, verbose=verbose)
+    source, output = LiveSource(config.radio, config.plan), LiveOutput(as_json=as_json, verbose=verbose)
     if check:
         output.note("The configuration is in order.")
         return
-    with Interrupt() as interrupt, claim_archive(config, config_path) as path:
+    with Interrupt() as interrupt, closing(output), claim_archive(config, config_path) as path:
         _run(config, path, source, output, interrupt)
 
 
@@ -90,14 +89,12 @@ def _run(
     from geolut.console.relay import Relay
     from geolut.console.updates import Orders
     from geolut.station.station import Station
-
-    def show(events: Sequence[Event]) -> None:
-        with suppress(OSError):  # a log on a full disk must not stop alerts
-            output.emit(events)
+    from geolut.warm_up import warm_up
 
     with ExitStack() as stack:
         listener = stack.enter_context(listen(config.http)) if config.http.address else None
-        station = Station(config, archive_path, source, show)
+        warm_up(config.settings)
+        station = Station(config, archive_path, source, output.emit)
         try:
             stack.enter_context(source)
         except (GeolutError, OSError):
