@@ -19,6 +19,7 @@ _SHORT = _LONG * (np.arange(len(_LONG)) < 110)
 _MIDDLE = len(_LONG) / 2
 _OFFSETS = np.arange(len(_LONG)) - _MIDDLE
 _SIDE_STEPS = 100
+_CELL_STEPS = 20
 _FFT = 512
 
 _MIN_SNR = 12.5
@@ -39,6 +40,7 @@ class Carrier:
     drift_hz_per_s: float
     amplitude: float  # of the unmodulated carrier
     energy: float  # over the noise density, this is the log-likelihood of the fit
+    leftover_energy: float  # at its frequency, after the fit is taken away
     steady_energy: float  # the same for a tone that goes on before and after
     noise_density: float  # beside the carrier
     clutter_density: float  # the same, counting other carriers, and this frequency before and after
@@ -75,6 +77,7 @@ def fit_carrier(frame: Frame, center_bin: int, start_tick: int) -> Carrier | Non
         drift_hz_per_s=fit.drift_hz_per_s,
         amplitude=abs(fit.gain),
         energy=fit.energy,
+        leftover_energy=channel.leftover_energy(fit),
         steady_energy=channel.steady_energy(fit),
         noise_density=noise_density,
         clutter_density=channel.clutter_density(fit),
@@ -148,6 +151,14 @@ class _Channel:
         part = slice(max(0, fit.start - 50), fit.start + len(_LONG) + 50)
         level = self._levelled(fit.start, fit.offset_hz, fit.drift_hz_per_s)[part]
         return abs(complex(level.sum())) ** 2 / max(float(self.present[part].sum()), 1.0) * self.step_s
+
+    def leftover_energy(self, fit: _Fit) -> float:
+        rest = self._levelled(fit.start, fit.offset_hz, fit.drift_hz_per_s)
+        part = slice(fit.start, fit.start + len(_LONG))
+        rest[part] -= fit.gain * fit.envelope * self.present[part]
+        cells = rest[max(0, part.start - _SIDE_STEPS) : part.stop + _SIDE_STEPS]
+        sums = cells[: len(cells) // _CELL_STEPS * _CELL_STEPS].reshape(-1, _CELL_STEPS).sum(axis=1)
+        return float(power(sums).sum()) / _CELL_STEPS * self.step_s
 
     def clutter_density(self, fit: _Fit) -> float:
         level = self._levelled(fit.start, fit.offset_hz, fit.drift_hz_per_s)

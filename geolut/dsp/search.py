@@ -9,10 +9,11 @@ from math import sqrt
 
 import numpy as np
 
-from geolut.dsp.carrier import fit_carrier
+from geolut.dsp.carrier import Carrier, fit_carrier
 from geolut.dsp.channeliser import HOP_TICKS, Frame, Waveform
 from geolut.dsp.demodulator import Measurement, demodulate
 from geolut.dsp.detector import STEP_TICKS, Detector
+from geolut.dsp.twin import find_twin
 
 # Where in a frame bursts start: from DUE they are reported, from _NEW to _END first searched for.
 DUE_TICK = 48
@@ -82,20 +83,28 @@ class BurstSearch:
     def _measure(self, frame: Frame, center_bin: int, start_tick: int) -> _Found | None:
         """Measure the burst there, if there is one, and cancel it."""
         carrier = fit_carrier(frame, center_bin, start_tick)
-        if carrier is None:
-            return None
-        if not DUE_TICK - STEP_TICKS <= carrier.start_tick - frame.first_tick <= _END_TICK + STEP_TICKS:
-            return None  # not whole in this frame
-        shadow = self._shadow(carrier.start_tick * frame.tick_s, frame.frequency_hz(center_bin))
-        if carrier.amplitude**2 < _SHADOW * shadow:
-            return None
-        result = demodulate(frame, carrier)
+        result = None
+        if carrier and (twin := find_twin(frame, carrier)):
+            # The later burst's carrier is lifted out only for the while. The next round finds that burst.
+            earlier_tick, later = twin
+            frame.add(later, -1)
+            result = self._demodulate(frame, fit_carrier(frame, center_bin, earlier_tick))
+            frame.add(later, +1)
+        result = result or self._demodulate(frame, carrier)
         if result is None or self._is_echo(result[0]):
             return None
         found = _Found(*result)
         frame.add(found.waveform, -1)
         self._found.append(found)
         return found
+
+    def _demodulate(self, frame: Frame, carrier: Carrier | None) -> tuple[Measurement, Waveform] | None:
+        if carrier is None:
+            return None
+        if not DUE_TICK - STEP_TICKS <= carrier.start_tick - frame.first_tick <= _END_TICK + STEP_TICKS:
+            return None  # not whole in this frame
+        shadow = self._shadow(carrier.start_tick * frame.tick_s, frame.frequency_hz(carrier.center_bin))
+        return None if carrier.amplitude**2 < _SHADOW * shadow else demodulate(frame, carrier)
 
     def _measure_again(self, frame: Frame) -> list[_Found]:
         """Put back each burst whose neighbours changed, and measure it anew. Returns those that differ."""

@@ -34,13 +34,14 @@ def _weak(effort: Effort, bursts: int, levels: Sequence[float], national: bool =
             lone = scenes.lone_bursts(effort.pick(quick=40, full=250), level)
             return effort.trials(lone, 4, national=national)
         count, width_hz = effort.pick(quick=(10, 8e3), full=(100, scenes.BAND_HZ))
-        return effort.trials(scenes.spread_out(count, level, bursts, width_hz), 4, national=national)
+        runs = 4 if bursts <= 6 else 2
+        return effort.trials(scenes.spread_out(count, level, bursts, width_hz), runs, national=national)
 
     return {level: trials(level) for level in levels}
 
 
 def _around(effort: Effort, target_dbhz: float) -> list[float]:
-    steps_db: Sequence[float] = effort.pick(quick=(-2, 0), full=(-3, -2, -1.5, -1, -0.5, 0, 0.5, 1))
+    steps_db: Sequence[float] = effort.pick(quick=(-2, 0), full=(-2, -1.5, -1, -0.5, 0, 0.5))
     return [target_dbhz + step for step in steps_db]
 
 

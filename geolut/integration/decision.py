@@ -18,6 +18,7 @@ _FIRST_VETO_LOG = log(1000) - 21 * log(2)
 _SECOND_VETO_LOG = log(10) - 12 * log(2)
 _CHANGED_LOG = 4.0
 _RIVAL_LOG = 6.0
+_SCATTER_LIMIT = 1.4  # 82 bits seldom scatter this much more than they should by chance
 
 
 def hard_frame(bits: Floats) -> int:
@@ -42,7 +43,9 @@ def vetoed(validated: Validated, members: list[Member], first_veto_log: float) -
     support = np.array([member.bits for member in members]) * frame_signs(validated.frame)
     # Where the bits are weaker than their carriers promised, the sum overstates the odds.
     scale = min(1.0, float(support[:, FIRST_FIELD].sum(axis=0).mean()) / sum(m.soft.snr for m in members))
-    support *= scale
+    # A collision in phase with the data scatters the bits more than the measured noise would.
+    scatter = float(support[:, FIRST_FIELD].sum(axis=0).var()) / sum(m.soft.snr for m in members)
+    support *= scale / max(1.0, scatter / _SCATTER_LIMIT)
     if not _holds(support[:, FIRST_FIELD], first_veto_log, FIRST_DECODER):
         return None
     if validated.second_errors is not None and not _holds(

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pytest
 
 from geolut.sim import render, schedule, simulate
@@ -32,3 +34,13 @@ def test_a_burst_under_a_stronger_one_is_recovered():
     strong = in_turn(10, cn0_dbhz=48.0, frequency_hz=CENTER_HZ + 1000)
     weak = in_turn(10, cn0_dbhz=36.0, frequency_hz=CENTER_HZ + 1300)
     assert valid_share(scene(*strong, *weak, duration_s=17)) == 1
+
+
+def test_two_bursts_that_overlap_on_one_frequency_are_both_heard():
+    """R.014's Table C-1 has such a pair."""
+    firsts = in_turn(10, cn0_dbhz=36.0, frequency_hz=CENTER_HZ + 300, warm_up_hz=0.0, bit_rate=400.0)
+    pairs = [replace(first, first_s=first.first_s[0] + late_s) for first in firsts for late_s in (0, 0.1303)]
+    scenario = scene(*pairs, duration_s=17, rate_hz=8e3)
+    events = receive(simulate(scenario))
+    assert len(of_type(events, "burst")) >= 18
+    assert valid_share(scenario, events) >= 0.6
