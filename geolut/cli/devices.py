@@ -13,7 +13,7 @@ import click
 
 from geolut.errors import GeolutError
 from geolut.sources.live.soapy_library import Device, find_devices
-from geolut.sources.live.soapy_setup import Capabilities, capabilities, describe_spans
+from geolut.sources.live.soapy_setup import Capabilities, capabilities, describe_spans, listed
 
 
 @click.command("devices")
@@ -70,11 +70,11 @@ def _probe(address: str) -> Capabilities | None:
 
 def _rows(offered: Capabilities) -> dict[str, str]:
     """By the key under [radio] that each one constrains."""
-    stages = (f"{stage} {describe_spans([span], 'dB')}" for stage, span in offered.gains.items())
+    stages = (f"{stage} {describe_spans(listed(span), 'dB')}" for stage, span in offered.gains.items())
     return {
         "rate_hz": describe_spans(offered.rates_hz, "MS/s", 1e6),
         "center_hz": describe_spans(offered.frequencies_hz, "MHz", 1e6),
-        "gain_db": describe_spans([offered.gain_db], "dB"),
+        "gain_db": describe_spans(listed(offered.gain_db), "dB"),
         "gains": ", ".join(stages),
         "agc": "yes" if offered.agc else "no",
         "bias_tee": "yes" if offered.bias_tee_key else "no",

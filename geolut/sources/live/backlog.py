@@ -4,6 +4,7 @@ import threading
 import time
 from collections import deque
 from dataclasses import dataclass
+from datetime import UTC, datetime
 
 from geolut.sources.live.conditions import Notice
 from geolut.stream import Block
@@ -12,6 +13,11 @@ MAX_WAIT_S = 30.0
 MAX_BYTES = 256 << 20
 _MAX_NOTICES = 1000
 _OVERHEAD_BYTES = 1000  # of a block, so that tiny ones are bounded too
+
+
+def can_wait(block: Block) -> bool:
+    """Samples that are ahead of the clock come from a file, which loses nothing by being read later."""
+    return block.time is not None and block.time > datetime.now(UTC)
 
 
 @dataclass(frozen=True)
@@ -41,11 +47,15 @@ class Backlog:
         with self._changed:
             return time.monotonic() - self._blocks[0].since_s if self._blocks else 0.0
 
+    @property
+    def full(self) -> bool:
+        return self._bytes > MAX_BYTES or self.wait_s > MAX_WAIT_S
+
     def add_block(self, block: Block, simulated: bool) -> float:
         """Returns the seconds of signal that were dropped to make room."""
         with self._changed:
             dropped_s = 0.0
-            if self._bytes > MAX_BYTES or self.wait_s > MAX_WAIT_S:
+            if self.full and not can_wait(block):
                 # One long gap spoils fewer bursts than many short ones, and lets the reader catch up.
                 dropped_s = sum(len(old.block.samples) / old.block.stream.rate_hz for old in self._blocks)
                 self._blocks.clear()

@@ -49,8 +49,8 @@ class Capture:
                 yield from self._flush()
                 raise
             if chunk is not None:
-                heard_s = time.monotonic()
                 yield from self._gather(self._discipline.push(chunk))
+                heard_s = time.monotonic()
                 continue
             silent_s = time.monotonic() - heard_s
             if silent_s > _FLUSH_S:
@@ -63,6 +63,8 @@ class Capture:
         clock = self._clock.check(now_s) or self._radio.clock_trouble
         if self._discipline.ahead:
             clock = "samples come faster than the sample rate allows, so time runs ahead; check the rate"
+        elif self._discipline.slow:
+            clock = "samples come slower than the sample rate, so time falls behind; check the rate"
         conditions = {"clock": clock, "clipping": self._clipping.text(now_s)}
         return State({code: text for code, text in conditions.items() if text}, self._satellite)
 

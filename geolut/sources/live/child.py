@@ -17,6 +17,7 @@ import zmq
 
 from geolut.downlink.plans import Plan
 from geolut.errors import GeolutError, InputError
+from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.capture import Capture
 from geolut.sources.live.clocks import HostClock
 from geolut.sources.live.frame import Frame, State, encode
@@ -54,6 +55,9 @@ def main() -> None:
         socket.connect(f"ipc://{orders.socket_path}")
 
         def send(content: Block | State) -> None:
+            while isinstance(content, Block) and can_wait(content) and not stop.is_set():
+                if socket.poll(_SEND_TIMEOUT_MS, zmq.POLLOUT):
+                    break
             with suppress(zmq.Again):  # the sample index will show the loss
                 socket.send(encode(Frame(content, orders.settings.kind == "sim")), copy=False)
 

@@ -3,13 +3,14 @@
 A sample cannot arrive before it was taken, so the least of (arrival - samples counted / rate) over a few
 seconds is the offset between the two clocks, whatever the jitter. Samples that come later than that were
 either queued, and then the lateness goes away, or follow a loss, and then it stays. They are held until
-it shows which.
+it shows which. A source that does not keep to its rate at all is timed by counting alone.
 """
 
 import statistics
 from collections import deque
 from dataclasses import dataclass
 
+from geolut.sources.live.pace import Pace
 from geolut.sources.live.radio import Chunk
 
 _WINDOW_S = 4.0  # of the least offset: 50 ppm moves it by 0.2 ms
@@ -19,8 +20,9 @@ _JUDGE_DELIVERIES = 5
 _MAX_HOLD_S = 2.0
 _MAX_SLEW = 0.05
 _AHEAD_S = 1.0
+_STEADY_S = 0.25
 _JITTER_DELIVERIES = 64
-_SURE_LOSS = 4  # tolerances
+_SURE_LOSS, _SURE_CREEP = 4, 10  # tolerances
 
 
 @dataclass(frozen=True)
@@ -54,6 +56,13 @@ class Discipline:
         self._jitter_s: list[float] = []
         self._arrived_s = -float("inf")
         self._overflowed = False
+        self._pace = Pace()
+        self._slow_until_s = -float("inf")
+
+    @property
+    def slow(self) -> bool:
+        """Whether samples fall ever further behind the clock. Gaps for that would only cut bursts apart."""
+        return self._arrived_s < self._slow_until_s
 
     @property
     def ahead(self) -> bool:
@@ -70,6 +79,8 @@ class Discipline:
         self._arrived_s = chunk.arrived_s
         self._held.append(_Held(chunk, chunk.arrived_s - self._counted / self._rate_hz, waited_for))
         self._held_s += duration_s
+        if waited_for:
+            self._pace.add(chunk.arrived_s, self._counted / self._rate_hz)
         return placed + self._decide()
 
     def flush(self) -> list[Placed]:
@@ -88,7 +99,11 @@ class Discipline:
         waited_s = self._held[-1].chunk.arrived_s - self._held[0].chunk.arrived_s
         if self._offset_s is None:
             return self.flush() if waited_s >= _SETTLE_S or self._held_s >= _MAX_HOLD_S else []
-        if self._late_s(self._held[-1]) <= self._tolerance_s:
+        late_s = self._late_s(self._held[-1])
+        # Checked first, since steady creep would be learned as ever more jitter.
+        if self.slow or (late_s > _SURE_CREEP * self._least_tolerance_s and self._pace.creeping):
+            return self._count_on()
+        if late_s <= self._tolerance_s:
             if self._held_s < _JUDGE_S / 2 or len(self._held) == 1:  # a longer run was a queue, not jitter
                 self._learn_jitter()
             return self.flush()
@@ -100,6 +115,8 @@ class Discipline:
 
     def _judge(self) -> list[Placed]:
         """Everything held is late."""
+        if self._pace.creeping:
+            return self._count_on()
         late_s = [self._late_s(held) for held in self._held]
         level_s, half = min(late_s), len(late_s) // 2
         draining = half > 0 and min(late_s[:half]) - level_s > self._tolerance_s
@@ -111,6 +128,12 @@ class Discipline:
         if self._overflowed or not jitter_before_loss:
             self._insert_gap(level_s)
         return self._release(count)
+
+    def _count_on(self) -> list[Placed]:
+        """Once the samples have kept pace for a while, what they fell behind by becomes one gap."""
+        if self._pace.creeping:
+            self._slow_until_s = self._arrived_s + 2 * _WINDOW_S
+        return self.flush()
 
     def _late_s(self, held: _Held) -> float:
         assert self._offset_s is not None
@@ -144,6 +167,8 @@ class Discipline:
             self._steady_offset_s, self._steady_since_s = least_s, signal_s
         if self.ahead:  # until samples keep pace again: then it was only a long queue
             return least_s - self._offset_s if signal_s - self._steady_since_s > 2 * _WINDOW_S else 0.0
+        if least_s < self._offset_s and signal_s - self._steady_since_s < _STEADY_S:
+            return 0.0  # it may be on its way to being ahead
         limit_s = _MAX_SLEW * duration_s
         return min(max(least_s - self._offset_s, -limit_s), limit_s)
 

@@ -61,7 +61,7 @@ def describe_spans(spans: Sequence[Span], unit: str, scale: float = 1) -> str:
     parts = [f"{low / scale:g}" + (f" to {high / scale:g}" if high > low else "") for low, high in spans]
     if len(parts) > 24:
         parts[12:-4] = ["..."]
-    return f"{', '.join(parts)} {unit}"
+    return f"{', '.join(parts)} {unit}" if parts else "not listed"
 
 
 def configure(
@@ -113,12 +113,17 @@ def _set_gains(device: Device, offered: Capabilities, settings: RadioSettings) -
     if offered.agc:
         device.call("setGainMode", *CHANNEL, not settings.has_gain if settings.agc is None else settings.agc)
     if settings.gain_db is not None:
-        _require_within("a gain", settings.gain_db, [offered.gain_db], "dB")
+        _require_within("a gain", settings.gain_db, listed(offered.gain_db), "dB")
         device.call("setGain", *CHANNEL, settings.gain_db)
     for name, gain_db in settings.gains.items():
         stage = _choose("gain stage", name, list(offered.gains))
-        _require_within(f"a {stage} gain", gain_db, [offered.gains[stage]], "dB")
+        _require_within(f"a {stage} gain", gain_db, listed(offered.gains[stage]), "dB")
         device.call("setGainElement", *CHANNEL, stage, gain_db)
+
+
+def listed(gain_db: Span) -> list[Span]:
+    """SoapySDR answers 0 to 0 for a driver that states no range."""
+    return [gain_db] if any(gain_db) else []
 
 
 def _choose(what: str, name: str, choices: list[str]) -> str:

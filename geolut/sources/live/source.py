@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Self
 
 from geolut.downlink.plans import Plan
 from geolut.events import Origin
-from geolut.sources.live.backlog import Backlog
+from geolut.sources.live.backlog import Backlog, can_wait
 from geolut.sources.live.conditions import Lingering, Notice, changes
 from geolut.sources.live.frame import State
 from geolut.sources.live.settings import RadioSettings
@@ -129,6 +129,8 @@ class LiveSource:
         self._heard_s, self._lost = now_s, False
 
     def _queue(self, block: Block, simulated: bool, now_s: float) -> None:
+        while self._backlog.full and can_wait(block) and not self._stop.wait(_POLL_S):
+            pass
         if dropped_s := self._backlog.add_block(block, simulated):
             self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; lower the rate", now_s)
 

@@ -3,6 +3,7 @@
 //   file, epoch  sample n of the file is on the air at the Unix time epoch + n / rate
 //   fault        what goes wrong 1.5 s into the stream, the first time that the radio is opened
 //   log          a file that gets a line for each setting, and the count of empty reads
+//   plain        it states no gain range and has no bias tee
 //   absent       the radio cannot be found while this file exists
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -46,7 +47,7 @@ public:
     double getFrequency(int, size_t) const override { return center; }
     void setBandwidth(int, size_t, double) override { throw std::runtime_error("no such filter"); }
     Names listGains(int, size_t) const override { return {"LNA", "VGA"}; }
-    Range getGainRange(int, size_t, Text) const override { return {0, 40}; }
+    Range getGainRange(int, size_t, Text) const override { return {0, args.count("plain") ? 0.0 : 40.0}; }
     void setGain(int, size_t, Text name, double value) override { log(name, value); }
     bool hasGainMode(int, size_t) const override { return true; }
     void setGainMode(int, size_t, bool automatic) override { log("agc", automatic); }
@@ -103,7 +104,7 @@ public:
         }
         if (next == filled) {
             filled += std::llround(BUFFER_S * rate);
-            pause(epoch + filled / rate + (fault == "slow_link" ? 0.2 : 0) - now());
+            if (fault != "unthrottled") pause(epoch + filled / rate + (fault == "slow_link" ? 0.2 : 0) - now());
         }
         size_t count = std::min<size_t>(room, filled - next);
         if (fault == "short_reads") count = std::min<size_t>(count, 1 + std::rand() % 200);

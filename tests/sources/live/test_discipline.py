@@ -121,7 +121,31 @@ def test_a_file_played_too_fast_keeps_its_own_time():
     result = Result((Chunk(c.samples, c.arrived_s / 20), true_s) for c, true_s in deliver(200))
     assert result.discipline.ahead
     assert result.gaps_s == []
-    assert np.ptp(result.errors_s) < 0.1
+    assert np.ptp(result.errors_s) < 0.001
+
+
+@pytest.mark.parametrize("buffer", [500, 5000, 10_000])
+@pytest.mark.parametrize("slow", [0.003, 0.02, 0.3])
+def test_a_file_played_too_slowly_is_not_cut_by_gaps(slow, buffer):
+    """As by a loop that sleeps for each buffer's length, and now and then oversleeps."""
+    chunks = list(deliver(60, buffer=buffer))
+    rng, count = np.random.default_rng(1), len(chunks)
+    extra_s = slow * buffer / RATE_HZ * rng.uniform(0.5, 1.5, count) + 0.03 * (rng.random(count) < 0.02)
+    late = zip(chunks, np.cumsum(extra_s), strict=True)
+    result = Result((Chunk(c.samples, c.arrived_s + late_s), true_s) for (c, true_s), late_s in late)
+    assert result.discipline.slow
+    assert result.gaps_s == []
+
+
+def test_time_catches_up_in_one_gap_when_a_slow_source_keeps_pace_again():
+    def delayed(chunk, true_s):
+        late_s = 0.05 * np.clip(true_s - 5, 0, 10)
+        return Chunk(chunk.samples, chunk.arrived_s + late_s), true_s + late_s
+
+    result = Result(itertools.starmap(delayed, deliver(40, jitter_s=0.0003)))
+    assert not result.discipline.slow
+    assert result.gaps_s == pytest.approx([0.5], abs=0.01)
+    assert result.errors_s[-200:].max() < 0.010
 
 
 @given(st.lists(st.tuples(st.integers(1, 100_000), st.floats(0, 3), st.sampled_from([0, 0, 0, 7, None]))))

@@ -16,7 +16,7 @@ from geolut.events import Alert, Burst
 from geolut.receiver import Receiver
 from geolut.settings import Settings
 from geolut.sim import Beacons, Scenario, join, schedule, simulate
-from geolut.sources.live import LiveSource, RadioSettings
+from geolut.sources.live import LiveSource, RadioSettings, backlog
 from tests.sources.live.listening import Heard, wait_for
 
 pytestmark = pytest.mark.usefixtures("bench")
@@ -154,6 +154,20 @@ def test_an_unlocked_reference_is_an_alarm(rig):
 def test_clipping_is_a_warning(rig):
     with rig.source("clipping", extra=",file=") as source:
         assert "lower the gain" in Heard(source).notice("clipping").text
+
+
+def test_a_source_that_outruns_the_clock_waits_for_the_reader(rig, monkeypatch):
+    monkeypatch.setattr(backlog, "MAX_BYTES", 4_000_000)  # 14 s
+    with rig.source("unthrottled", extra=",file=") as source:
+        wait_for(lambda: source.backlog_s > 1.5)
+        heard = Heard(source).signal(120)
+    assert heard.gaps == []
+
+
+def test_a_driver_that_states_no_range_takes_any_gain(rig):
+    with rig.source(extra=",plain=1", gain_db=30, gains={"LNA": 45}) as source:
+        Heard(source).signal(0.1)
+    assert rig.log["LNA"] == "45"
 
 
 def test_settings_reach_the_driver(rig):
