@@ -11,6 +11,7 @@ from geolut.downlink.references import Reference
 from geolut.units import format_time, parse_time
 
 MOST_ON_A_PAGE = 1000
+CALIBRATION_CODES = ("calibrated", "calibration_lost")
 _TREND = timedelta(days=1)
 _MOST_TREND_POINTS = 3000
 _MOST_TRENDS = 8
@@ -54,6 +55,14 @@ def recall(archive: Archive, now: datetime) -> Watch:
             for alert in latest(archive, replace(own, types=("alert",)), 1):
                 watch.add(alert)
     return watch
+
+
+def calibration(archive: Archive) -> Record | None:
+    """The last word on it since the station started."""
+    for status in latest(archive, Query(types=("status",)), MOST_ON_A_PAGE):
+        if status["code"] in (*CALIBRATION_CODES, "started"):
+            return None if status["code"] == "started" else status
+    return None
 
 
 def with_deliveries(archive: Archive | None, alert: Record) -> Record:

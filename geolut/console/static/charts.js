@@ -22,6 +22,7 @@ export class Chart {
   constructor(container, { height = 170, least = 2, dots = false, bare = false, xText = null }) {
     const axis = { stroke: colour("dim"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false }, show: !bare };
     const values = (_plot, ticks, _axis, _space, step) => ticks.map((x) => (xText ? xText(x) : clock(x, step)));
+    const points = { show: (plot) => dots && plot.data[0].length < 100, size: 6, fill: colour("accent") };
     const options = {
       width: container.clientWidth,
       height,
@@ -33,8 +34,8 @@ export class Chart {
         x: { time: !xText, range: (_plot, low, high) => (bare || xText ? [low, high] : range(low, high, 60)) },
         y: { range: (_plot, low, high) => range(low, high, least) },
       },
-      axes: [{ ...axis, values, size: 28, space: 80 }, { ...axis, size: 46 }],
-      series: [{}, { stroke: colour("accent"), width: 1.5, points: { show: dots && undefined, size: 6, fill: colour("accent") } }],
+      axes: [{ ...axis, values, size: 28, space: 80 }, { ...axis, size: 46, space: 22 }],
+      series: [{}, { stroke: colour("accent"), width: 1.5, points }],
     };
     this.plot = new uPlot(options, [[], []], container);
     this.observer = new ResizeObserver(() => this.plot.setSize({ width: container.clientWidth, height }));

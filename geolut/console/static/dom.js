@@ -2,7 +2,9 @@
 
 export const byId = (id) => document.getElementById(id);
 
-export const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
+const colours = {};
+export const colour = (name) =>
+  (colours[name] ??= getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim());
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 

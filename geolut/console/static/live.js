@@ -62,7 +62,7 @@ export class LivePage {
     const last = recent.at(-1);
     this.trends[key].show(points);
     if (!last || nowS - last.s > 5) return render(byId(id), el("b", {}, "–"), el("small", {}, "no samples"));
-    if (last[key] === null) return render(byId(id), el("b", {}, "–"), el("small", {}, "not measurable here: aim by the noise floor"));
+    if (last[key] === null) return render(byId(id), el("b", {}, "–"), el("small", {}, "not measurable at this tuning"));
     const peak = Math.max(...points.map(([, value]) => value));
     render(byId(id), el("b", {}, last[key].toFixed(2)), ` ${unit}`, el("small", {}, `minute's peak ${peak.toFixed(2)}`));
   }

@@ -80,7 +80,10 @@ export class Waterfall {
     for (let hz = Math.ceil(lowHz / stepHz) * stepHz; hz < highHz; hz += stepHz) {
       if (inside(hz, 22)) this.write((hz / 1e6).toFixed(3), x(hz), TOP + height + 13, "center", "dim");
     }
-    for (const [letter, hz] of Object.entries(channels)) if (inside(hz, 0)) this.write(letter, x(hz), 9, "center", "text");
+    const every = Math.ceil(14 / (x(channels.B) - x(channels.A)));
+    Object.entries(channels).forEach(([letter, hz], n) => {
+      if (n % every === 0 && inside(hz, 0)) this.write(letter, x(hz), 9, "center", "text");
+    });
     const stepS = spanS > 120 ? 60 : spanS / 4;
     for (let s = Math.floor(topS / stepS) * stepS; s > topS - spanS; s -= stepS) {
       const clear = y(s) > TOP + 5 && y(s) < TOP + height - 3;
@@ -109,32 +112,43 @@ export class Waterfall {
 
   // Newest first, so that where labels would overlap it is the older one that is left out.
   drawBursts(area, bursts) {
-    const { pen } = this;
-    const labelled = [];
-    for (const burst of [...bursts].reverse()) {
-      const kind = kindOf(burst);
-      const middleS = seconds(burst.time) + burst.duration_s / 2;
-      const [x, y] = [area.x(burst.frequency_hz), area.y(middleS)];
-      // Each spectrum spans two seconds, and smears a burst by as much.
-      const halfHeight = Math.max(4, y - area.y(middleS + burst.duration_s / 2 + 1.2));
-      const halfWidth = Math.max(5, area.x(burst.frequency_hz + burst.bandwidth_hz / 2) - x + 1);
-      if (y - halfHeight > TOP + area.height) continue;
-      Object.assign(pen, { strokeStyle: colour(kind), lineWidth: 1.25 });
-      pen.setLineDash(burst.beacon_id ? [] : [3, 2]);
-      pen.strokeRect(x - halfWidth, y - halfHeight, 2 * halfWidth, 2 * halfHeight);
-      const text = `${symbol(kind)} ${burst.beacon_id?.slice(0, 6) ?? `${burst.cn0_dbhz.toFixed(0)} dB-Hz`}`;
-      const width = pen.measureText(text).width;
-      const left = [x + halfWidth + 4, x - halfWidth - 4 - width, x - width / 2].find(
-        (at) => at > LEFT && at + width < LEFT + area.width &&
-          !labelled.some((other) => Math.abs(other.y - y) < 12 && at < other.right && at + width > other.left),
-      );
-      if (left === undefined) continue;
-      labelled.push({ y, left, right: left + width });
-      pen.fillStyle = "rgb(8 12 26 / 0.7)";
-      pen.fillRect(left - 2, y - 7, width + 4, 13);
-      this.write(text, left, y, "left", kind);
+    const boxes = bursts.map((burst) => box(area, burst)).filter(({ top }) => top < TOP + area.height).reverse();
+    for (const { burst, left, right, top, bottom } of boxes) {
+      Object.assign(this.pen, { strokeStyle: colour(kindOf(burst)), lineWidth: 1.25 });
+      this.pen.setLineDash(burst.beacon_id ? [] : [3, 2]);
+      this.pen.strokeRect(left, top, right - left, bottom - top);
     }
+    // A second-generation box spans most of the band, so labels may lie across one.
+    const taken = boxes.filter(({ burst }) => burst.generation === 1);
+    for (const each of boxes) this.drawLabel(area, each, taken);
   }
+
+  drawLabel(area, { burst, left, right, top, bottom }, taken) {
+    const kind = kindOf(burst);
+    const id = area.width > 600 ? burst.beacon_id : burst.beacon_id && `${burst.beacon_id.slice(0, 6)}…`;
+    const text = `${symbol(kind)} ${id ?? `${burst.cn0_dbhz.toFixed(0)} dB-Hz`}${burst.generation === 2 ? " 2nd gen." : ""}`;
+    const width = this.pen.measureText(text).width;
+    const y = Math.min(Math.max((top + bottom) / 2, TOP + 7), TOP + area.height - 6);
+    const place = [right + 4, left - 4 - width, right - 6 - width, left + 6]
+      .map((x) => ({ left: x, right: x + width, top: y - 6, bottom: y + 6 }))
+      .find((at) => at.left > LEFT && at.right < LEFT + area.width && !taken.some((other) => overlap(at, other)));
+    if (!place) return;
+    taken.push(place);
+    this.pen.fillStyle = "rgb(8 12 26 / 0.8)";
+    this.pen.fillRect(place.left - 2, y - 7, width + 4, 13);
+    this.write(text, place.left, y, "left", kind);
+  }
+}
+
+const overlap = (a, b) => a.left < b.right && b.left < a.right && a.top < b.bottom && b.top < a.bottom;
+
+function box(area, burst) {
+  const middleS = seconds(burst.time) + burst.duration_s / 2;
+  const [x, y] = [area.x(burst.frequency_hz), area.y(middleS)];
+  // Each spectrum spans two seconds, and smears a burst by as much.
+  const halfHeight = Math.max(4, y - area.y(middleS + burst.duration_s / 2 + 1.2));
+  const halfWidth = Math.max(5, area.x(burst.frequency_hz + burst.bandwidth_hz / 2) - x + 1);
+  return { burst, left: x - halfWidth, right: x + halfWidth, top: y - halfHeight, bottom: y + halfHeight };
 }
 
 // Where a pixel covers several bins it shows the strongest, so that no carrier falls between pixels.

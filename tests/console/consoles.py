@@ -1,0 +1,103 @@
+"""Consoles to test: in this process, and as the commands that a user runs."""
+
+import json
+import re
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
+from dataclasses import replace
+from urllib.error import HTTPError
+from urllib.request import ProxyHandler, Request, build_opener
+
+from geolut.archive import Archive
+from geolut.console.app import create_app
+from geolut.console.updates import Orders, Update
+from geolut.console.views import StationView
+from geolut.station.board import Health
+from geolut.station.http import HttpSettings
+from tests.archive.examples import ALERT, BURST, DECODED, MESSAGE, at
+from tests.delivery.servers import PATIENCE_S
+
+TOKEN = "only-for-these-tests"
+SECOND_ID = "9934039823D000000000000"
+_SECOND = {"generation": 2, "hex": "0" + "3A" * 31, "frequency_hz": 406.05e6, "time": at(70)}
+SECOND_GENERATION = [
+    replace(BURST, bit_rate=300.0, **_SECOND),
+    replace(MESSAGE, beacon_id=SECOND_ID, bursts=1, burst_times=(at(70),), **_SECOND),
+    replace(ALERT, beacon_id=SECOND_ID, origin="simulated", **_SECOND),
+]
+
+
+def message(number, time_s=50, kind="distress", **fields):
+    usual = {"beacon_id": f"{number:015X}", "frequency_hz": 406.02e6 + 1000 * number, "bursts": 1}
+    times = {"time": at(time_s), "burst_times": (at(time_s),)}
+    return replace(MESSAGE, **usual | times | {"decoded": DECODED | {"kind": kind}} | fields)
+
+
+class Console:
+    """A station's console, whose events and clock are played by the test."""
+
+    def __init__(self, folder, **http):
+        self.path, self.time_s = folder / "archive.db", 0.0
+        Archive(self.path).close()
+        self.orders = Orders(
+            http=HttpSettings(**http), archive_path=self.path, station="dish", origin="live", start=at(100)
+        )
+        self.restart()
+
+    def restart(self):
+        self.view = StationView(self.orders, lambda: self.time_s)
+        self.client = create_app(self.view, self.orders.http).test_client()
+
+    def hear(self, *events, spectra=(), archived=True, **health):
+        if archived:
+            with Archive(self.path) as archive:
+                archive.add(events)
+        now = at(100 + self.time_s)
+        state = Health(**{"time": now, "started": at(0), "last_sample": now} | health)
+        self.view.apply(Update(state, list(events), list(spectra)))
+
+    def get(self, path):
+        response = self.client.get(f"/api/v1/{path}")
+        assert response.status_code == 200, response.text
+        return response.json
+
+
+@contextmanager
+def serving(*arguments, **options):
+    """The command's process, and the address that it announced."""
+    command = [sys.executable, "-m", "geolut", *map(str, arguments)]
+    options = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True} | options
+    with subprocess.Popen(command, **options) as process:
+        try:
+            said = ""
+            while not (found := re.search(r"Open (http://127\.0\.0\.1:\d+/)", said)):
+                line = process.stderr.readline()
+                assert line, said
+                said += line
+            yield process, found[1]
+        finally:
+            process.terminate()
+            try:
+                process.wait(PATIENCE_S)
+            finally:
+                process.kill()
+
+
+def fetch(url, **headers):
+    """The status, and the JSON."""
+    try:
+        response = build_opener(ProxyHandler({})).open(Request(url, headers=headers), timeout=PATIENCE_S)
+    except HTTPError as error:
+        response = error
+    with response:
+        return response.status, json.load(response)
+
+
+def poll(url, condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not condition(answer := fetch(url)[1]):
+        assert time.monotonic() < deadline_s, answer
+        time.sleep(0.2)
+    return answer

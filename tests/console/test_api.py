@@ -1,0 +1,213 @@
+"""The JSON API, the metrics, and who may read them."""
+
+import base64
+import csv
+import io
+import json
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from prometheus_client.parser import text_string_to_metric_families
+
+from geolut.console import app
+from geolut.errors import InputError
+from geolut.events import to_json
+from geolut.monitor.spectrum import Spectrum
+from geolut.station.board import DestinationHealth
+from geolut.station.http import HttpSettings, split_address
+from tests.archive.examples import ALERT, EVENTS, STATUS, SYSTEM, at
+from tests.console.consoles import SECOND_GENERATION, SECOND_ID, TOKEN, Console, message
+
+SPECTRUM = Spectrum(at(100), 406.0e6, 125.0, np.float32([-80, -78.5, -200, 0]), -80.0, 3.25)
+
+
+@pytest.fixture(scope="module")
+def console(tmp_path_factory):
+    console = Console(tmp_path_factory.mktemp("console"))
+    console.hear(*EVENTS, *SECOND_GENERATION, message(7, 80, national=True))
+    return console
+
+
+@pytest.mark.parametrize(
+    ("filters", "types"),
+    [
+        ("type=alert&type=status", ["alert", "status", "alert"]),
+        ("kind=system", ["message"]),
+        ("country=fran", ["message"]),
+        ("country=Atlantis", []),
+        (f"beacon={SECOND_ID.lower()}", ["alert", "message", "burst"]),
+        ("since=2025-03-14T12:00:51Z&until=2025-03-14T12:01:00Z&country=619&beacon=", ["alert"]),
+    ],
+)
+def test_search(console, filters, types):
+    assert [event["type"] for event in console.get(f"events?{filters}")["events"]] == types
+
+
+@pytest.mark.parametrize("limit", [1, 2, 3, 5])
+def test_pages_hold_every_event_once_even_where_several_share_an_instant(console, limit):
+    page, found = {"next_until": ""}, []
+    while page["next_until"] is not None:
+        page = console.get(f"events?limit={limit}&until={page['next_until']}")
+        found += page["events"]
+    assert found == console.get("events")["events"]
+    assert len(found) == len(EVENTS) + 4
+
+
+@pytest.mark.parametrize(
+    ("path", "status", "words"),
+    [
+        ("events?typ=alert", 400, "choose from type"),
+        ("events?kind=sos", 400, "choose from distress"),
+        ("events?since=yesterday", 400, "ISO 8601"),
+        ("events?since=2026-01-01&until=2025-01-01", 400, "swap them"),
+        ("events?limit=1001", 400, "from 1 to 1000"),
+        ("beacons/12", 400, "15 or 23 hex digits"),
+        ("beacons/FFFFFFFFFFFFFFF", 404, "no message"),
+        ("export.xls", 404, "not found"),
+    ],
+)
+def test_a_bad_request_is_told_why(console, path, status, words):
+    response = console.client.get(f"/api/v1/{path}")
+    assert response.status_code == status
+    assert words in response.json["error"]
+
+
+@given(st.dictionaries(st.sampled_from(["type", "since", "until", "beacon", "country", "limit"]), st.text()))
+def test_no_filter_makes_the_server_fail(console, filters):
+    assert console.client.get("/api/v1/events", query_string=filters).status_code in (200, 400)
+
+
+def test_exports_keep_text_as_text_and_mark_what_is_not_a_real_alert(console):
+    def export(name):
+        with console.client.get(f"/api/v1/export.{name}") as response:
+            return response.data.decode("utf-8-sig")
+
+    rows = list(csv.DictReader(io.StringIO(export("csv?country=619"))))
+    assert {row["identity"] for row in rows} == {"", "'=1+1\x1b[2J"}
+    assert [row["origin"] for row in rows if row["type"] == "alert"] == ["replay", "simulated"]
+    assert [row["national"] for row in rows if row["type"] == "message"] == ["false", "false", "true"]
+    assert json.loads(export(f"json?type=alert&beacon={ALERT.beacon_id}")) == to_json(ALERT)
+    assert [f["geometry"]["coordinates"] for f in json.loads(export("geojson"))["features"]] == [
+        [-4, -5.25]
+    ] * 5
+
+
+def test_too_large_an_export_is_refused_and_never_cut_short(console, monkeypatch):
+    monkeypatch.setattr(app, "MOST_EXPORTED", 4)
+    for _ in range(3):  # a refusal gives its turn back
+        assert "geolut archive export" in console.client.get("/api/v1/export.json").json["error"]
+    with console.client.get("/api/v1/export.json?type=burst") as response:
+        assert response.text.count("\n") == 4
+
+
+def test_system_beacons_have_trends(console):
+    [trend] = console.get("references")["references"]
+    assert trend["beacon_id"] == SYSTEM.beacon_id
+    assert [point["cn0_dbhz"] for point in trend["points"]] == [31.5]
+
+
+def test_spectra_are_given_once_as_tenths_of_a_decibel(tmp_path):
+    console = Console(tmp_path)
+    console.hear(spectra=[SPECTRUM, replace(SPECTRUM, time=at(101), noise_floor_db=-np.inf)])
+    first, second = console.get("band")["spectra"]
+    assert list(base64.b64decode(first["levels"])) == [30, 45, 0, 255]
+    assert console.get(f"band?after={first['time']}")["spectra"] == [second]
+    assert second["noise_floor_db"] is None
+
+
+def test_healthz_fails_before_samples_when_they_stop_and_when_the_station_hangs(tmp_path):
+    console = Console(tmp_path)
+
+    def after(seconds, **health):
+        console.time_s += seconds
+        if health:
+            console.hear(**health)
+        return console.client.get("/healthz").status_code
+
+    assert after(0) == 503
+    assert after(1, last_sample=at(101)) == 200
+    assert after(6, last_sample=at(101)) == 503
+    assert after(1, last_sample=at(108)) == 200
+    assert after(6) == 503
+
+
+def test_metrics(tmp_path):
+    console = Console(tmp_path)
+    destinations = {"mcc": DestinationHealth(4, "refused")}
+    console.hear(
+        *EVENTS, spectra=[SPECTRUM], alarms=(STATUS,), counts={"burst": 3}, destinations=destinations
+    )
+    families = text_string_to_metric_families(console.client.get("/metrics").text)
+    found = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    expected = {
+        ("geolut_receiving",): 1,
+        ("geolut_noise_floor_db",): -80,
+        ("geolut_downlink_db",): 3.25,
+        ("geolut_events_total", "burst"): 3,
+        ("geolut_events_total", "alert"): 0,
+        ("geolut_active_beacons", "distress"): 1,
+        ("geolut_alarm", "samples_lost", "warning"): 1,
+        ("geolut_deliveries_waiting", "mcc"): 4,
+    }
+    assert {key: found.get(key) for key in expected} == expected
+
+
+def test_calibration_is_remembered_until_the_station_starts_again(tmp_path):
+    console = Console(tmp_path)
+    console.hear(replace(STATUS, code="calibrated"))
+    console.restart()
+    assert console.get("status")["calibration"]["code"] == "calibrated"
+    console.hear(replace(STATUS, code="started", time=at(90)))
+    assert console.get("status")["calibration"] is None
+
+
+@pytest.mark.parametrize(
+    ("host", "status"),
+    [
+        *((host, 200) for host in ("localhost:8406", "127.0.0.1", "[::1]:8406", "DISH.test:80")),
+        *((host, 421) for host in ("other.test", "localhost.other.test:8406", "127.0.0.1.other.test")),
+    ],
+)
+def test_the_host_header_is_checked(tmp_path, host, status):
+    client = Console(tmp_path, hosts=("dish.test",)).client
+    assert client.get("/api/v1/status", headers={"Host": host}).status_code == status
+
+
+@pytest.mark.parametrize("path", ["/", "/static/main.js", "/metrics", "/healthz", "/api/v1/events"])
+def test_a_token_guards_everything(tmp_path, path):
+    console = Console(tmp_path, token=TOKEN)
+    console.hear()
+
+    def status(**options):
+        with console.client.get(path, **options) as response:
+            assert "default-src 'none'" in response.headers["Content-Security-Policy"]
+            assert ("WWW-Authenticate" in response.headers) == (response.status_code == 401)
+            return response.status_code
+
+    assert [status(), status(auth=("me", "wröng")), status(auth=(TOKEN, ""))] == [401] * 3
+    assert status(auth=("anyone", TOKEN)) == status(headers={"Authorization": f"Bearer {TOKEN}"}) == 200
+
+
+def test_nothing_can_be_written(console):
+    rules = console.client.application.url_map.iter_rules()
+    assert {method for rule in rules for method in rule.methods} == {"GET", "HEAD", "OPTIONS"}
+
+
+def test_only_loopback_needs_no_token():
+    for text, host in (("8406", "127.0.0.1"), ("localhost:8406", "127.0.0.1"), ("[::1]:8406", "::1")):
+        assert tuple(map(str, HttpSettings(address=text).endpoint())) == (host, "8406")
+    for text in ("0.0.0.0:8406", "[::]:8406"):
+        with pytest.raises(InputError, match="needs a token"):
+            HttpSettings(address=text).endpoint()
+        assert HttpSettings(address=text, token=TOKEN).endpoint()[1] == 8406
+    with pytest.raises(InputError, match="16 to 200"):
+        HttpSettings(token="short")
+
+
+@pytest.mark.parametrize("text", ["", "127.0.0.1", "127.0.0.1:65536", "dish:80", "::1", "127.0.0.1:-1"])
+def test_a_bad_address_is_refused(text):
+    with pytest.raises(InputError, match="write it like"):
+        split_address(text)

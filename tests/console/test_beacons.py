@@ -1,0 +1,117 @@
+"""Which beacons the console lists, in what state and order."""
+
+from dataclasses import replace
+
+import pytest
+
+from geolut.archive import Archive
+from geolut.archive.ledger import Ledger
+from geolut.console import watch
+from geolut.delivery.parcel import wrap
+from geolut.events import to_json
+from tests.archive.examples import ALERT, BURST, EVENTS, MESSAGE, NEIGHBOUR, at
+from tests.console.consoles import SECOND_GENERATION, Console, message
+
+
+@pytest.fixture
+def console(tmp_path):
+    return Console(tmp_path)
+
+
+def listed(console, *names):
+    return [tuple(row[name] for name in names) for row in console.get("beacons")["beacons"]]
+
+
+def test_a_beacon_goes_from_integrating_to_sent_only_once_every_destination_has_it(console):
+    console.hear(BURST, replace(BURST, time=at(50), frequency_hz=BURST.frequency_hz + 2))
+    assert listed(console, "state", "kind", "bursts", "beacon_id") == [("integrating", "unknown", 2, None)]
+    console.hear(MESSAGE)
+    assert listed(console, "state", "kind", "beacon_id") == [("valid", "distress", MESSAGE.beacon_id)]
+    console.hear(ALERT)
+    assert listed(console, "state") == [("confirmed",)]
+    parcel = wrap(ALERT, "alert", "dish", "replay", 1)
+    with Archive(console.path) as archive:
+        Ledger(archive).post([("mcc", parcel.record), ("spool", parcel.record)])
+        Ledger(archive).mark_delivered({("spool", parcel.id): at(52)})
+        assert listed(console, "state") == [("confirmed",)]
+        [alert] = console.get(f"beacons/{ALERT.beacon_id}")["alerts"]
+        assert alert["deliveries"] == {"mcc": None, "spool": "2025-03-14T12:00:52.000000Z"}
+        Ledger(archive).mark_delivered({("mcc", parcel.id): at(53)})
+    assert listed(console, "state") == [("sent",)]
+
+
+def test_the_most_urgent_come_first(console):
+    console.hear(
+        message(1, kind="system"),
+        message(2, self_test=True),
+        message(3, kind="test"),
+        NEIGHBOUR,
+        message(4, national=True),
+        message(5),
+        replace(ALERT, confirmed=False),
+    )
+    assert listed(console, "kind", "state") == [
+        ("distress", "unconfirmed"),
+        ("distress", "valid"),
+        ("distress", "national"),
+        ("unknown", "integrating"),
+        ("test", "valid"),
+        ("self-test", "valid"),
+        ("system", "valid"),
+    ]
+
+
+def test_no_self_test_or_national_message_hides_the_same_beacons_distress(console):
+    console.hear(message(1), message(1, 60, self_test=True), message(1, 70, national=True))
+    assert listed(console, "kind", "state") == [("distress", "valid"), ("self-test", "valid")]
+
+
+def test_a_silent_beacon_leaves_the_list_and_returns_without_its_old_alert(console):
+    console.hear(*EVENTS)
+    console.time_s = 3600
+    assert listed(console, "state") == []
+    console.hear(replace(MESSAGE, time=at(3690)))
+    assert listed(console, "state") == [("valid",)]
+    console.orders = replace(console.orders, start=at(3700))
+    console.restart()
+    assert listed(console, "state") == [("valid",)]
+
+
+def test_a_restart_recalls_the_list_and_events_given_again_change_nothing(console):
+    console.hear(*EVENTS, *SECOND_GENERATION)
+    before = console.get("beacons"), console.get("band")["bursts"]
+    console.restart()
+    console.hear(*EVENTS, archived=False)
+    assert console.get("beacons") == before[0]
+    assert sorted(map(str, console.get("band")["bursts"])) == sorted(map(str, before[1]))
+
+
+def test_a_restart_recalls_an_alert_from_hours_ago_whose_beacon_is_still_on(console):
+    console.hear(
+        replace(ALERT, time=at(-9000)), *(replace(MESSAGE, time=at(s)) for s in range(-9000, 1, 900))
+    )
+    console.restart()
+    assert listed(console, "state") == [("confirmed",)]
+
+
+def test_alerts_are_listed_while_the_archive_cannot_be_read(console):
+    console.path.unlink()
+    console.hear(MESSAGE, ALERT, archived=False)
+    [(state, alert)] = listed(console, "state", "alert")
+    assert (state, alert["deliveries"]) == ("confirmed", None)
+
+
+def test_bursts_take_the_name_and_extent_of_their_own_beacon(console):
+    console.hear(BURST, NEIGHBOUR, MESSAGE, *SECOND_GENERATION)
+    boxes = [(b["beacon_id"], b["duration_s"], b["bandwidth_hz"]) for b in console.get("band")["bursts"]]
+    second = SECOND_GENERATION[1].beacon_id
+    assert boxes == [(MESSAGE.beacon_id, 0.52, 1600), (None, 0.52, 1600), (second, 1, 76_800)]
+
+
+def test_memory_is_bounded(monkeypatch):
+    monkeypatch.setattr(watch, "MOST_BEACONS", 10)
+    watching = watch.Watch(most_bursts=20)
+    for number in range(50):
+        watching.add(to_json(replace(BURST, time=at(number))))
+        watching.add(to_json(message(number, number)))
+    assert (len(watching.bursts()), len(watching.beacons(at(50)))) == (20, 10)

@@ -1,0 +1,181 @@
+"""The pages in Chromium, against a simulated station and a past archive."""
+
+import json
+import shutil
+from dataclasses import replace
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from geolut.archive import Archive
+from tests.archive.examples import ALERT, DECODED, EVENTS, STATUS, SYSTEM
+from tests.console.consoles import SECOND_GENERATION, SECOND_ID, message, serving
+from tests.delivery.servers import PATIENCE_S
+
+MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
+PHONE = {"width": 360, "height": 740}
+# Nothing but the page under test may use the network.
+FLAGS = (
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+)
+SCENARIO = """
+rate_hz = "16k"
+center_hz = "406.04M"
+
+[[beacons]]
+country_code = 227
+latitude = 45.5
+longitude = -6.25
+frequency_hz = 406_037_000
+cn0_dbhz = 45
+first_s = 1
+period_s = 4
+
+[[beacons]]
+self_test = true
+frequency_hz = 406_043_000
+cn0_dbhz = 45
+first_s = 2
+bursts = 1
+"""
+# How many of the waterfall's pixels have about this colour, at this share of the way across the band.
+PIXELS = """([share, rgb]) => {
+    const canvas = document.getElementById("waterfall");
+    const x = Math.round(54 + share * (canvas.width - 54));
+    const { data } = canvas.getContext("2d").getImageData(x - 4, 18, 8, canvas.height - 40);
+    const near = (at) => rgb.every((value, n) => Math.abs(data[at + n] - value) < 60);
+    return data.filter((_, at) => at % 4 === 0 && near(at)).length;
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    program = shutil.which("chromium") or shutil.which("chromium-browser")
+    if program is None:
+        pytest.skip("the chromium package is not installed")
+    expect.set_options(timeout=PATIENCE_S * 1000)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
+
+
+@pytest.fixture
+def page(browser):
+    """It fails the test on a script error, a breach of the security policy, or a request to elsewhere."""
+    context, faults = browser.new_context(viewport={"width": 1400, "height": 900}), []
+    context.set_default_timeout(PATIENCE_S * 1000)
+    page = context.new_page()
+    page.on("pageerror", faults.append)
+    page.on("console", lambda line: is_fault(line.text) and faults.append(line.text))
+    page.on("request", lambda request: "http://127.0.0.1:" in request.url or faults.append(request.url))
+    yield page
+    context.close()
+    assert faults == []
+
+
+def is_fault(text):
+    return "Content Security Policy" in text or (
+        "Error" in text and "fetch" not in text and "time" not in text
+    )
+
+
+@pytest.fixture(scope="module")
+def past(tmp_path_factory):
+    path = tmp_path_factory.mktemp("past") / "past.db"
+    marked = message(1, decoded=DECODED | {"identity": MARKUP, "country": MARKUP, "latitude": 10.0})
+    with Archive(path) as archive:
+        archive.add([*EVENTS, *SECOND_GENERATION, marked, message(2, national=True)])
+        archive.add([replace(STATUS, text=MARKUP)])
+    with serving("archive", "serve", path, "--http", "127.0.0.1:0") as (_, url):
+        yield url
+
+
+def wait_for_pixels(page, share, rgb):
+    for _ in range(5 * PATIENCE_S):
+        if page.evaluate(PIXELS, [share, rgb]):
+            return
+        page.wait_for_timeout(200)
+    pytest.fail(f"the waterfall has no {rgb} at {share}")
+
+
+def test_an_operator_follows_an_alert_and_the_page_outlives_its_station(page, tmp_path):
+    (tmp_path / "scene.toml").write_text(SCENARIO)
+    run = ("run", "--source", f"sim:{tmp_path / 'scene.toml'}", "--archive", tmp_path / "a.db")
+    with serving(*run, "--spool", tmp_path / "spool", "--http", "127.0.0.1:0") as (_, url):
+        page.goto(url)
+        expect(page.locator("#alert")).to_contain_text("SIMULATED DISTRESS ALERT")
+        assert "DISTRESS ALERT" in page.title()
+        rows = page.locator("#beacons tbody tr")
+        expect(rows.first).to_contain_text("Sent, confirmed")
+        expect(rows.first).to_contain_text("France")
+        expect(rows.last).to_contain_text("self-test")
+        expect(page.locator("#floor")).to_contain_text("dBFS/Hz")
+        wait_for_pixels(page, 5 / 16, [255, 255, 255])  # 406.037 MHz
+        assert page.evaluate(PIXELS, [15 / 16, [255, 255, 255]]) == 0
+        expect(page.locator("#live-map.drawn .marker.distress")).to_have_count(1)
+
+        page.locator("#acknowledge").press("Enter")
+        rows.first.get_by_role("link").focus()
+        heard = rows.first.locator("td").last
+        expect(heard).not_to_have_text(heard.inner_text())  # an update does not take the focus away
+        page.keyboard.press("Enter")
+        expect(page.locator("#beacon-alerts")).to_contain_text("spool: delivered")
+        expect(page.locator("#beacon-fields")).to_contain_text("45.5000° N 6.2500° W")
+        expect(page.locator("#beacon-bursts")).to_contain_text("406.03")
+
+        page.reload()
+        page.get_by_role("link", name="Health").click()
+        expect(page.locator("#figures")).to_contain_text("Arriving")
+        expect(page.locator("#alert")).to_be_hidden()
+        expect(page.locator("#stale")).to_be_hidden()
+    expect(page.locator("#stale")).to_contain_text("Stale since")
+    expect(page.locator("#condition")).to_have_text("Disconnected")
+    with serving(*run, "--http", url):
+        expect(page.locator("#log")).to_contain_text("stopped")
+        expect(page.locator("#stale")).to_be_hidden()
+
+
+def test_what_is_not_a_real_alert_is_marked_and_second_generation_bursts_are_wide(page, past):
+    page.goto(past)
+    rows = page.locator("#beacons tbody tr")
+    expect(page.locator("#condition")).to_have_text("Archive: not live")
+    expect(rows.filter(has_text=ALERT.beacon_id)).to_contain_text("Replayed")
+    expect(rows.filter(has_text=SECOND_ID)).to_contain_text("Simulated")
+    expect(rows.filter(has_text=SECOND_ID)).to_contain_text("2nd gen.")
+    expect(rows.filter(has_text=message(2).beacon_id)).to_contain_text("National: not T.009 valid")
+    expect(rows.filter(has_text=SYSTEM.beacon_id)).to_contain_text("system")
+    expect(page.locator("#alert")).to_be_hidden()
+    wait_for_pixels(page, 0.85, [255, 107, 115])
+    assert page.evaluate(PIXELS, [0.05, [255, 107, 115]]) == 0
+
+
+def test_search_and_export(page, past):
+    page.goto(f"{past}#/archive")
+    page.get_by_label("Type").select_option("alert")
+    page.get_by_label("Until").fill("2025-03-14T12:01")
+    page.get_by_label("Country").fill("ivoire")
+    page.keyboard.press("Enter")
+    expect(page.locator("#found")).to_have_text("1 event, newest first")
+    with page.expect_download() as started:
+        page.get_by_role("button", name="GeoJSON").click()
+    [feature] = json.loads(started.value.path().read_text())["features"]
+    assert feature["properties"]["beacon_id"] == ALERT.beacon_id
+    page.get_by_label("Beacon ID").fill("nonsense")
+    page.keyboard.press("Enter")
+    expect(page.locator("#search-error")).to_contain_text("15 or 23 hex digits")
+
+
+def test_every_page_fits_a_phone_and_shows_a_beacons_text_as_text(page, past):
+    page.set_viewport_size(PHONE)
+    for address, place, text in (
+        ("", "#beacons", MARKUP),
+        (f"beacon/{message(1).beacon_id}", "#beacon-fields", MARKUP),
+        (f"beacon/{SECOND_ID}", "#beacon-bursts", SECOND_GENERATION[0].hex),
+        ("health", "#log", MARKUP),
+        ("archive", "#results", MARKUP),
+    ):
+        page.goto(f"{past}#/{address}")
+        expect(page.locator(place)).to_contain_text(text)
+        assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], address
+        assert page.locator("main img").count() == 0
+    assert page.locator("#interferers canvas").count() == 1
