@@ -2,19 +2,21 @@
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from geolut.beacon.frame import to_hex
-from geolut.beacon.signal import SHORT_BITS
+from geolut.beacon.signal import BAND_CENTER_HZ, SHORT_BITS
 from geolut.downlink.correction import Correction
 from geolut.downlink.plans import UPLINK, Plan, find_plan
 from geolut.downlink.tuning import Downlink, open_downlink
+from geolut.dsp.band import Band
 from geolut.dsp.channeliser import Channeliser, Frame
 from geolut.dsp.demodulator import Measurement
 from geolut.dsp.search import DUE_TICK, BurstSearch
 from geolut.errors import InputError
-from geolut.events import Burst, Event, Status
+from geolut.events import Burst, Event, Message, Status
 from geolut.integration.decision import hard_frame
 from geolut.integration.integrator import Integrator
 from geolut.integration.track import to_evidence
@@ -25,9 +27,15 @@ from geolut.settings import Settings
 from geolut.stream import Block, Samples
 from geolut.timebase import Timebase
 
+if TYPE_CHECKING:
+    from geolut.second import SecondGeneration
+
 _MAX_FILL_S = 2.0  # a shorter gap is filled with silence; after a longer one the search starts afresh
 _PIECE = 1 << 17  # samples taken at once, whatever a block's size
 _DOWNLINK_HZ = 1e9
+_SECOND_REACH_HZ = 19.2e3  # half the chip rate each side of 406.05 MHz holds 70 % of a burst's power
+
+_Heard = tuple[Burst, list[Message]]  # with the messages that it completes
 
 
 class _Run:
@@ -40,6 +48,7 @@ class _Run:
         self.downlink = open_downlink(block.stream, plan, settings.ppm, wide=bool(settings.references))
         self.channeliser = Channeliser(self.downlink.band)
         self.search = BurstSearch()
+        self.hears_second = _hears_second(self.downlink.band, settings)
         self.timebase = Timebase(start)
         self.monitor = InterferenceMonitor(self.downlink.band.rate_hz, self.timebase.utc)
         self.band_samples = 0
@@ -57,6 +66,7 @@ class Pipeline:
         self._settings = settings
         self._run: _Run | None = None
         self._integrator = Integrator(settings.national)
+        self._second: SecondGeneration | None = None
         self._rules = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
         self.searched_hz: tuple[float, float] | None = None
         self._plan = UPLINK if settings.satellite is None else find_plan(settings.satellite, settings.plans)
@@ -103,9 +113,17 @@ class Pipeline:
         following = _Run(block, self._settings, self._plan, block.time or start)
         events = self._end_run() + events
         self._run, band = following, following.downlink.band
+        if following.hears_second:
+            self._start_second()
         held_hz = np.clip([band.low_hz, band.high_hz], *self._plan.band_hz).tolist()
         self.searched_hz = (min(*held_hz, *self.searched_hz or ()), max(*held_hz, *self.searched_hz or ()))
         return following, events
+
+    def _start_second(self) -> None:
+        from geolut.second import SecondGeneration  # not even imported for the first generation alone
+
+        self._second = self._second or SecondGeneration(self._settings.second_search_hz)
+        self._second.restart()
 
     def _feed(self, run: _Run, samples: Samples) -> list[Event]:
         events = []
@@ -140,26 +158,46 @@ class Pipeline:
             densities = Densities.of(frame)
             middle_s = frame.first_tick * frame.tick_s + frame.duration_s / 2
             self._densities = densities, run.timebase.utc(middle_s), run.downlink
-            for measurement in run.search.process(frame):
-                events += self._take_burst(measurement, run.timebase)
+            for burst, messages in self._hear(run, frame, run.timebase.utc(middle_s)):
+                events += self._report(burst, messages)
             events += [self._correction.place(event) for event in run.monitor.process(frame, densities)]
             settled_s = (frame.first_tick + DUE_TICK) * frame.tick_s
             events += self._rules.advance(run.timebase.utc(settled_s))
             run.timebase.forget_before(settled_s)
         return events
 
-    def _take_burst(self, measurement: Measurement, timebase: Timebase) -> list[Event]:
-        # The integrator works on frequencies as heard, so that no change of calibration can split a beacon.
-        burst = _burst(measurement, timebase)
-        if measurement.faint and not self._integrator.expects(burst):
-            return []
-        heard = self._integrator.add(burst, measurement.soft)
-        changes = [status for message in heard for status in self._correction.observe(message)]
+    def _hear(self, run: _Run, frame: Frame, time: datetime) -> list[_Heard]:
+        # Integrators work on frequencies as heard, so that no change of calibration can split a beacon.
+        heard = []
+        for measurement in run.search.process(frame):
+            burst = _burst(measurement, run.timebase)
+            if not measurement.faint or self._integrator.expects(burst):
+                heard.append((burst, self._integrator.add(burst, measurement.soft)))
+        if self._second is not None and run.hears_second:
+            heard += self._second.process(frame, self._correction.offset_hz(time), run.timebase)
+        return sorted(heard, key=lambda each: each[0].time)
+
+    def _report(self, burst: Burst, messages: list[Message]) -> list[Event]:
+        changes: list[Event] = [status for each in messages for status in self._correction.observe(each)]
+        if self._settings.generations == "2" and burst.generation == 1:
+            return changes  # heard only to be subtracted, and to calibrate on
         events: list[Event] = [*self._rules.advance(burst.time), self._correction.correct(burst)]
-        for message in heard:
+        for message in messages:
             corrected = self._correction.correct(message)
             events += [corrected, *self._rules.add(corrected)]
         return events + changes
+
+
+def _hears_second(band: Band, settings: Settings) -> bool:
+    low_hz, high_hz = BAND_CENTER_HZ - _SECOND_REACH_HZ, BAND_CENTER_HZ + _SECOND_REACH_HZ
+    held = band.low_hz <= low_hz and high_hz <= band.high_hz
+    if settings.generations in ("2", "both") and not held:
+        raise InputError(
+            f"second-generation beacons need {low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz, and these samples "
+            f"hold {band.low_hz / 1e6:.4f}-{band.high_hz / 1e6:.4f};\n"
+            "raise the sample rate or retune, or use --generations 1"
+        )
+    return held and settings.generations != "1"
 
 
 def _require_plan(block: Block, settings: Settings) -> None:

@@ -6,7 +6,10 @@ from typing import Literal
 
 from geolut.downlink.plans import PLANS, Plan
 from geolut.downlink.references import Reference
+from geolut.errors import InputError
 from geolut.events import Origin
+
+SECOND_SEARCH_LIMITS_HZ = (100.0, 30e3)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -16,8 +19,17 @@ class Settings:
     ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
     references: tuple[Reference, ...] = ()  # beacons of known frequency to calibrate on
     generations: Literal["1", "2", "both"] | None = None  # None: all that the samples can hold
+    second_search_hz: float = 1250.0  # each side of 406.05 MHz, for weak second-generation bursts
     swap_iq: bool | None = None  # None: find out
     system_beacons: bool = False  # alert on orbitography beacons too (T.009 §4.2.3)
     repeat_interval_s: float | None = None  # None: never repeat an alert (T.009 §4.2.6)
     national: bool = False  # also report messages that only soft decoding recovers (T.009 §4.2.9)
     origin: Origin = "replay"
+
+    def __post_init__(self) -> None:
+        low_hz, high_hz = SECOND_SEARCH_LIMITS_HZ
+        if not low_hz <= self.second_search_hz <= high_hz:
+            raise InputError(
+                f"a second-generation search of {self.second_search_hz:g} Hz each way is out of range; "
+                f"give {low_hz:g} to {high_hz:g}"
+            )

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from typing import ClassVar
 
 from geolut.beacon.bch import BCH1, BCH2
 from geolut.beacon.signal import LONG_BITS
@@ -12,6 +13,7 @@ from geolut.errors import InputError
 class Field:
     """A run of bits, numbered as in T.001."""
 
+    frame_bits: ClassVar[int] = LONG_BITS
     first_bit: int
     last_bit: int
 
@@ -24,13 +26,13 @@ class Field:
         return (1 << self.width) - 1
 
     def get(self, frame: int) -> int:
-        return frame >> LONG_BITS - self.last_bit & self.ones
+        return frame >> self.frame_bits - self.last_bit & self.ones
 
     def put(self, frame: int, value: int) -> int:
         """The frame with this field replaced."""
         if not 0 <= value <= self.ones:
             raise ValueError(f"{value} does not fit bits {self.first_bit}-{self.last_bit}")
-        return frame ^ (self.get(frame) ^ value) << LONG_BITS - self.last_bit
+        return frame ^ (self.get(frame) ^ value) << self.frame_bits - self.last_bit
 
 
 BIT_SYNC = 0b111_1111_1111_1111

@@ -11,7 +11,10 @@ from geolut.beacon.decode import Reading, beacon_id, describe, readings
 from geolut.beacon.frame import Field, has_second_field, to_hex
 from geolut.beacon.layout import Value
 from geolut.beacon.location_protocols import fixed_bits
-from geolut.rules.inspection import FORMS, Inspection, hex_digits, inspect
+from geolut.beacon.second import decode as second
+from geolut.beacon.second import frame as second_fields
+from geolut.rules.inspection import LENGTHS, Inspection, hex_digits, inspect_either
+from geolut.rules.second_inspection import MESSAGE_DIGITS, SecondInspection
 
 
 @click.command()
@@ -21,13 +24,14 @@ def command(texts: tuple[str, ...], as_json: bool) -> None:
     """Explain a message or a beacon ID, field by field.
 
     HEX is a beacon ID of 15 characters, or a message of 22, 28, 30 or 36, in either case, with or without
-    spaces. Bit errors are corrected as the receiver would correct them.
+    spaces. A second-generation ID has 23, and its message 51 or 63. Bit errors are corrected as the
+    receiver would correct them.
 
     \b
     Example:
       geolut decode 56E68 04002 20200 96552 50
     """
-    inspections = [inspect(text) for text in _regroup(texts)]
+    inspections = [inspect_either(text) for text in _regroup(texts)]
     if as_json:
         click.echo("\n".join(json.dumps(_record(found)) for found in inspections))
     else:
@@ -36,10 +40,12 @@ def command(texts: tuple[str, ...], as_json: bool) -> None:
 
 def _regroup(texts: Sequence[str]) -> Sequence[str]:
     """The shell splits a message that was typed in groups. Arguments that are whole stay apart."""
-    return texts if any(len(hex_digits(text)) in FORMS for text in texts) else [" ".join(texts)]
+    return texts if any(len(hex_digits(text)) in LENGTHS for text in texts) else [" ".join(texts)]
 
 
-def _record(found: Inspection) -> dict[str, Any]:
+def _record(found: Inspection | SecondInspection) -> dict[str, Any]:
+    if isinstance(found, SecondInspection):
+        return _second_record(found)
     record = {"beacon_id": beacon_id(found.frame), "generation": 1} | describe(
         found.frame, found.given.last_bit
     )
@@ -56,23 +62,39 @@ def _record(found: Inspection) -> dict[str, Any]:
     }
 
 
-def _explain(found: Inspection) -> Iterator[str]:
+def _second_record(found: SecondInspection) -> dict[str, Any]:
+    record: dict[str, Any] = {"beacon_id": second_fields.beacon_id(found.message), "generation": 2}
+    record |= second.describe(found.message, id_only=not found.is_message)
+    if not found.is_message:
+        return record
+    return record | {
+        "hex": second_fields.to_hex(found.message),
+        "valid": not found.faults,
+        "faults": found.faults,
+        "complete": not found.faults,
+        "self_test": None,  # only the spreading code tells
+        "bch_corrected_bits": found.corrected,
+    }
+
+
+def _explain(found: Inspection | SecondInspection) -> Iterator[str]:
     record = _record(found)
     summary = {
         "Beacon ID": record["beacon_id"],
         "Country": f"{record['country']} ({record['country_code']})",
         "Protocol": record["protocol"],
-        "Beacon": f"{record['beacon_type']}, {record['identity']}",
+        "Beacon": ", ".join(filter(None, (record["beacon_type"], record["identity"]))),
         "Position": _position(record),
     }
     if record.get("cancellation"):
-        summary["Cancelled"] = "the ELT(DT) has withdrawn its alert"
+        summary["Cancelled"] = "the beacon has withdrawn its alert"
     if found.is_message:
         summary |= {"Message": record["hex"], "Status": _status(found)}
     yield from (f"{label:<11}{text}" for label, text in summary.items())
     yield ""
     yield f"{'Bits':<9}{'Field':<25}Value"
-    for name, field, value in _rows(found, record):
+    rows = _second_rows(found) if isinstance(found, SecondInspection) else _rows(found, record)
+    for name, field, value in rows:
         bits = f"{field.first_bit}-{field.last_bit}" if field.width > 1 else str(field.first_bit)
         yield f"{bits:<9}{name.replace('_', ' '):<25}{_text(value)}"
 
@@ -81,16 +103,20 @@ def _position(record: dict[str, Any]) -> str:
     latitude, longitude = record["latitude"], record["longitude"]
     if latitude is None:
         return "none"
+    place = f"{abs(latitude):.5f} {'NS'[latitude < 0]}, {abs(longitude):.5f} {'EW'[longitude < 0]}"
+    if record["generation"] == 2:
+        return f"{place}, to 3.4 m"
     arcsec = record["position_resolution_arcsec"]
     resolution = f"{arcsec // 60} minutes" if arcsec >= 60 else f"{arcsec} seconds"
-    place = f"{abs(latitude):.5f} {'NS'[latitude < 0]}, {abs(longitude):.5f} {'EW'[longitude < 0]}"
     remark = " (coarse: no offsets from a second field)" if record["position_coarse"] else ""
     return f"{place}, to {resolution}{remark}"
 
 
-def _status(found: Inspection) -> str:
+def _status(found: Inspection | SecondInspection) -> str:
     if found.faults:
         return "NOT VALID: " + "; ".join(found.faults)
+    if isinstance(found, SecondInspection):
+        return "valid" if found.digits == MESSAGE_DIGITS else "unchecked: given without its BCH code"
     status = "valid, complete" if found.complete else "valid, incomplete"
     return status + (", self-test" if found.self_test else "")
 
@@ -119,6 +145,13 @@ def _rows(found: Inspection, record: dict[str, Any]) -> list[Reading]:
         rows.append(Reading("BCH-2", Field(133, 144), _corrections(found.second_corrected, failure)))
     given = range(found.given.first_bit, found.given.last_bit + 1)
     return sorted((row for row in rows if row.field.first_bit in given), key=lambda row: row.field.first_bit)
+
+
+def _second_rows(found: SecondInspection) -> list[Reading]:
+    rows = second.readings(found.message, id_only=not found.is_message)
+    if found.digits == MESSAGE_DIGITS:
+        rows.append(Reading("BCH", second_fields.PARITY, _corrections(found.corrected, "more than 6 errors")))
+    return rows
 
 
 def _coded(name: str, field: Field, frame: int, meaning: str) -> Reading:

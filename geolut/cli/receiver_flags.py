@@ -12,6 +12,7 @@ from geolut.cli.params import parsed_by
 from geolut.downlink.plans import PLANS, read_plans
 from geolut.downlink.references import parse_reference
 from geolut.errors import InputError
+from geolut.units import parse_hz
 
 MAX_PPM = 1000
 
@@ -67,6 +68,13 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
     "generations": (
         "--generations",
         {"type": click.Choice(["1", "2", "both"]), "help": "Beacons to listen for. [default: all that fit]"},
+    ),
+    "second_search_hz": (
+        "--second-search",
+        {
+            "type": parsed_by("hz", parse_hz),
+            "help": "How far from 406.05 MHz to search for weak second-generation bursts. [default: 1250]",
+        },
     ),
     "swap_iq": ("--swap-iq/--no-swap-iq", {"help": "Whether I and Q are swapped. [default: detect]"}),
     "system_beacons": (

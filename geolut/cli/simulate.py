@@ -123,7 +123,7 @@ def _warn_of_unheard(scenario: "Scenario") -> None:
         _warn("the scenario has no [[beacons]] and no interferers, so the samples are only noise")
     low_hz, high_hz = scenario.heard_band_hz
     for number, group in enumerate(scenario.beacons, 1):
-        lowest_hz, highest_hz = extremes(group.frequency_hz)
+        lowest_hz, highest_hz = extremes(group.frequencies_hz)
         if group.count and not low_hz <= lowest_hz <= highest_hz <= high_hz:
             _warn(
                 f"beacons[{number}] can lie outside the {low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz "

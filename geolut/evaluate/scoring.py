@@ -12,6 +12,7 @@ from typing import Any, Literal, Protocol
 
 from geolut.beacon.decode import beacon_id
 from geolut.beacon.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SYNC, Field, has_second_field
+from geolut.beacon.second import frame as second
 from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
 from geolut.units import parse_time
 
@@ -22,6 +23,7 @@ BURST_S = CARRIER_S + LONG_BITS / BIT_RATE_BPS
 SOURCE_AGREEMENT = 0.8  # from which an anomaly is put down to a beacon (R.014 §3.2.6.2 c)
 _FIRST_FIELD = Field(16, 106)  # with the frame sync, so that a self-test cannot pass for an alert
 _COMPARED = Field(25, 106)
+_SECOND = 1 << second.Bits.frame_bits  # marks a second-generation message among the frames
 _MOST_SHIFT_BITS = 24
 _SAME_BURST_S, _SAME_BURST_HZ = 0.06, 10.0
 _PERIOD_TOLERANCE = 0.05
@@ -128,11 +130,17 @@ def likeliest_source(frame: int, sent: Iterable[int]) -> tuple[int | None, int, 
 
 
 def _frame(text: str) -> int:
-    return int(text.ljust(LONG_BITS // 4, "0"), 16)
+    return int(text, 16) | _SECOND if len(text) > LONG_BITS // 4 else int(text.ljust(LONG_BITS // 4, "0"), 16)
+
+
+def _beacon_id(frame: int) -> str:
+    return second.beacon_id(frame) if frame & _SECOND else beacon_id(frame)
 
 
 def _content(frame: int) -> tuple[int, int | None]:
     """The protected bits. An error in any other bit is no anomaly."""
+    if frame & _SECOND:
+        return second.MAIN_FIELD.get(frame) | _SECOND, second.ROTATING_FIELD.get(frame)
     return _FIRST_FIELD.get(frame), SECOND_PROTECTED.get(frame) if has_second_field(frame) else None
 
 
@@ -140,7 +148,7 @@ class _Beacon:
     """One beacon event's bursts, and what has been heard of them so far."""
 
     def __init__(self, bursts: Sequence[Sent], slack_s: float) -> None:
-        self.outcome = Outcome(bursts[0].beacon, beacon_id(_frame(bursts[0].hex)))
+        self.outcome = Outcome(bursts[0].beacon, _beacon_id(_frame(bursts[0].hex)))
         self.contents = [_content(_frame(burst.hex)) for burst in bursts]
         self._bursts, self._starts_s, self._slack_s = bursts, [burst.start_s for burst in bursts], slack_s
         self._used: dict[tuple[int, int | None], set[str]] = {}  # the bursts behind each complete message
@@ -237,13 +245,13 @@ class _Scorer:
             self.result.national_messages += 1
         else:
             self.result.messages += 1
-        senders = self._senders.get(_FIRST_FIELD.get(frame), ())
+        senders = self._senders.get(_content(frame)[0], ())
         beacon = next((sender for sender in senders if sender.began_by(time_s)), None)
         if beacon is None:
             self._add_anomaly(event, "not sent")
             return
         wrong = event["complete"] and _content(frame) not in beacon.contents
-        if is_alert and FRAME_SYNC.get(frame) == SELF_TEST_SYNC:
+        if is_alert and not frame & _SECOND and FRAME_SYNC.get(frame) == SELF_TEST_SYNC:
             self._add_anomaly(event, "self-test")
         elif wrong:
             self._add_anomaly(event, "wrong second field")
@@ -256,7 +264,7 @@ class _Scorer:
 
     def _add_anomaly(self, event: Record, fault: Fault) -> None:
         source, shift, agreement = likeliest_source(_frame(event["hex"]), self._frames)
-        source_id = beacon_id(source) if source is not None and agreement >= SOURCE_AGREEMENT else None
+        source_id = _beacon_id(source) if source is not None and agreement >= SOURCE_AGREEMENT else None
         national = bool(event.get("national"))
         self.result.anomalies.append(
             Anomaly(event["type"], event["time"], event["hex"], fault, national, source_id, shift, agreement)

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from importlib.metadata import version
 from pathlib import Path
+from typing import Literal
 
 import geolut
 from geolut.errors import GeolutError
@@ -28,6 +29,7 @@ _SAMPLES_PER_BURST_OF_WORK = 15_000
 class Trial:
     scenario: Scenario
     national: bool = False
+    generations: Literal["1", "both"] = "1"
 
     @functools.cached_property
     def key(self) -> str:
@@ -66,7 +68,9 @@ def run_trial(trial: Trial, expected_digest: str) -> Score:
 def _received(trial: Trial) -> Iterator[Record]:
     from geolut.receiver import Receiver  # slow to import, and only workers need it
 
-    receiver = Receiver(Settings(swap_iq=False, generations="1", national=trial.national, origin="simulated"))
+    receiver = Receiver(
+        Settings(swap_iq=False, generations=trial.generations, national=trial.national, origin="simulated")
+    )
     for block in simulate(trial.scenario):
         yield from map(to_json, receiver.process(block))
     yield from map(to_json, receiver.finish())

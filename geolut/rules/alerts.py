@@ -175,6 +175,8 @@ class AlertRules:
         if second is not None and second.integrations >= 2:
             news, integrations, second.sent = not second.sent, second.integrations, True
         else:
+            if second is not None and content.incomplete_hex is None:
+                second.sent |= news  # it cannot be left out, so its confirmation will add nothing
             content = _without_second_field(beacon, content)
         if not (news or self._repeat_is_due(first, time_us)):
             return []

@@ -2,10 +2,13 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from math import floor
 from typing import Any
 
 from geolut.beacon.decode import describe
 from geolut.beacon.frame import FIRST_PROTECTED, PDF1, PDF2, TAIL, from_hex, has_second_field, to_hex
+
+_CELL_DEGREES = 0.25  # an airliner stays in one for two of its bursts or more
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,5 +39,23 @@ def _first_generation(text: str, complete: bool) -> Content:
     )
 
 
+def _second_generation(text: str, complete: bool) -> Content:
+    """One code protects the whole message, so the two fields are ours: see docs/second-generation.md."""
+    # Imported here, so that a receiver of the first generation alone never pays for it.
+    from geolut.beacon.second import decode, frame
+
+    message = int(text, 16)
+    cell = [floor(degrees / _CELL_DEGREES) for degrees in decode.position(message) or ()]
+    return Content(
+        hex=text,
+        complete=complete,
+        first=f"{frame.BEACON_TYPE.get(message)} {frame.is_cancellation(message)} {cell}",
+        second=f"{frame.MAIN_FIELD.get(message):X}",
+        shape=frame.beacon_id(message),  # the spreading code fixes the bits' places, so none can shift
+        incomplete_hex=None,
+        decoded=decode.describe(message),
+    )
+
+
 # By generation: from a message's `hex` and `complete`.
-READERS: dict[int, Callable[[str, bool], Content]] = {1: _first_generation}
+READERS: dict[int, Callable[[str, bool], Content]] = {1: _first_generation, 2: _second_generation}

@@ -20,10 +20,12 @@ from geolut.beacon.frame import (
 )
 from geolut.beacon.signal import LONG_BITS
 from geolut.errors import InputError
+from geolut.rules.second_inspection import SECOND_FORMS, SecondInspection, inspect_second
 from geolut.rules.validation import MAX_FIRST_ERRORS, Validated, fixed_bits_hold, verify
 
 # By number of hexadecimal characters.
 FORMS = {15: BEACON_ID, 22: Field(25, 112), 28: Field(1, 112), 30: Field(25, 144), 36: Field(1, 144)}
+LENGTHS = (*FORMS, *SECOND_FORMS)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,8 +48,16 @@ def hex_digits(text: str) -> str:
     return re.sub(r"[\s\ufeff]", "", text).removeprefix("0x").removeprefix("0X")
 
 
+def inspect_either(text: str) -> Inspection | SecondInspection:
+    digits = _checked_digits(text, LENGTHS)
+    return inspect_second(digits) if len(digits) in SECOND_FORMS else inspect(digits)
+
+
 def inspect(text: str) -> Inspection:
-    given, received = _parse(text)
+    """Of the first generation."""
+    digits = _checked_digits(text, tuple(FORMS))
+    given = FORMS[len(digits)]
+    received = given.put(build_frame(0, None), int(digits, 16))
     if given == BEACON_ID:
         return Inspection(given=given, frame=received)
     faults = []
@@ -79,18 +89,18 @@ def inspect(text: str) -> Inspection:
     )
 
 
-def _parse(text: str) -> tuple[Field, int]:
+def _checked_digits(text: str, lengths: tuple[int, ...]) -> str:
     digits = hex_digits(text)
     shown = ascii(text if len(text) <= 70 else text[:67] + "...")
     if stray := re.search(r"[^0-9A-Fa-f]", digits):
         raise InputError(f"{shown} holds {stray[0]!a}; write the message in hexadecimal, 0-9 and A-F")
-    if len(digits) not in FORMS:
+    if len(digits) not in lengths:
+        second = "; in the second generation 23, or 51 or 63" if lengths == LENGTHS else ""
         raise InputError(
             f"{shown} has {len(digits)} characters;\n"
-            "give 15 for a first-generation beacon ID, or 22, 28, 30 or 36 for a message"
+            f"give 15 for a first-generation beacon ID, or 22, 28, 30 or 36 for a message{second}"
         )
-    given = FORMS[len(digits)]
-    return given, given.put(build_frame(0, None), int(digits, 16))
+    return digits
 
 
 def _verify(received: int) -> Validated | None:

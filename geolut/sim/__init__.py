@@ -6,6 +6,7 @@ from geolut.sim.radio import GainStep, Radio
 from geolut.sim.render import join, render
 from geolut.sim.scenario import Beacons, Scenario, Update, load_scenario
 from geolut.sim.schedule import schedule, simulate
+from geolut.sim.second import SpreadTransmission
 from geolut.sim.spread import Normal
 from geolut.sim.transmission import Transmission
 
@@ -18,6 +19,7 @@ __all__ = [
     "Pulses",
     "Radio",
     "Scenario",
+    "SpreadTransmission",
     "Transmission",
     "Update",
     "Voice",

@@ -19,6 +19,10 @@ def require_within(settings: object, **limits: tuple[float, float]) -> None:
                 raise InputError(f"{name} must be between {low:.10g} and {high:.10g}, not {value:.10g}")
 
 
-def require_hex(text: str | None) -> None:
-    if text is not None and not re.fullmatch(r"[0-9A-Fa-f]{28}(?:[0-9A-Fa-f]{8})?", text):
+def require_hex(text: str | None, generation: int = 1) -> None:
+    if text is None:
+        return
+    if generation == 2 and not re.fullmatch(r"[0-3][0-9A-Fa-f]{62}", text):
+        raise InputError(f"hex must be 63 hexadecimal characters, two zero bits first, not {text[:70]!r}")
+    if generation == 1 and not re.fullmatch(r"[0-9A-Fa-f]{28}(?:[0-9A-Fa-f]{8})?", text):
         raise InputError(f"hex must be 28 or 36 hexadecimal characters, from bit 1, not {text[:40]!r}")

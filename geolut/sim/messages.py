@@ -5,10 +5,19 @@ from typing import Literal
 from geolut.beacon import encode
 from geolut.beacon.bch import BCH1
 from geolut.beacon.frame import FIRST_PROTECTED, FRAME_SYNC, PDF1, SELF_TEST_SYNC, Field, to_hex
+from geolut.beacon.second import encode as second_encode
+from geolut.beacon.second import frame as second_frame
 
 Protocol = Literal["epirb", "elt", "plb", "elt-dt", "user-location", "short", "orbitography"]
 
 PROTOCOLS_WITH_POSITION = ("epirb", "elt", "plb", "elt-dt", "user-location")
+SECOND_BEACON_TYPES = {
+    "epirb": "EPIRB",
+    "elt": "ELT",
+    "plb": "PLB",
+    "elt-dt": "ELT(DT)",
+    "orbitography": "system",
+}
 COUNTRY_CODES = (224, 227, 232, 247, 257, 316, 366, 431, 503, 512, 601, 710, 725)
 
 _IDENTITY_BITS = 18
@@ -45,3 +54,18 @@ def finish(frame: int, look_alike: int, self_test: bool) -> str:
     change = BCH1.encode(PDF1.get(_LOOK_ALIKE.put(0, look_alike)))
     frame ^= FIRST_PROTECTED.put(0, change)
     return to_hex(FRAME_SYNC.put(frame, SELF_TEST_SYNC) if self_test else frame)
+
+
+def compose_second(
+    protocol: Protocol, country_code: int, identity: int, latitude: float | None, longitude: float | None
+) -> int:
+    """A valid second-generation message."""
+    model, serial = divmod(identity, 1 << second_frame.SERIAL_NUMBER.width)
+    return second_encode.build_message(
+        country_code, 10_000 + model, serial, latitude, longitude, beacon_type=SECOND_BEACON_TYPES[protocol]
+    )
+
+
+def finish_second(message: int, look_alike: int) -> str:
+    """As `finish`. Self-test is in the spreading code, not in the message."""
+    return second_frame.to_hex(message ^ second_frame.sealed(second_frame.SERIAL_NUMBER.put(0, look_alike)))

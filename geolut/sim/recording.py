@@ -10,9 +10,11 @@ from typing import Any
 from geolut.errors import InputError
 from geolut.sim.scenario import Scenario
 from geolut.sim.schedule import schedule, simulate
+from geolut.sim.second import SpreadTransmission
+from geolut.sim.transmission import Transmission
 from geolut.sources.sigmf_writer import SigmfWriter
 
-_BURST_BANDWIDTH_HZ = 3e3  # of the box that a viewer draws
+_BURST_BANDWIDTH_HZ = {Transmission: 3e3, SpreadTransmission: 60e3}  # of the box that a viewer draws
 
 
 def record(
@@ -67,7 +69,8 @@ def annotations(scenario: Scenario, total_samples: int) -> Iterator[dict[str, An
         return {"core:label": label} | {f"geolut:{name}": value for name, value in asdict(source).items()}
 
     bursts = (
-        box(each.start_s, each.end_s, each.frequency_hz, _BURST_BANDWIDTH_HZ) | truth("burst", each)
+        box(each.start_s, each.end_s, each.frequency_hz, _BURST_BANDWIDTH_HZ[type(each)])
+        | truth("burst", each)
         for each in itertools.takewhile(lambda burst: burst.start_s < end_s, schedule(scenario))
     )
     interferers = (

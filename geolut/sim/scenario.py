@@ -6,15 +6,18 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import resources
 from pathlib import Path
+from typing import Literal
 
+from geolut.beacon.second.signal import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.errors import InputError
 from geolut.sim.checks import CN0_LIMITS_DBHZ, RATE_LIMITS_HZ, UPLINK_LIMITS_HZ, require_hex, require_within
 from geolut.sim.interference import Carrier, Interferer, Pulses, Voice
-from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, Protocol
+from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, SECOND_BEACON_TYPES, Protocol
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import Radio
-from geolut.sim.spread import Spread
+from geolut.sim.second import CHIP_LIMITS, Pulse
+from geolut.sim.spread import Spread, extremes
 from geolut.sim.transmission import SHAPE_LIMITS
 from geolut.stream import Stream
 from geolut.tomlfile import parse_toml, read_toml
@@ -32,6 +35,7 @@ class Update:
     latitude: Spread | None = None
     longitude: Spread | None = None
     hex: str | None = None
+    cancel: bool = False  # second generation only: send the cancellation message
 
     def __post_init__(self) -> None:
         require_within(self, burst=(1, math.inf), **_POSITION_LIMITS)
@@ -43,7 +47,8 @@ class Beacons:
     """One beacon, or `count` of them. Each draws its own value of a Spread; the defaults span T.001 §2."""
 
     count: int = 1
-    frequency_hz: Spread = (406.01e6, 406.09e6)
+    generation: Literal[1, 2] = 1
+    frequency_hz: Spread | None = None  # None is anywhere that the generation's beacons may be
     cn0_dbhz: Spread = 35.0
 
     hex: str | None = None  # the whole message, in place of the protocol, country and position
@@ -69,6 +74,12 @@ class Beacons:
     power_ramp_s: Spread = (0.2e-3, 5e-3)
     asymmetry: Spread = (-0.05, 0.05)
 
+    # Second generation only. The defaults span T.018 §2.3.
+    pulse: Pulse | None = None  # None draws one
+    chip_rate: Spread = (38_399.4, 38_400.6)
+    chip_rate_drift: Spread = 0.0  # chips/s², within each burst
+    q_amplitude: Spread = (0.87, 1.15)
+
     wander_hz: float = 1.0  # rms change of frequency from one burst to the next
     slope_hz_per_min: Spread = 0.0
     warm_up_hz: Spread = (-5.0, 5.0)  # the first burst's offset, which then dies away
@@ -76,7 +87,7 @@ class Beacons:
     drift_hz_per_s: Spread = 0.0  # within each burst only
 
     def __post_init__(self) -> None:
-        require_within(self, **SHAPE_LIMITS, **_POSITION_LIMITS)
+        require_within(self, **SHAPE_LIMITS | CHIP_LIMITS, **_POSITION_LIMITS)
         require_within(
             self,
             count=(0, MAX_BEACONS),
@@ -97,8 +108,29 @@ class Beacons:
         if self.hex is not None and self.country_code is not None:
             raise InputError("hex fixes the whole message; remove it, or the country_code")
         _check_message(self)
+        self._check_generation()
         self._check_population()
         self._check_positions()
+
+    @property
+    def frequencies_hz(self) -> Spread:
+        if self.frequency_hz is not None:
+            return self.frequency_hz
+        if self.generation == 2:
+            return CARRIER_HZ - CARRIER_TOLERANCE_HZ, CARRIER_HZ + CARRIER_TOLERANCE_HZ
+        return 406.01e6, 406.09e6
+
+    def _check_generation(self) -> None:
+        for text in (self.hex, *(update.hex for update in self.updates)):
+            require_hex(text, self.generation)
+        if self.generation == 1:
+            if self.pulse or any(update.cancel for update in self.updates):
+                raise InputError("pulse and cancel are for second-generation beacons; set generation = 2")
+        elif self.protocol not in SECOND_BEACON_TYPES:
+            choices = ", ".join(SECOND_BEACON_TYPES)
+            raise InputError(f"protocol {self.protocol} is not in generation 2; choose from {choices}")
+        elif self.period_s is not None and extremes(self.period_s)[0] < 1.01:
+            raise InputError("a second-generation burst lasts a second; make period_s at least 1.01")
 
     def _check_population(self) -> None:
         if self.look_alike_bits is not None and self.count > 1 << self.look_alike_bits:
@@ -176,7 +208,6 @@ def load_scenario(source: Path | str) -> Scenario:
 
 
 def _check_message(message: Beacons | Update) -> None:
-    require_hex(message.hex)
     if (message.latitude is None) != (message.longitude is None):
         raise InputError("latitude and longitude go together; give both or neither")
     if message.hex is not None and message.latitude is not None:

@@ -3,23 +3,30 @@
 import heapq
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any, get_args
 
 import numpy as np
 
+from geolut.beacon.second import encode as second_encode
+from geolut.beacon.second import frame as second_frame
 from geolut.sim import messages
 from geolut.sim.render import render
 from geolut.sim.scenario import Beacons, Scenario, Update
+from geolut.sim.second import CHIP_LIMITS, Pulse, SpreadTransmission
 from geolut.sim.spread import Spread, draw, extremes
 from geolut.sim.transmission import SHAPE_LIMITS, Transmission
 from geolut.sim.waveform import CHUNK_SAMPLES
 from geolut.stream import Block
 
+Sent = Transmission | SpreadTransmission
+
 # From one burst to the next. The wander then stays near T.001 §2.3.1's residual of 3 parts in 1e9.
 _WANDER_CORRELATION = 0.8
 
 
-def schedule(scenario: Scenario) -> Iterator[Transmission]:
+def schedule(scenario: Scenario) -> Iterator[Sent]:
     """The truth: every burst that starts before the scenario ends, in time order. It may be endless."""
     members = (
         (number, group, n) for number, group in enumerate(scenario.beacons) for n in range(group.count)
@@ -64,6 +71,14 @@ def _messages(group: Beacons, seed: int, group_number: int, member: int, beacon:
     def text(message: Beacons | Update) -> str:
         place = (message.latitude, message.longitude)
         latitude, longitude = (None if spread is None else draw(spread, rng) for spread in place)
+        if group.generation == 2:
+            given = message.hex or (group.hex if isinstance(message, Update) and message.cancel else None)
+            frame = messages.compose_second(group.protocol, country_code, identity, latitude, longitude)
+            frame = frame if given is None else int(given, 16)
+            cancel = isinstance(message, Update) and message.cancel
+            return messages.finish_second(
+                second_encode.cancelled(frame) if cancel else frame, member if alike else 0
+            )
         if message.hex is None:
             frame = messages.compose(group.protocol, country_code, identity, latitude, longitude)
         else:
@@ -74,18 +89,38 @@ def _messages(group: Beacons, seed: int, group_number: int, member: int, beacon:
 
 
 def _period_s(group: Beacons, burst: int) -> Spread:
-    """The time from this burst to the next (T.001 §2.2.1)."""
+    """The time from this burst to the next (§2.2.1 of T.001 and of T.018)."""
     if group.period_s is not None:
         return group.period_s
     if group.protocol == "elt-dt":
         return (4.8, 5.0) if burst < 24 else (9.8, 10.0) if burst < 42 else (27.0, 30.0)
+    if group.generation == 2:
+        return (4.8, 5.0) if burst < 6 else (25.0, 35.0) if burst < 65 else (115.0, 125.0)
     return 30.0 if group.protocol == "orbitography" else (47.5, 52.5)
 
 
-def _bursts(group: Beacons, beacon: int, texts: dict[int, str], seed: int) -> Iterator[Transmission]:
+def _transmitter(group: Beacons, rng: np.random.Generator) -> Callable[..., Sent]:
+    """Makes the bursts of one beacon, which draws the shape of its signal once."""
+    names = SHAPE_LIMITS if group.generation == 1 else CHIP_LIMITS
+    shape: dict[str, Any] = {name: draw(getattr(group, name), rng) for name in names}
+    if group.generation == 1:
+        return partial(Transmission, **shape)
+    pulse = get_args(Pulse)[rng.integers(2)]
+    return partial(SpreadTransmission, self_test=group.self_test, pulse=group.pulse or pulse, **shape)
+
+
+def _rotated(group: Beacons, text: str, elapsed_s: float) -> str:
+    """A second-generation message keeps its rotating field up to date, unless it was given as hex."""
+    given = group.hex or any(update.hex for update in group.updates)
+    if group.generation == 1 or given or second_frame.is_cancellation(int(text, 16)):
+        return text
+    return second_frame.to_hex(second_encode.after(int(text, 16), elapsed_s))
+
+
+def _bursts(group: Beacons, beacon: int, texts: dict[int, str], seed: int) -> Iterator[Sent]:
     rng = _generator(seed, 2, beacon)
-    shape = {name: draw(getattr(group, name), rng) for name in SHAPE_LIMITS}
-    frequency_hz, cn0_dbhz = draw(group.frequency_hz, rng), draw(group.cn0_dbhz, rng)
+    transmit = _transmitter(group, rng)
+    frequency_hz, cn0_dbhz = draw(group.frequencies_hz, rng), draw(group.cn0_dbhz, rng)
     slope_hz_per_s, warm_up_hz = draw(group.slope_hz_per_min, rng) / 60, draw(group.warm_up_hz, rng)
     anywhere_s = (0.0, sum(extremes(_period_s(group, 1))) / 2)
     first_s = draw(anywhere_s if group.first_s is None else group.first_s, rng)
@@ -95,14 +130,13 @@ def _bursts(group: Beacons, beacon: int, texts: dict[int, str], seed: int) -> It
     for burst in itertools.count(1) if group.bursts is None else range(1, group.bursts + 1):
         text = texts.get(burst, text)
         warming_hz = warm_up_hz * math.exp(-elapsed_s / group.warm_up_s)
-        transmission = Transmission(
+        transmission = transmit(
             start_s=first_s + elapsed_s,
-            hex=text,
+            hex=_rotated(group, text, elapsed_s),
             frequency_hz=frequency_hz + slope_hz_per_s * elapsed_s + warming_hz + wander_hz,
             cn0_dbhz=cn0_dbhz + group.fading_db * rng.standard_normal(),
             phase_rad=rng.uniform(-math.pi, math.pi),
             beacon=beacon,
-            **shape,
         )
         if rng.random() >= group.miss_probability and burst not in group.missed:
             yield transmission

@@ -11,7 +11,7 @@ from geolut.delivery.settings import DeliverySettings
 from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.downlink.references import Reference
 from geolut.errors import InputError
-from geolut.settings import Settings
+from geolut.settings import SECOND_SEARCH_LIMITS_HZ, Settings
 from geolut.sources.live.settings import RadioSettings
 from geolut.station.http import HttpSettings
 from geolut.tomlfile import read_toml, suggest
@@ -29,13 +29,16 @@ class ReceiverSettings:
     satellite: str | None = None
     ppm: float = 0.0
     generations: Literal["1", "2", "both", 1, 2] | None = None
+    second_search_hz: float = Settings.second_search_hz
     swap_iq: bool | None = None
     system_beacons: bool = False
     repeat_interval_s: float | None = None
     national: bool = False
 
     def __post_init__(self) -> None:
-        _require_within(self, ppm=(-1000, 1000), repeat_interval_s=(1e-3, 1e9))
+        _require_within(
+            self, ppm=(-1000, 1000), second_search_hz=SECOND_SEARCH_LIMITS_HZ, repeat_interval_s=(1e-3, 1e9)
+        )
 
 
 @dataclass(frozen=True, kw_only=True)

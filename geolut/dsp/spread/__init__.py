@@ -1,0 +1,1 @@
+"""Finds and demodulates second-generation bursts (T.018 §2)."""
