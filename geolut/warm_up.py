@@ -13,6 +13,7 @@ from geolut.settings import Settings
 from geolut.stream import Block, Stream
 
 _RATE_HZ = 128e3
+_OFFSET_HZ = 1000.0  # at 0 Hz, the first burst would be taken for the radio's DC spike
 
 
 def warm_up(settings: Settings) -> None:
@@ -21,6 +22,7 @@ def warm_up(settings: Settings) -> None:
     bits = np.concatenate([PREAMBLE, rng.choice([-1, 1], LONG_BITS - len(PREAMBLE))])
     halves = np.repeat(np.outer(bits, [1, -1]), round(_RATE_HZ / BIT_RATE_BPS / 2))
     phase_rad = DEVIATION_RAD * np.pad(halves, (round(CARRIER_S * _RATE_HZ), 0))
+    phase_rad += 2 * np.pi * _OFFSET_HZ / _RATE_HZ * np.arange(len(phase_rad))
     samples = np.tile(np.pad(0.3 * np.exp(1j * phase_rad), 10_000), 2)
     if settings.generations != "1":
         samples = np.concatenate([samples, _spread_burst()])

@@ -1,12 +1,13 @@
 """geolut's targets for second-generation beacons (T.018), with a receiver that listens for both."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from geolut.evaluate import scenes
 from geolut.evaluate.campaign import Effort, Steps, total
 from geolut.evaluate.estimates import threshold
-from geolut.evaluate.findings import Findings, Plot, Series, Table, Verdict, at_least, judge
+from geolut.evaluate.findings import Cell, Findings, Plot, Series, Table, Verdict, at_least, judge
 from geolut.evaluate.limit_tests import TARGET
 from geolut.evaluate.scenes import LEAD_S, scene
 from geolut.evaluate.scoring import Score
@@ -66,8 +67,9 @@ def sensitivity(effort: Effort) -> Steps:
         Series("detected", curve(six | one, detected)),
     ]
     return Findings(
-        method="Beacons anywhere within T.018's tolerances of frequency and chip rate, with either chip shape. "
-        "A quarter of the single bursts are self-tests. Over six bursts the rotating field counts minutes.",
+        method="Beacons anywhere within T.018's tolerances of frequency and chip rate, with either chip "
+        "shape. A quarter of the single bursts are self-tests. Over six bursts the rotating field counts "
+        "minutes.",
         figures={
             "95 % valid from one burst (dB-Hz)": threshold(shares, 0.95),
             "95 % valid within 6 bursts (dB-Hz)": threshold(sums, 0.95),
@@ -108,7 +110,7 @@ def false_messages(effort: Effort) -> Steps:
 def coexistence(effort: Effort) -> Steps:
     """Each generation on the steep part of its curve: alone, alone and half a dB weaker, and in traffic."""
     first, second = effort.pick(quick=(100, 20), full=(400, 100))
-    subjects = {
+    subjects: dict[str, tuple[Callable[[float], Scenario], float, Beacons]] = {
         "First": (lambda x: replace(scenes.lone_bursts(first, x), rate_hz=_RATE_HZ), 31.0, _SECOND_TRAFFIC),
         "Second": (lambda x: _in_turn(second, x), 28.3, _FIRST_TRAFFIC),
     }
@@ -131,13 +133,13 @@ def coexistence(effort: Effort) -> Steps:
         verdicts.append(
             judge(TARGET, requirement, loss, busy.value > weaker_share.value, busy.low > weaker_share.value)
         )
-    rows = [
+    rows: list[list[Cell]] = [
         [f"{name} generation, {case}", share, invented(scores[name, case])]
         for (name, case), share in shares.items()
     ]
     return Findings(
-        method="Single bursts near each generation's threshold, with the same noise three times: alone, 0.5 dB "
-        "weaker, and among 50 first-generation or 10 second-generation beacons at 35 ±3 dB-Hz.",
+        method="Single bursts near each generation's threshold, with the same noise three times: alone, "
+        "0.5 dB weaker, and among 50 first-generation or 10 second-generation beacons at 35 ±3 dB-Hz.",
         verdicts=verdicts,
         tables=[Table("Valid from one burst", ["Scene", "Valid", "Invented"], rows)],
     )

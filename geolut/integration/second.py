@@ -84,7 +84,7 @@ def hard_message(bits: Floats) -> int:
 def decide(bits: Floats) -> int | None:
     """The codeword within six bits (T.018 Appendix B), unless the soft bits themselves speak against it."""
     corrected = BCH.correct(hard_message(bits))
-    if corrected is None:
+    if corrected is None or corrected[0] == 0:  # zeros are a codeword, but only the bare spreading code
         return None
     all_right_log = -float(np.logaddexp(0, -2 * _support(bits, corrected[0])).sum())
     return corrected[0] if all_right_log >= _VETO_LOG else None

@@ -2,13 +2,20 @@ import subprocess
 import sys
 
 PROGRAM = """
+import sys
 from geolut import Settings
 from geolut.dsp import detector, timing
 from geolut.warm_up import warm_up
 warm_up(Settings(generations="1"))
 print(*(len(loop.signatures) for loop in (detector._peaks, timing._surface, timing._scan)))
+print("geolut.dsp.spread" in sys.modules)
+warm_up(Settings())
+from geolut.dsp.spread import acquisition, correlator, demodulator, rebuild
+loops = correlator._search, acquisition._correlate, demodulator._despread, rebuild._shape
+print(*(len(loop.signatures) for loop in loops))
 """
 
 
-def test_warming_up_loads_every_stages_loops():
-    assert subprocess.check_output([sys.executable, "-c", PROGRAM], text=True).split() == ["1", "1", "1"]
+def test_warming_up_loads_every_stages_loops_and_only_of_the_generations_wanted():
+    printed = subprocess.check_output([sys.executable, "-c", PROGRAM], text=True)
+    assert printed.splitlines() == ["1 1 1", "False", "1 1 1 1"]

@@ -12,6 +12,7 @@ _WINDOW_HZ = 4000.0  # the most that one baseband is searched each way, or its f
 _HINT_HZ = 12.0  # searched each way around what squaring finds
 _FOLLOW_HZ = 1200.0  # and around the last burst found that way,
 _FOLLOW_S = 1200.0  # for this long
+_MAX_HINTS = 3  # in one frame
 _ROUNDS = 3
 _MAX_TRIES = 60  # in one round, so that no interference can hold the receiver up
 _MASKING_DBHZ = 40.0  # a burst above this hides others, so the search is repeated without it
@@ -38,10 +39,12 @@ class SpreadSearch:
             for window in windows:
                 baseband = Baseband(frame, window[0])
                 self._search(baseband, window[1])
+            most = len(windows) + _MAX_HINTS
             for hint_hz in carriers_hz(baseband):
-                if all(abs(hint_hz - middle_hz) > reach_hz for middle_hz, reach_hz in windows):
+                searched = any(abs(hint_hz - middle_hz) <= reach_hz for middle_hz, reach_hz in windows)
+                if not searched and len(windows) < most:
+                    windows.append((hint_hz, _HINT_HZ))
                     self._search(Baseband(frame, hint_hz), _HINT_HZ)
-                    break
         new = sorted(self._found[earlier:], key=lambda burst: burst.time_s)
         for burst in new:
             self._stray = burst if abs(burst.frequency_hz - center_hz) > self._reach_hz else self._stray
