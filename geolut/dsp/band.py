@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.dsp.fft import Floats, Plan, fast_size, median, power
+from geolut.dsp.fft import Floats, Plan, fast_size, power
+from geolut.dsp.spike import SpikeRemover
 from geolut.stream import Samples
 
 FLAT_MARGIN_HZ = 5e3  # kept flat beyond the band to search, for the sidebands of its outermost signals
@@ -14,7 +15,6 @@ TRANSITION_HZ = 9e3
 _BATCH = 16  # FFTs a run; fixed, so that rounding does not depend on how the stream is cut
 _OVERLAP = 8  # consecutive FFTs share one part in this many
 _FFT_S = 0.003  # the shortest FFT whose overlap holds the filter's response
-_DC_HISTORY = 1024  # FFTs, about 4 s: long enough that a burst at 0 Hz does not move the median
 
 
 @dataclass(frozen=True)
@@ -60,7 +60,8 @@ class BandFilter:
         self._spectra = np.zeros((1, self._size), np.complex64)
         self._shared = self._size // _OVERLAP
         self._row, self._column = 0, self._shared // 2
-        self._dc_history = np.zeros(0, np.complex64) if 0 in self._bins else None
+        ffts_per_s = rate_hz / (self._size - self._shared)
+        self._spike = SpikeRemover(int(self._bins.argmin()), ffts_per_s) if 0 in self._bins else None
 
     def process(self, samples: Samples) -> list[Samples]:
         rows, size, done = self._forward.input, self._size, []
@@ -70,29 +71,26 @@ class BandFilter:
             samples, self._column = samples[count:], self._column + count
             if self._column == size:
                 if self._row == _BATCH - 1:
-                    done.append(self._filter())
+                    done += self._filter()
                 following = (self._row + 1) % _BATCH
                 rows[following, : self._shared] = rows[self._row, -self._shared :]
                 self._row, self._column = following, self._shared
         return done
 
     def finish(self) -> list[Samples]:
-        return self.process(np.zeros((_BATCH + 1) * self._size, np.complex64))
+        return self.process(np.zeros((_BATCH + 2) * self._size, np.complex64))
 
     def input_spectrum(self) -> tuple[NDArray[np.float64], Floats]:
         """The frequencies and powers of the latest few FFTs, across all that the radio delivers."""
         center_hz, rate_hz = self._input_hz
         return center_hz + np.fft.fftfreq(self._size, 1 / rate_hz), power(self._spectra).mean(axis=0)
 
-    def _filter(self) -> Samples:
-        spectra = self._spectra = self._forward.run()
-        self._remove_dc(spectra[:, 0])
-        np.multiply(spectra.take(self._bins, axis=1), self._response, out=self._inverse.input)
+    def _filter(self) -> list[Samples]:
+        self._spectra = self._forward.run()
+        kept = self._spectra.take(self._bins, axis=1)
+        return [self._to_samples(each) for each in (self._spike.process(kept) if self._spike else [kept])]
+
+    def _to_samples(self, kept: Samples) -> Samples:
+        np.multiply(kept, self._response, out=self._inverse.input)
         edge = len(self._bins) // _OVERLAP // 2
         return self._inverse.run()[:, edge:-edge].flatten()
-
-    def _remove_dc(self, dc_bins: Samples) -> None:
-        heard = dc_bins != 0  # silence has no spike to remove
-        if self._dc_history is not None and heard.any():
-            self._dc_history = np.concatenate([self._dc_history, dc_bins[heard]])[-_DC_HISTORY:]
-            dc_bins[heard] -= complex(median(self._dc_history.real), median(self._dc_history.imag))

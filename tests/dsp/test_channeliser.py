@@ -17,7 +17,7 @@ def tone(frequency_hz, rate_hz, count):
 def test_the_band_filter_equals_an_ideal_shift_and_resampling(rate_hz, frequency_hz):
     band_filter = BandFilter(rate_hz, 406.02e6, 406.0e6, 406.1e6)
     band = band_filter.band
-    output = np.concatenate(band_filter.process(tone(frequency_hz - 406.02e6, rate_hz, round(0.3 * rate_hz))))
+    output = np.concatenate(band_filter.process(tone(frequency_hz - 406.02e6, rate_hz, round(1.4 * rate_hz))))
     expected = tone(frequency_hz - band.center_hz, band.rate_hz, len(output))
     assert np.mean(np.abs(output - expected)[1000:] ** 2) < 1e-4
 

@@ -29,7 +29,7 @@ def test_spectrum_shows_bursts_over_the_true_noise_density():
 
 @pytest.mark.parametrize("pedestal_db", [0, 6])
 def test_repeater_noise_is_measured_against_the_floor_outside_it(pedestal_db):
-    scenario = Scenario(satellite="msg", rate_hz=1.024e6, duration_s=1)
+    scenario = Scenario(satellite="msg", rate_hz=1.024e6, duration_s=2)
     bins = np.fft.fft(join(simulate(scenario)))
     bins[np.abs(np.fft.fftfreq(len(bins), 1 / scenario.rate_hz)) < 90e3] *= 10 ** (pedestal_db / 20)
     spectrum = spectrum_of(scenario, np.fft.ifft(bins).astype(np.complex64))
@@ -37,7 +37,7 @@ def test_repeater_noise_is_measured_against_the_floor_outside_it(pedestal_db):
 
 
 def test_narrow_samples_cannot_tell_the_downlink():
-    assert spectrum_of(Scenario(satellite="msg", duration_s=1)).downlink_db is None
+    assert spectrum_of(Scenario(satellite="msg", duration_s=2)).downlink_db is None
 
 
 def test_carrier_shows_the_downlink():
@@ -50,6 +50,6 @@ def test_carrier_shows_the_downlink():
 @pytest.mark.parametrize("offset_hz", [-55e3, 55e3])
 def test_band_is_flat_to_55_khz(rate_hz, offset_hz):
     band = BandFilter(rate_hz, 406.05e6 - 31e3, 406e6, 406.1e6)
-    tone = np.exp(2j * np.pi * (offset_hz + 31e3) * np.arange(round(rate_hz * 0.2)) / rate_hz)
+    tone = np.exp(2j * np.pi * (offset_hz + 31e3) * np.arange(round(rate_hz * 1.4)) / rate_hz)
     output = np.concatenate(band.process(tone.astype(np.complex64)))
     assert np.abs(output[1000:]) == pytest.approx(1, abs=0.01)

@@ -71,6 +71,24 @@ def test_scale_and_a_dc_spike_change_nothing(scale, dc):
     assert_same_messages(heard(samples() * scale + dc))
 
 
+@pytest.mark.parametrize("noise", [0, 1])
+@pytest.mark.parametrize("margin_s", [0.0, 0.1, 1.0])
+def test_a_burst_exactly_at_the_centre_is_not_taken_for_a_dc_spike(noise, margin_s):
+    rng, text = np.random.default_rng(1), "FFFE2F8E043449A62AC01E6768371A059763"
+    bits = 2.0 * np.unpackbits(np.frombuffer(bytes.fromhex(text), np.uint8)) - 1
+    phase_rad = np.pad(1.1 * np.outer(bits, [1, -1]).repeat(30), (3840, 0))
+    values = np.pad(np.exp(1j * (phase_rad + 2)), round(margin_s * 24e3))
+    values += noise * rng.standard_normal(2 * len(values)).view(complex)
+    events = receive([Block(Stream(24e3, CENTER_HZ, SCENE.start), 0, values.astype(np.complex64))])
+    assert [(m.hex, round(m.frequency_hz)) for m in of_type(events, "message")] == [(text, CENTER_HZ)]
+
+
+def test_a_dc_spike_in_a_short_recording_changes_nothing():
+    scenario = scene(Beacons(frequency_hz=CENTER_HZ + 300, cn0_dbhz=38.0, first_s=0.2), duration_s=0.9)
+    events = receive([Block(scenario.stream, 0, join(simulate(scenario)) + np.complex64(30 - 20j))])
+    assert [burst.hex for burst in of_type(events, "burst")] == [burst.hex for burst in schedule(scenario)]
+
+
 def test_leading_silence_changes_nothing():
     assert_same_messages(heard(np.concatenate([np.zeros(512_345), samples()])))
 

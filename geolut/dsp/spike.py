@@ -1,0 +1,49 @@
+"""Removes the radio's DC spike, and not the carrier of a burst that happens to lie at 0 Hz."""
+
+import numpy as np
+
+from geolut.dsp.fft import median
+from geolut.stream import Samples
+
+_LEAST_S = 1.2  # over twice a burst's length, so that a burst cannot move the median
+_HISTORY_S = 4.0
+_END_FFTS = 5
+_STEADY = 0.25
+
+
+class SpikeRemover:
+    """Takes batches of spectra, a row to each FFT. After silence it holds them until it knows the spike."""
+
+    def __init__(self, column: int, ffts_per_s: float) -> None:
+        self._column = column
+        self._least, self._most = round(_LEAST_S * ffts_per_s), round(_HISTORY_S * ffts_per_s)
+        self._history = np.zeros(0, np.complex64)
+        self._held: list[Samples] = []
+
+    def process(self, spectra: Samples) -> list[Samples]:
+        values = spectra[:, self._column]
+        silent = values[-1] == 0
+        history = np.concatenate([self._history, values[values != 0]])[-self._most :]
+        self._history = history[:0] if silent else history
+        self._held.append(spectra)
+        if len(history) < self._least and not silent:
+            return []
+        ready, self._held = self._held, []
+        if len(history) >= self._least or _is_steady(history):
+            spike = _middle(history)
+            for batch in ready:
+                batch[batch[:, self._column] != 0, self._column] -= spike
+        return ready
+
+
+def _is_steady(values: Samples) -> bool:
+    """A spike is the same from end to end. A burst's carrier is absent there, or falls under its data."""
+    if not len(values):
+        return False
+    middle = _middle(values)
+    ends = _middle(values[:_END_FFTS]), _middle(values[-_END_FFTS:])
+    return all(abs(end - middle) < _STEADY * abs(middle) for end in ends)
+
+
+def _middle(values: Samples) -> complex:
+    return complex(median(values.real), median(values.imag))
