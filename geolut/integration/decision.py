@@ -3,12 +3,13 @@
 from math import log
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geolut.beacon.signal import LONG_BITS
 from geolut.dsp.fft import Floats
 from geolut.integration.ordered import FIRST_DECODER, SECOND_DECODER, OrderedDecoder
 from geolut.integration.track import Member
-from geolut.rules.validation import Validated, validate, without_second_field
+from geolut.rules.validation import MAX_FIRST_ERRORS, Validated, validate, without_second_field
 
 FIRST_FIELD = slice(24, 106)
 SECOND_FIELD = slice(106, 144)
@@ -18,6 +19,7 @@ _FIRST_VETO_LOG = log(1000) - 21 * log(2)
 _SECOND_VETO_LOG = log(10) - 12 * log(2)
 _CHANGED_LOG = 4.0
 _RIVAL_LOG = 6.0
+_CLEAR_LOG = log(0.9)
 _SCATTER_LIMIT = 1.4  # 82 bits seldom scatter this much more than they should by chance
 
 
@@ -41,11 +43,11 @@ def vetoed(validated: Validated, members: list[Member], first_veto_log: float) -
     """What is left of a message once the fields that its soft bits do not support are taken away."""
     # Positive where a burst agrees with the message.
     support = np.array([member.bits for member in members]) * frame_signs(validated.frame)
-    # Where the bits are weaker than their carriers promised, the sum overstates the odds.
-    scale = min(1.0, float(support[:, FIRST_FIELD].sum(axis=0).mean()) / sum(m.soft.snr for m in members))
-    # A collision in phase with the data scatters the bits more than the measured noise would.
-    scatter = float(support[:, FIRST_FIELD].sum(axis=0).var()) / sum(m.soft.snr for m in members)
-    support *= scale / max(1.0, scatter / _SCATTER_LIMIT)
+    snr = sum(member.soft.snr for member in members)
+    trust = _trust(np.abs(support[:, FIRST_FIELD].sum(axis=0)), snr)
+    for field in (FIRST_FIELD, SECOND_FIELD):
+        support[:, field] *= np.where(_sent_wrong(trust * support[:, field].sum(axis=0)), -1, 1)
+    support *= _trust(support[:, FIRST_FIELD].sum(axis=0), snr)
     if not _holds(support[:, FIRST_FIELD], first_veto_log, FIRST_DECODER):
         return None
     if validated.second_errors is not None and not _holds(
@@ -55,10 +57,30 @@ def vetoed(validated: Validated, members: list[Member], first_veto_log: float) -
     return validated
 
 
+def _trust(total: Floats, snr: float) -> float:
+    """The factor that makes honest odds of the summed bits."""
+    # Where the bits are weaker than their carriers promised, the sum overstates the odds.
+    scale = min(1.0, float(total.mean()) / snr)
+    # A collision in phase with the data scatters the bits more than the measured noise would.
+    return scale / max(1.0, float(total.var()) / snr / _SCATTER_LIMIT)
+
+
+def _sent_wrong(total: Floats) -> NDArray[np.bool_]:
+    """The corrected bits, where the field is so clear that the beacon itself must have sent them wrong.
+
+    Noise has then made no word to veto, and T.009 §4.2.4 alone decides."""
+    wrong, sizes = total < 0, np.abs(total)
+    clear = _all_right_log(sizes) > _CLEAR_LOG and (sizes[wrong] > sizes.mean() / 2).all()
+    return wrong & bool(clear and wrong.sum() <= MAX_FIRST_ERRORS)
+
+
+def _all_right_log(total: Floats) -> float:
+    return -float(np.logaddexp(0, -2 * total).sum())
+
+
 def _holds(support: Floats, veto_log: float, decoder: OrderedDecoder) -> bool:
     total = support.sum(axis=0)
-    all_right_log = -float(np.logaddexp(0, -2 * total).sum())
-    return all_right_log >= veto_log and not _changed(support) and not _has_rival(total, decoder)
+    return _all_right_log(total) >= veto_log and not _changed(support) and not _has_rival(total, decoder)
 
 
 def _has_rival(support: Floats, decoder: OrderedDecoder) -> bool:

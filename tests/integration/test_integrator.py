@@ -54,6 +54,21 @@ def test_t009_5_4_a_correction_that_the_soft_bits_contradict_is_vetoed():
     assert not feed((0.0, with_errors(FRAME, [30, 50], wrong_size=3.0)))
 
 
+@pytest.mark.parametrize("snr", [2, 40, 4000])
+@pytest.mark.parametrize("wrong_bits", [[30], [30, 100], [120], [30, 100, 120]])
+def test_t009_4_2_4_errors_that_the_beacon_sends_are_corrected(snr, wrong_bits):
+    rng, integrator = np.random.default_rng(1), Integrator()
+    sent = FRAME ^ sum(1 << 144 - bit for bit in wrong_bits)
+    bursts = [burst_of(noisy(sent, snr, rng), 50 * n, snr) for n in range(1 if snr > 2 else 12)]
+    messages = [message for burst in bursts for message in integrator.add(*burst)]
+    assert {message.hex[:26] for message in messages} == {to_hex(FRAME)[:26]}
+    assert snr == 2 or messages[0].hex == to_hex(FRAME)
+
+
+def test_t009_4_2_4_three_errors_that_the_beacon_sends_give_no_message():
+    assert not feed(*((50.0 * n, with_errors(FRAME, SOME, 40, 40)) for n in range(3)))
+
+
 def test_t009_5_4_a_word_with_a_rival_nearly_as_likely_is_vetoed():
     rival = min((BCH1.encode(data) for data in range(1, 1 << 12)), key=int.bit_count)
     differing = np.flatnonzero(frame_signs(FIRST_PROTECTED.put(0, rival)) > 0)
@@ -65,7 +80,7 @@ def test_t009_5_4_a_word_with_a_rival_nearly_as_likely_is_vetoed():
 
 
 def test_a_second_field_that_the_soft_bits_contradict_leaves_the_message_incomplete():
-    (trusted,), (doubted,) = (feed((0.0, with_errors(FRAME, [120], 5.0, size))) for size in (0.5, 5.0))
+    (trusted,), (doubted,) = (feed((0.0, with_errors(FRAME, [120], 10.0, size))) for size in (0.5, 4.0))
     assert (trusted.complete, trusted.hex) == (True, to_hex(FRAME))
     assert (doubted.complete, doubted.hex[28:]) == (False, "FFFFFFFF")
 
