@@ -21,7 +21,7 @@ _SPACING_BINS = 896  # channels are TICKS bins (500 Hz) wide, so neighbours over
 _FFT = 256
 _OWN = _FFT * _SPACING_BINS // TICKS  # the FFT bins that a channel answers for
 _BATCH = 8  # channels transformed at once
-_THRESHOLD = 13.3  # over the noise; noise alone passes about once a second in the whole band
+_THRESHOLD = 14.5  # over the noise; noise alone passes about every other second in the whole band
 _PEAKS_PER_CHANNEL = 4  # bounds the work that an interferer can cause
 
 # Interpolating halfway between bins, and only near a peak, costs half of what zero-padding would.
