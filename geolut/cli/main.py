@@ -1,5 +1,7 @@
 """The `geolut` command."""
 
+import atexit
+import gc
 import importlib
 import os
 import sys
@@ -45,6 +47,9 @@ def main() -> None:
     """Run a command, and turn any failure into a short message and the documented exit status."""
     # The matrices here are tiny: BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make many objects and no garbage. Searching them, then and at exit, takes a third of a start.
+    gc.set_threshold(20_000)
+    atexit.register(gc.freeze)
     try:
         sys.exit(geolut(prog_name="geolut", standalone_mode=False))
     except click.exceptions.NoArgsIsHelpError as error:

@@ -5,6 +5,10 @@ from typing import Any, TypeVar, cast
 
 from numba import njit
 
+from geolut.dsp.lean_import import import_without
+
+import_without("numba.np.arraymath", "scipy.linalg.cython_blas")
+
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 

@@ -1,31 +1,17 @@
 """Planned single-precision FFTs along the last axis, unscaled in both directions."""
 
-import importlib
-import sys
 import threading
-from types import ModuleType
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from geolut.dsp.lean_import import import_without
 from geolut.stream import Samples
 
 Floats = NDArray[np.float32]
 
-
-def _import_pyfftw() -> ModuleType:
-    """Without its optional wrappers for Dask and scipy.fftpack, which would add half a second to a start."""
-    hidden = [name for name in ("dask", "scipy.fftpack") if name not in sys.modules]
-    sys.modules.update(dict.fromkeys(hidden))  # type: ignore[arg-type]  # None makes an import fail
-    try:
-        return importlib.import_module("pyfftw")
-    finally:
-        for name in hidden:
-            del sys.modules[name]
-
-
-pyfftw = _import_pyfftw()
+pyfftw = import_without("pyfftw", "dask", "scipy.fftpack")
 
 
 class Plan:
