@@ -34,6 +34,9 @@ DONGLE = Scenario(
     seed=SEED, rate_hz=2.4e6, center_hz=406.35e6, beacons=(Beacons(count=50, cn0_dbhz=Normal(33, 2)),)
 )
 BUSY = replace(DONGLE, beacons=(Beacons(count=500, cn0_dbhz=Normal(33, 2)),))
+BOTH = replace(
+    DONGLE, beacons=(*DONGLE.beacons, Beacons(generation=2, count=10, cn0_dbhz=Normal(35, 3), period_s=30.0))
+)
 NARROW = replace(DONGLE, rate_hz=128e3, center_hz=None)
 
 STAGES = {
@@ -114,7 +117,7 @@ def stage_times_s(path: Path) -> Counter[str]:
 
 
 def report(name: str, cost: Cost, duration_s: float) -> None:
-    print(f"{name:<46}{duration_s / cost.wall_s:6.1f} times real time, {cost.peak_mib:4.0f} MiB")
+    print(f"{name:<50}{duration_s / cost.wall_s:6.1f} times real time, {cost.peak_mib:4.0f} MiB")
 
 
 @click.command()
@@ -124,19 +127,23 @@ def main(duration_s: float) -> None:
         stem = Path(folder) / "scene"
         short = write(DONGLE, 1.0, stem)
         replay(short)  # compiles the inner loops, the first time
-        print(f"Seed {SEED}. Start with warm caches: {replay(short).wall_s:.2f} s")
+        start = min((replay(short, "--generations", "1") for _ in range(3)), key=lambda cost: cost.cpu_s)
+        print(f"Seed {SEED}. A one-second file, with warm caches: {replay(short).wall_s:.2f} s")
 
         path = write(DONGLE, duration_s, stem)
         first, baseline_s = replay(path, "--generations", "1"), baseline_cpu_s(path)
-        report("2.4 MS/s cu8, a burst a second", first, duration_s)
+        report("2.4 MS/s cu8, a burst a second, --generations 1", first, duration_s)
         print(f"  CPU {first.cpu_s:.2f} s; reading and one FFT pass {baseline_s:.2f} s; ", end="")
-        print(f"ratio {first.cpu_s / baseline_s:.1f}")
+        running = (first.cpu_s - start.cpu_s) / (duration_s - 1) * duration_s / baseline_s
+        print(f"ratio {first.cpu_s / baseline_s:.1f}, or {running:.1f} without the start")
         replay_recording(
             open_recording(Path(__file__).parents[1] / "captures/three-beacons.sigmf-meta"), Settings()
         )
         for stage, spent_s in stage_times_s(path).items():
             print(f"  {stage:<28}{1e3 * spent_s / duration_s:6.2f} ms per second of signal")
 
+        report("The same file, listening for both generations", replay(path), duration_s)
+        report("With 10 second-generation beacons too", replay(write(BOTH, duration_s, stem)), duration_s)
         report("2.4 MS/s, 500 beacons", replay(write(BUSY, duration_s, stem)), duration_s)
         for length_s in (duration_s, 10 * duration_s):
             cost = replay(write(NARROW, length_s, stem), "--generations", "1")
