@@ -212,7 +212,8 @@ class AlertRules:
         self, beacon: Beacon, first: FirstField, content: Content, time_us: int, integrations: int
     ) -> list[Alert]:
         earlier = self._cancel(beacon, first, time_us) if first.cancellation else []
-        beacon.located |= content.decoded["latitude"] is not None
+        # A second-generation cancellation has a position, which must not silence the next activation.
+        beacon.located |= content.decoded["latitude"] is not None and not first.cancellation
         alert = Alert(
             time=_EPOCH + timedelta(microseconds=time_us),
             hex=content.hex,

@@ -29,7 +29,10 @@ def inspect_second(digits: str) -> SecondInspection:
         if message is None:
             raise InputError(f"{digits} is not a 23-hex ID, whose bits 1 and 12-14 are 1 and 101; check it")
         return SecondInspection(ID_DIGITS, message)
-    if digits[0] not in "0123":
+    parity_bits = frame.PARITY.width if len(digits) == INFORMATION_DIGITS else 0
+    if value % 4 == 0 and _is_aligned(value >> 2 << parity_bits) and not _is_aligned(value << parity_bits):
+        value >>= 2  # padded on the right, as Appendix B also prints it
+    elif digits[0] not in "0123":
         raise InputError(
             f"{digits} does not begin with two zero bits;\n"
             "write a second-generation message as T.018 Appendix B's ground segment does, padded on the left"
@@ -44,3 +47,8 @@ def inspect_second(digits: str) -> SecondInspection:
     return SecondInspection(
         MESSAGE_DIGITS, result[0], tuple(n for n, bit in enumerate(changed, 1) if bit == "1")
     )
+
+
+def _is_aligned(message: int) -> bool:
+    """Only the spare bits can tell: the code is cyclic, so a shifted message may pass it too."""
+    return frame.SPARE.get(message) == frame.SPARE.ones or frame.is_cancellation(message)
