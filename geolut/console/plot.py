@@ -1,7 +1,7 @@
-"""`geolut replay --plot`: a spectrogram with what the receiver found in it."""
+"""A spectrogram with what the receiver found in it."""
 
 from datetime import datetime
-from pathlib import Path
+from itertools import product
 
 import numpy as np
 from matplotlib import colormaps
@@ -14,7 +14,6 @@ from matplotlib.transforms import Bbox
 from geolut.console.band import CHANNELS_HZ
 from geolut.console.spectrogram import STEP_HZ, Spectrogram
 from geolut.console.watch import Record
-from geolut.errors import InputError
 from geolut.events import Alert, Interference, Message
 from geolut.text import printable
 from geolut.units import parse_time
@@ -29,7 +28,10 @@ _STYLES = {
     "interference": ("#62d696", "interference"),
 }
 _ORIGINS = {"simulated": "SIMULATED", "replay": "replayed", "live": ""}
-_MOST_LABELS = 60
+_MOST_LABELS = 80
+_MOST_KEPT_CLEAR = 150
+_LABEL_STEPS = (0, 1, -1, 2, -2, 3, -3, 4, -4, 6, -6)  # up or down, in halves of its height
+_GAP_PX = 8
 _LEAST_BOX = 1 / 160  # of an axis
 
 
@@ -56,13 +58,6 @@ def draw(spectrogram: Spectrogram, title: str) -> Figure:
     figure.set_layout_engine("none")
     _draw_labels(axes, spectrogram, list(zip(bursts, boxes, strict=True)))
     return figure
-
-
-def save(spectrogram: Spectrogram, title: str, path: Path) -> None:
-    try:
-        draw(spectrogram, title).savefig(path)
-    except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror}); give --plot another file") from None
 
 
 def _kind(kind: str) -> str:
@@ -133,22 +128,25 @@ def _draw_legend(figure: Figure, kinds: set[str], count: str, some_left_out: boo
 
 
 def _draw_labels(axes: Axes, spectrogram: Spectrogram, boxed: list[tuple[Record, Rectangle]]) -> None:
-    """One for each beacon, then for the other bursts while there is room."""
+    """One for each beacon, distress first, then for the other bursts while there is room."""
     alerts = {mark.beacon_id: mark for mark in spectrogram.marks if isinstance(mark, Alert)}
     messages = [mark for mark in spectrogram.marks if isinstance(mark, Message)]
     countries = {message.beacon_id: message.decoded.get("country") for message in messages}
     national = {message.time: message.beacon_id for message in messages if message.national}
-    taken: list[Bbox] = []
-    named = set()
-    for burst, box in sorted(boxed, key=lambda pair: pair[0]["beacon_id"] is None)[: 20 * _MOST_LABELS]:
+    # A second-generation box spans most of the band, and a crowd leaves no room: labels may lie across those.
+    narrow = [box for burst, box in boxed if burst["generation"] == 1]
+    taken = [box.get_window_extent() for box in narrow] if len(narrow) <= _MOST_KEPT_CLEAR else []
+    named, tries = set(), 0
+    for burst, box in sorted(boxed, key=lambda pair: list(_STYLES).index(_kind(pair[0]["kind"]))):
         identifier, kind, level = burst["beacon_id"], _kind(burst["kind"]), f"{burst['cn0_dbhz']:.0f} dB-Hz"
-        if (identifier, kind) in named or len(taken) >= _MOST_LABELS:
+        if (identifier, kind) in named or (tries := tries + 1) > _MOST_LABELS:
             continue
         if identifier is None:
             guess = national.get(parse_time(burst["time"]))
             text = f"{guess} NATIONAL, not T.009 valid\n{level}" if guess else level
         else:
-            text = f"{identifier} {kind}\n{countries.get(identifier) or 'unknown country'}, {level}"
+            kind_text = f"{kind}, 2nd gen." if burst["generation"] == 2 else kind
+            text = f"{identifier} {kind_text}\n{countries.get(identifier) or 'unknown country'}, {level}"
             if kind != "self-test" and (alert := alerts.get(identifier)):
                 text += f"\n{_ORIGINS[alert.origin]} alert, {'' if alert.confirmed else 'un'}confirmed"
         if _place_label(axes, text, box, _STYLES[kind][0], taken) and identifier:
@@ -156,18 +154,27 @@ def _draw_labels(axes: Axes, spectrogram: Spectrogram, boxed: list[tuple[Record,
 
 
 def _place_label(axes: Axes, text: str, box: Rectangle, colour: str, taken: list[Bbox]) -> bool:
-    """Beside the box, on the first side where it is inside the picture and clear of the others."""
-    frame = axes.get_window_extent()
-    (left, right), (low, high) = axes.get_xlim(), axes.get_ylim()
-    extent = box.get_bbox()
-    y = float(np.clip((extent.y0 + extent.y1) / 2, low + (high - low) / 30, high - (high - low) / 30))
-    gap = (right - left) / 200
-    for x, side in ((extent.x1 + gap, "left"), (extent.x0 - gap, "right"), (extent.x0 + gap, "left")):
-        label = axes.text(x, y, text, ha=side, va="center", color=colour, fontsize=8, parse_math=False)
-        place = label.get_window_extent().padded(3)
-        if frame.x0 < place.x0 and place.x1 < frame.x1 and not place.count_overlaps(taken):
-            label.set_bbox({"facecolor": "#080c1a", "alpha": 0.75, "edgecolor": "none", "pad": 1.5})
-            taken.append(place)
-            return True
+    """At the nearest place that is inside the picture and hides nothing. A line leads to one further off."""
+    frame, target = axes.get_window_extent(), box.get_window_extent()
+    label = axes.text(0, 0, text, va="center", color=colour, fontsize=8, parse_math=False)
+    width, height = label.get_window_extent().size
+    middle_x, middle_y = target.corners().mean(axis=0)
+    right, left = target.x1 + _GAP_PX, target.x0 - _GAP_PX - width
+    near = product(_LABEL_STEPS, (right, left, middle_x - width / 2))
+    for step, x in (*near, *product(_LABEL_STEPS, (right + width / 2, left - width / 2))):
+        y = middle_y + step * (height + _GAP_PX) / 2
+        place = Bbox.from_bounds(x, y - height / 2, width, height).padded(_GAP_PX / 2)
+        if frame.count_contains(place.corners()) == 4 and not place.count_overlaps(taken):
+            break
+    else:
         label.remove()
-    return False
+        return False
+    to_data = axes.transData.inverted().transform
+    label.set_position(tuple(to_data((x, y))))
+    label.set_bbox({"facecolor": "#080c1a", "alpha": 0.75, "edgecolor": "none", "pad": 1.5})
+    if step or x not in (right, left):
+        start = np.clip((middle_x, middle_y), place.min, place.max)
+        end = np.clip(place.corners().mean(axis=0), target.min, target.max)
+        axes.add_artist(Line2D(*to_data([start, end]).T, color=colour, linewidth=0.8))
+    taken.append(place)
+    return True
