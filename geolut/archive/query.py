@@ -12,6 +12,11 @@ TYPES: tuple[str, ...] = tuple(event.type for event in get_args(Event))
 KINDS = ("distress", "test", "self-test", "system")
 NO_KIND = ""
 
+# A burst is printed before its beacon is known, so only its row has these.
+_NAMED = """CASE WHEN type = 'burst' AND beacon_id IS NOT NULL
+    THEN json_insert(json, '$.beacon_id', beacon_id, '$.country_code', country_code,
+        '$.kind', nullif(kind, ''))
+    ELSE json END"""
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
@@ -44,17 +49,19 @@ class Query:
     kinds: tuple[str, ...] = ()
     limit: int | None = None  # keep only this many, the latest by event time
     newest_first: bool = False  # by event time; otherwise in the order recorded
+    name_bursts: bool = False  # add the beacon, country code and kind of a burst's message
 
 
 def select_json(query: Query) -> tuple[str, list[object]]:
     """The statement and its values."""
     search, values = _select_ids(query)
-    if query == Query(types=query.types) and "burst" in (query.types or TYPES):
+    text = _NAMED if query.name_bursts else "json"
+    if query == Query(types=query.types, name_bursts=query.name_bursts) and "burst" in (query.types or TYPES):
         # Nearly every row is wanted, so a scan starts sooner.
         marks = ", ".join("?" * len(values))
-        return f"SELECT json FROM events NOT INDEXED WHERE type IN ({marks}) ORDER BY id", values
+        return f"SELECT {text} FROM events NOT INDEXED WHERE type IN ({marks}) ORDER BY id", values
     order = "time_us DESC, id DESC" if query.newest_first else "id"
-    return f"SELECT json FROM events WHERE id IN ({search}) ORDER BY {order}", values
+    return f"SELECT {text} FROM events WHERE id IN ({search}) ORDER BY {order}", values
 
 
 def select_count(query: Query, most: int) -> tuple[str, list[object]]:

@@ -12,6 +12,7 @@ from typing import Any, Self
 
 from geolut.archive import schema
 from geolut.archive.query import KINDS, NO_KIND, TYPES, Query, from_microseconds, select_json, to_microseconds
+from geolut.errors import InputError
 from geolut.events import Event, Message, to_json
 
 _PRUNE_BATCH = 2000  # rows a transaction, so that the receiver's writes never wait long
@@ -79,7 +80,7 @@ class Archive:
         return ids
 
     def lines(self, query: Query) -> Iterator[str]:
-        """Matching events, each exactly as `--json` printed it."""
+        """Matching events. Unless bursts are to be named, each is exactly as `--json` printed it."""
         with schema.explained(self.path):
             for (line,) in self._connection.execute(*select_json(query)):
                 yield line
@@ -98,6 +99,18 @@ class Archive:
             }
         exact = tuple(code for code, name in names.items() if name == wanted)
         return exact or tuple(code for code, name in names.items() if wanted in name)
+
+    def full_beacon_id(self, beacon_id: str) -> str:
+        """A second-generation beacon is archived by 23 digits, but is also known by the first 15."""
+        statement = """SELECT beacon_id FROM events INDEXED BY by_beacon
+            WHERE beacon_id >= ? AND beacon_id < ? ORDER BY beacon_id {} LIMIT 1"""
+        ends = [self.select(statement.format(way), beacon_id, f"{beacon_id}G") for way in ("ASC", "DESC")]
+        first, last = (str(rows[0][0]) if rows else beacon_id for rows in ends)
+        if first not in (last, beacon_id):
+            raise InputError(
+                f"{beacon_id} begins several IDs, such as {first} and {last}; give all 23 digits"
+            )
+        return first
 
     def totals(self) -> dict[str, Total]:
         statement = """SELECT (SELECT count FROM totals WHERE type = :type),

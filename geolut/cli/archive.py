@@ -26,6 +26,8 @@ from geolut.units import format_time
 
 _PRUNE_PAUSE_S = 0.02
 
+Search = Callable[..., Iterator[str]]
+
 _path_argument = click.argument("path", type=Path)
 
 
@@ -45,24 +47,26 @@ _FILTERS = (
 
 
 def _filters(function: Callable[..., None]) -> Callable[..., None]:
-    """Add the search flags. The function gets the matching events' JSON as `lines`."""
+    """Add the search flags. The function gets `search`, which gives the matching events' JSON."""
 
     @functools.wraps(function)
-    def search(path: Path, country: str | None, **arguments: Any) -> None:
+    def gather(path: Path, country: str | None, **arguments: Any) -> None:
         fields = ("types", "since", "until", "beacon_id", "kinds", "limit")
         query = Query(**{field: arguments.pop(field) for field in fields})
         if query.since and query.until and query.since >= query.until:
             raise InputError("--since is not before --until, so nothing can match; swap them")
         with Archive(path, "read") as archive:
-            function(path=path, lines=_search(archive, query, country), **arguments)
+            function(path=path, search=functools.partial(_search, archive, query, country), **arguments)
 
-    decorated: Callable[..., None] = search
+    decorated: Callable[..., None] = gather
     for option in reversed(_FILTERS):
         decorated = option(decorated)
     return decorated
 
 
-def _search(archive: Archive, query: Query, country: str | None) -> Iterator[str]:
+def _search(archive: Archive, query: Query, country: str | None, name_bursts: bool = False) -> Iterator[str]:
+    beacon_id = query.beacon_id and archive.full_beacon_id(query.beacon_id)
+    query = replace(query, beacon_id=beacon_id, name_bursts=name_bursts)
     if not country:
         return archive.lines(query)
     if codes := archive.country_codes(country):
@@ -96,9 +100,9 @@ def summary(path: Path, as_json: bool) -> None:
 @command.command("list")
 @_path_argument
 @_filters
-def list_events(path: Path, lines: Iterator[str]) -> None:
+def list_events(path: Path, search: Search) -> None:
     """Print events as readable lines."""
-    _to_stdout(f"{click.unstyle(readable_line(json.loads(line)))}\n" for line in lines)
+    _to_stdout(f"{click.unstyle(readable_line(json.loads(line)))}\n" for line in search())
 
 
 @command.command()
@@ -111,7 +115,7 @@ def list_events(path: Path, lines: Iterator[str]) -> None:
 )
 @_filters
 def export(
-    path: Path, lines: Iterator[str], as_json: bool, as_csv: bool, as_geojson: bool, output: Path | None
+    path: Path, search: Search, as_json: bool, as_csv: bool, as_geojson: bool, output: Path | None
 ) -> None:
     """Write events as JSON Lines, CSV or GeoJSON, in the order recorded."""
     forms = [form for form, given in (("json", as_json), ("csv", as_csv), ("geojson", as_geojson)) if given]
@@ -119,6 +123,7 @@ def export(
         raise click.UsageError("give only one of --json, --csv and --geojson")
     implied = output.suffix.lower()[1:] if output else ""
     form = forms[0] if forms else implied if implied in EXPORTERS else "json"
+    lines = search(name_bursts=form == "csv")
     if output is None or str(output) == "-":
         _to_stdout(EXPORTERS[form](lines))
         return

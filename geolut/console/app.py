@@ -101,7 +101,7 @@ def beacons() -> Record:
 def beacon(text: str) -> Record:
     beacon_id = parse_beacon_id(text)
     with _view().open_archive() as archive:
-        found = history.beacon(archive, beacon_id)
+        found = history.beacon(archive, archive.full_beacon_id(beacon_id))
     if found is None:
         raise NotFound(f"the archive has no message from {beacon_id}")
     return found
@@ -117,7 +117,8 @@ def references() -> Record:
 @_routes.get("/api/v1/events")
 def events() -> Record:
     with _view().open_archive() as archive:
-        return history.page(archive, _query(archive), _limit(history.MOST_ON_A_PAGE) or 100)
+        query = replace(_query(archive), name_bursts=True)
+        return history.page(archive, query, _limit(history.MOST_ON_A_PAGE) or 100)
 
 
 @_routes.get("/api/v1/export.<any(json, csv, geojson):form>")
@@ -152,7 +153,7 @@ def _write_export(form: str, file: IO[bytes]) -> None:
             )
         if form == "csv":
             file.write(codecs.BOM_UTF8)  # spreadsheets need it to read UTF-8
-        lines = archive.lines(replace(query, limit=limit or MOST_EXPORTED))
+        lines = archive.lines(replace(query, limit=limit or MOST_EXPORTED, name_bursts=form == "csv"))
         file.writelines(piece.encode(errors="backslashreplace") for piece in EXPORTERS[form](lines))
 
 
@@ -165,7 +166,7 @@ def _query(archive: Archive) -> Query:
         kinds=_choices("kind", KINDS),
         since=_time("since"),
         until=_time("until"),
-        beacon_id=parse_beacon_id(beacon_id) if beacon_id else None,
+        beacon_id=archive.full_beacon_id(parse_beacon_id(beacon_id)) if beacon_id else None,
         country_codes=(archive.country_codes(country) or _NO_COUNTRY) if country else (),
     )
     if query.since and query.until and query.since >= query.until:

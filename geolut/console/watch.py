@@ -20,9 +20,10 @@ _SUMMING = timedelta(minutes=20)  # T.009 §4.2.2
 _STILL_SENDING = timedelta(seconds=160)  # three periods
 _SAME_BEACON_HZ = 30.0
 _SAME_BURST_MS = range(-2, 3)
+_POSITION = ("latitude", "longitude", "position_coarse")
 _SHOWN = (
     *("beacon_id", "generation", "country_code", "country", "protocol", "beacon_type", "identity"),
-    *("latitude", "longitude", "frequency_hz", "cn0_dbhz", "cancellation"),
+    *(*_POSITION, "frequency_hz", "cn0_dbhz", "cancellation"),
 )
 
 
@@ -170,7 +171,7 @@ def _row(beacon: _Beacon) -> Record:
         state = "national" if latest.get("national") else "valid"
     row = {name: latest.get(name) for name in _SHOWN}
     if row["latitude"] is None and alert is not None:
-        row |= {name: alert.get(name) for name in ("latitude", "longitude")}
+        row |= {name: alert.get(name) for name in _POSITION}
     return row | {
         "kind": kind_of(latest),
         "state": state,

@@ -39,6 +39,7 @@ def console(tmp_path_factory):
         ("country=fran", ["message"]),
         ("country=Atlantis", []),
         (f"beacon={SECOND_ID.lower()}", ["alert", "message", "burst"]),
+        (f"beacon={SECOND_ID[:15]}", ["alert", "message", "burst"]),
         ("since=2025-03-14T12:00:51Z&until=2025-03-14T12:01:00Z&country=619&beacon=", ["alert"]),
     ],
 )
@@ -93,6 +94,27 @@ def test_exports_keep_text_as_text_and_mark_what_is_not_a_real_alert(console):
     assert [f["geometry"]["coordinates"] for f in json.loads(export("geojson"))["features"]] == [
         [-4, -5.25]
     ] * 5
+
+
+def test_bursts_are_named_on_the_page_and_in_csv_but_json_lines_stay_as_printed(console):
+    query = "type=burst&until=2025-03-14T12:00:01"
+    named = {"beacon_id": ALERT.beacon_id, "country_code": 619, "kind": "distress"}
+    assert console.get(f"events?{query}")["events"] == [to_json(EVENTS[1]), to_json(EVENTS[0]) | named]
+    with console.client.get(f"/api/v1/export.csv?{query}") as response:
+        assert [row["beacon_id"] for row in csv.DictReader(io.StringIO(response.text))] == [
+            ALERT.beacon_id,
+            "",
+        ]
+    with console.client.get(f"/api/v1/export.json?{query}") as response:
+        assert response.text.splitlines() == [json.dumps(to_json(event)) for event in EVENTS[:2]]
+
+
+def test_fifteen_digits_find_a_second_generation_beacon_unless_they_fit_two(tmp_path):
+    console = Console(tmp_path)
+    console.hear(*SECOND_GENERATION)
+    assert console.get(f"beacons/{SECOND_ID[:15]}")["beacon_id"] == SECOND_ID
+    console.hear(message(1, beacon_id=SECOND_ID[:15] + "F" * 8))
+    assert "all 23 digits" in console.client.get(f"/api/v1/beacons/{SECOND_ID[:15]}").json["error"]
 
 
 def test_too_large_an_export_is_refused_and_never_cut_short(console, monkeypatch):

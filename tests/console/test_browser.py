@@ -83,6 +83,7 @@ def is_fault(text):
 def past(tmp_path_factory):
     path = tmp_path_factory.mktemp("past") / "past.db"
     marked = message(1, decoded=DECODED | {"identity": MARKUP, "country": MARKUP, "latitude": 10.0})
+    marked = replace(marked, decoded=marked.decoded | {"position_coarse": True})
     with Archive(path) as archive:
         archive.add([*EVENTS, *SECOND_GENERATION, marked, message(2, national=True)])
         archive.add([replace(STATUS, text=MARKUP)])
@@ -115,6 +116,7 @@ def test_an_operator_follows_an_alert_and_the_page_outlives_its_station(page, tm
         expect(page.locator("#live-map.drawn .marker.distress")).to_have_count(1)
 
         page.locator("#acknowledge").press("Enter")
+        expect(page.locator("main")).to_be_focused()
         rows.first.get_by_role("link").focus()
         heard = rows.first.locator("td").last
         expect(heard).not_to_have_text(heard.inner_text())  # an update does not take the focus away
@@ -144,9 +146,21 @@ def test_what_is_not_a_real_alert_is_marked_and_second_generation_bursts_are_wid
     expect(rows.filter(has_text=SECOND_ID)).to_contain_text("2nd gen.")
     expect(rows.filter(has_text=message(2).beacon_id)).to_contain_text("National: not T.009 valid")
     expect(rows.filter(has_text=SYSTEM.beacon_id)).to_contain_text("system")
+    expect(rows.filter(has_text="(coarse)")).to_contain_text(message(1).beacon_id)
     expect(page.locator("#alert")).to_be_hidden()
     wait_for_pixels(page, 0.85, [255, 107, 115])
     assert page.evaluate(PIXELS, [0.05, [255, 107, 115]]) == 0
+
+
+def test_a_chart_of_one_burst_spans_a_minute(page, past):
+    page.goto(past)
+    span_s = page.evaluate("""async () => {
+        const { Chart } = await import("./static/charts.js");
+        const { plot } = new Chart(document.querySelector("main"), {}).show([[1.7e9, 30]]);
+        await new Promise(requestAnimationFrame);
+        return plot.scales.x.max - plot.scales.x.min;
+    }""")
+    assert span_s == 60
 
 
 def test_search_and_export(page, past):

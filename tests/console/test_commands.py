@@ -14,7 +14,7 @@ from geolut.console.relay import Relay
 from geolut.console.updates import Orders
 from geolut.station.board import Board
 from geolut.station.http import TOKEN_VARIABLE, HttpSettings
-from tests.archive.examples import BURST, EVENTS, at
+from tests.archive.examples import ALERT, BURST, EVENTS, at
 from tests.console.consoles import TOKEN, fetch, message, poll, serving
 from tests.delivery.servers import PATIENCE_S, wait_until
 
@@ -84,6 +84,14 @@ def test_archive_serve_answers_past_stalled_browsers_and_changes_nothing(tmp_pat
         process.terminate()
         assert process.wait(PATIENCE_S) == 0
     assert path.read_bytes() == before
+
+
+def test_the_commands_csv_names_bursts_as_the_consoles_does(geolut, tmp_path):
+    with Archive(path := tmp_path / "past.db") as archive:
+        archive.add(EVENTS)
+    done = geolut("archive", "export", path, "--csv", "--type", "burst")
+    named = [row.split(",")[2] for row in done.stdout.splitlines()]
+    assert named == ["beacon_id", ALERT.beacon_id, "", ALERT.beacon_id]
 
 
 @pytest.mark.parametrize("command", [("demo",), ("run", "--source", "sim:")])

@@ -66,6 +66,7 @@ export class Annunciator {
     for (const alert of this.standing.values()) this.acknowledged.add(alert.delivery_id);
     this.standing.clear();
     this.show();
+    document.querySelector("main").focus({ preventScroll: true }); // the button has gone
     try {
       localStorage.setItem(STORED, JSON.stringify([...this.acknowledged].slice(-MOST_REMEMBERED)));
     } catch {

@@ -56,6 +56,11 @@ export class BeaconPage {
     }, EVERY_MS);
   }
 
+  // A message does not say where it came from, but the station does.
+  update(status) {
+    this.origin = status.origin;
+  }
+
   showOnly(id, text) {
     byId("beacon").classList.add("empty");
     render(byId("beacon-head"), el("h2", {}, words.code(id)), el("p", {}, text));
@@ -69,12 +74,13 @@ export class BeaconPage {
     byId("beacon").classList.remove("empty");
     render(
       byId("beacon-head"),
-      el("h2", {}, words.code(id), words.kindBadge(words.kindOf(latest)), words.cautions({ origin: alerts[0]?.origin, ...latest })),
+      el("h2", {}, words.code(id), words.kindBadge(words.kindOf(latest)), words.cautions({ origin: alerts[0]?.origin ?? this.origin, ...latest })),
       el("p", {}, `${words.listed(latest.country, words.typeOf(latest), words.identity(latest))}. `,
         `Message of ${words.utc(latest.time)} UTC. `, el("a", { href: `#/archive?beacon=${id}` }, "All its events")),
     );
     render(byId("beacon-fields"), facts(fields(latest)));
     render(byId("beacon-alerts"), table(ALERT_COLUMNS, alerts, "No alert has been raised."));
+    render(byId("beacon-bursts-heading"), bursts.length > BURSTS_LISTED ? `The latest ${BURSTS_LISTED} bursts` : "Bursts");
     render(byId("beacon-bursts"), table(BURST_COLUMNS, bursts.slice(0, BURSTS_LISTED), "No burst is archived."));
     byId("beacon-place").hidden = !track.length;
     this.map.show(track.slice(0, 1), track);
@@ -86,6 +92,12 @@ export class BeaconPage {
   }
 }
 
+const label = (name) =>
+  name
+    .replaceAll("_", " ")
+    .replace(/\b(id|gnss|hdop|vdop|mmsi|rls|ais|elt|tac)\b/g, (word) => word.toUpperCase())
+    .replace(/ (m|arcsec|percent)$/, ", $1");
+
 function fields(record) {
   const text = (value) => {
     if (typeof value === "boolean") return value ? "yes" : "no";
@@ -95,7 +107,7 @@ function fields(record) {
     ["position", words.position(record) || "none"],
     ...Object.entries(record)
       .filter(([name, value]) => !NOT_DECODED.has(name) && value !== null)
-      .map(([name, value]) => [name.replaceAll("_", " "), text(value)]),
+      .map(([name, value]) => [label(name), text(value)]),
     [record.complete ? "message" : "incomplete message", words.code(record.hex)],
   ];
 }

@@ -17,6 +17,9 @@ function range(low, high, least) {
   return [(low + high) / 2 - half, (low + high) / 2 + half];
 }
 
+// From the data, since uPlot stretches a single time over years.
+const ends = ({ data: [times] }) => [times[0], times.at(-1)];
+
 export class Chart {
   // Without `xText`, x is UTC in seconds.
   constructor(container, { height = 170, least = 2, dots = false, bare = false, xText = null }) {
@@ -31,7 +34,7 @@ export class Chart {
       padding: bare ? [2, 0, 2, 0] : [8, 28, 0, 0],
       tzDate: (s) => uPlot.tzDate(new Date(s * 1000), "UTC"),
       scales: {
-        x: { time: !xText, range: (_plot, low, high) => (bare || xText ? [low, high] : range(low, high, 60)) },
+        x: { time: !xText, range: (plot, low, high) => (bare || xText ? [low, high] : range(...ends(plot), 60)) },
         y: { range: (_plot, low, high) => range(low, high, least) },
       },
       axes: [{ ...axis, values, size: 28, space: 80 }, { ...axis, size: 46, space: 22 }],

@@ -39,6 +39,7 @@ export class LivePage {
     const heading = past ? "Beacons in the archive's last hour" : "Active beacons";
     render(byId("active-heading"), `${heading} (${rows.length < total ? `${rows.length} most urgent of ` : ""}${total})`);
     render(byId("beacons"), table(columns(status), rows, "No beacon has been heard within the hour.", words.kindOf));
+    render(byId("band-heading"), past ? "The last bursts (spectra are not archived)" : "The band");
     byId("meters").hidden = past;
     this.map.show(rows);
   }
@@ -50,8 +51,7 @@ export class LivePage {
     if (!isCurrent()) return;
     const nowS = words.seconds(band.time);
     this.waterfall.add(band.spectra, nowS);
-    const empty = this.status.mode === "archive" ? "Only bursts are archived, not spectra" : "Waiting for samples";
-    this.waterfall.draw(band, Number(byId("span").value), empty);
+    this.waterfall.draw(band, Number(byId("span").value));
     this.showMeter("downlink", "downlink_db", "dB", nowS);
     this.showMeter("floor", "noise_floor_db", "dBFS/Hz", nowS);
   }
@@ -62,7 +62,7 @@ export class LivePage {
     const last = recent.at(-1);
     this.trends[key].show(points);
     if (!last || nowS - last.s > 5) return render(byId(id), el("b", {}, "–"), el("small", {}, "no samples"));
-    if (last[key] === null) return render(byId(id), el("b", {}, "–"), el("small", {}, "not measurable at this tuning"));
+    if (last[key] === null) return render(byId(id), el("b", {}, "–"), el("small", {}, "not measurable here: aim by the noise floor"));
     const peak = Math.max(...points.map(([, value]) => value));
     render(byId(id), el("b", {}, last[key].toFixed(2)), ` ${unit}`, el("small", {}, `minute's peak ${peak.toFixed(2)}`));
   }

@@ -34,7 +34,7 @@ export class Waterfall {
     this.rows = this.rows.filter((row) => row.s > nowS - KEPT_S && row.s < nowS + KEPT_S);
   }
 
-  draw(band, spanS, emptyText) {
+  draw(band, spanS) {
     const { canvas, pen } = this;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
     if (width <= LEFT) return;
@@ -52,7 +52,6 @@ export class Waterfall {
     this.drawRows(area);
     this.drawChannels(area, band.channels);
     this.drawBursts(area, band.bursts);
-    if (!this.rows.length) this.write(emptyText, LEFT + area.width / 2, TOP + area.height - 14, "center", "dim");
   }
 
   area(outerWidth, outerHeight, nowS, spanS) {
@@ -129,7 +128,8 @@ export class Waterfall {
     const text = `${symbol(kind)} ${id ?? `${burst.cn0_dbhz.toFixed(0)} dB-Hz`}${burst.generation === 2 ? " 2nd gen." : ""}`;
     const width = this.pen.measureText(text).width;
     const y = Math.min(Math.max((top + bottom) / 2, TOP + 7), TOP + area.height - 6);
-    const place = [right + 4, left - 4 - width, right - 6 - width, left + 6]
+    const inside = burst.generation === 2 ? [1, 0.75, 0.5, 0.25, 0].map((along) => left + 6 + along * (right - left - 12 - width)) : [];
+    const place = [right + 4, left - 4 - width, ...inside]
       .map((x) => ({ left: x, right: x + width, top: y - 6, bottom: y + 6 }))
       .find((at) => at.left > LEFT && at.right < LEFT + area.width && !taken.some((other) => overlap(at, other)));
     if (!place) return;

@@ -23,7 +23,7 @@ export function span(s) {
 export function position(record) {
   if (!hasPosition(record)) return "";
   const angle = (degrees, signs) => `${Math.abs(degrees).toFixed(4)}°\u00a0${signs[+(degrees < 0)]}`;
-  return `${angle(record.latitude, "NS")} ${angle(record.longitude, "EW")}`;
+  return `${angle(record.latitude, "NS")} ${angle(record.longitude, "EW")}${record.position_coarse ? " (coarse)" : ""}`;
 }
 
 export function kindOf(record) {
