@@ -7,7 +7,7 @@ from datetime import datetime
 from functools import partial
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
@@ -21,6 +21,9 @@ from geolut.settings import Settings
 from geolut.sources.files import Recording, join_recordings, open_recordings
 from geolut.sources.files.opening import without_repeats
 from geolut.sources.formats import COMMON_FORMATS, parse_format
+
+if TYPE_CHECKING:
+    from geolut.console.plotter import Plotter
 
 
 @click.command()
@@ -40,6 +43,7 @@ from geolut.sources.formats import COMMON_FORMATS, parse_format
 @click.option(
     "--archive", "archive_path", type=Path, metavar="PATH", help="Add the events to this SQLite archive."
 )
+@click.option("--plot", type=Path, metavar="FILE.png", help="Draw the spectrogram, with what was found.")
 @click.option(
     "--scheduler",
     metavar="ADDRESS",
@@ -56,6 +60,7 @@ def command(
     join: bool,
     receiver: dict[str, Any],
     archive_path: Path | None,
+    plot: Path | None,
     scheduler: str | None,
     as_json: bool,
     verbose: bool,
@@ -71,10 +76,16 @@ def command(
     """
     settings = Settings(**receiver)
     if scheduler is not None:
+        if plot is not None:
+            raise InputError("a cluster sends back no samples to draw; leave out --plot or --scheduler")
         files = tuple(map(_as_a_worker_sees_it, files))
     with ExitStack() as stack:
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
+        if plot is not None:
+            from geolut.console.plotter import Plotter  # slow to import
+
+            session.plotter = Plotter(plot, settings, session.output.note)
         flags = {"format": format_name, "rate_hz": rate_hz, "center_hz": center_hz, "piece": join}
         recordings = session.open_each(files, flags)
         if join and (pieces := list(recordings)):
@@ -100,6 +111,7 @@ class _Session:
 
     output: Output
     settings: Settings
+    plotter: "Plotter | None" = None
     exit_status: int = 0
     signal_s: float = 0.0
     searched_hz: tuple[float, float] | None = None
@@ -159,10 +171,9 @@ class _Session:
         self.output.note(recording.describe())
         shown = self._warn(recording, 0)
         replay, total_s = Replay(recording, self.settings), recording.duration_s
+        blocks = takewhile(lambda _: not self.output.closed, interrupt.guard(recording))
         try:
-            for events in replay.batches(
-                takewhile(lambda _: not self.output.closed, interrupt.guard(recording))
-            ):
+            for events in self.plotter.batches(replay, blocks) if self.plotter else replay.batches(blocks):
                 self.output.emit(events)
                 self.output.progress(replay.signal_s, total_s)
         finally:

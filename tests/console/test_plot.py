@@ -105,3 +105,12 @@ def test_a_bad_file_is_refused_before_the_replay(tmp_path, name):
     (tmp_path / "folder.png").mkdir()
     with pytest.raises(InputError, match="--plot"):
         Plotter(tmp_path / name, Settings(), print)
+
+
+def test_replay_draws_and_prints_only_events(geolut, tmp_path):
+    done = geolut("replay", CAPTURE, "--json", "--plot", tmp_path / "band.png")
+    assert done.returncode == 0
+    assert done.stdout.count('{"type": ') == len(done.stdout.splitlines()) > 0
+    assert imread(tmp_path / "band.png").shape[:2] == (960, 1680)
+    done = geolut("replay", CAPTURE, "--plot", tmp_path / "band.png", "--scheduler", "127.0.0.1:0")
+    assert (done.returncode, "leave out --plot" in done.stderr) == (2, True)
