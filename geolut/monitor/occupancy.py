@@ -33,6 +33,8 @@ _WANDER = 3  # channels that an interferer may move from one stretch to the next
 _GROUP = 8  # channels that share a floor
 _NARROW_GROUPS = 2
 _WIDE_GROUPS = 6  # each way; anything wider is the passband's shape or a second-generation burst
+_CRASH = 2.5  # the band's level at one moment, over its usual level in the stretch
+_CRASH_CHANNELS = 48  # are enough to measure that
 _FLOOR_BIAS = 1.04  # the lowest of several estimates lies below their mean
 
 
@@ -123,9 +125,19 @@ class Occupancy:
         """Each channel's mean power in one of the frame's bins, during the stretch."""
         self._plan.input[:] = channels
         heard = self._plan.run()[:, FIRST_TICK * WIDTH // TICKS : END_TICK * WIDTH // TICKS]
+        if (crashes := _crashes(heard)).any():
+            heard = heard.compress(~crashes, axis=1)
         parts = heard.view(np.float32)
         powers: Floats = np.einsum("ij,ij->i", parts, parts) / np.float32(WIDTH * heard.shape[1])
         return powers
+
+
+def _crashes(heard: Samples) -> Mask:
+    """The moments when the whole band is loud. So few samples would give each channel a random level."""
+    powers = power(np.ascontiguousarray(heard[:: max(1, len(heard) // _CRASH_CHANNELS)]))
+    levels = np.sort(powers, axis=0)[len(powers) // 2]
+    crashes: Mask = levels > _CRASH * np.sort(levels)[len(levels) // 2]
+    return crashes
 
 
 def _drop_smear(stretch: Stretch, neighbour: Stretch) -> None:

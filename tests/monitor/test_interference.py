@@ -118,6 +118,17 @@ def test_never_reported(changes):
     assert reports(simulate(replace(Scenario(duration_s=25, **NARROW), **changes))) == []
 
 
+@pytest.mark.parametrize(("crash_s", "gain"), [(0.02, 14), (0.05, 5), (0.02, 100)])
+def test_crashes_of_wide_noise_are_not_taken_for_carriers_and_hide_none(crash_s, gain):
+    carrier = Carrier(frequency_hz=406.03e6, cn0_dbhz=45, wander_hz=0)
+    scenario = Scenario(duration_s=12, carriers=(carrier,), **NARROW)
+    samples, rng = join(simulate(scenario)), np.random.default_rng(1)
+    noise = scenario.radio.noise_rms * rng.normal(0, 0.5**0.5, 2 * len(samples)).view(complex)
+    crashing = np.arange(len(samples)) / scenario.rate_hz % 0.9 < crash_s
+    (event,) = reports_of_samples(scenario, samples + gain * noise * crashing)
+    assert event.frequency_hz == pytest.approx(carrier.frequency_hz, abs=100)
+
+
 def test_shape_of_the_passband_is_not_reported():
     scenario = Scenario(duration_s=10)
     spectrum = np.fft.fft(join(simulate(scenario)))
