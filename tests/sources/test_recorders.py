@@ -11,8 +11,9 @@ import numpy as np
 import pytest
 import zstandard
 
+from geolut.downlink import tuning
 from geolut.errors import InputError
-from geolut.sources.files import DEFAULT_START, open_recording
+from geolut.sources.files import DEFAULT_START, open_recording, opening
 from tests.sources.recorded import (
     CENTER_HZ,
     FLAGS,
@@ -182,3 +183,14 @@ def test_errors_name_the_cause(tmp_path, name, data, cause):
 def test_paths_that_are_not_files(tmp_path, name, cause):
     with pytest.raises(InputError, match=cause):
         open_recording(tmp_path / name)
+
+
+@pytest.mark.parametrize(("extension", "byte"), [("cf32", b"\0"), ("cu8", b"\0"), ("cu8", b"\x80")])
+def test_a_file_of_nothing_but_silence_says_so(tmp_path, extension, byte):
+    recording = open_recording(save(tmp_path, f"a_406M_250k.{extension}", byte * 80_000))
+    assert not samples_of(recording).any()
+    assert ["only silence" in text for text in recording.warnings] == [True]
+
+
+def test_files_and_the_receiver_take_the_same_rates():
+    assert (opening.MIN_RATE_HZ, opening.MAX_RATE_HZ) == (tuning.MIN_RATE_HZ, tuning.MAX_RATE_HZ)

@@ -122,6 +122,16 @@ def test_an_archive_from_the_reference_library(tmp_path):
     assert_reads_signal(open_recording(tmp_path / "packed.sigmf"))
 
 
+def test_an_archive_cut_before_its_metadata_is_read_with_flags(tmp_path):
+    sigmf.fromfile(str(sigmf_pair(tmp_path))).archive(str(tmp_path / "packed.sigmf"))
+    data = (tmp_path / "packed.sigmf").read_bytes()
+    path = save(tmp_path, "cut.sigmf", data[: data.rindex(SIGNAL[3000:].tobytes())])
+    with pytest.raises(InputError, match=r"--rate HZ --center HZ\n.*cut short.*look like cf32"):
+        open_recording(path)
+    recording = open_recording(path, format="cf32", rate_hz=RATE_HZ, center_hz=CENTER_HZ)
+    assert np.array_equal(samples_of(recording), SIGNAL[:3000])
+
+
 def test_an_archive_of_two_that_is_cut_short(tmp_path):
     with tarfile.open(tmp_path / "two.sigmf", "w") as archive:
         for folder in "xy":

@@ -15,7 +15,7 @@ from geolut.sources.files.storage import File, Storage, open_storage, standard_i
 from geolut.sources.formats import COMMON_FORMATS, SampleFormat, parse_format
 from geolut.text import unreadable
 
-MIN_RATE_HZ, MAX_RATE_HZ = 1e3, 1e9
+MIN_RATE_HZ, MAX_RATE_HZ = 4e3, 100e6  # what the receiver takes
 MAX_CENTER_HZ = 1e12
 
 _PROBE_BYTES = 3 << 14
@@ -158,7 +158,7 @@ def _complete(
         raise _missing(name, layout, probe, sample_format, rate_hz, center_hz)
     if not MIN_RATE_HZ <= rate_hz <= MAX_RATE_HZ:
         raise InputError(
-            f"{name}: a sample rate of {rate_hz:g} S/s is not between 1k and 1G; give --rate, like 2.4M"
+            f"{name}: a sample rate of {rate_hz:g} S/s is not between 4k and 100M; give --rate, like 2.4M"
         )
 
     # A flag moves every capture's centre by the same amount, so that retunes survive it.

@@ -120,7 +120,7 @@ class Recording:
     def __iter__(self) -> Iterator[Block]:
         timeline = _Timeline(self)
         decoder = SampleDecoder(self.spans[0].format)
-        previous, empty = self.spans[0], True
+        previous, count, silent = self.spans[0], 0, True
         for span in self.spans:
             unbroken = timeline.enter(span)
             split = unbroken and span.headerless and previous.headerless
@@ -128,13 +128,15 @@ class Recording:
                 self._report_losses(decoder)
                 decoder = SampleDecoder(span.format)
             for samples in _read(span, decoder):
-                empty = False
+                count, silent = count + len(samples), silent and not samples.any()
                 yield timeline.block(samples)
             previous = span
-        if empty:
+        if not count:
             raise InputError(
                 f"{self.name} is empty: it holds no whole sample; check that the recorder wrote some"
             )
+        if silent and count >= _SHORTEST_SILENCE and not decoder.damaged_samples:
+            self.warn("it holds only silence, not even noise; check that the radio was delivering samples")
         self._report_losses(decoder)
 
     def warn(self, text: str) -> None:

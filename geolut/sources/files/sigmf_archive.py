@@ -6,7 +6,8 @@ import tarfile
 from functools import partial
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import Layout
+from geolut.sources.files.layout import Capture, Layout
+from geolut.sources.files.names import read_name
 from geolut.sources.files.sigmf import MAX_METADATA_BYTES, Dataset, read_sigmf
 from geolut.sources.files.storage import File
 from geolut.sources.formats import SampleFormat
@@ -33,6 +34,9 @@ def read_sigmf_archive(file: File, override: SampleFormat | None) -> dict[str, L
     """Each recording in the archive, by a name for people."""
     members, intact = _members(file)
     metas = [member for member in members.values() if member.name.lower().endswith(".sigmf-meta")]
+    datasets = [member for member in members.values() if member.name.lower().endswith(".sigmf-data")]
+    if not metas and not intact and len(datasets) == 1:
+        return {str(file.path): _without_metadata(file, datasets[0])}
     if not metas:
         cause = "holds no .sigmf-meta file" if intact else "is cut short or is not a tar file"
         raise InputError(f"{file.path} {cause}; check that it is a whole SigMF archive")
@@ -45,6 +49,17 @@ def read_sigmf_archive(file: File, override: SampleFormat | None) -> dict[str, L
         if not intact:
             layouts[name].warnings.append("the archive is cut short or damaged; reading what is there")
     return layouts
+
+
+def _without_metadata(file: File, data: tarfile.TarInfo) -> Layout:
+    """The samples usually come first, so a cut takes the metadata. Flags can stand in for it."""
+    named = read_name(posixpath.basename(data.name))
+    size_bytes = min(data.size, file.size_bytes - data.offset_data)
+    capture = Capture(data.offset_data, size_bytes, named.center_hz, named.time)
+    warning = "the archive is cut short before its metadata"
+    return Layout(
+        "SigMF", file, named.format, named.rate_hz, [capture], local_time=named.local_time, warnings=[warning]
+    )
 
 
 def _find_dataset(
