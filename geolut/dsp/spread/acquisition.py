@@ -83,17 +83,17 @@ def confirm(levelled: Samples, rate_hz: float, candidates: list[Candidate]) -> l
     length = len(_preamble(False, rate_hz)) // _PARTS
     part_starts_s = np.arange(_PARTS) * length / rate_hz
     turns = phasor(-2 * np.pi * np.outer(_OFFSETS_HZ, part_starts_s))
-    confirmed = []
-    for candidate in candidates:
+    parts = np.empty((len(candidates), _PARTS, _DELAYS), np.complex64)
+    for n, candidate in enumerate(candidates):
         first, template = candidate.sample - _DELAYS // 2, _preamble(candidate.self_test, rate_hz)
-        parts = _correlate(real[first:], imag[first:], template, 2 * np.pi * candidate.offset_hz / rate_hz)
-        snrs = power(turns @ parts) / (2 * _PREAMBLE_CHIPS)
-        row, delay = divmod(int(snrs.argmax()), _DELAYS)
-        if snrs[row, delay] > _FINE:
-            offset_hz = candidate.offset_hz + float(_OFFSETS_HZ[row])
-            confirmed.append(
-                replace(candidate, sample=first + delay, offset_hz=offset_hz, snr=float(snrs.max()))
-            )
+        parts[n] = _correlate(real[first:], imag[first:], template, 2 * np.pi * candidate.offset_hz / rate_hz)
+    snrs = power(turns @ parts) / (2 * _PREAMBLE_CHIPS)
+    confirmed = []
+    for n in np.flatnonzero(snrs.max(axis=(1, 2)) > _FINE).tolist():
+        row, delay = divmod(int(snrs[n].argmax()), _DELAYS)
+        sample = candidates[n].sample - _DELAYS // 2 + delay
+        offset_hz = candidates[n].offset_hz + float(_OFFSETS_HZ[row])
+        confirmed.append(replace(candidates[n], sample=sample, offset_hz=offset_hz, snr=float(snrs[n].max())))
     return sorted(confirmed, key=lambda candidate: -candidate.snr)
 
 
