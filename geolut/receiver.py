@@ -11,86 +11,104 @@ from geolut.stream import Block
 
 _TRIAL_S = 600.0  # how long to try both ways round while nothing decodes
 _STEP_S = 0.1
+_SURE_BEACONS = 3  # that decode only when swapped; one faulty beacon must not deafen a station
+
+
+class _Way:
+    """A pipeline that hears the samples one way round."""
+
+    def __init__(self, settings: Settings, swapped: bool) -> None:
+        self.pipeline = Pipeline(settings)
+        self.swapped = swapped
+        self.held: list[Event] = []
+        self.cn0s_dbhz: dict[str, float] = {}  # the best of each beacon, while on trial
+
+    def process(self, block: Block) -> list[Event]:
+        return self.pipeline.process(replace(block, samples=block.samples.conj()) if self.swapped else block)
+
+    def hold(self, events: list[Event]) -> None:
+        self.held += events
+        for event in events:
+            if isinstance(event, Message) and not event.national:
+                self.cn0s_dbhz[event.beacon_id] = max(event.cn0_dbhz, self.cn0s_dbhz.get(event.beacon_id, 0))
+
+    def beacons_over(self, other: "_Way") -> int:
+        """How many beacons it hears better. A radio's image of a strong burst decodes the wrong way round."""
+        return sum(cn0 >= other.cn0s_dbhz.get(name, 0) for name, cn0 in self.cn0s_dbhz.items())
 
 
 class Receiver:
     """Blocks of samples in, events out. The events do not depend on how the stream is cut into blocks.
 
     Swapped I and Q mirror the spectrum and invert every bit, so nothing decodes. Unless the settings say
-    which it is, a second pipeline hears the mirrored samples until either one gives a valid message.
+    which it is, a second pipeline hears the mirrored samples until valid messages show which is right.
     """
 
     def __init__(self, settings: Settings | None = None) -> None:
         settings = settings or Settings()
-        self._pipeline = Pipeline(settings)
-        self._swapped = bool(settings.swap_iq)
-        self._mirror = Pipeline(settings) if settings.swap_iq is None else None
-        self._held: list[Event] = []
-        self._mirrored: list[Event] = []
+        self._way = _Way(settings, bool(settings.swap_iq))
+        self._rival = _Way(settings, True) if settings.swap_iq is None else None
         self._steps = 0
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
         """The part of the uplink band that the samples so far have held."""
-        return self._pipeline.searched_hz
+        return self._way.pipeline.searched_hz
 
     @property
     def spectrum(self) -> Spectrum | None:
         """The latest spectrum of the band. There is a new one every 0.64 s of signal."""
-        return self._pipeline.spectrum
+        return self._way.pipeline.spectrum
 
     def process(self, block: Block) -> list[Event]:
-        if self._mirror is None:
-            return self._pipeline.process(_conjugate(block) if self._swapped else block)
+        if self._rival is None:
+            return self._way.process(block)
         events, step = [], max(1, round(block.stream.rate_hz * _STEP_S))
         for piece in _cut_at_multiples(block, step):
-            if self._mirror is None:
+            if self._rival is None:
                 events += self.process(piece)
                 continue
-            self._held += self._pipeline.process(piece)
-            self._mirrored += self._mirror.process(_conjugate(piece))
+            for way in (self._way, self._rival):
+                way.hold(way.process(piece))
             if (piece.first_sample + len(piece.samples)) % step == 0:
-                events += self._judge(self._mirror)
+                events += self._judge(self._rival)
         return events
 
     def finish(self) -> list[Event]:
         """The stream has ended: report the last bursts, and send what is unconfirmed."""
-        self._held += self._pipeline.finish()
-        if self._mirror is None:
-            return self._release()
-        self._mirrored += self._mirror.finish()
-        return self._judge(self._mirror)
+        if self._rival is None:
+            return self._way.pipeline.finish()
+        for way in (self._way, self._rival):
+            way.hold(way.pipeline.finish())
+        return self._judge(self._rival)
 
-    def _judge(self, mirror: Pipeline) -> list[Event]:
+    def _judge(self, rival: _Way) -> list[Event]:
         self._steps += 1
-        if _first_message(self._held) or self._steps * _STEP_S > _TRIAL_S:
-            self._mirror, self._mirrored = None, []
-        elif message := _first_message(self._mirrored):
-            text = "I and Q are swapped in these samples; corrected"
-            self._held = [
-                *(event for event in self._held if _is_gap(event)),
-                Status(time=message.time, level="warning", code="iq_swapped", text=text),
-                *(event for event in self._mirrored if not _is_gap(event)),
-            ]
-            self._pipeline, self._swapped, self._mirror, self._mirrored = mirror, True, None, []
-        return self._release()
-
-    def _release(self) -> list[Event]:
-        events, self._held = self._held, []
+        straight, swapped = (rival, self._way) if self._way.swapped else (self._way, rival)
+        for_straight, for_swapped = straight.beacons_over(swapped), swapped.beacons_over(straight)
+        events, self._way.held = self._way.held, []
+        if rival is (swapped if for_swapped and not for_straight else straight):
+            events = [*filter(_is_gap, events), *_turn_to(rival)]
+            self._way, self._rival, rival.held = rival, self._way, []
+        if for_straight or for_swapped >= _SURE_BEACONS or self._steps * _STEP_S > _TRIAL_S:
+            self._rival = None
         return events
 
 
-def _first_message(events: list[Event]) -> Message | None:
-    return next((event for event in events if isinstance(event, Message) and not event.national), None)
+def _turn_to(way: _Way) -> list[Event]:
+    """Word of the change, and what that pipeline has heard meanwhile."""
+    time = max(event.time for event in way.held if isinstance(event, Message))
+    if way.swapped:
+        text = "I and Q are swapped in these samples; corrected"
+    else:
+        text = "I and Q are not swapped after all: what was heard before had inverted modulation"
+    status = Status(time=time, level="warning" if way.swapped else "info", code="iq_swapped", text=text)
+    return [status, *(event for event in way.held if not _is_gap(event))]
 
 
 def _is_gap(event: Event) -> bool:
     """A gap is the same either way round, and is reported once."""
     return isinstance(event, Status) and event.code == "gap"
-
-
-def _conjugate(block: Block) -> Block:
-    return replace(block, samples=block.samples.conj())
 
 
 def _cut_at_multiples(block: Block, step: int) -> Iterator[Block]:

@@ -59,6 +59,23 @@ def test_swapped_i_and_q_are_found_corrected_and_reported():
     assert_same_messages(heard(samples().conj(), swap_iq=True))
 
 
+def test_a_strong_bursts_image_does_not_hide_that_i_and_q_are_swapped():
+    first, *others = in_turn(3, cn0_dbhz=38.0)
+    scenario = scene(replace(first, cn0_dbhz=65.0, frequency_hz=CENTER_HZ + 5e3), *others, duration_s=6)
+    values = join(simulate(scenario))
+    events = receive([Block(scenario.stream, 0, values.conj() + np.float32(0.05) * values)], swap_iq=None)
+    assert [m.hex for m in of_type(events, "message")] == [burst.hex for burst in schedule(scenario)]
+
+
+def test_one_beacon_with_inverted_modulation_does_not_deafen_the_receiver():
+    scenario = scene(*in_turn(4, cn0_dbhz=38.0), duration_s=8)
+    values = join(simulate(scenario))
+    values[:32_000] = values[:32_000].conj()
+    events = receive([Block(scenario.stream, 0, values)], swap_iq=None)
+    assert [m.hex for m in of_type(events, "message")] == [burst.hex for burst in schedule(scenario)]
+    assert [status.level for status in of_type(events, "status")] == ["warning", "info"]
+
+
 @pytest.mark.parametrize("self_test", [False, True])
 def test_inverted_bits_pass_for_neither_normal_nor_self_test(self_test):
     scenario = scene(*in_turn(10, cn0_dbhz=(35, 50), self_test=self_test), duration_s=17)
