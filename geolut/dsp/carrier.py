@@ -23,6 +23,7 @@ _CELL_STEPS = 20
 _FFT = 512
 
 _MIN_SNR = 12.5
+_TONE = 1.75  # an endless tone fits itself twice as well as it fits a burst
 _DRIFT_SNR = 60.0  # a weaker carrier cannot show a drift, and the search would only fit noise
 _DRIFT_GAIN = 10.0  # log-likelihood that a drift must add to be believed
 _DRIFTS_HZ_PER_S = np.arange(-132.0, 133.0, 4.0)
@@ -59,6 +60,8 @@ def fit_carrier(frame: Frame, center_bin: int, start_tick: int) -> Carrier | Non
     if not fit.energy > _MIN_SNR * noise_density:
         return None
     fit = channel.refine(channel.search(fit.start, np.zeros(1), _NEAR_BINS, _NEAR_STEPS), order=1)
+    if channel.steady_energy(fit) > _TONE * fit.energy:
+        return None
     if fit.energy > _DRIFT_SNR * noise_density:
         moving = channel.search(fit.start, _DRIFTS_HZ_PER_S, _FAR_BINS, _FAR_STEPS)
         if abs(moving.start - fit.start) > 2:
