@@ -9,9 +9,10 @@ from geolut.pipeline import Pipeline
 from geolut.settings import Settings
 from geolut.stream import Block
 
-_TRIAL_S = 600.0  # how long to try both ways round while nothing decodes
 _STEP_S = 0.1
 _SURE_BEACONS = 3  # that decode only when swapped; one faulty beacon must not deafen a station
+_SURE_AFTER_S = 600.0  # or so long with fewer
+_MAX_HELD = 2000
 
 
 class _Way:
@@ -27,6 +28,7 @@ class _Way:
         return self.pipeline.process(replace(block, samples=block.samples.conj()) if self.swapped else block)
 
     def hold(self, events: list[Event]) -> None:
+        del self.held[:-_MAX_HELD]
         self.held += events
         for event in events:
             if isinstance(event, Message) and not event.national:
@@ -48,7 +50,7 @@ class Receiver:
         settings = settings or Settings()
         self._way = _Way(settings, bool(settings.swap_iq))
         self._rival = _Way(settings, True) if settings.swap_iq is None else None
-        self._steps = 0
+        self._swapped_steps = 0
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
@@ -83,14 +85,14 @@ class Receiver:
         return self._judge(self._rival)
 
     def _judge(self, rival: _Way) -> list[Event]:
-        self._steps += 1
+        self._swapped_steps += self._way.swapped
         straight, swapped = (rival, self._way) if self._way.swapped else (self._way, rival)
         for_straight, for_swapped = straight.beacons_over(swapped), swapped.beacons_over(straight)
         events, self._way.held = self._way.held, []
         if rival is (swapped if for_swapped and not for_straight else straight):
             events = [*filter(_is_gap, events), *_turn_to(rival)]
             self._way, self._rival, rival.held = rival, self._way, []
-        if for_straight or for_swapped >= _SURE_BEACONS or self._steps * _STEP_S > _TRIAL_S:
+        if for_straight or for_swapped >= _SURE_BEACONS or self._swapped_steps * _STEP_S > _SURE_AFTER_S:
             self._rival = None
         return events
 

@@ -59,6 +59,14 @@ def test_swapped_i_and_q_are_found_corrected_and_reported():
     assert_same_messages(heard(samples().conj(), swap_iq=True))
 
 
+def test_swapped_i_and_q_are_found_however_long_the_band_was_quiet():
+    scenario = scene(
+        Beacons(frequency_hz=CENTER_HZ + 50, cn0_dbhz=40.0, first_s=610), duration_s=612, rate_hz=4e3
+    )
+    events = receive([Block(scenario.stream, 0, join(simulate(scenario)).conj())], swap_iq=None)
+    assert [m.hex for m in of_type(events, "message")] == [burst.hex for burst in schedule(scenario)]
+
+
 def test_a_strong_bursts_image_does_not_hide_that_i_and_q_are_swapped():
     first, *others = in_turn(3, cn0_dbhz=38.0)
     scenario = scene(replace(first, cn0_dbhz=65.0, frequency_hz=CENTER_HZ + 5e3), *others, duration_s=6)
