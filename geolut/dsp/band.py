@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from geolut.dsp.fft import Floats, Plan, fast_size, power
+from geolut.dsp.decimator import Decimator, best_factor
+from geolut.dsp.fft import Floats, Plan, fast_size
 from geolut.dsp.spike import SpikeRemover
 from geolut.stream import Samples
 
@@ -34,36 +34,48 @@ def edge_response(bins: int, bin_hz: float) -> Floats:
     return response
 
 
+def fft_size(rate_hz: float) -> int:
+    return max(128, 1 << int(np.ceil(np.log2(rate_hz * _FFT_S))))
+
+
 class BandFilter:
     """Keeps `low_hz` to `high_hz`, as far as the input holds them, and removes the radio's DC spike."""
 
     def __init__(self, rate_hz: float, center_hz: float, low_hz: float, high_hz: float) -> None:
         low_hz, high_hz = max(low_hz, center_hz - rate_hz / 2), min(high_hz, center_hz + rate_hz / 2)
-        self._size = max(128, 1 << int(np.ceil(np.log2(rate_hz * _FFT_S))))
-        bin_hz = rate_hz / self._size
+        size = fft_size(rate_hz)
+        bin_hz = rate_hz / size
         # A shift by a multiple of _OVERLAP bins leaves the phase continuous from one FFT to the next.
         middle_bin = ((low_hz + high_hz) / 2 - center_hz) / bin_hz
         shift = round(middle_bin / _OVERLAP) * _OVERLAP
         reach_hz = (high_hz - low_hz) / 2 + FLAT_MARGIN_HZ + TRANSITION_HZ
-        kept = min(fast_size(2 * (reach_hz / bin_hz + abs(shift - middle_bin)), 4 * _OVERLAP), self._size)
-        shift = shift if kept < self._size else 0
+        kept = min(fast_size(2 * (reach_hz / bin_hz + abs(shift - middle_bin)), 4 * _OVERLAP), size)
+        shift = shift if kept < size else 0
         offsets = np.fft.fftfreq(kept, 1 / kept).astype(np.intp)
-        self._bins = (shift + offsets) % self._size
-        response = edge_response(kept, bin_hz) if kept < self._size else np.ones(kept, np.float32)
-        sign = (-1) ** (shift // _OVERLAP)  # the phase of the shift where the first FFT begins
-        self._response = (response * sign / self._size).astype(np.float32)
         self.band = Band(kept * bin_hz, center_hz + shift * bin_hz, low_hz, high_hz)
+
+        response = edge_response(kept, bin_hz) if kept < size else np.ones(kept, np.float32)
+        sign = (-1) ** (shift // _OVERLAP)  # the phase of the shift where the first FFT begins
+        flat_reach = (reach_hz - TRANSITION_HZ) / rate_hz
+        self._factor = best_factor(max(flat_reach, kept / size / 4))
+        self._size = size // self._factor
+        self._bins = (shift + offsets) % self._size
+        self._response = (response * sign / self._size).astype(np.complex64)
+        self._decimator = None
+        if self._factor > 1:
+            self._decimator = Decimator(self._factor, middle_bin / size, flat_reach)
+            self._response /= self._decimator.response((shift + offsets) / size)
 
         self._forward = Plan((_BATCH, self._size))
         self._inverse = Plan((_BATCH, kept), inverse=True)
-        self._input_hz = (center_hz, rate_hz)
-        self._spectra = np.zeros((1, self._size), np.complex64)
         self._shared = self._size // _OVERLAP
         self._row, self._column = 0, self._shared // 2
-        ffts_per_s = rate_hz / (self._size - self._shared)
-        self._spike = SpikeRemover(int(self._bins.argmin()), ffts_per_s) if 0 in self._bins else None
+        ffts_per_s = rate_hz / self._factor / (self._size - self._shared)
+        self._spike = SpikeRemover(-shift % kept, ffts_per_s) if 0 in shift + offsets else None
 
     def process(self, samples: Samples) -> list[Samples]:
+        if self._decimator:
+            samples = self._decimator.process(samples)
         rows, size, done = self._forward.input, self._size, []
         while len(samples):
             count = min(len(samples), size - self._column)
@@ -78,16 +90,10 @@ class BandFilter:
         return done
 
     def finish(self) -> list[Samples]:
-        return self.process(np.zeros((_BATCH + 2) * self._size, np.complex64))
-
-    def input_spectrum(self) -> tuple[NDArray[np.float64], Floats]:
-        """The frequencies and powers of the latest few FFTs, across all that the radio delivers."""
-        center_hz, rate_hz = self._input_hz
-        return center_hz + np.fft.fftfreq(self._size, 1 / rate_hz), power(self._spectra).mean(axis=0)
+        return self.process(np.zeros((_BATCH + 2) * self._size * self._factor, np.complex64))
 
     def _filter(self) -> list[Samples]:
-        self._spectra = self._forward.run()
-        kept = self._spectra.take(self._bins, axis=1)
+        kept = self._forward.run().take(self._bins, axis=1)
         return [self._to_samples(each) for each in (self._spike.process(kept) if self._spike else [kept])]
 
     def _to_samples(self, kept: Samples) -> Samples:

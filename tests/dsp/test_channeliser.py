@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
-from geolut.dsp.band import Band, BandFilter
+from geolut.dsp.band import Band, BandFilter, fft_size
 from geolut.dsp.blanker import cell_powers, find_pulses
 from geolut.dsp.channeliser import TICKS, Channeliser, Waveform
+from geolut.dsp.decimator import Decimator
 
 BAND = Band(50e3, 406.05e6, 406.03e6, 406.07e6)
 
@@ -20,6 +23,25 @@ def test_the_band_filter_equals_an_ideal_shift_and_resampling(rate_hz, frequency
     output = np.concatenate(band_filter.process(tone(frequency_hz - 406.02e6, rate_hz, round(1.4 * rate_hz))))
     expected = tone(frequency_hz - band.center_hz, band.rate_hz, len(output))
     assert np.mean(np.abs(output - expected)[1000:] ** 2) < 1e-4
+
+
+@pytest.mark.parametrize("rate_hz", [1.024e6, 2.048e6, 2.4e6, 10e6])
+def test_nothing_folds_into_the_band(rate_hz):
+    """Each tone would land in the band if the stream were simply thinned to a quarter or an eighth."""
+    band_filter = BandFilter(rate_hz, 406.35e6, 406.0e6, 406.1e6)
+    folds_hz = np.add.outer([-345e3, -300e3, -270e3], rate_hz * np.arange(1, 8) / 8).ravel()
+    bin_hz = rate_hz / fft_size(rate_hz)  # on a bin, a tone does not leak
+    samples = sum(tone(round(f / bin_hz) * bin_hz, rate_hz, fft_size(rate_hz)) for f in folds_hz)
+    output = np.concatenate(band_filter.process(np.tile(samples, 40)))
+    assert np.mean(np.abs(output[1000:]) ** 2) < 1e-8
+
+
+@given(st.lists(st.integers(0, 400), max_size=20))
+def test_the_decimator_gives_the_same_samples_however_they_are_cut(cuts):
+    samples = np.random.default_rng(1).standard_normal(800, np.float32).view(np.complex64)
+    decimator = Decimator(8, 0.1, 0.02)
+    parts = [decimator.process(part) for part in np.split(samples, sorted(cuts))]
+    assert np.array_equal(np.concatenate(parts), Decimator(8, 0.1, 0.02).process(samples))
 
 
 def test_a_channel_keeps_its_phase_from_frame_to_frame():
