@@ -42,6 +42,7 @@ GROUPS = {
     "second": (
         Test("second-sensitivity", "T.018: one burst, and six", second_tests.sensitivity),
         Test("second-overlap", "T.018: 10 overlapping bursts", second_tests.overlap),
+        Test("second-mistuned", "T.018: bursts heard far off frequency", second_tests.mistuned),
         Test("second-false", "T.018: noise and first-generation traffic alone", second_tests.false_messages),
         Test("coexistence", "What each generation loses to the other", second_tests.coexistence),
     ),

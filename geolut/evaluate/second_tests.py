@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+from geolut.beacon.second.signal import CARRIER_HZ
 from geolut.evaluate import scenes
 from geolut.evaluate.campaign import Effort, Steps, total
 from geolut.evaluate.estimates import threshold
@@ -86,11 +87,33 @@ def overlap(effort: Effort) -> Steps:
         name: _trials(effort, scene(_beacons(10, 36.0, 0, span_s), rate_hz=_RATE_HZ), 20)
         for name, span_s in spans_s.items()
     }
-    share = valid_by_burst(total(scores.values()), 1)
+    share, same_chip = (valid_by_burst(scores[name], 1) for name in spans_s)
     return Findings(
-        method="Ten beacons at 36 dB-Hz send one burst each, on the same code and within ±1200 Hz.",
+        method="Ten beacons at 36 dB-Hz send one burst each, on the same code and within ±1200 Hz. The target "
+        "is for independent starts. Starting on the same chip, they have no spreading gain over each other.",
+        figures={"Valid when all start on the same chip": same_chip},
         verdicts=[judge(TARGET, "10 overlapping bursts at 36 dB-Hz all valid", str(share), share.value == 1)],
         tables=[anomaly_counts(scores, "Starting")],
+    )
+
+
+def mistuned(effort: Effort) -> Steps:
+    levels = effort.pick(quick=(42.0,), full=(34.0, 36.0, 38.0, 40.0, 42.0))
+    count = effort.pick(quick=4, full=20)
+
+    def astray(offset_hz: float, cn0_dbhz: float) -> Scenario:
+        """On alternate sides, so that no burst leads the search to the next."""
+        groups = (
+            _beacons(1, cn0_dbhz, 1.5 * n, 0.05, frequency_hz=CARRIER_HZ + (-1) ** n * offset_hz)
+            for n in range(count)
+        )
+        return scene(*groups, rate_hz=_RATE_HZ)
+
+    scores = yield {(hz, x): _trials(effort, astray(hz, x), 1) for hz in (5e3, 20e3) for x in levels}
+    rows: list[list[Cell]] = [[hz, x, valid_by_burst(score, 1)] for (hz, x), score in scores.items()]
+    return Findings(
+        method="Single bursts of either chip shape, beyond the range that is searched for weak ones.",
+        tables=[Table("Valid from one burst", ["Hz from 406.05 MHz", CN0, "Valid"], rows, decimals=0)],
     )
 
 
