@@ -89,8 +89,8 @@ def overlap(effort: Effort) -> Steps:
     }
     share, same_chip = (valid_by_burst(scores[name], 1) for name in spans_s)
     return Findings(
-        method="Ten beacons at 36 dB-Hz send one burst each, on the same code and within ±1200 Hz. The target "
-        "is for independent starts. Starting on the same chip, they have no spreading gain over each other.",
+        method="Ten beacons at 36 dB-Hz send one burst each, on the same code and within ±1200 Hz. "
+        "The target is for independent starts: on the same chip, spreading does not separate them.",
         figures={"Valid when all start on the same chip": same_chip},
         verdicts=[judge(TARGET, "10 overlapping bursts at 36 dB-Hz all valid", str(share), share.value == 1)],
         tables=[anomaly_counts(scores, "Starting")],
