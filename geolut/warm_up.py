@@ -7,22 +7,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.signal import BAND_CENTER_HZ, BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS
+from geolut.dsp.decimator import Decimator
 from geolut.dsp.timing import PREAMBLE
 from geolut.receiver import Receiver
 from geolut.settings import Settings
 from geolut.stream import Block, Stream
 
 _RATE_HZ = 128e3
-_OFFSET_HZ = 1000.0  # at 0 Hz, the first burst would be taken for the radio's DC spike
 
 
 def warm_up(settings: Settings) -> None:
     """Pass a few meaningless bursts through a receiver that is then thrown away."""
+    Decimator(4, 0.0, 0.05).process(np.zeros(100, np.complex64))
     rng = np.random.default_rng(0)
     bits = np.concatenate([PREAMBLE, rng.choice([-1, 1], LONG_BITS - len(PREAMBLE))])
     halves = np.repeat(np.outer(bits, [1, -1]), round(_RATE_HZ / BIT_RATE_BPS / 2))
     phase_rad = DEVIATION_RAD * np.pad(halves, (round(CARRIER_S * _RATE_HZ), 0))
-    phase_rad += 2 * np.pi * _OFFSET_HZ / _RATE_HZ * np.arange(len(phase_rad))
     samples = np.tile(np.pad(0.3 * np.exp(1j * phase_rad), 10_000), 2)
     if settings.generations != "1":
         samples = np.concatenate([samples, _spread_burst()])

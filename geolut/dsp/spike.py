@@ -1,14 +1,18 @@
 """Removes the radio's DC spike, and not the carrier of a burst that happens to lie at 0 Hz."""
 
+from math import log
+
 import numpy as np
 
-from geolut.dsp.fft import median
+from geolut.dsp.fft import median, power
 from geolut.stream import Samples
 
 _LEAST_S = 1.2  # over twice a burst's length, so that a burst cannot move the median
 _HISTORY_S = 4.0
 _END_FFTS = 5
 _STEADY = 0.25
+_CELL_S = 0.08
+_LEAST_SNR = 6.0  # in a cell: about 19 dB-Hz, which does no harm
 
 
 class SpikeRemover:
@@ -17,6 +21,7 @@ class SpikeRemover:
     def __init__(self, column: int, ffts_per_s: float) -> None:
         self._column = column
         self._least, self._most = round(_LEAST_S * ffts_per_s), round(_HISTORY_S * ffts_per_s)
+        self._cell = max(1, round(_CELL_S * ffts_per_s))
         self._history = np.zeros(0, np.complex64)
         self._held: list[Samples] = []
 
@@ -29,11 +34,18 @@ class SpikeRemover:
         if len(history) < self._least and not silent:
             return []
         ready, self._held = self._held, []
-        if len(history) >= self._least or _is_steady(history):
+        if self._never_stops(history) if len(history) >= self._least else _is_steady(history):
             spike = _middle(history)
             for batch in ready:
                 batch[batch[:, self._column] != 0, self._column] -= spike
         return ready
+
+    def _never_stops(self, values: Samples) -> bool:
+        """Even bursts that fill most of the time leave pauses."""
+        spike_power = abs(_middle(values)) ** 2
+        cells = power(values[len(values) % self._cell :].reshape(-1, self._cell).mean(axis=1))
+        cell_noise = median(power(np.diff(values))) / (2 * log(2) * self._cell)
+        return spike_power > _LEAST_SNR * cell_noise and np.mean(cells < spike_power / 4).item() < 0.1
 
 
 def _is_steady(values: Samples) -> bool:

@@ -108,6 +108,15 @@ def test_a_burst_exactly_at_the_centre_is_not_taken_for_a_dc_spike(noise, margin
     assert [(m.hex, round(m.frequency_hz)) for m in of_type(events, "message")] == [(text, CENTER_HZ)]
 
 
+def test_bursts_that_fill_most_of_the_time_at_the_centre_are_not_taken_for_a_dc_spike():
+    scenario = scene(
+        Beacons(frequency_hz=CENTER_HZ, cn0_dbhz=37.0, first_s=0.1, wander_hz=0, warm_up_hz=0), duration_s=0.8
+    )
+    events = receive([Block(scenario.stream, 0, np.tile(join(simulate(scenario)), 8))])
+    cn0s_dbhz = [message.cn0_dbhz for message in of_type(events, "message")]
+    assert cn0s_dbhz == pytest.approx([37] * 8, abs=0.5)
+
+
 def test_a_dc_spike_in_a_short_recording_changes_nothing():
     scenario = scene(Beacons(frequency_hz=CENTER_HZ + 300, cn0_dbhz=38.0, first_s=0.2), duration_s=0.9)
     events = receive([Block(scenario.stream, 0, join(simulate(scenario)) + np.complex64(30 - 20j))])
