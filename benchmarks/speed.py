@@ -37,6 +37,7 @@ BUSY = replace(DONGLE, beacons=(Beacons(count=500, cn0_dbhz=Normal(33, 2)),))
 BOTH = replace(
     DONGLE, beacons=(*DONGLE.beacons, Beacons(generation=2, count=10, cn0_dbhz=Normal(35, 3), period_s=30.0))
 )
+DOWNLINK = replace(BOTH, satellite="msg", center_hz=1544.8e6)
 NARROW = replace(DONGLE, rate_hz=128e3, center_hz=None)
 
 STAGES = {
@@ -144,6 +145,8 @@ def main(duration_s: float) -> None:
 
         report("The same file, listening for both generations", replay(path), duration_s)
         report("With 10 second-generation beacons too", replay(write(BOTH, duration_s, stem)), duration_s)
+        cost = replay(write(DOWNLINK, duration_s, stem), "--satellite", "msg")
+        report("Those on an uncalibrated downlink", cost, duration_s)
         report("2.4 MS/s, 500 beacons", replay(write(BUSY, duration_s, stem)), duration_s)
         for length_s in (duration_s, 10 * duration_s):
             cost = replay(write(NARROW, length_s, stem), "--generations", "1")

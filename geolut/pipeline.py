@@ -34,6 +34,8 @@ _MAX_FILL_S = 2.0  # a shorter gap is filled with silence; after a longer one th
 _PIECE = 1 << 17  # samples taken at once, whatever a block's size
 _DOWNLINK_HZ = 1e9
 _SECOND_REACH_HZ = 19.2e3  # half the chip rate each side of 406.05 MHz holds 70 % of a burst's power
+_SEARCH_HZ = 1250.0  # T.018 §2.3.1.1 allows a beacon 1200
+_WIDE_SEARCH_HZ = 6000.0  # and 3 ppm at L band adds 4600
 
 _Heard = tuple[Burst, list[Message]]  # with the messages that it completes
 
@@ -64,6 +66,7 @@ class _Run:
 class Pipeline:
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
+        self.frugal = False  # True leaves out the costly search for a radio's error
         self._run: _Run | None = None
         self._integrator = Integrator(settings.national)
         self._second: SecondGeneration | None = None
@@ -122,7 +125,7 @@ class Pipeline:
     def _start_second(self) -> None:
         from geolut.second import SecondGeneration  # not even imported for the first generation alone
 
-        self._second = self._second or SecondGeneration(self._settings.second_search_hz)
+        self._second = self._second or SecondGeneration()
         self._second.restart()
 
     def _feed(self, run: _Run, samples: Samples) -> list[Event]:
@@ -174,8 +177,16 @@ class Pipeline:
             if not measurement.faint or self._integrator.expects(burst):
                 heard.append((burst, self._integrator.add(burst, measurement.soft)))
         if self._second is not None and run.hears_second:
-            heard += self._second.process(frame, self._correction.offset_hz(time), run.timebase)
+            offset_hz = self._correction.offset_hz(time)
+            heard += self._second.process(frame, offset_hz, self._second_search_hz(), run.timebase)
         return sorted(heard, key=lambda each: each[0].time)
+
+    def _second_search_hz(self) -> float:
+        if self._settings.second_search_hz is not None:
+            return self._settings.second_search_hz
+        adrift = self._plan.kind == "translated" and self._plan.downlink_hz > _DOWNLINK_HZ
+        known = self._settings.ppm != 0 or self._correction.clock_error is not None
+        return _WIDE_SEARCH_HZ if adrift and not known and not self.frugal else _SEARCH_HZ
 
     def _report(self, burst: Burst, messages: list[Message]) -> list[Event]:
         changes: list[Event] = [status for each in messages for status in self._correction.observe(each)]

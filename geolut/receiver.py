@@ -51,6 +51,8 @@ class Receiver:
         self._way = _Way(settings, bool(settings.swap_iq))
         self._rival = _Way(settings, True) if settings.swap_iq is None else None
         self._swapped_steps = 0
+        if self._rival:
+            self._rival.pipeline.frugal = True
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
@@ -92,6 +94,7 @@ class Receiver:
         if rival is (swapped if for_swapped and not for_straight else straight):
             events = [*filter(_is_gap, events), *_turn_to(rival)]
             self._way, self._rival, rival.held = rival, self._way, []
+            self._way.pipeline.frugal, self._rival.pipeline.frugal = False, True
         if for_straight or for_swapped >= _SURE_BEACONS or self._swapped_steps * _STEP_S > _SURE_AFTER_S:
             self._rival = None
         return events

@@ -10,21 +10,20 @@ from geolut.timebase import Timebase
 
 
 class SecondGeneration:
-    def __init__(self, reach_hz: float) -> None:
-        self._reach_hz = reach_hz
-        self._search = SpreadSearch(reach_hz)
+    def __init__(self) -> None:
+        self._search = SpreadSearch()
         self._integrator = SecondIntegrator()
 
     def restart(self) -> None:
         """Frames count from zero again. Bursts that wait to be integrated are kept."""
-        self._search = SpreadSearch(self._reach_hz)
+        self._search = SpreadSearch()
 
     def process(
-        self, frame: Frame, offset_hz: float, timebase: Timebase
+        self, frame: Frame, offset_hz: float, reach_hz: float, timebase: Timebase
     ) -> list[tuple[Burst, list[Message]]]:
         """Each burst with any message that it completes. The band is heard `offset_hz` too high."""
         heard = []
-        for found in self._search.process(frame, CARRIER_HZ + offset_hz):
+        for found in self._search.process(frame, CARRIER_HZ + offset_hz, reach_hz):
             burst = Burst(
                 time=timebase.utc(found.time_s),
                 hex=to_hex(hard_message(found.bits)),

@@ -19,7 +19,7 @@ class Settings:
     ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
     references: tuple[Reference, ...] = ()  # beacons of known frequency to calibrate on
     generations: Literal["1", "2", "both"] | None = None  # None: all that the samples can hold
-    second_search_hz: float = 1250.0  # each side of 406.05 MHz, for weak second-generation bursts
+    second_search_hz: float | None = None  # each side of 406.05 MHz; None: as the radio's error needs
     swap_iq: bool | None = None  # None: find out
     system_beacons: bool = False  # alert on orbitography beacons too (T.009 §4.2.3)
     repeat_interval_s: float | None = None  # None: never repeat an alert (T.009 §4.2.6)
@@ -28,7 +28,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         low_hz, high_hz = SECOND_SEARCH_LIMITS_HZ
-        if not low_hz <= self.second_search_hz <= high_hz:
+        if self.second_search_hz is not None and not low_hz <= self.second_search_hz <= high_hz:
             raise InputError(
                 f"a second-generation search of {self.second_search_hz:g} Hz each way is out of range; "
                 f"give {low_hz:g} to {high_hz:g}"

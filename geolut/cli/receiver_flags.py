@@ -73,7 +73,8 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--second-search",
         {
             "type": parsed_by("hz", parse_hz),
-            "help": "How far from 406.05 MHz to search for weak second-generation bursts. [default: 1250]",
+            "help": "How far from 406.05 MHz to search for weak second-generation bursts. "
+            "[default: 1250, or 6k on an uncalibrated downlink]",
         },
     ),
     "swap_iq": ("--swap-iq/--no-swap-iq", {"help": "Whether I and Q are swapped. [default: detect]"}),

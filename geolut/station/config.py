@@ -29,7 +29,7 @@ class ReceiverSettings:
     satellite: str | None = None
     ppm: float = 0.0
     generations: Literal["1", "2", "both", 1, 2] | None = None
-    second_search_hz: float = Settings.second_search_hz
+    second_search_hz: float | None = None
     swap_iq: bool | None = None
     system_beacons: bool = False
     repeat_interval_s: float | None = None

@@ -108,7 +108,7 @@ def test_first_generation_traffic_gives_no_second_generation_burst():
 
 @pytest.mark.parametrize(
     ("ppm", "cn0_dbhz", "options"),
-    [(3, 35.5, {}), (-15, 42.0, {}), (2, 31.0, {"second_search_hz": 4500}), (30, 31.0, {"ppm": 30})],
+    [(3, 31.0, {}), (-15, 42.0, {}), (5, 31.0, {"second_search_hz": 9000}), (30, 31.0, {"ppm": 30})],
 )
 def test_a_radio_that_is_off_frequency_at_l_band(ppm, cn0_dbhz, options):
     beacon, radio = second(0.3, cn0_dbhz, pulse="half-sine"), Radio(ppm=ppm)

@@ -5,6 +5,7 @@ holds 40 % of the power, and lets about a hundred noise peaks a second through. 
 of those on the whole signal.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -46,7 +47,7 @@ class Candidate:
 
 class Acquisition:
     def __init__(self) -> None:
-        self._correlator = Correlator()
+        self._correlators = Correlator(), Correlator()  # for the normal code, and for self-test
 
     def search(self, baseband: Baseband, reach_hz: float) -> list[Candidate]:
         """The preambles that start in this frame's hop, within `reach_hz` of the centre, strongest first."""
@@ -60,15 +61,19 @@ class Acquisition:
             return []
         spectrum, bin_hz = np.fft.fftshift(fft(samples)), rate_hz / _WIDE
         reach, low = round(reach_hz / bin_hz / _STEP_BINS) * _STEP_BINS, (_WIDE - BINS) // 2
-        found: list[tuple[float, int, int, bool]] = []
-        for self_test in (False, True):
+
+        def peaks(self_test: bool) -> list[tuple[float, int, int, bool]]:
             template = _narrow_template(self_test, rate_hz)
             noise = float(power(spectrum[low : low + BINS]) @ power(template)) / filled
-            shifts, lags, powers = self._correlator.peaks(
+            shifts, lags, powers = self._correlators[self_test].peaks(
                 spectrum[low - reach : low + BINS + reach], template, _STEP_BINS, _LAGS, _COARSE * noise
             )
             best = np.argsort(-powers)[:_MAX_TRIED]
-            found += [(powers[n] / noise, int(lags[n]), int(shifts[n]) - reach, self_test) for n in best]
+            return [(powers[n] / noise, int(lags[n]), int(shifts[n]) - reach, self_test) for n in best]
+
+        with ThreadPoolExecutor(1) as other_core:
+            self_tests = other_core.submit(peaks, True)
+            found = peaks(False) + self_tests.result()
         return [
             Candidate(_FIRST + lag * _DECIMATION, shift * bin_hz, self_test)
             for _, lag, shift, self_test in sorted(found, reverse=True)[:_MAX_TRIED]

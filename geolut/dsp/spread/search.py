@@ -21,33 +21,32 @@ _ECHO = 0.05  # what subtracting may leave at a burst's own delay, over its powe
 
 
 class SpreadSearch:
-    def __init__(self, reach_hz: float) -> None:
-        self._reach_hz = reach_hz
+    def __init__(self) -> None:
         self._acquisition = Acquisition()
         self._found: list[SpreadBurst] = []
         self._stray: SpreadBurst | None = None
 
-    def process(self, frame: Frame, center_hz: float) -> list[SpreadBurst]:
+    def process(self, frame: Frame, center_hz: float, reach_hz: float) -> list[SpreadBurst]:
         """The bursts that start in this frame's hop, in order. `center_hz` is where 406.05 MHz is heard."""
         now_s = frame.first_tick * frame.tick_s
         self._found = [burst for burst in self._found if burst.time_s + BURST_S > now_s]
         earlier = len(self._found)
         if frame.present.any():
-            windows = _split(center_hz, self._reach_hz)
+            windows = _split(center_hz, reach_hz)
             if self._stray and now_s - self._stray.time_s < _FOLLOW_S:
-                windows = _beyond(self._stray.frequency_hz, center_hz, self._reach_hz) + windows
+                windows = _beyond(self._stray.frequency_hz, center_hz, reach_hz) + windows
             for window in windows:
                 baseband = Baseband(frame, window[0])
                 self._search(baseband, window[1])
             most = len(windows) + _MAX_HINTS
             for hint_hz in carriers_hz(baseband):
-                searched = any(abs(hint_hz - middle_hz) <= reach_hz for middle_hz, reach_hz in windows)
+                searched = any(abs(hint_hz - middle_hz) <= half_hz for middle_hz, half_hz in windows)
                 if not searched and len(windows) < most:
                     windows.append((hint_hz, _HINT_HZ))
                     self._search(Baseband(frame, hint_hz), _HINT_HZ)
         new = sorted(self._found[earlier:], key=lambda burst: burst.time_s)
         for burst in new:
-            self._stray = burst if abs(burst.frequency_hz - center_hz) > self._reach_hz else self._stray
+            self._stray = burst if abs(burst.frequency_hz - center_hz) > reach_hz else self._stray
         return new
 
     def _search(self, baseband: Baseband, reach_hz: float) -> None:
