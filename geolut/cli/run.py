@@ -35,7 +35,7 @@ from geolut.station.location import claim_archive
 @click.option("--webhook", metavar="URL", help="POST alerts and status here.")
 @click.option("--spool", type=Path, metavar="FOLDER", help="Write alerts and status here, a file for each.")
 @http_flags
-@click.option("--check", is_flag=True, help="Only check the configuration. No radio is opened.")
+@click.option("--check", is_flag=True, help="Only check the configuration, without the radio.")
 @json_flag
 @verbose_flag
 def command(
@@ -61,10 +61,13 @@ def command(
         config, radio=with_radio_flags(config.radio, radio), http=with_http_flags(config.http, http)
     )
     config = _with_output_flags(config, archive_path, webhook, spool)
-    source, output = LiveSource(config.radio, config.plan), LiveOutput(as_json=as_json, verbose=verbose)
     if check:
-        output.note("The configuration is in order.")
+        from geolut.cli.check import check_config  # slow to import
+
+        check_config(config)
+        click.echo("The configuration is in order.", err=True)
         return
+    source, output = LiveSource(config.radio, config.plan), LiveOutput(as_json=as_json, verbose=verbose)
     with Interrupt() as interrupt, closing(output), claim_archive(config, config_path) as path:
         _run(config, path, source, output, interrupt)
 

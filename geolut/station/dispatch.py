@@ -45,7 +45,8 @@ class Dispatcher:
                     self._publishers[destination.name] = publisher = Publisher(destination)
                     stack.callback(publisher.close)
                 else:
-                    self.couriers[destination.name] = courier = Courier(destination.name, _open(destination))
+                    courier = Courier(destination.name, open_transport(destination))
+                    self.couriers[destination.name] = courier
                     stack.callback(courier.stop)
             self._opened = stack.pop_all()
 
@@ -104,7 +105,8 @@ def _first_wanted(topics: list[Topic], destination: Destination) -> Topic | None
     return next((topic for topic in topics if topic in destination.send), None)
 
 
-def _open(destination: Destination) -> Transport:
+def open_transport(destination: Destination) -> Transport:
+    """It makes no connection until it sends."""
     if isinstance(destination, WebhookSettings):
         return Webhook(destination)
     if isinstance(destination, MqttSettings):

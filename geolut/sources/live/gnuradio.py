@@ -12,6 +12,7 @@ from geolut.sources.live.radio import READ_TIMEOUT_S, Chunk, Description, RadioE
 from geolut.sources.live.settings import RadioSettings
 from geolut.sources.live.sockets import network_socket, subscribe
 
+_DEFAULT_FORMAT = "cf32"
 _TAGGED = b"\xf0\x5f\x01"  # the magic number and version 1
 _HEADER = struct.Struct("<3sQQ")  # those, the first item's index, and the count of tags
 _MAX_MESSAGE_BYTES = 1 << 26
@@ -25,20 +26,24 @@ _PAIRS, _LISTS = (0x07, 0x09), (0x08, 0x0C)
 _ITEM_BYTES = (1, 1, 2, 2, 4, 4, 8, 8, 4, 8, 8, 16)  # of a uniform vector: u8, s8, ... f32, f64, c32, c64
 
 
+def describe(settings: RadioSettings) -> Description:
+    if settings.rate_hz is None or settings.center_hz is None:
+        raise InputError("a gnuradio:// stream does not say its rate or centre; give --rate and --center")
+    return Description(
+        rate_hz=settings.rate_hz,
+        center_hz=settings.center_hz,
+        networked=True,
+        has_full_scale=not parse_format(settings.format or _DEFAULT_FORMAT).is_float,
+        reopen_when_silent=False,  # ZeroMQ reconnects
+    )
+
+
 class GnuRadio:
     clock_trouble = None
 
     def __init__(self, settings: RadioSettings) -> None:
-        if settings.rate_hz is None or settings.center_hz is None:
-            raise InputError("a gnuradio:// stream does not say its rate or centre; give --rate and --center")
-        self._decoder = SampleDecoder(parse_format(settings.format or "cf32"))
-        self.description = Description(
-            rate_hz=settings.rate_hz,
-            center_hz=settings.center_hz,
-            networked=True,
-            has_full_scale=not self._decoder.format.is_float,
-            reopen_when_silent=False,  # ZeroMQ reconnects
-        )
+        self.description = describe(settings)
+        self._decoder = SampleDecoder(parse_format(settings.format or _DEFAULT_FORMAT))
         self._next_item: int | None = None
         endpoint = parse_endpoint(settings.target)
         self._context = zmq.Context()

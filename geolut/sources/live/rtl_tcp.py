@@ -25,17 +25,14 @@ class RtlTcpRadio:
     clock_trouble = None
 
     def __init__(self, settings: RadioSettings, plan: Plan | None) -> None:
-        rate_hz = round(settings.rate_hz or _DEFAULT_RATE_HZ)
-        center_hz = round(choose_center_hz(settings.center_hz, plan, rate_hz))
-        _check(settings, rate_hz, center_hz)
-        self.description = Description(rate_hz=rate_hz, center_hz=center_hz, networked=True)
+        self.description = describe(settings, plan)
         self._decoder = SampleDecoder(FORMATS["cu8"])
         endpoint = parse_endpoint(settings.target)
         try:
             self._socket = socket.create_connection((endpoint.host, endpoint.port), _CONNECT_S)
             if not self._greeting().startswith(b"RTL0"):
                 raise InputError(f"{endpoint} does not answer as an rtl_tcp server; check the port")
-            self._socket.sendall(_commands(settings, rate_hz, center_hz))
+            self._socket.sendall(_commands(settings, self.description))
         except OSError as error:
             raise InputError(
                 f"cannot reach rtl_tcp at {endpoint} ({error.strerror or error}); "
@@ -66,7 +63,10 @@ class RtlTcpRadio:
         self._socket.close()
 
 
-def _check(settings: RadioSettings, rate_hz: int, center_hz: int) -> None:
+def describe(settings: RadioSettings, plan: Plan | None) -> Description:
+    """The tuning to ask for. The server never says that it refused one, so its limits are checked here."""
+    rate_hz = round(settings.rate_hz or _DEFAULT_RATE_HZ)
+    center_hz = round(choose_center_hz(settings.center_hz, plan, rate_hz))
     if not any(low <= rate_hz <= high for low, high in _RATE_RANGES_HZ):
         raise InputError(f"an RTL-SDR cannot sample at {rate_hz} S/s; use 226k to 300k, or 901k to 3.2M")
     if center_hz > _MAX_CENTER_HZ:
@@ -74,11 +74,16 @@ def _check(settings: RadioSettings, rate_hz: int, center_hz: int) -> None:
     for key in _UNSUPPORTED:
         if getattr(settings, key):
             raise InputError(f"rtl_tcp cannot set {key}; it takes a rate, a centre, one gain and a bias tee")
+    return Description(rate_hz=rate_hz, center_hz=center_hz, networked=True)
 
 
-def _commands(settings: RadioSettings, rate_hz: int, center_hz: int) -> bytes:
+def _commands(settings: RadioSettings, tuning: Description) -> bytes:
     manual = settings.has_gain or settings.agc is False
-    commands = [(_RATE, rate_hz), (_FREQUENCY, center_hz), (_MANUAL_GAIN, int(manual))]
+    commands = [
+        (_RATE, round(tuning.rate_hz)),
+        (_FREQUENCY, round(tuning.center_hz)),
+        (_MANUAL_GAIN, int(manual)),
+    ]
     if settings.gain_db is not None:
         commands.append((_GAIN, round(settings.gain_db * 10)))
     if settings.bias_tee is not None:
