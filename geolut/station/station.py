@@ -238,7 +238,7 @@ class Station:
     def _stop_status(self, error: BaseException | None) -> Status:
         text = f"{self._config.station} stopped"
         if error is not None:
-            text += f" on an error: {error or type(error).__name__}"
+            text += f" on an error: {' '.join(str(error).split()) or type(error).__name__}"
         if waiting := self._alerting.waiting:
             text += f"; unconfirmed messages kept for the next start: {waiting}"
         return self._status("info" if error is None else "alarm", "stopped", text)

@@ -347,3 +347,12 @@ def test_retention_keeps_more_than_three_months(tmp_path, archive, kept):
     rig.idle(2)
     rig.stop()
     assert sum(record["type"] == "burst" for record in rig.archived()) == kept
+
+
+@pytest.mark.parametrize(
+    ("error", "text"),
+    [(ValueError("cause;\nremedy"), "cause; remedy"), (MemoryError(), "MemoryError")],
+)
+def test_the_last_status_names_the_error_on_one_line(rig, error, text):
+    rig.station.__exit__(type(error), error, None)
+    assert rig.events("status")[-1].text == f"geolut stopped on an error: {text}"
