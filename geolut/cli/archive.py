@@ -117,7 +117,7 @@ def list_events(path: Path, search: Search) -> None:
 def export(
     path: Path, search: Search, as_json: bool, as_csv: bool, as_geojson: bool, output: Path | None
 ) -> None:
-    """Write events as JSON Lines, CSV or GeoJSON, in the order recorded."""
+    """Write events as JSON Lines, CSV or GeoJSON. They come in the order recorded."""
     forms = [form for form, given in (("json", as_json), ("csv", as_csv), ("geojson", as_geojson)) if given]
     if len(forms) > 1:
         raise click.UsageError("give only one of --json, --csv and --geojson")

@@ -6,6 +6,7 @@ from typing import get_args
 
 import click
 
+from geolut.cli.lines import counted
 from geolut.errors import InputError
 from geolut.planning.capacity import PERIOD_S, Message, Model, Timing
 
@@ -66,7 +67,8 @@ def command(
     for each, row in table.items():
         click.echo(f"{f'Beacons at {each} %':<20}{''.join(f'{count:5}' for count in row)}")
     click.echo(
-        f"\nCapacity: {capacity} beacons a channel at {percent:g} %, with {needed} clear bursts needed."
+        f"\nCapacity: {counted(capacity, 'beacon')} a channel at {percent:g} %, "
+        f"with {counted(needed, 'clear burst')} needed."
     )
     if at_load:
         click.echo(f"With {beacons} active, {100 * at_load['probability']:.2f} % succeed.")
