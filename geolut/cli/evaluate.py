@@ -181,7 +181,8 @@ def _summarise(report: "Report") -> None:
         if lines:
             click.echo("\n".join([section.title, *lines]))
     if any(verdict.result != "not tested" for verdict in report.clauses):
-        click.echo("\nT.009: " + ", ".join(f"§{each.clause} {each.result}" for each in report.clauses))
+        results = [f"§{it.clause} {it.result}{'' if it.conclusive else ' (unsure)'}" for it in report.clauses]
+        click.echo("\nT.009: " + ", ".join(results))
 
 
 def _note(text: str) -> None:
