@@ -34,7 +34,9 @@ def command(http: dict[str, Any], as_json: bool, verbose: bool) -> None:
             output.note(f"{announcement(listener)} Stop with Ctrl-C.")
             run_station(scenario, console, listener, output)
         return
-    receiver, signal_s = Receiver(Settings(satellite=scenario.satellite, origin="simulated")), 0.0
+    # The scene has no second-generation beacon, and searching for one would take most of the time.
+    settings = Settings(satellite=scenario.satellite, generations="1", origin="simulated")
+    receiver, signal_s = Receiver(settings), 0.0
     with Interrupt() as interrupt:
         for block in interrupt.guard(simulate(scenario)):
             output.emit(receiver.process(block))

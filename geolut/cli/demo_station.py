@@ -66,7 +66,7 @@ def run_station(scenario: Scenario, http: HttpSettings, listener: socket.socket,
         config = Config(
             station="geolut demo",
             radio=RadioSettings(source="sim:"),
-            receiver=ReceiverSettings(swap_iq=False),
+            receiver=ReceiverSettings(generations="1", swap_iq=False),
             references=_references(scenario),
             alarms=AlarmSettings(min_free_mb=0),
             delivery=DeliverySettings(spool=SpoolSettings(directory=Path(folder) / "spool")),
