@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from geolut.planning.geometry import slant_range_m
 
 # Where this receiver makes 95 % of beacons valid within 6 bursts: `geolut evaluate six-bursts`.
-MEASURED_THRESHOLD_DBHZ = 25.0
+MEASURED_THRESHOLD_DBHZ = 24.9
 
 NOMINAL_EIRP_DBM = 37.0
 EDGE_ELEVATION_DEG = 5.0
