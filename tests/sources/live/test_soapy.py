@@ -70,8 +70,10 @@ class Rig:
         receiver = Receiver(Settings(swap_iq=False))
         events = [event for block in heard.blocks for event in receiver.process(block)] + receiver.finish()
         truth = list(schedule(SCENARIO))
-        incomplete = truth[0].hex[:28] + "F" * 8  # from a burst whose tail the fault cut off
-        assert {event.hex for event in events if isinstance(event, Alert)} - {incomplete} == {truth[0].hex}
+        alerts = [event for event in events if isinstance(event, Alert)]
+        assert {alert.hex for alert in alerts if alert.complete} == {truth[0].hex}
+        # A burst that the fault cuts off is sure only in its first protected field.
+        assert {alert.hex[:26] for alert in alerts} == {truth[0].hex[:26]}
         starts_s = self.epoch + np.array([burst.start_s for burst in truth])
         whole = [event for event in events if isinstance(event, Burst) and event.hex == truth[0].hex]
         assert max(np.abs(starts_s - burst.time.timestamp()).min() for burst in whole) < SLACK_S
