@@ -15,6 +15,7 @@ from geolut.archive import Archive
 from geolut.beacon.second.signal import spreading_code
 from geolut.cli.archive import command as archive_command
 from geolut.delivery.parcel import wrap
+from geolut.downlink.references import Reference
 from geolut.sim import Beacons, Radio, Update, join, schedule, simulate
 from tests.scenes import CENTER_HZ, of_type, receive, scene, seconds
 from tests.second.examples import EXAMPLE, START, assert_all_heard, second
@@ -116,6 +117,22 @@ def test_a_radio_that_is_off_frequency_at_l_band(ppm, cn0_dbhz, options):
     assert_all_heard(
         *hear(beacon, duration_s=1.5, rate_hz=250e3, satellite="msg", radio=radio, options=options)
     )
+
+
+def test_the_search_follows_a_reference_beacon():
+    text = "FFFE2F4E30030BED5555015CB2C000000000"
+    reference = Beacons(hex=text, frequency_hz=406.022e6, cn0_dbhz=40.0, first_s=0.2, bursts=1)
+    options = {"satellite": "msg", "references": (Reference("9C600617DAAAAA0", 406.022e6),)}
+    scenario, events = hear(
+        reference,
+        second(2.5, 31.0),
+        duration_s=3.7,
+        rate_hz=250e3,
+        satellite="msg",
+        radio=Radio(ppm=20),
+        options=options,
+    )
+    assert [m.hex for m in of_type(events, "message")] == [burst.hex for burst in schedule(scenario)]
 
 
 def test_two_strong_bursts_far_from_the_usual_range_at_once():
