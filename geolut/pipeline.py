@@ -159,9 +159,9 @@ class Pipeline:
         events: list[Event] = []
         for frame in frames:
             densities = Densities.of(frame)
-            middle_s = frame.first_tick * frame.tick_s + frame.duration_s / 2
-            self._densities = densities, run.timebase.utc(middle_s), run.downlink
-            for burst, messages in self._hear(run, frame, run.timebase.utc(middle_s)):
+            middle = run.timebase.utc(frame.first_tick * frame.tick_s + frame.duration_s / 2)
+            self._densities = densities, middle, run.downlink
+            for burst, messages in self._hear(run, frame, middle):
                 events += self._report(burst, messages)
             events += [self._correction.place(event) for event in run.monitor.process(frame, densities)]
             settled_s = (frame.first_tick + DUE_TICK) * frame.tick_s
@@ -184,7 +184,7 @@ class Pipeline:
     def _second_search_hz(self) -> float:
         if self._settings.second_search_hz is not None:
             return self._settings.second_search_hz
-        adrift = self._plan.kind == "translated" and self._plan.downlink_hz > _DOWNLINK_HZ
+        adrift = not self._plan.phase_modulated and self._plan.downlink_hz > _DOWNLINK_HZ
         known = self._settings.ppm != 0 or self._correction.clock_error is not None
         return _WIDE_SEARCH_HZ if adrift and not known and not self.frugal else _SEARCH_HZ
 

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Samples = NDArray[np.complex64]
 
+MIN_RATE_HZ, MAX_RATE_HZ = 4e3, 100e6  # what the receiver takes
+
 
 @dataclass(frozen=True)
 class Stream:

@@ -74,7 +74,7 @@ def describe(frame: int, last_bit: int = LONG_BITS) -> dict[str, Value]:
         "protocol": layout.protocol,
         "kind": layout.kind,
         "beacon_type": layout.beacon_type,
-        "identity": _identity(own) or f"ID {beacon_id(frame)}",
+        "identity": identity(own) or f"ID {beacon_id(frame)}",
         "format": None if last_bit < SHORT_BITS else "long" if is_long(frame) else "short",
         **_position(frame, layout, last_bit),
         **own,
@@ -101,7 +101,7 @@ def _last_usable_bit(frame: int, last_bit: int) -> int:
     return last_bit if usable else min(last_bit, SHORT_BITS)
 
 
-def _identity(own: dict[str, Value]) -> str:
+def identity(own: dict[str, Value]) -> str:
     return ", ".join(f"{label} {own[name]}" for name, label in _IDENTITY_LABELS.items() if name in own)
 
 

@@ -6,11 +6,10 @@ from geolut.downlink.phase_modulated import PhaseDemodulator
 from geolut.downlink.plans import Plan
 from geolut.downlink.translated import Translated
 from geolut.errors import InputError
-from geolut.stream import Stream
+from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ, Stream
 
 Downlink = Translated | PhaseDemodulator
 
-MIN_RATE_HZ, MAX_RATE_HZ = 4e3, 100e6
 _SEARCH_PPM = 52.0  # a cheap radio's 50, and a little for the satellite
 _MIN_CARRIER_SEARCH_HZ = 80e3  # behind a downconverter, the error is not a share of the tuned frequency
 _MIN_SPAN_HZ = 1e3

@@ -70,17 +70,18 @@ def _sent_wrong(total: Floats) -> NDArray[np.bool_]:
 
     Noise has then made no word to veto, and T.009 §4.2.4 alone decides."""
     wrong, sizes = total < 0, np.abs(total)
-    clear = _all_right_log(sizes) > _CLEAR_LOG and (sizes[wrong] > sizes.mean() / 2).all()
+    clear = all_right_log(sizes) > _CLEAR_LOG and (sizes[wrong] > sizes.mean() / 2).all()
     return wrong & bool(clear and wrong.sum() <= MAX_FIRST_ERRORS)
 
 
-def _all_right_log(total: Floats) -> float:
+def all_right_log(total: Floats) -> float:
+    """The log of the probability of a word, from soft bits that are positive where they agree with it."""
     return -float(np.logaddexp(0, -2 * total).sum())
 
 
 def _holds(support: Floats, veto_log: float, decoder: OrderedDecoder) -> bool:
     total = support.sum(axis=0)
-    return _all_right_log(total) >= veto_log and not _changed(support) and not _has_rival(total, decoder)
+    return all_right_log(total) >= veto_log and not _changed(support) and not _has_rival(total, decoder)
 
 
 def _has_rival(support: Floats, decoder: OrderedDecoder) -> bool:

@@ -1,7 +1,6 @@
 """Groups bursts by beacon and sums them until a valid message results (T.009 §4.2.2)."""
 
 from dataclasses import replace
-from math import log10
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from geolut.events import Burst, Message
 from geolut.integration.alignment import align
 from geolut.integration.association import Choice, choose
 from geolut.integration.decision import decide, frame_signs
+from geolut.integration.message import message_of
 from geolut.integration.national import decide_nationally
 from geolut.integration.spacing import MAX_MOVE_HZ, is_due
 from geolut.integration.track import CERTAIN, TAIL, Member, Track, to_evidence
@@ -168,17 +168,11 @@ def _has_room(track: Track, member: Member) -> bool:
 
 
 def _message(validated: Validated, bursts: list[Burst]) -> Message:
-    latest = bursts[-1]
-    return Message(
-        time=latest.time,
+    return message_of(
+        bursts,
         hex=to_hex(validated.frame),
         beacon_id=beacon_id(validated.frame),
         complete=validated.complete,
         self_test=validated.self_test,
-        bursts=len(bursts),
-        frequency_hz=latest.frequency_hz,  # the most recent, by T.009 §5.2
-        cn0_dbhz=round(10 * log10(sum(10 ** (burst.cn0_dbhz / 10) for burst in bursts) / len(bursts)), 1),
-        burst_times=tuple(burst.time for burst in bursts),
-        calibrated=latest.calibrated,
         decoded=describe(validated.frame),
     )

@@ -6,7 +6,7 @@ sum would decode to nothing. Instead the newest burst is decoded, with what earl
 
 from collections import deque
 from dataclasses import dataclass
-from math import log, log10
+from math import log
 
 import numpy as np
 
@@ -15,7 +15,9 @@ from geolut.beacon.second.frame import BCH, INFORMATION, MAIN_FIELD, beacon_id, 
 from geolut.beacon.second.signal import MESSAGE_BITS, message_bits
 from geolut.dsp.fft import Floats
 from geolut.events import Burst, Message
+from geolut.integration.decision import all_right_log
 from geolut.integration.integrator import RESET_S
+from geolut.integration.message import message_of
 
 _MAIN = slice(0, MAIN_FIELD.last_bit)
 _ROTATING = slice(MAIN_FIELD.last_bit, INFORMATION.last_bit)
@@ -86,8 +88,7 @@ def decide(bits: Floats) -> int | None:
     corrected = BCH.correct(hard_message(bits))
     if corrected is None or corrected[0] == 0:  # zeros are a codeword, but only the bare spreading code
         return None
-    all_right_log = -float(np.logaddexp(0, -2 * _support(bits, corrected[0])).sum())
-    return corrected[0] if all_right_log >= _VETO_LOG else None
+    return corrected[0] if all_right_log(_support(bits, corrected[0])) >= _VETO_LOG else None
 
 
 def _support(bits: Floats, message: int) -> Floats:
@@ -126,17 +127,11 @@ def _apart_s(earlier: Burst, later: Burst) -> float:
 
 
 def _message(message: int, bursts: list[Burst]) -> Message:
-    latest = bursts[-1]
-    return Message(
-        time=latest.time,
+    return message_of(
+        bursts,
         hex=to_hex(message),
         beacon_id=beacon_id(message),
         complete=True,
-        self_test=latest.self_test,
-        bursts=len(bursts),
-        frequency_hz=latest.frequency_hz,  # the most recent, by T.009 §5.2
-        cn0_dbhz=round(10 * log10(sum(10 ** (burst.cn0_dbhz / 10) for burst in bursts) / len(bursts)), 1),
-        burst_times=tuple(burst.time for burst in bursts),
-        generation=2,
+        self_test=bursts[-1].self_test,
         decoded=describe(message),
     )

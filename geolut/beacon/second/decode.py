@@ -1,21 +1,12 @@
 """What a second-generation message says (T.018 §3)."""
 
 from geolut.beacon.countries import COUNTRIES
-from geolut.beacon.decode import Reading
+from geolut.beacon.decode import Reading, identity
 from geolut.beacon.layout import Item, Value
 from geolut.beacon.second import fields, frame
 from geolut.beacon.second.frame import STEPS_PER_DEGREE, Bits
 
 _FIRST_SYSTEM_APPROVAL = 65_521  # Table 3.1
-_IDENTITY_LABELS = {
-    "mmsi": "MMSI",
-    "call_sign": "call sign",
-    "registration": "registration",
-    "aircraft_address": "aircraft address",
-    "operator": "operator",
-    "type_approval": "type approval",
-    "serial_number": "serial",
-}
 
 
 def describe(message: int, id_only: bool = False) -> dict[str, Value]:
@@ -23,14 +14,13 @@ def describe(message: int, id_only: bool = False) -> dict[str, Value]:
     own = {name: value for name, _, value in readings(message, id_only)}
     place = None if id_only else position(message)
     system = own.get("beacon_type") == "system" or frame.TYPE_APPROVAL.get(message) >= _FIRST_SYSTEM_APPROVAL
-    names = (f"{label} {own[name]}" for name, label in _IDENTITY_LABELS.items() if own.get(name) is not None)
     return {
         "country_code": own["country_code"],
         "country": COUNTRIES.get(frame.COUNTRY_CODE.get(message), "unallocated"),
         "protocol": "second generation",
         "kind": "system" if system else "test" if own["test_protocol"] else "distress",
         "beacon_type": None,
-        "identity": ", ".join(names),
+        "identity": identity({name: value for name, value in own.items() if value is not None}),
         "beacon_id_15": frame.beacon_id(message)[:15],  # §3.6, note 2
         **own,
         "latitude": place and place[0],

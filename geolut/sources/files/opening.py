@@ -13,9 +13,9 @@ from geolut.sources.files.sigmf import read_sigmf_pair
 from geolut.sources.files.sigmf_archive import is_tar, read_sigmf_archive
 from geolut.sources.files.storage import File, Storage, open_storage, standard_input
 from geolut.sources.formats import COMMON_FORMATS, SampleFormat, parse_format
+from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ
 from geolut.text import unreadable
 
-MIN_RATE_HZ, MAX_RATE_HZ = 4e3, 100e6  # what the receiver takes
 MAX_CENTER_HZ = 1e12
 
 _PROBE_BYTES = 3 << 14

@@ -1,0 +1,34 @@
+"""The event that ends an integration, in either generation."""
+
+from collections.abc import Mapping
+from math import log10
+from typing import Any
+
+from geolut.events import Burst, Message
+
+
+def message_of(
+    bursts: list[Burst],
+    *,
+    hex: str,
+    beacon_id: str,
+    complete: bool,
+    self_test: bool,
+    decoded: Mapping[str, Any],
+) -> Message:
+    """`bursts` are those that were summed, the latest last."""
+    latest = bursts[-1]
+    return Message(
+        time=latest.time,
+        hex=hex,
+        beacon_id=beacon_id,
+        complete=complete,
+        self_test=self_test,
+        bursts=len(bursts),
+        frequency_hz=latest.frequency_hz,  # the most recent, by T.009 §5.2
+        cn0_dbhz=round(10 * log10(sum(10 ** (burst.cn0_dbhz / 10) for burst in bursts) / len(bursts)), 1),
+        burst_times=tuple(burst.time for burst in bursts),
+        calibrated=latest.calibrated,
+        generation=latest.generation,
+        decoded=decoded,
+    )
