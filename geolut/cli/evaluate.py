@@ -3,6 +3,7 @@
 import json
 import sys
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from time import monotonic
@@ -54,6 +55,12 @@ class _Command(click.Command):
     "--messages",
     type=click.IntRange(1, 1_000_000),
     help="Valid messages for `anomalies` to gather. 30000 shows a rate under 1e-4. [default: 3000]",
+)
+@click.option(
+    "--wander",
+    type=click.FloatRange(0, 100),
+    metavar="HZ",
+    help="Phase wander of beacon and radio together, over 100 ms. 0 is ideal oscillators. [default: 1.7]",
 )
 @click.option(
     "--plots", type=click.Choice(["png", "svg"]), multiple=True, help="Write each plot as a file too."
@@ -120,6 +127,7 @@ def _simulate(
     seed: int | None,
     repeat: int | None,
     messages: int | None,
+    wander: float | None,
     workers: int | None,
     scheduler: str | None,
 ) -> "Report":
@@ -134,6 +142,7 @@ def _simulate(
     if workers and scheduler is not None:
         raise InputError("--workers counts local processes; leave it out with --scheduler")
     effort = Effort(seed=seed or 0, quick=quick, repeat=repeat or 1, messages=messages)
+    effort = effort if wander is None else replace(effort, wander_hz=wander)
     store, bar = TrialStore(_folder(output / "trials")), _Bar()
     pool: AbstractContextManager[Workers]
     pool = local_workers(workers) if scheduler is None else cluster(scheduler, _note)

@@ -9,10 +9,12 @@ from functools import partial
 from typing import Any, TypeVar
 
 from geolut.evaluate.findings import Findings, Section
+from geolut.evaluate.scenes import wandering
 from geolut.evaluate.scoring import Score
 from geolut.evaluate.trial import Trial, TrialStore, code_digest, run_trial
 from geolut.evaluate.workers import Workers
 from geolut.sim import Scenario
+from geolut.sim.oscillator import REALISTIC_WANDER_HZ
 
 T = TypeVar("T")
 
@@ -27,6 +29,7 @@ class Effort:
     quick: bool = False
     repeat: int = 1  # multiplies every number of trials
     messages: int | None = None  # how many the anomalies test gathers
+    wander_hz: float = REALISTIC_WANDER_HZ  # of a beacon and the radio together
 
     def pick(self, *, quick: T, full: T) -> T:
         return quick if self.quick else full
@@ -39,6 +42,7 @@ class Effort:
         # Scenes that differ only in their interferers get the same beacons and noise, to be compared.
         name = repr((self.seed, scene.description, scene.beacons))
         digests = (hashlib.sha256(f"{name} {first + n}".encode()).digest() for n in range(count))
+        scene = wandering(scene, self.wander_hz)
         return [Trial(replace(scene, seed=int.from_bytes(digest[:6])), national) for digest in digests]
 
 

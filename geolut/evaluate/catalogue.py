@@ -90,6 +90,7 @@ def evaluate(tests: Sequence[Test], effort: Effort, campaign: Campaign) -> Repor
     flags = [f"--seed {effort.seed}"] + ["--quick"] * effort.quick
     flags += [f"--repeat {effort.repeat}"] * (effort.repeat > 1)
     flags += [f"--messages {effort.messages}"] * bool(effort.messages)
+    flags += [f"--wander {effort.wander_hz:g}"]
     names = [] if tuple(tests) == GROUPS["standard"] else [test.name for test in tests]
     run: dict[str, str | int | bool] = {
         "command": " ".join(["geolut evaluate", *(["all"] if len(tests) == len(TESTS) else names), *flags]),

@@ -135,7 +135,8 @@ def accuracy(effort: Effort) -> Steps:
     scores = yield _weak(
         effort, 1, effort.pick(quick=(target_dbhz,), full=(26.0, 29.0, target_dbhz, 36.0, 45.0))
     )
-    limits = {"Time, rms (ms)": 0.1, "Frequency, rms (Hz)": 0.2, "C/N0, bias (dB)": 0.2}
+    frequency_hz = round(0.2 + effort.wander_hz / 2, 2)  # wander moves a burst's mean by 0.44 of itself
+    limits = {"Time, rms (ms)": 0.1, "Frequency, rms (Hz)": frequency_hz, "C/N0, bias (dB)": 0.2}
     errors = {
         level: [
             rms(1e3 * each for each in s.time_errors_s),

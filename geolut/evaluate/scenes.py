@@ -1,10 +1,12 @@
 """Scenes that several tests use. Each is sampled no wider than it needs, since width costs time."""
 
+import math
 from dataclasses import replace
 from typing import Any
 
 from geolut.beacon.signal import BAND_CENTER_HZ
 from geolut.sim import Beacons, Carrier, Normal, Pulses, Scenario, Voice
+from geolut.sim.oscillator import BEACON_WANDER_HZ
 from geolut.sim.spread import Spread, extremes
 
 LEAD_S = 2.0  # of noise before the first burst
@@ -34,6 +36,16 @@ def scene(*groups: Beacons, rate_hz: float = CHANNEL_RATE_HZ, center_hz: float =
         if group.bursts
     )
     return Scenario(beacons=groups, rate_hz=rate_hz, center_hz=center_hz, duration_s=max(ends_s) + LEAD_S)
+
+
+def wandering(scenario: Scenario, wander_hz: float) -> Scenario:
+    """With that much phase wander in all: the beacons' up to T.001's limit, and the rest the radio's."""
+    own_hz = min(wander_hz, BEACON_WANDER_HZ)
+    return replace(
+        scenario,
+        beacons=tuple(replace(group, phase_wander_hz=own_hz) for group in scenario.beacons),
+        radio=replace(scenario.radio, phase_wander_hz=math.sqrt(wander_hz**2 - own_hz**2)),
+    )
 
 
 def across(width_hz: float) -> tuple[float, float]:

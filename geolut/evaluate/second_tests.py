@@ -45,8 +45,9 @@ def _in_turn(count: int, cn0_dbhz: float) -> Scenario:
 
 def _trials(effort: Effort, scenario: Scenario, full: int, traffic: tuple[Beacons, ...] = ()) -> list[Trial]:
     """Traffic is added after the seeds are drawn, so the scene's own beacons and noise stay the same."""
+    busy = scenes.wandering(replace(scenario, beacons=scenario.beacons + traffic), effort.wander_hz)
     return [
-        Trial(replace(trial.scenario, beacons=scenario.beacons + traffic), generations="both")
+        Trial(replace(busy, seed=trial.scenario.seed), generations="both")
         for trial in effort.trials(scenario, full)
     ]
 
@@ -139,7 +140,8 @@ def coexistence(effort: Effort) -> Steps:
     }
     wanted = {}
     for name, (make, level_dbhz, traffic) in subjects.items():
-        alone, weaker = _trials(effort, make(level_dbhz), 4), make(level_dbhz - _MOST_LOSS_DB)
+        alone = _trials(effort, make(level_dbhz), 4)
+        weaker = scenes.wandering(make(level_dbhz - _MOST_LOSS_DB), effort.wander_hz)
         wanted[name, "alone"] = alone
         wanted[name, "weaker"] = [replace(t, scenario=replace(weaker, seed=t.scenario.seed)) for t in alone]
         wanted[name, "traffic"] = _trials(effort, make(level_dbhz), 4, (traffic,))

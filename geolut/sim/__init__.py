@@ -4,6 +4,7 @@ from geolut.sim.interference import Carrier, Pulses, Voice
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import GainStep, Radio
 from geolut.sim.render import join, render
+from geolut.sim.repeater import Repeater
 from geolut.sim.scenario import Beacons, Scenario, Update, load_scenario
 from geolut.sim.schedule import schedule, simulate
 from geolut.sim.second import SpreadTransmission
@@ -18,6 +19,7 @@ __all__ = [
     "Normal",
     "Pulses",
     "Radio",
+    "Repeater",
     "Scenario",
     "SpreadTransmission",
     "Transmission",

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from geolut.sim.checks import require_within
+from geolut.sim.oscillator import WANDER_LIMITS_HZ, PhaseWalk
+from geolut.sim.waveform import phasor
 from geolut.stream import Samples
 
 
@@ -32,6 +34,11 @@ class Radio:
     swap_iq: bool = False
     noise_rms: float = 0.05  # of the complex samples, where full scale is 1
     gain_steps: tuple[GainStep, ...] = ()
+    phase_wander_hz: float = 0.0  # Allan deviation over 100 ms, at the tuned frequency
+    warm_up_hz_per_s: float = 0.0  # all signals rise together this fast at first,
+    warm_up_s: float = 300.0  # and slow down with this time constant
+    image_db: float | None = None  # each signal's mirror image, over the signal
+    bits: int | None = None  # of the converter, which clips at full scale
 
     def __post_init__(self) -> None:
         require_within(
@@ -40,6 +47,11 @@ class Radio:
             drift_hz_per_min=(-1e5, 1e5),
             dc_spike_dbhz=(0, 150),
             noise_rms=(1e-12, 1e12),
+            phase_wander_hz=WANDER_LIMITS_HZ,
+            warm_up_hz_per_s=(-1e3, 1e3),
+            warm_up_s=(1, 1e6),
+            image_db=(-200, 0),
+            bits=(1, 24),
         )
 
     @property
@@ -47,12 +59,21 @@ class Radio:
         """True over nominal, for both the tuning and the sample rate."""
         return 1 + self.ppm * 1e-6
 
-    def distort(self, samples: Samples, first_sample: int, rate_hz: float) -> Samples:
-        """Apply gain steps, the DC spike and swapped I and Q. May change `samples` in place."""
+    def distort(self, samples: Samples, first_sample: int, rate_hz: float, walk: PhaseWalk) -> Samples:
+        """All that lies between the antenna and the converter's output. May change `samples` in place."""
+        if self.phase_wander_hz or self.warm_up_hz_per_s:
+            times_s = (first_sample + np.arange(len(samples))) / rate_hz
+            warmed_s = times_s + self.warm_up_s * np.expm1(-times_s / self.warm_up_s)
+            samples *= phasor(walk.at(times_s) + math.tau * self.warm_up_hz_per_s * self.warm_up_s * warmed_s)
         for step in self.gain_steps:
             _apply_gain(step, samples, first_sample / rate_hz, rate_hz)
+        if self.image_db is not None:
+            samples += samples.conj() * np.float32(10 ** (self.image_db / 20))
         if self.dc_spike_dbhz is not None:
             samples += self.noise_rms * math.sqrt(10 ** (self.dc_spike_dbhz / 10) / rate_hz)
+        if self.bits is not None:
+            parts, levels = samples.view(np.float32), 1 << self.bits - 1
+            parts[:] = (np.clip(np.floor(parts * levels), -levels, levels - 1) + 0.5) / levels
         if self.swap_iq:
             samples.real, samples.imag = samples.imag.copy(), samples.real.copy()
         return samples

@@ -38,6 +38,7 @@ def record(
             "geolut:seed": scenario.seed,
             "geolut:satellite": scenario.plan.name,
             "geolut:radio": asdict(scenario.radio),
+            "geolut:repeater": asdict(scenario.repeater),
         },
         overwrite=overwrite,
     )

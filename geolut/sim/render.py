@@ -10,12 +10,15 @@ from geolut.downlink.plans import UPLINK, Plan
 from geolut.errors import InputError
 from geolut.sim.checks import RATE_LIMITS_HZ
 from geolut.sim.interference import Interferer
+from geolut.sim.oscillator import PhaseWalk
 from geolut.sim.phase_modulation import Modulation, modulate
 from geolut.sim.radio import Radio
+from geolut.sim.repeater import Repeater
 from geolut.sim.waveform import CHUNK_SAMPLES, Sampling, Waveform, sum_waveforms
 from geolut.stream import Block, Samples, Stream
 
 _PERFECT_RADIO = Radio()
+_PERFECT_REPEATER = Repeater()
 _USUAL_MODULATION = Modulation()
 
 
@@ -31,27 +34,34 @@ def render(
     plan: Plan = UPLINK,
     modulation: Modulation = _USUAL_MODULATION,
     radio: Radio = _PERFECT_RADIO,
+    repeater: Repeater = _PERFECT_REPEATER,
 ) -> Iterator[Block]:
     """What a radio would deliver of `transmissions`, which come in order of `start_s` and may be endless.
 
-    A `duration_s` of None never ends. The noise is white, with density `radio.noise_rms² / stream.rate_hz`;
-    `noise=False` leaves it out and keeps the signals' scale. The samples do not depend on `block_samples`.
+    A `duration_s` of None never ends. The radio's noise has density `radio.noise_rms² / stream.rate_hz`,
+    and C/N0 refers to that and the repeater's together. `noise=False` leaves both out and keeps the signals'
+    scale. The samples do not depend on `block_samples`.
     """
     if not RATE_LIMITS_HZ[0] <= stream.rate_hz <= RATE_LIMITS_HZ[1]:
         raise InputError(f"cannot simulate {stream.rate_hz:g} samples a second; use a rate from 1k to 20M")
     if block_samples < 1:
         raise InputError(f"block_samples must be at least 1, not {block_samples}")
-    ground_seed, uplink_seed, *seeds = np.random.SeedSequence(seed).spawn(2 + len(interferers))
-    pieces = (source.pieces(own) for source, own in zip(interferers, seeds, strict=True))
+    if plan.phase_modulated and repeater.plateau_db:
+        raise InputError(f"the {plan.name} downlink is phase-modulated and has no plateau; remove plateau_db")
+    ground_seed, uplink_seed, *seeds, wander_seed = np.random.SeedSequence(seed).spawn(3 + len(interferers))
+    pieces: list[Iterable[Waveform]] = [
+        each.pieces(own) for each, own in zip(interferers, seeds, strict=True)
+    ]
+    pieces += [repeater.noise(plan, uplink_seed)] if noise else []
     waveforms: Iterable[Waveform] = heapq.merge(transmissions, *pieces, key=lambda each: each.start_s)
 
     rate_hz = float(stream.rate_hz * radio.clock_ratio)
-    tuning_hz = float(stream.center_hz * radio.clock_ratio)
+    tuning_hz = float(stream.center_hz * radio.clock_ratio) - repeater.error_hz
     sampling = Sampling(
         rate_hz,
         tuning_hz if plan.phase_modulated else plan.uplink_at_zero_hz(tuning_hz),
         band_hz=(-rate_hz / 2, rate_hz / 2),
-        noise_density=radio.noise_rms**2 / rate_hz,
+        noise_density=radio.noise_rms**2 / rate_hz * repeater.noise_ratio,
         drift_hz_per_s=radio.drift_hz_per_min / 60,
     )
     if plan.phase_modulated:
@@ -59,7 +69,8 @@ def render(
     else:
         chunks = sum_waveforms(waveforms, sampling)
     total = math.inf if duration_s is None else duration_s * stream.rate_hz
-    received = _receive(chunks, total, radio, rate_hz, _generator(ground_seed) if noise else None)
+    walk = PhaseWalk(radio.phase_wander_hz, wander_seed)
+    received = _receive(chunks, total, radio, walk, rate_hz, _generator(ground_seed) if noise else None)
     return _cut(received, stream, block_samples)
 
 
@@ -73,7 +84,12 @@ def _generator(seed: np.random.SeedSequence) -> np.random.Generator:
 
 
 def _receive(
-    chunks: Iterator[Samples], total: float, radio: Radio, rate_hz: float, rng: np.random.Generator | None
+    chunks: Iterator[Samples],
+    total: float,
+    radio: Radio,
+    walk: PhaseWalk,
+    rate_hz: float,
+    rng: np.random.Generator | None,
 ) -> Iterator[Samples]:
     done = 0
     while (count := round(min(total - done, CHUNK_SAMPLES))) > 0:
@@ -82,7 +98,7 @@ def _receive(
             noise = rng.standard_normal(2 * len(samples), np.float32)
             noise *= radio.noise_rms / math.sqrt(2)
             samples += noise.view(np.complex64)
-        yield radio.distort(samples, done, rate_hz)
+        yield radio.distort(samples, done, rate_hz, walk)
         done += len(samples)
 
 

@@ -14,8 +14,10 @@ from geolut.errors import InputError
 from geolut.sim.checks import CN0_LIMITS_DBHZ, RATE_LIMITS_HZ, UPLINK_LIMITS_HZ, require_hex, require_within
 from geolut.sim.interference import Carrier, Interferer, Pulses, Voice
 from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, SECOND_BEACON_TYPES, Protocol
+from geolut.sim.oscillator import WANDER_LIMITS_HZ
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import Radio
+from geolut.sim.repeater import Repeater
 from geolut.sim.second import CHIP_LIMITS, Pulse
 from geolut.sim.spread import Spread, extremes
 from geolut.sim.transmission import SHAPE_LIMITS
@@ -85,6 +87,7 @@ class Beacons:
     warm_up_hz: Spread = (-5.0, 5.0)  # the first burst's offset, which then dies away
     warm_up_s: float = 120.0  # with this time constant
     drift_hz_per_s: Spread = 0.0  # within each burst only
+    phase_wander_hz: Spread = 0.0  # within each burst: Allan deviation over 100 ms
 
     def __post_init__(self) -> None:
         require_within(self, **SHAPE_LIMITS | CHIP_LIMITS, **_POSITION_LIMITS)
@@ -101,6 +104,7 @@ class Beacons:
             miss_probability=(0, 0.99),
             fading_db=(0, 20),
             wander_hz=(0, 1e4),
+            phase_wander_hz=WANDER_LIMITS_HZ,
             slope_hz_per_min=(-1e4, 1e4),
             warm_up_hz=(-1e4, 1e4),
             warm_up_s=(1, 1e6),
@@ -162,6 +166,7 @@ class Scenario:
     satellite: str = "uplink"
     plans: Mapping[str, PlanSettings] = field(default_factory=dict)
     modulation: Modulation = field(default_factory=Modulation)
+    repeater: Repeater = field(default_factory=Repeater)
     radio: Radio = field(default_factory=Radio)
     beacons: tuple[Beacons, ...] = ()
     carriers: tuple[Carrier, ...] = ()
@@ -191,7 +196,9 @@ class Scenario:
         plan = self.plan
         if plan.phase_modulated:
             return plan.uplink_hz - plan.bandwidth_hz / 2, plan.uplink_hz + plan.bandwidth_hz / 2
-        zero_hz = plan.uplink_at_zero_hz(self.stream.center_hz * self.radio.clock_ratio)
+        zero_hz = plan.uplink_at_zero_hz(
+            self.stream.center_hz * self.radio.clock_ratio - self.repeater.error_hz
+        )
         return zero_hz - self.rate_hz / 2, zero_hz + self.rate_hz / 2
 
     @property

@@ -52,6 +52,7 @@ def simulate(scenario: Scenario, block_samples: int = CHUNK_SAMPLES) -> Iterator
         plan=scenario.plan,
         modulation=scenario.modulation,
         radio=scenario.radio,
+        repeater=scenario.repeater,
     )
 
 
@@ -124,6 +125,8 @@ def _bursts(group: Beacons, beacon: int, texts: dict[int, str], seed: int) -> It
     slope_hz_per_s, warm_up_hz = draw(group.slope_hz_per_min, rng) / 60, draw(group.warm_up_hz, rng)
     anywhere_s = (0.0, sum(extremes(_period_s(group, 1))) / 2)
     first_s = draw(anywhere_s if group.first_s is None else group.first_s, rng)
+    oscillator = _generator(seed, 3, beacon)  # of its own, so that wander changes no other draw
+    phase_wander_hz = draw(group.phase_wander_hz, oscillator)
 
     elapsed_s = wander_hz = 0.0
     text = texts[1]
@@ -137,6 +140,8 @@ def _bursts(group: Beacons, beacon: int, texts: dict[int, str], seed: int) -> It
             cn0_dbhz=cn0_dbhz + group.fading_db * rng.standard_normal(),
             phase_rad=rng.uniform(-math.pi, math.pi),
             beacon=beacon,
+            phase_wander_hz=phase_wander_hz,
+            wander_seed=int(oscillator.integers(2**32)) if phase_wander_hz else 0,
         )
         if rng.random() >= group.miss_probability and burst not in group.missed:
             yield transmission

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from geolut.beacon.second import signal
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS, CHIPS_PER_SYMBOL
 from geolut.sim.checks import require_hex, require_within
+from geolut.sim.oscillator import PhaseWalk
 from geolut.sim.waveform import phasor
 from geolut.stream import Samples
 
@@ -45,6 +46,8 @@ class SpreadTransmission:
     phase_rad: float = 0.0  # of the carrier at `start_s`
     beacon: int = 0  # which of a scenario's beacons sent it
     generation: int = 2
+    phase_wander_hz: float = 0.0  # Allan deviation over 100 ms
+    wander_seed: int = 0
 
     def __post_init__(self) -> None:
         require_hex(self.hex, generation=2)
@@ -83,6 +86,8 @@ class SpreadTransmission:
         samples.real = _shaped(levels[0], chips, self.pulse)
         samples.imag = _shaped(levels[1], chips - 0.5, self.pulse) * self.q_amplitude  # I leads (§2.3.3)
         samples *= phasor(self.phase_rad + math.pi * self.drift_hz_per_s * elapsed_s**2)
+        if self.phase_wander_hz:
+            samples *= phasor(PhaseWalk(self.phase_wander_hz, self.wander_seed).at(elapsed_s))
         samples /= math.hypot(1, self.q_amplitude)
         return samples
 

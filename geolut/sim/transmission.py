@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS, RISE_TIME_S, SHORT_BITS
 from geolut.sim.checks import require_hex, require_within
+from geolut.sim.oscillator import PhaseWalk
 from geolut.sim.waveform import phasor
 from geolut.stream import Samples
 
@@ -44,6 +45,8 @@ class Transmission:
     drift_hz_per_s: float = 0.0
     phase_rad: float = 0.0  # of the carrier at `start_s`
     beacon: int = 0  # which of a scenario's beacons sent it
+    phase_wander_hz: float = 0.0  # Allan deviation over 100 ms
+    wander_seed: int = 0
 
     def __post_init__(self) -> None:
         require_hex(self.hex)
@@ -79,6 +82,10 @@ class Transmission:
         if self.drift_hz_per_s:
             elapsed_s = np.arange(count, dtype=np.float32) / rate_hz + (first_s - self.start_s)
             samples *= phasor(math.pi * self.drift_hz_per_s * elapsed_s**2)
+        if self.phase_wander_hz:
+            samples *= phasor(
+                PhaseWalk(self.phase_wander_hz, self.wander_seed).at(np.arange(count) / rate_hz)
+            )
         return samples
 
     def _modulation(self, first_s: float, rate_hz: float, count: int) -> Samples:

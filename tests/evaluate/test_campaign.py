@@ -20,7 +20,7 @@ from geolut.evaluate.scoring import score
 from geolut.evaluate.trial import TrialStore, code_digest, run_trial
 from geolut.sim import schedule
 
-SMALL = ("evaluate", "accuracy", "--quick", "--repeat", "4")
+SMALL = ("evaluate", "accuracy", "--quick", "--repeat", "4", "--wander", "0")
 
 
 def wait_for(condition):
