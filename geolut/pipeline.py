@@ -52,7 +52,7 @@ class _Run:
         self.search = BurstSearch()
         self.hears_second = _hears_second(self.downlink.band, settings)
         self.timebase = Timebase(start)
-        self.monitor = InterferenceMonitor(self.downlink.band.rate_hz, self.timebase.utc)
+        self.monitor = InterferenceMonitor(self.timebase.utc)
         self.band_samples = 0
 
     def time_s(self, sample: int) -> float:
@@ -151,7 +151,6 @@ class Pipeline:
             events += self._correction.follow(run.downlink, run.timebase.utc(time_s))
             if (clock_error := self._correction.clock_error) is not None:
                 run.timebase.correct_clock(time_s, clock_error)
-            run.monitor.hear(piece)
             events += self._take_frames(run, run.channeliser.process(piece))
         return events
 

@@ -17,9 +17,9 @@ from geolut.stream import Samples
 
 TICKS = 1024
 HOP_TICKS = 320
-_FRAME_S = 2.048
+FRAME_S = 2.048
 _TAPER_TICKS = 8
-_LEAD_TICKS = 2 * HOP_TICKS  # silence before sample 0, where a burst may have begun
+LEAD_TICKS = 2 * HOP_TICKS  # silence before sample 0, where a burst may have begun
 
 
 @dataclass(frozen=True)
@@ -40,16 +40,18 @@ class Frame:
     spectrum: Samples  # lowest frequency first; bursts are subtracted from it in place
     present: Floats  # for each tick, 1 where there is signal and 0 in a gap
     pulse_powers: Floats  # for each blanker cell, the power that was blanked, or 0
+    samples: Samples  # as they were heard
+    middle_bin: int = 0  # the bin at the band's centre, so that frames of any width number their bins alike
 
     @property
     def tick_s(self) -> float:
         return self.duration_s / TICKS
 
     def frequency_hz(self, frequency_bin: float) -> float:
-        return self.band.center_hz + frequency_bin / self.duration_s
+        return self.band.center_hz + (frequency_bin - self.middle_bin) / self.duration_s
 
     def bin_of(self, frequency_hz: float) -> int:
-        return round((frequency_hz - self.band.center_hz) * self.duration_s)
+        return round((frequency_hz - self.band.center_hz) * self.duration_s) + self.middle_bin
 
     def bins_around(self, center_bin: int, bins: int) -> Samples:
         """That part of the spectrum, with zeros beyond the sampled band."""
@@ -82,7 +84,7 @@ class Frame:
         return complex(np.exp(2j * np.pi * (center_bin * self.first_tick % TICKS) / TICKS))
 
     def _overlap(self, center_bin: int, bins: int) -> tuple[slice, slice]:
-        first = center_bin + len(self.spectrum) // 2 - bins // 2
+        first = center_bin - self.middle_bin + len(self.spectrum) // 2 - bins // 2
         begin = max(first, 0)
         end = max(begin, min(first + bins, len(self.spectrum)))
         return slice(begin, end), slice(begin - first, end - first)
@@ -91,16 +93,20 @@ class Frame:
 class Channeliser:
     """Band samples in, frames out. A frame is valid until the next is asked for."""
 
-    def __init__(self, band: Band) -> None:
+    def __init__(self, band: Band, size: int | None = None) -> None:
         self._band = band
-        size = fast_size(band.rate_hz * _FRAME_S * 0.99, 32)
+        size = size or fast_size(band.rate_hz * FRAME_S * 0.99, 32)
         self._plan = Plan((size,))
         self._samples = np.zeros(size, np.complex64)
         self._hop = size * HOP_TICKS // TICKS
-        self._filled = size * _LEAD_TICKS // TICKS
-        self._first_tick = -_LEAD_TICKS
+        self._filled = size * LEAD_TICKS // TICKS
+        self._first_tick = -LEAD_TICKS
         self._window = _alternating(size) / np.float32(size)
         _taper(self._window)
+
+    def restart(self, first_tick: int) -> None:
+        """The next samples are the first of the frame that begins at that tick."""
+        self._first_tick, self._filled = first_tick, 0
 
     def process(self, samples: Samples) -> Iterator[Frame]:
         while len(samples):
@@ -131,6 +137,7 @@ class Channeliser:
             spectrum=self._plan.run(),
             present=(at_ticks > 1e-5 * np.sort(at_ticks)[TICKS * 7 // 8]).astype(np.float32),
             pulse_powers=powers * pulses,
+            samples=self._samples,
         )
 
 

@@ -59,7 +59,7 @@ class Detector:
         found: dict[int, list[Candidate]] = {}
         for batch in (centers[at : at + _BATCH] for at in range(0, len(centers), _BATCH)):
             # Left unshifted, the bins put each channel's centre in the middle of the second FFT.
-            _gather(frame.spectrum, batch, self._channels.input)
+            _gather(frame.spectrum, batch - frame.middle_bin, self._channels.input)
             _slide(self._channels.run(), first, ENVELOPE, plan.input)
             for row, step, column in _peaks(plan.run()[: len(batch)], _HALF_BIN, powers).tolist():
                 center_bin = int(batch[row]) + (column - _FFT // 2) * TICKS // _FFT + 1

@@ -11,7 +11,6 @@ from geolut.monitor.activity import Activity, Clock, Grid, Sighting
 from geolut.monitor.occupancy import END_TICK, Occupancy, Stretch
 from geolut.monitor.pulses import Pulses
 from geolut.monitor.spectrum import Densities
-from geolut.stream import Samples
 
 _APART = 10  # channels; signals closer than this are one interferer
 _MAX_INTERFERERS = 24  # at once, so that nothing can flood the archive
@@ -28,29 +27,25 @@ class _Interferer:
 
 
 class InterferenceMonitor:
-    """Takes the band's samples as the channeliser does, and each frame once its bursts are cancelled."""
+    """Takes each frame once its bursts are cancelled."""
 
-    def __init__(self, rate_hz: float, clock: Clock) -> None:
+    def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._occupancy: Occupancy | None = None
         self._interferers: list[_Interferer] = []
-        self._pulses = Pulses(rate_hz)
+        self._pulses: Pulses | None = None
         self._train: Activity | None = None
-
-    def hear(self, samples: Samples) -> None:
-        self._pulses.hear(samples)
 
     def process(self, frame: Frame, before: Densities) -> list[Interference]:
         """`before` is the frame's densities before the bursts were cancelled."""
         occupancy = self._occupancy = self._occupancy or Occupancy(frame)
+        pulses = self._pulses = self._pulses or Pulses(frame)
         events = []
         for stretch in occupancy.process(frame, before):
             self._assign(stretch, occupancy.grid)
             events += self._report(stretch.end_s)
-        for pulse in self._pulses.process(frame, median(occupancy.floor)):
-            self._train = self._train or Activity(
-                self._pulses.grid(frame), self._clock, _PULSE_RESOLUTION_S, pulsed=True
-            )
+        for pulse in pulses.process(frame, median(occupancy.floor)):
+            self._train = self._train or Activity(pulses.grid, self._clock, _PULSE_RESOLUTION_S, pulsed=True)
             self._train.add(pulse)
         now_s = (frame.first_tick + END_TICK) * frame.tick_s
         if self._train and self._train.is_due(now_s):

@@ -51,13 +51,11 @@ class Stretch:
 
 class Occupancy:
     def __init__(self, frame: Frame) -> None:
-        bins = searched_bins(frame)
-        count = (bins.stop - bins.start) // WIDTH
-        self._bins = slice(bins.start, bins.start + count * WIDTH)
+        densities = Densities.of(frame)
+        count = len(densities.values)
         self._plan = Plan((count, WIDTH), inverse=True)
         self._runs = np.zeros(count, np.intp)
         self._waiting: deque[Stretch] = deque()
-        densities = Densities.of(frame)
         self.grid = Grid(densities.start_hz, densities.step_hz)
         self.floor = np.zeros(count, np.float32)
 
@@ -103,7 +101,7 @@ class Occupancy:
         if present < 0.5 or not (before.values > _QUIET * self.floor).any():
             return stretch
 
-        channels = frame.spectrum[self._bins].reshape(-1, WIDTH)
+        channels = frame.spectrum[searched_bins(frame)][: count * WIDTH].reshape(-1, WIDTH)
         densities = self._powers(channels) * np.float32(frame.duration_s / present)
         levels = _group_levels(densities)
         floor = np.maximum(_by_channel(_floor(levels), count), least)

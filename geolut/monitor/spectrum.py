@@ -39,7 +39,7 @@ class Densities:
         bins = searched_bins(frame)
         scale = frame.duration_s / max(float(frame.present.mean()), 1e-3)
         return cls(
-            start_hz=frame.frequency_hz(bins.start - len(frame.spectrum) // 2 + (WIDTH - 1) / 2),
+            start_hz=frame.frequency_hz(bins.start - _zero_bin(frame) + (WIDTH - 1) / 2),
             step_hz=WIDTH / frame.duration_s,
             values=cell_powers(frame.spectrum[bins], WIDTH) * np.float32(scale),
         )
@@ -60,8 +60,12 @@ class Densities:
         )
 
 
+def _zero_bin(frame: Frame) -> int:
+    return len(frame.spectrum) // 2 - frame.middle_bin
+
+
 def searched_bins(frame: Frame) -> slice:
     """The part of the frame's spectrum that is the band to search."""
-    middle = len(frame.spectrum) // 2
+    middle = _zero_bin(frame)
     low, high = (middle + frame.bin_of(edge_hz) for edge_hz in (frame.band.low_hz, frame.band.high_hz))
     return slice(max(low, 0), min(high, len(frame.spectrum)))
