@@ -26,12 +26,12 @@ class SecondGeneration:
         for found in self._search.process(frame, CARRIER_HZ + offset_hz, reach_hz):
             burst = Burst(
                 time=timebase.utc(found.time_s),
-                hex=to_hex(hard_message(found.bits)),
+                hex=to_hex(hard_message(found.symbols.bits())),
                 frequency_hz=round(found.frequency_hz, 2),
                 cn0_dbhz=round(found.cn0_dbhz, 1),
                 bit_rate=round(2 * found.chip_rate / CHIPS_PER_SYMBOL, 4),
                 self_test=found.self_test,
                 generation=2,
             )
-            heard.append((burst, self._integrator.add(burst, found.bits)))
+            heard.append((burst, self._integrator.add(burst, found.symbols)))
         return heard

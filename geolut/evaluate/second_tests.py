@@ -23,9 +23,9 @@ from geolut.evaluate.summaries import (
 )
 from geolut.evaluate.trial import Trial
 from geolut.sim import Beacons, Normal, Scenario
+from geolut.sim.oscillator import REALISTIC_WANDER_HZ
 
 _RATE_HZ = 128e3
-_TARGET_DBHZ = 31.0
 _MOST_LOSS_DB = 0.5
 _PLACE: dict[str, Any] = {"latitude": (-70.0, 70.0), "longitude": (-179.0, 179.0)}
 # Ordinary traffic: a first-generation burst every second, or a second-generation one every three.
@@ -52,8 +52,14 @@ def _trials(effort: Effort, scenario: Scenario, full: int, traffic: tuple[Beacon
     ]
 
 
+def _target_dbhz(wander_hz: float) -> float:
+    """For one burst. Between the wanders that have a target, that of the next higher holds."""
+    return 31.0 if wander_hz == 0 else 30.5 if wander_hz <= REALISTIC_WANDER_HZ else 33.0
+
+
 def sensitivity(effort: Effort) -> Steps:
-    single = effort.pick(quick=(_TARGET_DBHZ,), full=(28.0, 28.5, 29.0, 29.5, 30.0, _TARGET_DBHZ))
+    target_dbhz = _target_dbhz(effort.wander_hz)
+    single = effort.pick(quick=[target_dbhz], full=sorted({28.5, 29.0, 29.5, 30.0, 30.5, 31.0, target_dbhz}))
     summed = effort.pick(quick=(28.0,), full=(25.0, 26.0, 27.0, 28.0))
     lone, many = effort.pick(quick=(20, 5), full=(100, 25))
     repeated = {"bursts": 6, "period_s": effort.pick(quick=(4.8, 5.0), full=(25.0, 35.0))}
@@ -76,7 +82,9 @@ def sensitivity(effort: Effort) -> Steps:
             "95 % valid from one burst (dB-Hz)": threshold(shares, 0.95),
             "95 % valid within 6 bursts (dB-Hz)": threshold(sums, 0.95),
         },
-        verdicts=[at_least(TARGET, "95 % valid from one burst at 31 dB-Hz", shares[_TARGET_DBHZ], 0.95)],
+        verdicts=[
+            at_least(TARGET, f"95 % valid from one burst at {target_dbhz:g} dB-Hz", shares[target_dbhz], 0.95)
+        ],
         plots=[Plot("valid", "Second generation: valid messages", CN0, PROBABILITY, series)],
         tables=[anomaly_counts({f"{n} at {x:g} dB-Hz": score for (n, x), score in scores.items()}, "Bursts")],
     )

@@ -16,7 +16,8 @@ from geolut.beacon.second.signal import spreading_code
 from geolut.cli.archive import command as archive_command
 from geolut.delivery.parcel import wrap
 from geolut.downlink.references import Reference
-from geolut.sim import Beacons, Radio, Update, join, schedule, simulate
+from geolut.evaluate.scenes import wandering
+from geolut.sim import Beacons, GainStep, Radio, Update, join, schedule, simulate
 from tests.scenes import CENTER_HZ, of_type, receive, scene, seconds
 from tests.second.examples import EXAMPLE, START, assert_all_heard, second
 
@@ -30,8 +31,8 @@ BOTH = scene(
 )
 
 
-def hear(*beacons, duration_s, rate_hz=RATE_HZ, options=None, **more):
-    scenario = scene(*beacons, duration_s=duration_s, rate_hz=rate_hz, **more)
+def hear(*beacons, duration_s, rate_hz=RATE_HZ, options=None, wander_hz=0.0, **more):
+    scenario = wandering(scene(*beacons, duration_s=duration_s, rate_hz=rate_hz, **more), wander_hz)
     return scenario, receive(simulate(scenario), generations="both", **options or {})
 
 
@@ -82,17 +83,40 @@ def test_single_bursts_at_31_dbhz_on_every_limit_of_the_specification():
         assert burst.cn0_dbhz == pytest.approx(31, abs=1.2)
 
 
+@pytest.mark.parametrize(("wander_hz", "cn0_dbhz"), [(1.7, 30.5), (3.0, 33.0), (5.0, 40.0)])
+def test_single_bursts_through_real_oscillators(wander_hz, cn0_dbhz):
+    beacons = (second(0.2 + 1.1 * n, cn0_dbhz, drift_hz_per_s=(-33, 33)) for n in range(8))
+    scenario, events = hear(*beacons, duration_s=9.1, wander_hz=wander_hz)
+    assert_all_heard(scenario, events)
+    assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([cn0_dbhz] * 8, abs=1)
+
+
 def test_ten_overlapping_bursts_at_36_dbhz():
-    assert_all_heard(*hear(second((0.3, 0.8), 36.0, count=10), duration_s=2))
+    assert_all_heard(*hear(second((0.3, 0.8), 36.0, count=10), duration_s=2, wander_hz=3.0))
 
 
-def test_strong_bursts_leave_no_ghost_and_hide_no_weak_one():
+@pytest.mark.parametrize("wander_hz", [0.0, 3.0])
+def test_strong_bursts_leave_no_ghost_and_hide_no_weak_one(wander_hz):
     beacons = second(0.3, 50.0), second(1.6, 60.0), second(2.0, 33.0)
-    assert_all_heard(*hear(*beacons, duration_s=3.5))
+    scenario, events = hear(*beacons, duration_s=3.5, wander_hz=wander_hz)
+    assert_all_heard(scenario, events)
+    assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([50, 60, 33], abs=1.5)
 
 
-def test_weak_bursts_are_integrated_while_the_rotating_field_changes():
-    scenario, events = hear(second(0.2, 26.5, protocol="elt-dt", bursts=4), duration_s=16.5)
+@pytest.mark.parametrize("cn0_dbhz", [31.0, 55.0])
+def test_the_gain_steps_by_15_db_within_bursts(cn0_dbhz):
+    radio = Radio(
+        noise_rms=0.01, gain_steps=(GainStep(time_s=0.3, step_db=15, duration_s=1.35, period_s=2.7),)
+    )
+    beacons = (second(0.2 + 1.1 * n, cn0_dbhz) for n in range(4))
+    scenario, events = hear(*beacons, duration_s=4.7, radio=radio, wander_hz=1.7)
+    assert_all_heard(scenario, events)
+    assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([cn0_dbhz] * 4, abs=1)
+
+
+def test_weak_bursts_are_integrated_while_the_rotating_field_changes_and_the_radio_warms_up():
+    beacon, radio = second(0.2, 27.0, protocol="elt-dt", bursts=4), Radio(warm_up_hz_per_s=15)
+    scenario, events = hear(beacon, duration_s=16.5, radio=radio, wander_hz=1.7)
     sent, messages = {burst.hex for burst in schedule(scenario)}, of_type(events, "message")
     assert len(sent) == 4
     assert {message.hex for message in messages} <= sent

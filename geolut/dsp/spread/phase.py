@@ -1,97 +1,166 @@
-"""Follows the carrier's phase through a burst's despread symbols.
+"""Soft bits from despread symbols whose phase is a random walk.
 
-Symbols come as two rows, I and Q, scaled so that noise has unit power, and turned so that both are real
-where the phase is zero. `amplitude` is the signal's on that scale, for each symbol.
+The phase is kept as a probability for each step of a grid, and smoothed forwards and backwards with the
+unknown bits summed out. Half a cycle more inverts every later bit and fits as well, so a bit's odds include
+the chance of such a slip, and the bits are not independent.
+
+A `prior` is what other bursts say of bits 1 to 250. Like all soft bits here, it is half the log of the odds
+of a one.
 """
 
-import cmath
-import math
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import count
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.beacon.second.signal import BURST_S, PREAMBLE_SYMBOLS, SYMBOLS
-from geolut.dsp.fft import fft, phasor, power
+from geolut.beacon.second.signal import BURST_S, MESSAGE_BITS, PREAMBLE_SYMBOLS, SYMBOLS
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, phasor
+from geolut.stream import Samples
 
-Symbols = NDArray[np.complex64]
 Reals = NDArray[np.float64]
 
-TIMES_S = (np.arange(SYMBOLS) + 0.5) * BURST_S / SYMBOLS
-# T.018 §2.3.1.1 allows 3 Hz in a sixth of a second; an aircraft's acceleration adds to that.
-_DRIFTS_HZ_PER_S = np.arange(-40, 40.1, 0.5)
-_CHIRPS = phasor(-2 * np.pi * np.outer(_DRIFTS_HZ_PER_S, (TIMES_S - 1 / 12) ** 2))
-_FFT = 1024
-_MAX_OFFSET_HZ = 5.0  # in the middle of the preamble
-_RIVALS = 12
-_WINDOWS = (101, 41, 17)  # symbols over which what is left of the phase is smoothed
-_LOOP_GAINS = (0.25, 0.03)  # of phase and frequency: a noise bandwidth of about 15 Hz
+UNKNOWN = np.zeros(MESSAGE_BITS, np.float32)
+CERTAIN = 40.0  # no soft bit is larger, or its odds would not fit a float
+
+_PHASES = 32  # rounding to so many costs 0.014 dB
+_GRID = phasor(2 * np.pi * np.arange(_PHASES) / _PHASES)
+_APART = np.abs(
+    (np.arange(_PHASES)[:, None] - np.arange(_PHASES) + _PHASES // 2) % _PHASES - _PHASES // 2
+)  # steps between any two phases
+_JUMP = 1e-9  # the chance of any step, however large
+_RARE = 1e-3  # a rival less likely than this is not tried
 
 
-def track_phase(symbols: Symbols, amplitude: Reals) -> Reals:
-    """The likeliest of several tracks: a steady drift suits weak bursts, and a loop an unsteady carrier."""
-    rivals = [_steady(symbols, amplitude)]
-    starts = [rivals[0], _looped(symbols, amplitude)]
-    rivals += [_smoothed(symbols, amplitude, start, window) for start in starts for window in _WINDOWS]
-    return max(rivals, key=lambda phase: log_likelihoods(evidence(symbols, amplitude, phase)).sum())
+def variance_per_s(wander_hz: float) -> float:
+    """How fast the phase spreads, in rad², for an Allan deviation over 100 ms."""
+    return 0.1 * (2 * np.pi * wander_hz) ** 2
 
 
-def evidence(symbols: Symbols, amplitude: Reals, phase: Reals) -> Reals:
-    """For each symbol, half the log of the odds that its level is +1."""
-    return np.asarray(2 * amplitude * (symbols * np.exp(-1j * phase)).real)
+@dataclass(frozen=True, eq=False)
+class SoftSymbols:
+    # Rows for I and Q. Turned back by the true phase, the real part is half the log of the odds of a zero.
+    values: Samples
+    wander_hz: float
+
+    def evidence(self, prior: Floats = UNKNOWN) -> float:
+        """The log of the symbols' likelihood, but for a term that depends only on the amplitude."""
+        return _filter(self._tables(prior)[1].prod(axis=0), _steps(self.wander_hz))[1]
+
+    def evidence_along(self, tracks_rad: Reals) -> Reals:
+        """The same if the phase wanders around each of these tracks, which are rounded to the grid."""
+        turns = np.rint(tracks_rad * _PHASES / (2 * np.pi)).astype(np.int64) % _PHASES
+        return _filter_along(self._tables(UNKNOWN)[1].prod(axis=0), _steps(self.wander_hz), turns)
+
+    def bits(self, prior: Floats = UNKNOWN) -> Floats:
+        """What this burst adds to the prior, which helps it to follow the phase."""
+        zero, either = self._tables(prior)
+        return _bits(self._smoothed(either.prod(axis=0)), zero, either)
+
+    def track_rad(self) -> Reals:
+        """The likeliest phase at each symbol. It may have slipped."""
+        phases = self._smoothed(self._tables(UNKNOWN)[1].prod(axis=0))
+        track = np.unwrap(np.angle(phases @ _GRID**2)) / 2
+        inverted = ((phases @ _GRID) * np.exp(-1j * track))[:PREAMBLE_SYMBOLS].real.sum() < 0
+        return np.asarray(track + np.pi * inverted)
+
+    def rivals(self, prior: Floats = UNKNOWN) -> Iterator[Floats]:
+        """`bits`, and then the same with each likely slip ruled in and out, likeliest first."""
+        zero, either = self._tables(prior)
+        open_cases: list[tuple[float, int, tuple[float, float, int, NDArray[np.bool_], Reals]]] = []
+        order = count()  # breaks ties
+        cases = [(1.0, either.prod(axis=0))]
+        while True:
+            for chance, likelihoods in cases:
+                phases = self._smoothed(likelihoods)
+                yield _bits(phases, zero, either)
+                apart = _APART[phases.argmax(axis=1)]
+                symbol = int((phases * (apart > _PHASES * 3 // 8)).sum(axis=1).argmax())
+                far = apart[symbol] > _PHASES // 4
+                slipped = float(phases[symbol] @ far)
+                if chance * slipped > _RARE:
+                    case = chance, slipped, symbol, far, likelihoods
+                    heapq.heappush(open_cases, (-chance * slipped, next(order), case))
+            if not open_cases:
+                return
+            chance, slipped, symbol, far, likelihoods = heapq.heappop(open_cases)[2]
+            cases = [(chance * slipped, likelihoods.copy()), (chance * (1 - slipped), likelihoods)]
+            cases[0][1][symbol, ~far] = cases[1][1][symbol, far] = 0
+
+    def inversion_logs(self, prior: Floats) -> Reals:
+        """For each symbol of the message, the log of the odds that the prior is inverted from there on."""
+        likelihoods = self._tables(prior)[1].prod(axis=0)
+        before, after = self._sides(likelihoods)
+        rest = likelihoods * after
+        odds = (before * np.roll(rest, _PHASES // 2, axis=1)).sum(axis=1) / (before * rest).sum(axis=1)
+        return np.asarray(np.log(odds[PREAMBLE_SYMBOLS:]))
+
+    def _tables(self, prior: Floats) -> tuple[Reals, Reals]:
+        """For each row, symbol and phase: the likelihood of a zero, and of either bit by its prior."""
+        values = self.values * (CERTAIN / np.maximum(np.abs(self.values), CERTAIN))
+        zero = np.exp((values[:, :, None] * _GRID.conj()).real).astype(np.float64)
+        odds = np.zeros((2, SYMBOLS, 1))
+        odds[:, PREAMBLE_SYMBOLS:, 0] = np.exp(2 * prior.clip(-CERTAIN, CERTAIN)).reshape(-1, 2).T
+        return zero, (zero + odds / zero) / (1 + odds)
+
+    def _sides(self, likelihoods: Reals) -> tuple[Floats, Floats]:
+        """The probability of each phase at each symbol, from the symbols before it and from those after."""
+        steps = _steps(self.wander_hz)
+        return _filter(likelihoods, steps)[0], _filter(likelihoods[::-1].copy(), steps)[0][::-1]
+
+    def _smoothed(self, likelihoods: Reals) -> Reals:
+        """The same from all symbols."""
+        before, after = self._sides(likelihoods)
+        phases = likelihoods * before * after
+        return np.asarray(phases / phases.sum(axis=1, keepdims=True))
 
 
-def log_likelihoods(half_odds: Reals) -> Reals:
-    """For each symbol, of signal against noise alone, but for a term that depends only on the amplitude."""
-    result: Reals = np.logaddexp(half_odds, -half_odds) - math.log(2)
-    result[..., :PREAMBLE_SYMBOLS] = half_odds[..., :PREAMBLE_SYMBOLS]
-    return result
+def _bits(phases: Reals, zero: Reals, either: Reals) -> Floats:
+    others = phases / either  # without the bit's own symbol and prior
+    odds = (others / zero).sum(axis=2) / (others * zero).sum(axis=2)
+    return np.asarray(np.log(odds[:, PREAMBLE_SYMBOLS:].T.ravel()) / 2, np.float32)
 
 
-def expected_levels(half_odds: Reals) -> Reals:
-    levels: Reals = np.tanh(half_odds)
-    levels[..., :PREAMBLE_SYMBOLS] = 1
-    return levels
+@lru_cache(maxsize=32)
+def _steps(wander_hz: float) -> Floats:
+    """The chance that the phase moves by each number of steps in one symbol."""
+    variance = variance_per_s(wander_hz) * BURST_S / SYMBOLS
+    chances = np.exp(-np.square(2 * np.pi * _APART[0] / _PHASES) / (2 * variance)) + _JUMP
+    return np.asarray(chances / chances.sum(), np.float32)
 
 
-def _steady(symbols: Symbols, amplitude: Reals) -> Reals:
-    """Squaring removes the data. The best few lines of the square are then judged with the preamble."""
-    squares = np.zeros((len(_CHIRPS), _FFT), np.complex64)
-    squares[:, :SYMBOLS] = _CHIRPS * (np.square(symbols) * np.square(amplitude / amplitude.max())).sum(axis=0)
-    bin_hz = SYMBOLS / BURST_S / _FFT / 2
-    bins = np.arange(-round(_MAX_OFFSET_HZ / bin_hz), round(_MAX_OFFSET_HZ / bin_hz) + 1)
-    lines = fft(squares)[:, bins]
-    columns = power(lines).argmax(axis=1)
-    best = lines[np.arange(len(lines)), columns]
-    rows = np.argsort(-power(best))[:_RIVALS]
-    phases = (
-        np.angle(best[rows, None]) / 2
-        + 2 * np.pi * bin_hz * np.outer(bins[columns[rows]], TIMES_S - TIMES_S[0])
-        + np.pi * np.outer(_DRIFTS_HZ_PER_S[rows], (TIMES_S - 1 / 12) ** 2)
-    )
-    phases = np.concatenate([phases, phases + np.pi])
-    scores = log_likelihoods(evidence(symbols, amplitude, phases[:, None, :])).sum(axis=(1, 2))
-    return np.asarray(phases[scores.argmax()])
+@compiled
+def _filter(likelihoods: Reals, steps: Floats) -> tuple[Floats, float]:
+    """The probability of each phase from the symbols before it, and the log of the likelihood of all."""
+    before = np.full((SYMBOLS + 1, _PHASES), 1 / _PHASES, np.float32)
+    now, total_log = np.empty(2 * _PHASES, np.float32), 0.0
+    for symbol in range(SYMBOLS):
+        total = 0.0
+        for phase in range(_PHASES):
+            total += before[symbol, phase] * likelihoods[symbol, phase]
+        total_log += np.log(total)
+        for phase in range(_PHASES):  # never subnormal, which would be slow
+            now[phase] = now[phase + _PHASES] = (
+                before[symbol, phase] * likelihoods[symbol, phase] / total + 1e-20
+            )
+        for phase in range(_PHASES):
+            chance = np.float32(0)
+            for step in range(_PHASES):
+                chance += now[phase + step] * steps[step]
+            before[symbol + 1, phase] = chance
+    return before[:SYMBOLS], total_log
 
 
-def _looped(symbols: Symbols, amplitude: Reals) -> Reals:
-    """A second-order loop with soft decisions, started on the preamble."""
-    phase, step, phases = cmath.phase(symbols[:, : PREAMBLE_SYMBOLS // 2].sum()), 0.0, []
-    scale = 2 * float(np.median(amplitude))
-    for n, (pair, level) in enumerate(zip(symbols.T.tolist(), amplitude.tolist(), strict=True)):
-        turned = [symbol * cmath.exp(-1j * phase) for symbol in pair]
-        error = sum(z.imag * (1 if n < PREAMBLE_SYMBOLS else math.tanh(2 * level * z.real)) for z in turned)
-        error = min(max(error / scale, -1.5), 1.5)
-        phases.append(phase)
-        step += _LOOP_GAINS[1] * error
-        phase += step + _LOOP_GAINS[0] * error
-    padded = np.pad(phases, 10, mode="reflect", reflect_type="odd")
-    return np.convolve(padded, np.hanning(21) / 10, mode="valid")
-
-
-def _smoothed(symbols: Symbols, amplitude: Reals, phase: Reals, window: int) -> Reals:
-    """Corrects each symbol's phase by its neighbours alone, so that none can vouch for itself."""
-    kernel = np.hanning(window + 2)[1:-1]
-    kernel[window // 2] = 0
-    levels = expected_levels(evidence(symbols, amplitude, phase))
-    left = (symbols * levels * amplitude).sum(axis=0) * np.exp(-1j * phase)
-    return np.asarray(phase + np.unwrap(np.angle(np.convolve(left, kernel, mode="same"))))
+@compiled
+def _filter_along(likelihoods: Reals, steps: Floats, turns: NDArray[np.int64]) -> Reals:
+    logs, turned = np.empty(len(turns)), np.empty((SYMBOLS, _PHASES))
+    for track in range(len(turns)):
+        for symbol in range(SYMBOLS):
+            for phase in range(_PHASES):
+                turned[symbol, phase] = likelihoods[symbol, (phase + turns[track, symbol]) & (_PHASES - 1)]
+        logs[track] = _filter(turned, steps)[1]
+    return logs

@@ -8,8 +8,9 @@ from geolut.beacon.second.signal import CHIPS, CHIPS_PER_SYMBOL, spreading_code
 from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats, phasor
 from geolut.dsp.spread.baseband import SIZE, Baseband
-from geolut.dsp.spread.demodulator import RESPONSE_STEPS, STEPS, SpreadBurst
-from geolut.dsp.spread.phase import TIMES_S
+from geolut.dsp.spread.demodulator import RESPONSE_STEPS, SpreadBurst
+from geolut.dsp.spread.despread import STEPS
+from geolut.dsp.spread.pieces import PIECE_TIMES_S
 from geolut.stream import Samples
 
 _FINE = 64  # steps to a chip, in the table of the response
@@ -31,8 +32,8 @@ def add_burst(baseband: Baseband, burst: SpreadBurst, gain: float) -> None:
     samples = _shape(levels, (gain * table).astype(np.complex64), start - begin, per_chip, end - begin)
     elapsed_s = (np.arange(begin, end) - start) / baseband.rate_hz
     cycles = (burst.mixed_hz - baseband.center_hz) * elapsed_s
-    phase = np.interp(elapsed_s, TIMES_S, burst.phases_rad) - baseband.mixer_rad(burst.time_s)
-    baseband.samples[begin:end] += samples * phasor(phase + 2 * np.pi * (cycles - np.rint(cycles)))
+    carrier = phasor(2 * np.pi * (cycles - np.rint(cycles)) - baseband.mixer_rad(burst.time_s))
+    baseband.samples[begin:end] += samples * carrier * np.interp(elapsed_s, PIECE_TIMES_S, burst.gains)
 
 
 @compiled
