@@ -10,12 +10,12 @@ warm_up(Settings(generations="1"))
 print(*(len(loop.signatures) for loop in (detector._peaks, timing._surface, timing._scan)))
 print("geolut.dsp.spread" in sys.modules)
 warm_up(Settings())
-from geolut.dsp.spread import acquisition, correlator, demodulator, rebuild
-loops = correlator._search, acquisition._correlate, demodulator._despread, rebuild._shape
+from geolut.dsp.spread import acquisition, correlator, despread, phase, rebuild
+loops = correlator._search, acquisition._correlate, despread._correlate, phase._filter_along, rebuild._shape
 print(*(len(loop.signatures) for loop in loops))
 """
 
 
 def test_warming_up_loads_every_stages_loops_and_only_of_the_generations_wanted():
     printed = subprocess.check_output([sys.executable, "-c", PROGRAM], text=True)
-    assert printed.splitlines() == ["1 1 1", "False", "1 1 1 1"]
+    assert printed.splitlines() == ["1 1 1", "False", "1 1 1 1 1"]

@@ -114,6 +114,16 @@ def test_the_gain_steps_by_15_db_within_bursts(cn0_dbhz):
     assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([cn0_dbhz] * 4, abs=1)
 
 
+@pytest.mark.parametrize(("silent_s", "valid"), [((0.6, 0.612), 1), ((0.5, 1.1), 0), ((0.7, 2), 0)])
+def test_a_burst_that_silence_cuts_gives_one_event_with_its_true_strength(silent_s, valid):
+    scenario = wandering(scene(second(0.2, 38.0), duration_s=1.5, rate_hz=RATE_HZ), 1.7)
+    cut = join(simulate(scenario))
+    cut[slice(*(round(time_s * RATE_HZ) for time_s in silent_s))] = 0
+    events = receive([Block(scenario.stream, 0, cut)], generations="2")
+    assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == [pytest.approx(38, abs=1)]
+    assert len(of_type(events, "message")) == valid
+
+
 def test_weak_bursts_are_integrated_while_the_rotating_field_changes_and_the_radio_warms_up():
     beacon, radio = second(0.2, 27.0, protocol="elt-dt", bursts=4), Radio(warm_up_hz_per_s=15)
     scenario, events = hear(beacon, duration_s=16.5, radio=radio, wander_hz=1.7)

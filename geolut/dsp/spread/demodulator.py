@@ -18,6 +18,7 @@ from geolut.dsp.spread.pieces import (
     PIECE_TIMES_S,
     amplitudes,
     noise_powers,
+    over,
     seen_wander,
     smoothed,
     strong_snr,
@@ -66,14 +67,18 @@ def demodulate(baseband: Baseband, candidate: Candidate) -> SpreadBurst | None:
     """None where what follows the preamble is not a burst."""
     pieces = despread(baseband, candidate)
     noise = noise_powers(pieces)
-    pieces *= (noise**-0.5).astype(np.float32)[:, None]
+    if not noise[: PREAMBLE_SYMBOLS * PER_SYMBOL].any():
+        return None
+    pieces *= over(1.0, np.sqrt(noise)).astype(np.float32)[:, None]
 
     symbols = summed(pieces)
     delays = best_line(power(symbols).sum(axis=0))
     prompt = along(symbols, delays)
     amplitude = amplitudes(np.sqrt(power(prompt).mean(axis=0, dtype=np.float64)), noise)
-    amplitude *= np.sqrt(max(1 - 1 / np.square(amplitude).mean(), 0.1))  # less the noise's own power
-    oscillator = fit_oscillator(_values(prompt, amplitude, 1.0))
+    amplitude *= np.sqrt(
+        max(1 - 1 / np.square(amplitude[amplitude > 0]).mean(), 0.1)
+    )  # less the noise's own power
+    oscillator = fit_oscillator(_values(prompt, amplitude, _scatter(prompt, amplitude)))
     known_rad = oscillator.trend_rad(PIECE_TIMES_S)
     seen_rad, left_hz = seen_wander(
         along(pieces, _in_pieces(delays)) * phasor(-known_rad), oscillator.wander_hz
@@ -108,7 +113,7 @@ def demodulate(baseband: Baseband, candidate: Candidate) -> SpreadBurst | None:
 
 def _fit(symbols: Samples, delays: Reals, amplitude: Reals, noise: Reals, wander_hz: float) -> _Fit | None:
     """Improves the phase, the data, the timing and the amplitude in turn."""
-    scatter = 1.0
+    scatter = _scatter(along(symbols, delays), amplitude)
     for _ in range(2):
         values = _values(along(symbols, delays), amplitude, scatter)
         phase = SoftSymbols(values, wander_hz).track_rad()
@@ -119,7 +124,7 @@ def _fit(symbols: Samples, delays: Reals, amplitude: Reals, noise: Reals, wander
         real = along(turned, delays).real.astype(np.float64)
         amplitude = amplitudes((real * levels).mean(axis=0), noise)
         scatter = _scatter(real, amplitude)
-    snr = float(np.median(amplitude)) ** 2 / scatter
+    snr = _usual_snr(amplitude) / scatter
     if snr < _MIN_SNR or not _is_burst(real, amplitude):
         return None
     soft = SoftSymbols(_values(along(symbols, delays), amplitude, scatter), wander_hz)
@@ -131,9 +136,10 @@ def _measure(pieces: Samples, fit: _Fit, wander_hz: float) -> tuple[Samples, Sam
     wiped = (pieces * fit.levels.astype(np.float32).repeat(PER_SYMBOL, axis=1)[:, :, None]).mean(axis=0)
     wiped = along(wiped, _in_pieces(fit.delays) + np.arange(-RESPONSE_STEPS, RESPONSE_STEPS + 1)[:, None])
     shape = fit.amplitude.repeat(PER_SYMBOL)
-    steady = np.asarray(wiped[RESPONSE_STEPS] / shape, np.complex64)
+    steady = np.asarray(wiped[RESPONSE_STEPS] * over(1.0, shape), np.complex64)
     snr = max(strong_snr(steady) * PER_SYMBOL / 2, fit.snr) if fit.snr > _STRONG else fit.snr
-    gains = shape * smoothed(steady, 2 * snr / PER_SYMBOL, wander_hz) / np.square(fit.levels).mean()
+    gains = shape * smoothed(steady, 2 * snr / PER_SYMBOL, wander_hz)
+    gains /= np.square(fit.levels[:, fit.amplitude > 0]).mean()  # uncertain levels wipe off some signal too
     response = wiped @ gains.conj()
     return gains, (response / response[RESPONSE_STEPS]).astype(np.complex64), snr
 
@@ -155,11 +161,15 @@ def _is_burst(real: Reals, amplitude: Reals) -> bool:
     return bool(preambles.min() > 0.3 and logs[:, PREAMBLE_SYMBOLS:].sum() > _MIN_DATA_LOG)
 
 
-def _scatter(real: Reals, amplitude: Reals) -> float:
+def _usual_snr(amplitude: Reals) -> float:
+    return float(np.median(amplitude[amplitude > 0])) ** 2
+
+
+def _scatter(symbols: Samples | Reals, amplitude: Reals) -> float:
     """The noise in the symbols themselves, where 1 is that at other delays."""
-    snr = float(np.median(amplitude)) ** 2
-    sizes = np.abs(real) / amplitude
-    measured = 2 * float(np.mean(((sizes - sizes.mean(axis=1, keepdims=True)) * amplitude) ** 2))
+    snr = _usual_snr(amplitude)
+    sizes, level = np.abs(symbols[:, amplitude > 0]), amplitude[amplitude > 0]
+    measured = 2 * float(np.mean((sizes - np.outer(sizes @ level / (level @ level), level)) ** 2))
     if snr > _STRONG:
         return max(measured, 1e-4)
     return max(1 - snr * 2 * SYMBOLS / BURST_S * _SELF_NOISE_S, 0.85 * measured)

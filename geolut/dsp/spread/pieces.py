@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from geolut.beacon.second.signal import BURST_S, CHIPS, CHIPS_PER_SYMBOL, SYMBOLS
+from geolut.beacon.second.signal import BURST_S, CHIPS, CHIPS_PER_SYMBOL, PREAMBLE_SYMBOLS, SYMBOLS
 from geolut.dsp.fft import median, power
 from geolut.dsp.spread.phase import Reals, variance_per_s
 from geolut.stream import Samples
@@ -22,32 +22,40 @@ PIECE_TIMES_S = (np.arange(PIECES) + 0.5) * BURST_S / PIECES
 _NEIGHBOURS = 20  # each way, whose median noise is good to 4 %
 _CHANGED = 1.25
 _PULSE = 3.0  # one piece's noise, which is good to 20 %, over that median
-# Amplitude over noise goes as the noise to the power 0 at a step of gain, and -1/2 under another burst.
-_EXPONENTS = np.linspace(-0.5, 0, 5)[:, None]
+_SILENT = 2e-3  # of the usual noise; well beyond any step of gain
+# Amplitude over noise falls as the noise to the power 0 at a step of gain, and 1/2 under another burst.
+_EXPONENTS = np.linspace(0, 0.5, 5)[:, None]
 
 
 def noise_powers(pieces: Samples) -> Reals:
-    """For each piece, from the delays at which the burst is not. A median keeps the edge of a step."""
+    """For each piece, from the delays at which the burst is not. It is 0 in silence, as in a gap."""
     powers = power(pieces).sum(axis=0)
     peak = np.convolve(powers.mean(axis=0), np.ones(3), mode="same")
     each = powers[:, np.argsort(peak)[: len(peak) // 2]].mean(axis=1, dtype=np.float64) / 2
-    around = sliding_window_view(np.pad(each, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
-    smooth = np.partition(around, _NEIGHBOURS)[:, _NEIGHBOURS]
-    smooth = np.where(each > _PULSE * smooth, each, smooth)
-    ratios = smooth / max(median(smooth), 1e-36)
-    same = (ratios <= _CHANGED) & (ratios >= 1 / _CHANGED)
-    usual = float(each[same].mean()) if same.any() else 0.0
-    # Silence, as in a gap, is no evidence at all rather than noiseless evidence.
-    noise = np.where(same | (ratios < 1e-3), usual, smooth)
-    return np.maximum(noise, max(1e-6 * smooth.max(), 1e-36))
+    silent = each <= _SILENT * max(median(each), median(each[: PREAMBLE_SYMBOLS * PER_SYMBOL]))
+    noise, heard = np.zeros(PIECES), each[~silent]
+    if len(heard):
+        around = sliding_window_view(np.pad(heard, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
+        smooth = np.partition(around, _NEIGHBOURS)[:, _NEIGHBOURS]  # a median keeps the edge of a step
+        smooth = np.where(heard > _PULSE * smooth, heard, smooth)
+        usual = np.abs(np.log(smooth / median(smooth))) < math.log(_CHANGED)
+        noise[~silent] = np.where(usual, heard[usual].mean(), smooth)
+    return noise
+
+
+def over(values: Reals | float, scale: Reals) -> Reals:
+    """The ratio, or 0 in silence, which is no evidence at all rather than noiseless evidence."""
+    return np.asarray(values / np.where(scale > 0, scale, np.inf))
 
 
 def amplitudes(measured: Reals, noise: Reals) -> Reals:
     """For each symbol, over the noise: the curve that best fits those measured."""
-    shapes = ((noise / median(noise)) ** _EXPONENTS).reshape(-1, SYMBOLS, PER_SYMBOL).mean(axis=2)
-    sums, norms = shapes @ measured, np.square(shapes).sum(axis=1)
-    best = (sums / np.sqrt(norms)).argmax()
-    return np.asarray(shapes[best] * max(sums[best] / norms[best], 0.1))
+    shapes = (
+        (over(noise.max(), noise) ** _EXPONENTS * (noise > 0)).reshape(-1, SYMBOLS, PER_SYMBOL).mean(axis=2)
+    )
+    shapes /= np.sqrt(np.square(shapes).mean(axis=1, keepdims=True))
+    sizes = shapes @ measured / SYMBOLS
+    return np.asarray(shapes[sizes.argmax()] * max(sizes.max(), 0.1))
 
 
 def seen_wander(pieces: Samples, wander_hz: float) -> tuple[Reals, float]:
@@ -75,6 +83,7 @@ def smoothed(wiped: Samples, snr: float, wander_hz: float) -> Samples:
 
 def strong_snr(wiped: Samples) -> float:
     """Of one piece, from how its size differs from the next one's, which wander does not touch."""
+    wiped = wiped[wiped != 0]
     squares = np.square(np.diff(np.abs(wiped)))
     noise = float(np.minimum(squares, 30 * median(squares)).mean())  # a step of gain is cut off
     return float(power(wiped).mean()) / max(noise, 1e-9) - 1
