@@ -1,191 +1,206 @@
-"""Fits a candidate's carrier: when it starts, and its phase, frequency and drift."""
+"""Fits a candidate's carrier: when it starts, its frequency and drift, and the course of its phase."""
 
-from dataclasses import dataclass
-from functools import lru_cache
-from math import log, pi
-from typing import Any
+from dataclasses import dataclass, replace
+from functools import cached_property
+from math import pi
 
 import numpy as np
-from numpy.typing import NDArray
 
-from geolut.dsp.channeliser import TICKS, Frame
-from geolut.dsp.detector import ENVELOPE
-from geolut.dsp.fft import Floats, fft, median, phasor, power
+from geolut.dsp.channeliser import Frame
+from geolut.dsp.envelope import FROM_MIDDLE, LONG, SAME_HZ, SAME_STEPS, STEPS, Channel, Fit
+from geolut.dsp.fft import Floats, power
+from geolut.dsp.wander import (
+    DRIFTS_HZ_PER_S,
+    WANDERS_HZ,
+    Courses,
+    Habits,
+    Reals,
+    Weighing,
+    all_courses,
+    all_turns,
+    follow,
+    mean_phasors,
+    walk_variance,
+)
 from geolut.stream import Samples
 
-_BINS = TICKS // 2  # a 250 Hz channel, inside the gap that biphase-L leaves around the carrier
-_LONG = ENVELOPE[::2]
-_SHORT = _LONG * (np.arange(len(_LONG)) < 110)
-_MIDDLE = len(_LONG) / 2
-_OFFSETS = np.arange(len(_LONG)) - _MIDDLE
-_SIDE_STEPS = 100
-_CELL_STEPS = 20
-_FFT = 512
-
 _MIN_SNR = 12.5
+_MAX_SNR = 1e7  # a gap, or a simulation, may have no noise
+_MIN_CONTRAST = 5.0  # over its own frequency before and after
 _TONE = 1.75  # an endless tone fits itself twice as well as it fits a burst
-_DRIFT_SNR = 60.0  # a weaker carrier cannot show a drift, and the search would only fit noise
-_DRIFT_GAIN = 10.0  # log-likelihood that a drift must add to be believed
-_DRIFTS_HZ_PER_S = np.arange(-132.0, 133.0, 4.0)
-_NEAR_BINS, _NEAR_STEPS = 6, 16  # how far the fit may move from the candidate
-_FAR_BINS, _FAR_STEPS = 90, 60  # the same for a drifting carrier, which the detector places badly
+_DRIFT_SNR = 60.0  # a weaker carrier cannot show a fast drift, and the search would only fit noise
+_DRIFT_GAIN = 6.0  # log-likelihood that a fast drift must add to be believed
+_RESTLESS_HZ = 2.0  # a fast drift looks like more wander than this
+
+_LOOSE_HZ, _LOOSE_LEVEL = 3.0, 0.7  # a wander and a share of the amplitude that suit any part of any burst
+_LOOSE_STEPS = 50  # how far a loose fit may move in one round
+_LOOSE_ROUNDS = 4
+_STRONGER = 1.3  # an amplitude that has grown by less has settled
+_LAG_STEPS = 4  # over which the phase shows its frequency, up to 31 Hz
+
+
+@dataclass(frozen=True)
+class Phase:
+    """A line and a drift, and what the phase does beyond them. Times count from the burst's middle."""
+
+    offset_hz: float
+    drift_hz_per_s: float
+    times_s: Reals
+    phasors: Samples  # the expected exp(j phase) at those times, so shorter where it is in doubt
+
+    @cached_property
+    def beyond_rad(self) -> Reals:
+        return np.unwrap(np.angle(self.phasors))
+
+    def at(self, from_middle_s: Floats) -> Floats:
+        slope = 2 * pi * self.offset_hz + pi * self.drift_hz_per_s * from_middle_s
+        beyond = np.interp(from_middle_s, self.times_s, self.beyond_rad)
+        return np.asarray(slope * from_middle_s + beyond, np.float32)
+
+    def middle_offset_hz(self, present: Floats) -> float:
+        """At the middle of its times, by the line and drift that best fit those that were recorded."""
+        basis = np.vander(self.times_s - self.times_s.mean(), 3, increasing=True)
+        weighted = basis.T * (present + 1e-6)
+        line = np.linalg.solve(weighted @ basis, weighted @ self.at(self.times_s.astype(np.float32)))
+        return float(line[1]) / (2 * pi)
 
 
 @dataclass(frozen=True)
 class Carrier:
     center_bin: int
     start_tick: int
-    middle_tick: int  # where the phase and offset hold
-    phase_rad: float
-    offset_hz: float
-    drift_hz_per_s: float
+    middle_tick: int
+    phase: Phase
+    courses: Courses  # the likeliest, for the data to weigh again
+    prior_logs: Reals  # of those
+    habits: Reals  # the likelihood of each wander and drift
     amplitude: float  # of the unmodulated carrier
     energy: float  # over the noise density, this is the log-likelihood of the fit
     leftover_energy: float  # at its frequency, after the fit is taken away
-    steady_energy: float  # the same for a tone that goes on before and after
+    steadiness: float  # the energy of a tone that goes on before and after, over its own
     noise_density: float  # beside the carrier
     clutter_density: float  # the same, counting other carriers, and this frequency before and after
 
-    def phase_at(self, from_middle_s: Floats) -> Floats:
-        slope = 2 * pi * self.offset_hz + pi * self.drift_hz_per_s * from_middle_s
-        return self.phase_rad + slope * from_middle_s
+
+@dataclass(frozen=True)
+class _Followed:
+    fit: Fit
+    steadiness: float
+    weighing: Weighing
+    phasors: Samples
+
+    @property
+    def is_restless(self) -> bool:
+        """Whether a drift beyond those that were weighed might explain it better."""
+        best = self.weighing.courses[self.weighing.likeliest[:1]]
+        at_limit = abs(DRIFTS_HZ_PER_S[best.drifts[0]]) == DRIFTS_HZ_PER_S[-1]
+        return bool(at_limit or WANDERS_HZ[best.wanders[0]] > _RESTLESS_HZ)
 
 
-def fit_carrier(frame: Frame, center_bin: int, start_tick: int) -> Carrier | None:
-    """The best carrier near that place, or None where there is nothing above the noise."""
-    channel = _Channel(frame.channel(center_bin, _BINS), frame.present[::2], frame.duration_s / _BINS)
-    start = int(np.clip((start_tick - frame.first_tick) // 2, 0, _BINS - len(_LONG)))
-    noise_density = channel.noise_density(start)
-    fit = channel.search(start, np.zeros(1), _NEAR_BINS, _NEAR_STEPS)
-    if not fit.energy > _MIN_SNR * noise_density:
-        return None
-    fit = channel.refine(channel.search(fit.start, np.zeros(1), _NEAR_BINS, _NEAR_STEPS), order=1)
-    if channel.steady_energy(fit) > _TONE * fit.energy:
-        return None
-    if fit.energy > _DRIFT_SNR * noise_density:
-        moving = channel.search(fit.start, _DRIFTS_HZ_PER_S, _FAR_BINS, _FAR_STEPS)
-        if abs(moving.start - fit.start) > 2:
-            moving = channel.search(moving.start, _DRIFTS_HZ_PER_S, _FAR_BINS, _FAR_STEPS)
-        moving = channel.refine(moving, order=2)
-        # A steady carrier found further away is another burst, with a candidate of its own.
-        is_same = abs(moving.offset_hz - fit.offset_hz) < 3 + 0.5 * abs(moving.drift_hz_per_s)
-        if is_same and moving.energy > 1.01 * fit.energy + _DRIFT_GAIN * noise_density:
-            fit = moving
+def fit_carriers(
+    frame: Frame, center_bin: int, start_tick: int, habits: Habits, latest_tick: int
+) -> list[Carrier]:
+    """The carrier near that place, if there is one; then rival readings of it, for the data to judge."""
+    channel = Channel.cut(frame, center_bin)
+    start = int(np.clip((start_tick - frame.first_tick) // 2, 0, STEPS - len(LONG)))
+    density, rigid = channel.noise_density(start), channel.steady(start)
+    if not rigid.energy > _MIN_SNR * density or rigid.energy < _MIN_CONTRAST * channel.surrounding_density(
+        rigid
+    ):
+        return []
+    density = max(density, rigid.energy / _MAX_SNR)
+    follower = _Follower(channel, density, habits, (latest_tick - frame.first_tick) // 2)
+    rigid = channel.refine(channel.steady(rigid.start), order=1)
+    rivals = follower.rivals(rigid)
+    if rivals and rivals[0].fit.energy > _DRIFT_SNR * density and rivals[0].is_restless:
+        moving, needed = channel.drifting(rigid), rivals[0].fit.energy + _DRIFT_GAIN * density
+        if moving and abs(moving.drift_hz_per_s) > DRIFTS_HZ_PER_S[-1]:
+            rivals = [fast for fast in follower.rivals(moving)[:1] if fast.fit.energy > needed] or rivals
+    return [_carrier(frame, center_bin, channel, rival, density) for rival in rivals]
+
+
+def _carrier(frame: Frame, center_bin: int, channel: Channel, followed: _Followed, density: float) -> Carrier:
+    fit, weighing = followed.fit, followed.weighing
+    rest, habits = channel.at_rest(fit), weighing.by_habit()
+    rest[fit.span] -= fit.amplitude * followed.phasors * fit.envelope * channel.present[fit.span]
     return Carrier(
         center_bin=center_bin,
         start_tick=frame.first_tick + 2 * fit.start,
-        middle_tick=frame.first_tick + 2 * fit.start + len(_LONG),
-        phase_rad=float(np.angle(fit.gain)),
-        offset_hz=fit.offset_hz,
-        drift_hz_per_s=fit.drift_hz_per_s,
-        amplitude=abs(fit.gain),
+        middle_tick=frame.first_tick + 2 * fit.start + len(LONG),
+        phase=Phase(fit.offset_hz, fit.drift_hz_per_s, FROM_MIDDLE * channel.step_s, followed.phasors),
+        courses=weighing.courses[weighing.likeliest],
+        prior_logs=weighing.prior_logs[weighing.likeliest],
+        habits=np.ones_like(habits) if fit.drift_hz_per_s else habits,  # a fast drift is the beacon's own
+        amplitude=fit.amplitude,
         energy=fit.energy,
-        leftover_energy=channel.leftover_energy(fit),
-        steady_energy=channel.steady_energy(fit),
-        noise_density=noise_density,
-        clutter_density=channel.clutter_density(fit),
+        leftover_energy=channel.leftover_energy(rest, fit),
+        steadiness=followed.steadiness,
+        noise_density=density,
+        clutter_density=channel.clutter_density(rest, fit),
     )
 
 
 @dataclass(frozen=True)
-class _Fit:
-    start: int
-    envelope: Floats
-    offset_hz: float
-    drift_hz_per_s: float
-    gain: complex
-    energy: float
+class _Follower:
+    channel: Channel
+    density: float
+    habits: Habits
+    latest_start: int
 
+    def rivals(self, rigid: Fit) -> list[_Followed]:
+        """Likeliest first. A rigid fit is too weak, and often misplaced, if the phase wanders.
 
-@dataclass(frozen=True)
-class _Channel:
-    samples: Samples
-    present: Floats
-    step_s: float
-
-    def noise_density(self, start: int) -> float:
-        part = slice(start, start + len(_LONG))
-        window = np.hanning(len(_LONG)).astype(np.float32) ** 0.5 * self.present[part]
-        powers = power(fft(_padded(self.samples[part] * window)))
-        return median(powers) / log(2) * self.step_s / max(float(window @ window), 1.0)
-
-    def search(self, start: int, drifts_hz_per_s: NDArray[Any], reach_bins: int, reach_steps: int) -> _Fit:
-        """The best frequency and drift for this start, then the best start and length for those."""
-        part = self.samples[start : start + len(_LONG)]
-        spectra = fft(_padded(part * _chirps(tuple(drifts_hz_per_s), self.step_s)))
-        bins = np.arange(-reach_bins, reach_bins + 1)
-        row, column = divmod(int(power(spectra[:, bins]).argmax()), len(bins))
-        offset_hz, drift_hz_per_s = int(bins[column]) / (_FFT * self.step_s), float(drifts_hz_per_s[row])
-
-        begin = max(0, start - reach_steps)
-        part_of_frame = slice(begin, start + reach_steps + len(_LONG))
-        level = self._levelled(start, offset_hz, drift_hz_per_s)[part_of_frame]
-        fits = []
-        for envelope in (_LONG, _SHORT):
-            sums = np.correlate(level, envelope)
-            weights = np.maximum(np.correlate(self.present[part_of_frame], envelope**2), 5.0)
-            best = int((power(sums) / weights).argmax())
-            moved_hz = drift_hz_per_s * (begin + best - start) * self.step_s
-            gain = complex(sums[best] / weights[best])
-            energy = abs(gain) ** 2 * float(weights[best]) * self.step_s
-            fits.append(_Fit(begin + best, envelope, offset_hz + moved_hz, drift_hz_per_s, gain, energy))
-        return max(fits, key=lambda fit: fit.energy)
-
-    def refine(self, fit: _Fit, order: int) -> _Fit:
-        """Least squares on the phase: order 1 frees the frequency, order 2 the drift too."""
-        part = slice(fit.start, fit.start + len(_LONG))
-        envelope = fit.envelope * self.present[part]
-        weight = max(float(envelope @ envelope), 5.0)
-        basis = np.vander(_OFFSETS * self.step_s, order + 1, increasing=True)
-        normal = (basis.T * envelope**2) @ basis + 1e-6 * np.eye(order + 1)
-        offset_hz, drift_hz_per_s = fit.offset_hz, fit.drift_hz_per_s
-        for last in (False, False, True):
-            level = self._levelled(fit.start, offset_hz, drift_hz_per_s)[part] * envelope
-            gain = complex(level.sum()) / weight
-            if last or gain == 0:
+        A loose one is not, but may run two bursts together. So where they differ, both are kept."""
+        steadiness = self.channel.steadiness(self.channel.at_rest(rigid), rigid)
+        if steadiness > _TONE:
+            return []
+        loose = rigid
+        for _ in range(_LOOSE_ROUNDS):
+            before, (loose, loose_steadiness) = loose, self._loosely(loose)
+            if (
+                loose.amplitude < _STRONGER * before.amplitude
+                and abs(loose.start - before.start) < _LOOSE_STEPS
+            ):
                 break
-            change = np.linalg.solve(normal, basis.T @ (level / gain).imag)
-            offset_hz += float(change[1]) / (2 * pi)
-            drift_hz_per_s += float(change[2]) / pi if order == 2 else 0.0
-        energy = abs(gain) ** 2 * weight * self.step_s
-        return _Fit(fit.start, fit.envelope, offset_hz, drift_hz_per_s, gain, energy)
+        if loose.start > self.latest_start or loose_steadiness > _TONE:
+            return []
+        is_near = (
+            abs(loose.start - rigid.start) <= SAME_STEPS and abs(loose.offset_hz - rigid.offset_hz) < SAME_HZ
+        )
+        if is_near and loose.is_long == rigid.is_long:
+            return [self._weigh(replace(rigid, amplitude=max(rigid.amplitude, loose.amplitude)), steadiness)]
+        steady, moved = self._weigh(rigid, steadiness), self._weigh(loose, loose_steadiness)
+        return [moved, steady] if moved.fit.energy > steady.fit.energy else [steady]
 
-    def steady_energy(self, fit: _Fit) -> float:
-        part = slice(max(0, fit.start - 50), fit.start + len(_LONG) + 50)
-        level = self._levelled(fit.start, fit.offset_hz, fit.drift_hz_per_s)[part]
-        return abs(complex(level.sum())) ** 2 / max(float(self.present[part].sum()), 1.0) * self.step_s
+    def _loosely(self, fit: Fit) -> tuple[Fit, float]:
+        """The best start, and its steadiness, by a phase that is followed all along the frame."""
+        channel, at_rest = self.channel, self.channel.at_rest(fit)
+        evidence = at_rest * np.float32(2 * _LOOSE_LEVEL * fit.amplitude * channel.step_s / self.density)
+        variance = walk_variance(np.array([_LOOSE_HZ]), channel.step_s)
+        phasors = mean_phasors(*follow(evidence, np.ones((STEPS, 1), np.complex64), variance, np.zeros(1)))
+        straight = (at_rest * phasors.conj()).real
+        moved = channel.best_start(straight, fit, _LOOSE_STEPS)
+        sureness = float(np.average(power(phasors[moved.span]), weights=moved.envelope**2))
+        own = phasors[moved.span][moved.envelope > 0]
+        turn_rad = float(np.angle(np.vdot(own[:-_LAG_STEPS], own[_LAG_STEPS:])))
+        offset_hz = moved.offset_hz + turn_rad / (2 * pi * _LAG_STEPS * channel.step_s)
+        loose = replace(moved, offset_hz=offset_hz, amplitude=moved.amplitude / max(sureness, 0.3))
+        return loose, channel.steadiness(straight, moved)
 
-    def leftover_energy(self, fit: _Fit) -> float:
-        rest = self._levelled(fit.start, fit.offset_hz, fit.drift_hz_per_s)
-        part = slice(fit.start, fit.start + len(_LONG))
-        rest[part] -= fit.gain * fit.envelope * self.present[part]
-        cells = rest[max(0, part.start - _SIDE_STEPS) : part.stop + _SIDE_STEPS]
-        sums = cells[: len(cells) // _CELL_STEPS * _CELL_STEPS].reshape(-1, _CELL_STEPS).sum(axis=1)
-        return float(power(sums).sum()) / _CELL_STEPS * self.step_s
-
-    def clutter_density(self, fit: _Fit) -> float:
-        level = self._levelled(fit.start, fit.offset_hz, fit.drift_hz_per_s)
-        part = slice(fit.start, fit.start + len(_LONG))
-        rest = level[part] - fit.gain * fit.envelope * self.present[part]
-        beside = float(power(rest).sum()) / max(float(self.present[part].sum()), 1.0)
-        outside = [level[max(0, part.start - _SIDE_STEPS) : max(0, part.start - 4)], level[part.stop + 4 :]]
-        spectra = fft(np.stack([_padded(side[:_SIDE_STEPS]) for side in outside]))
-        around = float(power(spectra[:, np.arange(-8, 9)]).max()) / _SIDE_STEPS
-        # The divisors are what noise alone seldom exceeds.
-        return max(beside / 1.15, around / 6) * self.step_s
-
-    def _levelled(self, start: int, offset_hz: float, drift_hz_per_s: float) -> Samples:
-        """The samples with that carrier brought to 0 Hz."""
-        time_s = (np.arange(_BINS) - start - _MIDDLE) * self.step_s
-        return self.samples * phasor(-pi * time_s * (2 * offset_hz + drift_hz_per_s * time_s))
-
-
-@lru_cache(maxsize=8)
-def _chirps(drifts_hz_per_s: tuple[float, ...], step_s: float) -> Samples:
-    return _LONG * phasor(-pi * np.outer(drifts_hz_per_s, (_OFFSETS * step_s) ** 2))
-
-
-def _padded(samples: Samples) -> Samples:
-    padded = np.zeros((*samples.shape[:-1], _FFT), np.complex64)
-    padded[..., : samples.shape[-1]] = samples
-    return padded
+    def _weigh(self, fit: Fit, steadiness: float) -> _Followed:
+        """Every course of the phase near that fit."""
+        step_s, envelope = self.channel.step_s, fit.envelope * self.channel.present[fit.span]
+        weight = max(float(envelope @ envelope), 5.0)
+        shaped = self.channel.at_rest(fit)[fit.span] * envelope
+        evidence = shaped * np.float32(2 * fit.amplitude * step_s / self.density)
+        turns = all_turns(len(LONG), step_s)
+        weighing = Weighing.of(evidence, turns, step_s, self.habits)
+        chosen = weighing.likeliest
+        variances = all_courses()[chosen].variances(step_s)
+        others, shares = follow(evidence, turns.take(chosen, axis=1), variances, weighing.prior_logs[chosen])
+        phasors = mean_phasors(others + evidence[:, None], shares)
+        amplitude = float(np.vdot(phasors, shaped).real) / weight
+        # A better amplitude raises the log-likelihood by about the energy of the change.
+        own_energy = weight * step_s * (fit.amplitude**2 - (amplitude - fit.amplitude) ** 2)
+        energy = weighing.total_log * self.density - own_energy
+        return _Followed(replace(fit, amplitude=amplitude, energy=energy), steadiness, weighing, phasors)

@@ -5,7 +5,7 @@ has n samples a frame, at about n / 2.048 samples a second. Ticks count from the
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -41,7 +41,9 @@ class Frame:
     present: Floats  # for each tick, 1 where there is signal and 0 in a gap
     pulse_powers: Floats  # for each blanker cell, the power that was blanked, or 0
     samples: Samples  # as they were heard
+    tick_powers: Floats  # of the whole band, at each tick
     middle_bin: int = 0  # the bin at the band's centre, so that frames of any width number their bins alike
+    gains: Floats | None = None  # for each tick, what `channel` divides by
 
     @property
     def tick_s(self) -> float:
@@ -64,7 +66,21 @@ class Frame:
         """The frame as heard in one channel. Its phase carries on from frame to frame."""
         samples = fft(self.bins_around(center_bin, bins), inverse=True)
         samples *= _alternating(bins) * self._rotation(center_bin).conjugate()
+        if self.gains is not None:
+            samples /= self._gains_at(0, bins, bins)
         return samples
+
+    def as_received(self, waveform: Waveform) -> Waveform:
+        """A waveform that was fitted to `channel`, on the scale of the spectrum."""
+        if self.gains is None:
+            return waveform
+        gains = self._gains_at(waveform.first_tick - self.first_tick, len(waveform.samples), waveform.bins)
+        return replace(waveform, samples=waveform.samples * gains)
+
+    def _gains_at(self, tick: int, count: int, bins: int) -> Floats:
+        assert self.gains is not None
+        ticks = tick - 0.5 + np.arange(count) * (TICKS / bins)
+        return np.interp(ticks, np.arange(TICKS), self.gains).astype(np.float32)
 
     def add(self, waveform: Waveform, gain: float) -> None:
         """Add the part of a waveform that falls in this frame."""
@@ -138,6 +154,7 @@ class Channeliser:
             present=(at_ticks > 1e-5 * np.sort(at_ticks)[TICKS * 7 // 8]).astype(np.float32),
             pulse_powers=powers * pulses,
             samples=self._samples,
+            tick_powers=at_ticks,
         )
 
 

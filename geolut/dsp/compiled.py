@@ -15,6 +15,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 def compiled(function: _Function) -> _Function:
     """Compiled at the first call, and kept on disk for later runs where there is a writable place."""
     try:
-        return cast(_Function, njit(function, fastmath=True, nogil=True, cache=True))
+        return cast(_Function, njit(function, fastmath=True, error_model="numpy", nogil=True, cache=True))
     except RuntimeError:
-        return cast(_Function, njit(function, fastmath=True, nogil=True))
+        return cast(_Function, njit(function, fastmath=True, error_model="numpy", nogil=True))

@@ -23,6 +23,10 @@ _OWN = _FFT * _SPACING_BINS // TICKS  # the FFT bins that a channel answers for
 _BATCH = 8  # channels transformed at once
 _THRESHOLD = 14.5  # over the noise; noise alone passes about every other second in the whole band
 _PEAKS_PER_CHANNEL = 4  # bounds the work that an interferer can cause
+_MOST_CLIPPINGS, _SETTLED = 16, 0.95  # noise settles in two; a strong carrier's skirts take many
+_PART = 32  # bins that share a threshold
+_BESIDE = 6  # bins each way that count as a peak's own frequency
+_GAIN = float(ENVELOPE @ ENVELOPE) ** 2
 
 # Interpolating halfway between bins, and only near a peak, costs half of what zero-padding would.
 _TAPS = np.arange(-7, 9)
@@ -34,7 +38,8 @@ _NEAR_PEAK = 0.45  # of the threshold
 class Candidate:
     start_tick: int
     center_bin: int
-    power: float
+    power: float  # of its unmodulated carrier
+    contrast: float  # over the quietest that its frequency has lately been
 
 
 class Detector:
@@ -60,17 +65,20 @@ class Detector:
         for batch in (centers[at : at + _BATCH] for at in range(0, len(centers), _BATCH)):
             # Left unshifted, the bins put each channel's centre in the middle of the second FFT.
             _gather(frame.spectrum, batch - frame.middle_bin, self._channels.input)
-            _slide(self._channels.run(), first, ENVELOPE, plan.input)
+            samples = self._channels.run()
+            if frame.gains is not None:
+                samples /= frame.gains
+            _slide(samples, first, ENVELOPE, plan.input)
             for row, step, column in _peaks(plan.run()[: len(batch)], _HALF_BIN, powers).tolist():
                 center_bin = int(batch[row]) + (column - _FFT // 2) * TICKS // _FFT + 1
                 start_tick = frame.first_tick + first + step * STEP_TICKS
-                candidate = Candidate(start_tick, center_bin, float(powers[row, step, column]))
+                peak = float(powers[row, step, column])
+                quietest = float(powers[row, :, column - _BESIDE : column + _BESIDE + 1].sum(axis=1).min())
+                candidate = Candidate(start_tick, center_bin, peak / _GAIN, peak / (quietest + 1e-37))
                 found.setdefault(int(batch[row]), []).append(candidate)
-        return _strongest([c for each in found.values() for c in _strongest(each)[:_PEAKS_PER_CHANNEL]])
-
-
-def _strongest(candidates: list[Candidate]) -> list[Candidate]:
-    return sorted(candidates, key=lambda candidate: -candidate.power)
+        # By contrast, or a steady carrier and its skirts would take all of a channel's places.
+        kept = (sorted(each, key=lambda c: -c.contrast)[:_PEAKS_PER_CHANNEL] for each in found.values())
+        return sorted((candidate for each in kept for candidate in each), key=lambda c: -c.power)
 
 
 @compiled
@@ -101,39 +109,55 @@ def _slide(channels: Samples, first: int, window: Floats, rows: Samples) -> None
 def _peaks(spectra: Samples, half_bin: Samples, powers: Floats) -> NDArray[np.int64]:
     """(channel, step, bin) of each local maximum above the threshold. Fills `powers`."""
     peaks, count = np.empty((512, 3), np.int64), 0
-    limits = np.empty(spectra.shape[1], np.float32)
+    limits = np.empty((spectra.shape[1], _FFT // _PART), np.float32)
     for channel in range(len(spectra)):
         for step in range(len(limits)):
-            limits[step] = _measure_row(spectra[channel, step], half_bin, powers[channel, step])
+            _measure_row(spectra[channel, step], half_bin, powers[channel, step], limits[step])
         for step in range(1, len(limits) - 1):
             for i in range((_FFT - _OWN) // 2, (_FFT + _OWN) // 2):
-                if powers[channel, step, i] > limits[step] and count < len(peaks):
+                if powers[channel, step, i] > limits[step, i // _PART] and count < len(peaks):
                     peaks[count, 0], peaks[count, 1], peaks[count, 2] = channel, step, i
                     count += _is_highest(powers[channel], step, i)
     return peaks[:count]
 
 
 @compiled
-def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats) -> float:
-    """Fill in each bin's power, or that halfway to the next where it is more. Returns the threshold."""
+def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats, limits: Floats) -> None:
+    """Fill in each bin's power, or that halfway to the next where it is more, and each part's threshold."""
     for i in range(_FFT):
         powers[i] = spectrum[i].real * spectrum[i].real + spectrum[i].imag * spectrum[i].imag
-    # The noise is the mean power, with peaks clipped so that a carrier does not raise its own threshold.
-    noise = np.float32(1e36)
-    for _ in range(4):
-        total, ceiling = np.float32(0), np.float32(4) * noise
-        for i in range(_FFT):
-            total += min(powers[i], ceiling)
-        noise = total / np.float32(_FFT)
-    limit = float(noise) * 1.02 * _THRESHOLD  # 2 % is what clipping takes from pure noise
-    near = np.float32(2 * _NEAR_PEAK * limit)
+    noise, mean = _noise(powers)
+    lowest = noise
+    for part in range(len(limits)):
+        # Far from a strong carrier its skirts are lower. So few bins need a margin.
+        own = (
+            min(noise, 2 * _noise(powers[part * _PART : (part + 1) * _PART])[0])
+            if mean > 2 * noise
+            else noise
+        )
+        limits[part], lowest = own * _THRESHOLD, min(lowest, own)
+    near = np.float32(2 * _NEAR_PEAK * _THRESHOLD * lowest)
     for i in range(len(half_bin) // 2, _FFT - len(half_bin) // 2):
         if powers[i] + powers[i + 1] > near:
             between = 0j
             for tap in range(len(half_bin)):
                 between += spectrum[i + 1 - len(half_bin) // 2 + tap] * half_bin[tap]
             powers[i] = max(powers[i], between.real**2 + between.imag**2)
-    return limit
+
+
+@compiled
+def _noise(powers: Floats) -> tuple[float, float]:
+    """The mean with peaks clipped, so that a carrier does not raise its own threshold; and the plain mean."""
+    noise = mean = np.float32(1e36)
+    for clipping in range(_MOST_CLIPPINGS):
+        total, ceiling = np.float32(0), np.float32(4) * noise
+        for i in range(len(powers)):
+            total += min(powers[i], ceiling)
+        noise, before = total / np.float32(len(powers)), noise
+        mean = mean if clipping else noise
+        if noise > _SETTLED * before:
+            break
+    return float(noise) * 1.02, float(mean)  # 2 % is what clipping takes from pure noise
 
 
 @compiled

@@ -14,24 +14,28 @@ UPSAMPLING = 2
 EDGE_S = RISE_TIME_S / 0.8  # a straight edge, from end to end
 
 _CELL_BINS = 16  # about 16 Hz
-_LOPSIDED = 3.5  # noise alone makes one side this much stronger about once in 2,000 cells
+_LOUD_CELL = 2.6  # noise alone makes a cell this loud about once in 300,000
+_SKIRT = np.full(9, 1 / 9, np.float32)  # cells over which a carrier's phase noise is judged
+_LOUD_SKIRT = 1.45  # and the same for those
+_OWN_CELLS = 2  # each side, where the burst's own carrier is
 _NOISE_BITS = 20  # the stretch over which a change in the noise can be seen
 _NOISE_FFT = 4096
 _NOISE_HALF_WIDTH_HZ = 2000.0
 _LINE = 5.0  # over the floor
 
 
-def matched_filter(segment: Samples, rate_hz: float, noise_density: float) -> Samples:
-    """Filter a segment whose carrier is at 0 Hz and phase 0.
+def matched_filter(segment: Samples, rate_hz: float, noise_density: float) -> tuple[Samples, Samples]:
+    """Filter a segment whose carrier is at 0 Hz and phase 0. Also gives the segment without its interferers.
 
     At a bit's middle the imaginary part is the bit's amplitude. The real part is noise alone."""
     size = len(segment)
     spectrum = fft(segment * _tukey(size))
-    _notch(spectrum, noise_density * rate_hz * size)
+    if _notch(spectrum, noise_density * rate_hz * size):
+        segment = fft(spectrum, inverse=True) / np.float32(size)
     spectrum *= _response(size, rate_hz)
     padded = np.zeros(UPSAMPLING * size, np.complex64)
     padded[: size // 2], padded[-size // 2 :] = spectrum[: size // 2], spectrum[size // 2 :]
-    return fft(padded, inverse=True)
+    return fft(padded, inverse=True), segment
 
 
 def output_variance(noise_density: float, size: int, rate_hz: float) -> float:
@@ -70,13 +74,47 @@ def measure_floor(samples: Samples, present: Floats, rate_hz: float, min_density
     )
 
 
-def _notch(spectrum: Samples, floor: float) -> None:
-    """A burst's two sidebands mirror each other, so what stands on one side alone is an interferer."""
+def density_around(
+    samples: Samples, present: Floats, burst: slice, rate_hz: float, min_density: float
+) -> float | None:
+    """The noise just before and after a burst. None where too little of it was recorded."""
+    half = _NOISE_FFT // 2
+    joined, window = np.zeros(_NOISE_FFT, np.complex64), np.zeros(_NOISE_FFT, np.float32)
+    for at, side in (
+        (0, slice(max(burst.start - half, 0), burst.start)),
+        (half, slice(burst.stop, burst.stop + half)),
+    ):
+        count = len(samples[side])
+        joined[at : at + count], window[at : at + count] = samples[side], np.hanning(count) * present[side]
+    return (
+        measure_floor(joined, window, rate_hz, min_density).density if window @ window > half / 10 else None
+    )
+
+
+def _notch(spectrum: Samples, floor: float) -> bool:
+    """Weights down interferers. The data is in quadrature, so they alone show in phase with the carrier."""
     cells = spectrum.reshape(-1, _CELL_BINS)
-    powers = power(cells).mean(axis=1)
-    mirrored = np.maximum(powers[::-1], np.float32(floor))
-    loud = np.flatnonzero(powers > _LOPSIDED * mirrored)
-    cells[loud] *= (mirrored[loud] / powers[loud])[:, None]
+    in_phase = spectrum + np.roll(spectrum[::-1], 1).conj()
+    noises = power(in_phase).reshape(cells.shape).mean(axis=1) / np.float32(2 * floor)
+    powers = power(cells).mean(axis=1) / np.float32(floor)
+    for own in (powers, noises):
+        own[:_OWN_CELLS] = own[-_OWN_CELLS:] = 1
+    lines = _excess(powers, noises, _LOUD_CELL)
+    rest_noises = np.convolve(noises - (lines + lines[::-1]) / 2, _SKIRT, mode="same")
+    skirts = _excess(np.convolve(powers - lines, _SKIRT, mode="same"), rest_noises, _LOUD_SKIRT)
+    if not (lines.any() or skirts.any()):
+        return False
+    # Each sideband counts by its own noise, and the cleaner makes up for the other as far as its SNR allows.
+    weights = 1 / (1 + lines + skirts)
+    snrs = np.maximum(np.minimum(powers, powers[::-1]) - 1, 0)
+    weights *= (1 + 2 * snrs) / (1 + snrs * (weights + weights[::-1]))
+    cells[_OWN_CELLS:-_OWN_CELLS] *= weights[_OWN_CELLS:-_OWN_CELLS, None]
+    return True
+
+
+def _excess(powers: Floats, noises: Floats, loud: float) -> Floats:
+    """A burst's two sidebands mirror each other, so the interferer is on the side that is the louder."""
+    return np.where(noises > loud, np.clip(powers - powers[::-1], 0, 2 * (noises - 1)), np.float32(0))
 
 
 @lru_cache(maxsize=8)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
-from math import cos, sin
+from math import cos, log, sin
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from geolut.beacon.signal import CARRIER_S, DEVIATION_RAD
 from geolut.dsp.carrier import Carrier
 from geolut.dsp.channeliser import Frame, Waveform
-from geolut.dsp.fft import Floats, fft, power
+from geolut.dsp.fft import Floats, fft, median, power
 from geolut.dsp.matched import EDGE_S
 from geolut.dsp.segment import WIDE_BINS, Segment
 from geolut.stream import Samples
@@ -22,6 +22,8 @@ _MAX_SHIFT_S = 100e-6  # as far as a linear correction holds
 _EDGE_KNOTS_S = np.arange(-5, 6) * 50e-6  # spans T.001's slowest edge and worst asymmetry
 _RAMP_S = 0.008  # holds the power ramp and the tolerance of the carrier's length (T.001 §2.2.3, §2.3.2)
 _GAIN_CELL_S = 0.04
+_NOISE_BAND_HZ = (150.0, 600.0)  # where phase noise shows: quicker than the demodulator follows
+_CHANCE_EXCESS = 1.3  # one median of noise is seldom this much above another
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,7 @@ def rebuild(
     clock = _refine_clock(segment, clock, means)
     wide = Segment.cut(frame, carrier, WIDE_BINS)
     model, burst_power = _learnt_model(wide, clock, means)
+    model *= 1 + 1j * _phase_noise(wide, model)
     spectrum, half = fft(wide.samples - model) / len(model), len(segment.samples) // 2
     residual = fft(np.concatenate([spectrum[:half], spectrum[-half:]]), inverse=True)
     return Rebuilt(clock, burst_power, wide.waveform(model), residual)
@@ -159,6 +162,23 @@ def _learnt_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Sam
         _follow_gain(segment, shape, bounds_s, model)
     body = slice(segment.index_of(start_s + _RAMP_S), segment.index_of(end_s - _RAMP_S))
     return model, max(float(power(model[body]).sum()) / max(float(segment.present[body].sum()), 1), 1e-37)
+
+
+def _phase_noise(segment: Segment, model: Samples) -> Floats:
+    """What is left of a strong burst's phase, from a Wiener filter.
+
+    Noise and other bursts disturb its amplitude as much as its phase, so only the excess is its own."""
+    errors = (segment.samples - model) * model.conj() / max(float(power(model).max()), 1e-37)
+    in_amplitude, in_phase = fft(errors.real), fft(errors.imag)
+    frequency_hz = np.abs(np.fft.fftfreq(len(errors), 1 / segment.rate_hz)).astype(np.float32)
+    near = (frequency_hz > _NOISE_BAND_HZ[0]) & (frequency_hz < _NOISE_BAND_HZ[1])
+    floor = median(power(in_amplitude[near])) / log(2)
+    excess = median(power(in_phase[near])) / log(2) - _CHANCE_EXCESS * floor
+    if excess <= 0:
+        return np.zeros(len(errors), np.float32)
+    walk = np.float32(excess * np.mean(_NOISE_BAND_HZ) ** 2)  # a random walk's spectrum falls as 1 / f²
+    gains = walk / (walk + np.float32(floor) * np.square(frequency_hz) + np.float32(1e-37))
+    return fft(in_phase * gains, inverse=True).real / np.float32(len(errors))
 
 
 def _follow_gain(segment: Segment, shape: Samples, bounds_s: NDArray[np.float64], model: Samples) -> None:

@@ -1,11 +1,11 @@
 """The second of signal around one burst, tuned to its carrier."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
 
-from geolut.dsp.carrier import Carrier
+from geolut.dsp.carrier import Carrier, Phase
 from geolut.dsp.channeliser import TICKS, Frame, Waveform
 from geolut.dsp.fft import Floats, phasor
 from geolut.stream import Samples
@@ -27,6 +27,7 @@ class Segment:
     start_s: float  # of the carrier, roughly
     first_tick: int
     center_bin: int
+    middle_s: float  # from which the carrier's phase counts time
     rotation: Samples  # the carrier that was taken out
 
     @classmethod
@@ -34,19 +35,23 @@ class Segment:
         per_tick, rate_hz = bins // TICKS, bins / frame.duration_s
         begin = int(np.clip(carrier.start_tick - frame.first_tick - _LEAD_TICKS, 0, TICKS - _TICKS))
         first_tick = frame.first_tick + begin
-        from_middle = np.arange(_TICKS * per_tick, dtype=np.float32)
-        from_middle -= (carrier.middle_tick - first_tick) * per_tick
-        rotation = phasor(carrier.phase_at(from_middle / np.float32(rate_hz)))
         samples = frame.channel(carrier.center_bin, bins)[begin * per_tick : (begin + _TICKS) * per_tick]
-        return cls(
-            samples=samples * rotation.conj(),
+        untuned = cls(
+            samples=samples,
             present=np.repeat(frame.present[begin : begin + _TICKS], per_tick),
             rate_hz=rate_hz,
             start_s=(carrier.start_tick - first_tick) * frame.tick_s,
             first_tick=first_tick,
             center_bin=carrier.center_bin,
-            rotation=rotation,
+            middle_s=(carrier.middle_tick - first_tick) * frame.tick_s,
+            rotation=np.ones(1, np.complex64),
         )
+        return untuned.tuned(carrier.phase)
+
+    def tuned(self, phase: Phase) -> Self:
+        time_s = np.arange(len(self.samples), dtype=np.float32) / np.float32(self.rate_hz)
+        rotation = phasor(phase.at(time_s - np.float32(self.middle_s)))
+        return replace(self, samples=self.samples * self.rotation * rotation.conj(), rotation=rotation)
 
     def index_of(self, time_s: float) -> int:
         return min(max(round(time_s * self.rate_hz), 0), len(self.samples))

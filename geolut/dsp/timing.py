@@ -24,6 +24,7 @@ PREAMBLE = np.array([1] * 15 + [-1, -1, -1, 1, -1, 1, 1, 1, 1], np.float32)
 FIXED_BITS = 16
 SYNC_BITS = len(PREAMBLE)
 
+_EXPECTED = 2.0
 _RIVAL_LOG = 25.0  # a lag this much less likely than the best will never win, whatever other bursts say
 
 
@@ -98,6 +99,13 @@ def sync_log(bits: Floats) -> float:
     agreeing = bits[:SYNC_BITS] * PREAMBLE
     known = agreeing[:FIXED_BITS].sum() + abs(agreeing[FIXED_BITS:].sum())
     return float(known - log_cosh(agreeing).sum())
+
+
+def bit_means(half_odds: Floats) -> Floats:
+    """From -1 to 1. The preamble is expected, but not against clear bits: the burst may be a mirror image."""
+    expected = half_odds.copy()
+    expected[:FIXED_BITS] += _EXPECTED * PREAMBLE[:FIXED_BITS]
+    return np.tanh(expected)
 
 
 def log_cosh(values: NDArray[Any]) -> NDArray[Any]:

@@ -24,7 +24,9 @@ def find_twin(frame: Frame, carrier: Carrier) -> tuple[int, Waveform] | None:
     if carrier.energy < _MIN_SNR * carrier.noise_density or carrier.leftover_energy < _needed(carrier):
         return None
     step_s = frame.duration_s / _STEPS
-    rotations = phasor(2 * np.pi * np.outer(carrier.offset_hz + _OFFSETS_HZ, np.arange(_STEPS) * step_s))
+    rotations = phasor(
+        2 * np.pi * np.outer(carrier.phase.offset_hz + _OFFSETS_HZ, np.arange(_STEPS) * step_s)
+    )
     spectra = fft(frame.channel(carrier.center_bin, _STEPS) * rotations.conj())
     template = fft(np.pad(_SHAPE, (0, _STEPS - len(_SHAPE)))).conj() / (_STEPS * (_SHAPE @ _SHAPE))
     gains = fft(spectra * template, inverse=True)[:, : len(_APART)]  # [frequency, start], each on its own

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.dsp.fft import Floats
-from geolut.integration.spacing import NEW_BEACON_LOG, insertion_log
+from geolut.integration.spacing import NEW_BEACON_LOG, Spacing
 from geolut.integration.track import (
     CERTAIN,
     HEAD,
@@ -40,7 +40,7 @@ class Choice:
     rate: int
 
 
-def choose(member: Member, tracks: list[Track]) -> Choice:
+def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Choice:
     """The best home for a burst that is in none of `tracks`."""
     rate = member.soft.best_rate
     alone = Choice(None, NEW_BEACON_LOG, int(member.soft.rate_lags[rate]), rate)
@@ -60,7 +60,7 @@ def choose(member: Member, tracks: list[Track]) -> Choice:
         np.tanh(np.clip(evidence + shared_by_others, -CERTAIN, CERTAIN)), heard, is_long
     )
     same = np.where([track.snr < _UNSURE_SNR for track in tracks], np.logaddexp(same, _UNSURE_LOG), same)
-    same += [insertion_log(track.bursts, member.burst) for track in tracks]
+    same += [spacing.insertion_log(track.bursts, member.burst) for track in tracks]
 
     # A self-test must not help an alert (T.009 §4.2.2), however well its other bits agree.
     modes = np.stack([own[:, 0], evidence[:, 0]])

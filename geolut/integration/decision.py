@@ -85,7 +85,7 @@ def _holds(support: Floats, veto_log: float, decoder: OrderedDecoder) -> bool:
 
 
 def _has_rival(support: Floats, decoder: OrderedDecoder) -> bool:
-    """Whether another codeword is nearly as likely. Miscorrection leaves the true word as one."""
+    """Whether the other codewords are nearly as likely. Miscorrection leaves the true word as one."""
     if 2 * np.sort(support)[: decoder.distance].sum() >= _RIVAL_LOG:
         return False  # no codeword is near enough
     # The code is linear, so it is the same to decode the differences from this word.

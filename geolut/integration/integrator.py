@@ -13,7 +13,7 @@ from geolut.integration.association import Choice, choose
 from geolut.integration.decision import decide, frame_signs
 from geolut.integration.message import message_of
 from geolut.integration.national import decide_nationally
-from geolut.integration.spacing import MAX_MOVE_HZ, is_due
+from geolut.integration.spacing import NEW_BEACON_LOG, Spacing
 from geolut.integration.track import CERTAIN, TAIL, Member, Track, to_evidence
 from geolut.rules.validation import Validated
 
@@ -25,15 +25,18 @@ _MAX_TRACKS = 4000
 _MAX_MEMBERS = 48
 _MAX_RIVALS = 40
 _MAX_REVISITS = 24
+_SURE_LOG = NEW_BEACON_LOG + 5
+_STRAY_HZ = 60.0  # a waiting burst further than this from a track is not tried in it again
 
 
 class Integrator:
     def __init__(self, national: bool = False) -> None:
         self._national = national
+        self._spacing = Spacing()
         self._tracks: dict[Track, Burst] = {}  # each with its latest burst, least recent first
 
     def expects(self, burst: Burst) -> bool:
-        return any(is_due(latest, burst) for latest in self._tracks.values())
+        return any(self._spacing.is_due(latest, burst) for latest in self._tracks.values())
 
     def add(self, burst: Burst, soft: SoftBits) -> list[Message]:
         """Take the next burst. No burst counts towards two messages."""
@@ -41,7 +44,10 @@ class Integrator:
         self._forget(member.time_s)
         alone, own_timing = decide([member]), (member.lag, member.rate)
         nearby = self._nearby(member)
-        track = self._place(member, choose(member, nearby))
+        choice = choose(member, nearby, self._spacing)
+        if choice.track and choice.score > _SURE_LOG:
+            self._spacing.learn(choice.track.latest, burst)
+        track = self._place(member, choice)
         if alone is None:
             track = self._revisit(track, nearby, member)
         together = decide(track.members)
@@ -63,11 +69,11 @@ class Integrator:
 
     def _nearby(self, member: Member) -> list[Track]:
         """The tracks that could take this burst, after resetting any that have run out of time."""
-        frequency_hz = member.burst.frequency_hz
-        apart_hz = {track: abs(latest.frequency_hz - frequency_hz) for track, latest in self._tracks.items()}
-        near = sorted(
-            (t for t in reversed(apart_hz) if apart_hz[t] < MAX_MOVE_HZ), key=lambda t: apart_hz[t] // 5
-        )
+        spacing, burst = self._spacing, member.burst
+        near = [
+            track for track, latest in reversed(self._tracks.items()) if spacing.may_follow(latest, burst)
+        ]
+        near.sort(key=lambda track: spacing.apart_hz(self._tracks[track], burst) // 5)
         for track in near:
             if track.members and member.time_s - track.members[0].time_s > RESET_S:
                 track.members = []
@@ -115,7 +121,9 @@ class Integrator:
                 continue
             home.members.remove(member)
             choice = choose(
-                member, [t for t in tracks if _has_room(t, member) and (t.members or t.last_decoded)]
+                member,
+                [t for t in tracks if _has_room(t, member) and (t.members or t.last_decoded)],
+                self._spacing,
             )
             if choice.track is home or (choice.track is None and not home.bursts):
                 home.add(member)
@@ -128,13 +136,12 @@ class Integrator:
             align(track)
         return track
 
-    @staticmethod
-    def _may_join(member: Member, track: Track, newest: Member) -> bool:
+    def _may_join(self, member: Member, track: Track, newest: Member) -> bool:
         if newest.time_s - member.time_s > RESET_S or not _has_room(track, member):
             return False
-        if min(abs(member.burst.frequency_hz - burst.frequency_hz) for burst in track.bursts) > 60:
+        if min(self._spacing.apart_hz(member.burst, burst) for burst in track.bursts) > _STRAY_HZ:
             return False
-        choice = choose(member, [track])
+        choice = choose(member, [track], self._spacing)
         return choice.track is track and choice.score > member.fit - 8
 
     def _conclude(self, track: Track, validated: Validated) -> Message:

@@ -11,7 +11,8 @@ from geolut.integration.ordered import FIRST_DECODER
 from geolut.integration.track import Member, to_evidence
 from geolut.rules.validation import Validated, validate
 
-_VETO_LOG = log(300) - 21 * log(2)
+# The rival codewords are weighed in the veto. This only guards against bits that hold no codeword at all.
+_VETO_LOG = log(3) - 21 * log(2)
 _MIN_SYNC_LOG = 6.0
 
 

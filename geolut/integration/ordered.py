@@ -23,17 +23,24 @@ class OrderedDecoder:
         self._pairs = [np.append(indices, none) for indices in np.triu_indices(none + 1, 1)]
 
     def likeliest(self, soft: Floats) -> tuple[NDArray[np.bool_], float]:
-        """The likeliest codeword's bits, and its log-likelihood over the runner-up's."""
-        costs, bits, (first, second) = 2 * np.abs(soft), soft > 0, self._pairs
+        """The likeliest codeword's bits, and its log-likelihood over that of all the others together."""
+        costs, bits, (first, second) = 2 * np.abs(soft).astype(float), soft > 0, self._pairs
         solved, free, changes = self._solve_for(np.argsort(costs).tolist())
         base = int(np.bitwise_xor.reduce(changes[bits], initial=0))
         flips, flip_costs = np.append(changes[free], 0), np.append(costs[free], 0)
         errors = ((base ^ flips[first] ^ flips[second])[:, None] >> np.arange(self._checks)) & 1
         totals = flip_costs[first] + flip_costs[second] + errors @ costs[solved]
-        best, runner_up = np.argpartition(totals, 1)[:2]
+        best = int(totals.argmin())
+        # Of the words with more flips than were tried, about one in 2^checks is a codeword.
+        each_log = np.logaddexp(0, -costs)
+        untried = (
+            np.exp(each_log[free].sum()) * (1 - 1e-12) - np.exp(-flip_costs[first] - flip_costs[second]).sum()
+        )
+        untried_log = np.log(max(untried, 1e-300)) + each_log[solved].sum() - self._checks * np.log(2)
+        rivals_log = np.logaddexp.reduce(np.append(-np.delete(totals, best), untried_log))
         wrong = [free[at] for at in (first[best], second[best]) if at < len(free)]
         bits[wrong + [solved[at] for at in np.flatnonzero(errors[best])]] ^= True
-        return bits, float(totals[runner_up] - totals[best])
+        return bits, float(-totals[best] - rivals_log)
 
     def _solve_for(self, order: list[int]) -> tuple[list[int], list[int], NDArray[np.int64]]:
         """The first independent bits in `order`, the rest, and which of the former cancel each bit."""

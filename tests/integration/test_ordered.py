@@ -27,4 +27,4 @@ def test_two_confident_errors_are_corrected(data, wrong):
 
 
 def test_a_tie_between_two_codewords_leaves_no_margin():
-    assert FIRST_DECODER.likeliest(signs(BCH1.encode(12345), 82) + signs(BCH1.encode(12344), 82))[1] == 0
+    assert FIRST_DECODER.likeliest(signs(BCH1.encode(12345), 82) + signs(BCH1.encode(12344), 82))[1] <= 0
