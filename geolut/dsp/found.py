@@ -15,7 +15,7 @@ SHADOW = 10**-3.2  # what cancelling may leave beside a burst's carrier, over th
 _DOUBTFUL_SHADOW = 10**-1.0  # a carrier with no convincing data must be much stronger than that
 _COPY, _DOUBTFUL_COPY = 0.75, 0.6  # other beacons share the preamble and a few fields, and reach 0.5
 _OVERDRIVE_DBHZ = 65.0  # 15 dB over the noise in 100 kHz: less cannot clip a radio that is set well
-_MAX_PHANTOMS, _MAX_NEAR_PHANTOMS = 24, 2  # bound the work that its products can cause
+_MAX_PHANTOMS, _MAX_NEAR_PHANTOMS = 16, 2  # bound the work that its products can cause
 _PHANTOM_HZ = 3000.0
 _COMB_LINES, _COMB_HZ = 2, 450.0  # so many doubtful carriers at once, so near, are an interferer's lines
 
@@ -35,7 +35,7 @@ class Found:
     @property
     def distorts(self) -> bool:
         """Whether it has overdriven the radio, whose products then look like carriers all across the band."""
-        return len(self.phantoms_hz) >= _MAX_PHANTOMS // 3
+        return len(self.phantoms_hz) >= _MAX_PHANTOMS // 2
 
     def hides(self, frequency_hz: float) -> bool:
         """Whether a weaker candidate there is not worth the work."""
@@ -61,7 +61,9 @@ def is_echo(burst: Measurement, others: list[Found]) -> bool:
     depth = SHADOW if burst.convincing else _DOUBTFUL_SHADOW
     if burst.power < depth * shadow(others, burst.frequency_hz):
         return True
-    return any(_is_copy(burst, found.measurement) for found in others)
+    return any(
+        _is_copy(burst, f.measurement) or (f.distorts and _in_step(burst, f.measurement)) for f in others
+    )
 
 
 def believed(burst: Measurement, others: list[Found]) -> Measurement | None:
@@ -85,6 +87,11 @@ def _is_copy(burst: Measurement, other: Measurement) -> bool:
         return True
     least = _COPY if burst.convincing else _DOUBTFUL_COPY
     return burst.power < 0.1 * other.power and _likeness(burst, other) > least
+
+
+def _in_step(burst: Measurement, other: Measurement) -> bool:
+    """Within a bit's slip, and at one bit rate. A high harmonic keeps that, though its bits are garbled."""
+    return abs(burst.time_s - other.time_s) < 0.004 and abs(burst.bit_rate - other.bit_rate) < 0.5
 
 
 def _likeness(burst: Measurement, other: Measurement) -> float:

@@ -166,8 +166,10 @@ class BurstSearch:
 
     def _disturb(self, cause: Found) -> None:
         for other in self._overlapping(cause.measurement.time_s, cause):
-            if abs(other.measurement.frequency_hz - cause.measurement.frequency_hz) < cause.reach_hz + 1500:
-                other.stale = True
+            near = (
+                abs(other.measurement.frequency_hz - cause.measurement.frequency_hz) < cause.reach_hz + 1500
+            )
+            other.stale |= near and cause.measurement.power > SHADOW * other.measurement.power
 
     def _overlapping(self, time_s: float, itself: Found | None = None) -> list[Found]:
         return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
