@@ -1,23 +1,30 @@
-"""The figures of docs/downlinks.md: `python benchmarks/downlinks.py loss|dongle|references`."""
+"""The figures of docs/downlinks.md: `python benchmarks/downlinks.py --help` lists them."""
 
 from dataclasses import replace
 from math import log, log10
+from typing import Literal
+from unittest.mock import patch
 
 import click
 import numpy as np
 
 from geolut.beacon.decode import beacon_id
+from geolut.beacon.frame import build_frame, to_hex
+from geolut.downlink.placing import Placer
 from geolut.downlink.plans import PlanSettings
-from geolut.downlink.references import Reference
+from geolut.downlink.references import known_beacons
 from geolut.downlink.tuning import open_downlink
 from geolut.events import Message
 from geolut.receiver import Receiver
 from geolut.settings import Settings
 from geolut.sim import Beacons, Carrier, Modulation, Radio, Scenario, Transmission, schedule, simulate
+from geolut.sim.repeater import Repeater
 
 _TONE_DBHZ = 30.0
 _TONE_BINS, _NOISE_BINS = 4, 1500  # each side, of about 1 Hz
-_DONGLE = Scenario(satellite="msg", duration_s=320, radio=Radio(ppm=3, drift_hz_per_min=35))
+_DONGLE = Scenario(satellite="msg", rate_hz=384e3, duration_s=320, radio=Radio(phase_wander_hz=1.5))
+_FAR = Repeater(error_hz=-13.9e3, plateau_db=1)
+_KERGUELEN = known_beacons(())["9C7FEC2AACD3590"]
 
 _CASES = [  # plan, sample rate, tuning from the plan's frequency, downlink C/N0, ppm
     ("uplink", 250e3, 0, None, 0),
@@ -69,7 +76,8 @@ def _loss_db(scenario: Scenario) -> float:
     plan = scenario.plan
     downlink = open_downlink(scenario.stream, plan, 0)
     band = downlink.band
-    tones_hz = band.low_hz + np.array([0.17, 0.46, 0.83]) * (band.high_hz - band.low_hz)
+    low_hz, high_hz = band.clip(plan.band_hz)
+    tones_hz = low_hz + np.array([0.17, 0.46, 0.83]) * (high_hz - low_hz)
     tones = tuple(Carrier(frequency_hz=hz, cn0_dbhz=_TONE_DBHZ, wander_hz=0) for hz in tones_hz)
     blocks = simulate(replace(scenario, carriers=tones))
     samples = np.concatenate([piece for block in blocks for piece in downlink.process(block.samples)])
@@ -88,37 +96,86 @@ def _loss_db(scenario: Scenario) -> float:
 
 @main.command()
 @seed_option
-@click.option("--beacons", default=200, show_default=True)
+@click.option("--beacons", default=100, show_default=True)
 def dongle(seed: int, beacons: int) -> None:
-    """Beacons at 28 dB-Hz that are valid within 6 bursts, with an unknown and drifting error."""
-    scenario = replace(_DONGLE, seed=seed, beacons=(Beacons(count=beacons, cn0_dbhz=28, bursts=6),))
-    sent = {_identity(each) for each in schedule(scenario)}
-    valid = {message.beacon_id for message in _messages(scenario, ())}
-    click.echo(f"{len(valid & sent)} of {len(sent)} valid within 6 bursts, {len(valid - sent)} invented")
+    """Beacons at 26.5 dB-Hz that are valid within 6 bursts, with no flag and no reference."""
+    for ppm, repeater in ((0, Repeater(plateau_db=1)), (60, _FAR), (60, replace(_FAR, plateau_db=0))):
+        scenario = replace(
+            _DONGLE,
+            seed=seed,
+            radio=replace(_DONGLE.radio, ppm=ppm),
+            repeater=repeater,
+            beacons=(Beacons(count=beacons, cn0_dbhz=26.5, bursts=6, phase_wander_hz=0.81),),
+        )
+        sent, messages = list(schedule(scenario)), _messages(scenario)
+        names, valid = set(map(_identity, sent)), {message.beacon_id for message in messages}
+        errors_hz = [abs(_errors(scenario, each, sent)[0]) for each in messages if each.beacon_id in names]
+        click.echo(
+            f"{ppm} ppm, {repeater}: {len(valid & names)} of {len(names)} valid, "
+            f"{len(valid - names)} invented; "
+            f"frequency {np.median(errors_hz):.0f} Hz off at the median and {max(errors_hz):.0f} Hz at worst"
+        )
 
 
 @main.command()
 @seed_option
-@click.option("--ppm", default=50.0, show_default=True)
-def references(seed: int, ppm: float) -> None:
-    """Errors of calibrated messages at 30 dB-Hz, with one reference beacon at 33 dB-Hz."""
-    known = Beacons(protocol="orbitography", frequency_hz=406.022e6, cn0_dbhz=33, wander_hz=0, warm_up_hz=0)
-    scenario = replace(
-        _DONGLE,
-        seed=seed,
-        rate_hz=250e3,
-        radio=replace(_DONGLE.radio, ppm=ppm),
-        beacons=(known, Beacons(count=40, cn0_dbhz=30)),
-    )
-    sent = list(schedule(scenario))
-    reference = Reference(_identity(next(each for each in sent if each.beacon == 0)), 406.022e6)
-    messages = _messages(scenario, (reference,))
-    errors = np.abs([_errors(scenario, message, sent) for message in messages if message.calibrated])
-    click.echo(
-        f"{len(errors)} of {len(messages)} messages calibrated; frequency {errors[:, 0].mean():.2f} Hz off "
-        f"on average and {errors[:, 0].max():.2f} Hz at worst; "
-        f"time {errors[:, 1].max() * 1e3:.1f} ms at worst"
-    )
+def references(seed: int) -> None:
+    """Errors of calibrated messages at 36 dB-Hz, with Kerguelen as strong and nothing configured."""
+    frame = build_frame(int(_KERGUELEN.beacon_id, 16), None)
+    keys = {"cn0_dbhz": 36, "phase_wander_hz": 0.81}
+    steady = {"frequency_hz": _KERGUELEN.frequency_hz, "period_s": 30, "wander_hz": 0, "warm_up_hz": 0}
+    beacons = Beacons(hex=to_hex(frame)[:28], **steady, **keys), Beacons(count=20, **keys)
+    for wander_hz, hz_per_s in ((1.5, 0), (1.5, 15), (2.9, 15)):
+        radio = Radio(ppm=50, phase_wander_hz=wander_hz, warm_up_hz_per_s=hz_per_s)
+        scenario = replace(_DONGLE, seed=seed, duration_s=600, radio=radio, repeater=_FAR, beacons=beacons)
+        sent, messages = list(schedule(scenario)), _messages(scenario)
+        errors = np.abs([_errors(scenario, message, sent) for message in messages if message.calibrated])
+        click.echo(
+            f"the radio's wander {wander_hz} Hz, warming {hz_per_s} Hz/s: {len(errors)} of {len(messages)} "
+            f"messages calibrated, {np.sqrt(np.mean(errors[:, 0] ** 2)):.2f} Hz rms and "
+            f"{errors[:, 0].max():.1f} at worst; time {errors[:, 1].max() * 1e3:.1f} ms at worst"
+        )
+
+
+@main.command()
+@seed_option
+@click.option("--trials", default=20, show_default=True)
+def second(seed: int, trials: int) -> None:
+    """Second-generation bursts in the first two seconds of a stream, with the band anywhere."""
+    rng = np.random.default_rng(seed)
+    for plateau_db, cn0_dbhz in ((1, 31), (0, 31), (0, 34)):
+        valid = 0
+        for trial in range(trials):
+            beacon = Beacons(
+                generation=2, cn0_dbhz=cn0_dbhz, first_s=(0.1, 2), bursts=1, phase_wander_hz=0.81
+            )
+            scenario = replace(
+                _DONGLE,
+                seed=seed * trials + trial,
+                duration_s=3.4,
+                radio=replace(_DONGLE.radio, ppm=rng.uniform(-60, 60)),
+                repeater=Repeater(rng.uniform(-13.9e3, 13.9e3), plateau_db),
+                beacons=(beacon,),
+            )
+            valid += len(_messages(scenario, "2"))
+        click.echo(f"plateau {plateau_db} dB, {cn0_dbhz} dB-Hz: {valid} of {trials} valid")
+
+
+@main.command()
+@seed_option
+def outside(seed: int) -> None:
+    """Bursts found outside a narrowed search, which is kept from widening on them."""
+    for cn0_dbhz in (23, 25, 27, 29):
+        beacon = Beacons(
+            count=60, cn0_dbhz=cn0_dbhz, frequency_hz=(406.11e6, 406.19e6), first_s=(5, 120), bursts=1
+        )
+        scenario = replace(
+            _DONGLE, seed=seed, duration_s=121, repeater=Repeater(plateau_db=1), beacons=(beacon,)
+        )
+        receiver = Receiver(Settings(satellite="msg", generations="1", swap_iq=False))
+        with patch.object(Placer, "hear"), patch.object(Placer, "hear_message"):
+            events = [event for block in simulate(scenario) for event in receiver.process(block)]
+        click.echo(f"{cn0_dbhz} dB-Hz: {sum(e.type == 'burst' for e in events + receiver.finish())} of 60")
 
 
 def _errors(scenario: Scenario, message: Message, sent: list[Transmission]) -> tuple[float, float]:
@@ -132,8 +189,8 @@ def _identity(burst: Transmission) -> str:
     return beacon_id(int(burst.hex.ljust(36, "0"), 16))
 
 
-def _messages(scenario: Scenario, known: tuple[Reference, ...]) -> list[Message]:
-    receiver = Receiver(Settings(satellite=scenario.satellite, references=known, swap_iq=False))
+def _messages(scenario: Scenario, generations: Literal["1", "2"] = "1") -> list[Message]:
+    receiver = Receiver(Settings(satellite=scenario.satellite, generations=generations, swap_iq=False))
     events = [event for block in simulate(scenario) for event in receiver.process(block)]
     return [event for event in events + receiver.finish() if isinstance(event, Message)]
 

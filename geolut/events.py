@@ -22,7 +22,7 @@ class Burst:
     cn0_dbhz: float
     bit_rate: float
     self_test: bool
-    calibrated: bool = False  # whether the frequency was corrected against a reference
+    calibrated: bool = False  # whether the frequency was corrected against an exact reference or a carrier
     generation: int = 1
 
 
@@ -43,6 +43,7 @@ class Message:
     national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
     calibrated: bool = False
     generation: int = 1
+    name: str | None = None  # of a listed system or reference beacon
     decoded: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -62,6 +63,7 @@ class Alert:
     origin: Origin = "replay"
     calibrated: bool = False
     generation: int = 1
+    name: str | None = None
     decoded: Mapping[str, Any] = field(default_factory=dict)
 
 

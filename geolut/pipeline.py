@@ -1,6 +1,5 @@
 """The signal's path, from blocks of samples to events. Live and replay both run through here."""
 
-from collections.abc import Iterable
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -9,10 +8,12 @@ import numpy as np
 from geolut.beacon.frame import to_hex
 from geolut.beacon.signal import BAND_CENTER_HZ, SHORT_BITS
 from geolut.downlink.correction import Correction
+from geolut.downlink.placing import Placing
 from geolut.downlink.plans import UPLINK, Plan, find_plan
+from geolut.downlink.references import named
 from geolut.downlink.tuning import Downlink, open_downlink
-from geolut.dsp.band import Band
-from geolut.dsp.channeliser import Channeliser, Frame
+from geolut.dsp.band import FLAT_MARGIN_HZ, Band, Range, hull
+from geolut.dsp.channeliser import HOP_TICKS, TICKS, Frame
 from geolut.dsp.demodulator import Measurement
 from geolut.dsp.search import DUE_TICK, BurstSearch
 from geolut.errors import InputError
@@ -34,8 +35,6 @@ _MAX_FILL_S = 2.0  # a shorter gap is filled with silence; after a longer one th
 _PIECE = 1 << 17  # samples taken at once, whatever a block's size
 _DOWNLINK_HZ = 1e9
 _SECOND_REACH_HZ = 19.2e3  # half the chip rate each side of 406.05 MHz holds 70 % of a burst's power
-_SEARCH_HZ = 1250.0  # T.018 §2.3.1.1 allows a beacon 1200
-_WIDE_SEARCH_HZ = 6000.0  # and 3 ppm at L band adds 4600
 
 _Heard = tuple[Burst, list[Message]]  # with the messages that it completes
 
@@ -47,13 +46,11 @@ class _Run:
         self.stream = block.stream
         self.first_sample = self.next_sample = block.first_sample
         self.rate_hz = block.stream.rate_hz * (1 + settings.ppm * 1e-6)
-        self.downlink = open_downlink(block.stream, plan, settings.ppm, wide=bool(settings.references))
-        self.channeliser = Channeliser(self.downlink.band)
+        self.downlink = open_downlink(block.stream, plan, settings.ppm)
         self.search = BurstSearch()
-        self.hears_second = _hears_second(self.downlink.band, settings)
+        self.hears_second = _hears_second(self.downlink.band, plan, settings)
         self.timebase = Timebase(start)
         self.monitor = InterferenceMonitor(self.timebase.utc)
-        self.band_samples = 0
 
     def time_s(self, sample: int) -> float:
         return (sample - self.first_sample) / self.rate_hz
@@ -64,38 +61,56 @@ class _Run:
 
 
 class Pipeline:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, remembered_hz: float | None = None) -> None:
         self._settings = settings
         self.frugal = False  # True leaves out the costly search for a radio's error
         self._run: _Run | None = None
         self._integrator = Integrator(settings.national)
         self._second: SecondGeneration | None = None
         self._rules = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
-        self.searched_hz: tuple[float, float] | None = None
+        self._held_hz: Range | None = None
         self._plan = UPLINK if settings.satellite is None else find_plan(settings.satellite, settings.plans)
-        self._correction = Correction(self._plan, settings.references)
+        self._known = settings.known_beacons
+        listed = {reference.beacon_id for reference in settings.references}
+        self._correction = Correction(self._plan, settings.ppm, self._known, listed, remembered_hz)
         self._densities: tuple[Densities, datetime, Downlink] | None = None
+        self._spectrum: Spectrum | None = None  # made from them when asked for
+        self.band_summary: str | None = None
+
+    @property
+    def placing(self) -> Placing:
+        return self._correction.placing
+
+    @property
+    def searched_hz(self) -> Range | None:
+        if self._held_hz is None:
+            return None
+        low_hz, high_hz = np.clip(
+            np.subtract(self._held_hz, self.placing.offset_hz), *self._plan.band_hz
+        ).tolist()
+        return low_hz, high_hz
 
     @property
     def spectrum(self) -> Spectrum | None:
-        if self._densities is None:
-            return None
-        densities, time, downlink = self._densities
-        offset_hz = self._correction.offset_hz(time)
-        low_hz, high_hz = (edge_hz + offset_hz for edge_hz in self._plan.band_hz)
-        return densities.within(low_hz, high_hz).to_spectrum(time, offset_hz, downlink.downlink_db())
+        if self._spectrum is None and self._densities is not None:
+            (densities, time, downlink), offset_hz = self._densities, self.placing.offset_hz
+            self._spectrum = densities.to_spectrum(time, offset_hz, downlink.downlink_db(offset_hz))
+        return self._spectrum
 
     def process(self, block: Block) -> list[Event]:
         run, events = self._continue_to(block)
         if block.time is not None:
             run.timebase.anchor(run.time_s(block.first_sample), block.time)
-        return events + self._feed(run, block.samples)
+        return self._named(events + self._feed(run, block.samples))
 
     def finish(self) -> list[Event]:
         if self._run is None:
             return []
         now = self._run.now
-        return [*self._end_run(), *self._rules.finish(now)]
+        return self._named([*self._end_run(), *self._rules.finish(now)])
+
+    def _named(self, events: list[Event]) -> list[Event]:
+        return [named(event, self._known) for event in events]
 
     def _continue_to(self, block: Block) -> tuple[_Run, list[Event]]:
         """The run that this block belongs to, and the events of any gap or retuning before it."""
@@ -117,21 +132,20 @@ class Pipeline:
         events = self._end_run() + events
         self._run, band = following, following.downlink.band
         if following.hears_second:
-            self._start_second()
-        held_hz = np.clip([band.low_hz, band.high_hz], *self._plan.band_hz).tolist()
-        self.searched_hz = (min(*held_hz, *self.searched_hz or ()), max(*held_hz, *self.searched_hz or ()))
+            self._start_second(following.downlink)
+        self._held_hz = hull((band.low_hz, band.high_hz), *filter(None, [self._held_hz]))
         return following, events
 
-    def _start_second(self) -> None:
+    def _start_second(self, downlink: Downlink) -> None:
         from geolut.second import SecondGeneration  # not even imported for the first generation alone
 
-        self._second = self._second or SecondGeneration()
-        self._second.restart()
+        self._second = self._second or SecondGeneration(self._settings, self._plan)
+        self._second.restart(downlink)
 
     def _feed(self, run: _Run, samples: Samples) -> list[Event]:
         events = []
         for first in range(0, len(samples), _PIECE):
-            events += self._take_band(run, run.downlink.process(samples[first : first + _PIECE]))
+            events += self._take(run, samples[first : first + _PIECE])
         run.next_sample += len(samples)
         return events
 
@@ -139,36 +153,52 @@ class Pipeline:
         run, self._run = self._run, None
         if run is None:
             return []
-        events = self._take_band(run, run.downlink.finish())
-        events += self._take_frames(run, run.channeliser.finish())
+        events = self._take(run, None)
+        self.band_summary = self._correction.summary(run.downlink)
         return events + [self._correction.place(event) for event in run.monitor.finish()]
 
-    def _take_band(self, run: _Run, pieces: Iterable[Samples]) -> list[Event]:
+    def _take(self, run: _Run, samples: Samples | None) -> list[Event]:
+        """None ends the run."""
         events: list[Event] = []
-        for piece in pieces:
-            time_s = run.band_samples / run.downlink.band.rate_hz
-            run.band_samples += len(piece)
-            events += self._correction.follow(run.downlink, run.timebase.utc(time_s))
-            if (clock_error := self._correction.clock_error) is not None:
-                run.timebase.correct_clock(time_s, clock_error)
-            events += self._take_frames(run, run.channeliser.process(piece))
-        return events
-
-    def _take_frames(self, run: _Run, frames: Iterable[Frame]) -> list[Event]:
-        events: list[Event] = []
-        for frame in frames:
-            densities = Densities.of(frame)
-            middle = run.timebase.utc(frame.first_tick * frame.tick_s + frame.duration_s / 2)
-            self._densities = densities, middle, run.downlink
-            for burst, messages in self._hear(run, frame, middle):
+        for start_s, tick_s in run.downlink.until_frames(samples):
+            settled_s, middle_s = start_s + DUE_TICK * tick_s, start_s + TICKS / 2 * tick_s
+            events += self._correction.follow(run.downlink, run.timebase.utc(max(middle_s, 0)))
+            run.timebase.correct_clock(settled_s, self._correction.clock_error)
+            frame = self._frame(run, settled_s, HOP_TICKS * tick_s)
+            watched, ended = run.monitor.watch(frame, run.downlink.band.clip(self._band_hz()))
+            events += [self._correction.place(event) for event in ended]
+            densities = Densities.of(watched)
+            self._densities, self._spectrum = (densities, run.timebase.utc(middle_s), run.downlink), None
+            for burst, messages in self._hear(run, frame):
                 events += self._report(burst, messages)
-            events += [self._correction.place(event) for event in run.monitor.process(frame, densities)]
-            settled_s = (frame.first_tick + DUE_TICK) * frame.tick_s
+            events += [self._correction.place(event) for event in run.monitor.process(watched, densities)]
             events += self._rules.advance(run.timebase.utc(settled_s))
             run.timebase.forget_before(settled_s)
         return events
 
-    def _hear(self, run: _Run, frame: Frame, time: datetime) -> list[_Heard]:
+    def _frame(self, run: _Run, settled_s: float, hop_s: float) -> Frame:
+        """As narrow as the band's placing allows, unless something stirs outside that.
+
+        New bursts of the second generation start in the hop from `settled_s`, and of the first in the next.
+        """
+        placing, band, survey = self.placing, run.downlink.band, run.downlink.survey
+        searched_hz = self._band_hz() if self.frugal and not placing.placed else placing.searched_hz
+        starts_s = settled_s + hop_s, settled_s + 2 * hop_s
+        outside = [(band.low_hz, searched_hz[0]), (searched_hz[1], band.high_hz)]
+        if survey is None or any(survey.stirs(starts_s, each) for each in outside):
+            searched_hz = band.low_hz, band.high_hz
+        low_hz, high_hz = self._band_hz()
+        also = [(low_hz + FLAT_MARGIN_HZ, high_hz - FLAT_MARGIN_HZ)]  # the monitor can use a frame's margins
+        if self._second is not None and run.hears_second:
+            also += self._second.aim(placing, (settled_s, settled_s + hop_s), self.frugal)
+        return run.downlink.frame(searched_hz, hull(*also))
+
+    def _band_hz(self) -> Range:
+        """The plan's band, as it is heard."""
+        low_hz, high_hz = self._plan.band_hz
+        return low_hz + self.placing.offset_hz, high_hz + self.placing.offset_hz
+
+    def _hear(self, run: _Run, frame: Frame) -> list[_Heard]:
         # Integrators work on frequencies as heard, so that no change of calibration can split a beacon.
         heard = []
         for measurement in run.search.process(frame):
@@ -176,19 +206,11 @@ class Pipeline:
             if not measurement.faint or self._integrator.expects(burst):
                 heard.append((burst, self._integrator.add(burst, measurement.soft)))
         if self._second is not None and run.hears_second:
-            offset_hz = self._correction.offset_hz(time)
-            heard += self._second.process(frame, offset_hz, self._second_search_hz(), run.timebase)
+            heard += self._second.process(frame, run.timebase)
         return sorted(heard, key=lambda each: each[0].time)
 
-    def _second_search_hz(self) -> float:
-        if self._settings.second_search_hz is not None:
-            return self._settings.second_search_hz
-        adrift = not self._plan.phase_modulated and self._plan.downlink_hz > _DOWNLINK_HZ
-        known = self._settings.ppm != 0 or self._correction.clock_error is not None
-        return _WIDE_SEARCH_HZ if adrift and not known and not self.frugal else _SEARCH_HZ
-
     def _report(self, burst: Burst, messages: list[Message]) -> list[Event]:
-        changes: list[Event] = [status for each in messages for status in self._correction.observe(each)]
+        changes: list[Event] = [*self._correction.observe(burst, messages)]
         if self._settings.generations == "2" and burst.generation == 1:
             return changes  # heard only to be subtracted, and to calibrate on
         events: list[Event] = [*self._rules.advance(burst.time), self._correction.correct(burst)]
@@ -198,9 +220,11 @@ class Pipeline:
         return events + changes
 
 
-def _hears_second(band: Band, settings: Settings) -> bool:
+def _hears_second(band: Band, plan: Plan, settings: Settings) -> bool:
     low_hz, high_hz = BAND_CENTER_HZ - _SECOND_REACH_HZ, BAND_CENTER_HZ + _SECOND_REACH_HZ
-    held = band.low_hz <= low_hz and high_hz <= band.high_hz
+    # A radio may be tuned away on purpose, to make up for its error.
+    reach_hz = plan.reach_hz if plan.relayed and not plan.phase_modulated else 0.0
+    held = max(band.low_hz - low_hz, -reach_hz) <= min(band.high_hz - high_hz, reach_hz)
     if settings.generations in ("2", "both") and not held:
         raise InputError(
             f"second-generation beacons need {low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz, and these samples "

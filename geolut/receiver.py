@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+from geolut.downlink.placing import Placing
 from geolut.events import Event, Message, Status
 from geolut.monitor.spectrum import Spectrum
 from geolut.pipeline import Pipeline
@@ -18,8 +19,8 @@ _MAX_HELD = 2000
 class _Way:
     """A pipeline that hears the samples one way round."""
 
-    def __init__(self, settings: Settings, swapped: bool) -> None:
-        self.pipeline = Pipeline(settings)
+    def __init__(self, settings: Settings, swapped: bool, remembered_hz: float | None) -> None:
+        self.pipeline = Pipeline(settings, remembered_hz)
         self.swapped = swapped
         self.held: list[Event] = []
         self.cn0s_dbhz: dict[str, float] = {}  # the best of each beacon, while on trial
@@ -46,10 +47,11 @@ class Receiver:
     which it is, a second pipeline hears the mirrored samples until valid messages show which is right.
     """
 
-    def __init__(self, settings: Settings | None = None) -> None:
+    def __init__(self, settings: Settings | None = None, *, remembered_hz: float | None = None) -> None:
+        """`remembered_hz` is how much too high an earlier receiver heard the band, with the same radio."""
         settings = settings or Settings()
-        self._way = _Way(settings, bool(settings.swap_iq))
-        self._rival = _Way(settings, True) if settings.swap_iq is None else None
+        self._way = _Way(settings, bool(settings.swap_iq), remembered_hz)
+        self._rival = _Way(settings, True, remembered_hz) if settings.swap_iq is None else None
         self._swapped_steps = 0
         if self._rival:
             self._rival.pipeline.frugal = True
@@ -58,6 +60,16 @@ class Receiver:
     def searched_hz(self) -> tuple[float, float] | None:
         """The part of the uplink band that the samples so far have held."""
         return self._way.pipeline.searched_hz
+
+    @property
+    def placing(self) -> Placing:
+        """Where the band is heard, and what shows it."""
+        return self._way.pipeline.placing
+
+    @property
+    def band_summary(self) -> str | None:
+        """After `finish`, where the band was found and whether the samples held it."""
+        return self._way.pipeline.band_summary
 
     @property
     def spectrum(self) -> Spectrum | None:

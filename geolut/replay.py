@@ -55,6 +55,7 @@ class ReplayResult:
     warnings: list[str]
     signal_s: float
     searched_hz: tuple[float, float] | None
+    band_summary: str | None
     error: InputError | None  # what stopped it; the events are those from before
 
 
@@ -68,4 +69,7 @@ def replay_recording(recording: Recording, settings: Settings) -> ReplayResult:
             events += batch
     except InputError as caught:
         error = caught
-    return ReplayResult(events, recording.warnings, replay.signal_s, replay.receiver.searched_hz, error)
+    receiver = replay.receiver
+    return ReplayResult(
+        events, recording.warnings, replay.signal_s, receiver.searched_hz, receiver.band_summary, error
+    )

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Literal
 
 from geolut.downlink.plans import PLANS, Plan
-from geolut.downlink.references import Reference
+from geolut.downlink.references import Reference, known_beacons
 from geolut.errors import InputError
 from geolut.events import Origin
 
@@ -18,8 +18,9 @@ class Settings:
     plans: Mapping[str, Plan] = field(default_factory=lambda: dict(PLANS))
     ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
     references: tuple[Reference, ...] = ()  # beacons of known frequency to calibrate on
+    shipped_references: bool = True  # know the system beacons of downlink/system_beacons.toml too
     generations: Literal["1", "2", "both"] | None = None  # None: all that the samples can hold
-    second_search_hz: float | None = None  # each side of 406.05 MHz; None: as the radio's error needs
+    second_search_hz: float | None = None  # each side of 406.05 MHz; None: as the band's placing needs
     swap_iq: bool | None = None  # None: find out
     system_beacons: bool = False  # alert on orbitography beacons too (T.009 §4.2.3)
     repeat_interval_s: float | None = None  # None: never repeat an alert (T.009 §4.2.6)
@@ -33,3 +34,7 @@ class Settings:
                 f"a second-generation search of {self.second_search_hz:g} Hz each way is out of range; "
                 f"give {low_hz:g} to {high_hz:g}"
             )
+
+    @property
+    def known_beacons(self) -> dict[str, Reference]:
+        return known_beacons(self.references, self.shipped_references)

@@ -11,14 +11,14 @@ class Timebase:
 
     def __init__(self, start: datetime) -> None:
         self._anchors = deque([(0.0, start)])
-        self._clock_error: float | None = None
+        self._clock_error = 0.0
 
     def anchor(self, time_s: float, utc: datetime) -> None:
         self._anchors.append((time_s, utc))
 
     def correct_clock(self, time_s: float, error: float) -> None:
         """The samples come `error` too fast. The first figure holds from the start; later ones from now."""
-        if self._clock_error is not None and time_s - self._anchors[-1][0] > _KEEP_S:
+        if self._clock_error and time_s - self._anchors[-1][0] > _KEEP_S:
             self.anchor(time_s, self.utc(time_s))
         self._clock_error = error
 
@@ -28,4 +28,4 @@ class Timebase:
 
     def utc(self, time_s: float) -> datetime:
         at_s, utc = next((a for a in reversed(self._anchors) if a[0] <= time_s), self._anchors[0])
-        return utc + timedelta(seconds=(time_s - at_s) / (1 + (self._clock_error or 0.0)))
+        return utc + timedelta(seconds=(time_s - at_s) / (1 + self._clock_error))

@@ -35,6 +35,7 @@ def _beacon(record: Record) -> list[Any]:
     kind = "self-test" if record.get("self_test") else record.get("kind")
     country = record.get("country") or (record.get("country_code") and f"country {record['country_code']}")
     details = (
+        record.get("name"),
         record.get("cancellation") and "CANCELLED",
         kind,
         country,

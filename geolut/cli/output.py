@@ -139,7 +139,7 @@ def nothing_heard(bursts: int, signal_s: float, searched_hz: tuple[float, float]
             f"Searched {band} and found {counted(bursts, 'burst')} but no valid message.\n"
             "A weak beacon needs several bursts, so try 5 minutes or more. Check --rate and --swap-iq too."
         )
-    advice = "Check --center, --rate, --format, --satellite and --ppm, then the antenna, LNA and gain."
+    advice = "Check --center, --rate, --format, --satellite and any --ppm, then the antenna, LNA and gain."
     if signal_s < _BURST_PERIOD_S:
         advice += f"\nA beacon sends once every {_BURST_PERIOD_S} s, so try a longer recording too."
     return f"No beacon was heard. Searched {band} on the uplink's scale.\n{advice}"

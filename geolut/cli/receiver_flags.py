@@ -10,7 +10,7 @@ import click
 
 from geolut.cli.params import parsed_by
 from geolut.downlink.plans import PLANS, read_plans
-from geolut.downlink.references import parse_reference
+from geolut.downlink.references import parse_reference, read_references
 from geolut.errors import InputError
 from geolut.units import parse_hz
 
@@ -46,7 +46,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--ppm",
         {
             "type": parsed_by("ppm", _parse_ppm),
-            "help": "The radio's oscillator error, positive where it runs fast.",
+            "help": "The radio's oscillator error, positive where it runs fast. Up to 60 needs no flag.",
         },
     ),
     "plans": (
@@ -65,6 +65,14 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
             "help": "A beacon of known frequency to calibrate on. May be repeated.",
         },
     ),
+    "references_file": (
+        "--references",
+        {"type": parsed_by("file", read_references), "help": "A TOML file of more [[references]] tables."},
+    ),
+    "shipped_references": (
+        "--shipped-references/--no-shipped-references",
+        {"help": "Whether to name and calibrate on the system beacons that geolut knows. [default: do]"},
+    ),
     "generations": (
         "--generations",
         {"type": click.Choice(["1", "2", "both"]), "help": "Beacons to listen for. [default: all that fit]"},
@@ -74,7 +82,7 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         {
             "type": parsed_by("hz", parse_hz),
             "help": "How far from 406.05 MHz to search for weak second-generation bursts. "
-            "[default: 1250, or 6k on an uncalibrated downlink]",
+            "[default: as far as the band's place is in doubt]",
         },
     ),
     "swap_iq": ("--swap-iq/--no-swap-iq", {"help": "Whether I and Q are swapped. [default: detect]"}),
@@ -105,6 +113,7 @@ def receiver_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     @functools.wraps(command)
     def gather(**arguments: Any) -> Any:
         values = {field: arguments.pop(field) for field in flags}
+        values["references"] = (*(values.pop("references_file") or ()), *(values["references"] or ()))
         return command(
             receiver={field: value for field, value in values.items() if value not in (None, ())}, **arguments
         )

@@ -153,7 +153,7 @@ class _Session:
                 self.output.note(recording.describe())
                 self._warn(replace(recording, warnings=result.warnings), 0)
                 self.output.emit(result.events)
-                self._count(result.signal_s, result.searched_hz)
+                self._count(result.signal_s, result.searched_hz, result.band_summary)
                 if result.error:
                     self._fail(result.error)
                 if self.output.closed:
@@ -178,9 +178,11 @@ class _Session:
                 self.output.progress(replay.signal_s, total_s)
         finally:
             self._warn(recording, shown)
-            self._count(replay.signal_s, replay.receiver.searched_hz)
+            self._count(replay.signal_s, replay.receiver.searched_hz, replay.receiver.band_summary)
 
-    def _count(self, signal_s: float, band_hz: tuple[float, float] | None) -> None:
+    def _count(self, signal_s: float, band_hz: tuple[float, float] | None, summary: str | None) -> None:
+        if summary:
+            self.output.note(summary)
         self.signal_s += signal_s
         if band_hz:
             edges_hz = (*band_hz, *(self.searched_hz or ()))

@@ -7,11 +7,15 @@ from datetime import datetime, timedelta
 from geolut.archive import Archive, Query
 from geolut.archive.ledger import Ledger, delivery_id
 from geolut.console.watch import ACTIVE, MOST_BEACONS, MOST_BURSTS, Record, Watch
-from geolut.downlink.references import Reference
+from geolut.downlink.references import Reference, known_beacons
 from geolut.units import format_time, parse_time
 
 MOST_ON_A_PAGE = 1000
-CALIBRATION_CODES = ("calibrated", "calibration_lost")
+# The status events that tell of each topic.
+TOPICS = {
+    "calibration": ("calibrated", "calibration_lost"),
+    "band": ("band_found", "band_lost", "carrier_locked"),
+}
 _TREND = timedelta(days=1)
 _MOST_TREND_POINTS = 3000
 _MOST_TRENDS = 8
@@ -57,12 +61,18 @@ def recall(archive: Archive, now: datetime) -> Watch:
     return watch
 
 
-def calibration(archive: Archive) -> Record | None:
-    """The last word on it since the station started."""
-    for status in latest(archive, Query(types=("status",)), MOST_ON_A_PAGE):
-        if status["code"] in (*CALIBRATION_CODES, "started"):
-            return None if status["code"] == "started" else status
-    return None
+def last_words(archive: Archive) -> dict[str, Record | None]:
+    """On each topic, since the station started."""
+    words: dict[str, Record | None] = dict.fromkeys(TOPICS)
+    for status in reversed(latest(archive, Query(types=("status",)), MOST_ON_A_PAGE)):
+        note_status(words, status)
+    return words
+
+
+def note_status(words: dict[str, Record | None], status: Record) -> None:
+    for topic, codes in TOPICS.items():
+        if status["code"] in (*codes, "started"):
+            words[topic] = None if status["code"] == "started" else status
 
 
 def with_deliveries(archive: Archive | None, alert: Record) -> Record:
@@ -91,12 +101,15 @@ def beacon(archive: Archive, beacon_id: str) -> Record | None:
 
 def trends(archive: Archive, references: Mapping[str, Reference], now: datetime) -> list[Record]:
     """A day of each configured reference beacon, then of any other system beacon (T.009 §3.9)."""
-    day = Query(types=("message",), since=now - _TREND)
-    heard = latest(archive, replace(day, kinds=("system",)), 200)
-    others = sorted({message["beacon_id"] for message in heard} - references.keys())
+    day, known = Query(types=("message",), since=now - _TREND), known_beacons(references.values())
+    system = {message["beacon_id"] for message in latest(archive, replace(day, kinds=("system",)), 200)}
+    # Many system beacons are coded as tests.
+    system |= {
+        key for key in known if any(m.get("name") for m in latest(archive, replace(day, beacon_id=key), 1))
+    }
     return [
-        _trend(archive, replace(day, beacon_id=beacon_id), references.get(beacon_id))
-        for beacon_id in [*references, *others][:_MOST_TRENDS]
+        _trend(archive, replace(day, beacon_id=beacon_id), known.get(beacon_id))
+        for beacon_id in [*references, *sorted(system - references.keys())][:_MOST_TRENDS]
     ]
 
 

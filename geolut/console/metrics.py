@@ -44,7 +44,9 @@ class _Figures(Collector):
         yield _by("period", "availability_ratio", "T.009 §3.1 availability.", periods)
         if status["mode"] == "station":
             yield from _station(status)
-            yield from _references([row for row in beacons if row["beacon_id"] in self._view.references])
+            yield from _references(
+                [row for row in beacons if row["name"] or row["beacon_id"] in self._view.references]
+            )
         else:
             yield _by("type", "archived_events", "Events in the archive.", status["counts"])
 

@@ -131,7 +131,7 @@ def _draw_labels(axes: Axes, spectrogram: Spectrogram, boxed: list[tuple[Record,
     """One for each beacon, distress first, then for the other bursts while there is room."""
     alerts = {mark.beacon_id: mark for mark in spectrogram.marks if isinstance(mark, Alert)}
     messages = [mark for mark in spectrogram.marks if isinstance(mark, Message)]
-    countries = {message.beacon_id: message.decoded.get("country") for message in messages}
+    countries = {message.beacon_id: message.name or message.decoded.get("country") for message in messages}
     national = {message.time: message.beacon_id for message in messages if message.national}
     # A second-generation box spans most of the band, and a crowd leaves no room: labels may lie across those.
     narrow = [box for burst, box in boxed if burst["generation"] == 1]

@@ -34,7 +34,7 @@ class Plotter:
         spectrogram = Spectrogram(self._settings)
         try:
             for events in replay.batches(spectrogram.through(blocks)):
-                spectrogram.note(events, replay.receiver.spectrum)
+                spectrogram.note(events, replay.receiver.placing.offset_hz)
                 yield events
         except InputError:
             if replay.signal_s:

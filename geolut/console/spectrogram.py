@@ -1,7 +1,8 @@
 """A recording's band against time, gathered as it is replayed, in bounded memory."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -14,7 +15,6 @@ from geolut.downlink.plans import UPLINK, Plan, find_plan
 from geolut.downlink.tuning import open_downlink
 from geolut.errors import InputError
 from geolut.events import Alert, Event, Interference, Message, Status, to_json
-from geolut.monitor.spectrum import Spectrum
 from geolut.settings import Settings
 from geolut.stream import Block, Samples
 
@@ -24,7 +24,7 @@ STEP_HZ = 100.0
 MOST_MARKED = 5000
 
 _FINEST_ROW_S = 0.04
-_SPECTRUM_ROW_S = 1.28  # two of the receiver's spectra, so that no row is left empty
+_LAG_S = 3.0  # within which the receiver has reported a row's bursts, and placed the band by them
 _HOPS = 4  # of half a transform each, averaged into half a row
 _MOST_ROWS = 1000
 
@@ -35,6 +35,7 @@ class Grid:
     def __init__(self, band_hz: tuple[float, float]) -> None:
         self.frequencies_hz = np.arange(band_hz[0] + STEP_HZ / 2, band_hz[1], STEP_HZ)
         self.row_s = _FINEST_ROW_S
+        self.offset_hz = 0.0  # how much too high the band is heard
         self._origin: datetime | None = None
         self._rows: dict[int, Floats] = {}  # summed power, and how many were summed
 
@@ -81,13 +82,21 @@ class _Run:
         self._frequencies_hz = frequencies_hz[self._inside]
         self._held: Samples = np.zeros(0, np.complex64)
         self._done = 0
+        self._waiting: deque[tuple[datetime, Floats]] = deque()
 
     def hear(self, samples: Samples) -> None:
         self.next_sample += len(samples)
+        self._draw(round(_LAG_S * self._downlink.band.rate_hz / self._row_samples))
         self._transform(self._downlink.process(samples))
 
     def finish(self) -> None:
-        self._transform(self._downlink.finish())
+        self._transform(self._downlink.process(None))
+        self._draw(0)
+
+    def _draw(self, left: int) -> None:
+        while len(self._waiting) > left:
+            time, powers = self._waiting.popleft()
+            self._grid.add(time, self._frequencies_hz - self._grid.offset_hz, powers)
 
     def _transform(self, pieces: Iterable[Samples]) -> None:
         held, hop = np.concatenate([self._held, *pieces]), self._size // 2
@@ -96,7 +105,7 @@ class _Run:
             powers = fft.fftshift(np.mean(np.abs(fft.fft(frames * self._window)) ** 2, axis=0))
             middle_s = (self._done + (self._row_samples + hop) / 2) / self._downlink.band.rate_hz
             time = self._start + timedelta(seconds=middle_s)
-            self._grid.add(time, self._frequencies_hz, powers[self._inside])
+            self._waiting.append((time, powers[self._inside]))
             held, self._done = held[self._row_samples :], self._done + self._row_samples
         self._held = held
 
@@ -119,14 +128,8 @@ class Spectrogram:
         self.marks: list[Message | Alert | Interference] = []
         self._ppm = settings.ppm
         self._plan = UPLINK if settings.satellite is None else find_plan(settings.satellite, settings.plans)
-        # Only the receiver knows a calibrated scale, so with references its coarser spectra are drawn.
-        self._calibrated = bool(settings.references)
-        self._noted: datetime | None = None
         sides = (False, True) if settings.swap_iq is None else (settings.swap_iq,)
         self._sides = [_Side(swapped, Grid(self._plan.band_hz)) for swapped in sides]
-        if self._calibrated:
-            self.grid.row_s = _SPECTRUM_ROW_S
-            del self._sides[1:]
 
     @property
     def grid(self) -> Grid:
@@ -134,14 +137,11 @@ class Spectrogram:
 
     def through(self, blocks: Iterable[Block]) -> Iterator[Block]:
         for block in blocks:
-            if self._calibrated:
-                yield from _cut(block, max(1, round(block.stream.rate_hz * _SPECTRUM_ROW_S / 4)))
-                continue
             for side in self._sides:
                 self._hear(side, block)
             yield block
 
-    def note(self, events: Sequence[Event], spectrum: Spectrum | None) -> None:
+    def note(self, events: Sequence[Event], offset_hz: float) -> None:
         for event in events:
             self.watch.add(to_json(event))
             self.bursts += event.type == "burst"
@@ -151,10 +151,8 @@ class Spectrogram:
                 del self._sides[:-1]
             elif isinstance(event, Message) and not event.national:
                 del self._sides[1:]
-        if self._calibrated and spectrum is not None and spectrum.time != self._noted:
-            self._noted = spectrum.time
-            frequencies_hz = spectrum.start_hz + spectrum.step_hz * np.arange(len(spectrum.density_db))
-            self.grid.add(spectrum.time, frequencies_hz, 10 ** (spectrum.density_db.astype(float) / 10))
+        for side in self._sides:
+            side.grid.offset_hz = offset_hz
 
     def finish(self) -> None:
         if run := self._sides[0].run:
@@ -172,9 +170,3 @@ class Spectrogram:
                 side.run = None
                 return
         run.hear(block.samples.conj() if side.swapped else block.samples)
-
-
-def _cut(block: Block, size: int) -> Iterator[Block]:
-    for first in range(0, len(block.samples), size):
-        samples, time = block.samples[first : first + size], None if first else block.time
-        yield replace(block, first_sample=block.first_sample + first, samples=samples, time=time)

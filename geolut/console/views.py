@@ -94,10 +94,10 @@ class StationView(View):
         started = datetime.now(UTC)
         self._health, self._health_s = Health(time=started, started=started), clock_s()
         self._anchor = (orders.start or started, clock_s())  # a signal time, and when it was reached
-        self._calibration: Record | None = None
+        self._last_words: dict[str, Record | None] = dict.fromkeys(history.TOPICS)
         with suppress(GeolutError), self.open_archive() as archive:
             self._watch = history.recall(archive, self.now())
-            self._calibration = history.calibration(archive)
+            self._last_words = history.last_words(archive)
 
     def apply(self, update: Update) -> None:
         with self._lock:
@@ -105,8 +105,8 @@ class StationView(View):
                 self._health, self._health_s = update.health, self._clock_s()
             for event in update.events:
                 self._watch.add(record := to_json(event))
-                if isinstance(event, Status) and event.code in (*history.CALIBRATION_CODES, "started"):
-                    self._calibration = None if event.code == "started" else record
+                if isinstance(event, Status):
+                    history.note_status(self._last_words, record)
             for spectrum in update.spectra:
                 self._spectra.append(_spectrum_json(spectrum))
                 self._anchor = (spectrum.time, self._clock_s())
@@ -134,7 +134,7 @@ class StationView(View):
             "noise_floor_db": spectrum.get("noise_floor_db") if receiving else None,
             "downlink_db": spectrum.get("downlink_db") if receiving else None,
             "alarms": [to_json(alarm) for alarm in health.alarms],
-            "calibration": self._calibration,
+            **self._last_words,
             "availability": _availability_json(health.availability),
             "destinations": {name: asdict(each) for name, each in health.destinations.items()},
             "counts": dict(health.counts),

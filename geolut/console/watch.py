@@ -23,7 +23,7 @@ _SAME_BURST_MS = range(-2, 3)
 _POSITION = ("latitude", "longitude", "position_coarse")
 _SHOWN = (
     *("beacon_id", "generation", "country_code", "country", "protocol", "beacon_type", "identity"),
-    *(*_POSITION, "frequency_hz", "cn0_dbhz", "cancellation"),
+    *(*_POSITION, "frequency_hz", "cn0_dbhz", "cancellation", "name"),
 )
 
 

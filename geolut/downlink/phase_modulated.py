@@ -5,6 +5,7 @@ own phase reference, so there is no loop to pull in, lag behind a drift or slip 
 """
 
 from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,7 +13,8 @@ from numpy.typing import NDArray
 from geolut.downlink.carrier import CarrierTracker, Line
 from geolut.downlink.phase_detector import PhaseDetector
 from geolut.downlink.plans import Plan
-from geolut.dsp.band import FLAT_MARGIN_HZ, TRANSITION_HZ, Band, edge_response
+from geolut.dsp.band import FLAT_MARGIN_HZ, TRANSITION_HZ, Band, Range, edge_response
+from geolut.dsp.channeliser import Channeliser, Frame
 from geolut.dsp.fft import Plan as FftPlan
 from geolut.dsp.fft import fast_size, fft, phasor
 from geolut.stream import Samples
@@ -28,7 +30,7 @@ _SIDEBAND_ORDERS = 2.7  # more would let in more noise than signal
 class PhaseDemodulator:
     """Gives the uplink band, in radians. Its frequencies and rate are those of the radio's own clock."""
 
-    def __init__(self, rate_hz: float, center_hz: float, plan: Plan, search_hz: float) -> None:
+    def __init__(self, rate_hz: float, center_hz: float, plan: Plan) -> None:
         size = fast_size(rate_hz * _STRETCH_S, _REFERENCE_POINTS)
         self._forward = FftPlan((size,))
         self._filled = size // _MARGIN
@@ -40,7 +42,7 @@ class PhaseDemodulator:
         high_hz = min(baseband_hz + plan.bandwidth_hz / 2, rate_hz / 2 + abs(carrier_hz))
         self._top_bin = round(high_hz / self._bin_hz)
         step_s = size * (1 - 2 / _MARGIN) / rate_hz
-        searched_hz = (carrier_hz - search_hz, carrier_hz + search_hz)
+        searched_hz = (carrier_hz - plan.reach_hz, carrier_hz + plan.reach_hz)
         self.carrier = CarrierTracker(searched_hz, (max(low_hz, 2e3), high_hz), self._bin_hz, step_s)
         self._detector = PhaseDetector(
             round((baseband_hz + plan.bandwidth_hz / 2 + 2 * FLAT_MARGIN_HZ) / self._bin_hz)
@@ -59,10 +61,34 @@ class PhaseDemodulator:
             kept * self._bin_hz, zero_hz + shift * self._bin_hz, zero_hz + low_hz, zero_hz + high_hz
         )
         self.clock_error = 0.0  # as the carrier last showed it: positive where the radio runs fast
+        self.rate_hz, self.width_hz = rate_hz, 2 * baseband_hz + plan.bandwidth_hz  # with both sidebands
+        self.survey = None  # the band is always where the carrier says
+        self._channeliser = Channeliser(self.band)
+        self._due: list[Frame] = []
 
-    def process(self, samples: Samples) -> Iterator[Samples]:
+    @property
+    def held_hz(self) -> Range:
+        """What the samples hold of at least one sideband."""
+        reach_hz = self.rate_hz / 2 + abs(self.best_center_hz(0) - self._center_hz)
+        return -np.inf, self._plan.uplink_at_zero_hz(0) + reach_hz
+
+    def best_center_hz(self, offset_hz: float) -> float:
+        return self._plan.downlink_hz / (1 + self.clock_error)
+
+    def until_frames(self, samples: Samples | None) -> Iterator[tuple[float, float]]:
+        """Stops whenever `frame` is due, with its start and its tick in seconds. None ends the stream."""
+        frames = (frame for piece in self.process(samples) for frame in self._channeliser.process(piece))
+        for frame in frames if samples is not None else chain(frames, self._channeliser.finish()):
+            self._due.append(frame)
+            yield frame.first_tick * frame.tick_s, frame.tick_s
+
+    def frame(self, searched_hz: Range, also_hz: Range) -> Frame:
+        return self._due.pop()
+
+    def process(self, samples: Samples | None) -> Iterator[Samples]:
         """As each piece of the band comes out, `carrier` and `clock_error` describe that piece."""
         held = self._forward.input
+        samples = np.zeros(len(held), np.complex64) if samples is None else samples
         while len(samples):
             count = min(len(samples), len(held) - self._filled)
             held[self._filled : self._filled + count] = samples[:count]
@@ -74,10 +100,7 @@ class PhaseDemodulator:
                 held[: self._filled] = held[-self._filled :]
                 yield self._demodulate(spectrum)
 
-    def finish(self) -> Iterator[Samples]:
-        return self.process(np.zeros(len(self._forward.input), np.complex64))
-
-    def downlink_db(self) -> float | None:
+    def downlink_db(self, offset_hz: float) -> float | None:
         """The carrier's power over the density around it, in 1 kHz."""
         if self.carrier.locked is None:
             return None

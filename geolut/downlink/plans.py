@@ -10,6 +10,11 @@ from geolut.tomlfile import read_toml
 
 Kind = Literal["translated", "phase-modulated"]
 
+RADIO_ERROR = 60e-6  # the most that is searched for, beyond what the user gives
+_L_BAND_HZ = 1544.5e6
+_MSG_TOLERANCE_HZ = 13.9e3  # C/S T.014 §J.6. It gives no more for any other satellite
+_GOES_TOLERANCE_HZ = 3.9e3  # §J.5
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -25,6 +30,16 @@ class Plan:
     uplink_hz: float = BAND_CENTER_HZ
     baseband_hz: float | None = None
     bandwidth_hz: float = 2 * BAND_HALF_WIDTH_HZ  # of the uplink band that is relayed
+    tolerance_hz: float = _MSG_TOLERANCE_HZ  # how far the satellite itself may put its downlink off
+
+    @property
+    def relayed(self) -> bool:
+        return self.downlink_hz != self.uplink_hz
+
+    @property
+    def reach_hz(self) -> float:
+        """How far off the downlink may be heard. Behind a downconverter, the error is still L band's."""
+        return RADIO_ERROR * max(self.downlink_hz, _L_BAND_HZ * self.relayed) + self.tolerance_hz
 
     @property
     def phase_modulated(self) -> bool:
@@ -58,9 +73,11 @@ class PlanSettings:
     uplink_hz: float | None = None
     baseband_hz: float | None = None
     bandwidth_hz: float | None = None
+    tolerance_hz: float | None = None
 
 
-UPLINK = Plan("uplink", "translated", BAND_CENTER_HZ)  # no satellite: samples on the uplink's own scale
+# No satellite: samples on the uplink's own scale.
+UPLINK = Plan("uplink", "translated", BAND_CENTER_HZ, tolerance_hz=0.0)
 
 PLANS: Mapping[str, Plan] = {
     plan.name: plan
@@ -69,9 +86,9 @@ PLANS: Mapping[str, Plan] = {
         Plan("mtg", "translated", 1544.5e6),
         Plan("electro-l", "translated", 1544.5e6),
         Plan("louch", "translated", 1544.5e6),
-        Plan("goes-r", "translated", 1544.55e6),
-        Plan("goes", "phase-modulated", 1544.5e6, baseband_hz=50e3, bandwidth_hz=90e3),
-        Plan("goes-narrow", "phase-modulated", 1544.5e6, 406.025e6, baseband_hz=25e3, bandwidth_hz=40e3),
+        Plan("goes-r", "translated", 1544.55e6, tolerance_hz=_GOES_TOLERANCE_HZ),
+        Plan("goes", "phase-modulated", 1544.5e6, BAND_CENTER_HZ, 50e3, 90e3, _GOES_TOLERANCE_HZ),
+        Plan("goes-narrow", "phase-modulated", 1544.5e6, 406.025e6, 25e3, 40e3, _GOES_TOLERANCE_HZ),
         Plan("insat", "phase-modulated", 4507.0e6, bandwidth_hz=90e3),
         UPLINK,
     )
@@ -113,7 +130,7 @@ def _user_plan(name: str, table: PlanSettings) -> Plan:
         base = Plan(name, table.kind, table.downlink_hz)
     given = {key: value for key, value in vars(table).items() if value is not None}
     for key, value in given.items():
-        if key != "kind" and not value > 0:
+        if key != "kind" and not value > 0 and (key, value) != ("tolerance_hz", 0):
             raise InputError(f"plans.{name}.{key} must be above 0, not {value:g}")
     plan = replace(base, **given)
     if plan.baseband_hz is None:

@@ -5,37 +5,32 @@ from dataclasses import replace
 from geolut.downlink.phase_modulated import PhaseDemodulator
 from geolut.downlink.plans import Plan
 from geolut.downlink.translated import Translated
+from geolut.dsp.band import MIN_SPAN_HZ
 from geolut.errors import InputError
 from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ, Stream
 
 Downlink = Translated | PhaseDemodulator
 
-_SEARCH_PPM = 52.0  # a cheap radio's 50, and a little for the satellite
-_MIN_CARRIER_SEARCH_HZ = 80e3  # behind a downconverter, the error is not a share of the tuned frequency
-_MIN_SPAN_HZ = 1e3
 
-
-def open_downlink(stream: Stream, plan: Plan, ppm: float, wide: bool = False) -> Downlink:
-    """`ppm` is the known error. `wide` keeps all that an unknown one may move a translated band to."""
+def open_downlink(stream: Stream, plan: Plan, ppm: float) -> Downlink:
+    """`ppm` is the known error."""
     if not MIN_RATE_HZ <= stream.rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"a sample rate of {stream.rate_hz:g} S/s is outside 4 kS/s to 100 MS/s; check --rate"
         )
     clock = 1 + ppm * 1e-6
     rate_hz, center_hz = stream.rate_hz * clock, stream.center_hz * clock
-    search_hz = plan.downlink_hz * _SEARCH_PPM * 1e-6
     heard = plan
     if plan.phase_modulated:
         baseband_hz, off_center_hz = plan.required_baseband_hz(), abs(plan.downlink_hz - center_hz)
         lowest_hz = baseband_hz - plan.bandwidth_hz / 2
-        if off_center_hz < 0.49 * rate_hz and rate_hz / 2 + off_center_hz - lowest_hz >= _MIN_SPAN_HZ:
-            return PhaseDemodulator(rate_hz, center_hz, plan, max(search_hz, _MIN_CARRIER_SEARCH_HZ))
+        if off_center_hz < 0.49 * rate_hz and rate_hz / 2 + off_center_hz - lowest_hz >= MIN_SPAN_HZ:
+            return PhaseDemodulator(rate_hz, center_hz, plan)
         # Without the carrier, the upper sideband is still a translated copy of the band.
         heard = replace(plan, kind="translated", downlink_hz=plan.downlink_hz + baseband_hz)
-    search_hz = search_hz if wide else 0.0
-    if (rate_hz + heard.bandwidth_hz) / 2 + search_hz - abs(heard.downlink_hz - center_hz) < _MIN_SPAN_HZ:
+    if (rate_hz + heard.bandwidth_hz) / 2 + heard.reach_hz - abs(heard.downlink_hz - center_hz) < MIN_SPAN_HZ:
         raise InputError(
             f"{stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz holds none of the beacon "
             f"band around {heard.downlink_hz / 1e6:.3f} MHz; check --center, --rate and --satellite"
         )
-    return Translated(rate_hz, center_hz, heard, search_hz)
+    return Translated(rate_hz, center_hz, heard)

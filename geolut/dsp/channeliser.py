@@ -126,14 +126,15 @@ class Channeliser:
 
     def process(self, samples: Samples) -> Iterator[Frame]:
         while len(samples):
+            if self._filled == len(self._samples):
+                self._samples[: -self._hop] = self._samples[self._hop :]
+                self._filled -= self._hop
+                self._first_tick += HOP_TICKS
             count = min(len(samples), len(self._samples) - self._filled)
             self._samples[self._filled : self._filled + count] = samples[:count]
             samples, self._filled = samples[count:], self._filled + count
             if self._filled == len(self._samples):
                 yield self._frame()
-                self._samples[: -self._hop] = self._samples[self._hop :]
-                self._filled -= self._hop
-                self._first_tick += HOP_TICKS
 
     def finish(self) -> Iterator[Frame]:
         return self.process(np.zeros(len(self._samples), np.complex64))

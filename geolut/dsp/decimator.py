@@ -13,8 +13,8 @@ from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats
 from geolut.stream import Samples
 
-_ORDER = 6
-_MOST_REACH = 0.22  # of the lower rate; what folds is then at least 90 dB down
+_ORDER = 8
+_MOST_REACH = 0.32  # of the lower rate; what folds is then at least 88 dB down
 _LEAST_FACTOR = 4  # less would save nothing
 
 

@@ -9,6 +9,7 @@ from geolut.stream import Samples
 
 _LEAST_S = 1.2  # over twice a burst's length, so that a burst cannot move the median
 _HISTORY_S = 4.0
+_JUDGEMENTS = 4  # in the least time; a median of seconds moves no faster
 _END_FFTS = 5
 _STEADY = 0.25
 _CELL_S = 0.08
@@ -24,6 +25,7 @@ class SpikeRemover:
         self._cell = max(1, round(_CELL_S * ffts_per_s))
         self._history = np.zeros(0, np.complex64)
         self._held: list[Samples] = []
+        self._spike, self._unjudged = 0j, 0
 
     def process(self, spectra: Samples) -> list[Samples]:
         values = spectra[:, self._column]
@@ -34,10 +36,12 @@ class SpikeRemover:
         if len(history) < self._least and not silent:
             return []
         ready, self._held = self._held, []
-        if self._never_stops(history) if len(history) >= self._least else _is_steady(history):
-            spike = _middle(history)
-            for batch in ready:
-                batch[batch[:, self._column] != 0, self._column] -= spike
+        self._unjudged += len(values)
+        if len(ready) > 1 or silent or self._unjudged >= self._least // _JUDGEMENTS:
+            there = self._never_stops(history) if len(history) >= self._least else _is_steady(history)
+            self._spike, self._unjudged = _middle(history) if there else 0j, 0
+        for batch in ready if self._spike else ():
+            batch[batch[:, self._column] != 0, self._column] -= self._spike
         return ready
 
     def _never_stops(self, values: Samples) -> bool:

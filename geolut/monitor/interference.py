@@ -1,9 +1,10 @@
 """Reports each interferer with its spectrum, duration and repetition pattern (T.009 §3.8 f)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geolut.dsp.band import Range
 from geolut.dsp.channeliser import Frame
 from geolut.dsp.fft import median
 from geolut.events import Interference
@@ -16,6 +17,7 @@ _APART = 10  # channels; signals closer than this are one interferer
 _MAX_INTERFERERS = 24  # at once, so that nothing can flood the archive
 _MIN_PULSES = 5  # fewer are clicks
 _PULSE_RESOLUTION_S = 1e-4
+_MOVED_HZ = 2e3  # less is still within a frame's flat margin
 
 
 @dataclass(eq=False)
@@ -31,10 +33,24 @@ class InterferenceMonitor:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
+        self._start(None)
+
+    def _start(self, watched_hz: Range | None) -> None:
+        self._watched_hz = watched_hz
         self._occupancy: Occupancy | None = None
         self._interferers: list[_Interferer] = []
         self._pulses: Pulses | None = None
         self._train: Activity | None = None
+
+    def watch(self, frame: Frame, band_hz: Range) -> tuple[Frame, list[Interference]]:
+        """The frame with only that band to look at. If it has moved, all that was seen is reported."""
+        ended = []
+        if self._watched_hz is None or np.abs(np.subtract(band_hz, self._watched_hz)).max() > _MOVED_HZ:
+            ended = self.finish()
+            low_hz, high_hz = (frame.frequency_hz(frame.bin_of(edge_hz)) for edge_hz in band_hz)
+            self._start((low_hz, high_hz))
+        low_hz, high_hz = self._watched_hz or band_hz
+        return replace(frame, band=replace(frame.band, low_hz=low_hz, high_hz=high_hz)), ended
 
     def process(self, frame: Frame, before: Densities) -> list[Interference]:
         """`before` is the frame's densities before the bursts were cancelled."""

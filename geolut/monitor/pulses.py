@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geolut.dsp.band import FLAT_MARGIN_HZ, TRANSITION_HZ
 from geolut.dsp.blanker import cell_size
 from geolut.dsp.channeliser import TICKS, Frame
 from geolut.dsp.fft import Floats, fft, power
@@ -10,6 +11,7 @@ from geolut.monitor.occupancy import END_TICK, FIRST_TICK
 from geolut.stream import Samples
 
 _FFT = 256
+_BEYOND_HZ = FLAT_MARGIN_HZ + TRANSITION_HZ  # the band, as every frame does
 _MAX_PULSES = 32  # in a frame, so that a fast train costs no more than a slow one
 _MAX_SPECTRA = 4
 
@@ -18,7 +20,10 @@ class Pulses:
     """Spectra are on one grid, whatever the width of later frames."""
 
     def __init__(self, frame: Frame) -> None:
-        self.grid = Grid(frame.band.center_hz - frame.band.rate_hz / 2, frame.band.rate_hz / _FFT)
+        band = frame.band
+        low_hz = max(band.low_hz - _BEYOND_HZ, band.center_hz - band.rate_hz / 2)
+        high_hz = min(band.high_hz + _BEYOND_HZ, band.center_hz + band.rate_hz / 2)
+        self.grid = Grid(low_hz, (high_hz - low_hz) / _FFT)
 
     def process(self, frame: Frame, noise_density: float) -> list[Sighting]:
         if not frame.pulse_powers.any():
@@ -37,7 +42,7 @@ class Pulses:
         energies = np.sum([_energies(samples) for _, samples in pulses[:_MAX_SPECTRA]], axis=0)
         grid, bins = self.grid, np.arange(_FFT)
         heard_hz = frame.band.center_hz + rate_hz * (bins / _FFT - 0.5)
-        energies = np.interp(grid.start_hz + grid.step_hz * bins, heard_hz, energies)
+        energies = np.interp(grid.start_hz + grid.step_hz * bins, heard_hz, energies, left=0, right=0)
         ratios = energies / (on_samples * rate_hz * noise_density)
         excess = np.maximum(ratios - 1, 1e-6)
         frequency_hz = grid.start_hz + grid.step_hz * float(np.average(bins, weights=excess))

@@ -1,6 +1,6 @@
 """The band's power spectrum, coarse enough to draw."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime
 from typing import Self
 
@@ -42,14 +42,6 @@ class Densities:
             start_hz=frame.frequency_hz(bins.start - _zero_bin(frame) + (WIDTH - 1) / 2),
             step_hz=WIDTH / frame.duration_s,
             values=cell_powers(frame.spectrum[bins], WIDTH) * np.float32(scale),
-        )
-
-    def within(self, low_hz: float, high_hz: float) -> Self:
-        """As many bins as that band holds, wherever it lies."""
-        count = min(round((high_hz - low_hz) / self.step_hz), len(self.values))
-        first = min(max(round((low_hz - self.start_hz) / self.step_hz), 0), len(self.values) - count)
-        return replace(
-            self, start_hz=self.start_hz + first * self.step_hz, values=self.values[first : first + count]
         )
 
     def to_spectrum(self, time: datetime, offset_hz: float, downlink_db: float | None) -> Spectrum:

@@ -6,8 +6,12 @@ from geolut.events import Level, Status
 
 # While any of these stands, the MCC is getting no data (§3.1).
 OUTAGES = frozenset({"radio_lost", "wrong_tuning", "no_downlink", "carrier_lost", "mcc_unreachable"})
-# The receiver's own alarms, by the code that clears each.
-_CLEARED_BY = {"carrier_locked": "carrier_lost", "calibrated": "calibration_lost"}
+# The receiver's own alarms, by another code that clears each. A mirrored band was no guide to the tuning.
+_CLEARED_BY = {
+    "carrier_locked": "carrier_lost",
+    "calibrated": "calibration_lost",
+    "iq_swapped": "band_outside",
+}
 
 
 class Alarms:
@@ -23,8 +27,10 @@ class Alarms:
 
     def observe(self, status: Status) -> None:
         """Follow an event that the receiver gave."""
-        if status.code in _CLEARED_BY.values():
+        if status.code in _CLEARED_BY.values() and status.level != "info":
             self.active[status.code] = status
+        elif status.code in _CLEARED_BY.values():
+            self.active.pop(status.code, None)
         elif status.code in _CLEARED_BY:
             self.active.pop(_CLEARED_BY[status.code], None)
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, get_args
 
+from geolut.downlink.references import named
 from geolut.errors import InputError
 from geolut.events import Alert, Message, Origin
 from geolut.rules.alerts import STATE_VERSION, AlertRules
@@ -20,6 +21,7 @@ class Alerting:
             origin: AlertRules(settings.system_beacons, settings.repeat_interval_s, origin)
             for origin in get_args(Origin)
         }
+        self._known = settings.known_beacons
         self._unreadable: dict[str, None] = {}
         self.take_changes()  # from here on the rules keep track of them
 
@@ -28,13 +30,16 @@ class Alerting:
         return sum(rules.waiting for rules in self._rules.values())
 
     def add(self, message: Message, origin: Origin) -> list[Alert]:
-        return self._rules[origin].add(message)
+        return self._named(self._rules[origin].add(message))
 
     def advance(self, now: datetime) -> list[Alert]:
-        return [alert for rules in self._rules.values() for alert in rules.advance(now)]
+        return self._named([alert for rules in self._rules.values() for alert in rules.advance(now)])
 
     def finish(self, now: datetime) -> list[Alert]:
-        return [alert for rules in self._rules.values() for alert in rules.finish(now)]
+        return self._named([alert for rules in self._rules.values() for alert in rules.finish(now)])
+
+    def _named(self, alerts: list[Alert]) -> list[Alert]:
+        return [named(alert, self._known) for alert in alerts]
 
     def take_changes(self) -> dict[str, Any]:
         """What to save, by key. None removes a key."""

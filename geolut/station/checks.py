@@ -1,6 +1,7 @@
 """What the station judges of its own health. Each check gives a Finding, or None where it cannot tell."""
 
 import shutil
+from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +12,8 @@ from geolut.station.board import DestinationHealth
 from geolut.station.config import AlarmSettings
 
 _BEHIND_FOR_S = 5.0  # a brief stall, as when the first burst compiles the demodulator, is no alarm
+# A shipped beacon is missed only once it has been heard so often, and then only for so long.
+_IN_VIEW_MESSAGES, _OUT_OF_VIEW_S = 3, 86_400.0
 _DISK_MARGIN = 1.1  # to clear, so that a disk at the limit does not flap
 
 
@@ -27,8 +30,9 @@ class SignalWatch:
     def __init__(self, settings: AlarmSettings, references: Iterable[Reference]) -> None:
         self.signal_s = 0.0
         self._settings = settings
-        self._names = {r.beacon_id: f"{r.name} {r.beacon_id}".strip() for r in references}
+        self._names = {r.beacon_id: f"{r.name} {r.beacon_id}".strip() for r in references if r.frequency_hz}
         self._heard_s = dict.fromkeys(self._names, 0.0)
+        self._in_view: Counter[str] = Counter()  # messages of each other named beacon
         self._downlink_s = 0.0  # when it was last seen, or could not be judged
 
     def hear(self, duration_s: float, events: Sequence[Event], downlink_db: float | None) -> None:
@@ -37,8 +41,17 @@ class SignalWatch:
         if seen or any(isinstance(event, Message) for event in events):
             self._downlink_s = self.signal_s
         for event in events:
-            if isinstance(event, Message) and event.beacon_id in self._heard_s:
-                self._heard_s[event.beacon_id] = self.signal_s
+            if isinstance(event, Message):
+                self._note(event)
+
+    def _note(self, message: Message) -> None:
+        key = message.beacon_id
+        if message.name and (key in self._in_view or key not in self._names):
+            self._in_view[key] += 1
+            if self._in_view[key] == _IN_VIEW_MESSAGES:
+                self._names[key] = f"{message.name} {key}"
+        if key in self._names:
+            self._heard_s[key] = self.signal_s
 
     def downlink(self) -> Finding:
         if self.signal_s - self._downlink_s < self._settings.no_downlink_s:
@@ -48,6 +61,9 @@ class SignalWatch:
 
     def references(self) -> Finding:
         limit_s = self._settings.reference_missing_s
+        for key in self._in_view.keys() & self._heard_s.keys():
+            if self.signal_s - self._heard_s[key] > limit_s + _OUT_OF_VIEW_S:
+                del self._in_view[key], self._names[key], self._heard_s[key]
         missing = [self._names[key] for key, at_s in self._heard_s.items() if self.signal_s - at_s >= limit_s]
         if not missing:
             return Finding("reference_missing", "info", "every reference beacon is heard again")

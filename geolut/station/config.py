@@ -9,7 +9,7 @@ from typing import Any, Literal, TypeVar, cast
 
 from geolut.delivery.settings import DeliverySettings
 from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
-from geolut.downlink.references import Reference
+from geolut.downlink.references import Reference, require_distinct
 from geolut.errors import InputError
 from geolut.settings import SECOND_SEARCH_LIMITS_HZ, Settings
 from geolut.sources.live.settings import RadioSettings
@@ -28,6 +28,7 @@ class ReceiverSettings:
 
     satellite: str | None = None
     ppm: float = 0.0
+    shipped_references: bool = True
     generations: Literal["1", "2", "both", 1, 2] | None = None
     second_search_hz: float | None = None
     swap_iq: bool | None = None
@@ -79,9 +80,7 @@ class Config:
     def __post_init__(self) -> None:
         if not (0 < len(self.station) <= 80 and self.station.isprintable()):
             raise InputError("station must be a name of 1 to 80 characters on one line")
-        ids = [reference.beacon_id for reference in self.references]
-        if len(set(ids)) < len(ids):
-            raise InputError("references lists a beacon_id twice; remove one")
+        require_distinct(self.references)
         _ = self.plan
 
     @property

@@ -8,6 +8,7 @@ from geolut.events import Alert, Event, Origin
 from geolut.monitor.spectrum import Spectrum
 from geolut.receiver import Receiver
 from geolut.settings import Settings
+from geolut.station.band_memory import BandMemory
 from geolut.stream import Block
 
 _NAMING_S = 3.0  # of signal, within which a capture at the dish has named its satellite
@@ -16,11 +17,11 @@ _NAMING_S = 3.0  # of signal, within which a capture at the dish has named its s
 class Listener:
     """Gives no alerts. The receiver's own end with it, so the station applies the rules itself."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, memory: BandMemory) -> None:
         self.origin: Origin = settings.origin  # of the events last given
         self.refusal: str | None = None  # why the latest samples were of no use
         self.end: datetime | None = None  # of the latest samples
-        self._settings = settings
+        self._settings, self._memory = settings, memory
         self._satellite: str | None = None
         self._receiver: Receiver | None = None
         self._holding = self._has_worked = False
@@ -34,7 +35,8 @@ class Listener:
         """A tuning that never worked raises InputError. A later one only sets `refusal`."""
         satellite = self._settings.satellite or satellite
         if self._receiver is None or (origin, satellite) != (self.origin, self._satellite):
-            self._receiver = Receiver(replace(self._settings, origin=origin, satellite=satellite))
+            settings = replace(self._settings, origin=origin, satellite=satellite)
+            self._receiver = Receiver(settings, remembered_hz=self._memory.recall(origin, satellite))
             self.origin, self._satellite = origin, satellite
         duration_s = len(block.samples) / block.stream.rate_hz
         start = block.time or block.stream.start + timedelta(
@@ -51,6 +53,7 @@ class Listener:
                 raise
             return []
         self.refusal, self._holding, self._has_worked = None, True, True
+        self._memory.note(origin, satellite, self._receiver.placing)
         return _without_alerts(events)
 
     def flush(self) -> list[Event]:

@@ -13,6 +13,7 @@ from geolut.sources.live.conditions import Notice
 from geolut.station import checks
 from geolut.station.alarms import Alarms
 from geolut.station.alerting import Alerting
+from geolut.station.band_memory import BandMemory
 from geolut.station.board import Board, DestinationHealth, Health
 from geolut.station.config import THREE_MONTHS_DAYS, Config
 from geolut.station.dispatch import Dispatcher
@@ -64,11 +65,12 @@ class Station:
         with ExitStack() as stack:
             self._journal = Journal(archive_path)
             stack.callback(self._journal.close)
-            reference_ids = {reference.beacon_id for reference in config.references}
+            reference_ids = config.settings.known_beacons.keys()
             self._dispatcher = Dispatcher(config.delivery, config.station, reference_ids, self._journal)
             stack.callback(self._dispatcher.close)
             self._opened = stack.pop_all()
-        self._listener, self._alerting = Listener(config.settings), Alerting(config.settings)
+        self._memory = BandMemory(config)
+        self._listener, self._alerting = Listener(config.settings, self._memory), Alerting(config.settings)
         self._alarms = Alarms()
         self._signal = checks.SignalWatch(config.alarms, config.references)
         self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
@@ -162,7 +164,7 @@ class Station:
 
     def _emit(self, events: Sequence[Event]) -> None:
         self._journal.add(events)
-        self._journal.save_state(self._alerting.take_changes())
+        self._journal.save_state(self._alerting.take_changes() | self._memory.take_changes())
         self._dispatcher.post(events, self._origin, self._clock.utc())
         self._journal.commit(self._clock.monotonic_s())
         self._dispatcher.pump()
@@ -211,6 +213,7 @@ class Station:
         if saved is None:
             return []
         self._dispatcher.restore(saved)
+        self._memory.restore(saved)
         if not (unreadable := self._alerting.restore(saved)):
             return []
         text = f"{unreadable} saved alert records cannot be read; active beacons will alert afresh"

@@ -157,4 +157,4 @@ def test_a_closed_pipe_ends_quietly():
     os.close(reader)
     done = subprocess.run([*COMMAND, CAPTURE], stdout=writer, stderr=subprocess.PIPE, text=True, timeout=600)
     os.close(writer)
-    assert (done.returncode, len(done.stderr.splitlines())) == (0, 2)
+    assert (done.returncode, len(done.stderr.splitlines())) == (0, 3)

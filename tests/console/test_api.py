@@ -131,6 +131,16 @@ def test_system_beacons_have_trends(console):
     assert [point["cn0_dbhz"] for point in trend["points"]] == [31.5]
 
 
+def test_a_named_beacon_has_a_trend_and_a_name_whatever_its_coding(tmp_path):
+    console = Console(tmp_path)
+    console.hear(replace(SYSTEM, beacon_id="9C7FEC2AACD3590", name="Kerguelen", decoded={"kind": "test"}))
+    console.hear(replace(STATUS, code="band_found"))
+    [trend] = console.get("references")["references"]
+    assert (trend["name"], trend["nominal_hz"]) == ("Kerguelen", 406_021_856)
+    assert [row["name"] for row in console.get("beacons")["beacons"]] == ["Kerguelen"]
+    assert console.get("status")["band"]["code"] == "band_found"
+
+
 def test_spectra_are_given_once_as_tenths_of_a_decibel(tmp_path):
     console = Console(tmp_path)
     console.hear(spectra=[SPECTRUM, replace(SPECTRUM, time=at(101), noise_floor_db=-np.inf)])

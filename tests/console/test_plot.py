@@ -72,7 +72,7 @@ def test_every_beacon_of_a_cluster_has_a_label_that_hides_no_burst_and_stays_tex
     for number in range(6):
         place = {"frequency_hz": 406.037e6 + 900 * (number % 2), "decoded": DECODED | {"country": country}}
         heard = message(number, 3 + 0.8 * (number // 2) + 0.01 * number, **place)
-        spectrogram.note([replace(BURST, time=heard.time, frequency_hz=heard.frequency_hz), heard], None)
+        spectrogram.note([replace(BURST, time=heard.time, frequency_hz=heard.frequency_hz), heard], 0.0)
     axes = draw(spectrogram, country).axes[0]
     assert [text.get_text() for text in axes.texts] == [
         f"{number:015X} distress\n{country}, 32 dB-Hz" for number in range(6)

@@ -1,38 +1,34 @@
+import csv
+import json
 from dataclasses import replace
-from datetime import timedelta
+from math import exp
 
+import numpy as np
 import pytest
 
 from geolut.beacon.decode import beacon_id
-from geolut.downlink.calibration import Calibration
-from geolut.downlink.plans import PLANS
-from geolut.downlink.references import Reference, parse_reference
+from geolut.cli.lines import readable_line
+from geolut.downlink.references import Reference, known_beacons, parse_reference, shipped_references
 from geolut.errors import InputError
-from geolut.events import Message
 from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
-from tests.downlink.receiving import codes, errors, of_type, receive
+from tests.downlink.receiving import (
+    KERGUELEN,
+    TOULOUSE,
+    Hearing,
+    at,
+    codes,
+    errors,
+    of_type,
+    receive,
+    sent_by,
+)
 
-START = Scenario().start
 REFERENCE = Reference("9C634E2AB509240", 406.022e6, "north")
 STEADY = {"wander_hz": 0, "warm_up_hz": 0}
 
 
-def at(time_s):
-    return START + timedelta(seconds=time_s)
-
-
-def observe(calibration, time_s, offset_hz, identity=REFERENCE.beacon_id):
-    message = Message(
-        time=at(time_s),
-        hex="",
-        beacon_id=identity,
-        complete=True,
-        self_test=False,
-        bursts=1,
-        frequency_hz=REFERENCE.frequency_hz + offset_hz,
-        cn0_dbhz=35,
-    )
-    return codes(calibration.observe(message))
+def calibration_codes(events):
+    return [code for code in codes(events) if code.startswith("calibrat")]
 
 
 def with_reference(scenario):
@@ -41,37 +37,120 @@ def with_reference(scenario):
     return (Reference(beacon_id(int(sent.hex.ljust(36, "0"), 16)), sent.frequency_hz),)
 
 
-@pytest.fixture
-def calibration():
-    return Calibration([REFERENCE], PLANS["msg"])
+def test_drift_is_known_from_the_second_burst():
+    hearing = Hearing(REFERENCE)
+    assert codes(hearing.hear(0, REFERENCE, 5000)) == ["band_found"]
+    assert hearing.left(1, 5000) == (pytest.approx(0, abs=0.1), False)
+    assert codes(hearing.hear(30, REFERENCE, 5017.5)) == ["calibrated"]
+    assert hearing.left(50, 5029.2) == (pytest.approx(0, abs=0.2), True)
 
 
-def test_drift_is_known_from_the_second_burst(calibration):
-    assert observe(calibration, 0, 5000) == []
-    assert not calibration.is_accurate(at(20))
-    assert observe(calibration, 30, 5017.5) == ["calibrated"]
-    assert calibration.is_accurate(at(60))
-    assert calibration.true_hz(REFERENCE.frequency_hz + 5035, at(60)) == pytest.approx(406.022e6, abs=0.1)
+def test_jump_withdraws_the_calibration_until_it_is_confirmed():
+    hearing = Hearing(REFERENCE)
+    seen = [hearing.hear(30 * n, REFERENCE, offset_hz) for n, offset_hz in enumerate([90, 90, 90, 400, 400])]
+    assert list(map(calibration_codes, seen)) == [
+        [],
+        ["calibrated"],
+        [],
+        ["calibration_lost"],
+        ["calibrated"],
+    ]
+    assert hearing.left(130, 400) == (pytest.approx(0, abs=0.1), True)
 
 
-def test_other_beacons_teach_nothing(calibration):
-    assert observe(calibration, 0, 5000, "ADCD0228C500401") == []
-    assert (calibration.offset_hz(at(1)), calibration.clock_error) == (0, None)
-
-
-def test_jump_withdraws_the_calibration_until_it_is_confirmed(calibration):
-    seen = [observe(calibration, 30 * n, offset_hz) for n, offset_hz in enumerate([90, 90, 90, 400, 400])]
-    assert seen == [[], ["calibrated"], [], ["calibration_lost"], ["calibrated"]]
-    assert calibration.offset_hz(at(130)) == pytest.approx(400, abs=0.1)
-
-
-def test_calibration_ages(calibration):
+def test_calibration_ages_and_its_offset_is_kept():
+    hearing = Hearing(REFERENCE)
     for time_s in range(0, 300, 30):
-        observe(calibration, time_s, 100)
-    assert calibration.is_accurate(at(360))
-    assert not calibration.is_accurate(at(600))
-    assert [codes(calibration.advance(at(t))) for t in (600, 900, 901)] == [[], ["calibration_lost"], []]
-    assert calibration.offset_hz(at(9000)) == pytest.approx(100, abs=0.1)
+        hearing.hear(time_s, REFERENCE, 100)
+    assert [hearing.left(time_s, 100)[1] for time_s in (360, 600)] == [True, False]
+    assert [calibration_codes(hearing.wait(t)) for t in (600, 900, 901)] == [[], ["calibration_lost"], []]
+    hearing.wait(9000)
+    assert hearing.left(9000, 100) == (pytest.approx(0, abs=0.1), False)
+
+
+@pytest.mark.parametrize("wander_hz", [1.7, 3.0])
+@pytest.mark.parametrize(("hz_per_s", "warm_up_s"), [(0, 1), (15, 300), (-15, 90), (2, 900)])
+def test_calibration_holds_through_wander_and_warming(wander_hz, hz_per_s, warm_up_s):
+    def offset_hz(time_s):
+        return 20e3 + hz_per_s * warm_up_s * (1 - exp(-time_s / warm_up_s))
+
+    hearing, rng, events, left = Hearing(), np.random.default_rng(1), [], []
+    for time_s in range(0, 1800, 30):
+        events += hearing.hear(time_s, KERGUELEN, offset_hz(time_s) + 0.44 * wander_hz * rng.normal())
+        left.append(hearing.left(time_s + 15, offset_hz(time_s + 15)))
+    calibrated_hz = [error_hz for error_hz, calibrated in left if calibrated]
+    assert len(calibrated_hz) >= 52
+    assert np.sqrt(np.mean(np.square(calibrated_hz))) < 0.55 * wander_hz
+    assert calibration_codes(events) == ["calibrated"]
+
+
+@pytest.mark.parametrize("apart_hz", [12, 300, 20e3])
+def test_exact_references_that_disagree_calibrate_nothing_and_do_not_thrash(apart_hz):
+    hearing, rng, events, left = Hearing(), np.random.default_rng(1), [], []
+    for time_s in range(0, 900, 30):
+        events += hearing.hear(time_s, KERGUELEN, 5000 + 0.75 * rng.normal())
+        events += hearing.hear(time_s + 15, TOULOUSE, 5000 + apart_hz + 0.75 * rng.normal())
+        left.append(hearing.left(time_s + 20, 5000))
+    assert calibration_codes(events) in (["calibration_lost"], ["calibrated", "calibration_lost"])
+    assert "Kerguelen and Toulouse (time reference) disagree" in events[-1].text
+    assert all(abs(error_hz) < 3 and not calibrated for error_hz, calibrated in left[3:])
+
+
+def test_exact_references_that_agree_calibrate_together():
+    hearing, rng, events = Hearing(), np.random.default_rng(1), []
+    for time_s in range(0, 3000, 15):
+        events += hearing.hear(time_s, (KERGUELEN, TOULOUSE)[time_s % 2], 5000 + 1.3 * rng.normal())
+    assert calibration_codes(events) == ["calibrated"]
+    assert hearing.left(3000, 5000) == (pytest.approx(0, abs=2), True)
+
+
+def test_the_users_reference_is_believed_before_a_shipped_one():
+    hearing = Hearing(REFERENCE)
+    for time_s in range(0, 150, 30):
+        hearing.hear(time_s, KERGUELEN, 5040)
+        hearing.hear(time_s + 15, REFERENCE, 5000)
+    assert hearing.left(140, 5000) == (pytest.approx(0, abs=0.1), True)
+
+
+@pytest.mark.parametrize(("offset_hz", "left_hz"), [(0, 0), (-46e3, -700)])
+def test_a_nominal_frequency_corrects_only_a_radio_that_is_further_off_and_never_calibrates(
+    offset_hz, left_hz
+):
+    hearing, bangalore = Hearing(), known_beacons(())["347C000000FFBFF"]
+    for time_s in range(0, 300, 50):
+        hearing.hear(time_s, bangalore, offset_hz + 700)
+    assert hearing.left(260, offset_hz) == (pytest.approx(left_hz, abs=2), False)
+
+
+def test_a_system_beacon_heard_from_orbit_moves_no_frequency():
+    hearing = Hearing(satellite="uplink")
+    for time_s, doppler_hz in ((0, 8800), (30, 8650), (60, 8300), (90, 6000)):
+        assert not hearing.hear(time_s, TOULOUSE, doppler_hz)
+        assert hearing.left(time_s, 0) == (0, False)
+
+
+@pytest.mark.parametrize(("offset_hz", "ppm"), [(13.9e3, 0), (-13.9e3, 0), (-77.2e3, 50)])
+def test_only_what_cannot_be_the_satellites_error_is_taken_out_of_the_sample_clock(offset_hz, ppm):
+    hearing = Hearing()
+    hearing.hear(0, KERGUELEN, offset_hz)
+    assert hearing.correction.clock_error == pytest.approx(ppm * 1e-6, abs=1e-7)
+
+
+def test_the_shipped_beacons_are_those_published(reference_data):
+    with (reference_data / "vectors/system-beacons.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert {
+        (r.beacon_id, r.name, r.frequency_hz or 0, r.exact, r.latitude) for r in shipped_references()
+    } == {
+        (
+            r["beacon_id"],
+            r["place"],
+            float(r["frequency_hz"] or 0),
+            r["frequency_is"] != "nominal",
+            float(r["latitude"]),
+        )
+        for r in rows
+    }
 
 
 @pytest.mark.parametrize("ppm", [-50, 50])
@@ -87,8 +166,8 @@ def test_references_find_50_ppm_and_bring_frequencies_within_2_hz(ppm):
             Beacons(frequency_hz=406.09e6, cn0_dbhz=38, first_s=19),
         ),
     )
-    events = receive(scenario, references=with_reference(scenario))
-    assert codes(events) == ["calibrated"]
+    events = receive(scenario, references=with_reference(scenario), generations="1")
+    assert codes(events) == ["band_found", "calibrated"]
     for name in ("burst", "message", "alert"):
         assert all(event.calibrated for event in of_type(events, name) if event.frequency_hz > 406.08e6)
     messages = of_type(events, "message")
@@ -111,7 +190,7 @@ def test_calibrating_does_not_break_an_integration():
             Beacons(frequency_hz=406.025e6, cn0_dbhz=28.5, first_s=1, period_s=50),
         ),
     )
-    events = receive(scenario, references=with_reference(scenario))
+    events = receive(scenario, references=with_reference(scenario), generations="1")
     weak = next(message for message in of_type(events, "message") if message.bursts > 1)
     assert weak.burst_times[0] < at(2)  # heard 4.6 kHz low, before any reference
     assert weak.calibrated
@@ -140,10 +219,27 @@ def test_bad_reference_names_its_cause(text, cause):
         parse_reference(text)
 
 
-def test_replay_takes_references(geolut):
-    beacon = Beacons(frequency_hz=406.022e6, cn0_dbhz=40, first_s=0.2, period_s=2, **STEADY)
+@pytest.mark.parametrize(
+    ("flags", "name", "calibrated"),
+    [
+        ([], "Kerguelen", True),
+        (["--no-shipped-references"], None, False),
+        (["--no-shipped-references", "--reference", f"{KERGUELEN.beacon_id}=406.021856M"], None, True),
+        (["--references", "name-only.toml"], "Mine", False),
+    ],
+)
+def test_replay_knows_system_beacons_unless_told_otherwise(geolut, tmp_path, flags, name, calibrated):
+    (tmp_path / "name-only.toml").write_text(
+        f'[[references]]\nbeacon_id = "{KERGUELEN.beacon_id}"\nname = "Mine"'
+    )
+    beacon = sent_by(KERGUELEN, first_s=0.2, period_s=2)
     scenario = Scenario(satellite="msg", duration_s=3, radio=Radio(ppm=-20), beacons=(beacon,))
-    flags = ["--format", "cf32", "--rate", "128k", "--center", "1544.5M", "--satellite", "msg"]
-    reference = f"{with_reference(scenario)[0].beacon_id}=406.022M"
-    done = geolut("replay", "-", *flags, "--reference", reference, stdin=join(simulate(scenario)).tobytes())
-    assert "(-20.00 ppm)" in done.stdout + done.stderr
+    flags = [tmp_path / flag if flag.endswith(".toml") else flag for flag in flags]
+    flags += ["--format", "cf32", "--rate", "128k", "--center", "1544.5M", "--satellite", "msg", "--json"]
+    done = geolut("replay", "-", *flags, "--generations", "1", stdin=join(simulate(scenario)).tobytes())
+    events = [json.loads(line) for line in done.stdout.splitlines()]
+    for kind in ("message", "alert"):
+        last = [event for event in events if event["type"] == kind][-1]
+        assert (last["name"], last["calibrated"]) == (name, calibrated)
+        assert (name or "") in readable_line(last)
+    assert ("(-20.00 ppm)" in done.stderr) == calibrated

@@ -134,7 +134,7 @@ def test_demodulation_loses_under_half_a_decibel(rate_hz, downlink_dbhz):
 
     downlink = open_downlink(Stream(rate_hz, 1544.5e6, GOES.start), PLANS["goes"], 0)
     band = downlink.band
-    output = np.concatenate([*downlink.process(samples.astype(np.complex64)), *downlink.finish()])
+    output = np.concatenate([*downlink.process(samples.astype(np.complex64)), *downlink.process(None)])
     times_s = np.arange(round(band.rate_hz)) / band.rate_hz
     shifted = output[: len(times_s)] * np.exp(2j * np.pi * (band.center_hz - 406e6) * times_s)
     got = czt(shifted, 95_000, np.exp(-2j * np.pi / band.rate_hz))[5001:]

@@ -15,12 +15,16 @@ def tone(frequency_hz, rate_hz, count):
     return np.exp(2j * np.pi * frequency_hz * np.arange(count) / rate_hz).astype(np.complex64)
 
 
+def filtered(band_filter, samples):
+    return np.concatenate([band_filter.whole.samples(spectra) for spectra in band_filter.process(samples)])
+
+
 @pytest.mark.parametrize("rate_hz", [250e3, 1_234_567.0, 2.4e6])
 @pytest.mark.parametrize("frequency_hz", [406.01e6, 406.0503e6, 406.09e6])
 def test_the_band_filter_equals_an_ideal_shift_and_resampling(rate_hz, frequency_hz):
     band_filter = BandFilter(rate_hz, 406.02e6, 406.0e6, 406.1e6)
-    band = band_filter.band
-    output = np.concatenate(band_filter.process(tone(frequency_hz - 406.02e6, rate_hz, round(1.4 * rate_hz))))
+    band = band_filter.whole.band
+    output = filtered(band_filter, tone(frequency_hz - 406.02e6, rate_hz, round(1.4 * rate_hz)))
     expected = tone(frequency_hz - band.center_hz, band.rate_hz, len(output))
     assert np.mean(np.abs(output - expected)[1000:] ** 2) < 1e-4
 
@@ -32,7 +36,7 @@ def test_nothing_folds_into_the_band(rate_hz):
     folds_hz = np.add.outer([-345e3, -300e3, -270e3], rate_hz * np.arange(1, 8) / 8).ravel()
     bin_hz = rate_hz / fft_size(rate_hz)  # on a bin, a tone does not leak
     samples = sum(tone(round(f / bin_hz) * bin_hz, rate_hz, fft_size(rate_hz)) for f in folds_hz)
-    output = np.concatenate(band_filter.process(np.tile(samples, 40)))
+    output = filtered(band_filter, np.tile(samples, 40))
     assert np.mean(np.abs(output[1000:]) ** 2) < 1e-8
 
 

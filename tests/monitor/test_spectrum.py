@@ -51,5 +51,5 @@ def test_carrier_shows_the_downlink():
 def test_band_is_flat_to_55_khz(rate_hz, offset_hz):
     band = BandFilter(rate_hz, 406.05e6 - 31e3, 406e6, 406.1e6)
     tone = np.exp(2j * np.pi * (offset_hz + 31e3) * np.arange(round(rate_hz * 1.4)) / rate_hz)
-    output = np.concatenate(band.process(tone.astype(np.complex64)))
+    output = np.concatenate([band.whole.samples(each) for each in band.process(tone.astype(np.complex64))])
     assert np.abs(output[1000:]) == pytest.approx(1, abs=0.01)

@@ -21,6 +21,23 @@ def test_no_downlink_is_not_the_same_as_no_beacons(downlink_db, events, level):
     assert watch.downlink().level == level
 
 
+def test_a_shipped_beacon_is_missed_only_once_it_has_been_in_view():
+    watch, named = SignalWatch(AlarmSettings(), ()), replace(MESSAGE, name="Kerguelen")
+    levels = []
+    for events, silent_s in (([MESSAGE] * 9 + [named], 700), ([named] * 2, 700), ([], 90_000)):
+        watch.hear(1, events, None)
+        watch.hear(silent_s, [], None)
+        levels.append(watch.references().level)
+    assert levels == ["info", "warning", "info"]
+
+
+def test_mistuning_stands_until_the_samples_hold_the_band():
+    alarms = Alarms()
+    for level in ("warning", "info"):
+        alarms.observe(replace(STATUS, code="band_outside", level=level))
+        assert list(alarms.active) == ["band_outside"] * (level == "warning")
+
+
 def test_a_lost_carrier_is_an_outage_until_it_is_locked():
     alarms = Alarms()
     for code, in_service in (("gap", True), ("carrier_lost", False), ("carrier_locked", True)):

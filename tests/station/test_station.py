@@ -13,6 +13,8 @@ from geolut.delivery.settings import DeliverySettings, WebhookSettings
 from geolut.downlink.references import Reference
 from geolut.errors import InputError
 from geolut.events import to_json
+from geolut.sim import Radio
+from geolut.sim.repeater import Repeater
 from geolut.sources.live import Notice, RadioSettings
 from geolut.station import dispatch, journal
 from geolut.station.config import AlarmSettings, ArchiveSettings, ReceiverSettings
@@ -297,6 +299,29 @@ def test_reference_beacons_are_watched_and_passed_on(tmp_path, mcc):
     rig.stop()
     assert rig.levels("reference_missing") == ["warning", "info"]
     assert [(r["topic"], r["beacon_id"]) for r in mcc.accepted()] == [("reference", message.beacon_id)]
+
+
+def test_the_band_is_remembered_across_restarts_for_the_same_radio(tmp_path):
+    def frequency_hz(repeater, **receiver):
+        rig = Rig(
+            tmp_path, receiver=ReceiverSettings(satellite="msg", swap_iq=False, generations="1", **receiver)
+        )
+        rig.start()
+        rig.play(
+            3,
+            beacon(1),
+            satellite="msg",
+            rate_hz=250e3,
+            center_hz=None,
+            radio=Radio(ppm=10),
+            repeater=repeater,
+        )
+        rig.stop()
+        return rig.events("message")[0].frequency_hz - 406_040_700
+
+    assert frequency_hz(Repeater(plateau_db=3)) == pytest.approx(0, abs=600)
+    assert frequency_hz(Repeater()) == pytest.approx(0, abs=600)
+    assert frequency_hz(Repeater(), ppm=10) == pytest.approx(0, abs=10)
 
 
 def test_the_repeaters_noise_tells_a_quiet_band_from_no_downlink(tmp_path):

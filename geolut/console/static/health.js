@@ -37,7 +37,7 @@ export class HealthPage {
     const live = status.mode === "station";
     const none = live ? "No alarm stands." : "This is an archive: past alarms are in the status log.";
     render(byId("alarms"), table(STATUS_COLUMNS, status.alarms ?? [], none));
-    const cards = live ? [samples, availability, clock, calibration, delivery] : [availability];
+    const cards = live ? [samples, availability, clock, band, calibration, delivery] : [availability];
     render(byId("figures"), [...cards, counts].map((card) => card(status)));
   }
 
@@ -85,8 +85,13 @@ function clock(status) {
   ]));
 }
 
+function band({ band: event }) {
+  if (!event) return card("Band", note("Nothing has shown the radio's error yet, so frequencies are as it hears them."));
+  return card("Band", note(`${words.utc(event.time)}: ${event.text}.`));
+}
+
 function calibration({ calibration: event }) {
-  if (!event) return card("Calibration", words.badge("", "Not calibrated"), note("Frequencies are as the radio hears them."));
+  if (!event) return card("Calibration", words.badge("", "Not calibrated"), note("No exact reference beacon has been followed yet."));
   const state = event.code === "calibrated" ? words.badge("good", "Calibrated") : words.badge("warning", "Lost");
   return card("Calibration", state, note(`${words.utc(event.time)}: ${event.text}.`));
 }

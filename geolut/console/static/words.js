@@ -35,7 +35,7 @@ export const badge = (style, text) => el("span", { class: `badge ${style}` }, te
 export const kindBadge = (kind) => badge(`kind ${kind}`, `${symbol(kind)} ${kind}`);
 export const code = (text) => el("code", {}, text);
 export const beaconLink = (id) => el("a", { href: `#/beacon/${encodeURIComponent(id)}` }, code(id));
-export const identity = (record) => (record.identity === `ID ${record.beacon_id}` ? "" : record.identity);
+export const identity = (record) => listed(record.name, record.identity !== `ID ${record.beacon_id}` && record.identity);
 export const typeOf = (record) => listed(record.beacon_type ?? record.protocol, record.generation === 2 && "2nd\u00a0gen.");
 
 // Whatever makes a message or an alert less than it seems.

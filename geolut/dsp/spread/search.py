@@ -7,6 +7,7 @@ from geolut.dsp.spread.baseband import Baseband
 from geolut.dsp.spread.demodulator import SpreadBurst, demodulate
 from geolut.dsp.spread.rebuild import add_burst
 from geolut.dsp.spread.squaring import carriers_hz
+from geolut.dsp.spread.sweep import Window
 
 _WINDOW_HZ = 4000.0  # the most that one baseband is searched each way, or its filter would be off centre
 _HINT_HZ = 12.0  # searched each way around what squaring finds
@@ -26,28 +27,39 @@ class SpreadSearch:
         self._found: list[SpreadBurst] = []
         self._stray: SpreadBurst | None = None
 
-    def process(self, frame: Frame, center_hz: float, reach_hz: float) -> list[SpreadBurst]:
-        """The bursts that start in this frame's hop, in order. `center_hz` is where 406.05 MHz is heard."""
+    def process(self, frame: Frame, windows: list[Window], guess: Window | None = None) -> list[SpreadBurst]:
+        """The bursts that start in this frame's hop, in order.
+
+        The likeliest window comes first. The `guess` is searched only if they hold no burst to explain it."""
         now_s = frame.first_tick * frame.tick_s
         self._found = [burst for burst in self._found if burst.time_s + BURST_S > now_s]
         earlier = len(self._found)
         if frame.present.any():
-            windows = _split(center_hz, reach_hz)
-            if self._stray and now_s - self._stray.time_s < _FOLLOW_S:
-                windows = _beyond(self._stray.frequency_hz, center_hz, reach_hz) + windows
+            searched: list[Window] = []
             for window in windows:
-                baseband = Baseband(frame, window[0])
-                self._search(baseband, window[1])
-            most = len(windows) + _MAX_HINTS
-            for hint_hz in carriers_hz(baseband):
-                searched = any(abs(hint_hz - middle_hz) <= half_hz for middle_hz, half_hz in windows)
-                if not searched and len(windows) < most:
-                    windows.append((hint_hz, _HINT_HZ))
-                    self._search(Baseband(frame, hint_hz), _HINT_HZ)
+                self._search_around(frame, window, searched, with_hints=not searched)
+            if self._stray and now_s - self._stray.time_s < _FOLLOW_S:
+                self._search_around(frame, (self._stray.frequency_hz, _FOLLOW_HZ), searched, with_hints=False)
+            if guess and not any(burst.time_s > now_s - BURST_S / 2 for burst in self._found):
+                self._search_around(frame, guess, searched, with_hints=True)
         new = sorted(self._found[earlier:], key=lambda burst: burst.time_s)
         for burst in new:
-            self._stray = burst if abs(burst.frequency_hz - center_hz) > reach_hz else self._stray
+            self._stray = self._stray if _holds(windows, burst.frequency_hz) else burst
         return new
+
+    def _search_around(self, frame: Frame, window: Window, searched: list[Window], with_hints: bool) -> None:
+        """What has not been `searched` of a window, and then wherever squaring points near it."""
+        parts = [part for rest in _without(window, searched) for part in _split(*rest)]
+        searched.append(window)
+        baseband = None
+        for center_hz, reach_hz in sorted(parts, key=lambda part: -abs(part[0] - window[0])):
+            baseband = Baseband(frame, center_hz)
+            self._search(baseband, reach_hz)
+        most = len(searched) + _MAX_HINTS
+        for hint_hz in carriers_hz(baseband) if baseband and with_hints else ():
+            if not _holds(searched, hint_hz) and len(searched) < most:
+                searched.append((hint_hz, _HINT_HZ))
+                self._search(Baseband(frame, hint_hz), _HINT_HZ)
 
     def _search(self, baseband: Baseband, reach_hz: float) -> None:
         for burst in self._found:
@@ -85,20 +97,23 @@ class SpreadSearch:
         self._found[self._found.index(old)] = new
 
 
-def _split(center_hz: float, reach_hz: float) -> list[tuple[float, float]]:
-    """The range as windows, each a centre and a reach. The middle one comes last."""
+def _split(center_hz: float, reach_hz: float) -> list[Window]:
     count = int(-(-reach_hz // _WINDOW_HZ))
-    places = sorted(range(1 - count, count, 2), key=abs, reverse=True)
-    return [(center_hz + place * reach_hz / count, reach_hz / count) for place in places]
+    return [(center_hz + place * reach_hz / count, reach_hz / count) for place in range(1 - count, count, 2)]
 
 
-def _beyond(stray_hz: float, center_hz: float, reach_hz: float) -> list[tuple[float, float]]:
-    """The window around a stray burst, without what the usual range holds already."""
-    side, apart_hz = (1 if stray_hz > center_hz else -1), abs(stray_hz - center_hz)
-    near_hz, far_hz = max(apart_hz - _FOLLOW_HZ, reach_hz), apart_hz + _FOLLOW_HZ
-    return (
-        [(center_hz + side * (near_hz + far_hz) / 2, (far_hz - near_hz) / 2)] if apart_hz > reach_hz else []
-    )
+def _without(window: Window, others: list[Window]) -> list[Window]:
+    left = [(window[0] - window[1], window[0] + window[1])]
+    for center_hz, reach_hz in others:
+        if reach_hz > _HINT_HZ:  # a hint's is not worth cutting a window in two
+            below = [(low_hz, min(high_hz, center_hz - reach_hz)) for low_hz, high_hz in left]
+            above = [(max(low_hz, center_hz + reach_hz), high_hz) for low_hz, high_hz in left]
+            left = [(low_hz, high_hz) for low_hz, high_hz in below + above if high_hz - low_hz > _HINT_HZ]
+    return [((low_hz + high_hz) / 2, (high_hz - low_hz) / 2) for low_hz, high_hz in left]
+
+
+def _holds(windows: list[Window], frequency_hz: float) -> bool:
+    return any(abs(frequency_hz - center_hz) <= reach_hz for center_hz, reach_hz in windows)
 
 
 def _same_peak(one: Candidate, other: Candidate) -> bool:
