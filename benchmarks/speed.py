@@ -45,7 +45,7 @@ STAGES = {
     "cut out the band": [(BandFilter, "process")],
     "blank and transform frames": [(Channeliser, "_frame")],
     "detect": [(Detector, "detect")],
-    "fit carriers": [(search, "fit_carrier")],
+    "fit carriers": [(search, "fit_carriers")],
     "demodulate and rebuild": [(search, "demodulate")],
     "cancel": [(Frame, "add")],
     "integrate and decode": [(Integrator, "add")],

@@ -27,11 +27,9 @@ GROUPS = {
         Test("fading", "T.009 §5.5: fading", channel_tests.fading),
     ),
     "limits": (
-        Test("one-burst", "Sensitivity with one burst", partial(limit_tests.sensitivity, 1, 0.95, 33.0)),
-        Test("six-bursts", "Sensitivity within 6 bursts", partial(limit_tests.sensitivity, 6, 0.95, 25.0)),
-        Test(
-            "twenty-bursts", "Sensitivity within 20 bursts", partial(limit_tests.sensitivity, 20, 0.99, 22.0)
-        ),
+        Test("one-burst", "Sensitivity with one burst", partial(limit_tests.sensitivity, 1, 0.95)),
+        Test("six-bursts", "Sensitivity within 6 bursts", partial(limit_tests.sensitivity, 6, 0.95)),
+        Test("twenty-bursts", "Sensitivity within 20 bursts", partial(limit_tests.sensitivity, 20, 0.99)),
         Test("crowded", "Up to 400 beacons in one channel", limit_tests.crowded),
         Test("look-alikes", "25 look-alikes on one frequency and bit rate", limit_tests.look_alikes),
         Test("accuracy", "Each burst's time, frequency and C/N0", limit_tests.accuracy),

@@ -22,10 +22,19 @@ from geolut.evaluate.summaries import (
     valid_by_burst,
 )
 from geolut.evaluate.trial import Trial
+from geolut.sim.oscillator import REALISTIC_WANDER_HZ
 
 TARGET = "target"
 DEFAULT_MESSAGES = 3000
 _MOST_ROUNDS = 20
+# By the number of bursts: with ideal oscillators, with realistic ones, and with worse.
+_TARGETS_DBHZ = {1: (33.0, 33.5, 34.5), 6: (25.0, 26.0, 27.5), 20: (22.0, 22.5, 24.5)}
+_NATIONAL_GAINS_DB = {1: 3.0, 6: 1.5}  # how far below those the national mode is tried
+
+
+def by_wander(effort: Effort, ideal: float, realistic: float, worse: float) -> float:
+    """Between the wanders that have a target, that of the next higher holds."""
+    return ideal if effort.wander_hz == 0 else realistic if effort.wander_hz <= REALISTIC_WANDER_HZ else worse
 
 
 def _weak(effort: Effort, bursts: int, levels: Sequence[float], national: bool = False) -> Wanted:
@@ -41,7 +50,7 @@ def _weak(effort: Effort, bursts: int, levels: Sequence[float], national: bool =
 
 
 def _around(effort: Effort, target_dbhz: float) -> list[float]:
-    steps_db: Sequence[float] = effort.pick(quick=(-2, 0), full=(-2, -1.5, -1, -0.5, 0, 0.5))
+    steps_db: Sequence[float] = effort.pick(quick=(-2, 0), full=(-1.5, -1, -0.5, 0))
     return [target_dbhz + step for step in steps_db]
 
 
@@ -59,7 +68,8 @@ def _goal(bursts: int, probability: float) -> str:
     return f"{100 * probability:g} % valid " + (f"within {bursts} bursts" if bursts > 1 else "from one burst")
 
 
-def sensitivity(bursts: int, probability: float, target_dbhz: float, effort: Effort) -> Steps:
+def sensitivity(bursts: int, probability: float, effort: Effort) -> Steps:
+    target_dbhz = by_wander(effort, *_TARGETS_DBHZ[bursts])
     scores = yield _weak(effort, bursts, _around(effort, target_dbhz))
     shares, goal = curve(scores, valid_by_burst, bursts), _goal(bursts, probability)
     series = [
@@ -232,31 +242,34 @@ def interference(effort: Effort) -> Steps:
 
 
 def national(effort: Effort) -> Steps:
-    sweeps = {1: 32.0, 6: 24.0}
     figures: dict[str, Cell] = {}
-    plots, tables, overall = [], [], Score()
-    for bursts, level in sweeps.items():
-        levels = _around(effort, level)
-        standard = curve((yield _weak(effort, bursts, levels)), valid_by_burst, bursts)
-        scores = yield _weak(effort, bursts, levels, national=True)
+    verdicts, plots, tables, overall = [], [], [], Score()
+    for bursts, gain_db in _NATIONAL_GAINS_DB.items():
+        usual_dbhz = by_wander(effort, *_TARGETS_DBHZ[bursts])
+        standard = curve((yield _weak(effort, bursts, _around(effort, usual_dbhz))), valid_by_burst, bursts)
+        target_dbhz = usual_dbhz - gain_db
+        scores = yield _weak(effort, bursts, _around(effort, target_dbhz), national=True)
         either = {x: within((each.national_bursts for each in s.outcomes), bursts) for x, s in scores.items()}
         title = "One burst" if bursts == 1 else f"Within {bursts} bursts"
-        for share in (0.5, 0.9):
-            figures[f"{title}: gain at {100 * share:g} % (dB)"] = _gain_db(standard, either, share)
+        figures[f"{title}: gain at 95 % (dB)"] = _gain_db(standard, either, 0.95)
+        if bursts == 1:
+            goal = f"{_goal(1, 0.95)} at {target_dbhz} dB-Hz in national mode"
+            verdicts.append(at_least(TARGET, goal, either[target_dbhz], 0.95))
         series = [Series("standard", standard), ideal_series(standard, bursts), Series("national", either)]
         plots.append(Plot(f"{bursts}-bursts", title, CN0, PROBABILITY, series))
         rows: list[list[Cell]] = [
-            [x, standard[x], either[x], s.national_messages, s.count("message", "not sent", national=True)]
+            [x, either[x], s.national_messages, s.count("message", "not sent", national=True)]
             for x, s in scores.items()
         ]
-        tables.append(Table(title, [CN0, "Standard", "With national", "National messages", "Invented"], rows))
+        tables.append(Table(title, [CN0, "With national", "National messages", "Invented"], rows))
         overall.add(total(scores.values()))
     false = Share(overall.count("message", "not sent", national=True), overall.national_messages)
     return Findings(
-        method="The same scenes with national mode (T.009 §4.2.9) off and on. With it on, a beacon counts "
-        "once it has a right message of either kind. A gain is N/A where a curve does not cross within the "
-        "sweep.",
+        method="The sensitivity scenes with national mode (T.009 §4.2.9) off and on. With it on, a beacon "
+        "counts once it has a right message of either kind. A gain is N/A where a curve does not cross "
+        "within the sweep.",
         figures=figures | {"National messages invented": false},
+        verdicts=verdicts,
         plots=plots,
         tables=[*tables, anomaly_list(overall)],
     )

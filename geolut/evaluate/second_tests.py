@@ -9,7 +9,7 @@ from geolut.evaluate import scenes
 from geolut.evaluate.campaign import Effort, Steps, total
 from geolut.evaluate.estimates import threshold
 from geolut.evaluate.findings import Cell, Findings, Plot, Series, Table, Verdict, at_least, judge
-from geolut.evaluate.limit_tests import TARGET
+from geolut.evaluate.limit_tests import TARGET, by_wander
 from geolut.evaluate.scenes import LEAD_S, scene
 from geolut.evaluate.scoring import Score
 from geolut.evaluate.summaries import (
@@ -23,7 +23,6 @@ from geolut.evaluate.summaries import (
 )
 from geolut.evaluate.trial import Trial
 from geolut.sim import Beacons, Normal, Scenario
-from geolut.sim.oscillator import REALISTIC_WANDER_HZ
 
 _RATE_HZ = 128e3
 _MOST_LOSS_DB = 0.5
@@ -52,13 +51,8 @@ def _trials(effort: Effort, scenario: Scenario, full: int, traffic: tuple[Beacon
     ]
 
 
-def _target_dbhz(wander_hz: float) -> float:
-    """For one burst. Between the wanders that have a target, that of the next higher holds."""
-    return 31.0 if wander_hz == 0 else 30.5 if wander_hz <= REALISTIC_WANDER_HZ else 33.0
-
-
 def sensitivity(effort: Effort) -> Steps:
-    target_dbhz = _target_dbhz(effort.wander_hz)
+    target_dbhz = by_wander(effort, 31.0, 30.5, 33.0)
     single = effort.pick(quick=[target_dbhz], full=sorted({28.5, 29.0, 29.5, 30.0, 30.5, 31.0, target_dbhz}))
     summed = effort.pick(quick=(28.0,), full=(25.0, 26.0, 27.0, 28.0))
     lone, many = effort.pick(quick=(20, 5), full=(100, 25))
