@@ -22,6 +22,7 @@ class Burst:
     cn0_dbhz: float
     bit_rate: float
     self_test: bool
+    origin: Origin = "replay"
     calibrated: bool = False  # whether the frequency was corrected against an exact reference or a carrier
     generation: int = 1
 
@@ -41,6 +42,7 @@ class Message:
     cn0_dbhz: float
     burst_times: tuple[datetime, ...] = ()
     national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
+    origin: Origin = "replay"
     calibrated: bool = False
     generation: int = 1
     name: str | None = None  # of a listed system or reference beacon
@@ -83,6 +85,7 @@ class Interference:
     spectrum_start_hz: float
     spectrum_step_hz: float
     spectrum_db: tuple[float, ...]  # power density over the noise floor
+    origin: Origin = "replay"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +97,7 @@ class Status:
     level: Level
     code: str
     text: str
+    origin: Origin = "replay"
 
 
 Event = Burst | Message | Alert | Interference | Status

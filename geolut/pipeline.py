@@ -1,5 +1,6 @@
 """The signal's path, from blocks of samples to events. Live and replay both run through here."""
 
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -110,7 +111,7 @@ class Pipeline:
         return self._named([*self._end_run(), *self._rules.finish(now)])
 
     def _named(self, events: list[Event]) -> list[Event]:
-        return [named(event, self._known) for event in events]
+        return [replace(named(event, self._known), origin=self._settings.origin) for event in events]
 
     def _continue_to(self, block: Block) -> tuple[_Run, list[Event]]:
         """The run that this block belongs to, and the events of any gap or retuning before it."""

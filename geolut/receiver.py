@@ -120,7 +120,7 @@ def _turn_to(way: _Way) -> list[Event]:
     else:
         text = "I and Q are not swapped after all: what was heard before had inverted modulation"
     status = Status(time=time, level="warning" if way.swapped else "info", code="iq_swapped", text=text)
-    return [status, *(event for event in way.held if not _is_gap(event))]
+    return [replace(status, origin=way.held[0].origin), *(event for event in way.held if not _is_gap(event))]
 
 
 def _is_gap(event: Event) -> bool:

@@ -12,11 +12,15 @@ TYPES: tuple[str, ...] = tuple(event.type for event in get_args(Event))
 KINDS = ("distress", "test", "self-test", "system")
 NO_KIND = ""
 
+# Schema version 1 kept the origin of alerts alone. Rewriting its rows would hold a station up for minutes,
+# and cannot be done on a read-only disk, so they are completed as they are read.
+_EVENT = """CASE WHEN instr(json, '"origin": ') THEN json
+    ELSE substr(json, 1, length(json) - 1) || ', "origin": "unknown"}' END"""
 # A burst is printed before its beacon is known, so only its row has these.
-_NAMED = """CASE WHEN type = 'burst' AND beacon_id IS NOT NULL
-    THEN json_insert(json, '$.beacon_id', beacon_id, '$.country_code', country_code,
+_NAMED = f"""CASE WHEN type = 'burst' AND beacon_id IS NOT NULL
+    THEN json_insert({_EVENT}, '$.beacon_id', beacon_id, '$.country_code', country_code,
         '$.kind', nullif(kind, ''))
-    ELSE json END"""
+    ELSE {_EVENT} END"""
 _EPOCH = datetime.fromtimestamp(0, UTC)
 
 
@@ -55,7 +59,7 @@ class Query:
 def select_json(query: Query) -> tuple[str, list[object]]:
     """The statement and its values."""
     search, values = _select_ids(query)
-    text = _NAMED if query.name_bursts else "json"
+    text = _NAMED if query.name_bursts else _EVENT
     if query == Query(types=query.types, name_bursts=query.name_bursts) and "burst" in (query.types or TYPES):
         # Nearly every row is wanted, so a scan starts sooner.
         marks = ", ".join("?" * len(values))

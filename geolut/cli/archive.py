@@ -102,7 +102,8 @@ def summary(path: Path, as_json: bool) -> None:
 @_filters
 def list_events(path: Path, search: Search) -> None:
     """Print events as readable lines."""
-    _to_stdout(f"{click.unstyle(readable_line(json.loads(line)))}\n" for line in search())
+    lines = (readable_line(json.loads(line), mark_replays=True) for line in search())
+    _to_stdout(f"{click.unstyle(line)}\n" for line in lines)
 
 
 @command.command()

@@ -10,12 +10,15 @@ from geolut.text import printable
 Record = Mapping[str, Any]
 Description = tuple[str, str | None, list[Any]]  # label, colour, parts (false ones are left out)
 
+_ORIGINS = {"simulated": "[simulated]", "unknown": "[origin unknown]"}
 
-def readable_line(record: Record) -> str:
+
+def readable_line(record: Record, mark_replays: bool = False) -> str:
     """One line, with colour codes that `click.echo` drops where there is no terminal."""
+    marks = _ORIGINS | ({"replay": "[replayed]"} if mark_replays else {})
     label, colour, parts = _DESCRIBERS[record["type"]](record)
     time = record["time"][:23].replace("T", " ")
-    text = printable("  ".join(str(part) for part in parts if part))
+    text = printable("  ".join(str(part) for part in (marks.get(record.get("origin", "")), *parts) if part))
     return f"{time}Z  {click.style(f'{label:<8}', fg=colour, bold=label.isupper())}  {text}"
 
 
@@ -76,7 +79,6 @@ def _alert(record: Record) -> Description:
     notes = [
         counted(record["integrations"], "integration"),
         not record["complete"] and "incomplete",
-        record.get("origin") == "simulated" and "simulated",
     ]
     colour = "red" if record.get("kind", "distress") == "distress" else "yellow"
     return "ALERT", colour, [_signal(record), state, *_beacon(record), f"({_listed(notes)})"]

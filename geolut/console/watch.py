@@ -23,7 +23,7 @@ _SAME_BURST_MS = range(-2, 3)
 _POSITION = ("latitude", "longitude", "position_coarse")
 _SHOWN = (
     *("beacon_id", "generation", "country_code", "country", "protocol", "beacon_type", "identity"),
-    *(*_POSITION, "frequency_hz", "cn0_dbhz", "cancellation", "name"),
+    *(*_POSITION, "frequency_hz", "cn0_dbhz", "cancellation", "name", "origin"),
 )
 
 
@@ -51,8 +51,8 @@ class Watch:
     def __init__(self, most_bursts: int = MOST_BURSTS) -> None:
         self._most_bursts = most_bursts
         self._bursts: OrderedDict[int, list[_Burst]] = OrderedDict()  # by the millisecond of their start
-        # A self-test is kept apart, so that it can never hide the same beacon's distress.
-        self._beacons: OrderedDict[tuple[str, bool], _Beacon] = OrderedDict()
+        # A self-test or a simulation is kept apart, so that it can never hide the same beacon's distress.
+        self._beacons: OrderedDict[tuple[str, bool, str], _Beacon] = OrderedDict()
 
     def add(self, record: Record) -> None:
         if record["type"] == "burst":
@@ -117,7 +117,10 @@ class Watch:
             min(near, key=lambda b: abs(b.record["frequency_hz"] - message["frequency_hz"])).message = message
 
     def _beacon(self, record: Record) -> _Beacon:
-        key = (record["beacon_id"], bool(record.get("self_test")))
+        key = (record["beacon_id"], bool(record.get("self_test")), record["origin"])
+        unknown = (*key[:2], "unknown")  # an older archive knows the origin of its alerts alone
+        if record["type"] == "alert" and key not in self._beacons and unknown in self._beacons:
+            self._beacons[key] = self._beacons.pop(unknown)
         beacon = self._beacons.setdefault(key, _Beacon(record))
         self._beacons.move_to_end(key)
         if len(self._beacons) > MOST_BEACONS:
@@ -156,7 +159,7 @@ def _by_frequency(bursts: list[Record]) -> list[list[Record]]:
 def _box(burst: _Burst) -> Record:
     record, message = burst.record, burst.message or {}
     return {
-        **{name: record[name] for name in ("time", "frequency_hz", "cn0_dbhz", "generation")},
+        **{name: record[name] for name in ("time", "frequency_hz", "cn0_dbhz", "generation", "origin")},
         **BURST_EXTENTS[record["generation"]]._asdict(),
         "beacon_id": message.get("beacon_id"),
         "kind": kind_of(message),
@@ -173,6 +176,7 @@ def _row(beacon: _Beacon) -> Record:
     if row["latitude"] is None and alert is not None:
         row |= {name: alert.get(name) for name in _POSITION}
     return row | {
+        "origin": (alert or latest)["origin"],
         "kind": kind_of(latest),
         "state": state,
         "heard": latest["time"],

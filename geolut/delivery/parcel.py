@@ -7,7 +7,7 @@ from typing import Any
 from geolut.archive.ledger import delivery_id
 from geolut.delivery.plain_text import plain_text
 from geolut.delivery.settings import Format, Topic
-from geolut.events import Event, Origin, to_json
+from geolut.events import Alert, Event, Origin, to_json
 
 VERSION = 1
 
@@ -38,6 +38,6 @@ def wrap(event: Event, topic: Topic, station: str, origin: Origin, sequence: int
             "sequence": sequence,
             "topic": topic,
             "station": station,
-            "origin": record.get("origin", origin),
+            "origin": event.origin if isinstance(event, Alert) else origin,
         }
     )

@@ -4,6 +4,7 @@ import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Protocol, Self
@@ -163,6 +164,7 @@ class Station:
         return reached + timedelta(seconds=self._clock.monotonic_s() - at_s)
 
     def _emit(self, events: Sequence[Event]) -> None:
+        events = [self._own(event) if isinstance(event, Status) else event for event in events]
         self._journal.add(events)
         self._journal.save_state(self._alerting.take_changes() | self._memory.take_changes())
         self._dispatcher.post(events, self._origin, self._clock.utc())
@@ -198,7 +200,7 @@ class Station:
             origin=self._origin,
             last_sample=self._last_sample,
             backlog_s=backlog_s,
-            alarms=tuple(self._alarms.active.values()),
+            alarms=tuple(map(self._own, self._alarms.active.values())),
             availability=self._service.availability,
             destinations=destinations,
             counts=dict(self._counts),
@@ -245,6 +247,9 @@ class Station:
         if waiting := self._alerting.waiting:
             text += f"; unconfirmed messages kept for the next start: {waiting}"
         return self._status("info" if error is None else "alarm", "stopped", text)
+
+    def _own(self, status: Status) -> Status:
+        return replace(status, origin=self._origin)
 
     def _status(self, level: Level, code: str, text: str) -> Status:
         return Status(time=self._clock.utc(), level=level, code=code, text=text)

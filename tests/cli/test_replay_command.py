@@ -65,7 +65,7 @@ def test_the_archive_exports_exactly_what_was_printed(tmp_path, geolut, clean):
     with Archive(tmp_path / "a.db", "read") as archive:
         beacon_id = events(clean, "message")[0]["beacon_id"]
         assert len(list(archive.lines(Query(types=("burst",), beacon_id=beacon_id)))) == 3
-    assert {alert["origin"] for alert in events(clean, "alert")} == {"simulated"}
+    assert {json.loads(line)["origin"] for line in clean.splitlines()} == {"simulated"}
 
 
 def test_the_plain_function_gives_the_same_events(clean):

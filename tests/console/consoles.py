@@ -22,10 +22,11 @@ from tests.delivery.servers import PATIENCE_S
 TOKEN = "only-for-these-tests"
 SECOND_ID = "9934039823D000000000000"
 _SECOND = {"generation": 2, "hex": "0" + "3A" * 31, "frequency_hz": 406.05e6, "time": at(70)}
+_SECOND |= {"origin": "simulated"}
 SECOND_GENERATION = [
     replace(BURST, bit_rate=300.0, **_SECOND),
     replace(MESSAGE, beacon_id=SECOND_ID, bursts=1, burst_times=(at(70),), **_SECOND),
-    replace(ALERT, beacon_id=SECOND_ID, origin="simulated", **_SECOND),
+    replace(ALERT, beacon_id=SECOND_ID, **_SECOND),
 ]
 
 

@@ -115,3 +115,9 @@ def test_memory_is_bounded(monkeypatch):
         watching.add(to_json(replace(BURST, time=at(number))))
         watching.add(to_json(message(number, number)))
     assert (len(watching.bursts()), len(watching.beacons(at(50)))) == (20, 10)
+
+
+def test_a_simulation_neither_looks_real_nor_hides_the_real_beacon(console):
+    console.hear(replace(MESSAGE, origin="live"), replace(MESSAGE, origin="simulated", time=at(51)))
+    console.hear(replace(ALERT, origin="simulated"))
+    assert listed(console, "origin", "state") == [("simulated", "confirmed"), ("live", "valid")]

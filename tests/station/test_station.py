@@ -129,6 +129,21 @@ def test_a_recording_played_from_its_own_date_is_marked_as_a_replay(tmp_path):
     assert [alert.origin for alert in rig.events("alert")] == ["replay"]
 
 
+@pytest.mark.parametrize("origin", ["live", "simulated"])
+def test_every_event_carries_the_origin(tmp_path, origin):
+    rig = Rig(tmp_path)
+    rig.origin = origin
+    rig.start()
+    rig.play(10, TWICE)
+    rig.give(LOST)
+    rig.idle(1)
+    rig.stop()
+    assert {(record["type"], record["origin"]) for record in rig.archived()} == {
+        (name, origin) for name in ("burst", "message", "alert", "status")
+    }
+    assert [alarm.origin for alarm in rig.station.board.health.alarms] == [origin]
+
+
 def test_what_is_due_goes_out_even_if_the_radio_will_not_open(rig, mcc):
     rig.play(4, beacon(1))
     rig.crash()

@@ -18,7 +18,7 @@ function remembered() {
 export class Annunciator {
   constructor() {
     this.acknowledged = new Set(remembered());
-    this.standing = new Map(); // by beacon. An alert stays here even after its beacon falls silent
+    this.standing = new Map(); // by origin and beacon. An alert stays here even after its beacon falls silent
     this.audio = null;
     byId("acknowledge").addEventListener("click", () => this.acknowledge());
     byId("sound").addEventListener("click", () => this.toggleSound());
@@ -27,7 +27,7 @@ export class Annunciator {
 
   update(beacons) {
     for (const { alert } of beacons) {
-      if (alert && !this.acknowledged.has(alert.delivery_id)) this.standing.set(alert.beacon_id, alert);
+      if (alert && !this.acknowledged.has(alert.delivery_id)) this.standing.set(`${alert.origin} ${alert.beacon_id}`, alert);
     }
     this.show();
   }

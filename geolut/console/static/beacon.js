@@ -33,7 +33,7 @@ const BURST_COLUMNS = {
   Frequency: (burst) => words.mhz(burst.frequency_hz),
   "C/N0": (burst) => words.dbhz(burst.cn0_dbhz),
   "Bit rate": (burst) => `${burst.bit_rate.toFixed(1)} bit/s`,
-  "As received": (burst) => [words.code(burst.hex), burst.self_test && words.kindBadge("self-test")],
+  "As received": (burst) => [words.code(burst.hex), burst.self_test && words.kindBadge("self-test"), words.cautions(burst)],
 };
 
 export class BeaconPage {
@@ -57,25 +57,23 @@ export class BeaconPage {
     }, EVERY_MS);
   }
 
-  // A message does not say where it came from, but the station does.
-  update(status) {
-    this.origin = status.origin;
-  }
-
   showOnly(id, text) {
     byId("beacon").classList.add("empty");
     render(byId("beacon-head"), el("h2", {}, words.code(id)), el("p", {}, text));
   }
 
   show({ beacon_id: id, messages, alerts, bursts }) {
-    // The latest message, but no self-test or national one may hide a valid one of the same hour.
+    // The latest message, but no self-test, national or unreal one may hide a valid one of the same hour.
     const hour = messages.filter((each) => words.seconds(messages[0].time) - words.seconds(each.time) < 3600);
-    const latest = hour.find((each) => !each.national && !each.self_test) ?? messages[0] ?? alerts[0];
-    const track = messages.filter((each) => each.national === latest.national && words.hasPosition(each));
+    const valid = hour.filter((each) => !each.national && !each.self_test);
+    const latest = valid.find((each) => each.origin === "live") ?? valid[0] ?? messages[0] ?? alerts[0];
+    const track = messages.filter((each) => each.national === latest.national && each.origin === latest.origin && words.hasPosition(each));
+    // An older archive knows the origin of its alerts alone.
+    const origin = latest.origin === "unknown" && alerts[0]?.origin === "simulated" ? "simulated" : latest.origin;
     byId("beacon").classList.remove("empty");
     render(
       byId("beacon-head"),
-      el("h2", {}, words.code(id), words.kindBadge(words.kindOf(latest)), words.cautions({ origin: alerts[0]?.origin ?? this.origin, ...latest })),
+      el("h2", {}, words.code(id), words.kindBadge(words.kindOf(latest)), words.cautions({ ...latest, origin })),
       el("p", {}, `${words.listed(latest.country, words.typeOf(latest), words.identity(latest))}. `,
         `Message of ${words.utc(latest.time)} UTC. `, el("a", { href: `#/archive?beacon=${id}` }, "All its events")),
     );

@@ -14,7 +14,7 @@ const STATUS_COLUMNS = {
   "Time, UTC": (event) => words.utc(event.time),
   Level: (event) => words.badge(event.level, event.level),
   Code: (event) => words.code(event.code),
-  What: (event) => event.text,
+  What: (event) => [words.cautions(event), event.text],
 };
 
 export class HealthPage {
@@ -130,7 +130,7 @@ function distinct(reports) {
 function interfererCard(report, chart) {
   const points = report.spectrum_db.map((db, n) => [report.spectrum_start_hz + n * report.spectrum_step_hz, db]);
   return el("article", {},
-    el("h3", {}, `${(report.frequency_hz / 1e6).toFixed(4)} MHz, ${report.pattern}`),
+    el("h3", {}, `${(report.frequency_hz / 1e6).toFixed(4)} MHz, ${report.pattern}`, words.cautions(report)),
     note(words.listed(
       `${words.utc(report.time)} for ${words.span(report.duration_s)}`,
       `${Math.round(report.bandwidth_hz).toLocaleString("en")} Hz wide`,

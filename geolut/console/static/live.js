@@ -34,8 +34,7 @@ export class LivePage {
     if (this.status && status.started !== this.status.started) this.waterfall.rows = [];
     this.status = status;
     const past = status.mode === "archive";
-    // A message does not say where it came from, but the station does.
-    const rows = beacons.map((row) => ({ ...row, national: row.state === "national", origin: row.alert?.origin ?? status.origin }));
+    const rows = beacons.map((row) => ({ ...row, national: row.state === "national" }));
     const heading = past ? "Beacons in the archive's last hour" : "Active beacons";
     render(byId("active-heading"), `${heading} (${rows.length < total ? `${rows.length} most urgent of ` : ""}${total})`);
     render(byId("beacons"), table(columns(status), rows, "No beacon has been heard within the hour.", words.kindOf));

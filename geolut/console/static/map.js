@@ -1,7 +1,7 @@
 // A map from bundled outlines, which needs no tile server.
 
 import { colour, el } from "./dom.js";
-import { hasPosition, kindOf, listed, position, symbol } from "./words.js";
+import { hasPosition, kindOf, listed, ORIGINS, position, symbol } from "./words.js";
 
 let outlines = null;
 
@@ -73,11 +73,11 @@ export class BeaconMap {
 }
 
 const place = (record) => [record.latitude, record.longitude];
-const markerStyle = (record) => `marker ${kindOf(record)}${record.national ? " national" : ""}`;
+const markerStyle = (record) => `marker ${kindOf(record)}${record.national ? " national" : ""}${ORIGINS[record.origin] ? " unreal" : ""}`;
 
 function marker(record) {
   const kind = kindOf(record);
-  const title = listed(kind, record.national && "national", record.beacon_id, record.country, position(record));
+  const title = listed(ORIGINS[record.origin], kind, record.national && "national", record.beacon_id, record.country, position(record));
   const link = el("a", { href: `#/beacon/${encodeURIComponent(record.beacon_id)}`, title, "aria-label": title }, symbol(kind));
   const icon = L.divIcon({ html: link, className: markerStyle(record), iconSize: [28, 28] });
   return L.marker(place(record), { icon, keyboard: false, zIndexOffset: kind === "distress" ? 1000 : 0 });

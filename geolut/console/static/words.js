@@ -4,7 +4,7 @@ import { el } from "./dom.js";
 
 // Each kind differs in word, symbol and colour, so that no one of them has to be relied on.
 const SYMBOLS = { distress: "▲", test: "◆", "self-test": "■", system: "●", unknown: "?" };
-export const ORIGINS = { simulated: "Simulated", replay: "Replayed" };
+export const ORIGINS = { simulated: "Simulated", replay: "Replayed", unknown: "Origin unknown" };
 
 export const seconds = (time) => Date.parse(time) / 1000;
 export const utc = (time) => time.slice(0, 19).replace("T", " ");
