@@ -104,7 +104,9 @@ def test_the_swap_flag_overrides_detection():
 
 def test_pieces_cut_inside_a_burst_and_a_sample_join_up(tmp_path, clean):
     pieces = [save(tmp_path, "a.cu8", DATA[:24_001]), save(tmp_path, "b.cu8", DATA[24_001:])]
-    assert events(replay(*pieces, "--join", "--json", *FLAGS).stdout, "burst") == events(clean, "burst")
+    assert events(replay(*pieces, "--join", "--json", *FLAGS).stdout, "burst") == events(
+        clean.replace("simulated", "replay"), "burst"
+    )
 
 
 def test_a_capture_tuned_elsewhere_is_skipped(tmp_path, clean):
