@@ -8,15 +8,15 @@ from unittest.mock import patch
 import click
 import numpy as np
 
-from geolut.beacon.decode import beacon_id
-from geolut.beacon.frame import build_frame, to_hex
-from geolut.downlink.placing import Placer
-from geolut.downlink.plans import PlanSettings
-from geolut.downlink.references import known_beacons
-from geolut.downlink.tuning import open_downlink
+from geolut.beacon.first.decode import beacon_id
+from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.events import Message
-from geolut.receiver import Receiver
-from geolut.settings import Settings
+from geolut.plans import PlanSettings
+from geolut.receiver.downlink.placing import Placer
+from geolut.receiver.downlink.references import known_beacons
+from geolut.receiver.downlink.tuning import open_downlink
+from geolut.receiver.receiver import Receiver
+from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Carrier, Modulation, Radio, Scenario, Transmission, schedule, simulate
 from geolut.sim.repeater import Repeater
 

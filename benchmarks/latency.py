@@ -10,8 +10,8 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
-from geolut.units import parse_time
+from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
+from geolut.text.units import parse_time
 
 BURST_S = CARRIER_S + LONG_BITS / BIT_RATE_BPS
 SCENARIO = """

@@ -17,13 +17,13 @@ import click
 import numpy as np
 import pyfftw
 
-from geolut.dsp import search
-from geolut.dsp.band import BandFilter
-from geolut.dsp.channeliser import Channeliser, Frame
-from geolut.dsp.detector import Detector
-from geolut.integration.integrator import Integrator
-from geolut.replay import replay_recording
-from geolut.settings import Settings
+from geolut.receiver.band.channeliser import Channeliser, Frame
+from geolut.receiver.band.filter import BandFilter
+from geolut.receiver.first import search
+from geolut.receiver.first.detector import Detector
+from geolut.receiver.first.integrator import Integrator
+from geolut.receiver.settings import Settings
+from geolut.replay.replay import replay_recording
 from geolut.sim import Beacons, Normal, Scenario, simulate
 from geolut.sources.files import open_recording
 from geolut.sources.formats import SampleDecoder

@@ -7,8 +7,8 @@ from geolut.errors import GeolutError, InputError
 from geolut.events import Alert, Burst, Event, Interference, Message, Status, to_json
 
 if TYPE_CHECKING:
-    from geolut.receiver import Receiver
-    from geolut.settings import Settings
+    from geolut.receiver.receiver import Receiver
+    from geolut.receiver.settings import Settings
     from geolut.sources.files import open_recording
     from geolut.stream import Block, Stream
 
@@ -32,8 +32,8 @@ __all__ = [
 # These bring in numpy and the compiled loops, which commands such as `geolut decode` should not wait for.
 _ON_FIRST_USE = {
     "Block": "geolut.stream",
-    "Receiver": "geolut.receiver",
-    "Settings": "geolut.settings",
+    "Receiver": "geolut.receiver.receiver",
+    "Settings": "geolut.receiver.settings",
     "Stream": "geolut.stream",
     "open_recording": "geolut.sources.files",
 }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, fields
 from datetime import datetime
 from typing import Any, ClassVar, Literal
 
-from geolut.units import format_time
+from geolut.text.units import format_time
 
 Origin = Literal["live", "replay", "simulated"]
 Level = Literal["info", "warning", "alarm"]

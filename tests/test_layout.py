@@ -7,30 +7,78 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-PURE = ["beacon", "dsp", "monitor", "downlink", "rules", "integration"]
-ORDER = [*PURE, "sources", "archive", "delivery", "station", "console", "planning", "evaluate", "cli"]
+# A part imports only those on earlier lines, and nothing else on its own line.
+LAYERS = [
+    ["errors", "stream"],
+    ["text"],
+    ["events"],
+    ["beacon.bch", "beacon.band", "beacon.countries", "beacon.layout"],
+    ["beacon.first", "beacon.second"],
+    ["beacon.hexadecimal", "plans"],
+    ["receiver.band", "receiver.timebase", "receiver.alerts"],
+    ["receiver.downlink", "receiver.monitor", "receiver.integration"],
+    ["receiver.settings"],
+    ["receiver.first", "receiver.second"],
+    ["receiver"],
+    ["sources"],
+    ["archive"],
+    ["delivery"],
+    ["station"],
+    ["console"],
+    ["replay", "planning"],
+    ["evaluate"],
+    ["cli"],
+]
+RANKS = {part: rank for rank, parts in enumerate(LAYERS) for part in parts}
+IMPURE = {"time", "socket", "sqlite3", "zmq", "click", "logging", "subprocess"}
+MODULES = {
+    ".".join(path.relative_to(ROOT / "geolut").with_suffix("").parts): path
+    for path in (ROOT / "geolut").rglob("*.py")
+    if not path.name.startswith("__") or len(path.read_text().splitlines()) > 3
+}
 PAGES = sorted(
     str(path.relative_to(ROOT)) for pattern in ("*.md", "[!.]*/*.md") for path in ROOT.glob(pattern)
 )
 
 
-def imported_by(package):
-    for path in (ROOT / "geolut" / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom):
-                yield path.name, node.module
-            elif isinstance(node, ast.Import):
-                yield from ((path.name, alias.name) for alias in node.names)
+def imports(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+        if isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
 
 
-@pytest.mark.parametrize("package", ORDER)
-def test_imports_run_along_the_signals_path(package):
-    barred = [f"geolut.{later}" for later in ORDER[ORDER.index(package) + 1 :]]
-    if package in PURE:
-        barred += ["geolut.sim", "time", "socket", "sqlite3", "zmq", "click", "logging"]
-    imports = list(imported_by(package))
-    assert imports
-    assert not [(file, name) for file, name in imports if any(f"{name}.".startswith(f"{b}.") for b in barred)]
+def part_of(name):
+    return max((part for part in [*RANKS, "sim"] if f"{name}.".startswith(f"{part}.")), key=len)
+
+
+def crossings():
+    for module in MODULES.keys() - {"__init__"}:
+        for name in imports(module):
+            if name.startswith("geolut.") and part_of(name[7:]) != part_of(module):
+                yield module, part_of(module), part_of(name[7:])
+
+
+def test_imports_run_along_the_signals_path():
+    between = [each for each in crossings() if "sim" not in each]
+    assert len(between) > 100
+    assert not [(module, other) for module, own, other in between if RANKS[other] >= RANKS[own]]
+
+
+def test_the_simulator_and_the_receiver_know_nothing_of_each_other():
+    users = {module for module, _, other in crossings() if other == "sim"}
+    assert [m for m in users if not m.startswith(("evaluate.", "cli."))] == ["sources.live.simulated"]
+    assert not [module for module, own, other in crossings() if own == "sim" and other.startswith("receiver")]
+
+
+def test_the_receiver_is_pure():
+    pure = [module for module in MODULES if module.startswith(("beacon.", "receiver."))]
+    assert not [(m, name) for m in pure for name in imports(m) if name.split(".")[0] in IMPURE]
+
+
+def test_few_modules_lie_loose():
+    assert len([module for module in MODULES if "." not in module and module != "__init__"]) <= 4
 
 
 @pytest.mark.parametrize("page", PAGES)

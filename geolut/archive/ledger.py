@@ -9,7 +9,7 @@ from typing import Any
 
 from geolut.archive.query import from_microseconds, to_microseconds
 from geolut.archive.store import Archive
-from geolut.units import parse_time
+from geolut.text.units import parse_time
 
 Record = Mapping[str, Any]
 

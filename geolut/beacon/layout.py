@@ -2,13 +2,36 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
-
-from geolut.beacon.frame import Field
-from geolut.beacon.position import Grid
+from typing import ClassVar, NamedTuple
 
 Value = str | int | float | bool | None
 Reader = Callable[[int, int], Value]  # from a field's bits and its width
+
+
+@dataclass(frozen=True)
+class Field:
+    """A run of bits, numbered as in T.001."""
+
+    frame_bits: ClassVar[int] = 144  # the second generation's `Bits` has its own
+    first_bit: int
+    last_bit: int
+
+    @property
+    def width(self) -> int:
+        return self.last_bit - self.first_bit + 1
+
+    @property
+    def ones(self) -> int:
+        return (1 << self.width) - 1
+
+    def get(self, frame: int) -> int:
+        return frame >> self.frame_bits - self.last_bit & self.ones
+
+    def put(self, frame: int, value: int) -> int:
+        """The frame with this field replaced."""
+        if not 0 <= value <= self.ones:
+            raise ValueError(f"{value} does not fit bits {self.first_bit}-{self.last_bit}")
+        return frame ^ (self.get(frame) ^ value) << self.frame_bits - self.last_bit
 
 
 def number(bits: int, width: int) -> Value:
@@ -71,22 +94,24 @@ def item(name: str, first_bit: int, last_bit: int, read: Reader = number) -> Ite
     return Item(name, Field(first_bit, last_bit), read)
 
 
-@dataclass(frozen=True)
-class Layout:
-    """How to read one message. Flags within a protocol choose among several layouts."""
-
-    protocol: str
-    beacon_type: str
-    items: tuple[Item, ...]
-    grid: Grid | None = None
-    use_offsets: bool = True  # False where the offsets' bits carry something else
-    test: bool = False  # for a test coding that keeps its beacon type
-
-    @property
-    def kind(self) -> Literal["distress", "test", "system"]:
-        if self.beacon_type == "orbitography":
-            return "system"
-        return "test" if self.test or self.beacon_type == "test" else "distress"
+_IDENTITY_LABELS = {
+    "mmsi": "MMSI",
+    "call_sign": "call sign",
+    "registration": "registration",
+    "aircraft_address": "aircraft address",
+    "operator": "operator",
+    "type_approval": "type approval",
+    "national_rls_number": "national RLS number",
+    "serial_number": "serial",
+    "beacon_number": "beacon",
+}
 
 
-position_source = one_of("external", "internal")  # §A3.3.2.1
+class Reading(NamedTuple):
+    name: str
+    field: Field
+    value: Value
+
+
+def identity(own: dict[str, Value]) -> str:
+    return ", ".join(f"{label} {own[name]}" for name, label in _IDENTITY_LABELS.items() if name in own)

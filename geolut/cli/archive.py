@@ -22,7 +22,7 @@ from geolut.cli.output import discard_stdout
 from geolut.cli.params import TIME, parsed_by
 from geolut.errors import InputError
 from geolut.station.http import DEFAULT_ADDRESS, HttpSettings
-from geolut.units import format_time
+from geolut.text.units import format_time
 
 _PRUNE_PAUSE_S = 0.02
 

@@ -12,14 +12,14 @@ import click
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.params import parsed_by
 from geolut.cli.radio_flags import radio_flags_except, with_radio_flags
-from geolut.downlink.plans import PLANS, Plan, find_plan, with_user_plans
 from geolut.errors import InputError
+from geolut.plans import PLANS, Plan, find_plan, with_user_plans
 from geolut.sources.formats import COMMON_FORMATS
 from geolut.sources.live import LiveSource, Notice, RadioSettings
 from geolut.sources.live.address import Endpoint, parse_endpoint
 from geolut.sources.live.recorder import Recorder
 from geolut.stream import Block
-from geolut.text import printable
+from geolut.text.plain import printable
 
 if TYPE_CHECKING:
     from geolut.sources.live.publisher import Publisher

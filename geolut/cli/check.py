@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from geolut.delivery.settings import ZeromqSettings
-from geolut.receiver import Receiver
+from geolut.receiver.receiver import Receiver
 from geolut.sources.live import curve, gnuradio, rtl_tcp
 from geolut.sources.live.radio import Description
 from geolut.sources.live.tuning import choose_center_hz, require_tuning

@@ -6,15 +6,16 @@ from typing import Any
 
 import click
 
-from geolut.beacon import frame as fields
-from geolut.beacon.decode import Reading, beacon_id, describe, readings
-from geolut.beacon.frame import Field, has_second_field, to_hex
-from geolut.beacon.layout import Value
-from geolut.beacon.location_protocols import fixed_bits
+from geolut.beacon.first import frame as fields
+from geolut.beacon.first.decode import beacon_id, describe, readings
+from geolut.beacon.first.frame import has_second_field, to_hex
+from geolut.beacon.first.inspection import Inspection
+from geolut.beacon.first.location_protocols import fixed_bits
+from geolut.beacon.hexadecimal import LENGTHS, hex_digits, inspect_either
+from geolut.beacon.layout import Field, Reading, Value
 from geolut.beacon.second import decode as second
 from geolut.beacon.second import frame as second_fields
-from geolut.rules.inspection import LENGTHS, Inspection, hex_digits, inspect_either
-from geolut.rules.second_inspection import MESSAGE_DIGITS, SecondInspection
+from geolut.beacon.second.inspection import MESSAGE_DIGITS, SecondInspection
 
 
 @click.command()

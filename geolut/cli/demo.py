@@ -20,8 +20,8 @@ def command(http: dict[str, Any], as_json: bool, verbose: bool) -> None:
     With --http it is a live station with its console, and runs until Ctrl-C."""
     console = with_http_flags(HttpSettings(), http)
     # Slow to import, and not needed for --help.
-    from geolut.receiver import Receiver
-    from geolut.settings import Settings
+    from geolut.receiver.receiver import Receiver
+    from geolut.receiver.settings import Settings
     from geolut.sim import load_scenario, simulate
 
     scenario, output = load_scenario("demo"), Output(as_json=as_json, verbose=verbose)

@@ -7,16 +7,16 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from geolut.beacon.decode import beacon_id
-from geolut.beacon.frame import from_hex
+from geolut.beacon.first.decode import beacon_id
+from geolut.beacon.first.frame import from_hex
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output
 from geolut.console.band import CHANNELS_HZ
 from geolut.console.relay import Relay
 from geolut.console.updates import Orders
 from geolut.delivery.settings import DeliverySettings, SpoolSettings
-from geolut.downlink.references import Reference
 from geolut.events import Origin
+from geolut.receiver.downlink.references import Reference
 from geolut.sim import Carrier, Scenario, schedule, simulate
 from geolut.sources.live.settings import RadioSettings
 from geolut.station.config import AlarmSettings, Config, ReceiverSettings

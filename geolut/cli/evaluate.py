@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geolut.errors import InputError
-from geolut.text import printable
+from geolut.text.plain import printable
 
 # The rest is imported on use: `geolut --help` loads this module, and should not load SciPy.
 if TYPE_CHECKING:
@@ -163,7 +163,7 @@ def _from_archive(path: Path, script_path: Path | None) -> "Report":
     from geolut.evaluate.findings import Report
     from geolut.evaluate.operations import operational_sections
     from geolut.evaluate.station_script import Script, script_sections
-    from geolut.tomlfile import read_toml
+    from geolut.text.tomlfile import read_toml
 
     script = read_toml(script_path, Script) if script_path else None
     with Archive(path, "read") as archive:

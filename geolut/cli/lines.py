@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from geolut.text import printable
+from geolut.text.plain import printable
 
 Record = Mapping[str, Any]
 Description = tuple[str, str | None, list[Any]]  # label, colour, parts (false ones are left out)

@@ -14,7 +14,7 @@ from geolut.archive import Archive
 from geolut.cli.lines import counted, readable_line
 from geolut.errors import GeolutError
 from geolut.events import Alert, Burst, Event, Message, to_json
-from geolut.text import printable
+from geolut.text.plain import printable
 
 _PROGRESS_AFTER_S = 1.0  # a short replay needs no bar
 _PROGRESS_EVERY_S = 0.2

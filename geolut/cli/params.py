@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geolut.errors import InputError
-from geolut.units import parse_hz, parse_time
+from geolut.text.units import parse_hz, parse_time
 
 
 def parsed_by(name: str, parse: Callable[[str], Any]) -> Any:

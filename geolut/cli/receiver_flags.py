@@ -9,10 +9,10 @@ from typing import Any
 import click
 
 from geolut.cli.params import parsed_by
-from geolut.downlink.plans import PLANS, read_plans
-from geolut.downlink.references import parse_reference, read_references
 from geolut.errors import InputError
-from geolut.units import parse_hz
+from geolut.plans import PLANS, read_plans
+from geolut.receiver.downlink.references import parse_reference, read_references
+from geolut.text.units import parse_hz
 
 MAX_PPM = 1000
 

@@ -17,13 +17,13 @@ from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.params import HZ, TIME, parsed_by
 from geolut.cli.receiver_flags import receiver_flags
 from geolut.errors import InputError
-from geolut.settings import Settings
+from geolut.receiver.settings import Settings
 from geolut.sources.files import Recording, join_recordings, open_recordings
 from geolut.sources.files.opening import without_repeats
 from geolut.sources.formats import COMMON_FORMATS, parse_format
 
 if TYPE_CHECKING:
-    from geolut.console.plotter import Plotter
+    from geolut.replay.plotter import Plotter
 
 
 @click.command()
@@ -83,7 +83,7 @@ def command(
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
         if plot is not None:
-            from geolut.console.plotter import Plotter  # slow to import
+            from geolut.replay.plotter import Plotter  # slow to import
 
             session.plotter = Plotter(plot, settings, session.output.note)
         flags = {"format": format_name, "rate_hz": rate_hz, "center_hz": center_hz, "piece": join}
@@ -139,7 +139,7 @@ class _Session:
     ) -> None:
         """The same events in the same order, but each recording's arrive together, once it is finished."""
         from geolut.evaluate.workers import cluster
-        from geolut.replay import replay_recording
+        from geolut.replay.replay import replay_recording
 
         placed = []
         for recording in recordings:
@@ -166,7 +166,7 @@ class _Session:
         self.exit_status = self.exit_status or int(bool(self.output.archive_error))
 
     def _replay(self, recording: Recording, interrupt: Interrupt) -> None:
-        from geolut.replay import Replay  # slow to import, and not needed for --help or a bad file
+        from geolut.replay.replay import Replay  # slow to import, and not needed for --help or a bad file
 
         self.output.note(recording.describe())
         shown = self._warn(recording, 0)

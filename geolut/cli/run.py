@@ -91,8 +91,8 @@ def _run(
     # Slow to import, and not needed for --help or a bad file.
     from geolut.console.relay import Relay
     from geolut.console.updates import Orders
+    from geolut.receiver.warm_up import warm_up
     from geolut.station.station import Station
-    from geolut.warm_up import warm_up
 
     with ExitStack() as stack:
         listener = stack.enter_context(listen(config.http)) if config.http.address else None

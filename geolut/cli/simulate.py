@@ -12,7 +12,7 @@ import click
 from geolut.cli.params import HZ, TIME
 from geolut.errors import InputError
 from geolut.sources.formats import COMMON_FORMATS, FORMATS
-from geolut.text import printable
+from geolut.text.plain import printable
 
 if TYPE_CHECKING:
     from geolut.sim import Scenario

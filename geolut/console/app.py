@@ -22,7 +22,7 @@ from geolut.console.views import View
 from geolut.console.watch import Record
 from geolut.errors import GeolutError, InputError
 from geolut.station.http import HttpSettings
-from geolut.units import parse_time
+from geolut.text.units import parse_time
 
 MOST_EXPORTED = 50_000
 

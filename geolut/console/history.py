@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from geolut.archive import Archive, Query
 from geolut.archive.ledger import Ledger, delivery_id
 from geolut.console.watch import ACTIVE, MOST_BEACONS, MOST_BURSTS, Record, Watch
-from geolut.downlink.references import Reference, known_beacons
-from geolut.units import format_time, parse_time
+from geolut.receiver.downlink.references import Reference, known_beacons
+from geolut.text.units import format_time, parse_time
 
 MOST_ON_A_PAGE = 1000
 # The status events that tell of each topic.

@@ -17,7 +17,7 @@ from datetime import datetime
 from typing import Self
 
 from geolut.console.updates import Orders, Update
-from geolut.monitor.spectrum import Spectrum
+from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.station.board import Board
 
 _SEND_EVERY_S = 0.1

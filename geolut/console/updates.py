@@ -5,9 +5,9 @@ from datetime import datetime
 from pathlib import Path
 from typing import Self
 
-from geolut.downlink.references import Reference
 from geolut.events import Event, Origin
-from geolut.monitor.spectrum import Spectrum
+from geolut.receiver.downlink.references import Reference
+from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.station.board import Board, Health
 from geolut.station.config import Config
 from geolut.station.http import HttpSettings

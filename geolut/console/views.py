@@ -19,13 +19,13 @@ from geolut.console import history
 from geolut.console.band import CHANNELS_HZ
 from geolut.console.updates import Orders, Update
 from geolut.console.watch import Record, Watch
-from geolut.downlink.references import Reference
 from geolut.errors import GeolutError
 from geolut.events import Status, to_json
-from geolut.monitor.spectrum import Spectrum
+from geolut.receiver.downlink.references import Reference
+from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.station.board import Health
 from geolut.station.upkeep import PERIODS
-from geolut.units import format_time
+from geolut.text.units import format_time
 
 SILENCE_S = 5.0  # without samples, until /healthz fails
 WATERFALL = timedelta(minutes=5)

@@ -7,8 +7,8 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from geolut.console.band import BURST_EXTENTS
-from geolut.rules.alerts import INACTIVE_AFTER_S
-from geolut.units import format_time, parse_time
+from geolut.receiver.alerts.rules import INACTIVE_AFTER_S
+from geolut.text.units import format_time, parse_time
 
 Record = dict[str, Any]
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from geolut.text import printable
+from geolut.text.plain import printable
 
 Record = Mapping[str, Any]
 Rows = list[tuple[str, Any]]

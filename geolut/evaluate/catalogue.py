@@ -10,7 +10,7 @@ from geolut.evaluate.campaign import Campaign, Effort, Test
 from geolut.evaluate.findings import Findings, Report, Section, Verdict
 from geolut.evaluate.summaries import anomaly_counts, anomaly_list, anomaly_verdict
 from geolut.evaluate.trial import code_digest
-from geolut.tomlfile import suggest
+from geolut.text.tomlfile import suggest
 
 GROUPS = {
     "standard": (

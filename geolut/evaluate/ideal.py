@@ -6,9 +6,9 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.beacon.frame import FIRST_PROTECTED, FRAME_SYNC
-from geolut.beacon.signal import BIT_RATE_BPS, DEVIATION_RAD
-from geolut.rules.validation import MAX_FIRST_ERRORS
+from geolut.beacon.first.frame import FIRST_PROTECTED, FRAME_SYNC
+from geolut.beacon.first.signal import BIT_RATE_BPS, DEVIATION_RAD
+from geolut.beacon.first.validation import MAX_FIRST_ERRORS
 
 _TRIALS = 20_000
 

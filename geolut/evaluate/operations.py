@@ -9,7 +9,7 @@ from datetime import datetime, timedelta
 from geolut.evaluate.estimates import Share, deviation, mean
 from geolut.evaluate.findings import Cell, Findings, Plot, Section, Series, Table
 from geolut.evaluate.scoring import Record
-from geolut.units import parse_time
+from geolut.text.units import parse_time
 
 _SILENCE = timedelta(hours=1)  # ends an activation, as it does for the alert rules
 _VOLUMES = ("Valid messages", "Self-test", "System", "Alerts", "Confirmed", "Unconfirmed")

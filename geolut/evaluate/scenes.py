@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from geolut.beacon.signal import BAND_CENTER_HZ
+from geolut.beacon.band import BAND_CENTER_HZ
 from geolut.sim import Beacons, Carrier, Normal, Pulses, Scenario, Voice
 from geolut.sim.oscillator import BEACON_WANDER_HZ
 from geolut.sim.spread import Spread, extremes

@@ -10,11 +10,12 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any, Literal, Protocol
 
-from geolut.beacon.decode import beacon_id
-from geolut.beacon.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SYNC, Field, has_second_field
+from geolut.beacon.first.decode import beacon_id
+from geolut.beacon.first.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SYNC, has_second_field
+from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
+from geolut.beacon.layout import Field
 from geolut.beacon.second import frame as second
-from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
-from geolut.units import parse_time
+from geolut.text.units import parse_time
 
 Record = Mapping[str, Any]
 Fault = Literal["not sent", "wrong second field", "self-test"]

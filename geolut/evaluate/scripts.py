@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from geolut.beacon.frame import build_frame, to_hex
+from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.planning.link import REPEATERS, budget
 from geolut.sim import Beacons
 

@@ -8,17 +8,17 @@ from datetime import datetime, timedelta
 from typing import cast
 
 from geolut.archive import Archive, Query
-from geolut.beacon.frame import to_hex
+from geolut.beacon.first.frame import to_hex
+from geolut.beacon.hexadecimal import inspect_first
 from geolut.errors import InputError
 from geolut.evaluate import scripts, threshold_tests
 from geolut.evaluate.channel_tests import channel_capacity, load_table
 from geolut.evaluate.findings import Cell, Findings, Section, Table, at_least
 from geolut.evaluate.scoring import Outcome, Score, score
 from geolut.evaluate.summaries import anomaly_list, anomaly_verdict, valid
-from geolut.rules.inspection import inspect
 from geolut.sim import Beacons, Transmission
 from geolut.sim.checks import UPLINK_LIMITS_HZ, require_within
-from geolut.units import format_time
+from geolut.text.units import format_time
 
 MAX_BURSTS = 200_000
 _CHANNEL_HALF_WIDTH_HZ = 1500
@@ -91,7 +91,7 @@ class Script:
 
 
 def _corrected(text: str) -> str:
-    inspection = inspect(text)
+    inspection = inspect_first(text)
     if not inspection.complete:
         raise InputError("hex is not a whole valid message; check it with `geolut decode`")
     return to_hex(inspection.frame)

@@ -14,7 +14,7 @@ import geolut
 from geolut.errors import GeolutError
 from geolut.evaluate.scoring import Record, Score, score
 from geolut.events import to_json
-from geolut.settings import Settings
+from geolut.receiver.settings import Settings
 from geolut.sim import Scenario, schedule, simulate
 
 _STORE_VERSION = 1
@@ -66,7 +66,7 @@ def run_trial(trial: Trial, expected_digest: str) -> Score:
 
 
 def _received(trial: Trial) -> Iterator[Record]:
-    from geolut.receiver import Receiver  # slow to import, and only workers need it
+    from geolut.receiver.receiver import Receiver  # slow to import, and only workers need it
 
     receiver = Receiver(
         Settings(swap_iq=False, generations=trial.generations, national=trial.national, origin="simulated")

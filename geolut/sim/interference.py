@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.beacon.signal import BAND_HALF_WIDTH_HZ
+from geolut.beacon.band import BAND_HALF_WIDTH_HZ
 from geolut.sim.checks import CN0_LIMITS_DBHZ, UPLINK_LIMITS_HZ, require_within
 from geolut.sim.waveform import phasor
 from geolut.stream import Samples

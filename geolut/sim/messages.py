@@ -2,9 +2,10 @@
 
 from typing import Literal
 
-from geolut.beacon import encode
 from geolut.beacon.bch import BCH1
-from geolut.beacon.frame import FIRST_PROTECTED, FRAME_SYNC, PDF1, SELF_TEST_SYNC, Field, to_hex
+from geolut.beacon.first import encode
+from geolut.beacon.first.frame import FIRST_PROTECTED, FRAME_SYNC, PDF1, SELF_TEST_SYNC, to_hex
+from geolut.beacon.layout import Field
 from geolut.beacon.second import encode as second_encode
 from geolut.beacon.second import frame as second_frame
 

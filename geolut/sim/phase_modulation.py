@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
 
-from geolut.downlink.plans import Plan
 from geolut.errors import InputError
+from geolut.plans import Plan
 from geolut.sim.checks import require_within
 from geolut.sim.waveform import CHUNK_SAMPLES, Sampling, Waveform, phasor, sum_waveforms
 from geolut.stream import Samples

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
-from geolut.downlink.plans import UPLINK, Plan
 from geolut.errors import InputError
+from geolut.plans import UPLINK, Plan
 from geolut.sim.checks import RATE_LIMITS_HZ
 from geolut.sim.interference import Interferer
 from geolut.sim.oscillator import PhaseWalk

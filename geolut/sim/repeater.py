@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from geolut.downlink.plans import Plan
+from geolut.plans import Plan
 from geolut.sim.checks import require_within
 from geolut.stream import Samples
 

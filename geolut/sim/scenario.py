@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Literal
 
 from geolut.beacon.second.signal import CARRIER_HZ, CARRIER_TOLERANCE_HZ
-from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.errors import InputError
+from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.sim.checks import CN0_LIMITS_DBHZ, RATE_LIMITS_HZ, UPLINK_LIMITS_HZ, require_hex, require_within
 from geolut.sim.interference import Carrier, Interferer, Pulses, Voice
 from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, SECOND_BEACON_TYPES, Protocol
@@ -22,7 +22,7 @@ from geolut.sim.second import CHIP_LIMITS, Pulse
 from geolut.sim.spread import Spread, extremes
 from geolut.sim.transmission import SHAPE_LIMITS
 from geolut.stream import Stream
-from geolut.tomlfile import parse_toml, read_toml
+from geolut.text.tomlfile import parse_toml, read_toml
 
 BUILT_IN = ("demo",)
 MAX_BEACONS = 10_000

@@ -6,7 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.beacon.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS, RISE_TIME_S, SHORT_BITS
+from geolut.beacon.first.signal import (
+    BIT_RATE_BPS,
+    CARRIER_S,
+    DEVIATION_RAD,
+    LONG_BITS,
+    RISE_TIME_S,
+    SHORT_BITS,
+)
 from geolut.sim.checks import require_hex, require_within
 from geolut.sim.oscillator import PhaseWalk
 from geolut.sim.waveform import phasor

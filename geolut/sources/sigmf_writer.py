@@ -11,7 +11,7 @@ import numpy as np
 from geolut.errors import InputError
 from geolut.sources.formats import FORMATS
 from geolut.stream import Block, Samples, Stream
-from geolut.units import format_time
+from geolut.text.units import format_time
 
 SIMULATED_KEY = "geolut:simulated"
 _EXTENSION = {"name": "geolut", "version": "1.0.0", "optional": True}

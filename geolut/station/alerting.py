@@ -4,11 +4,11 @@ from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, get_args
 
-from geolut.downlink.references import named
 from geolut.errors import InputError
 from geolut.events import Alert, Message, Origin
-from geolut.rules.alerts import STATE_VERSION, AlertRules
-from geolut.settings import Settings
+from geolut.receiver.alerts.rules import STATE_VERSION, AlertRules
+from geolut.receiver.downlink.references import named
+from geolut.receiver.settings import Settings
 
 _PREFIX = "alerts/"
 

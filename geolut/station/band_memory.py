@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from geolut.downlink.clues import Source
-from geolut.downlink.placing import Placing
 from geolut.events import Origin
+from geolut.receiver.downlink.clues import Source
+from geolut.receiver.downlink.placing import Placing
 from geolut.station.config import Config
 
 _PREFIX = "band/1/"  # with the format's version

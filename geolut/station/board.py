@@ -8,7 +8,7 @@ from pathlib import Path
 
 from geolut.archive.ledger import Availability
 from geolut.events import Event, Origin, Status
-from geolut.monitor.spectrum import Spectrum
+from geolut.receiver.monitor.spectrum import Spectrum
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from geolut.downlink.references import Reference
 from geolut.events import Event, Level, Message
+from geolut.receiver.downlink.references import Reference
 from geolut.station.board import DestinationHealth
 from geolut.station.config import AlarmSettings
 

@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar, cast
 
 from geolut.delivery.settings import DeliverySettings
-from geolut.downlink.plans import Plan, PlanSettings, find_plan, with_user_plans
-from geolut.downlink.references import Reference, require_distinct
 from geolut.errors import InputError
-from geolut.settings import SECOND_SEARCH_LIMITS_HZ, Settings
+from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
+from geolut.receiver.downlink.references import Reference, require_distinct
+from geolut.receiver.settings import SECOND_SEARCH_LIMITS_HZ, Settings
 from geolut.sources.live.settings import RadioSettings
 from geolut.station.http import HttpSettings
-from geolut.tomlfile import read_toml, suggest
+from geolut.text.tomlfile import read_toml, suggest
 
 T = TypeVar("T")
 

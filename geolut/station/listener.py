@@ -5,9 +5,9 @@ from datetime import datetime, timedelta
 
 from geolut.errors import InputError
 from geolut.events import Alert, Event, Origin
-from geolut.monitor.spectrum import Spectrum
-from geolut.receiver import Receiver
-from geolut.settings import Settings
+from geolut.receiver.monitor.spectrum import Spectrum
+from geolut.receiver.receiver import Receiver
+from geolut.receiver.settings import Settings
 from geolut.station.band_memory import BandMemory
 from geolut.stream import Block
 

@@ -5,10 +5,10 @@ from click.testing import CliRunner
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geolut.beacon import encode
-from geolut.beacon.frame import to_hex
+from geolut.beacon.first import encode
+from geolut.beacon.first.frame import to_hex
 from geolut.cli.decode import command
-from tests.beacon.bits import flip
+from tests.beacon.first.bits import flip
 
 FRAME = encode.location_frame(227, 1, 43.56, -1.48)
 HEX = to_hex(FRAME)

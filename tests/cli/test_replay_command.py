@@ -15,10 +15,10 @@ from click.testing import CliRunner
 from geolut.archive import Archive, Query
 from geolut.cli.replay import command
 from geolut.events import to_json
-from geolut.replay import replay_recording
-from geolut.settings import Settings
+from geolut.receiver.settings import Settings
+from geolut.replay.replay import replay_recording
 from geolut.sources.files import open_recording
-from tests.sources.recorded import encode, noise, save, sigmf_pair, wav
+from tests.sources.files.recorded import encode, noise, save, sigmf_pair, wav
 
 CAPTURE = Path(__file__).parents[2] / "captures" / "three-beacons.sigmf-meta"
 DATA = CAPTURE.with_suffix(".sigmf-data").read_bytes()

@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from geolut.console import app
 from geolut.errors import InputError
 from geolut.events import to_json
-from geolut.monitor.spectrum import Spectrum
+from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.station.board import DestinationHealth
 from geolut.station.http import HttpSettings, split_address
 from tests.archive.examples import ALERT, EVENTS, STATUS, SYSTEM, at

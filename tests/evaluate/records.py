@@ -2,9 +2,9 @@
 
 from datetime import UTC, datetime, timedelta
 
-from geolut.beacon.decode import beacon_id
-from geolut.beacon.encode import location_frame
-from geolut.beacon.frame import to_hex
+from geolut.beacon.first.decode import beacon_id
+from geolut.beacon.first.encode import location_frame
+from geolut.beacon.first.frame import to_hex
 from geolut.events import Alert, Burst, Message
 from geolut.sim import Transmission
 

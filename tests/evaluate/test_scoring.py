@@ -3,7 +3,7 @@ from dataclasses import asdict
 
 import pytest
 
-from geolut.beacon.frame import FIRST_PROTECTED, TAIL, to_hex
+from geolut.beacon.first.frame import FIRST_PROTECTED, TAIL, to_hex
 from geolut.evaluate.scoring import Score, score
 from geolut.evaluate.summaries import anomaly_verdict, valid
 from geolut.events import to_json

@@ -9,7 +9,7 @@ from geolut.evaluate.estimates import Share
 from geolut.evaluate.operations import operational_sections
 from geolut.evaluate.station_script import Script, script_sections
 from geolut.events import to_json
-from geolut.tomlfile import parse_toml
+from geolut.text.tomlfile import parse_toml
 from tests.evaluate.records import HERE, HZ, OTHER, alert, message
 
 EVENT = (

@@ -4,13 +4,18 @@ import sys
 PROGRAM = """
 import sys
 from geolut import Settings
-from geolut.dsp import detector, timing
-from geolut.warm_up import warm_up
+from geolut.receiver.first import detector
+from geolut.receiver.first import timing
+from geolut.receiver.warm_up import warm_up
 warm_up(Settings(generations="1"))
 print(*(len(loop.signatures) for loop in (detector._peaks, timing._surface, timing._scan)))
-print("geolut.dsp.spread" in sys.modules)
+print("geolut.receiver.second" in sys.modules)
 warm_up(Settings())
-from geolut.dsp.spread import acquisition, correlator, despread, phase, rebuild
+from geolut.receiver.second import detector as acquisition
+from geolut.receiver.second import correlator
+from geolut.receiver.second import despread
+from geolut.receiver.second import phase
+from geolut.receiver.second import rebuild
 loops = correlator._search, acquisition._correlate, despread._correlate, phase._filter_along, rebuild._shape
 print(*(len(loop.signatures) for loop in loops))
 """

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from geolut.downlink.plans import PLANS
 from geolut.errors import InputError
+from geolut.plans import PLANS
 from geolut.sim import Beacons, Carrier, Radio, Repeater, Scenario, join, schedule, simulate
 from tests.sim.signals import CENTER_HZ, db, peak_hz, power_spectrum, samples
 

@@ -8,8 +8,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from geolut.downlink.plans import PLANS
 from geolut.errors import InputError
+from geolut.plans import PLANS
 from geolut.sim import Carrier, GainStep, Modulation, Pulses, Radio, Transmission, Voice, join, render
 from tests.sim.signals import CENTER_HZ, LONG, db, peak_hz, power_spectrum, samples, stream
 

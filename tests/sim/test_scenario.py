@@ -6,8 +6,8 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from geolut.beacon.decode import beacon_id, describe
-from geolut.beacon.frame import PDF1, build_frame
+from geolut.beacon.first.decode import beacon_id, describe
+from geolut.beacon.first.frame import PDF1, build_frame
 from geolut.errors import InputError
 from geolut.sim import Beacons, Normal, Scenario, Update, load_scenario, schedule, simulate
 from geolut.sim.messages import PROTOCOLS_WITH_POSITION, Protocol

@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from geolut.errors import InputError
-from geolut.settings import Settings
+from geolut.receiver.settings import Settings
 from geolut.station.config import ReceiverSettings, load_config, with_receiver_flags
 from geolut.station.location import claim_archive
 

@@ -11,7 +11,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from geolut.archive import Archive, Query
-from geolut.units import format_time
+from geolut.text.units import format_time
 from tests.delivery.servers import PATIENCE_S, Mcc, wait_until
 
 SCENARIO = """

@@ -10,9 +10,9 @@ from geolut.archive import Archive
 from geolut.archive.ledger import Ledger
 from geolut.delivery import courier
 from geolut.delivery.settings import DeliverySettings, WebhookSettings
-from geolut.downlink.references import Reference
 from geolut.errors import InputError
 from geolut.events import to_json
+from geolut.receiver.downlink.references import Reference
 from geolut.sim import Radio
 from geolut.sim.repeater import Repeater
 from geolut.sources.live import Notice, RadioSettings

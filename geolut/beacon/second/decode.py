@@ -1,8 +1,7 @@
 """What a second-generation message says (T.018 §3)."""
 
 from geolut.beacon.countries import COUNTRIES
-from geolut.beacon.decode import Reading, identity
-from geolut.beacon.layout import Item, Value
+from geolut.beacon.layout import Item, Reading, Value, identity
 from geolut.beacon.second import fields, frame
 from geolut.beacon.second.frame import STEPS_PER_DEGREE, Bits
 

@@ -3,7 +3,7 @@
 from typing import ClassVar
 
 from geolut.beacon.bch import Bch
-from geolut.beacon.frame import Field
+from geolut.beacon.layout import Field
 from geolut.beacon.second.signal import MESSAGE_BITS
 
 

@@ -14,7 +14,7 @@ from geolut.sources.files.sigmf_archive import is_tar, read_sigmf_archive
 from geolut.sources.files.storage import File, Storage, open_storage, standard_input
 from geolut.sources.formats import COMMON_FORMATS, SampleFormat, parse_format
 from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ
-from geolut.text import unreadable
+from geolut.text.plain import unreadable
 
 MAX_CENTER_HZ = 1e12
 

@@ -10,8 +10,8 @@ from geolut.sources.files.layout import Capture, Layout
 from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import File, Storage, Zstandard
 from geolut.sources.formats import FORMATS, SampleFormat
-from geolut.text import read_text
-from geolut.units import parse_hz
+from geolut.text.plain import read_text
+from geolut.text.units import parse_hz
 
 MAX_SIDECAR_BYTES = 1 << 16
 MAX_ZIQ_ANNOTATION_BYTES = 1 << 20

@@ -11,7 +11,7 @@ from geolut.sources.files.layout import Capture
 from geolut.sources.files.storage import Storage
 from geolut.sources.formats import SampleDecoder, SampleFormat
 from geolut.stream import Block, Samples, Stream
-from geolut.units import format_time
+from geolut.text.units import format_time
 
 DEFAULT_START = datetime(2000, 1, 1, tzinfo=UTC)  # fixed, so that replays repeat
 BLOCK_SAMPLES = 1 << 16

@@ -13,8 +13,8 @@ from geolut.sources.files.names import read_name
 from geolut.sources.files.recorders import sibling
 from geolut.sources.files.storage import Storage, open_storage
 from geolut.sources.formats import SampleFormat, parse_format
-from geolut.text import read_text
-from geolut.units import parse_time
+from geolut.text.plain import read_text
+from geolut.text.units import parse_time
 
 MAX_METADATA_BYTES = 32 << 20
 MAX_CAPTURES = 100_000

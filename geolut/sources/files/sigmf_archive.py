@@ -11,7 +11,7 @@ from geolut.sources.files.names import read_name
 from geolut.sources.files.sigmf import MAX_METADATA_BYTES, Dataset, read_sigmf
 from geolut.sources.files.storage import File
 from geolut.sources.formats import SampleFormat
-from geolut.text import decode_text, unreadable
+from geolut.text.plain import decode_text, unreadable
 
 MAX_MEMBERS = 1000
 MAX_HEADER_BYTES = 1 << 16

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import BinaryIO, Protocol
 
 from geolut.errors import InputError
-from geolut.text import unreadable
+from geolut.text.plain import unreadable
 
 _PIPE_HEAD_BYTES = 1 << 16
 _PIPE_PATIENCE_S = 0.1

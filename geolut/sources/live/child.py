@@ -15,8 +15,8 @@ from pathlib import Path
 
 import zmq
 
-from geolut.downlink.plans import Plan
 from geolut.errors import GeolutError, InputError
+from geolut.plans import Plan
 from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.capture import Capture
 from geolut.sources.live.clocks import HostClock

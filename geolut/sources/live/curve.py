@@ -8,7 +8,7 @@ import zmq
 
 from geolut.errors import InputError
 from geolut.sources.live.settings import RadioSettings
-from geolut.text import read_text
+from geolut.text.plain import read_text
 
 _LIMIT_BYTES = 1 << 16
 _Z85_KEY = r"[0-9a-zA-Z.\-:+=^!/*?&<>()\[\]{}@%$#]{40}"

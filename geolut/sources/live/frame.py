@@ -12,7 +12,7 @@ from geolut.sources.live.conditions import CONDITIONS
 from geolut.sources.live.settings import MAX_CENTER_HZ, RATE_LIMITS_HZ
 from geolut.sources.sigmf_writer import encode_samples
 from geolut.stream import Block, Stream
-from geolut.text import printable
+from geolut.text.plain import printable
 
 VERSION = 1
 MAX_FRAME_BYTES = 1 << 24

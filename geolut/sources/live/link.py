@@ -5,7 +5,7 @@ from typing import Protocol
 
 import zmq
 
-from geolut.downlink.plans import Plan
+from geolut.plans import Plan
 from geolut.sources.live import curve
 from geolut.sources.live.address import parse_endpoint
 from geolut.sources.live.frame import MAX_FRAME_BYTES, Frame, FrameError, decode

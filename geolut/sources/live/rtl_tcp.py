@@ -4,8 +4,8 @@ import socket
 import struct
 import time
 
-from geolut.downlink.plans import Plan
 from geolut.errors import InputError
+from geolut.plans import Plan
 from geolut.sources.formats import FORMATS, SampleDecoder
 from geolut.sources.live.address import parse_endpoint
 from geolut.sources.live.radio import READ_TIMEOUT_S, Chunk, Description, RadioError

@@ -4,7 +4,7 @@ import itertools
 import time
 from dataclasses import replace
 
-from geolut.downlink.plans import Plan, PlanSettings
+from geolut.plans import Plan, PlanSettings
 from geolut.sim import Scenario, load_scenario, simulate
 from geolut.sources.live.radio import Chunk, Description
 from geolut.sources.live.settings import RadioSettings

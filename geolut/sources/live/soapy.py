@@ -6,8 +6,8 @@ from ctypes import byref, c_int, c_longlong, c_void_p
 
 import numpy as np
 
-from geolut.downlink.plans import Plan
 from geolut.errors import InputError
+from geolut.plans import Plan
 from geolut.sources.live.clocks import PpsClock
 from geolut.sources.live.radio import READ_TIMEOUT_S, Chunk, RadioError
 from geolut.sources.live.settings import RadioSettings

@@ -10,7 +10,7 @@ from typing import Any
 
 from geolut.errors import InputError
 from geolut.sources.live.radio import RadioError
-from geolut.text import printable
+from geolut.text.plain import printable
 
 CHANNEL = (1, 0)  # the direction RX, and its first channel
 _LOG_WARNINGS = 4

@@ -6,8 +6,8 @@ A setter that a driver lacks reports success, so everything is first checked aga
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from geolut.downlink.plans import Plan
 from geolut.errors import InputError
+from geolut.plans import Plan
 from geolut.sources.live.radio import Description
 from geolut.sources.live.settings import RATE_LIMITS_HZ, RadioSettings
 from geolut.sources.live.soapy_library import CHANNEL, Device

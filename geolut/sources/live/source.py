@@ -8,8 +8,8 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Self
 
-from geolut.downlink.plans import Plan
 from geolut.events import Origin
+from geolut.plans import Plan
 from geolut.sources.live.backlog import Backlog, can_wait
 from geolut.sources.live.conditions import Lingering, Notice, changes
 from geolut.sources.live.frame import State

@@ -12,8 +12,8 @@ from pathlib import Path
 
 import zmq
 
-from geolut.downlink.plans import Plan
 from geolut.errors import GeolutError, InputError
+from geolut.plans import Plan
 from geolut.sources.live.child import CLOSE_S, Orders
 from geolut.sources.live.frame import Frame, State, decode
 from geolut.sources.live.settings import RadioSettings

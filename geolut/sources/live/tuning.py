@@ -1,7 +1,7 @@
 """Where to tune, when the user has named only the satellite."""
 
-from geolut.downlink.plans import PLANS, Plan
 from geolut.errors import InputError
+from geolut.plans import PLANS, Plan
 
 _WORST_OSCILLATOR = 50e-6
 _SPIKE_HALF_WIDTH_HZ = 20e3

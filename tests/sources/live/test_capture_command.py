@@ -5,8 +5,8 @@ import sys
 import numpy as np
 import pytest
 
-from geolut.downlink.plans import PLANS
 from geolut.errors import InputError
+from geolut.plans import PLANS
 from geolut.sim import join, load_scenario, simulate
 from geolut.sources.live import LiveSource, RadioSettings
 from tests.sources.live.listening import Heard, free_port

@@ -14,8 +14,8 @@ import zmq.auth
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geolut.downlink.plans import PLANS
 from geolut.errors import InputError
+from geolut.plans import PLANS
 from geolut.sources.live import LiveSource, Notice, RadioSettings
 from geolut.sources.live.address import Endpoint
 from geolut.sources.live.curve import make_keys, read_key_pair, read_public_key

@@ -1,11 +1,11 @@
 import pytest
 
-from geolut.downlink.plans import PLANS
 from geolut.errors import InputError
+from geolut.plans import PLANS
 from geolut.sources.live import RadioSettings
 from geolut.sources.live.address import parse_endpoint
 from geolut.sources.live.tuning import choose_center_hz, half_width_hz
-from geolut.tomlfile import parse_toml
+from geolut.text.tomlfile import parse_toml
 
 
 @pytest.mark.parametrize(

@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from geolut.downlink.plans import PLANS
 from geolut.errors import InputError
 from geolut.events import Alert, Burst
-from geolut.receiver import Receiver
-from geolut.settings import Settings
+from geolut.plans import PLANS
+from geolut.receiver.receiver import Receiver
+from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Scenario, join, schedule, simulate
 from geolut.sources.live import LiveSource, RadioSettings, backlog
 from tests.sources.live.listening import Heard, wait_for

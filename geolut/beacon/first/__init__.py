@@ -1,0 +1,1 @@
+"""First-generation beacons (C/S T.001): their signal and messages."""

@@ -1,1 +1,0 @@
-"""Samples to measured bursts."""

@@ -1,1 +1,0 @@
-"""Finds and demodulates second-generation bursts (T.018 §2)."""

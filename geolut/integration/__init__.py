@@ -1,1 +1,0 @@
-"""Bursts to valid messages (T.009 §4.2.2)."""

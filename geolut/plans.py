@@ -1,0 +1,141 @@
+"""Downlink frequency plans. They follow general knowledge of C/S T.011 and are unchecked on air."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal
+
+from geolut.beacon.band import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
+from geolut.errors import InputError
+from geolut.text.tomlfile import read_toml
+
+Kind = Literal["translated", "phase-modulated"]
+
+RADIO_ERROR = 60e-6  # the most that is searched for, beyond what the user gives
+_L_BAND_HZ = 1544.5e6
+_MSG_TOLERANCE_HZ = 13.9e3  # C/S T.014 §J.6. It gives no more for any other satellite
+_GOES_TOLERANCE_HZ = 3.9e3  # §J.5
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Where a satellite puts the uplink band that is centred on `uplink_hz`.
+
+    Translated: `uplink_hz` comes down at `downlink_hz`, and there is no carrier.
+    Phase-modulated: the carrier is at `downlink_hz`, and `uplink_hz` lies at `baseband_hz` in its phase.
+    """
+
+    name: str
+    kind: Kind
+    downlink_hz: float
+    uplink_hz: float = BAND_CENTER_HZ
+    baseband_hz: float | None = None
+    bandwidth_hz: float = 2 * BAND_HALF_WIDTH_HZ  # of the uplink band that is relayed
+    tolerance_hz: float = _MSG_TOLERANCE_HZ  # how far the satellite itself may put its downlink off
+
+    @property
+    def relayed(self) -> bool:
+        return self.downlink_hz != self.uplink_hz
+
+    @property
+    def reach_hz(self) -> float:
+        """How far off the downlink may be heard. Behind a downconverter, the error is still L band's."""
+        return RADIO_ERROR * max(self.downlink_hz, _L_BAND_HZ * self.relayed) + self.tolerance_hz
+
+    @property
+    def phase_modulated(self) -> bool:
+        return self.kind == "phase-modulated"
+
+    @property
+    def band_hz(self) -> tuple[float, float]:
+        return self.uplink_hz - self.bandwidth_hz / 2, self.uplink_hz + self.bandwidth_hz / 2
+
+    def uplink_at_zero_hz(self, center_hz: float) -> float:
+        """The uplink frequency at 0 Hz: of a radio tuned to `center_hz`, or of the demodulated phase."""
+        if self.phase_modulated:
+            return self.uplink_hz - self.required_baseband_hz()
+        return self.uplink_hz + (center_hz - self.downlink_hz)
+
+    def required_baseband_hz(self) -> float:
+        if self.baseband_hz is None:
+            raise InputError(
+                f"the {self.name} downlink needs its baseband offset: "
+                f"set baseband_hz under [plans.{self.name}] in the TOML file (replay: --plans FILE)"
+            )
+        return self.baseband_hz
+
+
+@dataclass(frozen=True)
+class PlanSettings:
+    """A `[plans.NAME]` table: a new plan, or changes to the built-in one of that name."""
+
+    kind: Kind | None = None
+    downlink_hz: float | None = None
+    uplink_hz: float | None = None
+    baseband_hz: float | None = None
+    bandwidth_hz: float | None = None
+    tolerance_hz: float | None = None
+
+
+# No satellite: samples on the uplink's own scale.
+UPLINK = Plan("uplink", "translated", BAND_CENTER_HZ, tolerance_hz=0.0)
+
+PLANS: Mapping[str, Plan] = {
+    plan.name: plan
+    for plan in (
+        Plan("msg", "translated", 1544.5e6),
+        Plan("mtg", "translated", 1544.5e6),
+        Plan("electro-l", "translated", 1544.5e6),
+        Plan("louch", "translated", 1544.5e6),
+        Plan("goes-r", "translated", 1544.55e6, tolerance_hz=_GOES_TOLERANCE_HZ),
+        Plan("goes", "phase-modulated", 1544.5e6, BAND_CENTER_HZ, 50e3, 90e3, _GOES_TOLERANCE_HZ),
+        Plan("goes-narrow", "phase-modulated", 1544.5e6, 406.025e6, 25e3, 40e3, _GOES_TOLERANCE_HZ),
+        Plan("insat", "phase-modulated", 4507.0e6, bandwidth_hz=90e3),
+        UPLINK,
+    )
+}
+
+
+def with_user_plans(settings: Mapping[str, PlanSettings]) -> dict[str, Plan]:
+    """The built-in plans, changed and extended by the user's."""
+    plans = dict(PLANS)
+    for name, table in settings.items():
+        plans[name.lower()] = _user_plan(name.lower(), table)
+    return plans
+
+
+@dataclass(frozen=True)
+class _PlansFile:
+    plans: Mapping[str, PlanSettings]
+
+
+def read_plans(path: str) -> dict[str, Plan]:
+    """The built-in plans with those of a file that holds only `[plans.NAME]` tables."""
+    return with_user_plans(read_toml(path, _PlansFile).plans)
+
+
+def find_plan(name: str, plans: Mapping[str, Plan] = PLANS) -> Plan:
+    plan = plans.get(name.strip().lower())
+    if plan is None:
+        raise InputError(f"unknown satellite {name!r}; choose one of {', '.join(plans)}")
+    if plan.phase_modulated:
+        plan.required_baseband_hz()
+    return plan
+
+
+def _user_plan(name: str, table: PlanSettings) -> Plan:
+    base = PLANS.get(name)
+    if base is None:
+        if table.kind is None or table.downlink_hz is None:
+            raise InputError(f"plans.{name} is a new plan, so it needs both kind and downlink_hz")
+        base = Plan(name, table.kind, table.downlink_hz)
+    given = {key: value for key, value in vars(table).items() if value is not None}
+    for key, value in given.items():
+        if key != "kind" and not value > 0 and (key, value) != ("tolerance_hz", 0):
+            raise InputError(f"plans.{name}.{key} must be above 0, not {value:g}")
+    plan = replace(base, **given)
+    if plan.baseband_hz is None:
+        return plan
+    if not plan.phase_modulated:
+        raise InputError(f"plans.{name}.baseband_hz applies only to a phase-modulated plan; remove it")
+    # The band cannot reach below 0 Hz of the baseband.
+    return replace(plan, bandwidth_hz=min(plan.bandwidth_hz, 2 * plan.baseband_hz))

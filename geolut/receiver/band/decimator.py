@@ -1,0 +1,71 @@
+"""A short filter that keeps one sample in several, so that a wide stream needs only small FFTs.
+
+It does not shift the band, which simply folds into the lower rate. Its zeros lie on all else that would fold
+onto the band. The band is left uneven, for the next stage to level by `response`.
+"""
+
+from functools import reduce
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geolut.receiver.band.compiled import compiled
+from geolut.receiver.band.fft import Floats
+from geolut.stream import Samples
+
+_ORDER = 8
+_MOST_REACH = 0.32  # of the lower rate; what folds is then at least 88 dB down
+_LEAST_FACTOR = 4  # less would save nothing
+
+
+def best_factor(reach: float) -> int:
+    """A power of two, for a band that reaches so far each way, in cycles a sample."""
+    factor = 1 << max(0, int(np.log2(_MOST_REACH / reach)))
+    return factor if factor >= _LEAST_FACTOR else 1
+
+
+class Decimator:
+    """Frequencies are in cycles an input sample. Output n is at the time of input n × factor."""
+
+    def __init__(self, factor: int, middle: float, reach: float) -> None:
+        self._factor = factor
+        # A moving sum has a zero at every fold of one frequency. Chebyshev's nodes spread those best.
+        nodes = middle + reach * np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
+        taps = reduce(np.convolve, np.exp(-2j * np.pi * np.outer(nodes, np.arange(factor))) / factor)
+        self._taps = np.pad(taps, (0, _ORDER * factor - len(taps))).astype(np.complex64)
+        self._weights = np.array([self._taps.conj(), 1j * self._taps.conj()]).view(np.float32)
+        self._lead = len(taps) // 2
+        self._left = np.zeros(self._lead, np.complex64)
+
+    def response(self, frequencies: NDArray[np.float64]) -> NDArray[np.complex128]:
+        delays = np.arange(len(self._taps)) - self._lead
+        return np.asarray(np.exp(2j * np.pi * np.outer(frequencies, delays)) @ self._taps)
+
+    def process(self, samples: Samples) -> Samples:
+        # Only the outputs that straddle two pieces need them joined.
+        held = len(self._left)
+        straddling = -(-held // self._factor)
+        first = straddling * self._factor - held
+        if len(samples) < first + len(self._taps):
+            return self._filter(np.concatenate([self._left, samples]))
+        head = self._filter(np.concatenate([self._left, samples[: first + len(self._taps) - 1]]))
+        return np.concatenate([head, self._filter(np.ascontiguousarray(samples[first:], np.complex64))])
+
+    def _filter(self, samples: Samples) -> Samples:
+        count = max(0, (len(samples) - len(self._taps)) // self._factor + 1)
+        self._left = samples[count * self._factor :].copy()
+        return _dots(samples.view(np.float32), self._weights, 2 * self._factor, count)
+
+
+@compiled
+def _dots(values: Floats, weights: Floats, step: int, count: int) -> Samples:
+    results = np.empty(count, np.complex64)
+    for_real, for_imag = weights[0], weights[1]
+    for n in range(count):
+        part = values[n * step :]
+        real = imag = np.float32(0)
+        for i in range(len(for_real)):
+            real += part[i] * for_real[i]
+            imag += part[i] * for_imag[i]
+        results[n] = complex(real, imag)
+    return results

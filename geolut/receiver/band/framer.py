@@ -1,0 +1,102 @@
+"""Frames of whatever part of a wide band is wanted, chosen anew for each frame.
+
+The last two seconds are kept as the band filter's spectra. Frames of every width have the same ticks and
+bins, so the searches carry on across a change as if there had been none.
+"""
+
+from collections import deque
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+
+from geolut.receiver.band.channeliser import FRAME_S, HOP_TICKS, LEAD_TICKS, TICKS, Channeliser, Frame
+from geolut.receiver.band.filter import BandFilter, Cut, Range, hull
+from geolut.stream import Samples
+
+_STRAY_HZ = 500.0  # that a range may reach into a cut's flat margin
+_SPARE = 0.03  # of a range's width
+
+
+class Framer:
+    def __init__(self, band_filter: BandFilter) -> None:
+        self._filter, whole = band_filter, band_filter.whole
+        self._length = _frame_length(FRAME_S * band_filter.bin_hz)  # in FFTs of the band filter
+        self._batch_length = round(band_filter.batch_s * band_filter.bin_hz)
+        self._spectra: deque[Samples] = deque()
+        self._batches = 0  # added so far
+        self._first_tick = -LEAD_TICKS  # of the next frame
+        self._channelisers = {whole: Channeliser(whole.band, whole.bins * self._length)}
+        self._narrow = (whole.band.low_hz, whole.band.high_hz), whole  # the latest, and what it was cut for
+        self._cut: Cut | None = None  # of the last frame,
+        self._searched: Range | None = None
+        self._given = 0  # and the samples of it that its channeliser has had
+
+    @property
+    def start_s(self) -> float:
+        """Of the next frame."""
+        return self._first_tick * self.tick_s
+
+    @property
+    def tick_s(self) -> float:
+        return self._length / self._filter.bin_hz / TICKS
+
+    @property
+    def due(self) -> bool:
+        return self._batches * self._batch_length * TICKS >= (self._first_tick + TICKS) * self._length
+
+    def add(self, spectra: Samples) -> None:
+        self._spectra.append(spectra)
+        self._batches += 1
+
+    def frame(self, searched: Range, also: Range) -> Frame:
+        """The frame that is due. It holds `also`, and what the last one found but has not reported."""
+        before, self._searched = self._searched or searched, searched
+        cut = self._cut_for(*hull(searched, also, before))
+        channeliser, size = self._channelisers[cut], cut.bins * self._length
+        if cut is not self._cut:
+            channeliser.restart(self._first_tick)
+            self._cut, self._given = cut, self._first_tick * size // TICKS
+        begin, self._given = self._given, (self._first_tick + TICKS) * size // TICKS
+        (frame,) = (
+            frame for piece in self._pieces(cut, begin, self._given) for frame in channeliser.process(piece)
+        )
+        self._first_tick += HOP_TICKS
+        while (
+            self._batches - len(self._spectra) + 1
+        ) * self._batch_length * TICKS <= self._first_tick * self._length:
+            self._spectra.popleft()
+        # A multiple of 16 bins, which turns whole cycles from one frame to the next.
+        middle_bin = (cut.shift - self._filter.whole.shift) * self._length
+        band = replace(cut.band, low_hz=searched[0], high_hz=searched[1])
+        return replace(frame, band=band, middle_bin=middle_bin)
+
+    def _cut_for(self, low_hz: float, high_hz: float) -> Cut:
+        """One that is to hand, unless it is much too wide."""
+        whole = self._filter.whole
+        for range_hz, cut in (((whole.band.low_hz, whole.band.high_hz), whole), self._narrow):
+            below_hz, above_hz = low_hz - range_hz[0], range_hz[1] - high_hz
+            if min(below_hz, above_hz) > -_STRAY_HZ and below_hz + above_hz < _SPARE * (high_hz - low_hz):
+                return cut
+        cut = self._filter.cut(low_hz, high_hz)
+        self._channelisers = {whole: self._channelisers[whole]}
+        if cut.bins < whole.bins:
+            self._channelisers[cut] = Channeliser(cut.band, cut.bins * self._length)
+        self._narrow = (low_hz, high_hz), cut if cut in self._channelisers else whole
+        return self._narrow[1]
+
+    def _pieces(self, cut: Cut, begin: int, end: int) -> list[Samples]:
+        """The cut's samples from `begin` to `end`."""
+        pieces, step = [np.zeros(max(-begin, 0), np.complex64)], cut.bins * self._batch_length
+        for first, spectra in zip(count((self._batches - len(self._spectra)) * step, step), self._spectra):
+            if begin - step < first < end:
+                pieces.append(cut.samples(spectra)[max(begin - first, 0) : end - first])
+        return pieces
+
+
+def _frame_length(ideal: float) -> int:
+    """The nearest even number that FFTs take well. It is within 2 %, and 1 % at the usual sample rates."""
+    near = range(2 * round(0.45 * ideal), round(1.1 * ideal), 2)
+    return min(
+        (n for n in near if (2**10 * 3**6 * 5**4 * 7**3 * 11 * 13) % n == 0), key=lambda n: abs(n - ideal)
+    )

@@ -1,0 +1,145 @@
+"""Puts events on the true frequency scale, by all that shows where the band is heard."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import datetime
+from math import isfinite
+from typing import TypeVar
+
+from geolut.events import Burst, Interference, Message, Status
+from geolut.plans import RADIO_ERROR, Plan
+from geolut.receiver.downlink.calibration import ACCURACY_HZ, Calibration, middle_s
+from geolut.receiver.downlink.clues import Clue, Source, safe_share
+from geolut.receiver.downlink.coverage import Coverage
+from geolut.receiver.downlink.phase_modulated import PhaseDemodulator
+from geolut.receiver.downlink.placing import Placer, Placing
+from geolut.receiver.downlink.references import Reference
+from geolut.receiver.downlink.reporting import Reporter
+from geolut.receiver.downlink.tuning import Downlink
+
+Measured = TypeVar("Measured", Burst, Message)
+
+_MOST_CLOCK_ERROR = 2 * RADIO_ERROR  # any more is a downconverter's
+
+
+class Correction:
+    def __init__(
+        self,
+        plan: Plan,
+        ppm: float,
+        known: Mapping[str, Reference],
+        listed: Collection[str],
+        remembered_hz: float | None,
+    ) -> None:
+        """Of the `known` beacons, the user has `listed` some. An earlier run found `remembered_hz`."""
+        self._plan = plan
+        self._calibration = Calibration(known, listed, plan)
+        self._placer = Placer(plan, remembered_hz)
+        self._reporter, self._coverage = Reporter(plan, ppm), Coverage(plan, ppm)
+        self._carrier: list[Clue] = []
+        self._locked: bool | None = None
+        self._carrier_error: float | None = None
+
+    @property
+    def placing(self) -> Placing:
+        return self._placer.placing
+
+    @property
+    def clock_error(self) -> float:
+        """What is surely the radio's, of the error beyond that which the user gave. Positive where fast."""
+        plan, clue = self._plan, self.placing.clue
+        if self._carrier_error is not None:
+            error, doubt_hz = self._carrier_error, 0.0
+        elif self._carrier or not self.placing.offset_hz:
+            return 0.0
+        else:
+            error, doubt_hz = -clue.offset_hz / (plan.downlink_hz + clue.offset_hz), clue.doubt_hz
+        # The satellite's own error looks the same, and has nothing to do with the sample clock.
+        error = safe_share(error, (plan.tolerance_hz + doubt_hz) / plan.downlink_hz)
+        return error if abs(error) < _MOST_CLOCK_ERROR else 0.0
+
+    def follow(self, downlink: Downlink, time: datetime) -> list[Status]:
+        """Call before each frame."""
+        changes, self._carrier = [], []
+        if isinstance(downlink, PhaseDemodulator):
+            changes = self._follow_carrier(downlink, time)
+        elif (plateaus := downlink.look()) is not None:
+            self._placer.plateaus.see(plateaus)
+        return changes + self._weigh(time) + self._coverage.follow(self.placing, downlink, time)
+
+    def observe(self, burst: Burst, messages: list[Message]) -> list[Status]:
+        """Call with each burst and the messages that it completes, as they were heard."""
+        self._placer.hear(burst)
+        for message in (each for each in messages if not each.national):
+            heard = replace(message, frequency_hz=self._by_carrier(message.frequency_hz))
+            self._placer.hear_message(heard, is_reference=self._calibration.observe(heard))
+        return self._weigh(burst.time) if messages else []
+
+    def summary(self, downlink: Downlink) -> str | None:
+        lines = (
+            self._carrier_text() if self._locked else None,
+            self._reporter.describe(self.placing),
+            self._coverage.describe(self.placing, downlink),
+        )
+        return "\n".join(f"{line[0].upper()}{line[1:]}." for line in lines if line) or None
+
+    def correct(self, event: Measured) -> Measured:
+        offset_hz, calibrated = self._offset_hz(middle_s(event))
+        return replace(
+            event, frequency_hz=self._true_hz(event.frequency_hz, offset_hz), calibrated=calibrated
+        )
+
+    def place(self, event: Interference) -> Interference:
+        offset_hz, _ = self._offset_hz(event.time.timestamp() + event.duration_s / 2)
+        return replace(
+            event,
+            frequency_hz=self._true_hz(event.frequency_hz, offset_hz),
+            spectrum_start_hz=self._true_hz(event.spectrum_start_hz, offset_hz),
+        )
+
+    def _weigh(self, time: datetime) -> list[Status]:
+        now_s = time.timestamp()
+        placing = self._placer.update(now_s, self._calibration.clues(now_s) + self._carrier)
+        return self._reporter.follow(placing, time) + self._calibration.trust(list(placing.believed), time)
+
+    def _follow_carrier(self, downlink: PhaseDemodulator, time: datetime) -> list[Status]:
+        plan = self._plan
+        # The oscillator that makes the carrier is taken to convert the uplink too.
+        doubt_hz = plan.tolerance_hz * plan.uplink_hz / plan.downlink_hz
+        self._carrier = [Clue(Source.CARRIER, 0.0, doubt_hz, "the downlink's carrier")]
+        before, locked = self._locked, downlink.carrier.locked
+        if locked:
+            self._carrier_error = downlink.clock_error
+        if locked in (None, before):
+            return []
+        self._locked, name = locked, f"the {plan.name} carrier"
+        if locked:
+            return [Status(time=time, level="info", code="carrier_locked", text=self._carrier_text())]
+        text = f"lost {name}" if before else f"cannot find {name}; check the tuning, satellite and antenna"
+        return [Status(time=time, level="warning", code="carrier_lost", text=text)]
+
+    def _carrier_text(self) -> str:
+        error, plan = self._carrier_error or 0.0, self._plan
+        offset_hz = -error * plan.downlink_hz / (1 + error)
+        text = f"locked to the {plan.name} carrier, {offset_hz:+z.0f} Hz off"
+        return f"{text}; it shows an oscillator error of {error * 1e6:+.2f} ppm"
+
+    def _offset_hz(self, time_s: float) -> tuple[float, bool]:
+        """How much too high the middle of the band is heard, and whether that counts as calibrated."""
+        placing = self.placing
+        if placing.clue.source is not Source.EXACT:
+            return placing.offset_hz, bool(self._locked) and abs(placing.offset_hz) < ACCURACY_HZ
+        offset_hz, error_hz = self._calibration.at(time_s)
+        return offset_hz, error_hz < ACCURACY_HZ or (bool(self._locked) and isfinite(error_hz))
+
+    def _true_hz(self, heard_hz: float, offset_hz: float) -> float:
+        shift_hz = self._plan.downlink_hz - self._plan.uplink_hz
+        return round(
+            (self._by_carrier(heard_hz) + shift_hz) / (1 + offset_hz / self._plan.downlink_hz) - shift_hz, 2
+        )
+
+    def _by_carrier(self, heard_hz: float) -> float:
+        """Only the sample clock bears on a frequency in the carrier's phase."""
+        if self._carrier_error is None:
+            return heard_hz
+        return heard_hz + (heard_hz - self._plan.uplink_at_zero_hz(0)) * self._carrier_error

@@ -1,0 +1,102 @@
+"""Says where the samples do not hold the band, and what to tune to. Mistuning must not look like silence."""
+
+from datetime import datetime
+
+from geolut.events import Status
+from geolut.plans import Plan
+from geolut.receiver.downlink.placing import Placing, beacons_hz
+from geolut.receiver.downlink.tuning import Downlink
+
+_SIDEBANDS_HZ = 2.5e3  # of the outermost beacons
+_STEADY_HZ = 1.5e3  # so that a band at the edge of the samples is not in and out by turns
+_SETTLE_FRAMES = 3  # in which a plateau shows itself; even the shortest stream has as many
+_PATIENCE_FRAMES = 190  # two minutes, or two bursts of any beacon
+_RADIO_PASSBAND = 0.85  # of the sample rate
+
+
+class Coverage:
+    def __init__(self, plan: Plan, ppm: float) -> None:
+        self._plan, self._clock = plan, 1 + ppm * 1e-6
+        self._told: tuple[bool, Placing] | None = None  # whether the band is surely cut off, and by what
+        self._frames = 0
+
+    def follow(self, placing: Placing, downlink: Downlink, time: datetime) -> list[Status]:
+        """Call with each frame."""
+        self._frames += 1
+        if self._frames < _SETTLE_FRAMES or self._is_meant(placing, downlink):
+            return []
+        told = self._told
+        text = self._cut_off(placing, downlink, _STEADY_HZ if told else 0.0)
+        surely = text is not None
+        if self._frames > _PATIENCE_FRAMES and placing.bounds.doubt_hz >= self._plan.reach_hz:
+            text = text or self._doubt(placing, downlink)
+        if text is None:
+            self._told = None
+            cleared = Status(time=time, level="info", code="band_outside", text="the samples hold the band")
+            return [cleared] if told else []
+        if (
+            told
+            and told[0] == surely
+            and told[1].placed >= placing.placed
+            and told[1].clue.agrees(placing.clue)
+        ):
+            return []
+        self._told = surely, placing
+        return [Status(time=time, level="warning", code="band_outside", text=text)]
+
+    def describe(self, placing: Placing, downlink: Downlink) -> str | None:
+        return self._cut_off(placing, downlink, 0.0) or self._doubt(placing, downlink)
+
+    def _is_meant(self, placing: Placing, downlink: Downlink) -> bool:
+        """At 406 MHz itself, a rate too low for the whole band is a choice of a few channels."""
+        low_hz, high_hz = beacons_hz(self._plan)
+        narrow = downlink.rate_hz < high_hz - low_hz + 2 * _SIDEBANDS_HZ
+        held = sum(max(lost_hz, 0) for lost_hz in self._lost_hz(placing, downlink)) < high_hz - low_hz
+        return narrow and held and not self._plan.relayed and not self._told
+
+    def _lost_hz(self, placing: Placing, downlink: Downlink) -> tuple[float, float]:
+        """How far the beacons' range reaches below and above the samples."""
+        low_hz, high_hz = (edge_hz + _likeliest_hz(placing) for edge_hz in beacons_hz(self._plan))
+        return downlink.held_hz[0] - low_hz, high_hz - downlink.held_hz[1]
+
+    def _cut_off(self, placing: Placing, downlink: Downlink, margin_hz: float) -> str | None:
+        plan, offset_hz = self._plan, _likeliest_hz(placing)
+        if abs(offset_hz) + margin_hz + _SIDEBANDS_HZ > plan.reach_hz + plan.band_hz[1] - beacons_hz(plan)[1]:
+            ppm = (self._clock - 1 - offset_hz / plan.downlink_hz) * 1e6
+            return f"the band lies partly outside the search; check --satellite, or give --ppm {ppm:.0f}"
+        below_hz, above_hz = self._lost_hz(placing, downlink)
+        if max(below_hz, above_hz) <= -_SIDEBANDS_HZ - margin_hz:
+            return None
+        low_hz, high_hz = beacons_hz(self._plan)
+        low_hz, high_hz = (
+            low_hz + max(below_hz + _SIDEBANDS_HZ, 0),
+            high_hz - max(above_hz + _SIDEBANDS_HZ, 0),
+        )
+        text = "the band lies outside the samples"
+        if low_hz < high_hz:
+            held = f"{low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz"
+            text = f"the band lies partly outside the samples, which hold {held}"
+        return f"{text}; {self._advice(downlink, offset_hz, downlink.width_hz)}"
+
+    def _doubt(self, placing: Placing, downlink: Downlink) -> str | None:
+        """Where nothing places a downlink that could lie beyond the samples."""
+        plan, bounds = self._plan, placing.bounds
+        below_hz, above_hz = self._lost_hz(placing, downlink)
+        moved_hz = bounds.offset_hz - _likeliest_hz(placing)
+        if (
+            placing.placed
+            or not plan.relayed
+            or max(below_hz - moved_hz, above_hz + moved_hz) < -bounds.doubt_hz
+        ):
+            return None
+        advice = self._advice(downlink, bounds.offset_hz, downlink.width_hz + 2 * bounds.doubt_hz)
+        return f"the band may lie partly outside the samples, if the radio is far off; {advice}"
+
+    def _advice(self, downlink: Downlink, offset_hz: float, width_hz: float) -> str:
+        text = f"tune to {downlink.best_center_hz(offset_hz) / self._clock / 1e6:.3f} MHz"
+        needed_hz = width_hz / _RADIO_PASSBAND
+        return text if downlink.rate_hz >= needed_hz else f"{text}, at {needed_hz / 1e3:.0f} kS/s or more"
+
+
+def _likeliest_hz(placing: Placing) -> float:
+    return placing.clue.offset_hz if placing.placed else placing.offset_hz

@@ -1,0 +1,138 @@
+"""Decides where the band is heard, and how much must be searched to be sure of every beacon."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+
+from geolut.beacon.band import BAND_CENTER_HZ
+from geolut.events import Burst, Message
+from geolut.plans import Plan
+from geolut.receiver.band.filter import Range, hull
+from geolut.receiver.downlink.clues import Clue, Source, believed
+from geolut.receiver.downlink.evidence import Heard, Plateaus
+
+BEACONS_HZ = 40e3  # each side of 406.05 MHz: where beacons send (T.012 §5.1.1)
+
+_MARGIN_HZ = 2e3  # searched beyond a beacon that has been heard
+_STRAY_S = 300.0  # for which a burst outside the band keeps its frequency searched: six periods
+_MOST_STRAYS = 50
+_MEMORY_HZ = 3e3  # 2 ppm at L band, as a radio's temperature changes
+_RESTORED_S = 1200.0  # for which an earlier run's offset is used, unless something bears it out
+_REMEMBERED = (Source.EXACT, Source.NOMINAL, Source.PLATEAU, Source.SECOND)
+
+
+@dataclass(frozen=True)
+class Placing:
+    """Frequencies are as heard, on the uplink's scale."""
+
+    clue: Clue  # the best
+    offset_hz: float  # that is taken out of frequencies; it follows the clue in steps
+    sure: bool  # it rests on more than a memory, a single beacon or one edge of a plateau
+    bounds: Clue  # what the first-generation beacons heard allow
+    searched_hz: Range
+    believed: tuple[Clue, ...] = ()
+    doubted: tuple[Clue, ...] = ()  # outvoted or refuted
+
+    @property
+    def placed(self) -> bool:
+        return any(clue.source is not Source.MEMORY for clue in self.believed)
+
+
+class Placer:
+    """Times are UTC, in seconds."""
+
+    def __init__(self, plan: Plan, remembered_hz: float | None) -> None:
+        self.plateaus = Plateaus()
+        self._plan = plan
+        self._first, self._second = Heard.of_generation(1), Heard.of_generation(2)
+        self._strays: deque[tuple[float, float]] = deque(maxlen=_MOST_STRAYS)  # time and frequency
+        self._memory = None if remembered_hz is None else _memory(remembered_hz)
+        self._restored_s: float | None = None  # since when the memory is an earlier run's
+        self._restored = self._memory
+        self._narrow_hz: Range | None = None
+        bounds = self._first.bounds(Source.BOUNDS, plan.reach_hz)
+        kept = (self._memory,) if self._memory else ()
+        wide_hz = _around(plan.band_hz, 0, plan.reach_hz)
+        self.placing = Placing(self._memory or bounds, remembered_hz or 0.0, False, bounds, wide_hz, kept)
+
+    def hear(self, burst: Burst) -> None:
+        if burst.generation == 1 and self._narrow_hz:
+            low_hz, high_hz = self._narrow_hz
+            if not low_hz + _MARGIN_HZ / 2 < burst.frequency_hz < high_hz - _MARGIN_HZ / 2:
+                self._strays.append((burst.time.timestamp(), burst.frequency_hz))
+
+    def hear_message(self, message: Message, is_reference: bool) -> None:
+        if message.generation == 1:
+            self._first.add(message)
+        elif self._plan.relayed and not is_reference:  # on the uplink's scale it may be Doppler shift
+            self._second.add(message)
+
+    def update(self, now_s: float, others: list[Clue]) -> Placing:
+        """`others` are the clues that references and a carrier give."""
+        self._forget(now_s)
+        plan, before = self._plan, self.placing
+        bounds = self._first.bounds(Source.BOUNDS, plan.reach_hz)
+        clues = [*others, *self.plateaus.clues(plan), *filter(None, [self._memory])]
+        if self._second.frequencies_hz:
+            clues.append(self._second.bounds(Source.SECOND, 2 * plan.reach_hz))
+        kept = believed([c for c in clues if c.source is Source.CARRIER or not self._first.refutes(c)])
+        doubted = [c for c in clues if c not in kept and c.source is not Source.MEMORY]
+        clue = kept[0] if kept else bounds
+        offset_hz = clue.correction_hz(before.offset_hz) if kept or plan.relayed else 0.0
+
+        # A plateau in which no beacon was heard may have been a false one.
+        if clue.source in _REMEMBERED and (clue.source is not Source.PLATEAU or self._first.frequencies_hz):
+            self._memory = _memory(offset_hz)
+        elif self._memory not in kept:
+            self._memory = None
+
+        sure = self._is_sure([c.source for c in kept if c.source is not Source.MEMORY and c.agrees(clue)])
+        placing = Placing(clue, offset_hz, sure, bounds, before.searched_hz, tuple(kept), tuple(doubted))
+        self._narrow_hz = self._to_search(placing)
+        strays = [(frequency_hz - _MARGIN_HZ, frequency_hz + _MARGIN_HZ) for _, frequency_hz in self._strays]
+        self.placing = replace(placing, searched_hz=hull(self._narrow_hz, *strays))
+        return self.placing
+
+    def _is_sure(self, backers: list[Source]) -> bool:
+        several = len(backers) > 1 or (Source.SECOND in backers and len(self._second.frequencies_hz) > 1)
+        return several or Source.PLATEAU in backers or Source.CARRIER in backers
+
+    def _to_search(self, placing: Placing) -> Range:
+        plan, heard_hz = self._plan, self._first.frequencies_hz
+        ranges = [_around(beacons_hz(plan), placing.offset_hz, _MARGIN_HZ)]
+        if placing.sure and not self._first.outside(placing.clue):
+            rivals = [c for c in placing.doubted if c.source is Source.PLATEAU and not self._first.refutes(c)]
+            ranges += [
+                _around(beacons_hz(plan), c.offset_hz, c.doubt_hz + _MARGIN_HZ)
+                for c in (placing.clue, *rivals)
+            ]
+        else:
+            # No two beacons are further apart than this, wherever the band is.
+            low_hz, high_hz = _around(plan.band_hz, 0, plan.reach_hz)
+            low_hz = max([low_hz, *(each_hz - 2 * BEACONS_HZ for each_hz in heard_hz)])
+            ranges.append((low_hz, min([high_hz, *(each_hz + 2 * BEACONS_HZ for each_hz in heard_hz)])))
+        if heard_hz:
+            ranges.append((min(heard_hz) - _MARGIN_HZ, max(heard_hz) + _MARGIN_HZ))
+        return hull(*ranges)
+
+    def _forget(self, now_s: float) -> None:
+        self._first.forget(now_s)
+        self._second.forget(now_s)
+        while self._strays and now_s - self._strays[0][0] > _STRAY_S:
+            self._strays.popleft()
+        self._restored_s = self._restored_s or now_s
+        if self._memory is self._restored and now_s - self._restored_s > _RESTORED_S:
+            self._memory = None
+
+
+def beacons_hz(plan: Plan) -> Range:
+    """Where the beacons that it relays may send."""
+    low_hz, high_hz = plan.band_hz
+    return max(low_hz, BAND_CENTER_HZ - BEACONS_HZ), min(high_hz, BAND_CENTER_HZ + BEACONS_HZ)
+
+
+def _around(range_hz: Range, offset_hz: float, margin_hz: float) -> Range:
+    return range_hz[0] + offset_hz - margin_hz, range_hz[1] + offset_hz + margin_hz
+
+
+def _memory(offset_hz: float) -> Clue:
+    return Clue(Source.MEMORY, offset_hz, _MEMORY_HZ, "where it was last found")

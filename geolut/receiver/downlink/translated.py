@@ -1,0 +1,95 @@
+"""A downlink that is the uplink band moved to another frequency."""
+
+from collections.abc import Iterator
+from math import ceil
+
+import numpy as np
+
+from geolut.plans import Plan
+from geolut.receiver.band.channeliser import TICKS, Frame
+from geolut.receiver.band.filter import BATCH, BandFilter, Range
+from geolut.receiver.band.framer import Framer
+from geolut.receiver.band.survey import Survey
+from geolut.receiver.downlink.plateau import BESIDE_HZ, Plateau, find_plateaus
+from geolut.stream import Samples
+
+_SURVEY_RATE_HZ = 64e3  # narrower samples are always searched whole
+_EAGER_FRAMES, _LOOK_EVERY = 15, 8  # once the survey's average is full, it changes slowly
+_OUTSIDE_WIDTHS = 1.5  # from the band's middle, in widths of the band: clear of any repeater's skirts
+_RADIO_PASSBAND = 0.4  # of the sample rate, each side; beyond it the radio's own filter falls away
+_MIN_CELLS = 10
+_METER_LEVELS = 3  # of the survey's latest: about two seconds
+
+
+class Translated:
+    """The band, and as much more on each side as the radio and the satellite may move it."""
+
+    def __init__(self, rate_hz: float, center_hz: float, plan: Plan) -> None:
+        self.rate_hz, self.width_hz = rate_hz, plan.bandwidth_hz
+        self._plan, self._center_hz, self._zero_hz = plan, center_hz, plan.uplink_at_zero_hz(center_hz)
+        self.held_hz = self._zero_hz - rate_hz / 2, self._zero_hz + rate_hz / 2
+        low_hz, high_hz = plan.band_hz
+        beside_hz = BESIDE_HZ if plan.relayed else 0.0
+        self._filter = BandFilter(
+            rate_hz, self._zero_hz, low_hz - plan.reach_hz, high_hz + plan.reach_hz, beside_hz
+        )
+        self.band = self._filter.whole.band
+        wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _SURVEY_RATE_HZ
+        self.survey = Survey(self._filter) if wide else None
+        self._framer = Framer(self._filter)
+        self._frames = 0
+        self._plateaus: list[Plateau] = []
+
+    def process(self, samples: Samples | None) -> list[Samples]:
+        """The whole band's samples, in place of frames. None ends the stream."""
+        return [self._filter.whole.samples(spectra) for spectra in self._spectra(samples)]
+
+    def until_frames(self, samples: Samples | None) -> Iterator[tuple[float, float]]:
+        """Stops whenever `frame` is due, with its start and its tick in seconds. None ends the stream."""
+        batches = self._spectra(samples)
+        if samples is None:
+            silence = np.zeros((BATCH, len(self._filter.gains)), np.complex64)
+            batches += [silence] * ceil(TICKS * self._framer.tick_s / self._filter.batch_s)
+        for spectra in batches:
+            self._framer.add(spectra)
+            if self.survey:
+                self.survey.add(spectra)
+            while self._framer.due:
+                yield self._framer.start_s, self._framer.tick_s
+
+    def frame(self, searched_hz: Range, also_hz: Range) -> Frame:
+        """With `searched_hz` as its band. It holds `also_hz` too."""
+        self._frames += 1
+        return self._framer.frame(self.band.clip(searched_hz), self.band.clip(also_hz))
+
+    def best_center_hz(self, offset_hz: float) -> float:
+        """What to tune to, for a band that is heard so much too high. In the radio's true hertz."""
+        return self._plan.downlink_hz + offset_hz
+
+    def look(self) -> list[Plateau] | None:
+        """Those in the noise so far, or None where it is not worth a new look."""
+        if not (self.survey and self._plan.relayed) or (
+            self._frames > _EAGER_FRAMES and self._frames % _LOOK_EVERY
+        ):
+            return None
+        if (noise := self.survey.noise_db()) is None:
+            return None
+        self._plateaus = find_plateaus(
+            self.survey.cells_hz, *noise, self.width_hz, self._zero_hz, self.rate_hz
+        )
+        return self._plateaus
+
+    def downlink_db(self, offset_hz: float) -> float | None:
+        """The repeater's noise over the radio's own, where the samples show both."""
+        if not (self.survey and self._plan.relayed) or (noise := self.survey.noise_db(_METER_LEVELS)) is None:
+            return None
+        cells_hz, levels_db = self.survey.cells_hz, noise[0]
+        widths = np.abs(cells_hz - self._plan.uplink_hz - offset_hz) / self.width_hz
+        flat = np.abs(cells_hz - self._zero_hz) < _RADIO_PASSBAND * self.rate_hz
+        inside_db, outside_db = levels_db[flat & (widths < 0.4)], levels_db[flat & (widths > _OUTSIDE_WIDTHS)]
+        if min(len(inside_db), len(outside_db)) < _MIN_CELLS:
+            return self._plateaus[0].height_db if self._plateaus else None
+        return float(np.median(inside_db) - np.median(outside_db))
+
+    def _spectra(self, samples: Samples | None) -> list[Samples]:
+        return self._filter.finish() if samples is None else self._filter.process(samples)

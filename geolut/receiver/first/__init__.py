@@ -1,0 +1,1 @@
+"""Hears first-generation beacons: detects, demodulates, cancels and integrates their bursts."""

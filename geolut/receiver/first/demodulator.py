@@ -1,0 +1,115 @@
+"""Coherent demodulation of one burst, searched as a whole: from a carrier to soft bits and measurements."""
+
+from dataclasses import dataclass, replace
+from math import log10
+
+from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
+from geolut.receiver.band.channeliser import Frame, Waveform
+from geolut.receiver.first.carrier import Carrier
+from geolut.receiver.first.matched import density_around, measure_floor
+from geolut.receiver.first.reader import Reader
+from geolut.receiver.first.rebuild import rebuild
+from geolut.receiver.first.segment import NARROW_BINS, Segment
+from geolut.receiver.first.timing import SoftBits, bit_means, sync_log
+from geolut.receiver.first.wander import Reals
+
+_FAINT_LOG = 15.5  # noise alone passes about once a minute in the whole band
+_CLEAR_LOG = 21.5  # and this about once an hour
+_MIN_DATA_LOG = -8.0  # a carrier with no data on it is an interferer
+_FAINT_DATA_LOG = -3.0  # and a burst of 21 dB-Hz seldom shows less than this
+_CONVINCING_DATA_LOG = 18.0  # below this, the carrier must also stand clear of its surroundings
+_CONVINCING_SYNC_LOG = 4.0
+_PLAIN_DATA_LOG = 50.0
+_MAX_STEADINESS = 1.3  # a burst has about 0.5, and an endless tone 2
+_OTHER_STARTS_S = (0.07, -0.06)  # a short burst with no carrier looks like a long one that began 80 ms sooner
+_OWN_NOISE_CN0 = 10**4.8  # above this, what cancelling leaves or takes changes the noise under a burst
+_CLEAR_S = 0.02  # of its ramps
+_MAX_CN0_DBHZ = 120.0  # stands in for infinity where a simulation has no noise
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """One burst. Its time counts from the band's sample 0."""
+
+    time_s: float
+    frequency_hz: float
+    cn0_dbhz: float
+    bit_rate: float
+    is_long: bool
+    faint: bool  # it could be noise, unless a known beacon is due there
+    convincing: bool  # whether its data alone shows it to be a burst
+    in_interference: bool
+    power: float
+    data_log: float  # the log-likelihood that its carrier has data on it
+    soft: SoftBits
+    habits: Reals  # the likelihood of each wander and drift
+
+
+def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] | None:
+    """The burst on that carrier and its rebuilt waveform, or None where it carries no burst."""
+    if carrier.steadiness > _MAX_STEADINESS:
+        return None
+    segment = Segment.cut(frame, carrier, NARROW_BINS)
+    min_density = carrier.amplitude**2 * 10 ** (-_MAX_CN0_DBHZ / 10)
+    burst = slice(segment.index_of(segment.start_s), None)
+    density = measure_floor(
+        segment.samples[burst], segment.present[burst], segment.rate_hz, min_density
+    ).density
+    reader = _reader(segment, carrier, density)
+    # Judged before the data has a say in the phase, or noise would help itself to pass.
+    data_log = reader.by_carrier.data_log
+    convincing = data_log > _CONVINCING_DATA_LOG and _has_preamble(reader)
+    rival_density = carrier.noise_density / 1.3 if convincing else carrier.clutter_density
+    burst_log = carrier.energy / max(density, rival_density) + data_log
+    if data_log < _MIN_DATA_LOG or burst_log < _FAINT_LOG:
+        return None
+
+    reading, phase = reader.by_data()
+    means = bit_means(reading.soft.best()[: LONG_BITS if reading.long_log > 0 else SHORT_BITS])
+    rebuilt = rebuild(
+        frame, replace(carrier, phase=phase), reader.segment.tuned(phase), reading.clock, means, density
+    )
+    floor = measure_floor(rebuilt.residual[burst], segment.present[burst], segment.rate_hz, min_density)
+    density, clock = floor.density, rebuilt.clock
+    if rebuilt.power > _OWN_NOISE_CN0 * density:
+        ends_s = (
+            clock.first_bit_s - CARRIER_S - _CLEAR_S,
+            clock.first_bit_s + len(means) / clock.bit_rate + _CLEAR_S,
+        )
+        own = slice(*map(segment.index_of, ends_s))
+        density = (
+            density_around(segment.samples, segment.present, own, segment.rate_hz, min_density) or density
+        )
+    present = segment.present.take(
+        ((phase.times_s + segment.middle_s) * segment.rate_hz).astype(int), mode="clip"
+    )
+    measurement = Measurement(
+        time_s=segment.first_tick * frame.tick_s + clock.first_bit_s - CARRIER_S,
+        frequency_hz=frame.frequency_hz(carrier.center_bin) + phase.middle_offset_hz(present),
+        cn0_dbhz=10 * log10(rebuilt.power / density),
+        bit_rate=clock.bit_rate,
+        is_long=reading.long_log > 0,
+        faint=burst_log < _CLEAR_LOG or data_log < _FAINT_DATA_LOG,
+        convincing=convincing,
+        in_interference=floor.rough,
+        power=rebuilt.power,
+        data_log=data_log,
+        soft=reading.soft,
+        habits=carrier.habits,
+    )
+    return measurement, rebuilt.waveform
+
+
+def _reader(segment: Segment, carrier: Carrier, density: float) -> Reader:
+    reader = Reader(segment, carrier, density)
+    if reader.by_carrier.data_log > _PLAIN_DATA_LOG and not _has_preamble(reader):
+        # Data with no preamble: the carrier was cut off or is of the wrong length, and misled the search.
+        for shift_s in _OTHER_STARTS_S:
+            other = Reader(replace(segment, start_s=segment.start_s + shift_s), carrier, density)
+            if _has_preamble(other) and other.by_carrier.data_log > reader.by_carrier.data_log / 2:
+                return other
+    return reader
+
+
+def _has_preamble(reader: Reader) -> bool:
+    return sync_log(reader.by_carrier.soft.best()) > _CONVINCING_SYNC_LOG

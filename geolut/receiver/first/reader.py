@@ -1,0 +1,180 @@
+"""Reads a burst's soft bits: by the phase that its carrier shows, then by what the data adds to that."""
+
+from dataclasses import dataclass, replace
+from math import cos, log, sin, tanh
+
+import numpy as np
+
+from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS, SHORT_BITS
+from geolut.receiver.band.fft import Floats, median, phasor, power
+from geolut.receiver.first.carrier import Carrier, Phase
+from geolut.receiver.first.matched import UPSAMPLING, local_variances, matched_filter, output_variance
+from geolut.receiver.first.rebuild import BitClock
+from geolut.receiver.first.segment import Segment
+from geolut.receiver.first.timing import (
+    BIT_RATES_BPS,
+    SYNC_BITS,
+    SoftBits,
+    bit_means,
+    bit_offsets,
+    log_cosh,
+    search_timing,
+)
+from geolut.receiver.first.wander import Reals, follow, mean_phasors
+from geolut.stream import Samples
+
+_LAGS = 1024  # ±32 ms around the start that the carrier's envelope suggests
+_EDGE_LOSS = 0.94  # a bit's amplitude after the matched filter, over that of a square bit
+_TIMINGS_LOG = 5.5  # the log of how many distinct timings noise has to choose from
+_HALF_BIT_S = 0.5 / BIT_RATE_BPS
+_CARRIER_BITS = 62  # the plain carrier, in bit periods, without its ramp
+_DATA, _TAIL = slice(_CARRIER_BITS, None), slice(_CARRIER_BITS + SHORT_BITS, None)
+_PASSES = 2  # a third gains 0.02 dB
+_SOFT_WEIGHT = 0.7  # a doubtful bit says less of the phase than its mean suggests; this keeps the odds honest
+_LENGTH_LOG = 3.0  # the most that is believed against a long message, before the phase is followed to its end
+
+
+@dataclass(frozen=True)
+class Reading:
+    soft: SoftBits
+    clock: BitClock  # at the best timing
+    first_lag: int  # of those that `soft` has kept
+    data_log: float  # the log-likelihood that the carrier has data on it at all
+    long_log: float  # and that the burst is long, not short
+
+
+class Reader:
+    """Holds the matched filter's output, from the earliest place for bit 1 to the latest for bit 144."""
+
+    def __init__(self, segment: Segment, carrier: Carrier, density: float) -> None:
+        self._carrier, self._density = carrier, density
+        self._rate_hz = rate_hz = UPSAMPLING * segment.rate_hz
+        length = _LAGS + int(bit_offsets(rate_hz).max())
+        first = round((segment.start_s + CARRIER_S + _HALF_BIT_S) * rate_hz) - _LAGS // 2
+        self._first = first = min(first, UPSAMPLING * len(segment.samples) - length)
+        span = slice(first, first + length)
+        filtered, cleaned = matched_filter(segment.samples, segment.rate_hz, density)
+        self.segment = replace(segment, samples=cleaned)  # without interferers
+        self._filtered, self._present = filtered[span], np.repeat(segment.present, UPSAMPLING)[span]
+        self._times_s = (first + np.arange(length)) / rate_hz - segment.middle_s
+        self._white = output_variance(density, len(segment.samples), segment.rate_hz)
+        self._bit_amplitude = np.float32(carrier.amplitude * sin(DEVIATION_RAD) * _EDGE_LOSS)
+
+        self._gains, steady = self._gains_for(self._filtered)
+        starts_s = (first + np.arange(_LAGS)) / rate_hz - _HALF_BIT_S - CARRIER_S
+        envelope_density = density * max(1, steady / self._white)
+        self._lag_scores, tail_log = _envelope_scores(
+            self.segment, carrier.amplitude, envelope_density, starts_s
+        )
+        self.by_carrier = self._read(self._filtered, self._gains, carrier.phase, tail_log, slice(0, _LAGS))
+
+    def by_data(self) -> tuple[Reading, Phase]:
+        """The data has four times the power of the carrier under it. Also gives the phase that they show."""
+        carrier, first = self._carrier, self.by_carrier
+        step_s = 1 / first.clock.bit_rate
+        edges_s = first.clock.first_bit_s + np.arange(-_CARRIER_BITS, LONG_BITS + 1) * step_s
+        times_s = edges_s[:-1] + step_s / 2 - self.segment.middle_s
+        scale = 2 * carrier.amplitude / max(self._density, carrier.noise_density)
+        taken_out = phasor(np.interp(times_s, carrier.phase.times_s, carrier.phase.beyond_rad))
+        plain = (self._carrier_sums(edges_s) * scale * taken_out).astype(np.complex64)
+        at = np.rint((times_s[_DATA] - self._times_s[0]) * self._rate_hz).astype(np.intp)
+        data = (
+            -1j * self._filtered.take(at, mode="clip") * self._gains.take(at, mode="clip") * taken_out[_DATA]
+        )
+
+        half_odds = first.soft.best()
+        if first.long_log < 0:
+            half_odds[SHORT_BITS:] = 0  # the carrier's phase was not followed there
+        is_sent = np.ones(len(plain), np.float32)
+        is_sent[_TAIL] = (1 + tanh(max(first.long_log, -_LENGTH_LOG) / 2 + float(half_odds[SYNC_BITS]))) / 2
+        turns, variances = carrier.courses.turns(times_s), carrier.courses.variances(step_s)
+        for _ in range(_PASSES):
+            evidence = plain.copy()
+            evidence[_DATA] += _SOFT_WEIGHT * bit_means(half_odds) * data
+            others, shares = follow(evidence * is_sent, turns, variances, carrier.prior_logs)
+            phasors = mean_phasors(others + (plain * is_sent)[:, None], shares)  # no bit may vouch for itself
+            half_odds = (data * phasors[_DATA].conj()).real
+
+        tail = mean_phasors(others[_TAIL], shares)
+        tail_energy = (
+            carrier.amplitude
+            * cos(DEVIATION_RAD) ** 2
+            * step_s
+            * float(power(tail).sum())
+            * self._present[-1]
+        )
+        tail_log = float(np.vdot(tail, plain[_TAIL]).real - scale / 2 * tail_energy)
+        filtered = self._filtered * phasor(
+            -np.interp(self._times_s, times_s, np.unwrap(np.angle(phasors * taken_out.conj())))
+        )
+        phase = replace(carrier.phase, times_s=times_s, phasors=phasors)
+        lags = slice(first.first_lag, first.first_lag + len(first.soft.lag_scores))
+        reading = self._read(filtered, self._gains_for(filtered)[0], phase, tail_log, lags)
+        sent = slice(None if reading.long_log > 0 else _TAIL.start)
+        phasors = mean_phasors((others + evidence[:, None])[sent], shares)
+        return reading, replace(phase, times_s=times_s[sent], phasors=phasors)
+
+    def _carrier_sums(self, edges_s: Reals) -> Samples:
+        """Over a whole bit the data sums to nothing, and leaves the carrier. Weighted by its level."""
+        totals = np.concatenate([[0], np.cumsum(self.segment.samples, dtype=complex)]) / self.segment.rate_hz
+        sums = np.diff(np.interp(edges_s * self.segment.rate_hz + 0.5, np.arange(len(totals)), totals))
+        sums[_DATA] *= cos(DEVIATION_RAD)
+        return np.asarray(sums, np.complex64)
+
+    def _gains_for(self, filtered: Samples) -> tuple[Floats, float]:
+        """What makes soft bits of the filter's output, and the steady part of its noise.
+
+        Where the phase is wrong, some data stands in the noise's place, and those bits count for less."""
+        white, present = self._white, self._present
+        local = local_variances(filtered.real, self._rate_hz)
+        typical = median(local[present > 0]) if present.any() else white
+        # The floor is the more precise figure, so it stands unless the bits' own noise clearly differs.
+        steady = max(min(white, 1.15 * typical), typical / 1.1, 0.01 * white)
+        return self._bit_amplitude / np.maximum(local / np.float32(1.6), np.float32(steady)) * present, steady
+
+    def _read(self, filtered: Samples, gains: Floats, phase: Phase, tail_log: float, lags: slice) -> Reading:
+        sureness = np.interp(self._times_s, phase.times_s, np.abs(phase.phasors)).astype(np.float32)
+        at = _LAGS // 2 + bit_offsets(self._rate_hz)[len(BIT_RATES_BPS) // 2]
+        snrs = self._bit_amplitude * gains[at] * sureness[at] ** 2
+        tail_score = tail_log - float(snrs[SHORT_BITS:].sum()) / 2
+        values = (filtered.imag * gains * sureness)[lags.start :]
+        soft, skipped = search_timing(
+            values, self._lag_scores[lags], self._rate_hz, tail_score, float(snrs.mean())
+        )
+        first_lag, rate = lags.start + skipped, soft.best_rate
+        bit_rate = float(BIT_RATES_BPS[rate])
+        middle_s = (self._first + first_lag + int(soft.rate_lags[rate])) / self._rate_hz
+        without_data = max(tail_log, 0) + float(snrs[:SHORT_BITS].sum()) / 2
+        return Reading(
+            soft,
+            BitClock(middle_s - 0.5 / bit_rate, bit_rate),
+            first_lag,
+            data_log=float(soft.rate_scores[rate]) - without_data - _TIMINGS_LOG - log(2),
+            long_log=tail_score + float(log_cosh(soft.best()[SHORT_BITS:]).sum()),
+        )
+
+
+def _envelope_scores(
+    segment: Segment, amplitude: float, density: float, starts_s: Reals
+) -> tuple[Floats, float]:
+    """What the carrier says of each start, and of the burst being long and not short."""
+    scale = amplitude / (density * segment.rate_hz)
+    heard = np.cumsum(segment.samples.real, dtype=float) * 2 * scale
+    expected = np.cumsum(segment.present, dtype=float) * amplitude * scale
+
+    def score(begin_s: float, end_s: float, level: float) -> Floats:
+        begin, end = (
+            np.rint((starts_s + at_s) * segment.rate_hz).astype(np.intp) for at_s in (begin_s, end_s)
+        )
+        signal = heard.take(end, mode="clip") - heard.take(begin, mode="clip")
+        energy = expected.take(end, mode="clip") - expected.take(begin, mode="clip")
+        result: Floats = level * signal - level**2 * energy
+        return result
+
+    short_s, long_s = (CARRIER_S + bits / BIT_RATE_BPS for bits in (SHORT_BITS, LONG_BITS))
+    head = score(0, CARRIER_S, 1) + score(CARRIER_S, short_s, cos(DEVIATION_RAD))
+    tail = score(short_s, long_s, cos(DEVIATION_RAD))
+    tail_log = float(tail[len(tail) // 2])
+    if tail_log > 0:
+        head += tail
+    return (head - head.max()).astype(np.float32), tail_log

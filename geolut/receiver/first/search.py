@@ -1,0 +1,183 @@
+"""Takes the bursts out of each frame, strongest first: measure, cancel, and search what is left.
+
+A burst is found in one frame and reported in the next. By then every burst that overlaps it has been
+cancelled, and it has been measured again without them.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from geolut.beacon.first.signal import SHORT_BITS
+from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, Frame
+from geolut.receiver.band.leveller import STEP, levelled
+from geolut.receiver.first.carrier import Carrier, fit_carriers
+from geolut.receiver.first.demodulator import Measurement, demodulate
+from geolut.receiver.first.detector import STEP_TICKS, Candidate, Detector
+from geolut.receiver.first.overlap import find_twin
+from geolut.receiver.first.phantoms import BURST_S, SHADOW, Found, believed, is_echo, shadow
+from geolut.receiver.first.wander import Habits
+
+# Where in a frame bursts start: from DUE_TICK they are reported, from _NEW to _END first searched for.
+_NEW_TICK = DUE_TICK + HOP_TICKS
+_END_TICK = _NEW_TICK + HOP_TICKS
+
+_ROUNDS = 4
+_MAX_CLUTTER, _CLUTTER_HZ = 6, 1000.0  # speech makes carriers without end, and hides what is weaker than they
+_LOUD_DBHZ = 55.0  # such a burst reads well across any step, and its own sidebands may have made the step
+_MAX_FITS = 400  # in one frame, so that no interference can hold the receiver up
+
+
+class BurstSearch:
+    def __init__(self) -> None:
+        self._detector = Detector()
+        self._habits = Habits()
+        self._found: list[Found] = []
+        self._levelled: Frame | None = None
+        self._clutter_hz: list[float] = []  # where this frame's carriers have proved to carry no burst
+
+    def process(self, frame: Frame) -> list[Measurement]:
+        """The bursts that are now final, in order of time. Leaves the frame without any burst found."""
+        frame_start_s = frame.first_tick * frame.tick_s
+        self._found = [f for f in self._found if f.measurement.time_s + BURST_S > frame_start_s]
+        for found in self._found:
+            frame.add(found.waveform, -1)
+        if frame.present.any():
+            self._levelled, self._clutter_hz = levelled(frame), []
+            self._search(frame)
+        due_s = frame_start_s + _NEW_TICK * frame.tick_s
+        due = [f for f in self._found if not f.reported and f.measurement.time_s < due_s]
+        for found in due:
+            found.reported = True
+        kept = (believed(f.measurement, self._overlapping(f.measurement.time_s, f)) for f in due)
+        bursts = sorted(filter(None, kept), key=lambda burst: burst.time_s)
+        for burst in bursts:
+            if not burst.faint:
+                self._habits.learn(burst.time_s, burst.habits)
+        return bursts
+
+    def _search(self, frame: Frame) -> None:
+        channels = set(self._detector.channels(frame, frame.band.low_hz, frame.band.high_hz))
+        begin, fits_left = _NEW_TICK, _MAX_FITS
+        for _ in range(_ROUNDS):
+            candidates = self._detector.detect(self._levelled or frame, sorted(channels), begin, _END_TICK)
+            del candidates[fits_left:]
+            fits_left -= len(candidates)
+            changed = []
+            for candidate in candidates:
+                if found := self._try(frame, candidate):
+                    self._disturb(found)
+                    changed.append(found)
+            changed += self._measure_again(frame)
+            if not changed:
+                return
+            begin, channels = DUE_TICK, set()
+            for found in changed:
+                frequency_hz, reach_hz = found.measurement.frequency_hz, found.reach_hz
+                channels.update(
+                    self._detector.channels(frame, frequency_hz - reach_hz, frequency_hz + reach_hz)
+                )
+
+    def _try(self, frame: Frame, candidate: Candidate) -> Found | None:
+        """Strongest first, so after a run of failures the rest are likely to be more of the same."""
+        others = self._overlapping(candidate.start_tick * frame.tick_s)
+        loud = [f for f in others if f.may_distort and f.measurement.power > 4 * candidate.power]
+        frequency_hz = frame.frequency_hz(candidate.center_bin)
+        hidden = 2 * candidate.power < SHADOW * shadow(others, frequency_hz) and self._levelled is None
+        if hidden or any(other.hides(frequency_hz) for other in loud):
+            return None
+        if sum(abs(frequency_hz - hz) < _CLUTTER_HZ for hz in self._clutter_hz) >= _MAX_CLUTTER:
+            return None
+        found = self._measure(frame, candidate.center_bin, candidate.start_tick)
+        if found is None or not found.measurement.convincing:
+            for other in loud:
+                other.phantoms_hz.append(frequency_hz)
+        return found
+
+    def _measure(self, frame: Frame, center_bin: int, start_tick: int) -> Found | None:
+        """Measure the burst there, if there is one, and cancel it. Of rival readings, the data decides."""
+        carriers = self._fit(frame, center_bin, start_tick)
+        results = self._demodulate(frame, carriers)
+        if carriers and (twin := find_twin(frame, carriers[-1])):
+            # The later burst's carrier is lifted out only for the while. The next round finds that burst.
+            earlier_tick, later = twin
+            frame.add(later, -1)
+            results += self._demodulate(frame, self._fit(frame, center_bin, earlier_tick))
+            frame.add(later, +1)
+        is_loud = any(each.measurement.cn0_dbhz > _LOUD_DBHZ for each in results)
+        if not is_loud and (steady := self._across_step(start_tick)):  # of the gain, or only of the noise
+            results += self._demodulate(steady, self._fit(steady, center_bin, start_tick))
+        best = max(
+            results, key=lambda each: (each.measurement.convincing, each.measurement.data_log), default=None
+        )
+        if carriers and (
+            best is None or (best.measurement.in_interference and not best.measurement.convincing)
+        ):
+            self._clutter_hz.append(frame.frequency_hz(center_bin))
+        if best is None or is_echo(best.measurement, self._overlapping(best.measurement.time_s)):
+            return None
+        frame.add(best.waveform, -1)
+        self._found.append(best)
+        return best
+
+    def _across_step(self, start_tick: int) -> Frame | None:
+        """The levelled frame, at the scale of a burst that starts there, if the level changes around it."""
+        frame = self._levelled
+        if frame is None or frame.gains is None:
+            return None
+        first = start_tick - frame.first_tick
+        gains = frame.gains[max(0, first - 100) : first + 360]
+        if gains.max() ** 2 < STEP * gains.min() ** 2:
+            return None
+        return replace(frame, gains=frame.gains / frame.gains[max(0, first) : first + 260].mean())
+
+    def _fit(self, frame: Frame, center_bin: int, start_tick: int) -> list[Carrier]:
+        """Those that are whole in this frame."""
+        first, last = frame.first_tick + DUE_TICK - STEP_TICKS, frame.first_tick + _END_TICK + STEP_TICKS
+        carriers = fit_carriers(frame, center_bin, start_tick, self._habits, last)
+        return [carrier for carrier in carriers if first <= carrier.start_tick <= last]
+
+    def _demodulate(self, frame: Frame, carriers: list[Carrier]) -> list[Found]:
+        results = []
+        for carrier in carriers:
+            others = self._overlapping(carrier.start_tick * frame.tick_s)
+            least = SHADOW * shadow(others, frame.frequency_hz(carrier.center_bin))
+            if carrier.amplitude**2 >= least and (result := demodulate(frame, carrier)):
+                results.append(Found(result[0], frame.as_received(result[1])))
+        return results
+
+    def _measure_again(self, frame: Frame) -> list[Found]:
+        """Put back each burst whose neighbours changed, and measure it anew. Returns those that differ."""
+        changed = []
+        for old in sorted(self._found, key=lambda found: -found.measurement.power):
+            if old.reported or not old.stale:
+                continue
+            self._found.remove(old)
+            frame.add(old.waveform, +1)
+            before = old.measurement
+            new = self._measure(frame, frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s))
+            if new:
+                new.phantoms_hz = old.phantoms_hz
+            if new is None or _differ(before, new.measurement):
+                self._disturb(new or old)
+                changed += [new] if new else []
+        return changed
+
+    def _disturb(self, cause: Found) -> None:
+        for other in self._overlapping(cause.measurement.time_s, cause):
+            near = (
+                abs(other.measurement.frequency_hz - cause.measurement.frequency_hz) < cause.reach_hz + 1500
+            )
+            other.stale |= near and cause.measurement.power > SHADOW * other.measurement.power
+
+    def _overlapping(self, time_s: float, itself: Found | None = None) -> list[Found]:
+        return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
+
+
+def _agreement(one: Measurement, other: Measurement) -> float:
+    """From 1 where all bits are the same to -1 where all are opposite."""
+    return float(np.mean(np.sign(one.soft.best()[:SHORT_BITS] * other.soft.best()[:SHORT_BITS])))
+
+
+def _differ(before: Measurement, after: Measurement) -> bool:
+    return abs(after.power / before.power - 1) > 0.1 or _agreement(before, after) < 0.95

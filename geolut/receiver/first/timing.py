@@ -1,0 +1,169 @@
+"""Soft bits at every possible timing, and how likely each timing is.
+
+A soft bit is half the log-likelihood ratio of a 1 to a 0. An unknown bit then adds log cosh(soft) to the
+log-likelihood of a timing, and a known one adds ±soft. A timing is a lag (where bit 1 lies) and a rate index.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from math import log
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geolut.beacon.first.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
+from geolut.receiver.band.compiled import compiled
+from geolut.receiver.band.fft import Floats
+
+# T.001 §2.2.4 allows ±1 %. Half a step is 45 µs at each end of the message, which costs under 0.05 dB.
+BIT_RATES_BPS = BIT_RATE_BPS * (1 + 0.0005 * np.arange(-24, 25))
+
+# Bits 1-16 are always the same. Bits 17-24 are these, or all inverted in self-test (T.001 §2.2.4.2).
+PREAMBLE = np.array([1] * 15 + [-1, -1, -1, 1, -1, 1, 1, 1, 1], np.float32)
+FIXED_BITS = 16
+SYNC_BITS = len(PREAMBLE)
+
+_EXPECTED = 2.0
+_RIVAL_LOG = 25.0  # a lag this much less likely than the best will never win, whatever other bursts say
+
+
+@dataclass(frozen=True)
+class SoftBits:
+    """One burst's matched-filter output, kept whole so that the integrator can try other timings."""
+
+    values: Floats  # about 40 to a bit
+    log_cosh: Floats
+    offsets: NDArray[np.intp]  # [rate, bit]: distance in values from bit 1
+    lag_scores: Floats  # log-likelihood of each lag from the carrier's envelope
+    tail_score: float  # what a long message adds, apart from the log cosh of bits 113-144
+    snr: float  # a soft bit's mean, and also its variance
+    rate_scores: Floats  # the best log-likelihood at each rate
+    rate_lags: NDArray[np.intp]  # and the lag that gave it
+
+    @property
+    def best_rate(self) -> int:
+        return int(self.rate_scores.argmax())
+
+    def at(self, lag: int, rate: int) -> Floats:
+        bits: Floats = self.values[lag + self.offsets[rate]]
+        return bits
+
+    def best(self) -> Floats:
+        return self.at(self.rate_lags[self.best_rate], self.best_rate)
+
+    def score(self, lag: int, rate: int) -> float:
+        """The log-likelihood of one timing, on the scale of `rate_scores`."""
+        at = lag + self.offsets[rate]
+        preamble, unknown = self.values[at[:SYNC_BITS]] * PREAMBLE, self.log_cosh[at]
+        sync = preamble[:FIXED_BITS].sum() + abs(preamble[FIXED_BITS:].sum())
+        tail = max(unknown[SHORT_BITS:].sum() + self.tail_score, 0)
+        return float(self.lag_scores[lag] + sync + unknown[SYNC_BITS:SHORT_BITS].sum() + tail)
+
+    def best_lag(self, rate: int, expected: Floats, tail_weight: float) -> int:
+        """The lag that best suits bits whose means, from -1 to 1, are already believed to be `expected`."""
+        offsets = self.offsets[rate]
+        return int(_scan(self.values, self.log_cosh, self.lag_scores, offsets, expected, tail_weight))
+
+
+def search_timing(
+    values: Floats, lag_scores: Floats, rate_hz: float, tail_score: float, snr: float
+) -> tuple[SoftBits, int]:
+    """Score every timing. Returns the soft bits, cut to the plausible lags, and the first lag kept."""
+    offsets, log_coshes = bit_offsets(rate_hz), log_cosh(values)
+    scores = _surface(values, log_coshes, lag_scores, offsets, PREAMBLE, np.float32(tail_score))
+    by_lag = scores.max(axis=0)
+    plausible = np.flatnonzero(by_lag >= by_lag.max() - _RIVAL_LOG)
+    begin, end = max(0, int(plausible[0]) - 4), min(len(by_lag), int(plausible[-1]) + 5)
+    kept = slice(begin, end + int(offsets.max()))
+    soft = SoftBits(
+        values=values[kept].copy(),
+        log_cosh=log_coshes[kept].copy(),
+        offsets=offsets,
+        lag_scores=lag_scores[begin:end].copy(),
+        tail_score=tail_score,
+        snr=snr,
+        rate_scores=scores[:, begin:end].max(axis=1),
+        rate_lags=scores[:, begin:end].argmax(axis=1),
+    )
+    return soft, begin
+
+
+@lru_cache(maxsize=8)
+def bit_offsets(rate_hz: float) -> NDArray[np.intp]:
+    return np.asarray(np.rint(np.outer(rate_hz / BIT_RATES_BPS, np.arange(LONG_BITS))), np.intp)
+
+
+def sync_log(bits: Floats) -> float:
+    """The log-likelihood that bits 1-24 are a preamble and not just any bits."""
+    agreeing = bits[:SYNC_BITS] * PREAMBLE
+    known = agreeing[:FIXED_BITS].sum() + abs(agreeing[FIXED_BITS:].sum())
+    return float(known - log_cosh(agreeing).sum())
+
+
+def bit_means(half_odds: Floats) -> Floats:
+    """From -1 to 1. The preamble is expected, but not against clear bits: the burst may be a mirror image."""
+    expected = half_odds.copy()
+    expected[:FIXED_BITS] += _EXPECTED * PREAMBLE[:FIXED_BITS]
+    return np.tanh(expected)
+
+
+def log_cosh(values: NDArray[Any]) -> NDArray[Any]:
+    size = np.abs(values)
+    result: NDArray[Any] = size + np.log(1 + np.exp(-2 * np.minimum(size, 20))) - log(2)
+    return result
+
+
+@compiled
+def _accumulate(total: Floats, values: Floats, weight: np.float32) -> None:
+    for i in range(len(total)):
+        total[i] += weight * values[i]
+
+
+@compiled
+def _surface(
+    values: Floats,
+    log_coshes: Floats,
+    lag_scores: Floats,
+    offsets: NDArray[np.intp],
+    preamble: Floats,
+    tail_score: np.float32,
+) -> Floats:
+    """Log-likelihood [rate, lag], taking the better of normal and self-test, and of short and long."""
+    scores = np.zeros((len(offsets), len(lag_scores)), np.float32)
+    one = np.float32(1)
+    for rate in range(len(offsets)):
+        row = scores[rate]
+        sync, tail = np.zeros(len(row), np.float32), np.zeros(len(row), np.float32)
+        for bit in range(LONG_BITS):
+            at = offsets[rate, bit]
+            if bit < SYNC_BITS:
+                _accumulate(row if bit < FIXED_BITS else sync, values[at:], preamble[bit])
+            else:
+                _accumulate(row if bit < SHORT_BITS else tail, log_coshes[at:], one)
+        for i in range(len(row)):
+            row[i] += lag_scores[i] + abs(sync[i]) + max(tail[i] + tail_score, np.float32(0))
+    return scores
+
+
+@compiled
+def _scan(
+    values: Floats,
+    log_coshes: Floats,
+    lag_scores: Floats,
+    offsets: NDArray[np.intp],
+    expected: Floats,
+    tail_weight: float,
+) -> int:
+    """Each bit counts as known or unknown in proportion to how sure `expected` is of it."""
+    scores = np.zeros(len(lag_scores), np.float32)
+    _accumulate(scores, lag_scores, np.float32(1))
+    for bit in range(LONG_BITS):
+        weight = 1.0 if bit < SHORT_BITS else tail_weight
+        _accumulate(scores, values[offsets[bit] :], np.float32(weight * expected[bit]))
+        _accumulate(scores, log_coshes[offsets[bit] :], np.float32(weight * (1 - expected[bit] ** 2)))
+    best = 0
+    for i in range(len(scores)):
+        if scores[i] > scores[best]:
+            best = i
+    return best

@@ -1,0 +1,117 @@
+"""Reports each interferer with its spectrum, duration and repetition pattern (T.009 §3.8 f)."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from geolut.events import Interference
+from geolut.receiver.band.channeliser import Frame
+from geolut.receiver.band.fft import median
+from geolut.receiver.band.filter import Range
+from geolut.receiver.monitor.activity import Activity, Clock, Grid, Sighting
+from geolut.receiver.monitor.occupancy import END_TICK, Occupancy, Stretch
+from geolut.receiver.monitor.pulses import Pulses
+from geolut.receiver.monitor.spectrum import Densities
+
+_APART = 10  # channels; signals closer than this are one interferer
+_MAX_INTERFERERS = 24  # at once, so that nothing can flood the archive
+_MIN_PULSES = 5  # fewer are clicks
+_PULSE_RESOLUTION_S = 1e-4
+_MOVED_HZ = 2e3  # less is still within a frame's flat margin
+
+
+@dataclass(eq=False)
+class _Interferer:
+    low: int  # the channels that it has lately been in
+    high: int
+    middle: float
+    activity: Activity
+
+
+class InterferenceMonitor:
+    """Takes each frame once its bursts are cancelled."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._start(None)
+
+    def _start(self, watched_hz: Range | None) -> None:
+        self._watched_hz = watched_hz
+        self._occupancy: Occupancy | None = None
+        self._interferers: list[_Interferer] = []
+        self._pulses: Pulses | None = None
+        self._train: Activity | None = None
+
+    def watch(self, frame: Frame, band_hz: Range) -> tuple[Frame, list[Interference]]:
+        """The frame with only that band to look at. If it has moved, all that was seen is reported."""
+        ended = []
+        if self._watched_hz is None or np.abs(np.subtract(band_hz, self._watched_hz)).max() > _MOVED_HZ:
+            ended = self.finish()
+            low_hz, high_hz = (frame.frequency_hz(frame.bin_of(edge_hz)) for edge_hz in band_hz)
+            self._start((low_hz, high_hz))
+        low_hz, high_hz = self._watched_hz or band_hz
+        return replace(frame, band=replace(frame.band, low_hz=low_hz, high_hz=high_hz)), ended
+
+    def process(self, frame: Frame, before: Densities) -> list[Interference]:
+        """`before` is the frame's densities before the bursts were cancelled."""
+        occupancy = self._occupancy = self._occupancy or Occupancy(frame)
+        pulses = self._pulses = self._pulses or Pulses(frame)
+        events = []
+        for stretch in occupancy.process(frame, before):
+            self._assign(stretch, occupancy.grid)
+            events += self._report(stretch.end_s)
+        for pulse in pulses.process(frame, median(occupancy.floor)):
+            self._train = self._train or Activity(pulses.grid, self._clock, _PULSE_RESOLUTION_S, pulsed=True)
+            self._train.add(pulse)
+        now_s = (frame.first_tick + END_TICK) * frame.tick_s
+        if self._train and self._train.is_due(now_s):
+            events += self._report_train()
+            self._train = None if self._train.has_ended(now_s) else self._train
+        return events
+
+    def finish(self) -> list[Interference]:
+        if self._occupancy is None:
+            return []
+        for stretch in self._occupancy.finish():
+            self._assign(stretch, self._occupancy.grid)
+        events = [event for each in self._interferers for event in each.activity.report()]
+        return sorted(events + self._report_train(), key=lambda event: event.time)
+
+    def _report_train(self) -> list[Interference]:
+        return self._train.report() if self._train and self._train.sightings >= _MIN_PULSES else []
+
+    def _report(self, now_s: float) -> list[Interference]:
+        due = [each.activity for each in self._interferers if each.activity.is_due(now_s)]
+        self._interferers = [each for each in self._interferers if not each.activity.has_ended(now_s)]
+        return [event for activity in due for event in activity.report()]
+
+    def _assign(self, stretch: Stretch, grid: Grid) -> None:
+        """Give each group of loud channels to the interferer that was there, or to a new one."""
+        if not stretch.lasting.any():
+            return
+        loud = np.flatnonzero(stretch.loud)
+        groups = np.split(loud, np.flatnonzero(np.diff(loud) > _APART) + 1)
+        owned: dict[_Interferer, list[int]] = {}
+        for group in sorted(groups, key=lambda each: -stretch.ratios[each].sum()):
+            peak = int(group[stretch.ratios[group].argmax()])
+            if stretch.lasting[group].any() and (owner := self._owner(peak, stretch, grid)):
+                owned.setdefault(owner, []).extend(group.tolist())
+        for owner, channels in owned.items():
+            # Each edge draws in slowly, so that speech keeps its width through a pause.
+            owner.low, owner.high = min(owner.low + 1, *channels), max(owner.high - 1, *channels)
+            excess = np.zeros(len(stretch.ratios))
+            span = slice(min(channels), max(channels) + 1)
+            excess[span] = np.maximum(stretch.ratios[span] - 1, 0)
+            owner.middle = float(np.average(np.arange(len(excess)) + stretch.offsets, weights=excess))
+            frequency_hz = grid.start_hz + owner.middle * grid.step_hz
+            owner.activity.add(Sighting(stretch.begin_s, stretch.end_s, stretch.ratios, excess, frequency_hz))
+
+    def _owner(self, peak: int, stretch: Stretch, grid: Grid) -> _Interferer | None:
+        near = [each for each in self._interferers if each.low - _APART <= peak <= each.high + _APART]
+        if near:
+            return min(near, key=lambda each: abs(each.middle - peak))
+        if len(self._interferers) == _MAX_INTERFERERS:
+            return None
+        activity = Activity(grid, self._clock, stretch.end_s - stretch.begin_s)
+        self._interferers.append(_Interferer(peak, peak, peak, activity))
+        return self._interferers[-1]

@@ -1,0 +1,179 @@
+"""Which narrow channels of a frame hold something that is neither noise nor a beacon."""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geolut.receiver.band.channeliser import HOP_TICKS, TICKS, Frame
+from geolut.receiver.band.fft import Floats, Plan, power
+from geolut.receiver.monitor.activity import Grid, Values
+from geolut.receiver.monitor.spectrum import WIDTH, Densities, searched_bins
+from geolut.stream import Samples
+
+Mask = NDArray[np.bool_]
+
+# The stretch of each frame that is looked at. Every burst that reaches into it has been cancelled, and it
+# lies far from those that have not.
+FIRST_TICK = 192
+END_TICK = FIRST_TICK + HOP_TICKS
+
+_QUIET = 1.3  # over the floor through a whole frame; with no channel above it, there is no need to look
+_THRESHOLD = 1.8  # over the floor: about six standard deviations of a channel's noise
+_WIDE_THRESHOLD = 3.2  # for what falls away only gently, as the passband itself may
+_LEFT_OVER = 0.5  # of the power cancelled around a channel, which may still be there
+_SMEAR = 0.15  # of a channel's power in the rest of the frame, which its sharp edges spread in time
+_PERSISTENCE = 4  # stretches in a row; a second-generation burst, the longest, touches three
+_RECURRENCE = 5  # or as many among the last few; no beacon repeats often enough
+_MEMORY = 14
+_WANDER = 3  # channels that an interferer may move from one stretch to the next
+_GROUP = 8  # channels that share a floor
+_NARROW_GROUPS = 2
+_WIDE_GROUPS = 6  # each way; anything wider is the passband's shape or a second-generation burst
+_CRASH = 2.5  # the band's level at one moment, over its usual level in the stretch
+_CRASH_CHANNELS = 48  # are enough to measure that
+_FLOOR_BIAS = 1.04  # the lowest of several estimates lies below their mean
+
+
+@dataclass(frozen=True)
+class Stretch:
+    begin_s: float
+    end_s: float
+    ratios: Values  # each channel's density over its noise floor
+    offsets: Values  # where in it the power lies, in channels from its middle
+    loud: Mask
+    peaks: Mask  # loud, and clear of both sides
+    lasting: Mask  # a peak for longer, or more often, than any beacon
+
+
+class Occupancy:
+    def __init__(self, frame: Frame) -> None:
+        densities = Densities.of(frame)
+        count = len(densities.values)
+        self._plan = Plan((count, WIDTH), inverse=True)
+        self._runs = np.zeros(count, np.intp)
+        self._waiting: deque[Stretch] = deque()
+        self.grid = Grid(densities.start_hz, densities.step_hz)
+        self.floor = np.zeros(count, np.float32)
+
+    def process(self, frame: Frame, before: Densities) -> list[Stretch]:
+        """`before` is the frame before cancelling. Gives an earlier stretch, now that its sequel is known."""
+        stretch = self._measure(frame, before)
+        if self._waiting and stretch.loud.any():
+            _drop_smear(stretch, self._waiting[-1])
+            _drop_smear(self._waiting[-1], stretch)
+        self._waiting.append(stretch)
+        if stretch.peaks.any():
+            self._runs = np.minimum(_spread(self._runs, _WANDER) + 1, _PERSISTENCE) * stretch.peaks
+            self._mark_persistent()
+            self._mark_recurring()
+        else:
+            self._runs[:] = 0
+        return [self._waiting.popleft()] if len(self._waiting) == _MEMORY else []
+
+    def finish(self) -> list[Stretch]:
+        return list(self._waiting)
+
+    def _mark_persistent(self) -> None:
+        trail = self._runs == _PERSISTENCE
+        for stretch in islice(reversed(self._waiting), _PERSISTENCE):
+            trail = _spread(trail, _WANDER) & stretch.peaks
+            stretch.lasting[trail] = True
+
+    def _mark_recurring(self) -> None:
+        peaks = np.array([stretch.peaks for stretch in self._waiting])
+        recurring = _spread(_spread(peaks.T, 1).sum(axis=1) >= _RECURRENCE, 1)
+        if recurring.any():
+            for stretch in self._waiting:
+                stretch.lasting[recurring & stretch.peaks] = True
+
+    def _measure(self, frame: Frame, before: Densities) -> Stretch:
+        begin_s, end_s = ((frame.first_tick + tick) * frame.tick_s for tick in (FIRST_TICK, END_TICK))
+        count = len(before.values)
+        (ratios, offsets), (loud, peaks, lasting) = np.zeros((2, count)), np.zeros((3, count), bool)
+        stretch = Stretch(max(begin_s, 0), end_s, ratios, offsets, loud, peaks, lasting)
+        least = np.float32(1e-7 * before.values.max() + 1e-36)  # a simulation may have no noise
+        self.floor = np.maximum(_by_channel(_floor(_group_levels(before.values)), count), least)
+        present = float(frame.present[FIRST_TICK:END_TICK].mean())
+        if present < 0.5 or not (before.values > _QUIET * self.floor).any():
+            return stretch
+
+        channels = frame.spectrum[searched_bins(frame)][: count * WIDTH].reshape(-1, WIDTH)
+        densities = self._powers(channels) * np.float32(frame.duration_s / present)
+        levels = _group_levels(densities)
+        floor = np.maximum(_by_channel(_floor(levels), count), least)
+        ratios[:] = densities / floor
+        if ratios.max() < _THRESHOLD:
+            return stretch
+
+        after = Densities.of(frame).values
+        left_over = _LEFT_OVER * _spread(np.maximum(before.values - after, 0), 2)
+        loud[:] = densities > _THRESHOLD * floor + left_over + _SMEAR * np.maximum(after - floor, 0)
+        narrow = _THRESHOLD * _spread(_sides(levels, _NARROW_GROUPS), 1)
+        wide = _WIDE_THRESHOLD * _sides(levels, _WIDE_GROUPS)
+        peaks[:] = loud & (densities > _by_channel(np.minimum(narrow, wide), count))
+        powers = power(channels[loud])
+        offsets[loud] = (powers * np.linspace(-0.5, 0.5, WIDTH)).sum(axis=1) / powers.sum(axis=1)
+        return stretch
+
+    def _powers(self, channels: Samples) -> Floats:
+        """Each channel's mean power in one of the frame's bins, during the stretch."""
+        self._plan.input[:] = channels
+        heard = self._plan.run()[:, FIRST_TICK * WIDTH // TICKS : END_TICK * WIDTH // TICKS]
+        if (crashes := _crashes(heard)).any():
+            heard = heard.compress(~crashes, axis=1)
+        parts = heard.view(np.float32)
+        powers: Floats = np.einsum("ij,ij->i", parts, parts) / np.float32(WIDTH * heard.shape[1])
+        return powers
+
+
+def _crashes(heard: Samples) -> Mask:
+    """The moments when the whole band is loud. So few samples would give each channel a random level."""
+    powers = power(np.ascontiguousarray(heard[:: max(1, len(heard) // _CRASH_CHANNELS)]))
+    levels = np.sort(powers, axis=0)[len(powers) // 2]
+    crashes: Mask = levels > _CRASH * np.sort(levels)[len(levels) // 2]
+    return crashes
+
+
+def _drop_smear(stretch: Stretch, neighbour: Stretch) -> None:
+    """A strong signal must not seem to start early or end late."""
+    own = stretch.ratios - 1 > _SMEAR * _spread(neighbour.ratios, 1)
+    for mask in (stretch.loud, stretch.peaks, stretch.lasting):
+        mask &= own
+
+
+def _group_levels(densities: Floats) -> Floats:
+    groups = np.pad(densities, (0, -len(densities) % _GROUP), mode="edge").reshape(-1, _GROUP)
+    levels: Floats = np.sort(groups, axis=1)[:, _GROUP // 2] * np.float32(_FLOOR_BIAS)
+    return levels
+
+
+def _floor(levels: Floats) -> Floats:
+    """A morphological opening, which cuts off narrow peaks and keeps slopes and steps."""
+    reach = min(_WIDE_GROUPS, len(levels) // 4) + 1
+    return _spread(-_spread(-levels, reach), reach + 1)  # one more covers a step within a group
+
+
+def _sides(levels: Floats, reach: int) -> Floats:
+    """How far the level falls within `reach`, on the side where it falls least."""
+    below, above = levels.copy(), levels.copy()
+    for shift in range(1, min(reach, len(levels) // 4) + 1):
+        np.minimum(below[shift:], levels[:-shift], out=below[shift:])
+        np.minimum(above[:-shift], levels[shift:], out=above[:-shift])
+    return np.maximum(below, above)
+
+
+def _by_channel(levels: Floats, count: int) -> Floats:
+    return np.repeat(levels, _GROUP)[:count]
+
+
+def _spread(values: NDArray[Any], reach: int) -> NDArray[Any]:
+    """The highest value within `reach` of each."""
+    result = values.copy()
+    for shift in range(1, reach + 1):
+        np.maximum(result[shift:], values[:-shift], out=result[shift:])
+        np.maximum(result[:-shift], values[shift:], out=result[:-shift])
+    return result

@@ -1,0 +1,1 @@
+"""Hears second-generation beacons: detects, demodulates, cancels and integrates their bursts."""

@@ -1,0 +1,221 @@
+"""Turns second-generation bursts into messages, alone or with a beacon's earlier bursts.
+
+Only the main field repeats. The rotating field may change in any burst, and the parity with it, so a plain
+sum would decode to nothing. Instead the newest burst is decoded, with what earlier ones say about each part.
+Each burst also follows its phase again with what the others say, which undoes its half-cycle slips.
+"""
+
+from collections import deque
+from dataclasses import dataclass
+from itertools import islice
+from math import log
+
+import numpy as np
+
+from geolut.beacon.second.decode import describe
+from geolut.beacon.second.frame import BCH, INFORMATION, MAIN_FIELD, beacon_id, to_hex
+from geolut.beacon.second.signal import MESSAGE_BITS, message_bits
+from geolut.events import Burst, Message
+from geolut.receiver.band.fft import Floats
+from geolut.receiver.integration import RESET_S, all_right_log, message_of
+from geolut.receiver.second.phase import CERTAIN, UNKNOWN, SoftSymbols
+
+_MAIN = slice(0, MAIN_FIELD.last_bit)
+_ROTATING = slice(MAIN_FIELD.last_bit, INFORMATION.last_bit)
+_TAIL = slice(MAIN_FIELD.last_bit, MESSAGE_BITS)  # the rotating field and the parity
+
+# One random word in 900 lies within 6 bits of a codeword. A word is accepted only if the soft bits make it
+# 100,000 times likelier than a codeword is by chance (T.009 §5.4). The probabilities of all words add up
+# to 1, so that holds however many are tried.
+_VETO_LOG = log(1e5) - BCH.parity_bits * log(2)
+_MIN_PERIOD_S = 4.0  # T.018 §2.2.1 asks for 4.8 or more
+_MAX_MOVE_HZ = 400.0  # an aircraft's Doppler shift changes that much in a turn
+_MAX_WARMING_HZ_PER_S = 15.0  # a radio that warms up moves every beacon
+_MAX_RIVALS = 100  # phase tracks; more would gain under 0.1 dB at 3 Hz of wander
+_MAX_WAITING = 2000
+_MAX_SUMMED = 24
+_MAX_INVERSIONS = 6  # for each burst that joins a sum
+# Shares of the bits that differ: in a look-alike field, and in the tail of another word, half of it parity.
+_ALIKE = 1 / 16
+_OTHER_TAIL = 1 / 4
+_SAME_TAIL_LOG = 3.0
+
+
+@dataclass(frozen=True, eq=False)
+class _Heard:
+    burst: Burst
+    symbols: SoftSymbols
+
+
+class SecondIntegrator:
+    def __init__(self) -> None:
+        self._waiting: deque[_Heard] = deque(maxlen=_MAX_WAITING)
+
+    def add(self, burst: Burst, symbols: SoftSymbols) -> list[Message]:
+        """Take the next burst. No burst counts towards two messages."""
+        while self._waiting and _apart_s(self._waiting[0].burst, burst) > RESET_S:
+            self._waiting.popleft()
+        if (message := decide(symbols)) is not None:
+            return [_message(message, [burst])]
+        newest = _Heard(burst, symbols)
+        total = _Sum(newest)
+        # Fewest first: after a change of position, the older bursts mislead.
+        for heard in reversed(self._waiting):
+            if not total.admits(heard):
+                continue
+            message = decide(symbols, total.add(heard))
+            if message is not None and total.bears_out(message):
+                for each in total.members[1:]:
+                    self._waiting.remove(each)
+                return [_message(message, [each.burst for each in reversed(total.members)])]
+            if len(total.members) == _MAX_SUMMED:
+                break
+        self._waiting.append(newest)
+        return []
+
+
+class _Sum:
+    """The newest burst, and earlier ones that may carry the same main field, latest first."""
+
+    def __init__(self, newest: _Heard) -> None:
+        self.members = [newest]
+        self._said = [newest.symbols.bits()]  # by each, beyond what it was told
+
+    def admits(self, heard: _Heard) -> bool:
+        newest, last = self.members[0].burst, self.members[-1].burst
+        reach_hz = _MAX_MOVE_HZ + _MAX_WARMING_HZ_PER_S * _apart_s(heard.burst, last)
+        return (
+            heard.burst.self_test == newest.self_test
+            and abs(heard.burst.frequency_hz - last.frequency_hz) < reach_hz
+            and _apart_s(heard.burst, last) > _MIN_PERIOD_S
+            and _same_main_log(heard, np.sum(self._said, axis=0)) > -1
+        )
+
+    def add(self, heard: _Heard) -> Floats:
+        """Returns what the earlier bursts now say of the newest one's bits."""
+        self.members.append(heard)
+        self._said.append(UNKNOWN.copy())
+        self._exchange()
+        for _ in range(_MAX_INVERSIONS):
+            if not self._invert():
+                break
+            self._exchange()
+        return self._exchange()
+
+    def bears_out(self, message: int) -> bool:
+        """Whether every burst could have carried its main field, and the newest the rest too."""
+        whole, symbols = CERTAIN * _signs(message), self.members[0].symbols
+        other_tail = _only(whole, _MAIN) + _only(_blurred(whole, _OTHER_TAIL), _TAIL)
+        return symbols.evidence(whole) - symbols.evidence(other_tail) > _SAME_TAIL_LOG and all(
+            _same_main_log(heard, whole) > -2 for heard in self.members
+        )
+
+    def _exchange(self) -> Floats:
+        """Each burst follows its phase again, with what the others say."""
+        prior, parts = _combined(self._said)
+        total = prior + self._said[0]
+        for n in range(len(self.members) - 1, 0, -1):
+            total -= _only(self._said[n], parts[n])
+            self._said[n] = self.members[n].symbols.bits(_only(total, parts[n]))
+            total += _only(self._said[n], parts[n])
+        prior = _combined(self._said)[0]
+        self._said[0] = self.members[0].symbols.bits(prior)
+        return prior
+
+    def _invert(self) -> bool:
+        """The bursts may have agreed on one's slip. Undoes the likeliest, if they fit better without it."""
+        prior, parts = _combined(self._said)
+        total = prior + self._said[0]
+        logs = np.sum(
+            [
+                heard.symbols.inversion_logs(_only(total - said, part))
+                for heard, said, part in zip(self.members, self._said, parts, strict=True)
+            ],
+            axis=0,
+        )
+        if logs.max() < 0.1:  # it is 0 where the bursts share nothing
+            return False
+        for said in self._said:
+            said[2 * logs.argmax() :] *= -1
+        return True
+
+
+def hard_message(bits: Floats) -> int:
+    return int.from_bytes(np.packbits(bits > 0).tobytes()) >> -MESSAGE_BITS % 8
+
+
+def decide(symbols: SoftSymbols, prior: Floats = UNKNOWN) -> int | None:
+    """The codeword within six bits (T.018 Appendix B) of the burst as one of its likeliest phase tracks reads
+    it, unless the soft bits themselves speak against it."""
+    tried = set()
+    for bits in islice(symbols.rivals(prior), _MAX_RIVALS):
+        if (word := hard_message(bits + prior)) in tried:
+            continue
+        tried.add(word)
+        corrected = BCH.correct(word)
+        # Zeros are a codeword, but only the bare spreading code.
+        if corrected and corrected[0] and probability_log(symbols, prior, corrected[0]) >= _VETO_LOG:
+            return corrected[0]
+    return None
+
+
+def probability_log(symbols: SoftSymbols, prior: Floats, message: int) -> float:
+    """Of that word among all of 250 bits, over every track of the phase."""
+    signs = _signs(message)
+    return all_right_log(signs * prior) + symbols.evidence(CERTAIN * signs) - symbols.evidence(prior)
+
+
+def _signs(message: int) -> Floats:
+    return 2 * message_bits(message).astype(np.float32) - 1
+
+
+def _only(bits: Floats, part: slice) -> Floats:
+    kept = np.zeros_like(bits)
+    kept[part] = bits[part]
+    return kept
+
+
+def _combined(said: list[Floats]) -> tuple[Floats, list[slice]]:
+    """The others' evidence for the first burst's bits, and the part that each of them shares with it."""
+    bits, similar, parts = said[0].copy(), np.zeros_like(said[0][_ROTATING]), [slice(None)]
+    for other in said[1:]:
+        same = _same_log(bits[_TAIL], other[_TAIL], _OTHER_TAIL) > _SAME_TAIL_LOG
+        if not same and _same_log(bits[_ROTATING], other[_ROTATING], 1 / 3, usual=_ALIKE) > 0:
+            similar += other[_ROTATING]
+        parts.append(slice(None) if same else _MAIN)
+        bits[parts[-1]] += other[parts[-1]]
+    # A rotating field of the same type differs in a few bits, such as those of a counter.
+    bits[_ROTATING] += _blurred(similar, _ALIKE)
+    return bits - said[0], parts
+
+
+def _blurred(bits: Floats, changed: float) -> Floats:
+    """What they say of a copy in which that share of the bits differ."""
+    return np.asarray(np.arctanh(np.tanh(bits) * (1 - 2 * changed)))
+
+
+def _same_main_log(heard: _Heard, bits: Floats) -> float:
+    """The log of the odds that the burst has that main field, rather than one a little different."""
+    main = _only(bits, _MAIN)
+    return heard.symbols.evidence(main) - heard.symbols.evidence(_blurred(main, _ALIKE))
+
+
+def _same_log(one: Floats, other: Floats, changed: float, usual: float = 0.0) -> float:
+    """The log of the odds that a share `usual` of the bits differ, rather than a share `changed`."""
+    agreement = np.tanh(one.astype(np.float64)) * np.tanh(other) * (1 - 1e-9)
+    return float((np.log1p((1 - 2 * usual) * agreement) - np.log1p((1 - 2 * changed) * agreement)).sum())
+
+
+def _apart_s(earlier: Burst, later: Burst) -> float:
+    return (later.time - earlier.time).total_seconds()
+
+
+def _message(message: int, bursts: list[Burst]) -> Message:
+    return message_of(
+        bursts,
+        hex=to_hex(message),
+        beacon_id=beacon_id(message),
+        complete=True,
+        self_test=bursts[-1].self_test,
+        decoded=describe(message),
+    )

@@ -1,0 +1,49 @@
+"""Rebuilds a demodulated burst, to subtract it from what weaker bursts must be found in."""
+
+from math import ceil
+
+import numpy as np
+
+from geolut.beacon.second.signal import CHIPS, CHIPS_PER_SYMBOL, spreading_code
+from geolut.receiver.band.compiled import compiled
+from geolut.receiver.band.fft import Floats, phasor
+from geolut.receiver.second.baseband import SIZE, Baseband
+from geolut.receiver.second.demodulator import RESPONSE_STEPS, SpreadBurst
+from geolut.receiver.second.despread import STEPS
+from geolut.receiver.second.pieces import PIECE_TIMES_S
+from geolut.stream import Samples
+
+_FINE = 64  # steps to a chip, in the table of the response
+_HALF = RESPONSE_STEPS * _FINE // STEPS
+
+
+def add_burst(baseband: Baseband, burst: SpreadBurst, gain: float) -> None:
+    """Add the part of the burst that falls in this frame."""
+    per_chip = baseband.rate_hz / burst.chip_rate
+    start = (burst.time_s - baseband.first_s) * baseband.rate_hz
+    begin, end = max(int(start), 0), min(int(start + (CHIPS + 1) * per_chip), SIZE)
+    if begin >= end:
+        return
+    levels = spreading_code(burst.self_test) * burst.levels.astype(np.float32).repeat(
+        CHIPS_PER_SYMBOL, axis=1
+    )
+    steps = np.arange(-RESPONSE_STEPS, RESPONSE_STEPS + 1)
+    table = np.sinc(np.arange(-_HALF, _HALF + 1)[:, None] * STEPS / _FINE - steps) @ burst.response
+    samples = _shape(levels, (gain * table).astype(np.complex64), start - begin, per_chip, end - begin)
+    elapsed_s = (np.arange(begin, end) - start) / baseband.rate_hz
+    cycles = (burst.mixed_hz - baseband.center_hz) * elapsed_s
+    carrier = phasor(2 * np.pi * (cycles - np.rint(cycles)) - baseband.mixer_rad(burst.time_s))
+    baseband.samples[begin:end] += samples * carrier * np.interp(elapsed_s, PIECE_TIMES_S, burst.gains)
+
+
+@compiled
+def _shape(levels: Floats, table: Samples, start: float, per_chip: float, count: int) -> Samples:
+    samples = np.zeros(count, np.complex64)
+    reach, scale = _HALF / _FINE * per_chip, _FINE / per_chip
+    for row in range(2):
+        shape = table * np.complex64(1j) if row else table
+        for chip in range(CHIPS):
+            middle = start + (chip + 0.5 + row / 2) * per_chip
+            for n in range(max(ceil(middle - reach), 0), min(ceil(middle + reach), count)):
+                samples[n] += levels[row, chip] * shape[int((n - middle) * scale + _HALF + 0.5)]
+    return samples

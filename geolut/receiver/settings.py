@@ -1,0 +1,40 @@
+"""What a user can set on the receiver."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+from geolut.errors import InputError
+from geolut.events import Origin
+from geolut.plans import PLANS, Plan
+from geolut.receiver.downlink.references import Reference, known_beacons
+
+SECOND_SEARCH_LIMITS_HZ = (100.0, 30e3)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    satellite: str | None = None  # a name in `plans`; None where the samples are on the uplink's own scale
+    plans: Mapping[str, Plan] = field(default_factory=lambda: dict(PLANS))
+    ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
+    references: tuple[Reference, ...] = ()  # beacons of known frequency to calibrate on
+    shipped_references: bool = True  # know the system beacons of downlink/system_beacons.toml too
+    generations: Literal["1", "2", "both"] | None = None  # None: all that the samples can hold
+    second_search_hz: float | None = None  # each side of 406.05 MHz; None: as the band's placing needs
+    swap_iq: bool | None = None  # None: find out
+    system_beacons: bool = False  # alert on orbitography beacons too (T.009 §4.2.3)
+    repeat_interval_s: float | None = None  # None: never repeat an alert (T.009 §4.2.6)
+    national: bool = False  # also report messages that only soft decoding recovers (T.009 §4.2.9)
+    origin: Origin = "replay"
+
+    def __post_init__(self) -> None:
+        low_hz, high_hz = SECOND_SEARCH_LIMITS_HZ
+        if self.second_search_hz is not None and not low_hz <= self.second_search_hz <= high_hz:
+            raise InputError(
+                f"a second-generation search of {self.second_search_hz:g} Hz each way is out of range; "
+                f"give {low_hz:g} to {high_hz:g}"
+            )
+
+    @property
+    def known_beacons(self) -> dict[str, Reference]:
+        return known_beacons(self.references, self.shipped_references)

@@ -1,0 +1,1 @@
+"""One recording through a receiver, and its picture."""

@@ -1,1 +1,0 @@
-"""T.009's rules for validating messages and sending alerts."""
