@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from geolut.events import Event, Message, Status
 from geolut.receiver.downlink.placing import Placing
+from geolut.receiver.monitor.repeats import RepeatGuard
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.pipeline import Pipeline
 from geolut.receiver.settings import Settings
@@ -53,6 +54,7 @@ class Receiver:
         self._way = _Way(settings, bool(settings.swap_iq), remembered_hz)
         self._rival = _Way(settings, True, remembered_hz) if settings.swap_iq is None else None
         self._swapped_steps = 0
+        self._repeats = RepeatGuard()
         if self._rival:
             self._rival.pipeline.frugal = True
 
@@ -77,12 +79,18 @@ class Receiver:
         return self._way.pipeline.spectrum
 
     def process(self, block: Block) -> list[Event]:
+        events: list[Event] = []
+        for item in self._repeats.screen(block):
+            events += [item] if isinstance(item, Status) else self._process(item)
+        return events
+
+    def _process(self, block: Block) -> list[Event]:
         if self._rival is None:
             return self._way.process(block)
         events, step = [], max(1, round(block.stream.rate_hz * _STEP_S))
         for piece in _cut_at_multiples(block, step):
             if self._rival is None:
-                events += self.process(piece)
+                events += self._process(piece)
                 continue
             for way in (self._way, self._rival):
                 way.hold(way.process(piece))

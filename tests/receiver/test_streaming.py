@@ -109,10 +109,9 @@ def test_a_burst_exactly_at_the_centre_is_not_taken_for_a_dc_spike(noise, margin
 
 
 def test_bursts_that_fill_most_of_the_time_at_the_centre_are_not_taken_for_a_dc_spike():
-    scenario = scene(
-        Beacons(frequency_hz=CENTER_HZ, cn0_dbhz=37.0, first_s=0.1, wander_hz=0, warm_up_hz=0), duration_s=0.8
-    )
-    events = receive([Block(scenario.stream, 0, np.tile(join(simulate(scenario)), 8))])
+    steady = {"wander_hz": 0, "warm_up_hz": 0}
+    beacon = Beacons(frequency_hz=CENTER_HZ, cn0_dbhz=37.0, first_s=0.1, period_s=0.8, bursts=8, **steady)
+    events = receive(simulate(scene(beacon, duration_s=6.4)))
     cn0s_dbhz = [message.cn0_dbhz for message in of_type(events, "message")]
     assert cn0s_dbhz == pytest.approx([37] * 8, abs=0.5)
 

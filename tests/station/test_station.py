@@ -84,7 +84,7 @@ def test_losing_the_radio_loses_neither_the_last_burst_nor_its_alert(rig):
     assert not alert.confirmed
     assert 301 <= (shown - START).total_seconds() <= 305
     rig.give(BACK)
-    rig.play(4, beacon(1))
+    rig.play(5, beacon(1, first_s=2.5))
     assert [alert.confirmed for alert in rig.events("alert")] == [False, True]
     assert rig.levels("radio_lost") == ["alarm", "info"]
 

@@ -177,7 +177,7 @@ def test_the_search_widens_when_the_plateau_goes():
     scenario = replace(
         WIDE, rate_hz=200e3, duration_s=3, radio=Radio(ppm=10), repeater=Repeater(plateau_db=3)
     )
-    quiet = np.tile(join(simulate(replace(scenario, repeater=Repeater()))), 7)
+    quiet = join(simulate(replace(scenario, repeater=Repeater(), duration_s=21, seed=9)))
     receiver, events = hear(scenario, np.concatenate([join(simulate(scenario)), quiet]))
     assert codes(events) == ["band_found", "band_lost"]
     assert receiver.placing.clue.source is Source.BOUNDS

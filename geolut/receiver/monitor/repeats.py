@@ -1,0 +1,177 @@
+"""Finds samples that are stuck, or that came before. Noise never repeats, so a repeat is no new evidence.
+
+The stream is cut into cells, and two short windows of each are remembered by their hash. One starts at the
+cell's greatest sample, so it is mostly found again wherever a repeat's cells are cut. That gives the shift
+between the two cuts, and the other window, at the cell's head, then confirms each cell that follows.
+"""
+
+from collections.abc import Iterator
+from datetime import datetime, timedelta
+from hashlib import sha1
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from geolut.events import Status
+from geolut.stream import Block, Samples, Stream
+
+CELL_S = 0.05  # a repeat is silenced a cell or two late, long before a burst's message could pass
+
+_WINDOW = 512
+# With fewer changes, 8-bit samples have lost over 10 dB to rounding, and a window could recur by chance.
+_MIN_CHANGES = 16
+_LEAST_CHANGE = 1e-4  # of a sample's size: no radio's noise lies 80 dB under its DC offset
+_SLOT_BITS = 19  # 4 MB, in which three quarters of the windows outlast an hour
+_PLACE_BITS = 24  # of a slot, for the window's place in its cell; the rest is hash
+_TIE_DEPTH, _MANY_TIES = 32, 1024
+_BURST_CELLS = round(1.2 / CELL_S)  # more than the longest burst
+
+
+class Cell(NamedTuple):
+    end: int  # in the samples given
+    kind: Literal["fresh", "flat", "repeated"]
+    window: Samples  # the one that was judged; good until the next cell
+
+
+class Novelty:
+    """Judges each cell as it is completed, whatever the blocks. It remembers across gaps and retuning."""
+
+    def __init__(self) -> None:
+        self._slots = np.zeros(1 << _SLOT_BITS, np.uint64)
+        self._size = self._width = self._filled = self._shift = 0
+        self._cell: Samples = np.empty(0, np.complex64)
+
+    def cells(self, samples: Samples, rate_hz: float) -> Iterator[Cell]:
+        if (size := max(round(rate_hz * CELL_S), 2 * _TIE_DEPTH)) != self._size:
+            self._size, self._width, self._filled, self._shift = size, min(size, _WINDOW), 0, 0
+            self._cell = np.empty(size + self._width, np.complex64)
+        end = 0
+        while end < len(samples):
+            part = samples[end : end + len(self._cell) - self._filled]
+            self._cell[self._filled : self._filled + len(part)] = part
+            end, self._filled = end + len(part), self._filled + len(part)
+            if self._filled == len(self._cell):
+                yield self._judge(end)
+                self._cell[: self._width], self._filled = self._cell[size:], self._width
+
+    def _judge(self, end: int) -> Cell:
+        head = self._window(0)
+        if _is_flat(head):
+            return Cell(end, "flat", head)
+        place = _greatest(self._cell, self._size)
+        window = self._window(place)
+        head_key, key = _key(head), _key(window)
+        shifted = self._window(self._shift)
+        if self._recall(_key(shifted) if self._shift else head_key) is not None and not _is_flat(shifted):
+            cell = Cell(end, "repeated", shifted)
+        elif (earlier := self._recall(key)) is not None and not _is_flat(window):
+            cell, self._shift = Cell(end, "repeated", window), (place - earlier) % self._size
+        else:
+            cell = Cell(end, "fresh", head)
+        self._remember(head_key, 0)
+        self._remember(key, place)
+        return cell
+
+    def _window(self, place: int) -> Samples:
+        return self._cell[place : place + self._width]
+
+    def _remember(self, key: int, place: int) -> None:
+        self._slots[key % len(self._slots)] = key >> _PLACE_BITS << _PLACE_BITS | place
+
+    def _recall(self, key: int) -> int | None:
+        kept, place = divmod(self._slots.item(key % len(self._slots)), 1 << _PLACE_BITS)
+        return place if kept == key >> _PLACE_BITS else None
+
+
+class RepeatGuard:
+    """Silences repeated samples, so that no burst is heard twice (T.009 §4.2.5: independent integrations).
+
+    A signal without noise, synthetic or clipped, can repeat by itself. So silencing begins only once noise
+    has repeated, or something other than a bare carrier has for longer than a burst.
+    """
+
+    def __init__(self) -> None:
+        self._novelty = Novelty()
+        self._proven = self._silent = False
+        self._repeated = self._others = 0  # cells in a row
+        self._anchor: tuple[Stream, int, datetime] | None = None
+
+    def screen(self, block: Block) -> Iterator[Block | Status]:
+        """The block, in pieces if need be, with a warning where a repeat begins."""
+        if block.time or self._anchor is None or self._anchor[0] != block.stream:
+            stated = (block.first_sample, block.time) if block.time else (0, block.stream.start)
+            self._anchor = (block.stream, *stated)
+        begin, (_, anchor_sample, anchor_time) = 0, self._anchor
+        for cell in self._novelty.cells(block.samples, block.stream.rate_hz):
+            was_proven = self._proven
+            if (silent := self._follow(cell)) != self._silent:
+                yield self._piece(block, begin, cell.end)
+                begin, self._silent = cell.end, silent
+            if self._proven and not was_proven:
+                since_s = (block.first_sample + cell.end - anchor_sample) / block.stream.rate_hz
+                yield Status(
+                    time=anchor_time + timedelta(seconds=since_s),
+                    level="warning",
+                    code="repeated_samples",
+                    text="the samples repeat earlier ones exactly, and are ignored for as long as they do",
+                )
+        if begin < len(block.samples) or not begin:
+            yield self._piece(block, begin, len(block.samples))
+
+    def _follow(self, cell: Cell) -> bool:
+        if cell.kind != "repeated":
+            self._repeated, self._others = 0, self._others + 1
+            self._proven &= self._others < _BURST_CELLS
+            return False
+        self._repeated, self._others = self._repeated + 1, 0
+        if not self._proven:
+            lasting = self._repeated > _BURST_CELLS and not _is_bare_carrier(cell.window)
+            self._proven = lasting or _is_noise(cell.window)
+        return self._proven
+
+    def _piece(self, block: Block, begin: int, end: int) -> Block:
+        samples = np.zeros(end - begin, np.complex64) if self._silent else block.samples[begin:end]
+        return Block(block.stream, block.first_sample + begin, samples, None if begin else block.time)
+
+
+def _key(window: Samples) -> int:
+    return int.from_bytes(sha1(window.tobytes(), usedforsecurity=False).digest()[:8])
+
+
+def _is_flat(window: Samples) -> bool:
+    changes = np.abs(window[1:] - window[:-1]) > _LEAST_CHANGE * abs(window[0])
+    return bool(np.count_nonzero(changes) < _MIN_CHANGES)
+
+
+def _greatest(samples: Samples, count: int) -> int:
+    """Where the bits of the first `count` samples are greatest. Those that follow settle a tie."""
+    words = samples.view(np.int64)
+    places = np.flatnonzero(words[:count] == words[:count].max())
+    for depth in range(1, _TIE_DEPTH):
+        if len(places) == 1:
+            break
+        following = words[places + depth]
+        best = following == following.max()
+        if len(places) > _MANY_TIES and best.all():  # a short period, in which any will do
+            break
+        places = places[best]
+    return int(places[0])
+
+
+def _is_noise(window: Samples) -> bool:
+    """White, or with an envelope as rough as noise's in each quarter."""
+    varying = window.astype(np.complex128) - window.mean()
+    # A burst's neighbouring samples correlate by over 0.33, at 1.5 samples a chip or more.
+    white = abs(np.vdot(varying[:-1], varying[1:])) < 0.3 * np.vdot(varying, varying).real
+    # Roughness is 1 for noise, 0.5 at most for two bursts, and 0.11 at most for a clipped one.
+    return bool(white) or all(_roughness(part) > 0.55 for part in np.array_split(window, 4))
+
+
+def _is_bare_carrier(window: Samples) -> bool:
+    return _roughness(window) < 0.002  # what rounding leaves on an amplitude of 13 steps
+
+
+def _roughness(samples: Samples) -> float:
+    """The variance of the power, over its mean squared."""
+    power = np.abs(samples).astype(np.float64) ** 2
+    return float(power.var() / power.mean() ** 2) if power.any() else 0.0
