@@ -46,6 +46,7 @@ class Message:
     calibrated: bool = False
     generation: int = 1
     name: str | None = None  # of a listed system or reference beacon
+    unprotected_log_odds: tuple[float, ...] = ()  # of a one in each of bits 107-112, where no code has them
     decoded: Mapping[str, Any] = field(default_factory=dict)
 
 

@@ -20,7 +20,7 @@ _NOT_DETAILS = frozenset(
     """type time hex beacon_id confirmed complete integrations frequency_hz cn0_dbhz origin calibrated
     generation country_code country protocol kind beacon_type identity format latitude longitude
     position_coarse position_resolution_arcsec cancellation delivery_version delivery_id sequence topic
-    station""".split()  # noqa: SIM905
+    station unprotected_log_odds""".split()  # noqa: SIM905
 )
 
 

@@ -25,6 +25,7 @@ def message_of(
     complete: bool,
     self_test: bool,
     decoded: Mapping[str, Any],
+    unprotected_log_odds: tuple[float, ...] = (),
 ) -> Message:
     """`bursts` are those that were summed, the latest last."""
     latest = bursts[-1]
@@ -40,5 +41,6 @@ def message_of(
         burst_times=tuple(burst.time for burst in bursts),
         calibrated=latest.calibrated,
         generation=latest.generation,
+        unprotected_log_odds=unprotected_log_odds,
         decoded=decoded,
     )

@@ -12,7 +12,7 @@ const BURSTS_LISTED = 50;
 const NOT_DECODED = new Set([
   "type", "time", "hex", "beacon_id", "complete", "self_test", "bursts", "burst_times", "frequency_hz", "cn0_dbhz",
   "national", "calibrated", "confirmed", "integrations", "origin", "deliveries", "delivery_id", "latitude", "longitude", "kind",
-  "name",
+  "name", "unprotected_log_odds",
 ]);
 
 const ALERT_COLUMNS = {

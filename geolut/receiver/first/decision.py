@@ -14,6 +14,7 @@ from geolut.receiver.integration import all_right_log
 
 FIRST_FIELD = slice(24, 106)
 SECOND_FIELD = slice(106, 144)
+_UNPROTECTED = slice(106, 112)
 
 # A random word passes BCH-1 with probability 2^-21, so ask for 1,000 times that (T.009 §5.4).
 _FIRST_VETO_LOG = log(1000) - 21 * log(2)
@@ -56,6 +57,16 @@ def vetoed(validated: Validated, members: list[Member], first_veto_log: float) -
     ):
         return without_second_field(validated)
     return validated
+
+
+def unprotected_log_odds(validated: Validated, members: list[Member]) -> tuple[float, ...]:
+    """Of a one in each of bits 107-112. Empty where BCH-2 has vouched for them."""
+    if validated.second_errors is not None:
+        return ()
+    bits = np.sum([member.bits for member in members], axis=0)
+    support = np.abs(bits[FIRST_FIELD])
+    trust = _trust(support, sum(member.soft.snr for member in members))
+    return tuple(round(2 * trust * float(bit), 1) for bit in bits[_UNPROTECTED])
 
 
 def _trust(total: Floats, snr: float) -> float:

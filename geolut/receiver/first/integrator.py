@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from geolut.beacon.first.decode import beacon_id, describe
+from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.frame import is_long, to_hex
 from geolut.beacon.first.validation import Validated
 from geolut.events import Burst, Message
+from geolut.receiver.alerts.unprotected import facts, is_sure
 from geolut.receiver.first.alignment import align
 from geolut.receiver.first.association import Choice, choose
-from geolut.receiver.first.decision import decide, frame_signs
+from geolut.receiver.first.decision import decide, frame_signs, unprotected_log_odds
 from geolut.receiver.first.national import decide_nationally
 from geolut.receiver.first.spacing import NEW_BEACON_LOG, Spacing
 from geolut.receiver.first.timing import SoftBits
@@ -63,7 +64,7 @@ class Integrator:
         if validated is None:
             return []
         track.national_sent = True
-        return [replace(_message(validated, [member.burst for member in track.members]), national=True)]
+        return [replace(_message(validated, track.members), national=True)]
 
     def _nearby(self, member: Member) -> list[Track]:
         """The tracks that could take this burst, after resetting any that have run out of time."""
@@ -150,10 +151,10 @@ class Integrator:
             decoded[TAIL.start - 6 :] = unverified[TAIL.start - 6 :]  # from bit 107
         if not is_long(validated.frame):
             decoded[TAIL] = 0
-        bursts = [member.burst for member in track.members]
-        track.members, track.decoded, track.last_decoded = [], decoded, bursts[-1]
+        members = track.members
+        track.members, track.decoded, track.last_decoded = [], decoded, members[-1].burst
         track.national_sent = False
-        return _message(validated, bursts)
+        return _message(validated, members)
 
     def _forget(self, now_s: float) -> None:
         waiting = sum(len(track.members) for track in self._tracks)
@@ -172,12 +173,14 @@ def _has_room(track: Track, member: Member) -> bool:
     )
 
 
-def _message(validated: Validated, bursts: list[Burst]) -> Message:
+def _message(validated: Validated, members: list[Member]) -> Message:
+    log_odds = unprotected_log_odds(validated, members)
     return message_of(
-        bursts,
+        [member.burst for member in members],
         hex=to_hex(validated.frame),
         beacon_id=beacon_id(validated.frame),
         complete=validated.complete,
         self_test=validated.self_test,
-        decoded=describe(validated.frame),
+        decoded=facts(validated.frame, sure=not log_odds or is_sure(log_odds)),
+        unprotected_log_odds=log_odds,
     )

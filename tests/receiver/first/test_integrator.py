@@ -2,10 +2,12 @@ import numpy as np
 import pytest
 
 from geolut.beacon.bch import BCH1
-from geolut.beacon.first.encode import location_frame
-from geolut.beacon.first.frame import FIRST_PROTECTED, FRAME_SYNC, SELF_TEST_SYNC, to_hex
-from geolut.receiver.first.decision import frame_signs
+from geolut.beacon.first.encode import location_frame, user_frame
+from geolut.beacon.first.frame import FIRST_PROTECTED, FRAME_SYNC, SELF_TEST_SYNC, UNPROTECTED, to_hex
+from geolut.beacon.first.validation import validate
+from geolut.receiver.first.decision import decide, frame_signs, hard_frame
 from geolut.receiver.first.integrator import Integrator
+from geolut.receiver.first.track import Member
 from tests.receiver.first.bursts import burst_of, noisy, with_errors
 
 FRAME = location_frame(227, 1234, 43.5, 1.4)
@@ -96,6 +98,31 @@ def test_a_position_update_during_integration_gives_the_new_position_and_no_blen
     assert {message.hex[:26] for message in messages} <= {to_hex(FRAME)[:26], to_hex(MOVED)[:26]}
     assert {message.hex for message in messages if message.complete} <= {to_hex(FRAME), to_hex(MOVED)}
     assert messages[-1].hex[:26] == to_hex(MOVED)[:26]
+
+
+def test_t009_4_2_2_a_sum_that_the_latest_bursts_contradict_is_vetoed():
+    old = with_errors(FRAME, SOME, size=6.0, wrong_size=0.5)
+    for latest, valid in ((FRAME, True), (MOVED, False)):
+        members = [Member(*burst_of(bits)) for bits in (old, with_errors(latest, OTHERS, size=2.0))]
+        assert validate(hard_frame(members[0].bits + members[1].bits)).frame >> 38 == FRAME >> 38
+        assert (decide(members) is not None) == valid
+
+
+def test_t009_5_2_a_message_has_its_latest_bursts_frequency():
+    integrator = Integrator()
+    assert not integrator.add(*burst_of(with_errors(FRAME, SOME), 0, frequency_hz=406_040_000))
+    (message,) = integrator.add(*burst_of(with_errors(FRAME, OTHERS), 50, frequency_hz=406_040_002))
+    assert (message.bursts, message.frequency_hz) == (2, 406_040_002)
+
+
+def test_unprotected_bits_are_facts_only_where_the_soft_bits_bear_them_out():
+    sinking = UNPROTECTED.put(user_frame(227, 1), 0b11_0110)
+    (clear,), (doubtful,) = (feed((0.0, with_errors(sinking, wrong, size=5.0))) for wrong in ([], [112]))
+    assert (clear.decoded["emergency"], clear.unprotected_log_odds) == ("sinking", (10, 10, -10, 10, 10, -10))
+    assert (doubtful.decoded["emergency"], doubtful.decoded["format"]) == (None, "short")
+    assert doubtful.hex == to_hex(UNPROTECTED.put(sinking, 0b11_0111))
+    (incomplete,) = feed((0.0, with_errors(FRAME, [111, 120, 130], size=5.0)))
+    assert (incomplete.decoded["position_source"], incomplete.decoded["latitude"]) == (None, 43.5)
 
 
 def test_what_is_kept_stays_bounded():
