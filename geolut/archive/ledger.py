@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -14,6 +14,9 @@ from geolut.text.units import parse_time
 Record = Mapping[str, Any]
 
 _HOUR_US = 3600 * 1_000_000
+_PARCEL = "destination, delivery_id, type, time_us, json"
+_CHOSEN = "destination = coalesce(?, destination) AND type = coalesce(?, type)"
+_PAGE = 1000
 
 
 def delivery_id(record: Record) -> str:
@@ -41,10 +44,7 @@ class Ledger:
             (name, record["delivery_id"], record["type"], _time_us(record), json.dumps(record))
             for name, record in parcels
         ]
-        self._write(
-            "INSERT OR IGNORE INTO outbox (destination, delivery_id, type, time_us, json) VALUES (?,?,?,?,?)",
-            rows,
-        )
+        self._write(f"INSERT OR IGNORE INTO outbox ({_PARCEL}) VALUES (?,?,?,?,?)", rows)
 
     def mark_delivered(self, receipts: Mapping[tuple[str, str], datetime]) -> None:
         """By destination and ID. Only an alert's receipt is kept."""
@@ -53,11 +53,42 @@ class Ledger:
         self._write(f"DELETE FROM outbox WHERE {which} AND type != 'alert'", list(receipts))
         self._write(f"UPDATE outbox SET delivered_us = ?, json = NULL WHERE {which}", rows)
 
-    def undelivered(self, destination: str, limit: int) -> list[dict[str, Any]]:
-        """Oldest first."""
+    def mark_refused(self, reasons: Mapping[tuple[str, str], str]) -> None:
+        """By destination and ID. They leave the outbox, and are kept aside."""
+        which = "FROM outbox WHERE destination = ? AND delivery_id = ? AND delivered_us IS NULL"
+        rows = [(reason, *key) for key, reason in reasons.items()]
+        self._write(f"INSERT OR REPLACE INTO refused ({_PARCEL}, reason) SELECT {_PARCEL}, ? {which}", rows)
+        self._write(f"DELETE {which}", list(reasons))
+
+    def refused(self, destination: str | None, type: str | None) -> Iterator[tuple[str, str, Record]]:
+        """The destination, reason and record of each, oldest first. None matches all."""
         statement = (
-            "SELECT json FROM outbox WHERE destination = ? AND delivered_us IS NULL ORDER BY id LIMIT ?"
+            f"SELECT id, destination, reason, json FROM refused WHERE {_CHOSEN} AND id > ? ORDER BY id"
         )
+        after = 0
+        while rows := self._archive.select(f"{statement} LIMIT {_PAGE}", destination, type, after):
+            yield from ((name, reason, json.loads(text)) for _, name, reason, text in rows)
+            after = rows[-1][0]
+
+    def refused_counts(self) -> dict[tuple[str, str], int]:
+        """By destination and type."""
+        statement = "SELECT destination, type, count(*) FROM refused GROUP BY destination, type"
+        return {(name, type): count for name, type, count in self._archive.select(statement)}
+
+    def clear_refused(self, destination: str | None, type: str | None, *, resend: bool) -> int:
+        """Put them back in the outbox, or else discard them, and say how many."""
+        which, values = f"FROM refused WHERE {_CHOSEN}", (destination, type)
+        with self._archive.transaction() as connection:
+            if resend:
+                statement = f"INSERT OR IGNORE INTO outbox ({_PARCEL}) SELECT {_PARCEL} {which} ORDER BY id"
+                connection.execute(statement, values)
+            return connection.execute(f"DELETE {which}", values).rowcount
+
+    def undelivered(self, destination: str, limit: int, alerts: bool | None = None) -> list[dict[str, Any]]:
+        """Oldest first. `alerts` chooses only them, or only the rest."""
+        chosen = {None: "", True: "AND type = 'alert'", False: "AND type != 'alert'"}[alerts]
+        statement = f"""SELECT json FROM outbox WHERE destination = ? AND delivered_us IS NULL {chosen}
+            ORDER BY id LIMIT ?"""
         return [json.loads(text) for (text,) in self._archive.select(statement, destination, limit)]
 
     def undelivered_counts(self) -> dict[str, int]:
@@ -65,9 +96,10 @@ class Ledger:
         return dict(self._archive.select(statement))
 
     def deliveries(self, alert: Record) -> dict[str, datetime | None]:
-        """For an archived alert, when each destination took it. None while it waits."""
-        statement = "SELECT destination, delivered_us FROM outbox WHERE delivery_id = ? ORDER BY id"
-        rows = self._archive.select(statement, delivery_id(alert))
+        """For an archived alert, when each destination took it. None while it waits, or is kept aside."""
+        statement = "SELECT destination, {} FROM {} WHERE delivery_id = ? ORDER BY id"
+        rows = self._archive.select(statement.format("delivered_us", "outbox"), delivery_id(alert))
+        rows += self._archive.select(statement.format("NULL", "refused"), delivery_id(alert))
         return {name: None if time_us is None else from_microseconds(time_us) for name, time_us in rows}
 
     def save_state(self, changes: Mapping[str, Any]) -> None:
@@ -86,6 +118,15 @@ class Ledger:
         times_us = map(to_microseconds, served_s)
         rows = [(at // _HOUR_US, at, s) for at, s in zip(times_us, served_s.values(), strict=True)]
         self._write(statement, rows)
+
+    def move_service(self, since: datetime, until: datetime, step: timedelta) -> None:
+        """Carry the hours begun in that period along with a step of the clock that dated them."""
+        which = "FROM service WHERE first_us BETWEEN ? AND ?"
+        period = (to_microseconds(since), to_microseconds(until))
+        with self._archive.transaction() as connection:
+            rows = connection.execute(f"SELECT first_us, served_s {which}", period).fetchall()
+            connection.execute(f"DELETE {which}", period)
+            self.add_service({from_microseconds(first_us) + step: served_s for first_us, served_s in rows})
 
     def availability(self, now: datetime, period: timedelta) -> Availability | None:
         """The period is widened to the start of its first hour. None where no station had run by `now`."""

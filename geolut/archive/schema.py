@@ -4,6 +4,7 @@ import os
 import sqlite3
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from pathlib import Path
 from typing import Literal
 
@@ -13,6 +14,7 @@ APPLICATION_ID = int.from_bytes(b"GLUT")
 Mode = Literal["read", "write", "create"]
 
 # Entry N takes the schema from version N to N + 1. To change the schema, append an entry; never edit one.
+# A reader changes no file, and sees the tables that an older archive lacks as empty.
 MIGRATIONS: tuple[tuple[str, ...], ...] = (
     (
         # `json` is the event as printed. The other columns exist to be searched.
@@ -54,6 +56,22 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         "CREATE INDEX delivered ON outbox (time_us) WHERE delivered_us IS NOT NULL",
         "CREATE TABLE state (key TEXT PRIMARY KEY, json TEXT NOT NULL)",
         "CREATE TABLE service (hour INTEGER PRIMARY KEY, first_us INTEGER NOT NULL, served_s REAL NOT NULL)",
+    ),
+    (
+        # See ageing.py.
+        "CREATE TABLE running (running_s REAL PRIMARY KEY, last_id INTEGER NOT NULL) WITHOUT ROWID",
+        """CREATE TABLE refused (
+            id INTEGER PRIMARY KEY,
+            destination TEXT NOT NULL,
+            delivery_id TEXT NOT NULL,
+            type TEXT NOT NULL,
+            time_us INTEGER NOT NULL,
+            json TEXT NOT NULL,
+            reason TEXT NOT NULL,
+            UNIQUE (delivery_id, destination))""",
+        "CREATE INDEX refused_by ON refused (destination, type)",
+        """CREATE INDEX undelivered_alerts ON outbox (destination, id)
+            WHERE delivered_us IS NULL AND type = 'alert'""",
     ),
 )
 
@@ -101,10 +119,16 @@ def _prepare(connection: sqlite3.Connection, path: Path, mode: Mode) -> None:
         raise InputError(f"{path} is empty, not an archive; make one with --archive")
     if version == 0:
         connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
-    if mode != "read":
-        connection.execute("PRAGMA journal_mode = WAL")
-        connection.execute("PRAGMA synchronous = FULL")
-        connection.execute(f"PRAGMA journal_size_limit = {64 << 20}")
+    if mode == "read":
+        connection.execute("PRAGMA temp_store = MEMORY")
+        for statement in chain(*MIGRATIONS[version:]):
+            if statement.startswith("CREATE TABLE"):
+                connection.execute(statement.replace("TABLE", "TEMP TABLE", 1))
+        connection.execute("PRAGMA query_only = ON")
+        return
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute(f"PRAGMA journal_size_limit = {64 << 20}")
     if version < len(MIGRATIONS):
         with transaction(connection):
             # Another process may have got here first.
@@ -113,8 +137,6 @@ def _prepare(connection: sqlite3.Connection, path: Path, mode: Mode) -> None:
                     connection.execute(statement)
             connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
             connection.execute(f"PRAGMA user_version = {len(MIGRATIONS)}")
-    if mode == "read":
-        connection.execute("PRAGMA query_only = ON")
 
 
 def _version(connection: sqlite3.Connection, path: Path) -> int:

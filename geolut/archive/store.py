@@ -2,7 +2,7 @@
 
 import json
 import sqlite3
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
@@ -14,6 +14,7 @@ from geolut.archive import schema
 from geolut.archive.query import KINDS, NO_KIND, TYPES, Query, from_microseconds, select_json, to_microseconds
 from geolut.errors import InputError
 from geolut.events import Event, Message, to_json
+from geolut.text.units import parse_time
 
 _PRUNE_BATCH = 2000  # rows a transaction, so that the receiver's writes never wait long
 
@@ -70,7 +71,7 @@ class Archive:
         """Store all of the events or none, and return their row IDs, which are never reused."""
         if not events:
             return []
-        rows = [_row(event) for event in events]
+        rows = [_row(to_json(event)) for event in events]
         with self.transaction() as connection:
             ids = [_insert(connection, row) for row in rows]
             for event, row in zip(events, rows, strict=True):
@@ -78,6 +79,14 @@ class Archive:
                     claims = [row | {"time_us": to_microseconds(time)} for time in event.burst_times]
                     connection.executemany(_CLAIM_BURST, claims)
         return ids
+
+    def add_missing(self, records: Iterable[Mapping[str, Any]]) -> None:
+        """Store those events, in their JSON form, that are not here already."""
+        statement = "SELECT 1 FROM events WHERE type = :type AND time_us = :time_us AND json = :json"
+        with self.transaction() as connection:
+            for row in map(_row, records):
+                if not connection.execute(statement, row).fetchall():
+                    _insert(connection, row)
 
     def lines(self, query: Query) -> Iterator[str]:
         """Matching events. Unless bursts are to be named, each is exactly as `--json` printed it."""
@@ -146,9 +155,12 @@ class Archive:
                     statement, (name, to_microseconds(before), _PRUNE_BATCH - deleted)
                 ).rowcount
             connection.execute(_PRUNE_RECEIPTS, (to_microseconds(before), _PRUNE_BATCH))
+        self.give_space_back()
+        return deleted
+
+    def give_space_back(self) -> None:
         with schema.explained(self.path):
             self._connection.executescript("PRAGMA incremental_vacuum")  # execute() would free only one page
-        return deleted
 
     def prune(self, before: datetime, pause_s: float = 0.0) -> int:
         """Delete every event older than `before`. The pause between batches lets another writer in."""
@@ -159,13 +171,12 @@ class Archive:
         return total
 
 
-def _row(event: Event) -> dict[str, Any]:
-    record = to_json(event)
+def _row(record: Mapping[str, Any]) -> dict[str, Any]:
     kind = "self-test" if record.get("self_test") else record.get("kind")
     return {
         name: record.get(name) for name in ("type", "frequency_hz", "beacon_id", "country_code", "country")
     } | {
-        "time_us": to_microseconds(event.time),
+        "time_us": to_microseconds(parse_time(record["time"])),
         "kind": kind if kind in KINDS else NO_KIND,
         "json": json.dumps(record),
     }

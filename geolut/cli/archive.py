@@ -15,6 +15,7 @@ import click
 
 from geolut.archive import Archive, Query
 from geolut.archive.export import EXPORTERS
+from geolut.archive.ledger import Ledger
 from geolut.archive.query import KINDS, TYPES, parse_beacon_id
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.lines import counted, readable_line
@@ -22,6 +23,7 @@ from geolut.cli.output import discard_stdout
 from geolut.cli.params import TIME, parsed_by
 from geolut.errors import InputError
 from geolut.station.http import DEFAULT_ADDRESS, HttpSettings
+from geolut.text.plain import printable
 from geolut.text.units import format_time
 
 _PRUNE_PAUSE_S = 0.02
@@ -77,7 +79,7 @@ def _search(archive: Archive, query: Query, country: str | None, name_bursts: bo
 
 @click.group()
 def command() -> None:
-    """Query, export, browse and prune an archive."""
+    """Query, export, browse and prune an archive, and resend what was refused."""
 
 
 @command.command()
@@ -168,6 +170,27 @@ def prune(path: Path, before: datetime | None, keep_days: int | None, dry_run: b
         count = archive.count_before(before) if dry_run else archive.prune(before, _PRUNE_PAUSE_S)
     verb = "Would delete" if dry_run else "Deleted"
     click.echo(f"{verb} {counted(count, 'event')} from before {format_time(before)}.")
+
+
+@command.command()
+@_path_argument
+@click.option("--destination", metavar="NAME", help="Only this destination's.")
+@click.option("--type", "type_name", type=click.Choice(TYPES), help="Only events of this type.")
+@click.option("--resend", is_flag=True, help="Put them back in the outbox, for the station to send.")
+@click.option("--discard", is_flag=True, help="Give up sending them. The events stay in the archive.")
+def refused(path: Path, destination: str | None, type_name: str | None, resend: bool, discard: bool) -> None:
+    """List, resend or discard the deliveries that a destination refused for good."""
+    if resend and discard:
+        raise click.UsageError("give only one of --resend and --discard")
+    with Archive(path, "write" if resend or discard else "read") as archive:
+        if resend or discard:
+            count = Ledger(archive).clear_refused(destination, type_name, resend=resend)
+            click.echo(f"{'Put back in the outbox' if resend else 'Discarded'}: {count:,}.")
+            return
+        _to_stdout(
+            f"{click.unstyle(readable_line(record, mark_replays=True))}\n    {name}: {printable(reason)}\n"
+            for name, reason, record in Ledger(archive).refused(destination, type_name)
+        )
 
 
 @command.command()

@@ -45,7 +45,7 @@ def last_heard(archive: Archive) -> datetime | None:
 
 def recall(archive: Archive, now: datetime) -> Watch:
     """The watch as it stood at `now`, so that a restart does not empty the console."""
-    watch, hour = Watch(), Query(since=now - ACTIVE)
+    watch, hour = Watch(), Query(since=now - ACTIVE, until=now + ACTIVE)  # later ones had a wrong clock
     bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
     messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
     alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)

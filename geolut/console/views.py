@@ -24,16 +24,19 @@ from geolut.events import Status, to_json
 from geolut.receiver.downlink.references import Reference
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.station.board import Health
+from geolut.station.timeline import Clock
 from geolut.station.upkeep import PERIODS
 from geolut.text.units import format_time
 
 SILENCE_S = 5.0  # without samples, until /healthz fails
 WATERFALL = timedelta(minutes=5)
 
+_HOST = Clock()
 _MOST_SPECTRA = 480
 _LEVEL_ZERO_DB, _LEVEL_STEP_DB = -3.0, 0.1  # a byte for each bin, over the noise floor
 _MOST_LISTED = 500
 _REREAD_S = 5.0
+_STEP = timedelta(seconds=60)  # more than a backlog can move signal time by
 _KIND_ORDER = ("distress", "unknown", "test", "self-test", "system")
 _STATE_ORDER = ("confirmed", "unconfirmed", "sent", "valid", "national", "integrating")
 
@@ -88,7 +91,7 @@ class View(ABC):
 
 
 class StationView(View):
-    def __init__(self, orders: Orders, clock_s: Callable[[], float] = monotonic) -> None:
+    def __init__(self, orders: Orders, clock_s: Callable[[], float] = _HOST.monotonic_s) -> None:
         super().__init__(orders.archive_path, orders.references)
         self._orders, self._clock_s = orders, clock_s
         started = datetime.now(UTC)
@@ -103,13 +106,17 @@ class StationView(View):
         with self._lock:
             if update.health != self._health:
                 self._health, self._health_s = update.health, self._clock_s()
-            for event in update.events:
-                self._watch.add(record := to_json(event))
-                if isinstance(event, Status):
-                    history.note_status(self._last_words, record)
             for spectrum in update.spectra:
+                if self._spectra and abs(spectrum.time - self.now()) > _STEP:
+                    self._watch.follow_step(self.now(), spectrum.time)
+                if spectrum.time < self._anchor[0]:
+                    self._spectra.clear()
                 self._spectra.append(_spectrum_json(spectrum))
                 self._anchor = (spectrum.time, self._clock_s())
+            for event in update.events:
+                self._watch.add(record := to_json(event), newest=True)
+                if isinstance(event, Status):
+                    history.note_status(self._last_words, record)
 
     def now(self) -> datetime:
         reached, at_s = self._anchor

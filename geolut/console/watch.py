@@ -54,15 +54,24 @@ class Watch:
         # A self-test or a simulation is kept apart, so that it can never hide the same beacon's distress.
         self._beacons: OrderedDict[tuple[str, bool, str], _Beacon] = OrderedDict()
 
-    def add(self, record: Record) -> None:
+    def add(self, record: Record, newest: bool = False) -> None:
+        """`newest` says that it follows all before it, whatever the clock has done meanwhile."""
         if record["type"] == "burst":
             self._add_burst(record)
         elif record["type"] == "message":
-            self._add_message(record)
+            self._add_message(record, newest)
         elif record["type"] == "alert":
             beacon = self._beacon(record)
-            if beacon.alert is None or record["time"] >= beacon.alert["time"]:
+            if newest or beacon.alert is None or record["time"] >= beacon.alert["time"]:
                 beacon.alert = record
+
+    def follow_step(self, before: datetime, after: datetime) -> None:
+        """The clock has jumped. Beacons stay as recently heard as they were."""
+        self._bursts.clear()
+        for beacon in self._beacons.values():
+            heard = parse_time(beacon.latest["time"])
+            if abs(heard - before) < abs(heard - after):
+                beacon.latest = beacon.latest | {"time": format_time(heard + (after - before))}
 
     def bursts(self, since: datetime | None = None) -> list[Record]:
         """Each with its extent in time and frequency, and with its beacon once that is known."""
@@ -94,12 +103,13 @@ class Watch:
         if len(self._bursts) > self._most_bursts:
             self._bursts.popitem(last=False)
 
-    def _add_message(self, record: Record) -> None:
+    def _add_message(self, record: Record, newest: bool) -> None:
         beacon = self._beacon(record)
         if parse_time(record["time"]) - parse_time(beacon.latest["time"]) > ACTIVE:
             beacon.latest, beacon.alert = record, None  # switched on again
         # A national message (T.009 §4.2.9) never displaces a valid one.
-        if _precedence(record) >= _precedence(beacon.latest):
+        compared = 2 if newest else 3
+        if _precedence(record)[:compared] >= _precedence(beacon.latest)[:compared]:
             beacon.latest = record
         if not record.get("national"):
             for time in record.get("burst_times") or [record["time"]]:

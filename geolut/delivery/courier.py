@@ -1,20 +1,24 @@
-"""One destination's thread: in order, at least once, with back-off."""
+"""One destination's thread: alerts first, at least once, with back-off."""
 
 import threading
-from collections import deque
 from collections.abc import Iterable
 from contextlib import closing
+from dataclasses import dataclass
 from datetime import UTC, datetime
+from time import monotonic
 from typing import Protocol
 
+from geolut.delivery.failures import BusyError, DeclinedError, DeniedError, RefusedError
 from geolut.delivery.parcel import Parcel
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 30.0
+LONGEST_PAUSE_S = 600.0  # a proxy's stock answer of a day must not hold a distress alert
+_HOLD_UP_S = 120.0  # of failing, after which the parcel itself may be what breaks the destination
 
 
 class Transport(Protocol):
     def send(self, parcel: Parcel) -> None:
-        """Return once the destination has it, and raise otherwise."""
+        """Return once the destination has it, and raise otherwise: see failures.py."""
 
     def close(self) -> None: ...
 
@@ -23,16 +27,31 @@ def retry_delay_s(failures: int) -> float:
     return min(FIRST_RETRY_S * 2.0 ** min(failures - 1, 30), LAST_RETRY_S)
 
 
+@dataclass
+class _Setback:
+    """The failures of the first parcel in a lane."""
+
+    since_s: float
+    count: int = 0
+    cause: str = ""
+    retry_s: float = 0.0
+    holds_up: bool = False  # the lanes behind it, since the destination is down for them too
+    denied: bool = False
+    overtaken: bool = False  # by a delivery since its latest failure
+
+
 class Courier:
-    """Only `drain` ever waits for the destination."""
+    """Only `drain` ever waits for the destination. No parcel passes another of its own lane."""
 
     def __init__(self, name: str, transport: Transport) -> None:
-        self.error: str | None = None  # why the latest attempt failed
         self._transport = transport
-        self._queue: deque[Parcel] = deque()
+        self._queue: dict[str, Parcel] = {}  # by ID, oldest first
+        self._setbacks: dict[str, _Setback] = {}  # by lane
+        self._paused_until_s = -float("inf")
         self._receipts: list[tuple[str, datetime]] = []
+        self._refusals: list[tuple[str, str]] = []
         self._changed = threading.Condition()
-        self._stopped = threading.Event()
+        self._stopped = False
         threading.Thread(target=self._work, name=f"courier {name}", daemon=True).start()
 
     def __len__(self) -> int:
@@ -40,9 +59,26 @@ class Courier:
         with self._changed:
             return len(self._queue)
 
+    @property
+    def parcels(self) -> list[Parcel]:
+        with self._changed:
+            return list(self._queue.values())
+
+    @property
+    def error(self) -> str | None:
+        """Why something waits to be tried again."""
+        with self._changed:
+            return next((setback.cause for setback in self._setbacks.values()), None)
+
+    @property
+    def busy(self) -> bool:
+        """Whether it has a parcel that is not known to fail."""
+        with self._changed:
+            return monotonic() >= self._paused_until_s and self._choose(-float("inf")) is not None
+
     def add(self, parcels: Iterable[Parcel]) -> None:
         with self._changed:
-            self._queue.extend(parcels)
+            self._queue |= {parcel.id: parcel for parcel in parcels}
             self._changed.notify_all()
 
     def take_receipts(self) -> list[tuple[str, datetime]]:
@@ -51,38 +87,75 @@ class Courier:
             receipts, self._receipts = self._receipts, []
         return receipts
 
-    def drain(self, timeout_s: float) -> None:
-        """Wait until everything is delivered, or the destination is known to fail."""
+    def take_refusals(self) -> list[tuple[str, str]]:
+        """The ID of each parcel given up since the last call, and why."""
         with self._changed:
-            self._changed.wait_for(lambda: not self._queue or self.error, timeout_s)
+            refusals, self._refusals = self._refusals, []
+        return refusals
+
+    def drain(self, timeout_s: float) -> None:
+        """Wait until everything is delivered, or is known to fail."""
+        with self._changed:
+            self._changed.wait_for(lambda: not self.busy, timeout_s)
 
     def stop(self) -> None:
         with self._changed:
-            self._stopped.set()
+            self._stopped = True
             self._changed.notify_all()
 
     def _work(self) -> None:
-        failures = 0
         with closing(self._transport):
             while parcel := self._next():
-                failures = 0 if self._attempt(parcel) else failures + 1
-                if failures:
-                    self._stopped.wait(retry_delay_s(failures))
+                failure = None
+                try:
+                    self._transport.send(parcel)
+                except Exception as error:  # whatever went wrong, the thread must live to try again
+                    failure = error
+                with self._changed:
+                    self._note(parcel, failure)
+                    self._changed.notify_all()
 
     def _next(self) -> Parcel | None:
         with self._changed:
-            self._changed.wait_for(lambda: self._queue or self._stopped.is_set())
-            return None if self._stopped.is_set() else self._queue[0]
+            while not self._stopped:
+                now_s = monotonic()
+                if now_s >= self._paused_until_s and (parcel := self._choose(now_s)):
+                    return parcel
+                ends_s = [self._paused_until_s, *(setback.retry_s for setback in self._setbacks.values())]
+                self._changed.wait(min((end_s - now_s for end_s in ends_s if end_s > now_s), default=None))
+        return None
 
-    def _attempt(self, parcel: Parcel) -> bool:
-        cause = None
-        try:
-            self._transport.send(parcel)
-        except Exception as error:  # whatever went wrong, the thread must live to try again
-            cause = (getattr(error, "strerror", None) or str(error) or type(error).__name__)[:200]
-        with self._changed:
-            self.error = cause
-            if cause is None:
-                self._receipts.append((self._queue.popleft().id, datetime.now(UTC)))
-            self._changed.notify_all()
-        return cause is None
+    def _choose(self, now_s: float) -> Parcel | None:
+        for parcel in sorted(self._queue.values(), key=lambda parcel: not parcel.urgent):
+            setback = self._setbacks.get(parcel.lane)
+            if setback is None or setback.retry_s <= now_s:
+                return parcel
+            if setback.holds_up:
+                break
+        return None
+
+    def _note(self, parcel: Parcel, failure: Exception | None) -> None:
+        now_s = monotonic()
+        setback = self._setbacks.pop(parcel.lane, None) or _Setback(now_s)
+        if failure is None:
+            self._receipts.append((self._queue.pop(parcel.id).id, datetime.now(UTC)))
+            for other in self._setbacks.values():
+                other.overtaken = True
+            return
+        cause = (getattr(failure, "strerror", None) or str(failure) or type(failure).__name__)[:200]
+        denied = isinstance(failure, DeniedError)
+        # An alert that is only denied is tried for ever: it holds up none but its own beacon's.
+        singled_out = denied and setback.denied and setback.overtaken and not parcel.urgent
+        if singled_out or isinstance(failure, RefusedError):
+            self._refusals.append((self._queue.pop(parcel.id).id, cause))
+            return
+        if isinstance(failure, BusyError):
+            self._paused_until_s = now_s + min(failure.wait_s, LONGEST_PAUSE_S)
+        self._setbacks[parcel.lane] = _Setback(
+            setback.since_s,
+            setback.count + 1,
+            cause,
+            retry_s=now_s + retry_delay_s(setback.count + 1),
+            holds_up=not isinstance(failure, DeclinedError) and now_s - setback.since_s < _HOLD_UP_S,
+            denied=denied,
+        )

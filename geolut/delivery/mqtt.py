@@ -3,6 +3,7 @@
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
+from geolut.delivery.failures import DeclinedError, RefusedError
 from geolut.delivery.parcel import Parcel
 from geolut.delivery.settings import MqttSettings
 from geolut.delivery.tls import tls_context
@@ -10,6 +11,10 @@ from geolut.errors import InputError
 
 if TYPE_CHECKING:
     from paho.mqtt.client import Client
+
+# Reason codes of MQTT 5 §2.4. The first counts there as a success, though the broker drops the message.
+_NO_SUBSCRIBER = 0x10
+_BAD_MESSAGE = frozenset({0x95, 0x99})
 
 
 class Mqtt:
@@ -33,10 +38,15 @@ class Mqtt:
             assert self._client is not None
             topic = f"{self._settings.topic.rstrip('/')}/{parcel.topic}"
             self._client.publish(topic, parcel.body(self._settings.format), qos=1)
-            self._await_answer()
+            reason = self._await_answer()
         except Exception:
             self.close()
             raise
+        if reason.value == _NO_SUBSCRIBER:
+            raise DeclinedError(f"nobody is subscribed to {topic}; subscribe persistently, at QoS 1")
+        if reason.is_failure:
+            failure = RefusedError if reason.value in _BAD_MESSAGE else DeclinedError
+            raise failure(f"the broker refused {topic}: {reason}")
 
     def close(self) -> None:
         client, self._client = self._client, None
@@ -53,7 +63,9 @@ class Mqtt:
         client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5, reconnect_on_failure=False)
         client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.put(reason)
         client.on_publish = lambda _client, _data, _number, reason, _properties: answers.put(reason)
-        client.on_disconnect = lambda *_: answers.put(None)
+        client.on_disconnect = lambda _client, _data, _flags, reason, _properties: answers.put(
+            reason if reason.value in _BAD_MESSAGE else None
+        )
         client.connect_timeout = settings.timeout_s
         if settings.username is not None:
             client.username_pw_set(settings.username, settings.password)
@@ -62,14 +74,14 @@ class Mqtt:
         client.connect(settings.host, settings.port or (8883 if settings.tls else 1883))
         client.loop_start()
         self._client = client
-        self._await_answer()
+        if (reason := self._await_answer()).is_failure:
+            raise ConnectionError(f"the broker refused: {reason}")
 
-    def _await_answer(self) -> None:
+    def _await_answer(self) -> Any:
         try:
             reason = self._answers.get(timeout=self._settings.timeout_s)
         except Empty:
             raise TimeoutError("the broker did not answer") from None
         if reason is None:
             raise ConnectionError("the broker closed the connection")
-        if reason.is_failure:
-            raise ConnectionError(f"the broker refused: {reason}")
+        return reason

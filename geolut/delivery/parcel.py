@@ -24,6 +24,15 @@ class Parcel:
     def topic(self) -> str:
         return str(self.record["topic"])
 
+    @property
+    def urgent(self) -> bool:
+        return self.topic == "alert"
+
+    @property
+    def lane(self) -> str:
+        """Order matters within one: a beacon's last alert, or the last status, is what stands."""
+        return str(self.record["beacon_id"]) if self.urgent else self.topic
+
     def body(self, format: Format) -> bytes:
         return (plain_text(self.record) if format == "text" else json.dumps(self.record) + "\n").encode()
 

@@ -1,15 +1,22 @@
 """Delivery by HTTP POST."""
 
 from base64 import b64encode
-from contextlib import closing
-from http.client import HTTPConnection, HTTPSConnection
+from contextlib import closing, suppress
+from datetime import UTC, datetime
+from email.utils import parsedate_to_datetime
+from http.client import HTTPConnection, HTTPResponse, HTTPSConnection
 from urllib.parse import unquote, urlsplit
 
+from geolut.delivery.failures import BusyError, DeclinedError, DeniedError, RefusedError
 from geolut.delivery.parcel import Parcel
 from geolut.delivery.settings import WebhookSettings
 from geolut.delivery.tls import tls_context
 
 _CONTENT_TYPES = {"json": "application/json", "text": "text/plain; charset=us-ascii"}
+# Statuses by RFC 9110 §15 and RFC 6585. Any other 4xx finds fault with the body.
+_UNAVAILABLE = frozenset({408, 429, 502, 503, 504})
+_LATER = frozenset({409, 421, 423, 425})
+_DENIED = frozenset({401, 402, 403, 404, 405, 407, 410})
 
 
 class Webhook:
@@ -32,7 +39,7 @@ class Webhook:
             connection.request("POST", target, parcel.body(self._settings.format), headers)
             with connection.getresponse() as response:
                 if not 200 <= response.status < 300:
-                    raise ConnectionError(f"it answered HTTP {response.status}")
+                    raise _failure(response)
 
     def close(self) -> None:
         """No connection is kept."""
@@ -42,3 +49,31 @@ class Webhook:
         if self._tls:
             return HTTPSConnection(host, port or 443, timeout=timeout_s, context=self._tls)
         return HTTPConnection(host, port or 80, timeout=timeout_s)
+
+
+def _failure(response: HTTPResponse) -> ConnectionError:
+    status, text = response.status, f"it answered HTTP {response.status}"
+    if (wait_s := _retry_after_s(response)) is not None:
+        return BusyError(f"{text}, and asks to wait {wait_s:,.0f} s", wait_s)
+    if status in _UNAVAILABLE or status < 400:
+        return ConnectionError(text)
+    if status in _LATER or status >= 500:
+        return DeclinedError(text)
+    return DeniedError(text) if status in _DENIED else RefusedError(text)
+
+
+def _retry_after_s(response: HTTPResponse) -> float | None:
+    """RFC 9110 §10.2.3. A date is measured from the answer's own, since the two clocks may differ."""
+    text = response.getheader("Retry-After", "").strip()
+    if text.isascii() and text.isdecimal():
+        return float(text)
+    if (until := _date(text)) is None:
+        return None
+    return max(0.0, (until - (_date(response.getheader("Date", "")) or datetime.now(UTC))).total_seconds())
+
+
+def _date(text: str) -> datetime | None:
+    with suppress(ValueError, OverflowError):
+        date = parsedate_to_datetime(text)
+        return date.replace(tzinfo=date.tzinfo or UTC)
+    return None

@@ -118,3 +118,19 @@ def check_destinations(destinations: Mapping[str, DestinationHealth]) -> Finding
     causes = "; ".join(f"{name}: {error}" for name, error in failing.items())
     text = f"cannot deliver to {causes}. Deliveries are kept and retried"
     return Finding("mcc_unreachable", "alarm", text, list(failing))
+
+
+def check_refusals(counts: Mapping[tuple[str, str], int] | None) -> Finding | None:
+    """`counts` is by destination and type. Each further alert is news; a further status is not."""
+    if not counts:
+        return None if counts is None else Finding("delivery_refused", "info", "nothing is kept aside now")
+    listed = ", ".join(f"{count:,} {type} by {name}" for (name, type), count in counts.items())
+    text = f"refused for good and kept aside: {listed}. `geolut archive refused` lists and resends them"
+    subject = {key: count if key[1] == "alert" else None for key, count in counts.items()}
+    return Finding("delivery_refused", "alarm", text, subject)
+
+
+def check_reserve(error: str | None) -> Finding:
+    if error is None:
+        return Finding("reserve_failed", "info", "a crash would no longer lose alerts")
+    return Finding("reserve_failed", "alarm", f"{error}, so a crash now would lose the alerts that wait")

@@ -25,7 +25,7 @@ from geolut.delivery.zeromq import Publisher
 from geolut.events import Event, Message, Origin
 from geolut.station.journal import Journal
 
-_WINDOW = 200  # parcels that a courier holds; the rest wait in the outbox
+_WINDOW = 200  # alerts that a courier holds, and as many other parcels; the rest wait in the outbox
 _SEQUENCE = "sequence"
 
 
@@ -35,6 +35,7 @@ class Dispatcher:
     ) -> None:
         self.couriers: dict[str, Courier] = {}
         self._sequence = 0
+        self._posted = False
         self._destinations = settings.destinations
         self._station, self._reference_ids, self._journal = station, reference_ids, journal
         self._publishers: dict[str, Publisher] = {}
@@ -71,24 +72,39 @@ class Dispatcher:
                     self._to_publish.append((self._publishers[to.name], parcel))
                 else:
                     self._journal.post(to.name, parcel)
+                    self._posted = True
 
     def pump(self) -> None:
-        """Note what was delivered, and give each idle courier more."""
+        """Note what was delivered or refused, and give each courier more."""
         for publisher, parcel in self._to_publish:
             publisher.send(parcel)
         self._to_publish.clear()
         for name, courier in self.couriers.items():
-            idle = len(courier) == 0  # read first: then no receipt can still be on its way
-            self._journal.mark_delivered(name, courier.take_receipts())
-            if idle:
-                courier.add(self._journal.undelivered(name, _WINDOW))
+            held = courier.parcels  # read first: then no other parcel's receipt can still be on its way
+            receipts, refusals = courier.take_receipts(), courier.take_refusals()
+            self._journal.mark_delivered(name, receipts)
+            self._journal.mark_refused(name, refusals)
+            if self._posted or receipts or refusals or not held:
+                courier.add([*self._more(name, held, alerts=True), *self._more(name, held, alerts=False)])
+        self._posted = False
+
+    def look_again(self) -> None:
+        """At the next `pump`, for what another program has put in the outbox."""
+        self._posted = True
+
+    def _more(self, name: str, held: Sequence[Parcel], alerts: bool) -> list[Parcel]:
+        held_ids = {parcel.id for parcel in held if parcel.urgent == alerts}
+        if len(held_ids) >= _WINDOW:
+            return []
+        waiting = self._journal.undelivered(name, _WINDOW, alerts)
+        return [parcel for parcel in waiting if parcel.id not in held_ids]
 
     def drain(self, timeout_s: float) -> None:
         """Give the destinations that answer a last moment to take what waits."""
         deadline_s = monotonic() + timeout_s
         self.pump()
         while monotonic() < deadline_s and (
-            busy := [courier for courier in self.couriers.values() if len(courier) and not courier.error]
+            busy := [courier for courier in self.couriers.values() if courier.busy]
         ):
             busy[0].drain(0.05)
             self.pump()

@@ -1,4 +1,7 @@
-"""The station's writes to the archive. What the archive will not take waits in memory until it will."""
+"""The station's writes to the archive. What the archive will not take waits in memory until it will.
+
+Alerts, their parcels and the state that goes with them wait in the reserve as well.
+"""
 
 from collections import Counter, deque
 from collections.abc import Iterable, Mapping, Sequence
@@ -8,11 +11,12 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from geolut.archive import Archive
+from geolut.archive import Archive, ageing
 from geolut.archive.ledger import Availability, Ledger
 from geolut.delivery.parcel import Parcel
 from geolut.errors import GeolutError, InputError
-from geolut.events import Alert, Event
+from geolut.events import Alert, Event, to_json
+from geolut.station.reserve import Reserve
 
 MOST_HELD = 50_000  # events, and parcels. Alerts have as much room again
 _LOCK_WAIT_S = 0.5  # of the 2 s that a burst's events may take
@@ -23,17 +27,20 @@ _BATCH = 1000  # events a transaction, when catching up
 class Journal:
     """Events, their parcels and the state they leave are committed together. Only opening can raise."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *spares: Path) -> None:
+        """`spares` are places for the reserve, should the one beside the archive fail too."""
         self.path = path
         self.error: str | None = None  # why something is held
         self.dropped = 0  # events and parcels for which there was no room
         self._archive: Archive | None = None
-        self._state_was_read = False
+        self._state_was_read = self._reserve_was_read = False
         self._retry_at_s = -float("inf")
         self._events: deque[Event] = deque()
         self._parcels: dict[tuple[str, str], Parcel] = {}  # by destination and ID
         self._receipts: dict[tuple[str, str], datetime] = {}
+        self._refusals: dict[tuple[str, str], str] = {}
         self._state: dict[str, Any] = {}
+        self._ran_s: float | None = None
         self._served_s: dict[datetime, float] = {}
         try:
             self._open()
@@ -41,6 +48,14 @@ class Journal:
             raise
         except GeolutError as error:  # a full disk must not keep the station from starting
             self.error = str(error)
+        self.reserve = Reserve(Path(f"{path}.reserve"), *spares)
+        self._reserve_is_stale = False
+        self._recovered: list[dict[str, Any]] = []  # alerts that an earlier run could not archive
+        if left := self.reserve.content:
+            self._recovered, self._state = left["alerts"], dict(left["state"])
+            self._parcels = {(name, Parcel(record).id): Parcel(record) for name, record in left["parcels"]}
+            self._receipts = {(name, id): datetime.fromisoformat(time) for name, id, time in left["receipts"]}
+        self.recovered = len(self._recovered)
 
     def close(self) -> None:
         if self._archive:
@@ -50,21 +65,31 @@ class Journal:
         for event in events:
             if self._has_room(len(self._events), isinstance(event, Alert)):
                 self._events.append(event)
+                self._reserve_is_stale |= isinstance(event, Alert)
 
     def post(self, destination: str, parcel: Parcel) -> None:
-        if self._has_room(len(self._parcels), parcel.topic == "alert"):
+        if self._has_room(len(self._parcels), parcel.urgent):
             self._parcels[destination, parcel.id] = parcel
+            self._reserve_is_stale |= parcel.urgent
 
     def mark_delivered(self, destination: str, receipts: Iterable[tuple[str, datetime]]) -> None:
         for delivery_id, time in receipts:
             held = self._parcels.get(key := (destination, delivery_id))
-            if held and (held.topic != "alert" or len(self._parcels) > MOST_HELD):
+            if held and (not held.urgent or len(self._parcels) > MOST_HELD):
                 del self._parcels[key]
             else:
                 self._receipts[key] = time
+            self._reserve_is_stale |= held is not None and held.urgent
+
+    def mark_refused(self, destination: str, refusals: Iterable[tuple[str, str]]) -> None:
+        self._refusals |= {(destination, delivery_id): reason for delivery_id, reason in refusals}
 
     def save_state(self, changes: Mapping[str, Any]) -> None:
         self._state |= changes
+        self._reserve_is_stale |= bool(changes)
+
+    def add_running(self, ran_s: float) -> None:
+        self._ran_s = (self._ran_s or 0.0) + ran_s
 
     def add_service(self, time: datetime, served_s: float) -> None:
         last = next(reversed(self._served_s), None)
@@ -74,15 +99,16 @@ class Journal:
 
     def commit(self, now_s: float) -> None:
         """Write what is held. After a failure, wait a while, so that a lock does not slow the receiver."""
-        held = self._events or self._parcels or self._receipts or self._state or self._served_s
-        if not (held or self.error) or now_s < self._retry_at_s:
-            return
-        try:
-            self._write(self._open())
-        except GeolutError as error:
-            self.error, self._retry_at_s = str(error), now_s + _RETRY_S
-        else:
-            self.error = self.error if self._events else None
+        outbox = self._parcels or self._receipts or self._refusals
+        held = self._events or self._recovered or outbox or self._state or self._served_s or self._ran_s
+        if (held or self.error) and now_s >= self._retry_at_s:
+            try:
+                self._write(self._open())
+            except GeolutError as error:
+                self.error, self._retry_at_s = str(error), now_s + _RETRY_S
+            else:
+                self.error = self.error if self._events else None
+        self._keep_in_reserve()
 
     def commit_all(self) -> None:
         """A last try, whenever the previous one was."""
@@ -93,34 +119,56 @@ class Journal:
             self.error = None
         except GeolutError as error:
             self.error = str(error)
+        self._keep_in_reserve()
 
     def take_saved_state(self) -> dict[str, Any] | None:
-        """Once, as soon as the archive can be read: what earlier runs saved, under this run's changes."""
-        if self._archive is None or self._state_was_read:
-            return None
-        try:
-            state = Ledger(self._archive).state() | self._state
-        except GeolutError:
-            return None
-        self._state_was_read = True
-        return {key: value for key, value in state.items() if value is not None}
+        """Once, as soon as the archive can be read: what earlier runs saved, under this run's changes.
 
-    def undelivered(self, destination: str, limit: int) -> list[Parcel]:
-        """Oldest first, whether in the archive or held."""
-        stored: list[Parcel] = []
+        If that is not at the start, then once before: what the reserve holds."""
+        state, first = self._state, not self._reserve_was_read
+        if self._state_was_read:
+            return None
+        self._reserve_was_read = True
         with suppress(GeolutError):
             if self._archive:
-                records = Ledger(self._archive).undelivered(destination, limit + len(self._receipts))
+                state, self._state_was_read = Ledger(self._archive).state() | state, True
+        if not (self._state_was_read or first):
+            return None
+        return {key: value for key, value in state.items() if value is not None}
+
+    def undelivered(self, destination: str, limit: int, alerts: bool | None = None) -> list[Parcel]:
+        """Oldest first, whether in the archive or held. `alerts` chooses only them, or only the rest."""
+        stored: list[Parcel] = []
+        done = self._receipts.keys() | self._refusals.keys()
+        with suppress(GeolutError):
+            if self._archive:
+                records = Ledger(self._archive).undelivered(destination, limit + len(done), alerts)
                 stored = [Parcel(record) for record in records]
-        held = [parcel for (name, _), parcel in self._parcels.items() if name == destination]
-        return [parcel for parcel in stored + held if (destination, parcel.id) not in self._receipts][:limit]
+        held = [
+            parcel
+            for (name, _), parcel in self._parcels.items()
+            if name == destination and alerts in (None, parcel.urgent)
+        ]
+        return [parcel for parcel in stored + held if (destination, parcel.id) not in done][:limit]
 
     def undelivered_counts(self) -> Counter[str]:
         counts = Counter(name for name, _ in self._parcels)
         with suppress(GeolutError):
             if self._archive:
                 counts.update(Ledger(self._archive).undelivered_counts())
-        return counts - Counter(name for name, _ in self._receipts)
+        return counts - Counter(name for name, _ in (*self._receipts, *self._refusals))
+
+    def refused_counts(self) -> dict[tuple[str, str], int] | None:
+        """By destination and type. None where the archive cannot say."""
+        with suppress(GeolutError):
+            if self._archive and not self.error:
+                return Ledger(self._archive).refused_counts()
+        return None
+
+    def move_service(self, since: datetime, until: datetime, step: timedelta) -> None:
+        with suppress(GeolutError):
+            if self._archive and not self.error:
+                Ledger(self._archive).move_service(since, until, step)
 
     def availability(self, now: datetime, period: timedelta) -> Availability | None:
         with suppress(GeolutError):
@@ -128,11 +176,35 @@ class Journal:
                 return Ledger(self._archive).availability(now, period)
         return None
 
-    def prune_batch(self, before: datetime) -> int:
+    def aged_out(self, age_s: float) -> ageing.Aged | None:
+        with suppress(GeolutError):
+            if self._archive and not self.error:
+                return ageing.aged_out(self._archive, age_s)
+        return None
+
+    def remove_batch(self, aged: ageing.Aged) -> int | None:
+        """None where the archive fails."""
         with suppress(GeolutError):  # the next commit will find the cause, and report it
             if self._archive and not self.error:
-                return self._archive.prune_batch(before)
-        return 0
+                return ageing.remove_batch(self._archive, aged)
+        return None
+
+    def _keep_in_reserve(self) -> None:
+        if not self.error:
+            self.reserve.keep(None)
+        elif self._reserve_is_stale:
+            alerts = [to_json(event) for event in self._events if isinstance(event, Alert)]
+            parcels = {key: parcel.record for key, parcel in self._parcels.items() if parcel.urgent}
+            receipts = [[*key, time.isoformat()] for key, time in self._receipts.items() if key in parcels]
+            self.reserve.keep(
+                {
+                    "alerts": self._recovered + alerts,
+                    "parcels": [[name, record] for (name, _), record in parcels.items()],
+                    "receipts": receipts,
+                    "state": dict(self._state),
+                }
+            )
+        self._reserve_is_stale = False
 
     def _has_room(self, count: int, alert: bool) -> bool:
         room = count < (2 * MOST_HELD if alert else MOST_HELD)
@@ -150,13 +222,18 @@ class Journal:
         with_state = len(events) == len(self._events) and self._state_was_read
         ledger = Ledger(archive)
         with archive.transaction():
+            archive.add_missing(self._recovered)
             archive.add(events)
             ledger.post((name, parcel.record) for (name, _), parcel in self._parcels.items())
             ledger.mark_delivered(self._receipts)
+            ledger.mark_refused(self._refusals)
             ledger.add_service(self._served_s)
+            if self._ran_s is not None:
+                ageing.add_running(archive, self._ran_s)
             ledger.save_state(self._state if with_state else {})
         for _ in events:
             self._events.popleft()
-        self._parcels, self._receipts, self._served_s = {}, {}, {}
+        self._parcels, self._receipts, self._refusals, self._served_s = {}, {}, {}, {}
+        self._recovered, self._ran_s = [], None
         if with_state:
             self._state = {}

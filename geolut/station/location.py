@@ -1,6 +1,7 @@
 """Where a station's archive is, and that no other station writes to it."""
 
 import fcntl
+import hashlib
 import os
 import re
 from collections.abc import Iterator
@@ -24,9 +25,20 @@ def claim_archive(config: Config, config_path: Path | None) -> Iterator[Path]:
         yield path
 
 
+def spare_reserve(archive_path: Path) -> Path:
+    """For when the archive's whole disk fails."""
+    digest = hashlib.sha256(os.fsencode(archive_path.absolute())).hexdigest()[:16]
+    return _state_folder() / f"{digest}.reserve"
+
+
+def _state_folder() -> Path:
+    home_state = os.path.expanduser("~/.local/state")  # noqa: PTH111 - Path's raises for an unknown user
+    state = Path(os.environ.get("XDG_STATE_HOME") or home_state)
+    return Path(os.environ.get("STATE_DIRECTORY") or state / "geolut")  # the first is systemd's
+
+
 def _default_path(name: str) -> Path:
-    state = os.environ.get("XDG_STATE_HOME") or Path.home() / ".local/state"
-    folder = Path(os.environ.get("STATE_DIRECTORY") or Path(state) / "geolut")  # the first is systemd's
+    folder = _state_folder()
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:

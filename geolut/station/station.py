@@ -1,15 +1,14 @@
 """The station's loop. Every event is archived, then handed to the couriers, then shown."""
 
-import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import UTC, datetime, timedelta
+from datetime import timedelta
 from pathlib import Path
 from typing import Protocol, Self
 
-from geolut.events import Event, Level, Message, Origin, Status
+from geolut.events import Alert, Event, Level, Message, Origin, Status
 from geolut.sources.live.conditions import Notice
 from geolut.station import checks
 from geolut.station.alarms import Alarms
@@ -20,6 +19,8 @@ from geolut.station.config import THREE_MONTHS_DAYS, Config
 from geolut.station.dispatch import Dispatcher
 from geolut.station.journal import Journal
 from geolut.station.listener import Listener
+from geolut.station.location import spare_reserve
+from geolut.station.timeline import Clock, Timeline, step_status
 from geolut.station.upkeep import Retention, ServiceRecord
 from geolut.stream import Block
 
@@ -41,14 +42,6 @@ class Source(Protocol):
     def read(self, timeout_s: float) -> Block | Notice | None: ...
 
 
-class Clock:
-    def utc(self) -> datetime:
-        return datetime.now(UTC)
-
-    def monotonic_s(self) -> float:
-        return time.monotonic()
-
-
 class Station:
     """Entering announces the start, and leaving the stop. In between, call `step` again and again."""
 
@@ -64,7 +57,7 @@ class Station:
         now, now_s = self._clock.utc(), self._clock.monotonic_s()
         self.board = Board(archive_path, now)
         with ExitStack() as stack:
-            self._journal = Journal(archive_path)
+            self._journal = Journal(archive_path, spare_reserve(archive_path))
             stack.callback(self._journal.close)
             reference_ids = config.settings.known_beacons.keys()
             self._dispatcher = Dispatcher(config.delivery, config.station, reference_ids, self._journal)
@@ -76,17 +69,17 @@ class Station:
         self._signal = checks.SignalWatch(config.alarms, config.references)
         self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
         self._service = ServiceRecord(self._journal, now_s)
-        # A recording played from its own date would be pruned as soon as it was heard.
         self._retention = Retention(self._journal, 0 if config.radio.start else config.archive.retention_days)
         self._counts: Counter[str] = Counter()
-        self._last_sample: datetime | None = None
-        self._anchor = (config.radio.start or now, now_s)  # a signal time, and when it was reached
+        self._last_sample_s: float | None = None
+        self._time = Timeline(self._clock, config.radio.start)
         self._check_at_s = now_s
 
     def __enter__(self) -> Self:
         now = self._clock.utc()
         self._service.refresh(now)
         self._service.save(now)
+        self._retention.mark(self._clock.monotonic_s())
         events = [self._status("info", "started", self._describe()), *self._restore(), *self._cautions()]
         self._emit([*events, *self._service.report(now)])
         return self
@@ -96,9 +89,10 @@ class Station:
             if error is None:
                 self._emit(self._with_alerts(self._listener.flush()))
             self._service.save(self._clock.utc())
+            self._retention.mark(self._clock.monotonic_s())
             self._journal.commit_all()
             if self._journal.error or self._config.archive_is_temporary:  # nothing would remember them
-                self._emit(self._alerting.finish(self._signal_time()))
+                self._emit(self._dated(self._alerting.finish(self._time.rules_now)))
             self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
             self._journal.commit_all()
@@ -106,7 +100,7 @@ class Station:
     def send_leftovers(self) -> None:
         """In place of a run, where the radio will not open: send what an earlier run left and is now due."""
         with self._opened:
-            self._emit([*self._restore(), *self._alerting.advance(self._signal_time())])
+            self._emit([*self._restore(), *self._dated(self._alerting.advance(self._time.rules_now))])
             self._dispatcher.drain(_DRAIN_S)
             self._journal.commit_all()
 
@@ -124,24 +118,38 @@ class Station:
         """Wait briefly for the source, and do what is due whether or not anything came."""
         events: list[Event] = [*self._restore()]
         item = self._source.read(_READ_S)
+        events += self._watch_clock()
         if isinstance(item, Block):
-            events += self._hear(item)
+            block, steps = self._time.follow(item, self._source.backlog_s)
+            events += [*steps, *self._hear(block)]
         elif isinstance(item, Notice):
-            events += self._note(checks.Finding(item.code, item.level, item.text))
+            subject = (
+                item.text if item.code == "clock" else None
+            )  # one fault of the clock must not hide a step
+            events += self._note(checks.Finding(item.code, item.level, item.text, subject))
         elif "radio_lost" in self._alarms.active:
             events += self._with_alerts(self._listener.flush())
-        self._emit([*events, *self._alerting.advance(self._signal_time() - timedelta(seconds=_SETTLE_S))])
+        settled = self._time.rules_now - timedelta(seconds=_SETTLE_S)
+        self._emit([*events, *self._dated(self._alerting.advance(settled))])
         if self._clock.monotonic_s() >= self._check_at_s:
             self._check()
 
+    def _watch_clock(self) -> list[Status]:
+        if not (step_s := self._time.watch_host(hearing="radio_lost" not in self._alarms.active)):
+            return []
+        self._service.follow_step(self._clock.utc(), timedelta(seconds=step_s))
+        return [step_status(self._clock.utc(), "the host's clock", step_s)]
+
     def _hear(self, block: Block) -> list[Event]:
-        self._last_sample = self._clock.utc()
+        """The block is in steady time."""
+        self._last_sample_s = self._clock.monotonic_s()
         events = self._listener.hear(block, self._origin, self._source.satellite)
-        self._anchor = (self._listener.end or self._anchor[0], self._clock.monotonic_s())
+        self._time.heard()
         if refusal := self._listener.refusal:
             return [*self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
         duration_s = len(block.samples) / block.stream.rate_hz
-        spectrum = self.board.spectrum = self._listener.spectrum
+        spectrum = self._listener.spectrum
+        self.board.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))
         self._signal.hear(duration_s, events, spectrum.downlink_db if spectrum else None)
         if self._alarms.in_service:
             self._service.serve(duration_s)
@@ -151,22 +159,21 @@ class Station:
     def _with_alerts(self, heard: list[Event]) -> list[Event]:
         events: list[Event] = []
         for event in heard:
-            events.append(event)
+            events.append(dated := self._time.dated(event))
             if isinstance(event, Message):
-                events += self._alerting.add(event, self._listener.origin)
-            elif isinstance(event, Status):
-                self._alarms.observe(event)
+                events += self._dated(self._alerting.add(self._time.to_rules(event), self._listener.origin))
+            elif isinstance(dated, Status):
+                self._alarms.observe(dated)
         return events
 
-    def _signal_time(self) -> datetime:
-        """It runs on without samples, so that what waits for confirmation still goes out on time."""
-        reached, at_s = self._anchor
-        return reached + timedelta(seconds=self._clock.monotonic_s() - at_s)
+    def _dated(self, alerts: list[Alert]) -> list[Alert]:
+        return [self._time.from_rules(alert) for alert in alerts]
 
     def _emit(self, events: Sequence[Event]) -> None:
         events = [self._own(event) if isinstance(event, Status) else event for event in events]
         self._journal.add(events)
         self._journal.save_state(self._alerting.take_changes() | self._memory.take_changes())
+        self._journal.save_state(self._time.state() if events else {})
         self._dispatcher.post(events, self._origin, self._clock.utc())
         self._journal.commit(self._clock.monotonic_s())
         self._dispatcher.pump()
@@ -180,7 +187,10 @@ class Station:
     def _check(self) -> None:
         now, now_s = self._clock.utc(), self._clock.monotonic_s()
         self._check_at_s = now_s + _CHECK_EVERY_S
-        self._retention.tick(now, now_s)
+        pruned = self._retention.tick(now, now_s)
+        self._dispatcher.look_again()
+        if self._service.is_due(now_s):  # one write for both
+            self._journal.save_state(self._time.state())
         waiting, backlog_s = self._journal.undelivered_counts(), self._source.backlog_s
         destinations = {
             name: DestinationHealth(waiting[name], courier.error)
@@ -192,13 +202,16 @@ class Station:
             self._backlog.check(backlog_s, now_s),
             checks.check_disk(self._journal.path.parent, self._config.alarms.min_free_mb),
             checks.check_destinations(destinations),
+            checks.check_refusals(self._journal.refused_counts()),
+            checks.check_reserve(self._journal.reserve.error),
         )
-        self._emit([*alarms, *self._service.tick(now, now_s)])
+        self._emit([*alarms, *pruned, *self._service.tick(now, now_s)])
+        heard_s = self._last_sample_s
         self.board.health = Health(
             time=now,
             started=self.board.health.started,
             origin=self._origin,
-            last_sample=self._last_sample,
+            last_sample=None if heard_s is None else now - timedelta(seconds=now_s - heard_s),
             backlog_s=backlog_s,
             alarms=tuple(map(self._own, self._alarms.active.values())),
             availability=self._service.availability,
@@ -216,10 +229,11 @@ class Station:
             return []
         self._dispatcher.restore(saved)
         self._memory.restore(saved)
+        steps = self._time.restore(saved)
         if not (unreadable := self._alerting.restore(saved)):
-            return []
+            return steps
         text = f"{unreadable} saved alert records cannot be read; active beacons will alert afresh"
-        return [self._status("warning", "state_lost", text)]
+        return [*steps, self._status("warning", "state_lost", text)]
 
     def _cautions(self) -> list[Status]:
         cautions = [
@@ -227,6 +241,10 @@ class Station:
             for name, count in self._journal.undelivered_counts().items()
             if name not in self._dispatcher.couriers
         ]
+        if count := self._journal.recovered:
+            cautions.append(
+                ("recovered", f"alerts that the last run could not archive were recovered: {count}")
+            )
         if 0 < (days := self._config.archive.retention_days) < THREE_MONTHS_DAYS:
             cautions.append(
                 ("short_retention", f"events are kept {days:g} days; T.009 asks for three months")

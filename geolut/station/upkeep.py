@@ -2,6 +2,7 @@
 
 from datetime import datetime, timedelta
 
+from geolut.archive.ageing import Aged
 from geolut.archive.ledger import Availability
 from geolut.events import Status
 from geolut.station.journal import Journal
@@ -10,8 +11,9 @@ PERIODS = {"day": timedelta(days=1), "month": timedelta(days=30), "year": timede
 REQUIRED_AVAILABILITY = 0.95
 
 _SAVE_EVERY_S = 10.0
-_REPORT_EVERY_S = 86_400.0
-_PRUNE_EVERY_S = 3600.0
+_REPORT_EVERY_S = _DAY_S = 86_400.0
+_MARK_EVERY_S = 600.0  # the running time that a crash can lose
+_GRAIN = 0.05  # of a short retention, the longest between two marks or two removals
 
 
 class ServiceRecord:
@@ -21,6 +23,7 @@ class ServiceRecord:
         self.availability: dict[str, Availability] = {}
         self._journal = journal
         self._served_s = 0.0
+        self._since: datetime | None = None  # the first time saved
         self._saved_s = self._reported_s = now_s
 
     def serve(self, duration_s: float) -> None:
@@ -28,10 +31,19 @@ class ServiceRecord:
 
     def save(self, now: datetime) -> None:
         self._journal.add_service(now, self._served_s)
-        self._served_s = 0.0
+        self._served_s, self._since = 0.0, self._since or now
+
+    def follow_step(self, now: datetime, step: timedelta) -> None:
+        """A step of the clock is neither service nor downtime, so this run's record moves with it."""
+        if self._since is not None:
+            self._journal.move_service(self._since, now - step, step)
+            self._since += step
+
+    def is_due(self, now_s: float) -> bool:
+        return now_s - self._saved_s >= _SAVE_EVERY_S
 
     def tick(self, now: datetime, now_s: float) -> list[Status]:
-        if now_s - self._saved_s < _SAVE_EVERY_S:
+        if not self.is_due(now_s):
             return []
         self._saved_s = now_s
         self.save(now)
@@ -60,13 +72,35 @@ class ServiceRecord:
 
 
 class Retention:
-    """One small batch at a time, so that the receiver never waits long."""
+    """Age is the running time since an event was stored, so no clock and no date can delete it.
+
+    A removal is announced first, then done in small batches, so that the receiver never waits long.
+    """
 
     def __init__(self, journal: Journal, days: float) -> None:
         self._journal, self._days = journal, days
+        self._age_s = days * _DAY_S or float("inf")
+        self._marked_s: float | None = None
         self._due_s = -float("inf")
+        self._aged: Aged | None = None
 
-    def tick(self, now: datetime, now_s: float) -> None:
-        due = self._days and now_s >= self._due_s
-        if due and not self._journal.prune_batch(now - timedelta(days=self._days)):
-            self._due_s = now_s + _PRUNE_EVERY_S
+    def mark(self, now_s: float) -> None:
+        self._journal.add_running(0.0 if self._marked_s is None else now_s - self._marked_s)
+        self._marked_s = now_s
+
+    def tick(self, now: datetime, now_s: float) -> list[Status]:
+        grain_s = self._age_s * _GRAIN
+        if self._marked_s is None or now_s - self._marked_s >= min(_MARK_EVERY_S, grain_s):
+            self.mark(now_s)
+        if self._aged:
+            if self._journal.remove_batch(self._aged) == 0:
+                self._aged, self._due_s = None, now_s  # there may be more
+        elif self._days and now_s >= self._due_s:
+            self._aged, self._due_s = self._journal.aged_out(self._age_s), now_s + min(_DAY_S, grain_s)
+            if aged := self._aged:
+                text = (
+                    f"removing events that were kept for {self._days:g} days of running: {aged.count:,}, "
+                    f"dated {aged.first:%Y-%m-%d %H:%M} to {aged.last:%Y-%m-%d %H:%M} UTC"
+                )
+                return [Status(time=now, level="info", code="pruned", text=text)]
+        return []

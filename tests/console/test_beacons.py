@@ -121,3 +121,21 @@ def test_a_simulation_neither_looks_real_nor_hides_the_real_beacon(console):
     console.hear(replace(MESSAGE, origin="live"), replace(MESSAGE, origin="simulated", time=at(51)))
     console.hear(replace(ALERT, origin="simulated"))
     assert listed(console, "origin", "state") == [("simulated", "confirmed"), ("live", "valid")]
+
+
+def test_a_new_alert_is_shown_after_the_clock_is_set_back(console):
+    console.hear(MESSAGE, ALERT)
+    moved = {"time": at(-600), "decoded": MESSAGE.decoded | {"latitude": 1.0}}
+    console.hear(replace(MESSAGE, **moved), replace(ALERT, **moved))
+    [row] = console.get("beacons")["beacons"]
+    assert (row["latitude"], row["alert"]["latitude"]) == (1.0, 1.0)
+
+
+@pytest.mark.parametrize("step_s", [-86_400, 86_400])
+def test_a_step_of_the_clock_neither_drops_a_beacon_nor_keeps_it(step_s):
+    watched = watch.Watch()
+    for event in (MESSAGE, ALERT):
+        watched.add(to_json(event))
+    watched.follow_step(at(100), at(100 + step_s))
+    assert [row["state"] for row in watched.beacons(at(step_s + 3600))] == ["confirmed"]
+    assert watched.beacons(at(step_s + 3700)) == []

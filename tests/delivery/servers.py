@@ -27,7 +27,7 @@ def free_port():
 
 
 class Mcc(ThreadingHTTPServer):
-    """Answers with `status`, once `answering` is set."""
+    """Answers with `status`, or with what that gives for the record, once `answering` is set."""
 
     def __init__(self, tls=None):
         super().__init__(("127.0.0.1", 0), _Handler)
@@ -36,6 +36,7 @@ class Mcc(ThreadingHTTPServer):
         self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self.server_port}/alerts?key=secret"
         self.status, self.requests, self.answering = 200, [], threading.Event()
         self.answering.set()
+        self.answer_headers = {"Location": "/elsewhere"}
 
     def __enter__(self):
         threading.Thread(target=self.serve_forever, args=(0.01,), daemon=True).start()
@@ -59,9 +60,11 @@ class _Handler(BaseHTTPRequestHandler):
         body = self.rfile.read(int(self.headers["Content-Length"]))
         self.server.answering.wait()
         status = self.server.status
+        status = status(json.loads(body)) if callable(status) else status
         self.server.requests.append((status, self.path, self.headers, body))
-        self.send_response(status)
-        self.send_header("Location", "/elsewhere")
+        self.send_response_only(status)
+        for name, value in self.server.answer_headers.items():
+            self.send_header(name, value)
         self.end_headers()
 
     def log_message(self, *_):

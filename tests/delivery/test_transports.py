@@ -11,6 +11,7 @@ import zmq
 
 from geolut.delivery import courier
 from geolut.delivery.courier import Courier, retry_delay_s
+from geolut.delivery.failures import BusyError, DeclinedError, RefusedError
 from geolut.delivery.mqtt import Mqtt
 from geolut.delivery.parcel import wrap
 from geolut.delivery.settings import MqttSettings, SpoolSettings, WebhookSettings, ZeromqSettings
@@ -47,6 +48,24 @@ def test_only_success_is_delivery(status):
         with pytest.raises(ConnectionError, match=str(status)):
             Webhook(WebhookSettings(url=mcc.url)).send(PARCEL)
     assert len(mcc.requests) == 1
+
+
+@pytest.mark.parametrize(
+    ("headers", "wait_s"),
+    [
+        ({"Retry-After": "90"}, 90),
+        ({"Retry-After": "Fri, 31 Dec 1999 23:59:59 GMT", "Date": "Fri, 31 Dec 1999 23:58:00 GMT"}, 119),
+        ({"Retry-After": "Fri, 31 Dec 1999 23:59:59 GMT"}, 0),
+        ({"Retry-After": "soon"}, None),
+        ({"Retry-After": "-5"}, None),
+    ],
+)
+def test_retry_after_is_read_in_both_forms(headers, wait_s):
+    with Mcc() as mcc:
+        mcc.status, mcc.answer_headers = 429, headers
+        with pytest.raises(ConnectionError) as caught:
+            Webhook(WebhookSettings(url=mcc.url)).send(PARCEL)
+    assert (caught.value.wait_s if caught.type is BusyError else None) == wait_s
 
 
 def test_a_webhook_that_never_answers_times_out():
@@ -147,6 +166,30 @@ def test_mqtt_carries_on_when_the_broker_comes_back(tmp_path):
                 mqtt.send(PARCEL)
 
 
+def test_an_alert_that_nobody_subscribes_to_is_kept_until_somebody_does(tmp_path, monkeypatch):
+    monkeypatch.setattr(courier, "LAST_RETRY_S", 0.02)
+    port = free_port()
+    with broker(tmp_path, port):
+        carrier = Courier("mqtt", Mqtt(MqttSettings(host="127.0.0.1", port=port)))
+        carrier.add([PARCEL])
+        wait_until(lambda: carrier.error)
+        assert ("nobody is subscribed to geolut/alert" in carrier.error, len(carrier)) == (True, 1)
+        with subscriber(port) as heard:
+            wait_until(lambda: heard and not len(carrier))
+        carrier.stop()
+    assert (heard, carrier.error) == ([("geolut/alert", PARCEL.body("json"))], None)
+
+
+def test_a_message_too_large_for_the_broker_is_refused_for_good(tmp_path):
+    port = free_port()
+    with (
+        broker(tmp_path, port, "allow_anonymous true\nmax_packet_size 100"),
+        closing(Mqtt(MqttSettings(host="127.0.0.1", port=port))) as mqtt,
+        pytest.raises(RefusedError),
+    ):
+        mqtt.send(PARCEL)
+
+
 @pytest.mark.parametrize("rules", ["allow_anonymous false", "allow_anonymous true\nacl_file {}"])
 def test_a_broker_that_refuses_has_not_taken_delivery(tmp_path, rules):
     port = free_port()
@@ -166,7 +209,10 @@ def test_mqtt_over_tls_is_verified(tmp_path, certificate):
     ):
         with pytest.raises(ssl.SSLCertVerificationError):
             Mqtt(settings).send(PARCEL)
-        with closing(Mqtt(replace(settings, ca_file=certificate[0]))) as mqtt:
+        with (
+            closing(Mqtt(replace(settings, ca_file=certificate[0]))) as mqtt,
+            pytest.raises(DeclinedError, match="nobody is subscribed"),
+        ):
             mqtt.send(PARCEL)
 
 

@@ -1,15 +1,18 @@
 """A station with a real receiver and archive, whose radio and clock are played by the test."""
 
 import json
+import sqlite3
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
 from geolut.archive import Archive, Query
 from geolut.events import Status
 from geolut.sim import Beacons, Scenario, simulate
+from geolut.sources.live import Notice
 from geolut.station.config import AlarmSettings, Config, ReceiverSettings
 from geolut.station.station import Station
 from geolut.stream import Block
+from tests.delivery.servers import wait_until
 
 START = datetime(2025, 3, 14, 12, tzinfo=UTC)
 RATE_HZ, CENTER_HZ = 8000, 406.04e6
@@ -27,6 +30,7 @@ class Rig:
         usual = {"receiver": ReceiverSettings(swap_iq=False), "alarms": AlarmSettings(min_free_mb=0)}
         self.config, self.path = Config(**usual | tables), folder / "archive.db"
         self.time_s, self.shown, self._next = 0.0, [], None
+        self.clock_error_s = 0.0
 
     def start(self):
         self.station = Station(self.config, self.path, self, self._show, self)
@@ -40,7 +44,7 @@ class Rig:
         self.station._opened.close()
 
     def utc(self):
-        return START + timedelta(seconds=self.time_s)
+        return START + timedelta(seconds=self.time_s + self.clock_error_s)
 
     def monotonic_s(self):
         return self.time_s
@@ -76,3 +80,23 @@ class Rig:
 
     def _show(self, events):
         self.shown += [(self.utc(), event) for event in events]
+
+
+LOST, BACK = Notice("radio_lost", True, "alarm", "gone"), Notice("radio_lost", False, "info", "back")
+TWICE = beacon(2, period_s=5.0, protocol="elt-dt")
+
+
+def idle_until(rig, condition):
+    wait_until(lambda: rig.idle(1) or condition())
+
+
+def settle(rig):
+    rig.idle(1)
+    idle_until(rig, lambda: not any(to.waiting for to in rig.station.board.health.destinations.values()))
+
+
+def lock(rig):
+    other = sqlite3.connect(rig.path, isolation_level=None)
+    other.execute("BEGIN IMMEDIATE")
+    rig.station._journal._archive.select("PRAGMA busy_timeout = 1")
+    return other.close

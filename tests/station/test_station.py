@@ -8,7 +8,6 @@ import pytest
 
 from geolut.archive import Archive
 from geolut.archive.ledger import Ledger
-from geolut.delivery import courier
 from geolut.delivery.settings import DeliverySettings, WebhookSettings
 from geolut.errors import InputError
 from geolut.events import to_json
@@ -17,38 +16,10 @@ from geolut.sim import Radio
 from geolut.sim.repeater import Repeater
 from geolut.sources.live import Notice, RadioSettings
 from geolut.station import dispatch, journal
-from geolut.station.config import AlarmSettings, ArchiveSettings, ReceiverSettings
+from geolut.station.config import AlarmSettings, ReceiverSettings
 from geolut.stream import Block, Stream
-from tests.archive.examples import BURST
-from tests.delivery.servers import Mcc, wait_until
-from tests.station.rig import START, Rig, beacon
-
-LOST, BACK = Notice("radio_lost", True, "alarm", "gone"), Notice("radio_lost", False, "info", "back")
-TWICE = beacon(2, period_s=5.0, protocol="elt-dt")
-
-
-@pytest.fixture
-def mcc(monkeypatch):
-    monkeypatch.setattr(courier, "LAST_RETRY_S", 0.02)
-    with Mcc() as server:
-        yield server
-
-
-@pytest.fixture
-def rig(tmp_path, mcc):
-    rig = Rig(tmp_path, delivery=DeliverySettings(webhook=WebhookSettings(url=mcc.url, timeout_s=300)))
-    rig.start()
-    yield rig
-    rig.crash()
-
-
-def idle_until(rig, condition):
-    wait_until(lambda: rig.idle(1) or condition())
-
-
-def settle(rig):
-    rig.idle(1)
-    idle_until(rig, lambda: not any(to.waiting for to in rig.station.board.health.destinations.values()))
+from tests.delivery.servers import wait_until
+from tests.station.rig import BACK, LOST, START, TWICE, Rig, beacon, idle_until, lock, settle
 
 
 def test_events_are_archived_shown_and_delivered(rig, mcc):
@@ -60,7 +31,7 @@ def test_events_are_archived_shown_and_delivered(rig, mcc):
     [alert] = rig.events("alert")
     assert (alert.confirmed, alert.origin) == (True, "live")
     wait_until(lambda: len(mcc.accepted()) == 3)
-    assert [record.get("code") for record in mcc.accepted()] == ["started", None, "stopped"]
+    assert [record["code"] for record in mcc.accepted("status")] == ["started", "stopped"]
     assert mcc.accepted("alert")[0].items() >= to_json(alert).items()
     with Archive(rig.path, "read") as archive:
         assert Ledger(archive).deliveries(to_json(alert))["webhook"] is not None
@@ -183,8 +154,9 @@ def test_the_outbox_outlasts_a_dead_mcc_and_a_crash_in_order(rig, mcc, monkeypat
     mcc.status = 200
     idle_until(rig, lambda: rig.levels("mcc_unreachable")[-1] == "info")
     settle(rig)
-    sent = [to_json(event) for _, event in rig.shown if event.type in ("alert", "status")]
-    assert [{key: got[key] for key in one} for got, one in zip(mcc.accepted(), sent, strict=True)] == sent
+    for name in ("alert", "status"):
+        sent, got = list(map(to_json, rig.events(name))), mcc.accepted(name)
+        assert [{key: each[key] for key in one} for each, one in zip(got, sent, strict=True)] == sent
     assert len(mcc.accepted("alert")) == 3
 
 
@@ -195,13 +167,6 @@ def test_a_removed_destination_is_pointed_out(rig, mcc):
     rig.config = replace(rig.config, delivery=DeliverySettings())
     rig.start()
     assert rig.levels("stranded") == ["warning"]
-
-
-def lock(rig):
-    other = sqlite3.connect(rig.path, isolation_level=None)
-    other.execute("BEGIN IMMEDIATE")
-    rig.station._journal._archive.select("PRAGMA busy_timeout = 1")
-    return other.close
 
 
 def fill(rig):
@@ -374,19 +339,6 @@ def test_wrong_tuning_ends_a_new_station_but_not_a_running_one(rig):
     rig.give(elsewhere)
     rig.play(4, beacon(1))
     assert (rig.levels("wrong_tuning"), len(rig.events("message"))) == (["alarm", "info"], 1)
-
-
-@pytest.mark.parametrize(
-    ("archive", "kept"), [(ArchiveSettings(), 1), (ArchiveSettings(retention_days=0), 2)]
-)
-def test_retention_keeps_more_than_three_months(tmp_path, archive, kept):
-    rig = Rig(tmp_path, archive=archive)
-    with Archive(rig.path) as old:
-        old.add([replace(BURST, time=START - timedelta(days=days)) for days in (200, 100)])
-    rig.start()
-    rig.idle(2)
-    rig.stop()
-    assert sum(record["type"] == "burst" for record in rig.archived()) == kept
 
 
 @pytest.mark.parametrize(

@@ -49,6 +49,7 @@ export class LivePage {
     const band = await get(last ? `band?after=${last.time}` : "band");
     if (!isCurrent()) return;
     const nowS = words.seconds(band.time);
+    if (last && last.s > nowS + 1) this.waterfall.rows = []; // the clock was set back
     this.waterfall.add(band.spectra, nowS);
     this.waterfall.draw(band, Number(byId("span").value));
     this.showMeter("downlink", "downlink_db", "dB", nowS);

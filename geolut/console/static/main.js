@@ -17,7 +17,7 @@ const PAGES = { live: LivePage, beacon: BeaconPage, health: HealthPage, archive:
 const annunciator = new Annunciator();
 const made = {};
 let page, close, status, beacons, failure;
-let answeredMs = Date.now();
+let [answeredMs, answeredAt] = [performance.now(), new Date()];
 
 function route() {
   const [path, query] = location.hash.slice(2).split("?");
@@ -36,7 +36,7 @@ function route() {
 async function follow() {
   try {
     [status, beacons] = await Promise.all([get("status"), get("beacons")]);
-    [answeredMs, failure] = [Date.now(), null];
+    [answeredMs, answeredAt, failure] = [performance.now(), new Date(), null];
   } catch (error) {
     failure = error;
     return;
@@ -47,12 +47,12 @@ async function follow() {
 }
 
 // A hidden tab's timers are slowed, so there only a failure counts.
-const isLost = () => Date.now() - answeredMs > STALE_MS && Boolean(failure || !document.hidden);
+const isLost = () => performance.now() - answeredMs > STALE_MS && Boolean(failure || !document.hidden);
 
 function staleness() {
   if (isLost()) {
     const cause = failure?.status ? failure.message : "No answer from the station";
-    return `Stale since ${new Date(answeredMs).toISOString().slice(11, 19)} UTC. ${cause}. Reconnecting.`;
+    return `Stale since ${answeredAt.toISOString().slice(11, 19)} UTC. ${cause}. Reconnecting.`;
   }
   if (status?.mode !== "station" || status.receiving) return "";
   return status.sample_age_s === null ? "Waiting for the first samples." : "Stale: no samples are arriving, so no beacon can be heard.";

@@ -61,7 +61,9 @@ class Capture:
 
     def _state(self, now_s: float) -> State:
         clock = self._clock.check(now_s) or self._radio.clock_trouble
-        if self._discipline.ahead:
+        if step := self._clock.step(now_s):
+            clock = step
+        elif self._discipline.ahead:
             clock = "samples come faster than the sample rate allows, so time runs ahead; check the rate"
         elif self._discipline.slow:
             clock = "samples come slower than the sample rate, so time falls behind; check the rate"

@@ -45,12 +45,16 @@ class HostClock:
     def utc_ns(self, monotonic_s: float) -> int:
         return round(monotonic_s * SECOND_NS) + self._offset_ns
 
+    def step(self, now_s: float) -> str | None:
+        """Word of a recent step that `check` found."""
+        return self._step.text(now_s)
+
     def check(self, now_s: float) -> str | None:
         """Follow any step, and say what is wrong with the clock."""
         before_ns, self._offset_ns = self._offset_ns, self._read_offset_ns()
         if abs(step_ns := self._offset_ns - before_ns) > _STEP_NS:
             self._step.trip(f"the host clock was stepped by {step_ns / SECOND_NS:+.3f} s", now_s)
-        if step := self._step.text(now_s):
+        if step := self.step(now_s):
             return step
         if self._is_synchronised() is False:
             return (

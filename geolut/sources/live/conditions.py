@@ -16,7 +16,7 @@ CONDITIONS: Mapping[str, tuple[Level, str]] = {
 
 @dataclass(frozen=True)
 class Notice:
-    """A condition began (`active`) or ended. For each code the two alternate."""
+    """A condition began (`active`) or ended. They alternate, but `clock` may begin anew with another text."""
 
     code: str  # radio_lost, samples_lost, clipping or clock
     active: bool
@@ -29,7 +29,7 @@ def changes(before: Mapping[str, str], after: Mapping[str, str]) -> list[Notice]
     return [
         Notice(code, True, level, after[code]) if code in after else Notice(code, False, "info", cleared)
         for code, (level, cleared) in CONDITIONS.items()
-        if (code in before) != (code in after)
+        if (code in before) != (code in after) or (code == "clock" and before.get(code) != after.get(code))
     ]
 
 

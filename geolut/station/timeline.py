@@ -1,0 +1,193 @@
+"""The station's steady time. Deadlines and integrations run on it, so a step of a clock moves neither."""
+
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import fields, replace
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Any, TypeVar
+
+from geolut.events import Event, Status
+from geolut.stream import Block, Stream
+
+E = TypeVar("E", bound=Event)
+
+_KEY = "clock/1"  # with the format's version
+_HOST_STEP_S = 0.01  # NTP slews the wall clock and the monotonic one alike
+_STREAM_STEP_S = 1.0  # a capture corrects its own times by less
+_LATENESS_S = 5.0  # beyond their backlog, by which samples may lag the host's clock
+_LONG_ABSENCE = timedelta(days=7)
+_MOST_STEPS = 100  # remembered, to date the events that come late
+
+
+class Clock:
+    def utc(self) -> datetime:
+        return datetime.now(UTC)
+
+    def monotonic_s(self) -> float:
+        """On Linux it also counts time asleep."""
+        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+
+
+def boot_id() -> str | None:
+    """While it is the same, monotonic times can be compared."""
+    with suppress(OSError):
+        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+    return None
+
+
+class Timeline:
+    """There are three scales.
+
+    Stated time is UTC by the clock that dates the samples, which may be another computer's. Events bear it.
+    Steady time is the receiver's: it starts as stated time, and ignores its steps.
+    The rules' time is steady too, but runs on from the archive's last station.
+    """
+
+    def __init__(self, clock: Clock, start: datetime | None) -> None:
+        """`start` is the date of a recording, whose time is no continuation of any other."""
+        self._clock, self._recording = clock, start is not None
+        now, now_s = clock.utc(), clock.monotonic_s()
+        self._host_offset_s = now.timestamp() - now_s
+        self._anchor = (start or now, now_s)  # a steady time, and when the receiver reached it
+        self._leads = deque([(start or now, timedelta())], _MOST_STEPS)  # from when, steady minus stated
+        self._carried = timedelta()  # the rules' time minus steady time
+        self._stream: Stream | None = None  # as stated
+        self._steady_stream: Stream | None = None
+        self._next_sample, self._backlog_s = 0, 0.0
+        self._unfollowed_s = 0.0  # of the host's steps, which the samples have yet to show
+
+    @property
+    def now(self) -> datetime:
+        """Steady. It runs on without samples, so that what waits for confirmation still goes out on time."""
+        reached, at_s = self._anchor
+        return reached + timedelta(seconds=self._clock.monotonic_s() - at_s)
+
+    def stated(self, steady: datetime) -> datetime:
+        return steady - next((lead for at, lead in reversed(self._leads) if at <= steady), self._leads[0][1])
+
+    def dated(self, event: E) -> E:
+        """From steady time to stated."""
+        return _retimed(event, self.stated)
+
+    def to_rules(self, event: E) -> E:
+        return _retimed(event, lambda steady: steady + self._carried)
+
+    def from_rules(self, event: E) -> E:
+        return _retimed(event, lambda ruled: self.stated(ruled - self._carried))
+
+    @property
+    def rules_now(self) -> datetime:
+        return self.now + self._carried
+
+    def watch_host(self, hearing: bool) -> float:
+        """Its clock's step since the last call, or 0. Without samples, events are dated by that clock."""
+        before_s, now, now_s = self._clock.monotonic_s(), self._clock.utc(), self._clock.monotonic_s()
+        step_s = now.timestamp() - now_s - self._host_offset_s
+        if now_s - before_s > _HOST_STEP_S / 4 or abs(step_s) < _HOST_STEP_S:  # a slow reading proves nothing
+            return 0.0
+        self._host_offset_s += step_s
+        if hearing and self._stream is not None:
+            self._unfollowed_s += step_s
+        else:
+            self._absorb(self.now, step_s)
+        return step_s
+
+    def follow(self, block: Block, backlog_s: float) -> tuple[Block, list[Status]]:
+        """The block in steady time, and word of any step that only the samples show."""
+        stream, steps = block.stream, []
+        stated = block.time or stream.start + timedelta(seconds=block.first_sample / stream.rate_hz)
+        if stream == self._stream and block.first_sample >= self._next_sample:
+            lost_s = (block.first_sample - self._next_sample) / stream.rate_hz
+            expected, slack_s = self._anchor[0] + timedelta(seconds=lost_s), _STREAM_STEP_S
+        else:
+            expected, slack_s = self.now, _LATENESS_S + backlog_s + self._backlog_s
+        step_s = (stated + self._leads[-1][1] - expected).total_seconds()
+        if self._stream is None:
+            self._begin(stated, step_s if abs(step_s) > slack_s else 0.0)
+        elif abs(step_s) > slack_s:
+            if abs(step_s - self._unfollowed_s) > slack_s:
+                steps.append(step_status(stated, "the clock that dates the samples", step_s))
+            elif stream != self._stream:
+                step_s = self._unfollowed_s  # which is exact, as a new stream's lateness is not
+            self._absorb(stated + self._leads[-1][1] - timedelta(seconds=step_s), step_s)
+            self._unfollowed_s = 0.0
+        lead = self._leads[-1][1]
+        if stream != self._stream or self._steady_stream is None:
+            self._stream, self._steady_stream = stream, replace(stream, start=stream.start + lead)
+        self._next_sample, self._backlog_s = block.first_sample + len(block.samples), backlog_s
+        end = stated + lead + timedelta(seconds=len(block.samples) / stream.rate_hz)
+        self._anchor = (end, self._clock.monotonic_s())
+        return replace(block, stream=self._steady_stream, time=block.time and block.time + lead), steps
+
+    def heard(self) -> None:
+        """The receiver is through the block. Time runs on only from now, or it could overtake a message."""
+        self._anchor = (self._anchor[0], self._clock.monotonic_s())
+
+    def _begin(self, stated: datetime, step_s: float) -> None:
+        """The first samples set steady time, and the rules' time runs on unmoved."""
+        if not self._recording:
+            self._carried += self._leads[-1][1] - timedelta(seconds=step_s)
+        self._leads = deque([(stated, timedelta())], _MOST_STEPS)
+
+    def _absorb(self, steady: datetime, step_s: float) -> None:
+        # A little early, so that rounding cannot put the first sample after the step before it.
+        self._leads.append(
+            (steady - timedelta(milliseconds=1), self._leads[-1][1] - timedelta(seconds=step_s))
+        )
+
+    def state(self) -> dict[str, Any]:
+        """What to save together with the rules' own state."""
+        if self._recording:
+            return {}
+        return {
+            _KEY: {
+                "boot": boot_id(),
+                "monotonic_s": self._clock.monotonic_s(),
+                "host_offset_s": self._host_offset_s,
+                "rules_s": self.rules_now.timestamp(),
+                "lead_s": (self._carried + self._leads[-1][1]).total_seconds(),
+            }
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> list[Status]:
+        """Carry the rules' time on from an earlier run, and say what the clock has done since."""
+        try:
+            then = saved[_KEY]
+            boot, monotonic_s, offset_s, rules_s, lead_s = (
+                then["boot"],
+                *(float(then[name]) for name in ("monotonic_s", "host_offset_s", "rules_s", "lead_s")),
+            )
+        except (LookupError, TypeError, ValueError):
+            return []
+        now, now_s = self._clock.utc(), self._clock.monotonic_s()
+        by_wall_s = self._host_offset_s + now_s - (offset_s + monotonic_s)
+        same_boot = boot is not None and boot == boot_id() and now_s >= monotonic_s
+        away_s = now_s - monotonic_s if same_boot else max(0.0, by_wall_s)
+        if not self._recording:
+            self._carried = timedelta(seconds=lead_s) - self._leads[-1][1]
+            error_s = self.rules_now.timestamp() - (rules_s + away_s)
+            self._carried -= timedelta(seconds=error_s if abs(error_s) > _LATENESS_S else 0.0)
+        if abs(step_s := by_wall_s - away_s) >= _HOST_STEP_S:
+            return [step_status(now, "since the station last ran, the host's clock", step_s)]
+        if not same_boot and away_s > _LONG_ABSENCE.total_seconds():
+            text = f"by the host's clock the station last ran {away_s / 86_400:,.0f} days ago; if not, set it"
+            return [Status(time=now, level="warning", code="clock_doubted", text=text)]
+        return []
+
+
+def step_status(now: datetime, which: str, step_s: float) -> Status:
+    text = f"{which} was stepped by {step_s:+,.3f} s; events' times jump, and deadlines do not"
+    return Status(time=now, level="warning", code="clock_stepped", text=text)
+
+
+def _retimed(event: E, convert: Callable[[datetime], datetime]) -> E:
+    changes: dict[str, Any] = {}
+    for name, value in ((field.name, getattr(event, field.name)) for field in fields(event)):
+        if isinstance(value, datetime):
+            changes[name] = convert(value)
+        elif isinstance(value, tuple) and value and isinstance(value[0], datetime):
+            changes[name] = tuple(map(convert, value))
+    return replace(event, **changes)
