@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from itertools import chain
 from pathlib import Path
 from typing import Literal
@@ -100,14 +100,27 @@ def connect(path: Path, mode: Mode, timeout_s: float) -> sqlite3.Connection:
     return connection
 
 
+def check(path: Path) -> None:
+    """Raises what opening it to write would, and changes nothing."""
+    _check_path(path, "create")
+    files = (path.resolve(), *(Path(f"{path.resolve()}{part}") for part in ("-wal", "-shm")))
+    for needed in (files[0].parent, *filter(Path.exists, files)):
+        if not os.access(needed, os.R_OK | os.W_OK):
+            raise InputError(f"the archive needs to write to {needed}; check its permissions")
+    if path.exists():
+        address = f"{path.absolute().as_uri()}?mode=rw"
+        with explained(path), closing(sqlite3.connect(address, uri=True)) as connection:
+            _version(connection, path)
+
+
 def _check_path(path: Path, mode: Mode) -> None:
     if path.is_dir():
         raise InputError(f"{path} is a folder; name the archive's file, such as {path / 'archive.db'}")
     if not path.exists():
         if mode != "create":
             raise InputError(f"{path} does not exist; check the path, or make an archive with --archive")
-        if not path.parent.is_dir():
-            raise InputError(f"the archive's folder {path.parent} does not exist; create it first")
+        if not (folder := path.resolve().parent if path.is_symlink() else path.parent).is_dir():
+            raise InputError(f"the archive's folder {folder} does not exist; create it first")
     # SQLite would take a one-byte file for an empty database, and overwrite it.
     elif not path.is_file() or 0 < path.stat().st_size < _SMALLEST_DATABASE_BYTES:
         raise _foreign(path)

@@ -20,6 +20,7 @@ from geolut.archive.query import KINDS, TYPES, parse_beacon_id
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.lines import counted, readable_line
 from geolut.cli.output import discard_stdout
+from geolut.cli.overwrite import ARCHIVE_PARTS, refuse_to_destroy
 from geolut.cli.params import TIME, parsed_by
 from geolut.errors import InputError
 from geolut.station.http import DEFAULT_ADDRESS, HttpSettings
@@ -79,7 +80,7 @@ def _search(archive: Archive, query: Query, country: str | None, name_bursts: bo
 
 @click.group()
 def command() -> None:
-    """Query, export, browse and prune an archive, and resend what was refused."""
+    """Query, export, browse and prune an archive."""
 
 
 @command.command()
@@ -116,9 +117,16 @@ def list_events(path: Path, search: Search) -> None:
 @click.option(
     "-o", "--output", type=Path, metavar="FILE", help="Write to this file, in the form its name implies."
 )
+@click.option("--force", is_flag=True, help="Let FILE replace another archive or a recording.")
 @_filters
 def export(
-    path: Path, search: Search, as_json: bool, as_csv: bool, as_geojson: bool, output: Path | None
+    path: Path,
+    search: Search,
+    as_json: bool,
+    as_csv: bool,
+    as_geojson: bool,
+    output: Path | None,
+    force: bool,
 ) -> None:
     """Write events as JSON Lines, CSV or GeoJSON. They come in the order recorded."""
     forms = [form for form, given in (("json", as_json), ("csv", as_csv), ("geojson", as_geojson)) if given]
@@ -132,6 +140,8 @@ def export(
         return
     if _is_archive_file(output, path):
         raise InputError(f"{output} is the archive itself; name another file for the export")
+    if not force:
+        refuse_to_destroy([output], [], "name another file, or replace it with --force")
     try:
         # Spreadsheets need the byte-order mark to read a CSV file as UTF-8.
         file = output.open("w", encoding="utf-8-sig" if form == "csv" else "utf-8", newline="")
@@ -142,7 +152,7 @@ def export(
 
 
 def _is_archive_file(output: Path, archive: Path) -> bool:
-    parts = (Path(f"{archive.resolve()}{suffix}") for suffix in ("", "-wal", "-shm"))
+    parts = (Path(f"{archive.resolve()}{suffix}") for suffix in ("", *ARCHIVE_PARTS))
     return output.exists() and any(part.exists() and output.samefile(part) for part in parts)
 
 
@@ -179,7 +189,7 @@ def prune(path: Path, before: datetime | None, keep_days: int | None, dry_run: b
 @click.option("--resend", is_flag=True, help="Put them back in the outbox, for the station to send.")
 @click.option("--discard", is_flag=True, help="Give up sending them. The events stay in the archive.")
 def refused(path: Path, destination: str | None, type_name: str | None, resend: bool, discard: bool) -> None:
-    """List, resend or discard the deliveries that a destination refused for good."""
+    """List, resend or discard deliveries that were refused for good."""
     if resend and discard:
         raise click.UsageError("give only one of --resend and --discard")
     with Archive(path, "write" if resend or discard else "read") as archive:

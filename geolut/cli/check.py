@@ -1,29 +1,86 @@
 """`geolut run --check`: what would stop a station, found with no radio opened and nothing sent."""
 
+import os
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from datetime import UTC, datetime
+from pathlib import Path
 
 import numpy as np
 
-from geolut.delivery.settings import ZeromqSettings
+from geolut.archive import schema
+from geolut.console.listening import listen
+from geolut.delivery.settings import SpoolSettings, ZeromqSettings
+from geolut.delivery.zeromq import Publisher
+from geolut.errors import InputError
 from geolut.receiver.receiver import Receiver
 from geolut.sources.live import curve, gnuradio, rtl_tcp
 from geolut.sources.live.radio import Description
+from geolut.sources.live.soapy_library import library
 from geolut.sources.live.tuning import choose_center_hz, require_tuning
 from geolut.station.config import Config
 from geolut.station.dispatch import open_transport
+from geolut.station.location import default_path, is_claimed
 from geolut.stream import Block, Stream
 
 
-def check_config(config: Config) -> None:
-    """Raises the InputError that starting would."""
+def check_config(config: Config, config_path: Path | None = None) -> list[str]:
+    """Raises the InputError that starting would. The result says what may still stop it."""
     for destination in config.delivery.destinations:
-        if not isinstance(destination, ZeromqSettings):  # a running station would hold its port
+        if isinstance(destination, SpoolSettings):
+            _require_folder(destination.directory, f"the spool {destination.directory}")
+        if not isinstance(destination, ZeromqSettings):
             open_transport(destination).close()
     if radio := _expected_radio(config):
         stream = Stream(radio.rate_hz, radio.center_hz, datetime.now(UTC))
         settings = replace(config.settings, satellite=config.settings.satellite or radio.satellite)
         Receiver(settings).process(Block(stream, 0, np.zeros(1, np.complex64)))
+    if config.radio.kind == "soapy":
+        library()
+    running = _check_archive(config, config_path)
+    _check_ports(config, running)
+    cautions = [] if config.radio.kind == "sim" else ["The radio was not tried."]
+    return cautions + (["A station is running with this archive, and must stop first."] if running else [])
+
+
+def _check_archive(config: Config, config_path: Path | None) -> bool:
+    """The result is whether a station is running with it."""
+    if config.archive_is_temporary:
+        return False
+    path = config.archive.path or default_path(config, config_path)
+    if config.archive.path is None and not path.parent.is_dir():
+        _require_folder(path.parent, f"the archive's folder {path.parent}")
+        return False
+    schema.check(path)
+    return is_claimed(path)
+
+
+def _require_folder(folder: Path, what: str) -> None:
+    """One that is missing will be made."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError(f"{what} cannot be used, since {nearest} is not a folder; name another")
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError(f"{what} cannot be used, since {nearest} is not writable; check its permissions")
+
+
+def _check_ports(config: Config, running: bool) -> None:
+    """A running station holds its own, so beside one only their hosts are tried."""
+
+    def tried(address: str) -> str:
+        return f"{address.rpartition(':')[0]}:0" if running else address
+
+    with ExitStack() as stack:
+        if config.http.address:
+            stack.enter_context(listen(replace(config.http, address=tried(config.http.address))))
+        for destination in config.delivery.destinations:
+            if not isinstance(destination, ZeromqSettings):
+                continue
+            if destination.bind.startswith("tcp://"):
+                stack.enter_context(closing(Publisher(replace(destination, bind=tried(destination.bind)))))
+            elif not os.access(Path(destination.bind.removeprefix("ipc://")).parent, os.W_OK | os.X_OK):
+                # Binding it would take the socket from whoever has it.
+                raise InputError(f"{destination.bind} is not in a writable folder; make one, or name another")
 
 
 def _expected_radio(config: Config) -> Description | None:

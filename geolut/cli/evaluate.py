@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from geolut.cli.overwrite import refuse_to_destroy
 from geolut.errors import InputError
 from geolut.text.plain import printable
 
@@ -98,6 +99,9 @@ def command(
     if archive and given:
         what = "a TEST" if given[0] == "names" else f"--{given[0]}"
         raise InputError(f"--archive simulates nothing, so {what} does not apply; remove one of them")
+    written = ["report.json", "report.html", *(f"*-*.{image_format}" for image_format in plots)]
+    outputs = [path for pattern in written for path in output.glob(pattern)]
+    refuse_to_destroy(outputs, filter(None, (archive, script)), "choose another --output")
     report = _from_archive(archive, script) if archive else _simulate(output, **simulation)
 
     from geolut.evaluate.report import write_report

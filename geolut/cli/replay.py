@@ -1,5 +1,6 @@
 """`geolut replay`."""
 
+import glob
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -14,6 +15,7 @@ import click
 from geolut.archive import Archive
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
+from geolut.cli.overwrite import refuse_to_destroy
 from geolut.cli.params import HZ, TIME, parsed_by
 from geolut.cli.receiver_flags import receiver_flags
 from geolut.errors import InputError
@@ -86,6 +88,8 @@ def command(
             from geolut.replay.plotter import Plotter  # slow to import
 
             session.plotter = Plotter(plot, settings, session.output.note)
+            further = plot.parent.glob(f"{glob.escape(plot.stem)}-[0-9]*{plot.suffix}")
+            refuse_to_destroy([plot, *further], map(Path, files), "give --plot another name")
         flags = {"format": format_name, "rate_hz": rate_hz, "center_hz": center_hz, "piece": join}
         recordings = session.open_each(files, flags)
         if join and (pieces := list(recordings)):

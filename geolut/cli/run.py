@@ -64,8 +64,8 @@ def command(
     if check:
         from geolut.cli.check import check_config  # slow to import
 
-        check_config(config)
-        click.echo("The configuration is in order.", err=True)
+        cautions = check_config(config, config_path)
+        click.echo(" ".join(["The configuration is in order.", *cautions]), err=True)
         return
     source, output = LiveSource(config.radio, config.plan), LiveOutput(as_json=as_json, verbose=verbose)
     with Interrupt() as interrupt, closing(output), claim_archive(config, config_path) as path:

@@ -1,5 +1,7 @@
 """Delivery to whoever is subscribed at the moment."""
 
+from pathlib import Path
+
 import zmq
 
 from geolut.delivery.parcel import Parcel
@@ -14,6 +16,9 @@ class Publisher:
 
     def __init__(self, settings: ZeromqSettings) -> None:
         self.settings = settings
+        file = Path(settings.bind.removeprefix("ipc://"))
+        if settings.bind.startswith("ipc://") and file.exists() and not file.is_socket():
+            raise InputError(f"publishing on {settings.bind} would delete that file; name another")
         self._context = zmq.Context()
         self._socket = self._context.socket(zmq.PUB)
         self._socket.setsockopt(zmq.MAXMSGSIZE, 1024)  # all that comes in is subscriptions

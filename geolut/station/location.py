@@ -20,7 +20,12 @@ def claim_archive(config: Config, config_path: Path | None) -> Iterator[Path]:
         if config.archive_is_temporary:
             path = Path(stack.enter_context(TemporaryDirectory(prefix="geolut-"))) / "simulation.db"
         elif path is None:
-            path = _default_path(config_path.stem if config_path else str(config.radio.source))
+            path = default_path(config, config_path)
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            except OSError as error:
+                cause = f"{path.parent} cannot be made ({error.strerror})"
+                raise InputError(f"{cause}; name a file with --archive") from None
         _lock(path, stack)
         yield path
 
@@ -37,14 +42,21 @@ def _state_folder() -> Path:
     return Path(os.environ.get("STATE_DIRECTORY") or state / "geolut")  # the first is systemd's
 
 
-def _default_path(name: str) -> Path:
-    folder = _state_folder()
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{folder} cannot be made ({error.strerror}); name a file with --archive") from None
+def default_path(config: Config, config_path: Path | None) -> Path:
+    name = config_path.stem if config_path else str(config.radio.source)
     stem = re.sub(r"[^\w.]+", "-", name).strip("-.")[:100]
-    return folder / f"{stem}.db"
+    return _state_folder() / f"{stem}.db"
+
+
+def is_claimed(path: Path) -> bool:
+    """Whether a station is running with this archive."""
+    with ExitStack() as stack:
+        try:
+            if Path(f"{path.resolve()}.lock").exists():
+                _lock(path, stack)
+        except InputError:
+            return True
+    return False
 
 
 def _lock(path: Path, stack: ExitStack) -> None:

@@ -50,7 +50,7 @@ export function cautions(record) {
 export function deliveries(alert) {
   if (alert.deliveries === null) return "unknown: the archive cannot be read";
   const each = Object.entries(alert.deliveries).map(([name, time]) =>
-    badge(time ? "good" : "alarm", time ? `${name}: delivered ${time.slice(11, 19)}` : `${name}: waiting`),
+    badge(time ? "good" : "alarm", time ? `${name}: delivered ${time.slice(11, 19)}` : `${name}: not delivered`),
   );
   return each.length ? each : "no delivery is recorded";
 }
