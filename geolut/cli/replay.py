@@ -182,7 +182,7 @@ class _Session:
                 self.output.progress(replay.signal_s, total_s)
         finally:
             self._warn(recording, shown)
-            self._count(replay.signal_s, replay.receiver.searched_hz, replay.receiver.band_summary)
+            self._count(replay.signal_s, replay.receiver.searched_hz, replay.receiver.band.summary())
 
     def _count(self, signal_s: float, band_hz: tuple[float, float] | None, summary: str | None) -> None:
         if summary:

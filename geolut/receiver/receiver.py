@@ -1,145 +1,119 @@
-"""The receiver: the pipeline, run on the samples the right way round."""
+"""The signal's path, from blocks of samples to alerts. Live and replay both run through here."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
+from datetime import datetime
+from functools import partial
 
-from geolut.events import Event, Message, Status
-from geolut.receiver.downlink.placing import Placing
+from geolut.events import Event, Status
+from geolut.receiver.alerts.rules import AlertRules
+from geolut.receiver.band.channeliser import Due, Frame
+from geolut.receiver.band.filter import hull
+from geolut.receiver.downlink.correction import Correction
+from geolut.receiver.downlink.references import named
+from geolut.receiver.generations import Generations
+from geolut.receiver.listener import Heard
 from geolut.receiver.monitor.repeats import RepeatGuard
 from geolut.receiver.monitor.spectrum import Spectrum
-from geolut.receiver.pipeline import Pipeline
+from geolut.receiver.orientation import Orientation
+from geolut.receiver.run import Run
 from geolut.receiver.settings import Settings
 from geolut.stream import Block
 
-_STEP_S = 0.1
-_SURE_BEACONS = 3  # that decode only when swapped; one faulty beacon must not deafen a station
-_SURE_AFTER_S = 600.0  # or so long with fewer
-_MAX_HELD = 2000
-
-
-class _Way:
-    """A pipeline that hears the samples one way round."""
-
-    def __init__(self, settings: Settings, swapped: bool, remembered_hz: float | None) -> None:
-        self.pipeline = Pipeline(settings, remembered_hz)
-        self.swapped = swapped
-        self.held: list[Event] = []
-        self.cn0s_dbhz: dict[str, float] = {}  # the best of each beacon, while on trial
-
-    def process(self, block: Block) -> list[Event]:
-        return self.pipeline.process(replace(block, samples=block.samples.conj()) if self.swapped else block)
-
-    def hold(self, events: list[Event]) -> None:
-        del self.held[:-_MAX_HELD]
-        self.held += events
-        for event in events:
-            if isinstance(event, Message) and not event.national:
-                self.cn0s_dbhz[event.beacon_id] = max(event.cn0_dbhz, self.cn0s_dbhz.get(event.beacon_id, 0))
-
-    def beacons_over(self, other: "_Way") -> int:
-        """How many beacons it hears better. A radio's image of a strong burst decodes the wrong way round."""
-        return sum(cn0 >= other.cn0s_dbhz.get(name, 0) for name, cn0 in self.cn0s_dbhz.items())
-
 
 class Receiver:
-    """Blocks of samples in, events out. The events do not depend on how the stream is cut into blocks.
-
-    Swapped I and Q mirror the spectrum and invert every bit, so nothing decodes. Unless the settings say
-    which it is, a second pipeline hears the mirrored samples until valid messages show which is right.
-    """
+    """Blocks of samples in, events out. The events do not depend on how the stream is cut into blocks."""
 
     def __init__(self, settings: Settings | None = None, *, remembered_hz: float | None = None) -> None:
         """`remembered_hz` is how much too high an earlier receiver heard the band, with the same radio."""
-        settings = settings or Settings()
-        self._way = _Way(settings, bool(settings.swap_iq), remembered_hz)
-        self._rival = _Way(settings, True, remembered_hz) if settings.swap_iq is None else None
-        self._swapped_steps = 0
+        self._settings = settings = settings or Settings()
+        self._known, listed = settings.known_beacons, {each.beacon_id for each in settings.references}
+        self._afresh = partial(Correction, settings.plan, settings.ppm, self._known, listed, remembered_hz)
+        self.band = self._afresh()  # where it is heard, and what the samples have held of it
+        self.orientation = Orientation(settings.swap_iq)
+        self.on_frame: Callable[[Frame, datetime], None] | None = None  # with the time of its start
         self._repeats = RepeatGuard()
-        if self._rival:
-            self._rival.pipeline.frugal = True
+        self._listeners = Generations(settings)
+        self._alerts = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
+        self._run: Run | None = None
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
         """The part of the uplink band that the samples so far have held."""
-        return self._way.pipeline.searched_hz
-
-    @property
-    def placing(self) -> Placing:
-        """Where the band is heard, and what shows it."""
-        return self._way.pipeline.placing
-
-    @property
-    def band_summary(self) -> str | None:
-        """After `finish`, where the band was found and whether the samples held it."""
-        return self._way.pipeline.band_summary
+        return self.band.held_hz
 
     @property
     def spectrum(self) -> Spectrum | None:
         """The latest spectrum of the band. There is a new one every 0.64 s of signal."""
-        return self._way.pipeline.spectrum
+        return self._run.monitor.spectrum() if self._run else None
 
     def process(self, block: Block) -> list[Event]:
         events: list[Event] = []
         for item in self._repeats.screen(block):
-            events += [item] if isinstance(item, Status) else self._process(item)
-        return events
-
-    def _process(self, block: Block) -> list[Event]:
-        if self._rival is None:
-            return self._way.process(block)
-        events, step = [], max(1, round(block.stream.rate_hz * _STEP_S))
-        for piece in _cut_at_multiples(block, step):
-            if self._rival is None:
-                events += self._process(piece)
-                continue
-            for way in (self._way, self._rival):
-                way.hold(way.process(piece))
-            if (piece.first_sample + len(piece.samples)) % step == 0:
-                events += self._judge(self._rival)
-        return events
+            events += [item] if isinstance(item, Status) else self._follow(item)
+        return self._labelled(events)
 
     def finish(self) -> list[Event]:
         """The stream has ended: report the last bursts, and send what is unconfirmed."""
-        if self._rival is None:
-            return self._way.pipeline.finish()
-        for way in (self._way, self._rival):
-            way.hold(way.pipeline.finish())
-        return self._judge(self._rival)
+        run = self._run
+        return [] if run is None else self._labelled([*self._end(run), *self._alerts.finish(run.now)])
 
-    def _judge(self, rival: _Way) -> list[Event]:
-        self._swapped_steps += self._way.swapped
-        straight, swapped = (rival, self._way) if self._way.swapped else (self._way, rival)
-        for_straight, for_swapped = straight.beacons_over(swapped), swapped.beacons_over(straight)
-        events, self._way.held = self._way.held, []
-        if rival is (swapped if for_swapped and not for_straight else straight):
-            events = [*filter(_is_gap, events), *_turn_to(rival)]
-            self._way, self._rival, rival.held = rival, self._way, []
-            self._way.pipeline.frugal, self._rival.pipeline.frugal = False, True
-        if for_straight or for_swapped >= _SURE_BEACONS or self._swapped_steps * _STEP_S > _SURE_AFTER_S:
-            self._rival = None
-        return events
+    def _follow(self, block: Block) -> Iterator[Event]:
+        before = run = self._run
+        if run is None or not run.goes_on_with(block):
+            run = Run(block, self._settings, self.orientation, before)
+            self._listeners.check(run.downlink)
+            yield from self._end(before) if before else ()
+            self._start(run)
+        yield from before.gap_before(block) if before else ()
+        for due in run.frames(block):
+            yield from self._hear(run, due)
 
+    def _start(self, run: Run) -> None:
+        self._run = run
+        self.band.start(run.downlink)
+        self._listeners.start(run.downlink)
 
-def _turn_to(way: _Way) -> list[Event]:
-    """Word of the change, and what that pipeline has heard meanwhile."""
-    time = max(event.time for event in way.held if isinstance(event, Message))
-    if way.swapped:
-        text = "I and Q are swapped in these samples; corrected"
-    else:
-        text = "I and Q are not swapped after all: what was heard before had inverted modulation"
-    status = Status(time=time, level="warning" if way.swapped else "info", code="iq_swapped", text=text)
-    return [replace(status, origin=way.held[0].origin), *(event for event in way.held if not _is_gap(event))]
+    def _end(self, run: Run) -> Iterator[Event]:
+        for due in run.last_frames():
+            yield from self._hear(run, due)
+        yield from map(self.band.place, run.monitor.finish())
 
+    def _hear(self, run: Run, due: Due) -> Iterator[Event]:
+        if turned := self.orientation.check(run.downlinks, due, self._listeners, run.timebase):
+            yield turned
+            run.monitor.forget()
+            self.band = self._afresh()
+            self._start(run)
+        yield from self.band.follow(run.downlink, run.timebase.utc(due.middle_s))
+        run.timebase.correct_clock(due.settled_s, self.band.clock_error)
+        wanted = [listener.aim(self.band.placing, due) for listener in self._listeners]
+        frame = run.downlink.frame(hull(run.monitor.aim(self.band.heard_hz), *filter(None, wanted)))
+        if self.on_frame:
+            self.on_frame(frame, run.timebase.utc(due.start_s))
 
-def _is_gap(event: Event) -> bool:
-    """A gap is the same either way round, and is reported once."""
-    return isinstance(event, Status) and event.code == "gap"
+        run.monitor.look(frame, self.band.placing.offset_hz, run.downlink)
+        for listener in self._listeners:  # one a generation; each subtracts what it finds from the frame
+            listener.search(frame)
+        heard = [each for listener in self._listeners for each in listener.report(frame, run.timebase)]
+        for each in sorted(heard, key=lambda each: each.burst.time):
+            yield from self._report(each)
+        yield from map(self.band.place, run.monitor.report())
 
+        yield from self._alerts.advance(run.timebase.utc(due.settled_s))
+        run.timebase.forget_before(due.settled_s)
 
-def _cut_at_multiples(block: Block, step: int) -> Iterator[Block]:
-    begin = 0
-    while begin < len(block.samples):
-        end = begin + step - (block.first_sample + begin) % step
-        time = block.time if begin == 0 else None
-        yield Block(block.stream, block.first_sample + begin, block.samples[begin:end], time)
-        begin = end
+    def _report(self, heard: Heard) -> Iterator[Event]:
+        """Frequencies are corrected only now, so that no change of calibration can split an integration."""
+        self.orientation.observe(heard)
+        news = self.band.observe(*heard)
+        if heard.burst.generation in self._settings.reported_generations:
+            yield from self._alerts.advance(heard.burst.time)
+            yield self.band.correct(heard.burst)
+            for message in map(self.band.correct, heard.messages):
+                yield message
+                yield from self._alerts.add(message)
+        yield from news
+
+    def _labelled(self, events: Iterable[Event]) -> list[Event]:
+        return [replace(named(event, self._known), origin=self._settings.origin) for event in events]

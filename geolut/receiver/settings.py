@@ -6,7 +6,7 @@ from typing import Literal
 
 from geolut.errors import InputError
 from geolut.events import Origin
-from geolut.plans import PLANS, Plan
+from geolut.plans import PLANS, UPLINK, Plan, find_plan
 from geolut.receiver.downlink.references import Reference, known_beacons
 
 SECOND_SEARCH_LIMITS_HZ = (100.0, 30e3)
@@ -34,6 +34,14 @@ class Settings:
                 f"a second-generation search of {self.second_search_hz:g} Hz each way is out of range; "
                 f"give {low_hz:g} to {high_hz:g}"
             )
+
+    @property
+    def plan(self) -> Plan:
+        return UPLINK if self.satellite is None else find_plan(self.satellite, self.plans)
+
+    @property
+    def reported_generations(self) -> tuple[int, ...]:
+        return {"1": (1,), "2": (2,)}.get(self.generations or "both", (1, 2))
 
     @property
     def known_beacons(self) -> dict[str, Reference]:

@@ -31,10 +31,10 @@ class Plotter:
 
     def batches(self, replay: Replay, blocks: Iterable[Block]) -> Iterator[list[Event]]:
         """As `Replay.batches`. A damaged recording is drawn as far as it could be read."""
-        spectrogram = Spectrogram(self._settings)
+        spectrogram = Spectrogram(replay.receiver, self._settings.plan.band_hz)
         try:
-            for events in replay.batches(spectrogram.through(blocks)):
-                spectrogram.note(events, replay.receiver.placing.offset_hz)
+            for events in replay.batches(blocks):
+                spectrogram.note(events)
                 yield events
         except InputError:
             if replay.signal_s:

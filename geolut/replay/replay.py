@@ -71,5 +71,5 @@ def replay_recording(recording: Recording, settings: Settings) -> ReplayResult:
         error = caught
     receiver = replay.receiver
     return ReplayResult(
-        events, recording.warnings, replay.signal_s, receiver.searched_hz, receiver.band_summary, error
+        events, recording.warnings, replay.signal_s, receiver.searched_hz, receiver.band.summary(), error
     )

@@ -53,7 +53,7 @@ class Listener:
                 raise
             return []
         self.refusal, self._holding, self._has_worked = None, True, True
-        self._memory.note(origin, satellite, self._receiver.placing)
+        self._memory.note(origin, satellite, self._receiver.band.placing)
         return _without_alerts(events)
 
     def flush(self) -> list[Event]:

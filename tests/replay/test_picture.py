@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
+from geolut import Receiver
 from geolut.errors import InputError
 from geolut.receiver.downlink.references import Reference
 from geolut.receiver.settings import Settings
@@ -15,10 +16,12 @@ from geolut.replay.picture import draw
 from geolut.replay.plotter import Plotter
 from geolut.replay.replay import Replay
 from geolut.replay.spectrogram import Grid, Spectrogram
+from geolut.sim import Beacons, Carrier, Radio, simulate
 from geolut.sources.files import open_recordings
 from geolut.stream import Block, Stream
 from tests.archive.examples import BURST, DECODED, at
 from tests.console.consoles import message
+from tests.scenes import scene
 
 CAPTURE = Path(__file__).parents[2] / "captures" / "three-beacons.sigmf-meta"
 RATE_HZ = 40_000
@@ -29,9 +32,11 @@ def tone_heard(settings, size=RATE_HZ, center_hz=406.03e6):
     time_s = np.arange(10 * RATE_HZ) / RATE_HZ
     samples = np.random.default_rng(1).normal(size=(len(time_s), 2)) @ [1, 1j]
     samples += np.exp(2j * np.pi * 7000 * time_s) * (abs(time_s - 4.5) < 0.5)
-    stream, spectrogram = Stream(RATE_HZ, center_hz, at(0)), Spectrogram(settings)
-    firsts = range(0, len(samples), size)
-    list(spectrogram.through(Block(stream, n, samples[n : n + size].astype(np.complex64)) for n in firsts))
+    stream, receiver = Stream(RATE_HZ, center_hz, at(0)), Receiver(replace(settings, generations="1"))
+    spectrogram = Spectrogram(receiver, settings.plan.band_hz)
+    for n in range(0, len(samples), size):
+        receiver.process(Block(stream, n, samples[n : n + size].astype(np.complex64)))
+    receiver.finish()
     spectrogram.finish()
     return spectrogram
 
@@ -53,6 +58,19 @@ def test_a_signal_is_drawn_at_its_time_and_uplink_frequency(settings, center_hz,
     assert times_s == pytest.approx([4, 5], abs=0.1)
 
 
+def test_what_was_drawn_before_swapped_i_and_q_were_found_is_put_right():
+    beacons = Beacons(frequency_hz=406.056e6, cn0_dbhz=50.0, first_s=8)
+    tone = Carrier(frequency_hz=406.053e6, cn0_dbhz=50.0)
+    scenario = scene(beacons, duration_s=10, rate_hz=32e3, interferers=(tone,), radio=Radio(swap_iq=True))
+    receiver = Receiver(Settings(generations="1"))
+    spectrogram = Spectrogram(receiver, Settings().plan.band_hz)
+    for block in simulate(scenario):
+        receiver.process(block)
+    spectrogram.finish()
+    loudest_hz = spectrogram.grid.frequencies_hz[np.nanargmax(spectrogram.grid.image()[1][:190], axis=1)]
+    assert loudest_hz == pytest.approx(406.053e6, abs=150)
+
+
 def test_the_picture_does_not_depend_on_block_cutting():
     whole, cut = (tone_heard(Settings(), size).grid.image()[1] for size in (10 * RATE_HZ, 7919))
     np.testing.assert_allclose(whole, cut, atol=0.01)
@@ -72,7 +90,7 @@ def test_every_beacon_of_a_cluster_has_a_label_that_hides_no_burst_and_stays_tex
     for number in range(6):
         place = {"frequency_hz": 406.037e6 + 900 * (number % 2), "decoded": DECODED | {"country": country}}
         heard = message(number, 3 + 0.8 * (number // 2) + 0.01 * number, **place)
-        spectrogram.note([replace(BURST, time=heard.time, frequency_hz=heard.frequency_hz), heard], 0.0)
+        spectrogram.note([replace(BURST, time=heard.time, frequency_hz=heard.frequency_hz), heard])
     axes = draw(spectrogram, country).axes[0]
     assert [text.get_text() for text in axes.texts] == [
         f"{number:015X} distress\n{country}, 32 dB-Hz" for number in range(6)

@@ -5,14 +5,14 @@ has n samples a frame, at about n / 2.048 samples a second. Ticks count from the
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
 
 from geolut.receiver.band.blanker import cell_powers, cell_size, find_pulses
 from geolut.receiver.band.fft import Floats, Plan, fast_size, fft
-from geolut.receiver.band.filter import Band
+from geolut.receiver.band.filter import Band, Range
 from geolut.stream import Samples
 
 TICKS = 1024
@@ -21,6 +21,28 @@ FRAME_S = 2.048
 _TAPER_TICKS = 8
 DUE_TICK = 48  # a frame reports the bursts that start in the hop from here, well clear of its taper
 LEAD_TICKS = 2 * HOP_TICKS  # silence before sample 0, where a burst may have begun
+
+
+@dataclass(frozen=True)
+class Due:
+    """The frame that can be asked for now."""
+
+    start_s: float
+    tick_s: float
+
+    @property
+    def middle_s(self) -> float:
+        return max(self.start_s + TICKS / 2 * self.tick_s, 0)
+
+    @property
+    def settled_s(self) -> float:
+        """Every burst that started earlier has been reported."""
+        return self.hop_s(0)[0]
+
+    def hop_s(self, hops: int) -> Range:
+        """The starts of the bursts that are reported so many frames from now."""
+        first_s = self.start_s + (DUE_TICK + hops * HOP_TICKS) * self.tick_s
+        return first_s, first_s + HOP_TICKS * self.tick_s
 
 
 @dataclass(frozen=True)
@@ -45,10 +67,15 @@ class Frame:
     tick_powers: Floats  # of the whole band, at each tick
     middle_bin: int = 0  # the bin at the band's centre, so that frames of any width number their bins alike
     gains: Floats | None = None  # for each tick, what `channel` divides by
+    cleared: list[Range] = field(default_factory=list)  # where `subtract` has taken out something wide
 
     @property
     def tick_s(self) -> float:
         return self.duration_s / TICKS
+
+    def within(self, range_hz: Range) -> "Frame":
+        """The same spectrum, with only that to look at."""
+        return replace(self, band=replace(self.band, low_hz=range_hz[0], high_hz=range_hz[1]))
 
     def frequency_hz(self, frequency_bin: float) -> float:
         return self.band.center_hz + (frequency_bin - self.middle_bin) / self.duration_s
@@ -96,6 +123,13 @@ class Frame:
         in_spectrum, in_channel = self._overlap(waveform.center_bin, waveform.bins)
         scale = self._rotation(waveform.center_bin) * gain / waveform.bins
         self.spectrum[in_spectrum] += spectrum[in_channel] * scale
+
+    def subtract(self, center_bin: int, bins: Samples, reach_hz: float) -> None:
+        """Take out a wide signal, given as `bins_around` would give it, whose power is within that reach."""
+        in_spectrum, in_channel = self._overlap(center_bin, len(bins))
+        self.spectrum[in_spectrum] -= bins[in_channel]
+        center_hz = self.frequency_hz(center_bin)
+        self.cleared.append((center_hz - reach_hz, center_hz + reach_hz))
 
     def _rotation(self, center_bin: int) -> complex:
         return complex(np.exp(2j * np.pi * (center_bin * self.first_tick % TICKS) / TICKS))

@@ -31,6 +31,7 @@ class Band:
     center_hz: float  # the frequency at 0 Hz
     low_hz: float  # the part to search
     high_hz: float
+    tuned_hz: float | None = None  # the radio's own 0 Hz, about which it mirrors a strong signal faintly
 
     def clip(self, range_hz: Range) -> Range:
         """What it holds of that range, or else the little of it that is nearest."""
@@ -128,7 +129,9 @@ class BandFilter:
             np.fft.fftshift(edge_response(kept, self.bin_hz)) if kept < self._all_bins else np.float32(1)
         )
         sign = np.float32((-1) ** (shift // _OVERLAP))  # the phase of the shift where the first FFT begins
-        band = Band(kept * self.bin_hz, self._center_hz + shift * self.bin_hz, low_hz, high_hz)
+        band = Band(
+            kept * self.bin_hz, self._center_hz + shift * self.bin_hz, low_hz, high_hz, self._center_hz
+        )
         return Cut(band, shift, columns, self.gains[columns] * response * sign)
 
     def process(self, samples: Samples) -> list[Samples]:

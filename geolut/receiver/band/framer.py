@@ -5,13 +5,14 @@ bins, so the searches carry on across a change as if there had been none.
 """
 
 from collections import deque
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from geolut.receiver.band.channeliser import FRAME_S, HOP_TICKS, LEAD_TICKS, TICKS, Channeliser, Frame
-from geolut.receiver.band.filter import BandFilter, Cut, Range, hull
+from geolut.receiver.band.channeliser import FRAME_S, HOP_TICKS, LEAD_TICKS, TICKS, Channeliser, Due, Frame
+from geolut.receiver.band.filter import BandFilter, Cut, Range
 from geolut.stream import Samples
 
 _STRAY_HZ = 500.0  # that a range may reach into a cut's flat margin
@@ -28,48 +29,37 @@ class Framer:
         self._first_tick = -LEAD_TICKS  # of the next frame
         self._channelisers = {whole: Channeliser(whole.band, whole.bins * self._length)}
         self._narrow = (whole.band.low_hz, whole.band.high_hz), whole  # the latest, and what it was cut for
-        self._cut: Cut | None = None  # of the last frame,
-        self._searched: Range | None = None
-        self._given = 0  # and the samples of it that its channeliser has had
-
-    @property
-    def start_s(self) -> float:
-        """Of the next frame."""
-        return self._first_tick * self.tick_s
+        self._last: tuple[Cut, int] | None = None  # the last frame's cut and first tick
 
     @property
     def tick_s(self) -> float:
         return self._length / self._filter.bin_hz / TICKS
 
-    @property
-    def due(self) -> bool:
-        return self._batches * self._batch_length * TICKS >= (self._first_tick + TICKS) * self._length
-
-    def add(self, spectra: Samples) -> None:
+    def add(self, spectra: Samples) -> Iterator[Due]:
+        """Stops whenever a frame is due."""
         self._spectra.append(spectra)
         self._batches += 1
+        batch_ticks = self._batch_length * TICKS  # these times are in ticks, times a frame's length
+        while self._batches * batch_ticks >= (self._first_tick + TICKS) * self._length:
+            yield Due(self._first_tick * self.tick_s, self.tick_s)
+            self._first_tick += HOP_TICKS
+            while (self._batches - len(self._spectra) + 1) * batch_ticks <= self._first_tick * self._length:
+                self._spectra.popleft()
 
-    def frame(self, searched: Range, also: Range) -> Frame:
-        """The frame that is due. It holds `also`, and what the last one found but has not reported."""
-        before, self._searched = self._searched or searched, searched
-        cut = self._cut_for(*hull(searched, also, before))
+    def frame(self, range_hz: Range) -> Frame:
+        """The one that is due, with that band. It need not be asked for, and may be asked for again."""
+        cut = self._cut_for(*range_hz)
         channeliser, size = self._channelisers[cut], cut.bins * self._length
-        if cut is not self._cut:
+        begin, end = ((self._first_tick + tick) * size // TICKS for tick in (0, TICKS))
+        if self._last == (cut, self._first_tick - HOP_TICKS):
+            begin = end - HOP_TICKS * size // TICKS
+        else:
             channeliser.restart(self._first_tick)
-            self._cut, self._given = cut, self._first_tick * size // TICKS
-        begin, self._given = self._given, (self._first_tick + TICKS) * size // TICKS
-        (frame,) = (
-            frame for piece in self._pieces(cut, begin, self._given) for frame in channeliser.process(piece)
-        )
-        self._first_tick += HOP_TICKS
-        while (
-            self._batches - len(self._spectra) + 1
-        ) * self._batch_length * TICKS <= self._first_tick * self._length:
-            self._spectra.popleft()
+        self._last = cut, self._first_tick
+        (frame,) = (frame for piece in self._pieces(cut, begin, end) for frame in channeliser.process(piece))
         # A multiple of 16 bins, which turns whole cycles from one frame to the next.
         middle_bin = (cut.shift - self._filter.whole.shift) * self._length
-        band = replace(cut.band, low_hz=searched[0], high_hz=searched[1])
-        return replace(frame, band=band, middle_bin=middle_bin)
+        return replace(frame, middle_bin=middle_bin).within(range_hz)
 
     def _cut_for(self, low_hz: float, high_hz: float) -> Cut:
         """One that is to hand, unless it is much too wide."""

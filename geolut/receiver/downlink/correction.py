@@ -6,8 +6,11 @@ from datetime import datetime
 from math import isfinite
 from typing import TypeVar
 
+import numpy as np
+
 from geolut.events import Burst, Interference, Message, Status
 from geolut.plans import RADIO_ERROR, Plan
+from geolut.receiver.band.filter import Range, hull
 from geolut.receiver.downlink.calibration import ACCURACY_HZ, Calibration, middle_s
 from geolut.receiver.downlink.clues import Clue, Source, safe_share
 from geolut.receiver.downlink.coverage import Coverage
@@ -39,6 +42,29 @@ class Correction:
         self._carrier: list[Clue] = []
         self._locked: bool | None = None
         self._carrier_error: float | None = None
+        self._downlink: Downlink | None = None
+        self._sampled_hz: list[Range] = []
+
+    def start(self, downlink: Downlink) -> None:
+        """Frames come from there now."""
+        self._downlink = downlink
+        self._sampled_hz = [hull((downlink.band.low_hz, downlink.band.high_hz), *self._sampled_hz)]
+
+    @property
+    def heard_hz(self) -> Range:
+        """The plan's band, as it is heard."""
+        low_hz, high_hz = self._plan.band_hz
+        return low_hz + self.placing.offset_hz, high_hz + self.placing.offset_hz
+
+    @property
+    def held_hz(self) -> Range | None:
+        """What the samples so far have held of the plan's band."""
+        if not self._sampled_hz:
+            return None
+        low_hz, high_hz = np.clip(
+            np.subtract(self._sampled_hz[0], self.placing.offset_hz), *self._plan.band_hz
+        )
+        return float(low_hz), float(high_hz)
 
     @property
     def placing(self) -> Placing:
@@ -75,11 +101,12 @@ class Correction:
             self._placer.hear_message(heard, is_reference=self._calibration.observe(heard))
         return self._weigh(burst.time) if messages else []
 
-    def summary(self, downlink: Downlink) -> str | None:
+    def summary(self) -> str | None:
+        """Where the band was found, and whether the samples held it."""
         lines = (
             self._carrier_text() if self._locked else None,
             self._reporter.describe(self.placing),
-            self._coverage.describe(self.placing, downlink),
+            self._coverage.describe(self.placing, self._downlink) if self._downlink else None,
         )
         return "\n".join(f"{line[0].upper()}{line[1:]}." for line in lines if line) or None
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.plans import Plan
-from geolut.receiver.band.channeliser import Channeliser, Frame
+from geolut.receiver.band.channeliser import Channeliser, Due, Frame
 from geolut.receiver.band.fft import Plan as FftPlan
 from geolut.receiver.band.fft import fast_size, fft, phasor
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ, TRANSITION_HZ, Band, Range, edge_response
@@ -64,7 +64,6 @@ class PhaseDemodulator:
         self.rate_hz, self.width_hz = rate_hz, 2 * baseband_hz + plan.bandwidth_hz  # with both sidebands
         self.survey = None  # the band is always where the carrier says
         self._channeliser = Channeliser(self.band)
-        self._due: list[Frame] = []
 
     @property
     def held_hz(self) -> Range:
@@ -72,18 +71,23 @@ class PhaseDemodulator:
         reach_hz = self.rate_hz / 2 + abs(self.best_center_hz(0) - self._center_hz)
         return -np.inf, self._plan.uplink_at_zero_hz(0) + reach_hz
 
+    @property
+    def carrier_cn0_hz(self) -> float | None:
+        """0 without a lock."""
+        return self.carrier.line.cn0_hz if self.carrier.locked and self.carrier.line else 0.0
+
     def best_center_hz(self, offset_hz: float) -> float:
         return self._plan.downlink_hz / (1 + self.clock_error)
 
-    def until_frames(self, samples: Samples | None) -> Iterator[tuple[float, float]]:
-        """Stops whenever `frame` is due, with its start and its tick in seconds. None ends the stream."""
+    def until_frames(self, samples: Samples | None) -> Iterator[Due]:
+        """Stops whenever `frame` is due. None ends the stream."""
         frames = (frame for piece in self.process(samples) for frame in self._channeliser.process(piece))
         for frame in frames if samples is not None else chain(frames, self._channeliser.finish()):
-            self._due.append(frame)
-            yield frame.first_tick * frame.tick_s, frame.tick_s
+            self._due = frame
+            yield Due(frame.first_tick * frame.tick_s, frame.tick_s)
 
-    def frame(self, searched_hz: Range, also_hz: Range) -> Frame:
-        return self._due.pop()
+    def frame(self, range_hz: Range) -> Frame:
+        return self._due
 
     def process(self, samples: Samples | None) -> Iterator[Samples]:
         """As each piece of the band comes out, `carrier` and `clock_error` describe that piece."""
@@ -104,8 +108,7 @@ class PhaseDemodulator:
         """The carrier's power over the density around it, in 1 kHz."""
         if self.carrier.locked is None:
             return None
-        line = self.carrier.line if self.carrier.locked else None
-        return float(10 * np.log10(1 + line.cn0_hz / 1e3)) if line else 0.0
+        return float(10 * np.log10(1 + (self.carrier_cn0_hz or 0) / 1e3))
 
     def _demodulate(self, spectrum: Samples) -> Samples:
         self.carrier.update(spectrum)

@@ -6,7 +6,7 @@ from math import ceil
 import numpy as np
 
 from geolut.plans import Plan
-from geolut.receiver.band.channeliser import TICKS, Frame
+from geolut.receiver.band.channeliser import TICKS, Due, Frame
 from geolut.receiver.band.filter import BATCH, BandFilter, Range
 from geolut.receiver.band.framer import Framer
 from geolut.receiver.band.survey import Survey
@@ -37,37 +37,35 @@ class Translated:
         wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _SURVEY_RATE_HZ
         self.survey = Survey(self._filter) if wide else None
         self._framer = Framer(self._filter)
-        self._frames = 0
+        self._frames = -1
         self._plateaus: list[Plateau] = []
+        self.carrier_cn0_hz: float | None = None  # it has no carrier
 
     def process(self, samples: Samples | None) -> list[Samples]:
         """The whole band's samples, in place of frames. None ends the stream."""
         return [self._filter.whole.samples(spectra) for spectra in self._spectra(samples)]
 
-    def until_frames(self, samples: Samples | None) -> Iterator[tuple[float, float]]:
-        """Stops whenever `frame` is due, with its start and its tick in seconds. None ends the stream."""
+    def until_frames(self, samples: Samples | None) -> Iterator[Due]:
+        """Stops whenever `frame` is due. None ends the stream."""
         batches = self._spectra(samples)
         if samples is None:
             silence = np.zeros((BATCH, len(self._filter.gains)), np.complex64)
             batches += [silence] * ceil(TICKS * self._framer.tick_s / self._filter.batch_s)
         for spectra in batches:
-            self._framer.add(spectra)
             if self.survey:
                 self.survey.add(spectra)
-            while self._framer.due:
-                yield self._framer.start_s, self._framer.tick_s
+            yield from self._framer.add(spectra)
 
-    def frame(self, searched_hz: Range, also_hz: Range) -> Frame:
-        """With `searched_hz` as its band. It holds `also_hz` too."""
-        self._frames += 1
-        return self._framer.frame(self.band.clip(searched_hz), self.band.clip(also_hz))
+    def frame(self, range_hz: Range) -> Frame:
+        return self._framer.frame(self.band.clip(range_hz))
 
     def best_center_hz(self, offset_hz: float) -> float:
         """What to tune to, for a band that is heard so much too high. In the radio's true hertz."""
         return self._plan.downlink_hz + offset_hz
 
     def look(self) -> list[Plateau] | None:
-        """Those in the noise so far, or None where it is not worth a new look."""
+        """Those in the noise so far, or None where it is not worth a new look. Call each frame."""
+        self._frames += 1
         if not (self.survey and self._plan.relayed) or (
             self._frames > _EAGER_FRAMES and self._frames % _LOOK_EVERY
         ):

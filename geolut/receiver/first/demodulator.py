@@ -1,7 +1,7 @@
 """Coherent demodulation of one burst, searched as a whole: from a carrier to soft bits and measurements."""
 
 from dataclasses import dataclass, replace
-from math import log10
+from math import inf, log10
 
 from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
 from geolut.receiver.band.channeliser import Frame, Waveform
@@ -33,6 +33,7 @@ class Measurement:
 
     time_s: float
     frequency_hz: float
+    image_hz: float  # where the radio would put its mirror image
     cn0_dbhz: float
     bit_rate: float
     is_long: bool
@@ -83,9 +84,11 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
     present = segment.present.take(
         ((phase.times_s + segment.middle_s) * segment.rate_hz).astype(int), mode="clip"
     )
+    frequency_hz = frame.frequency_hz(carrier.center_bin) + phase.middle_offset_hz(present)
     measurement = Measurement(
         time_s=segment.first_tick * frame.tick_s + clock.first_bit_s - CARRIER_S,
-        frequency_hz=frame.frequency_hz(carrier.center_bin) + phase.middle_offset_hz(present),
+        frequency_hz=frequency_hz,
+        image_hz=inf if frame.band.tuned_hz is None else 2 * frame.band.tuned_hz - frequency_hz,
         cn0_dbhz=10 * log10(rebuilt.power / density),
         bit_rate=clock.bit_rate,
         is_long=reading.long_log > 0,

@@ -17,6 +17,7 @@ _COPY, _DOUBTFUL_COPY = 0.75, 0.6  # other beacons share the preamble and a few 
 _OVERDRIVE_DBHZ = 65.0  # 15 dB over the noise in 100 kHz: less cannot clip a radio that is set well
 _MAX_PHANTOMS, _MAX_NEAR_PHANTOMS = 16, 2  # bound the work that its products can cause
 _PHANTOM_HZ = 3000.0
+_IMAGE_HZ = 6.0  # a faint burst's frequency is seldom measured worse
 _COMB_LINES, _COMB_HZ = 2, 450.0  # so many doubtful carriers at once, so near, are an interferer's lines
 
 
@@ -84,6 +85,8 @@ def _is_copy(burst: Measurement, other: Measurement) -> bool:
     if burst.power >= other.power or apart_s > 0.2:
         return False
     if abs(burst.frequency_hz - other.frequency_hz) < 2 and apart_s < 0.02:
+        return True
+    if abs(burst.frequency_hz - other.image_hz) < _IMAGE_HZ and burst.power < 0.1 * other.power:
         return True
     least = _COPY if burst.convincing else _DOUBTFUL_COPY
     return burst.power < 0.1 * other.power and _likeness(burst, other) > least

@@ -36,17 +36,26 @@ class BurstSearch:
         self._levelled: Frame | None = None
         self._clutter_hz: list[float] = []  # where this frame's carriers have proved to carry no burst
 
-    def process(self, frame: Frame) -> list[Measurement]:
-        """The bursts that are now final, in order of time. Leaves the frame without any burst found."""
+    def search(self, frame: Frame) -> list[Measurement]:
+        """Leaves the frame without any burst found. Returns those that the next frame will make final."""
         frame_start_s = frame.first_tick * frame.tick_s
         self._found = [f for f in self._found if f.measurement.time_s + BURST_S > frame_start_s]
         for found in self._found:
             frame.add(found.waveform, -1)
         if frame.present.any():
-            self._levelled, self._clutter_hz = levelled(frame), []
-            self._search(frame)
-        due_s = frame_start_s + _NEW_TICK * frame.tick_s
-        due = [f for f in self._found if not f.reported and f.measurement.time_s < due_s]
+            self._levelled = levelled(frame)
+            self._search(frame, _NEW_TICK)
+        new = (f.measurement for f in self._found if f.measurement.time_s >= _due_s(frame))
+        return [burst for burst in new if not burst.faint]
+
+    def final(self, frame: Frame) -> list[Measurement]:
+        """The bursts that are due, in order of time. Where a wide signal has gone since, it looks again."""
+        for range_hz in frame.cleared:
+            self._levelled = None  # that signal may have passed for a step in the gain
+            for found in self._found:
+                found.stale |= range_hz[0] < found.measurement.frequency_hz < range_hz[1]
+            self._search(frame.within(frame.band.clip(range_hz)), DUE_TICK)
+        due = [f for f in self._found if not f.reported and f.measurement.time_s < _due_s(frame)]
         for found in due:
             found.reported = True
         kept = (believed(f.measurement, self._overlapping(f.measurement.time_s, f)) for f in due)
@@ -56,9 +65,9 @@ class BurstSearch:
                 self._habits.learn(burst.time_s, burst.habits)
         return bursts
 
-    def _search(self, frame: Frame) -> None:
+    def _search(self, frame: Frame, begin: int) -> None:
         channels = set(self._detector.channels(frame, frame.band.low_hz, frame.band.high_hz))
-        begin, fits_left = _NEW_TICK, _MAX_FITS
+        fits_left, self._clutter_hz = _MAX_FITS, []
         for _ in range(_ROUNDS):
             candidates = self._detector.detect(self._levelled or frame, sorted(channels), begin, _END_TICK)
             del candidates[fits_left:]
@@ -172,6 +181,11 @@ class BurstSearch:
 
     def _overlapping(self, time_s: float, itself: Found | None = None) -> list[Found]:
         return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
+
+
+def _due_s(frame: Frame) -> float:
+    """Bursts that start earlier are final in this frame."""
+    return (frame.first_tick + _NEW_TICK) * frame.tick_s
 
 
 def _agreement(one: Measurement, other: Measurement) -> float:

@@ -6,7 +6,7 @@ log-likelihood of a timing, and a known one adds ±soft. A timing is a lag (wher
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import log
+from math import inf, log
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,8 @@ PREAMBLE = np.array([1] * 15 + [-1, -1, -1, 1, -1, 1, 1, 1, 1], np.float32)
 FIXED_BITS = 16
 SYNC_BITS = len(PREAMBLE)
 
-_EXPECTED = 2.0
+_EXPECTED = 2.0  # the soft value that a fixed bit has beforehand: right 49 times in 50
+_PLACES_LOG = log(50)  # the half bits at which the search may find a preamble by chance
 _RIVAL_LOG = 25.0  # a lag this much less likely than the best will never win, whatever other bursts say
 
 
@@ -40,6 +41,7 @@ class SoftBits:
     snr: float  # a soft bit's mean, and also its variance
     rate_scores: Floats  # the best log-likelihood at each rate
     rate_lags: NDArray[np.intp]  # and the lag that gave it
+    inverted_score: float = -inf  # the best with every bit inverted, as swapped I and Q would
 
     @property
     def best_rate(self) -> int:
@@ -71,7 +73,9 @@ def search_timing(
 ) -> tuple[SoftBits, int]:
     """Score every timing. Returns the soft bits, cut to the plausible lags, and the first lag kept."""
     offsets, log_coshes = bit_offsets(rate_hz), log_cosh(values)
-    scores = _surface(values, log_coshes, lag_scores, offsets, PREAMBLE, np.float32(tail_score))
+    scores, inverted_score = _surface(
+        values, log_coshes, lag_scores, offsets, PREAMBLE, np.float32(tail_score)
+    )
     by_lag = scores.max(axis=0)
     plausible = np.flatnonzero(by_lag >= by_lag.max() - _RIVAL_LOG)
     begin, end = max(0, int(plausible[0]) - 4), min(len(by_lag), int(plausible[-1]) + 5)
@@ -85,6 +89,7 @@ def search_timing(
         snr=snr,
         rate_scores=scores[:, begin:end].max(axis=1),
         rate_lags=scores[:, begin:end].argmax(axis=1),
+        inverted_score=inverted_score,
     )
     return soft, begin
 
@@ -99,6 +104,11 @@ def sync_log(bits: Floats) -> float:
     agreeing = bits[:SYNC_BITS] * PREAMBLE
     known = agreeing[:FIXED_BITS].sum() + abs(agreeing[FIXED_BITS:].sum())
     return float(known - log_cosh(agreeing).sum())
+
+
+def upright_log(soft: SoftBits) -> float:
+    """The log of the odds that a burst has a preamble, and not an inverted one or none."""
+    return min(sync_log(soft.best()) - _PLACES_LOG, float(soft.rate_scores.max()) - soft.inverted_score)
 
 
 def bit_means(half_odds: Floats) -> Floats:
@@ -128,22 +138,26 @@ def _surface(
     offsets: NDArray[np.intp],
     preamble: Floats,
     tail_score: np.float32,
-) -> Floats:
-    """Log-likelihood [rate, lag], taking the better of normal and self-test, and of short and long."""
+) -> tuple[Floats, float]:
+    """Log-likelihood [rate, lag], taking the better of normal and self-test, and of short and long.
+
+    Also the best of an inverted burst, which differs only in the bits that both modes share."""
     scores = np.zeros((len(offsets), len(lag_scores)), np.float32)
-    one = np.float32(1)
+    one, inverted = np.float32(1), np.full(len(lag_scores), -1e30, np.float32)
     for rate in range(len(offsets)):
         row = scores[rate]
-        sync, tail = np.zeros(len(row), np.float32), np.zeros(len(row), np.float32)
+        fixed, sync, tail = np.zeros_like(row), np.zeros_like(row), np.zeros_like(row)
         for bit in range(LONG_BITS):
             at = offsets[rate, bit]
             if bit < SYNC_BITS:
-                _accumulate(row if bit < FIXED_BITS else sync, values[at:], preamble[bit])
+                _accumulate(fixed if bit < FIXED_BITS else sync, values[at:], preamble[bit])
             else:
                 _accumulate(row if bit < SHORT_BITS else tail, log_coshes[at:], one)
         for i in range(len(row)):
             row[i] += lag_scores[i] + abs(sync[i]) + max(tail[i] + tail_score, np.float32(0))
-    return scores
+            inverted[i] = max(inverted[i], row[i] - fixed[i])
+            row[i] += fixed[i]
+    return scores, float(inverted.max())
 
 
 @compiled

@@ -1,13 +1,12 @@
 """Reports each interferer with its spectrum, duration and repetition pattern (T.009 §3.8 f)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from geolut.events import Interference
 from geolut.receiver.band.channeliser import Frame
 from geolut.receiver.band.fft import median
-from geolut.receiver.band.filter import Range
 from geolut.receiver.monitor.activity import Activity, Clock, Grid, Sighting
 from geolut.receiver.monitor.occupancy import END_TICK, Occupancy, Stretch
 from geolut.receiver.monitor.pulses import Pulses
@@ -17,7 +16,6 @@ _APART = 10  # channels; signals closer than this are one interferer
 _MAX_INTERFERERS = 24  # at once, so that nothing can flood the archive
 _MIN_PULSES = 5  # fewer are clicks
 _PULSE_RESOLUTION_S = 1e-4
-_MOVED_HZ = 2e3  # less is still within a frame's flat margin
 
 
 @dataclass(eq=False)
@@ -33,24 +31,10 @@ class InterferenceMonitor:
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._start(None)
-
-    def _start(self, watched_hz: Range | None) -> None:
-        self._watched_hz = watched_hz
         self._occupancy: Occupancy | None = None
         self._interferers: list[_Interferer] = []
         self._pulses: Pulses | None = None
         self._train: Activity | None = None
-
-    def watch(self, frame: Frame, band_hz: Range) -> tuple[Frame, list[Interference]]:
-        """The frame with only that band to look at. If it has moved, all that was seen is reported."""
-        ended = []
-        if self._watched_hz is None or np.abs(np.subtract(band_hz, self._watched_hz)).max() > _MOVED_HZ:
-            ended = self.finish()
-            low_hz, high_hz = (frame.frequency_hz(frame.bin_of(edge_hz)) for edge_hz in band_hz)
-            self._start((low_hz, high_hz))
-        low_hz, high_hz = self._watched_hz or band_hz
-        return replace(frame, band=replace(frame.band, low_hz=low_hz, high_hz=high_hz)), ended
 
     def process(self, frame: Frame, before: Densities) -> list[Interference]:
         """`before` is the frame's densities before the bursts were cancelled."""

@@ -1,11 +1,13 @@
 """A frame as the second-generation receiver hears it: narrow signals removed, and filtered for one chip."""
 
+from copy import copy
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ, half_sine_spectrum, root_raised_cosine_spectrum
-from geolut.receiver.band.channeliser import TICKS, Frame
+from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS, Frame
 from geolut.receiver.band.fft import Floats, fft, median
 from geolut.stream import Samples
 
@@ -13,6 +15,7 @@ SIZE = 240 * TICKS  # samples in a frame: about 3.1 to a chip
 
 _GROUP = 64  # bins whose power is averaged, about 31 Hz
 _PEAK = 1.6  # over the floor; noise alone reaches it in one group of 50,000
+_UNDONE = 0.05  # of its peak, where the chip's filter passes too little
 _CELL = 8 * SIZE // TICKS  # samples that share a level, about 16 ms
 
 
@@ -24,7 +27,7 @@ class Baseband:
         self.center_hz = frame.frequency_hz(center_bin)
         self.rate_hz = SIZE / frame.duration_s
         self.first_s = frame.first_tick * frame.tick_s
-        self._shift_hz = center_bin / frame.duration_s
+        self._center_bin, self._shift_hz = center_bin, center_bin / frame.duration_s
         spectrum = self.unfiltered = np.fft.ifftshift(_without_peaks(frame.bins_around(center_bin, SIZE)))
         response = _chip_response(frame.duration_s)
         # Where the radio's band cuts the signal off, this much of its power is left.
@@ -35,6 +38,31 @@ class Baseband:
     def mixer_rad(self, time_s: float) -> float:
         """Added to a phase in `samples` at that time, it gives one that holds in any frame."""
         return 2 * np.pi * (self._shift_hz * (time_s - self.first_s) % 1)
+
+    def ahead(self) -> Self:
+        """As the next frame will have it, but with silence where this one ends."""
+        later, hop = self.silent(), HOP_TICKS * SIZE // TICKS
+        later.first_s += hop / self.rate_hz
+        later.samples[:-hop] = self.samples[hop:]
+        later.samples *= np.complex64(np.exp(1j * self.mixer_rad(later.first_s)))
+        return later
+
+    def rise(self) -> float:
+        """The power after the next hop's starts, over that during this hop's."""
+        ticks = self.samples.reshape(TICKS, -1)
+        now, later = ticks[DUE_TICK:][:HOP_TICKS], ticks[DUE_TICK + 2 * HOP_TICKS :][:HOP_TICKS]
+        return float(np.vdot(later, later).real / (np.vdot(now, now).real + 1e-36))
+
+    def silent(self) -> Self:
+        blank = copy(self)
+        blank.samples = np.zeros_like(self.samples)
+        return blank
+
+    def subtract_from(self, frame: Frame) -> None:
+        """Undoes the chip's filter, as far out as that leaves more of the signal than of its errors."""
+        response = _chip_response(frame.duration_s)
+        gains = (response > _UNDONE * response.max()) / np.maximum(SIZE * response, np.float32(1e-6))
+        frame.subtract(self._center_bin, np.fft.fftshift(fft(self.samples) * gains), CHIP_RATE_HZ)
 
     def levelled(self) -> Samples:
         """The samples with unit power throughout, so that one threshold holds through any change of noise."""

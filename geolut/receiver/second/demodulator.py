@@ -31,11 +31,11 @@ _SELF_NOISE_S = 1.65e-5  # a burst adds its own power times this to the noise de
 _STRONG = 30.0  # symbol energy over noise density, above which that correction is too coarse
 _SURE = 15.0  # the same, above which no bit could be surer, and the phase would need a finer grid
 _MIN_SNR = 0.55  # about 22 dB-Hz, where a preamble barely passes
-_MIN_DATA_LOG = 25.0  # of the odds that data follows the preamble
+MIN_DATA_LOG = 25.0  # of the odds that data follows the preamble
 
 
 @dataclass(frozen=True, eq=False)
-class SpreadBurst:
+class Measurement:
     time_s: float  # where the first chip begins
     frequency_hz: float  # the mean over the burst
     cn0_dbhz: float
@@ -63,7 +63,7 @@ class _Fit:
     snr: float  # a symbol's energy over the noise density
 
 
-def demodulate(baseband: Baseband, candidate: Candidate) -> SpreadBurst | None:
+def demodulate(baseband: Baseband, candidate: Candidate) -> Measurement | None:
     """None where what follows the preamble is not a burst."""
     pieces = despread(baseband, candidate)
     noise = noise_powers(pieces)
@@ -97,7 +97,7 @@ def demodulate(baseband: Baseband, candidate: Candidate) -> SpreadBurst | None:
     mixed_since_s = time_s - origin_s + REACH / STEPS / CHIP_RATE_HZ
     mixer_rad = 2 * np.pi * candidate.offset_hz * mixed_since_s + baseband.mixer_rad(time_s)
     turning = float(np.polyfit(PIECE_TIMES_S, known_rad + _in_pieces(fit.phase_rad), 1)[0])
-    return SpreadBurst(
+    return Measurement(
         time_s=float(time_s),
         frequency_hz=mixed_hz + turning / (2 * np.pi),
         cn0_dbhz=10 * log10(snr * 2 * SYMBOLS / BURST_S / baseband.share_held),
@@ -158,7 +158,7 @@ def _is_burst(real: Reals, amplitude: Reals) -> bool:
     preambles = real[:, :PREAMBLE_SYMBOLS].mean(axis=1) / amplitude[:PREAMBLE_SYMBOLS].mean()
     half_odds = 2 * amplitude * real
     logs = np.logaddexp(half_odds, -half_odds) - np.log(2) - amplitude**2
-    return bool(preambles.min() > 0.3 and logs[:, PREAMBLE_SYMBOLS:].sum() > _MIN_DATA_LOG)
+    return bool(preambles.min() > 0.3 and logs[:, PREAMBLE_SYMBOLS:].sum() > MIN_DATA_LOG)
 
 
 def _usual_snr(amplitude: Reals) -> float:

@@ -44,7 +44,7 @@ class Candidate:
     snr: float = 0.0
 
 
-class Acquisition:
+class Detector:
     def __init__(self) -> None:
         self._correlators = Correlator(), Correlator()  # for the normal code, and for self-test
 

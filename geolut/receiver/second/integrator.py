@@ -7,31 +7,25 @@ Each burst also follows its phase again with what the others say, which undoes i
 
 from collections import deque
 from dataclasses import dataclass
-from itertools import islice
-from math import log
 
 import numpy as np
 
 from geolut.beacon.second.decode import describe
-from geolut.beacon.second.frame import BCH, INFORMATION, MAIN_FIELD, beacon_id, to_hex
-from geolut.beacon.second.signal import MESSAGE_BITS, message_bits
+from geolut.beacon.second.frame import INFORMATION, MAIN_FIELD, beacon_id, to_hex
+from geolut.beacon.second.signal import MESSAGE_BITS
 from geolut.events import Burst, Message
 from geolut.receiver.band.fft import Floats
-from geolut.receiver.integration import RESET_S, all_right_log, message_of
+from geolut.receiver.integration import RESET_S, message_of
+from geolut.receiver.second.decision import decide, message_signs
 from geolut.receiver.second.phase import CERTAIN, UNKNOWN, SoftSymbols
 
 _MAIN = slice(0, MAIN_FIELD.last_bit)
 _ROTATING = slice(MAIN_FIELD.last_bit, INFORMATION.last_bit)
 _TAIL = slice(MAIN_FIELD.last_bit, MESSAGE_BITS)  # the rotating field and the parity
 
-# One random word in 900 lies within 6 bits of a codeword. A word is accepted only if the soft bits make it
-# 100,000 times likelier than a codeword is by chance (T.009 §5.4). The probabilities of all words add up
-# to 1, so that holds however many are tried.
-_VETO_LOG = log(1e5) - BCH.parity_bits * log(2)
 _MIN_PERIOD_S = 4.0  # T.018 §2.2.1 asks for 4.8 or more
 _MAX_MOVE_HZ = 400.0  # an aircraft's Doppler shift changes that much in a turn
 _MAX_WARMING_HZ_PER_S = 15.0  # a radio that warms up moves every beacon
-_MAX_RIVALS = 100  # phase tracks; more would gain under 0.1 dB at 3 Hz of wander
 _MAX_WAITING = 2000
 _MAX_SUMMED = 24
 _MAX_INVERSIONS = 6  # for each burst that joins a sum
@@ -47,7 +41,7 @@ class _Heard:
     symbols: SoftSymbols
 
 
-class SecondIntegrator:
+class Integrator:
     def __init__(self) -> None:
         self._waiting: deque[_Heard] = deque(maxlen=_MAX_WAITING)
 
@@ -104,7 +98,7 @@ class _Sum:
 
     def bears_out(self, message: int) -> bool:
         """Whether every burst could have carried its main field, and the newest the rest too."""
-        whole, symbols = CERTAIN * _signs(message), self.members[0].symbols
+        whole, symbols = CERTAIN * message_signs(message), self.members[0].symbols
         other_tail = _only(whole, _MAIN) + _only(_blurred(whole, _OTHER_TAIL), _TAIL)
         return symbols.evidence(whole) - symbols.evidence(other_tail) > _SAME_TAIL_LOG and all(
             _same_main_log(heard, whole) > -2 for heard in self.members
@@ -138,35 +132,6 @@ class _Sum:
         for said in self._said:
             said[2 * logs.argmax() :] *= -1
         return True
-
-
-def hard_message(bits: Floats) -> int:
-    return int.from_bytes(np.packbits(bits > 0).tobytes()) >> -MESSAGE_BITS % 8
-
-
-def decide(symbols: SoftSymbols, prior: Floats = UNKNOWN) -> int | None:
-    """The codeword within six bits (T.018 Appendix B) of the burst as one of its likeliest phase tracks reads
-    it, unless the soft bits themselves speak against it."""
-    tried = set()
-    for bits in islice(symbols.rivals(prior), _MAX_RIVALS):
-        if (word := hard_message(bits + prior)) in tried:
-            continue
-        tried.add(word)
-        corrected = BCH.correct(word)
-        # Zeros are a codeword, but only the bare spreading code.
-        if corrected and corrected[0] and probability_log(symbols, prior, corrected[0]) >= _VETO_LOG:
-            return corrected[0]
-    return None
-
-
-def probability_log(symbols: SoftSymbols, prior: Floats, message: int) -> float:
-    """Of that word among all of 250 bits, over every track of the phase."""
-    signs = _signs(message)
-    return all_right_log(signs * prior) + symbols.evidence(CERTAIN * signs) - symbols.evidence(prior)
-
-
-def _signs(message: int) -> Floats:
-    return 2 * message_bits(message).astype(np.float32) - 1
 
 
 def _only(bits: Floats, part: slice) -> Floats:

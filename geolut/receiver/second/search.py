@@ -3,10 +3,10 @@
 from geolut.beacon.second.signal import BURST_S, CHIP_RATE_HZ
 from geolut.receiver.band.channeliser import Frame
 from geolut.receiver.second.baseband import Baseband
-from geolut.receiver.second.demodulator import SpreadBurst, demodulate
-from geolut.receiver.second.detector import Acquisition, Candidate, confirm
+from geolut.receiver.second.demodulator import Measurement, demodulate
+from geolut.receiver.second.detector import Candidate, Detector, confirm
 from geolut.receiver.second.rebuild import add_burst
-from geolut.receiver.second.squaring import carriers_hz
+from geolut.receiver.second.squaring import carriers_hz, offsets_hz
 from geolut.receiver.second.sweep import Window
 
 _WINDOW_HZ = 4000.0  # the most that one baseband is searched each way, or its filter would be off centre
@@ -18,22 +18,25 @@ _ROUNDS = 3
 _MAX_TRIES = 60  # in one round, so that no interference can hold the receiver up
 _MASKING_DBHZ = 40.0  # a burst above this hides others, so the search is repeated without it
 _CLEAR_DBHZ = 33.0  # below this, a burst is measured again once its neighbours are gone
+_LOUD_DBHZ = 35.0  # it adds 0.3 dB to the noise of first-generation bursts near 406.05 MHz
+_RISE = 1.1  # in power, by a burst of about 37 dB-Hz; squaring finds none much weaker
 _ECHO = 0.05  # what subtracting may leave at a burst's own delay, over its power
 
 
-class SpreadSearch:
-    def __init__(self) -> None:
-        self._acquisition = Acquisition()
-        self._found: list[SpreadBurst] = []
-        self._stray: SpreadBurst | None = None
+class BurstSearch:
+    def __init__(self, detector: Detector | None = None) -> None:
+        self._detector = detector or Detector()
+        self._baseband: Baseband | None = None  # the latest frame's likeliest, without the bursts found in it
+        self._found: list[Measurement] = []
+        self._stray: Measurement | None = None
 
-    def process(self, frame: Frame, windows: list[Window], guess: Window | None = None) -> list[SpreadBurst]:
+    def search(self, frame: Frame, windows: list[Window], guess: Window | None = None) -> list[Measurement]:
         """The bursts that start in this frame's hop, in order.
 
         The likeliest window comes first. The `guess` is searched only if they hold no burst to explain it."""
         now_s = frame.first_tick * frame.tick_s
         self._found = [burst for burst in self._found if burst.time_s + BURST_S > now_s]
-        earlier = len(self._found)
+        earlier, self._baseband = len(self._found), None
         if frame.present.any():
             searched: list[Window] = []
             for window in windows:
@@ -47,6 +50,30 @@ class SpreadSearch:
             self._stray = self._stray if _holds(windows, burst.frequency_hz) else burst
         return new
 
+    def cancel(self, frame: Frame) -> None:
+        """Subtract the loud bursts from the frame just searched, with any that starts in its next hop.
+
+        Those are not yet whole, but they overlap first-generation bursts that are reported now."""
+        if self._baseband is None:
+            return
+        loud = [
+            burst for burst in self._found + self._ahead(frame, self._baseband) if burst.cn0_dbhz > _LOUD_DBHZ
+        ]
+        if loud:
+            model = self._baseband.silent()
+            for burst in loud:
+                add_burst(model, burst, 1)
+            model.subtract_from(frame)
+
+    def _ahead(self, frame: Frame, searched: Baseband) -> list[Measurement]:
+        if searched.rise() < _RISE:
+            return []
+        early = BurstSearch(self._detector)
+        early._found = list(self._found)
+        for hint_hz in offsets_hz(searched.ahead().samples, searched.rate_hz)[:1]:
+            early._search(Baseband(frame, searched.center_hz + hint_hz).ahead(), _HINT_HZ)
+        return early._found[len(self._found) :]
+
     def _search_around(self, frame: Frame, window: Window, searched: list[Window], with_hints: bool) -> None:
         """What has not been `searched` of a window, and then wherever squaring points near it."""
         parts = [part for rest in _without(window, searched) for part in _split(*rest)]
@@ -55,6 +82,7 @@ class SpreadSearch:
         for center_hz, reach_hz in sorted(parts, key=lambda part: -abs(part[0] - window[0])):
             baseband = Baseband(frame, center_hz)
             self._search(baseband, reach_hz)
+        self._baseband = self._baseband or baseband
         most = len(searched) + _MAX_HINTS
         for hint_hz in carriers_hz(baseband) if baseband and with_hints else ():
             if not _holds(searched, hint_hz) and len(searched) < most:
@@ -64,9 +92,9 @@ class SpreadSearch:
     def _search(self, baseband: Baseband, reach_hz: float) -> None:
         for burst in self._found:
             add_burst(baseband, burst, -1)
-        taken: dict[SpreadBurst, Candidate] = {}
+        taken: dict[Measurement, Candidate] = {}
         for _ in range(_ROUNDS):
-            new = self._take(baseband, self._acquisition.search(baseband, reach_hz))
+            new = self._take(baseband, self._detector.search(baseband, reach_hz))
             taken |= new
             if all(burst.cn0_dbhz < _MASKING_DBHZ for burst in new):
                 break
@@ -74,7 +102,7 @@ class SpreadSearch:
             if burst.cn0_dbhz < _CLEAR_DBHZ:
                 self._measure_again(baseband, burst, taken[burst])
 
-    def _take(self, baseband: Baseband, candidates: list[Candidate]) -> dict[SpreadBurst, Candidate]:
+    def _take(self, baseband: Baseband, candidates: list[Candidate]) -> dict[Measurement, Candidate]:
         taken = {}
         for _ in range(_MAX_TRIES):
             if not candidates:
@@ -90,7 +118,7 @@ class SpreadSearch:
             candidates = confirm(baseband.levelled(), baseband.rate_hz, candidates)  # its sidelobes are gone
         return taken
 
-    def _measure_again(self, baseband: Baseband, old: SpreadBurst, candidate: Candidate) -> None:
+    def _measure_again(self, baseband: Baseband, old: Measurement, candidate: Candidate) -> None:
         add_burst(baseband, old, +1)
         new = demodulate(baseband, candidate) or old
         add_burst(baseband, new, -1)
@@ -120,7 +148,7 @@ def _same_peak(one: Candidate, other: Candidate) -> bool:
     return abs(one.sample - other.sample) <= 3 and abs(one.offset_hz - other.offset_hz) < 6
 
 
-def _is_echo(burst: SpreadBurst, other: SpreadBurst) -> bool:
+def _is_echo(burst: Measurement, other: Measurement) -> bool:
     if burst.self_test != other.self_test or abs(burst.time_s - other.time_s) > 8 / CHIP_RATE_HZ:
         return False
     return burst.power < _ECHO * other.power

@@ -23,12 +23,12 @@ _TOGETHER = 19.0
 def carriers_hz(baseband: Baseband) -> list[float]:
     """Where a burst may be, within about 30 kHz of the baseband's centre, likeliest first."""
     # The chip's filter gains 2 dB, but only within about 10 kHz.
-    both = _offsets_hz(baseband.samples, baseband.rate_hz)
-    both += _offsets_hz(fft(baseband.unfiltered, inverse=True), baseband.rate_hz)
+    both = offsets_hz(baseband.samples, baseband.rate_hz)
+    both += offsets_hz(fft(baseband.unfiltered, inverse=True), baseband.rate_hz)
     return [baseband.center_hz + offset_hz for offset_hz in both]
 
 
-def _offsets_hz(frame: Samples, rate_hz: float) -> list[float]:
+def offsets_hz(frame: Samples, rate_hz: float) -> list[float]:
     samples = frame[_FIRST : _FIRST + _LENGTH]
     level = float(np.vdot(samples, samples).real) / _LENGTH
     if level == 0:

@@ -83,9 +83,9 @@ def test_the_plateau_places_the_band_for_both_generations_from_the_first_second(
     events.sort(key=lambda event: event.time)
     assert_all_heard(scenario, events, within_hz=1000)
     assert set(codes(events)) == {"band_found"}
-    assert receiver.placing.clue.offset_hz == pytest.approx(error_hz - 1544.5 * ppm, abs=1000)
-    assert " ppm), " in receiver.band_summary
-    assert np.diff(receiver.placing.searched_hz) < 95e3
+    assert receiver.band.placing.clue.offset_hz == pytest.approx(error_hz - 1544.5 * ppm, abs=1000)
+    assert " ppm), " in receiver.band.summary()
+    assert np.diff(receiver.band.placing.searched_hz) < 95e3
     assert not any(message.calibrated for message in of_type(events, "message"))
 
 
@@ -136,7 +136,7 @@ def test_a_false_plateau_hides_no_beacon_of_either_generation():
     assert "by a plateau" in of_type(events, "status")[0].text
     assert len(of_type(events, "burst")) == 6
     assert {message.generation for message in of_type(events, "message")} == {1, 2}
-    assert receiver.placing.offset_hz == 0
+    assert receiver.band.placing.offset_hz == 0
 
 
 @pytest.mark.parametrize("plateau_db", [0, 1])
@@ -162,7 +162,7 @@ def test_a_wrong_memory_hides_no_beacon_and_is_dropped():
     scenario = replace(WIDE, beacons=(single(406.022e6, 0.1), second(0.6, 31.0)))
     receiver, events = hear(scenario, remembered_hz=90e3, generations=None)
     assert_all_heard(scenario, events, within_hz=0.5)
-    assert receiver.placing.offset_hz == 0
+    assert receiver.band.placing.offset_hz == 0
 
 
 def test_a_memory_that_nothing_bears_out_lapses():
@@ -180,8 +180,8 @@ def test_the_search_widens_when_the_plateau_goes():
     quiet = join(simulate(replace(scenario, repeater=Repeater(), duration_s=21, seed=9)))
     receiver, events = hear(scenario, np.concatenate([join(simulate(scenario)), quiet]))
     assert codes(events) == ["band_found", "band_lost"]
-    assert receiver.placing.clue.source is Source.BOUNDS
-    assert np.diff(receiver.placing.searched_hz) > 300e3
+    assert receiver.band.placing.clue.source is Source.BOUNDS
+    assert np.diff(receiver.band.placing.searched_hz) > 300e3
 
 
 @pytest.mark.parametrize(
@@ -197,11 +197,11 @@ def test_a_band_partly_outside_the_samples_is_said_with_what_to_tune_to(keys, tu
     receiver, events = hear(replace(WIDE, **keys))
     (status,) = [status for status in of_type(events, "status") if status.code == "band_outside"]
     assert status.level == "warning"
-    for text in (status.text, receiver.band_summary):
+    for text in (status.text, receiver.band.summary()):
         assert "partly outside the samples" in text
         assert float(text.split("tune to ")[1].split()[0]) * 1e6 == pytest.approx(tune_hz, abs=2e3)
 
 
 def test_a_band_beyond_the_search_is_said_with_the_error_to_give():
     receiver, _ = hear(replace(WIDE, rate_hz=512e3, radio=Radio(ppm=79), repeater=Repeater(plateau_db=3)))
-    assert "give --ppm 79" in receiver.band_summary
+    assert "give --ppm 79" in receiver.band.summary()

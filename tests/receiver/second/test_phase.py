@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from geolut.beacon.second.signal import message_bits
-from geolut.receiver.second.integrator import decide, hard_message, probability_log
+from geolut.receiver.second.decision import decide, hard_message, probability_log
 from geolut.receiver.second.phase import CERTAIN, UNKNOWN, SoftSymbols
 from tests.beacon.second.examples import HERE, soft_symbols
 

@@ -1,0 +1,72 @@
+"""The first generation's way from frames to messages."""
+
+from geolut.beacon.first.frame import to_hex
+from geolut.beacon.first.signal import SHORT_BITS
+from geolut.events import Burst
+from geolut.receiver.band.channeliser import Due, Frame
+from geolut.receiver.band.filter import Range, hull
+from geolut.receiver.downlink.placing import Placing
+from geolut.receiver.downlink.tuning import Downlink
+from geolut.receiver.first.decision import hard_frame
+from geolut.receiver.first.demodulator import Measurement
+from geolut.receiver.first.integrator import Integrator
+from geolut.receiver.first.search import BurstSearch
+from geolut.receiver.first.timing import upright_log
+from geolut.receiver.first.track import to_evidence
+from geolut.receiver.listener import Glimpse, Heard
+from geolut.receiver.settings import Settings
+from geolut.receiver.timebase import Timebase
+
+
+class FirstListener:
+    def __init__(self, settings: Settings) -> None:
+        self._integrator = Integrator(settings.national)
+
+    def start(self, downlink: Downlink) -> None:
+        self._downlink, self._search = downlink, BurstSearch()
+        self._searched_hz: Range | None = None
+
+    def aim(self, placing: Placing, due: Due) -> Range:
+        """As narrow as the band's placing allows, unless something stirs outside that."""
+        band, searched_hz, before_hz = self._downlink.band, placing.searched_hz, self._searched_hz
+        outside = (band.low_hz, searched_hz[0]), (searched_hz[1], band.high_hz)
+        stirs = any(_stirs(self._downlink, due, each) for each in outside)
+        self._searched_hz = (band.low_hz, band.high_hz) if stirs else band.clip(searched_hz)
+        return hull(self._searched_hz, before_hz or self._searched_hz)  # it reports what the last one found
+
+    def search(self, frame: Frame) -> None:
+        assert self._searched_hz
+        self._search.search(frame.within(self._searched_hz))
+
+    def report(self, frame: Frame, timebase: Timebase) -> list[Heard]:
+        heard = []
+        for measurement in self._search.final(frame):
+            burst = _burst(measurement, timebase)
+            if not measurement.faint or self._integrator.expects(burst):
+                heard.append(Heard(burst, self._integrator.add(burst, measurement.soft)))
+        return heard
+
+    def glimpse(self, other: Downlink, due: Due, closely: bool) -> list[Glimpse]:
+        whole_hz = other.band.low_hz, other.band.high_hz
+        if not (closely or _stirs(other, due, whole_hz)):
+            return []
+        found = BurstSearch().search(other.frame(whole_hz))
+        return [Glimpse(each.time_s, each.frequency_hz, upright_log(each.soft)) for each in found]
+
+
+def _stirs(downlink: Downlink, due: Due, range_hz: Range) -> bool:
+    return downlink.survey is None or downlink.survey.stirs(due.hop_s(1), range_hz)
+
+
+def _burst(measurement: Measurement, timebase: Timebase) -> Burst:
+    bits = measurement.soft.best()
+    if not measurement.is_long:
+        bits[SHORT_BITS:] = 0  # nothing was sent there
+    return Burst(
+        time=timebase.utc(measurement.time_s),
+        hex=to_hex(hard_frame(bits)),
+        frequency_hz=round(measurement.frequency_hz, 2),
+        cn0_dbhz=round(measurement.cn0_dbhz, 1),
+        bit_rate=round(measurement.bit_rate, 2),
+        self_test=bool(to_evidence(bits)[0] < 0),
+    )

@@ -1,0 +1,51 @@
+"""Which generations of beacon are listened for."""
+
+from collections.abc import Iterator
+
+from geolut.beacon.band import BAND_CENTER_HZ
+from geolut.errors import InputError
+from geolut.receiver.downlink.tuning import Downlink
+from geolut.receiver.first.listener import FirstListener
+from geolut.receiver.listener import Listener
+from geolut.receiver.settings import Settings
+
+_SECOND_REACH_HZ = 19.2e3  # half the chip rate each side of 406.05 MHz holds 70 % of a burst's power
+_SECOND_HZ = BAND_CENTER_HZ - _SECOND_REACH_HZ, BAND_CENTER_HZ + _SECOND_REACH_HZ
+
+
+class Generations:
+    """The listeners at work. The first generation is always heard, to subtract it and to calibrate on."""
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self._all: list[Listener] = [FirstListener(settings)]
+        self._working: list[Listener] = []
+
+    def __iter__(self) -> Iterator[Listener]:
+        return iter(self._working)
+
+    def check(self, downlink: Downlink) -> None:
+        """Refuses samples that cannot hold what was asked for."""
+        if self._settings.generations in ("2", "both") and not self._holds_second(downlink):
+            band, (low_hz, high_hz) = downlink.band, _SECOND_HZ
+            raise InputError(
+                f"second-generation beacons need {low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz, and these "
+                f"samples hold {band.low_hz / 1e6:.4f}-{band.high_hz / 1e6:.4f};\n"
+                "raise the sample rate or retune, or use --generations 1"
+            )
+
+    def start(self, downlink: Downlink) -> None:
+        both = 2 in self._settings.reported_generations and self._holds_second(downlink)
+        if both and len(self._all) == 1:
+            from geolut.receiver.second.listener import SecondListener  # not even loaded unless it is needed
+
+            self._all.append(SecondListener(self._settings))
+        self._working = self._all if both else self._all[:1]
+        for listener in self._working:
+            listener.start(downlink)
+
+    def _holds_second(self, downlink: Downlink) -> bool:
+        band, plan = downlink.band, self._settings.plan
+        # A radio may be tuned away on purpose, to make up for its error.
+        reach_hz = plan.reach_hz if plan.relayed and not plan.phase_modulated else 0.0
+        return max(band.low_hz - _SECOND_HZ[0], -reach_hz) <= min(band.high_hz - _SECOND_HZ[1], reach_hz)

@@ -1,0 +1,42 @@
+"""What the signal's path asks of each generation of beacon."""
+
+from typing import NamedTuple, Protocol
+
+from geolut.events import Burst, Message
+from geolut.receiver.band.channeliser import Due, Frame
+from geolut.receiver.band.filter import Range
+from geolut.receiver.downlink.placing import Placing
+from geolut.receiver.downlink.tuning import Downlink
+from geolut.receiver.timebase import Timebase
+
+
+class Heard(NamedTuple):
+    burst: Burst
+    messages: list[Message]  # that it completes
+
+
+class Glimpse(NamedTuple):
+    """A burst in samples that may be the wrong way round."""
+
+    time_s: float
+    frequency_hz: float
+    upright_log: float  # the log of the odds that it is a beacon's, and not mirrored
+
+
+class Listener(Protocol):
+    """`aim`, `search` and `report` are called for each frame, in that order. Frequencies are as heard."""
+
+    def start(self, downlink: Downlink) -> None:
+        """Frames come from there now. Bursts that wait to be integrated are kept."""
+
+    def aim(self, placing: Placing, due: Due) -> Range | None:
+        """Choose where to search the frame that is due, and say what it must hold."""
+
+    def search(self, frame: Frame) -> None:
+        """Find bursts, and subtract from the frame those that could hide others."""
+
+    def report(self, frame: Frame, timebase: Timebase) -> list[Heard]:
+        """The bursts that are final, now that every generation has searched."""
+
+    def glimpse(self, other: Downlink, due: Due, closely: bool) -> list[Glimpse]:
+        """The new bursts in the mirrored samples. Unless `closely`, it looks only where their power rises."""

@@ -1,0 +1,90 @@
+"""Decides whether I and Q are swapped, which mirrors the spectrum and inverts every bit.
+
+A radio that is tuned off centre has the band somewhere else in swapped samples. So until it is decided, the
+mirrored band is cut out too. It is searched only where there is reason to, and a preamble that is the right
+way up there turns the receiver round in time to hear that same burst.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+from math import log
+
+from geolut.events import Status
+from geolut.receiver.band.channeliser import Due
+from geolut.receiver.band.fft import power
+from geolut.receiver.downlink.tuning import Downlink
+from geolut.receiver.listener import Glimpse, Heard, Listener
+from geolut.receiver.timebase import Timebase
+
+_TURN_LOG = log(3000)  # one clear preamble gives more; at 25 dB-Hz it takes two or three
+_WARIER = 4.0  # after each wrong turn, so that one beacon with inverted modulation cannot keep causing them
+_SURE_BEACONS = 3  # that decode when swapped; one faulty beacon must not deafen a station
+_SURE_AFTER = timedelta(minutes=10)  # or so long with fewer
+_CLOSE_FRAMES = 90  # after a burst that decided nothing: until that beacon's next
+_CLOSE_EVERY = 16  # frames, for beacons too weak to raise the power
+_IMAGE = 2.0  # in power: the other way round, a signal so much weaker is this one's image
+_IMAGE_HZ = 1000.0  # each side, over which they are compared
+
+
+class Orientation:
+    def __init__(self, swapped: bool | None) -> None:
+        """None: find out."""
+        self.swapped, self._decided = bool(swapped), swapped is not None
+        self._other_log = 0.0  # in favour of the other way round
+        self._wrong_turns = self._frames = self._close_until = 0
+        self._beacons: dict[str, datetime] = {}  # when each first decoded, while swapped
+
+    @property
+    def ways(self) -> tuple[bool, ...]:
+        return (self.swapped,) if self._decided else (False, True)
+
+    def check(
+        self, downlinks: Mapping[bool, Downlink], due: Due, listeners: Iterable[Listener], timebase: Timebase
+    ) -> Status | None:
+        """Call before each frame is heard. The result says that `swapped` has changed."""
+        if self._decided:
+            return None
+        own, other, now = downlinks[self.swapped], downlinks[not self.swapped], timebase.utc(due.middle_s)
+        self._frames += 1
+        if self._beacons and now - min(self._beacons.values()) > _SURE_AFTER:
+            self._decided = True
+        elif own.carrier_cn0_hz is None or other.carrier_cn0_hz is None:
+            closely = self._frames < self._close_until or self._frames % _CLOSE_EVERY == 0
+            glimpses = [each for listener in listeners for each in listener.glimpse(other, due, closely)]
+            if any(self._turns_on(each, own, other) for each in glimpses):
+                return self._turn(now)
+        elif other.carrier_cn0_hz > _IMAGE**2 * own.carrier_cn0_hz:
+            return self._turn(now)
+        else:  # mirrored, a phase-modulated band is the same: only its carrier moves
+            self._decided = own.carrier_cn0_hz > 0
+        return None
+
+    def observe(self, heard: Heard) -> None:
+        """Only valid messages show that the way taken is right."""
+        valid = [message for message in heard.messages if not message.national]
+        if not valid:
+            self._close_until = self._frames + _CLOSE_FRAMES
+        elif not self._decided:
+            self._beacons.setdefault(valid[0].beacon_id, valid[0].time)
+            self._decided = not self.swapped or len(self._beacons) >= _SURE_BEACONS
+
+    def _turns_on(self, glimpse: Glimpse, own: Downlink, other: Downlink) -> bool:
+        self._close_until = self._frames + _CLOSE_FRAMES
+        if glimpse.upright_log <= 0 or _power(own, glimpse) < _IMAGE * _power(other, glimpse):
+            self._other_log = max(self._other_log + glimpse.upright_log, 0)
+        return self._other_log > _TURN_LOG * (1 if self.swapped else _WARIER**self._wrong_turns)
+
+    def _turn(self, now: datetime) -> Status:
+        self._wrong_turns += self.swapped
+        self.swapped, self._other_log, self._beacons = not self.swapped, 0.0, {}
+        if self.swapped:
+            text = "I and Q are swapped in these samples; corrected"
+        else:
+            text = "I and Q are not swapped after all: what was heard before had inverted modulation"
+        return Status(time=now, level="warning" if self.swapped else "info", code="iq_swapped", text=text)
+
+
+def _power(downlink: Downlink, glimpse: Glimpse) -> float:
+    frame = downlink.frame((downlink.band.low_hz, downlink.band.high_hz))
+    bins = round(2 * _IMAGE_HZ * frame.duration_s)
+    return float(power(frame.bins_around(frame.bin_of(glimpse.frequency_hz), bins)).sum())
