@@ -17,7 +17,8 @@ from geolut.receiver.listener import Glimpse, Heard, Listener
 from geolut.receiver.timebase import Timebase
 
 _TURN_LOG = log(3000)  # one clear preamble gives more; at 25 dB-Hz it takes two or three
-_WARIER = 4.0  # after each wrong turn, so that one beacon with inverted modulation cannot keep causing them
+_AGAINST_LOG = 1.0  # the most that one burst takes away, or a loud faulty beacon would outvote weak ones
+_WARIER = 10.0  # after each wrong turn, so that one beacon with inverted modulation cannot keep causing them
 _SURE_BEACONS = 3  # that decode when swapped; one faulty beacon must not deafen a station
 _SURE_AFTER = timedelta(minutes=10)  # or so long with fewer
 _CLOSE_FRAMES = 90  # after a burst that decided nothing: until that beacon's next
@@ -71,7 +72,7 @@ class Orientation:
     def _turns_on(self, glimpse: Glimpse, own: Downlink, other: Downlink) -> bool:
         self._close_until = self._frames + _CLOSE_FRAMES
         if glimpse.upright_log <= 0 or _power(own, glimpse) < _IMAGE * _power(other, glimpse):
-            self._other_log = max(self._other_log + glimpse.upright_log, 0)
+            self._other_log = max(self._other_log + max(glimpse.upright_log, -_AGAINST_LOG), 0)
         return self._other_log > _TURN_LOG * (1 if self.swapped else _WARIER**self._wrong_turns)
 
     def _turn(self, now: datetime) -> Status:

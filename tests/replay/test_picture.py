@@ -61,7 +61,7 @@ def test_a_signal_is_drawn_at_its_time_and_uplink_frequency(settings, center_hz,
 def test_what_was_drawn_before_swapped_i_and_q_were_found_is_put_right():
     beacons = Beacons(frequency_hz=406.056e6, cn0_dbhz=50.0, first_s=8)
     tone = Carrier(frequency_hz=406.053e6, cn0_dbhz=50.0)
-    scenario = scene(beacons, duration_s=10, rate_hz=32e3, interferers=(tone,), radio=Radio(swap_iq=True))
+    scenario = scene(beacons, duration_s=10, rate_hz=32e3, carriers=(tone,), radio=Radio(swap_iq=True))
     receiver = Receiver(Settings(generations="1"))
     spectrogram = Spectrogram(receiver, Settings().plan.band_hz)
     for block in simulate(scenario):

@@ -37,7 +37,7 @@ class BurstSearch:
         self._clutter_hz: list[float] = []  # where this frame's carriers have proved to carry no burst
 
     def search(self, frame: Frame) -> list[Measurement]:
-        """Leaves the frame without any burst found. Returns those that the next frame will make final."""
+        """Leaves the frame without any burst found. Returns those that are new in it."""
         frame_start_s = frame.first_tick * frame.tick_s
         self._found = [f for f in self._found if f.measurement.time_s + BURST_S > frame_start_s]
         for found in self._found:
@@ -45,8 +45,10 @@ class BurstSearch:
         if frame.present.any():
             self._levelled = levelled(frame)
             self._search(frame, _NEW_TICK)
-        new = (f.measurement for f in self._found if f.measurement.time_s >= _due_s(frame))
-        return [burst for burst in new if not burst.faint]
+        since_s = frame_start_s + (_NEW_TICK - STEP_TICKS) * frame.tick_s
+        return [
+            f.measurement for f in self._found if f.measurement.time_s > since_s and not f.measurement.faint
+        ]
 
     def final(self, frame: Frame) -> list[Measurement]:
         """The bursts that are due, in order of time. Where a wide signal has gone since, it looks again."""
@@ -55,7 +57,8 @@ class BurstSearch:
             for found in self._found:
                 found.stale |= range_hz[0] < found.measurement.frequency_hz < range_hz[1]
             self._search(frame.within(frame.band.clip(range_hz)), DUE_TICK)
-        due = [f for f in self._found if not f.reported and f.measurement.time_s < _due_s(frame)]
+        due_s = (frame.first_tick + _NEW_TICK) * frame.tick_s
+        due = [f for f in self._found if not f.reported and f.measurement.time_s < due_s]
         for found in due:
             found.reported = True
         kept = (believed(f.measurement, self._overlapping(f.measurement.time_s, f)) for f in due)
@@ -181,11 +184,6 @@ class BurstSearch:
 
     def _overlapping(self, time_s: float, itself: Found | None = None) -> list[Found]:
         return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
-
-
-def _due_s(frame: Frame) -> float:
-    """Bursts that start earlier are final in this frame."""
-    return (frame.first_tick + _NEW_TICK) * frame.tick_s
 
 
 def _agreement(one: Measurement, other: Measurement) -> float:
