@@ -59,12 +59,15 @@ class Radio:
         """True over nominal, for both the tuning and the sample rate."""
         return 1 + self.ppm * 1e-6
 
-    def distort(self, samples: Samples, first_sample: int, rate_hz: float, walk: PhaseWalk) -> Samples:
+    def distort(
+        self, samples: Samples, first_sample: int, rate_hz: float, walk: PhaseWalk | None = None
+    ) -> Samples:
         """All that lies between the antenna and the converter's output. May change `samples` in place."""
         if self.phase_wander_hz or self.warm_up_hz_per_s:
             times_s = (first_sample + np.arange(len(samples))) / rate_hz
             warmed_s = times_s + self.warm_up_s * np.expm1(-times_s / self.warm_up_s)
-            samples *= phasor(walk.at(times_s) + math.tau * self.warm_up_hz_per_s * self.warm_up_s * warmed_s)
+            wander_rad = walk.at(times_s) if walk else 0.0
+            samples *= phasor(wander_rad + math.tau * self.warm_up_hz_per_s * self.warm_up_s * warmed_s)
         for step in self.gain_steps:
             _apply_gain(step, samples, first_sample / rate_hz, rate_hz)
         if self.image_db is not None:
