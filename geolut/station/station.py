@@ -123,9 +123,8 @@ class Station:
             block, steps = self._time.follow(item, self._source.backlog_s)
             events += [*steps, *self._hear(block)]
         elif isinstance(item, Notice):
-            subject = (
-                item.text if item.code == "clock" else None
-            )  # one fault of the clock must not hide a step
+            # One fault of the clock must not hide a step.
+            subject = item.text if item.code == "clock" else None
             events += self._note(checks.Finding(item.code, item.level, item.text, subject))
         elif "radio_lost" in self._alarms.active:
             events += self._with_alerts(self._listener.flush())

@@ -1,5 +1,6 @@
 """The station's steady time. Deadlines and integrations run on it, so a step of a clock moves neither."""
 
+import sys
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -28,7 +29,7 @@ class Clock:
 
     def monotonic_s(self) -> float:
         """On Linux it also counts time asleep."""
-        return time.clock_gettime(getattr(time, "CLOCK_BOOTTIME", time.CLOCK_MONOTONIC))
+        return time.clock_gettime(time.CLOCK_BOOTTIME) if sys.platform == "linux" else time.monotonic()
 
 
 def boot_id() -> str | None:
@@ -76,7 +77,9 @@ class Timeline:
         return _retimed(event, lambda steady: steady + self._carried)
 
     def from_rules(self, event: E) -> E:
-        return _retimed(event, lambda ruled: self.stated(ruled - self._carried))
+        """All its times are by the clock of its own moment, so that a position's age stays true."""
+        lead = event.time - self.stated(event.time - self._carried)
+        return _retimed(event, lambda ruled: ruled - lead)
 
     @property
     def rules_now(self) -> datetime:

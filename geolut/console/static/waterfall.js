@@ -1,7 +1,7 @@
 // The band against time, newest at the top, with T.012's channels and a box around each burst.
 
 import { colour } from "./dom.js";
-import { kindOf, seconds, symbol } from "./words.js";
+import { kindOf, ORIGINS, seconds, symbol } from "./words.js";
 
 const KEPT_S = 300;
 const ROW_S = 0.64;
@@ -125,7 +125,8 @@ export class Waterfall {
   drawLabel(area, { burst, left, right, top, bottom }, taken) {
     const kind = kindOf(burst);
     const id = area.width > 600 ? burst.beacon_id : burst.beacon_id && `${burst.beacon_id.slice(0, 6)}…`;
-    const text = `${symbol(kind)} ${id ?? `${burst.cn0_dbhz.toFixed(0)} dB-Hz`}${burst.generation === 2 ? " 2nd gen." : ""}`;
+    const origin = ORIGINS[burst.origin] ? `${ORIGINS[burst.origin]}: ` : "";
+    const text = `${symbol(kind)} ${origin}${id ?? `${burst.cn0_dbhz.toFixed(0)} dB-Hz`}${burst.generation === 2 ? " 2nd gen." : ""}`;
     const width = this.pen.measureText(text).width;
     const y = Math.min(Math.max((top + bottom) / 2, TOP + 7), TOP + area.height - 6);
     const inside = burst.generation === 2 ? [1, 0.75, 0.5, 0.25, 0].map((along) => left + 6 + along * (right - left - 12 - width)) : [];
