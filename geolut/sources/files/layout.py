@@ -17,6 +17,11 @@ class Capture:
     time: datetime | None = None
     lost_samples: int | None = None  # since the capture before, where the file counts them
 
+    def bytes_in(self, storage: Storage) -> int | None:
+        if self.size_bytes is None and storage.size_bytes is not None:
+            return max(0, storage.size_bytes - self.offset_bytes)
+        return self.size_bytes
+
 
 @dataclass
 class Layout:

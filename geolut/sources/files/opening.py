@@ -5,7 +5,7 @@ from datetime import datetime
 from pathlib import Path
 
 from geolut.errors import InputError
-from geolut.sources.files import inspection, recorders, wav
+from geolut.sources.files import plausibility, recorders, wav
 from geolut.sources.files.layout import Layout
 from geolut.sources.files.names import NameFacts, read_name
 from geolut.sources.files.recording import Recording, Span, join_recordings
@@ -188,9 +188,7 @@ def _complete(
 def _probe(layout: Layout, sample_bytes: int) -> bytes:
     """Some bytes of the longest capture: from its middle, away from any leading silence."""
     capture = max(layout.captures, key=lambda capture: capture.size_bytes or 0)
-    size = capture.size_bytes
-    if size is None and layout.storage.size_bytes is not None:
-        size = max(0, layout.storage.size_bytes - capture.offset_bytes)
+    size = capture.bytes_in(layout.storage)
     if size is None:
         return layout.storage.peek(capture.offset_bytes, _PROBE_BYTES)
     skip = max(0, size - _PROBE_BYTES) // 2 // sample_bytes * sample_bytes
@@ -199,20 +197,20 @@ def _probe(layout: Layout, sample_bytes: int) -> bytes:
 
 def _check_samples(name: str, layout: Layout, sample_format: SampleFormat, probe: bytes, piece: bool) -> None:
     """Refuse what is certainly wrong. Integers can only be doubted: any bytes are valid ones."""
-    if layout.kind.endswith("WAV") and inspection.is_one_signal(probe, sample_format):
+    if layout.kind.endswith("WAV") and plausibility.is_one_signal(probe, sample_format):
         raise InputError(
             f"{name} has one signal in its two channels, so it is audio, not IQ; record the baseband (IQ)"
         )
     # A piece of a split file may start in mid-sample.
     shifts = range(sample_format.sample_bytes // 2 if layout.headerless and piece else 1)
-    if not any(inspection.fits(probe[shift:], sample_format) for shift in shifts):
-        likely = inspection.likely_format(probe)
+    if not any(plausibility.fits(probe[shift:], sample_format) for shift in shifts):
+        likely = plausibility.likely_format(probe)
         remedy = f"they look like {likely}, so try --format {likely}" if likely else "check --format"
         if sample_format.is_float:
             raise InputError(f"{name}: the samples do not fit the format {sample_format.name}; {remedy}")
         remedy = remedy if likely else f"{remedy}, or lower the radio's gain if it is overloaded"
         layout.warnings.append(f"the samples do not seem to fit the format {sample_format.name}; {remedy}")
-    elif inspection.is_one_signal(probe, sample_format):
+    elif plausibility.is_one_signal(probe, sample_format):
         layout.warnings.append(
             "I and Q carry one signal, like audio; check that this is a baseband (IQ) recording"
         )
@@ -231,7 +229,7 @@ def _missing(
     notes = layout.warnings[:1]
     if sample_format is None:
         flags["sample format"] = f"--format {'|'.join(COMMON_FORMATS)}"
-        if likely := inspection.likely_format(probe):
+        if likely := plausibility.likely_format(probe):
             notes.append(f"the samples look like {likely}")
     if rate_hz is None:
         flags["sample rate"] = "--rate HZ"

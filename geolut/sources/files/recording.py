@@ -36,14 +36,9 @@ class Span:
     headerless: bool
 
     @property
-    def size_bytes(self) -> int | None:
-        if self.capture.size_bytes is None and self.storage.size_bytes is not None:
-            return max(0, self.storage.size_bytes - self.capture.offset_bytes)
-        return self.capture.size_bytes
-
-    @property
     def duration_s(self) -> float | None:
-        return None if self.size_bytes is None else self.size_bytes / self.format.sample_bytes / self.rate_hz
+        size_bytes = self.capture.bytes_in(self.storage)
+        return None if size_bytes is None else size_bytes / self.format.sample_bytes / self.rate_hz
 
 
 @dataclass

@@ -4,10 +4,11 @@ import os
 import select
 import stat
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import BinaryIO, Protocol
+from typing import BinaryIO
 
 from geolut.errors import InputError
 from geolut.text.plain import unreadable
@@ -16,24 +17,22 @@ _PIPE_HEAD_BYTES = 1 << 16
 _PIPE_PATIENCE_S = 0.1
 
 
-class Storage(Protocol):
-    @property
-    def size_bytes(self) -> int | None: ...
+class Storage(ABC):
+    size_bytes: int | None  # None where it is not known before reading
 
     def peek(self, offset: int, size: int) -> bytes:
         """Up to `size` bytes, without using them up."""
+        return next(self.chunks(offset, size, size), b"")
 
+    @abstractmethod
     def chunks(self, offset: int, size: int | None, chunk_bytes: int) -> Iterator[bytes]:
         """`size` bytes from `offset`, or all the rest."""
 
 
 @dataclass(frozen=True)
-class File:
+class File(Storage):
     path: Path
     size_bytes: int
-
-    def peek(self, offset: int, size: int) -> bytes:
-        return next(self.chunks(offset, size, size), b"")
 
     def chunks(self, offset: int, size: int | None, chunk_bytes: int) -> Iterator[bytes]:
         try:
@@ -44,7 +43,7 @@ class File:
             raise unreadable(self.path, error) from None
 
 
-class Pipe:
+class Pipe(Storage):
     """Can be read once. Its first bytes are kept, for headers and for checking the format."""
 
     size_bytes = None
@@ -80,15 +79,12 @@ class Pipe:
 
 
 @dataclass(frozen=True)
-class Zstandard:
+class Zstandard(Storage):
     """The decompressed form of a file's bytes from `start_bytes` on."""
 
     path: Path
     start_bytes: int
     size_bytes = None
-
-    def peek(self, offset: int, size: int) -> bytes:
-        return next(self.chunks(offset, size, size), b"")
 
     def chunks(self, offset: int, size: int | None, chunk_bytes: int) -> Iterator[bytes]:
         import zstandard
