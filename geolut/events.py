@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Literal
 from geolut.text.units import format_time
 
 Origin = Literal["live", "replay", "simulated"]
+Reason = Literal["activation", "update", "repeat", "cancellation"]
 Level = Literal["info", "warning", "alarm"]
 
 
@@ -67,6 +68,12 @@ class Alert:
     calibrated: bool = False
     generation: int = 1
     name: str | None = None
+    reason: Reason | None = None  # "activation" in the first alert since the beacon was switched on
+    early: bool = False  # sent without waiting for confirmation (T.009 §4.2.9)
+    message_time: datetime | None = None  # of the message in `hex`, and so of the position
+    position_confirmed: bool | None = None  # None without a position
+    previous_position: Mapping[str, Any] | None = None  # without a position: the last that an alert gave
+    previous_position_time: datetime | None = None
     decoded: Mapping[str, Any] = field(default_factory=dict)
 
 

@@ -16,6 +16,7 @@ from geolut.beacon.layout import Field, Reading, Value
 from geolut.beacon.second import decode as second
 from geolut.beacon.second import frame as second_fields
 from geolut.beacon.second.inspection import MESSAGE_DIGITS, SecondInspection
+from geolut.text.alerts import decimals
 
 
 @click.command()
@@ -104,7 +105,10 @@ def _position(record: dict[str, Any]) -> str:
     latitude, longitude = record["latitude"], record["longitude"]
     if latitude is None:
         return "none"
-    place = f"{abs(latitude):.5f} {'NS'[latitude < 0]}, {abs(longitude):.5f} {'EW'[longitude < 0]}"
+    digits = decimals(record, 5)
+    place = (
+        f"{abs(latitude):.{digits}f} {'NS'[latitude < 0]}, {abs(longitude):.{digits}f} {'EW'[longitude < 0]}"
+    )
     if record["generation"] == 2:
         return f"{place}, to 3.4 m"
     arcsec = record["position_resolution_arcsec"]

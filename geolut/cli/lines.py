@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from geolut.text import alerts
 from geolut.text.plain import printable
 
 Record = Mapping[str, Any]
@@ -36,6 +37,9 @@ def _signal(record: Record) -> str:
 
 def _beacon(record: Record) -> list[Any]:
     kind = "self-test" if record.get("self_test") else record.get("kind")
+    if kind == "distress" and alerts.is_ship_security(record):
+        kind = "SHIP SECURITY: do not contact the ship"
+    previous = alerts.previous_position(record)
     country = record.get("country") or (record.get("country_code") and f"country {record['country_code']}")
     details = (
         record.get("name"),
@@ -44,16 +48,24 @@ def _beacon(record: Record) -> list[Any]:
         country,
         record.get("beacon_type") or record.get("protocol"),
         record.get("identity") != f"ID {record['beacon_id']}" and record.get("identity"),
+        record.get("emergency"),
         _position(record),
+        previous and f"no position now; last at {_position(previous)}",
     )
     return [f"ID {record['beacon_id']}", _listed(details)]
 
 
 def _position(record: Record) -> str | None:
-    latitude, longitude = record.get("latitude"), record.get("longitude")
-    if latitude is None or longitude is None:
+    if not alerts.has_position(record):
         return None
-    return f"{abs(latitude):.4f} {'NS'[latitude < 0]} {abs(longitude):.4f} {'EW'[longitude < 0]}"
+    step_m, decimals = alerts.step_m(record), alerts.decimals(record, 4)
+    angles = ((record["latitude"], "NS"), (record["longitude"], "EW"))
+    parts = [
+        *(f"{abs(angle):.{decimals}f} {sides[angle < 0]}" for angle, sides in angles),
+        step_m and f"to the nearest {alerts.distance_text(step_m)}",
+        record.get("position_confirmed") is False and "(position unconfirmed)",
+    ]
+    return " ".join(part for part in parts if part)
 
 
 def _burst(record: Record) -> Description:
@@ -77,6 +89,8 @@ def _message(record: Record) -> Description:
 def _alert(record: Record) -> Description:
     state = "confirmed" if record["confirmed"] else "unconfirmed"
     notes = [
+        record.get("reason") in ("update", "repeat") and record["reason"],
+        record.get("early") and "early",
         counted(record["integrations"], "integration"),
         not record["complete"] and "incomplete",
     ]

@@ -20,7 +20,10 @@ _SUMMING = timedelta(minutes=20)  # T.009 §4.2.2
 _STILL_SENDING = timedelta(seconds=160)  # three periods
 _SAME_BEACON_HZ = 30.0
 _SAME_BURST_MS = range(-2, 3)
-_POSITION = ("latitude", "longitude", "position_coarse")
+_POSITION = (
+    *("latitude", "longitude", "position_coarse", "position_resolution_arcsec"),
+    *("position_confirmed", "previous_position"),
+)
 _SHOWN = (
     *("beacon_id", "generation", "country_code", "country", "protocol", "beacon_type", "identity"),
     *(*_POSITION, "frequency_hz", "cn0_dbhz", "cancellation", "name", "origin"),
@@ -183,8 +186,10 @@ def _row(beacon: _Beacon) -> Record:
     else:
         state = "national" if latest.get("national") else "valid"
     row = {name: latest.get(name) for name in _SHOWN}
-    if row["latitude"] is None and alert is not None:
-        row |= {name: alert.get(name) for name in _POSITION}
+    if alert is not None:  # it has the best state, where the latest message may be coarse, wild or in doubt
+        row |= {name: alert.get(name) for name in ("emergency", "early")}
+        if alert.get("latitude") is not None or row["latitude"] is None:
+            row |= {name: alert.get(name) for name in _POSITION}
     return row | {
         "origin": (alert or latest)["origin"],
         "kind": kind_of(latest),

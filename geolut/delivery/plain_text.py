@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
+from geolut.text import alerts
 from geolut.text.plain import printable
 
 Record = Mapping[str, Any]
@@ -15,12 +16,19 @@ _BANNERS = {
     "replay": "*** REPLAYED FROM A RECORDING - NOT LIVE ***",
 }
 _ALERT_TITLES = {"test": "TEST BEACON - NOT A DISTRESS", "system": "SYSTEM BEACON - NOT A DISTRESS"}
+_SHIP_SECURITY = "Covert alert of an attack or a threat. DO NOT CONTACT THE SHIP; tell its flag State."
+_REASONS = {
+    "activation": "first alert since the beacon was switched on, fell silent or lost its position",
+    "update": "update; it replaces this beacon's earlier alerts",
+    "repeat": "repeat; the beacon is still heard",
+}
 # Decoded fields that have no row of their own follow as details. These are not details.
 _NOT_DETAILS = frozenset(
     """type time hex beacon_id confirmed complete integrations frequency_hz cn0_dbhz origin calibrated
     generation country_code country protocol kind beacon_type identity format latitude longitude
     position_coarse position_resolution_arcsec cancellation delivery_version delivery_id sequence topic
-    station unprotected_log_odds""".split()  # noqa: SIM905
+    station unprotected_log_odds reason early message_time position_confirmed previous_position
+    previous_position_time""".split()  # noqa: SIM905
 )
 
 
@@ -32,9 +40,15 @@ def plain_text(record: Record) -> str:
         rows = [("Code", record["code"]), ("Text", record["text"])]
     else:
         title = f"{record['topic'].upper()} DATA - NOT AN ALERT"
-        rows = [("Beacon ID", record.get("beacon_id")), *_signal_rows(record), *_details(record)]
+        position = _position(record) if alerts.has_position(record) else None
+        rows = [
+            ("Beacon ID", record.get("beacon_id")),
+            ("Position", position),
+            *_signal_rows(record),
+            *_details(record),
+        ]
     rows = [
-        ("Time", f"{record['time'][:19].replace('T', ' ')} UTC"),
+        ("Time", _time(record["time"])),
         *rows,
         ("Station", record["station"]),
         ("Delivery ID", record["delivery_id"]),
@@ -45,7 +59,12 @@ def plain_text(record: Record) -> str:
 
 
 def _alert_title(record: Record) -> str:
-    what = _ALERT_TITLES.get(record.get("kind", ""), "DISTRESS ALERT")
+    usual = (
+        "SHIP SECURITY ALERT - DO NOT CONTACT THE SHIP"
+        if alerts.is_ship_security(record)
+        else "DISTRESS ALERT"
+    )
+    what = _ALERT_TITLES.get(record.get("kind", ""), usual)
     if record.get("cancellation"):
         what = f"CANCELLATION OF {what}"
     return f"406 MHZ {what} ({'CONFIRMED' if record['confirmed'] else 'UNCONFIRMED'})"
@@ -53,9 +72,19 @@ def _alert_title(record: Record) -> str:
 
 def _alert_rows(record: Record) -> Rows:
     heard = f"{record['integrations']} independent times" if record["confirmed"] else "once only"
+    if record.get("early"):
+        heard += "; sent early, for national use (T.009 4.2.9)"
+    previous, position_time = alerts.previous_position(record), record.get("message_time")
     return [
+        ("Caution", _SHIP_SECURITY if alerts.is_ship_security(record) else None),
         ("Beacon ID", record["beacon_id"]),
+        ("Reason", _REASONS.get(record.get("reason", ""))),
         ("Position", _position(record)),
+        ("Position heard", _time(position_time) if position_time and alerts.has_position(record) else None),
+        (
+            "Last position",
+            previous and f"{_position(previous)}, heard {_time(record['previous_position_time'])}",
+        ),
         ("Beacon type", record.get("beacon_type")),
         ("Identity", record.get("identity")),
         ("Registered in", f"{record.get('country') or 'unknown country'} ({record.get('country_code')})"),
@@ -83,20 +112,31 @@ def _details(record: Record) -> Rows:
     ]
 
 
+def _time(text: str) -> str:
+    return f"{text[:19].replace('T', ' ')} UTC"
+
+
 def _position(record: Record) -> str:
-    latitude, longitude = record.get("latitude"), record.get("longitude")
-    if latitude is None or longitude is None:
+    if not alerts.has_position(record):
         return "NONE - the message gives no position"
-    text = f"{_degrees_minutes(latitude, 2, 'NS')} {_degrees_minutes(longitude, 3, 'EW')}"
-    text += f" ({latitude:.5f}, {longitude:.5f})"
-    if arcsec := record.get("position_resolution_arcsec"):
-        text += f", in steps of {arcsec / 60:.2g} NM"
-    return f"{text}, COARSE" if record.get("position_coarse") else text
+    latitude, longitude, decimals = record["latitude"], record["longitude"], alerts.decimals(record, 5)
+    step_m = alerts.step_m(record) or 0
+    miles = step_m / alerts.NAUTICAL_MILE_M
+    places = 0 if miles >= 1 else 2
+    text = f"{_degrees_minutes(latitude, 2, 'NS', places)} {_degrees_minutes(longitude, 3, 'EW', places)}"
+    parts = [f"{text} ({latitude:.{decimals}f}, {longitude:.{decimals}f})"]
+    if miles:
+        parts.append(f"in steps of {f'{miles:.2g} NM' if miles >= 1 else alerts.distance_text(step_m)}")
+    if record.get("position_coarse"):
+        parts.append("COARSE")
+    if record.get("position_confirmed") is not None:
+        parts.append("confirmed" if record["position_confirmed"] else "NOT CONFIRMED")
+    return ", ".join(parts)
 
 
-def _degrees_minutes(angle: float, digits: int, sides: str) -> str:
-    degrees, hundredths = divmod(round(abs(angle) * 6000), 6000)
-    return f"{degrees:0{digits}d} {hundredths / 100:05.2f}'{sides[angle < 0]}"
+def _degrees_minutes(angle: float, digits: int, sides: str, places: int) -> str:
+    degrees, minutes = divmod(round(abs(angle) * 60, places), 60)
+    return f"{degrees:0{digits}.0f} {minutes:0{places + 3 if places else 2}.{places}f}'{sides[angle < 0]}"
 
 
 def _ascii(text: str) -> str:

@@ -34,7 +34,9 @@ class Receiver:
         self.on_frame: Callable[[Frame, datetime], None] | None = None  # with the time of its start
         self._repeats = RepeatGuard()
         self._listeners = Generations(settings)
-        self._alerts = AlertRules(settings.system_beacons, settings.repeat_interval_s, settings.origin)
+        self._alerts = AlertRules(
+            settings.system_beacons, settings.repeat_interval_s, settings.origin, settings.early_alerts
+        )
         self._run: Run | None = None
 
     @property

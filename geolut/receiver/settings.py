@@ -25,6 +25,7 @@ class Settings:
     system_beacons: bool = False  # alert on orbitography beacons too (T.009 §4.2.3)
     repeat_interval_s: float | None = None  # None: never repeat an alert (T.009 §4.2.6)
     national: bool = False  # also report messages that only soft decoding recovers (T.009 §4.2.9)
+    early_alerts: bool = False  # send a first valid message at once, unconfirmed (T.009 §4.2.9)
     origin: Origin = "replay"
 
     def __post_init__(self) -> None:

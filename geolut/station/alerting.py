@@ -2,15 +2,17 @@
 
 from collections.abc import Mapping
 from datetime import datetime
+from itertools import product
 from typing import Any, get_args
 
 from geolut.errors import InputError
 from geolut.events import Alert, Message, Origin
-from geolut.receiver.alerts.rules import STATE_VERSION, AlertRules
+from geolut.receiver.alerts.rules import STATE_READERS, STATE_VERSION, AlertRules
 from geolut.receiver.downlink.references import named
 from geolut.receiver.settings import Settings
 
 _PREFIX = "alerts/"
+_TABLES = ("beacons", "shapes")
 
 
 class Alerting:
@@ -18,11 +20,13 @@ class Alerting:
 
     def __init__(self, settings: Settings) -> None:
         self._rules: dict[Origin, AlertRules] = {
-            origin: AlertRules(settings.system_beacons, settings.repeat_interval_s, origin)
+            origin: AlertRules(
+                settings.system_beacons, settings.repeat_interval_s, origin, settings.early_alerts
+            )
             for origin in get_args(Origin)
         }
         self._known = settings.known_beacons
-        self._unreadable: dict[str, None] = {}
+        self._rewritten: dict[str, Any] = {}  # saved keys that were unreadable, or of an older version
         self.take_changes()  # from here on the rules keep track of them
 
     @property
@@ -43,8 +47,8 @@ class Alerting:
 
     def take_changes(self) -> dict[str, Any]:
         """What to save, by key. None removes a key."""
-        unreadable, self._unreadable = self._unreadable, {}
-        return unreadable | {
+        rewritten, self._rewritten = self._rewritten, {}
+        return rewritten | {
             _key(origin, table, name): entry
             for origin, rules in self._rules.items()
             for (table, name), entry in rules.take_changes().items()
@@ -53,25 +57,32 @@ class Alerting:
     def restore(self, saved: Mapping[str, Any]) -> int:
         """Take back saved changes. The result is how many could not be read, and will be removed."""
         unread = {key: None for key in saved if key.startswith(_PREFIX)}
-        for origin, rules in self._rules.items():
-            keys = {
-                t: [k for k in unread if k.startswith(_key(origin, t, ""))] for t in ("beacons", "shapes")
-            }
+        self._rewritten = dict(unread)
+        for version, (origin, rules) in product(STATE_READERS, self._rules.items()):
+            beacons, shapes = (
+                [key for key in unread if key.startswith(_key(origin, table, "", version))]
+                for table in _TABLES
+            )
+            if not beacons + shapes:
+                continue
             try:
                 rules.restore(
                     {
-                        "version": STATE_VERSION,
-                        "beacons": sorted((saved[k] for k in keys["beacons"]), key=lambda b: b["heard_us"]),
-                        "shapes": sorted((saved[k] for k in keys["shapes"]), key=lambda shape: shape[2]),
+                        "version": version,
+                        "beacons": sorted((saved[key] for key in beacons), key=lambda b: b["heard_us"]),
+                        "shapes": sorted((saved[key] for key in shapes), key=lambda shape: shape[2]),
                     }
                 )
             except (InputError, LookupError, TypeError):
                 continue
-            for key in keys["beacons"] + keys["shapes"]:
+            for key in beacons + shapes:
                 del unread[key]
-        self._unreadable = unread
+        for origin, rules in self._rules.items():
+            state = rules.snapshot()
+            self._rewritten |= {_key(origin, "beacons", each["beacon_id"]): each for each in state["beacons"]}
+            self._rewritten |= {_key(origin, "shapes", each[0]): each for each in state["shapes"]}
         return len(unread)
 
 
-def _key(origin: str, table: str, name: str) -> str:
-    return f"{_PREFIX}{STATE_VERSION}/{origin}/{table}/{name}"
+def _key(origin: str, table: str, name: str, version: int = STATE_VERSION) -> str:
+    return f"{_PREFIX}{version}/{origin}/{table}/{name}"

@@ -35,6 +35,7 @@ class ReceiverSettings:
     system_beacons: bool = False
     repeat_interval_s: float | None = None
     national: bool = False
+    early_alerts: bool = False
 
     def __post_init__(self) -> None:
         _require_within(

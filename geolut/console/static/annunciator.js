@@ -41,7 +41,8 @@ export class Annunciator {
   get headline() {
     const alert = this.first;
     const what = alert?.cancellation ? "cancellation" : "alert";
-    return alert && [words.ORIGINS[alert.origin], words.kindOf(alert), what].filter(Boolean).join(" ").toUpperCase();
+    const kind = alert && (words.isShipSecurity(alert) ? "ship security" : words.kindOf(alert));
+    return alert && [words.ORIGINS[alert.origin], kind, what].filter(Boolean).join(" ").toUpperCase();
   }
 
   show() {
@@ -56,7 +57,9 @@ export class Annunciator {
       el("b", {}, `${words.symbol(words.kindOf(alert))} ${this.headline}`),
       words.beaconLink(alert.beacon_id),
       el("span", {}, words.listed(
-        alert.confirmed ? "confirmed" : "unconfirmed", alert.country, words.typeOf(alert), words.position(alert), `${alert.time.slice(11, 19)} UTC`,
+        words.isShipSecurity(alert) && "DO NOT CONTACT THE SHIP",
+        alert.confirmed ? "confirmed" : "unconfirmed", alert.reason === "update" && "update",
+        alert.country, words.typeOf(alert), alert.emergency, words.position(alert), `${alert.time.slice(11, 19)} UTC`,
       )),
       others > 0 && el("b", {}, `and ${others} more`),
     );

@@ -12,13 +12,14 @@ const BURSTS_LISTED = 50;
 const NOT_DECODED = new Set([
   "type", "time", "hex", "beacon_id", "complete", "self_test", "bursts", "burst_times", "frequency_hz", "cn0_dbhz",
   "national", "calibrated", "confirmed", "integrations", "origin", "deliveries", "delivery_id", "latitude", "longitude", "kind",
-  "name", "unprotected_log_odds",
+  "name", "unprotected_log_odds", "reason", "early", "message_time", "position_confirmed", "previous_position", "previous_position_time",
 ]);
 
 const ALERT_COLUMNS = {
   "Time, UTC": (alert) => words.utc(alert.time),
   Alert: (alert) => [
     words.badge(alert.confirmed ? "confirmed" : "warning", alert.confirmed ? "Confirmed" : "Unconfirmed"),
+    alert.reason === "activation" && words.badge("", "New activation"),
     !alert.complete && words.badge("", "Incomplete"),
     words.cautions(alert),
   ],
@@ -82,7 +83,9 @@ export class BeaconPage {
     render(byId("beacon-bursts-heading"), bursts.length > BURSTS_LISTED ? `The latest ${BURSTS_LISTED} bursts` : "Bursts");
     render(byId("beacon-bursts"), table(BURST_COLUMNS, bursts.slice(0, BURSTS_LISTED), "No burst is archived."));
     byId("beacon-place").hidden = !track.length;
-    this.map.show(track.slice(0, 1), track);
+    // The latest message may be coarse or wild. The last alert has the best position.
+    const alerted = alerts.slice(0, 1).filter((each) => words.hasPosition(each) && words.seconds(latest.time) - words.seconds(each.time) < 3600);
+    this.map.show(alerted.length ? alerted : track.slice(0, 1), track);
     const heard = bursts.length ? bursts : messages;
     const baseHz = Math.round(latest.frequency_hz);
     render(byId("beacon-frequency-heading"), `Frequency, Hz from ${words.mhz(baseHz)}`);

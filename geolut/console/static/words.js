@@ -20,10 +20,24 @@ export function span(s) {
   return s < 6000 ? `${Math.round(s / 60)} min` : `${(s / 3600).toFixed(1)} h`;
 }
 
+// A call to such a ship could betray its crew.
+export const isShipSecurity = (record) => record.beacon_type === "SSAS";
+
+// Two decimals are enough to tell steps of a mile apart, and more would mislead.
 export function position(record) {
-  if (!hasPosition(record)) return "";
-  const angle = (degrees, signs) => `${Math.abs(degrees).toFixed(4)}°\u00a0${signs[+(degrees < 0)]}`;
-  return `${angle(record.latitude, "NS")} ${angle(record.longitude, "EW")}${record.position_coarse ? " (coarse)" : ""}`;
+  if (!hasPosition(record)) {
+    return record.previous_position ? `none now; last at ${position({ ...record.previous_position, generation: record.generation })}` : "";
+  }
+  const arcsec = record.generation === 2 ? 3600 / 2 ** 15 : record.position_resolution_arcsec;
+  const stepM = Number((((arcsec ?? 0) / 60) * 1852).toPrecision(2));
+  const decimals = stepM >= 1852 ? 2 : 4;
+  const angle = (degrees, signs) => `${Math.abs(degrees).toFixed(decimals)}°\u00a0${signs[+(degrees < 0)]}`;
+  const notes = listed(
+    record.position_coarse && "coarse",
+    stepM && `to ${stepM >= 1000 ? `${stepM / 1000}\u00a0km` : `${stepM}\u00a0m`}`,
+    record.position_confirmed === false && "unconfirmed",
+  );
+  return `${angle(record.latitude, "NS")} ${angle(record.longitude, "EW")}${notes && ` (${notes})`}`;
 }
 
 export function kindOf(record) {
@@ -43,6 +57,9 @@ export function cautions(record) {
   return [
     ORIGINS[record.origin] && badge("origin", ORIGINS[record.origin]),
     record.national && badge("warning", "National: not T.009 valid"),
+    isShipSecurity(record) && badge("alarm", "Ship security: do not contact the ship"),
+    record.early && badge("warning", "Early: national use"),
+    record.emergency && badge("warning", record.emergency),
     record.cancellation && badge("warning", "Cancellation"),
   ];
 }

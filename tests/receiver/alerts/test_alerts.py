@@ -7,8 +7,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geolut.beacon.first import encode
-from geolut.beacon.first.decode import beacon_id
-from geolut.beacon.first.frame import FIRST_PROTECTED, PDF1, TAIL, build_frame, from_hex, to_hex
+from geolut.beacon.first.decode import beacon_id, describe
+from geolut.beacon.first.frame import (
+    FIRST_PROTECTED,
+    PDF1,
+    PDF2,
+    TAIL,
+    UNPROTECTED,
+    Field,
+    build_frame,
+    from_hex,
+    to_hex,
+)
 from geolut.beacon.first.validation import validate
 from geolut.errors import InputError
 from geolut.events import Message
@@ -120,16 +130,119 @@ def test_4_2_6_identical_and_lesser_alerts_are_suppressed():
 
 
 def test_4_2_6_noise_in_unprotected_bits_repeats_nothing():
-    assert run(flip(SHORT, 109), SHORT, *[flip(SHORT, 111)] * 3) == [(50, SHORT, True)]
+    assert run(flip(SHORT, 109), SHORT, *[flip(SHORT, 111), SHORT, flip(SHORT, 112)] * 3) == [
+        (50, SHORT, True)
+    ]
 
 
 def test_4_2_6_a_repeat_interval_repeats_while_the_beacon_is_heard():
     assert run(*[HERE] * 9, repeat_interval_s=120) == [(time_s, HERE, True) for time_s in (50, 200, 350)]
 
 
-def test_4_2_6_a_beacon_silent_for_an_hour_starts_afresh():
-    assert len(run(SHORT, SHORT, *[None] * 70, SHORT, SHORT)) == 1
+def test_4_2_6_a_beacon_silent_for_fifteen_minutes_starts_afresh():
+    assert len(run(SHORT, SHORT, *[None] * 16, SHORT, SHORT)) == 1
+    assert run(SHORT, SHORT, *[None] * 17, SHORT, SHORT) == [(50, SHORT, True), (950, SHORT, True)]
     assert run(SHORT, SHORT, *[None] * 71, SHORT, SHORT) == [(50, SHORT, True), (3700, SHORT, True)]
+
+
+def test_4_2_6_a_long_integration_is_no_silence():
+    rules = AlertRules()
+    assert len(rules.add(message(0, SHORT)) + rules.add(message(50, SHORT))) == 1
+    assert rules.add(message(1100, SHORT, burst_times=(at(100), at(1100)))) == []
+
+
+def test_4_2_6_a_return_to_an_earlier_position_is_news():
+    assert run(HERE, HERE, NEARBY, NEARBY, HERE)[1:] == [(150, NEARBY, True), (260, HERE, True)]
+    assert run(HERE, HERE, FAR, FAR, cut(HERE), None, HERE)[2:] == [(260, cut(HERE), True), (300, HERE, True)]
+
+
+@pytest.mark.parametrize("stay", [1, 2, 6])
+def test_4_2_6_a_beacon_on_the_edge_of_two_positions_does_not_flood(stay):
+    alerts = run(*([HERE] * stay + [NEARBY] * stay) * (300 // stay), *[HERE] * 11)
+    assert len(alerts) <= 7
+    assert alerts[-1][1] == HERE
+
+
+def test_4_2_6_a_beacon_that_keeps_losing_its_position_does_not_flood():
+    alerts = run(*[HERE, NOWHERE] * 36, HERE)
+    assert len(alerts) <= 5
+    assert {frame for _, frame, _ in alerts} == {HERE}
+
+
+def test_4_2_6_a_late_message_does_not_overwrite_a_newer_one():
+    rules = AlertRules()
+    rules.add(message(100, FAR))
+    assert brief(rules.add(message(150, FAR))) == [(150, FAR, True)]
+    assert rules.add(message(0, HERE)) + rules.add(message(50, HERE)) + rules.finish(at(200)) == []
+    rules = AlertRules()
+    rules.add(message(100, HERE, cn0_dbhz=31.0))
+    (alert,) = rules.add(message(50, HERE, cn0_dbhz=44.0))
+    assert (alert.time, alert.frequency_hz, alert.cn0_dbhz) == (at(100), 406.04e6 + 100, 31.0)
+
+
+def test_4_2_7_a_return_to_the_default_position_is_a_new_activation():
+    rules, frames = AlertRules(), [HERE, HERE, NOWHERE, NOWHERE, FAR]
+    alerts = [alert for n, frame in enumerate(frames) for alert in rules.add(message(50 * n, frame))]
+    alerts += rules.advance(at(1000))
+    assert brief(alerts) == [(50, HERE, True), (150, NOWHERE, True), (500, cut(FAR), False)]
+    assert [(alert.reason, alert.position_confirmed) for alert in alerts] == [
+        ("activation", True),
+        ("activation", None),
+        ("update", False),
+    ]
+    assert alerts[1].previous_position["latitude"] == alerts[0].decoded["latitude"]
+    assert alerts[1].previous_position_time == at(50)
+
+
+def test_4_2_7_a_user_location_beacons_lost_second_field_is_no_new_activation():
+    here, nowhere = encode.user_location_frame(227, 1, 43, 1), encode.user_location_frame(227, 1)
+    assert run(here, here, cut(here), cut(here)) == [(50, here, True)]
+    assert run(here, here, nowhere, nowhere)[1:] == [(150, nowhere, True)]
+
+
+def test_a_test_coded_beacon_alerts():
+    rules, frame = AlertRules(), encode.location_frame(227, 1, beacon_type="test")
+    (alert,) = rules.add(message(0, frame)) + rules.add(message(50, frame))
+    assert (alert.decoded["kind"], alert.cn0_dbhz) == ("test", 35.0)
+
+
+def test_an_alert_counts_the_integrations_of_what_it_confirms():
+    rules, frames = AlertRules(repeat_interval_s=200), [cut(HERE)] * 3 + [HERE] * 6
+    alerts = [alert for n, frame in enumerate(frames) for alert in rules.add(message(50 * n, frame))]
+    assert [(a.complete, a.integrations, a.reason) for a in alerts] == [
+        (False, 2, "activation"),
+        (True, 2, "update"),
+        (True, 6, "repeat"),
+    ]
+
+
+def emergencies(*heard):
+    """Each is bits 107-112, and how sure the soft bits are of each."""
+    rules, alerts = AlertRules(), []
+    for n, (bits, size) in enumerate(heard):
+        log_odds = tuple(size if bit == "1" else -size for bit in f"{bits:06b}") if size else ()
+        alerts += rules.add(message(50 * n, UNPROTECTED.put(SHORT, bits), unprotected_log_odds=log_odds))
+    return [alert.decoded.get("emergency") for alert in alerts + rules.advance(at(1e4))]
+
+
+def test_unprotected_bits_are_reported_only_once_borne_out():
+    none, sinking, adrift = 0b01_0000, 0b11_0110, 0b11_0111
+    assert emergencies((sinking, 20)) == ["sinking"]
+    assert emergencies((adrift, 3)) == emergencies((adrift, None)) == [None]
+    assert emergencies((sinking, 4), (sinking, 4)) == emergencies(*[(sinking, None)] * 2) == ["sinking"]
+    assert emergencies((sinking, 5), (adrift, 2), (sinking, 5)) == [None, "sinking"]
+    assert emergencies((adrift, 20), (sinking, 20), (sinking, 20)) == [None, "sinking"]
+    assert emergencies(*[(sinking, 20)] * 2, (adrift, 99), (sinking, 20)) == ["sinking"]
+    assert emergencies(*[(none, 20)] * 2, *[(sinking, 20)] * 2) == [None, "sinking"]
+    assert len(emergencies(*([(adrift, 20)] * 2 + [(sinking, 20)] * 2) * 50)) <= 4
+
+
+def test_4_2_9_an_early_alert_goes_out_at_once_and_changes_no_confirmed_one():
+    assert run(HERE, early_alerts=True) == [(0, cut(HERE), False)]
+    assert run(HERE, HERE, FAR, early_alerts=True) == [(0, cut(HERE), False), (50, HERE, True)]
+    assert run(FLIGHT[0], FLIGHT[0], CANCEL, early_alerts=True)[-1] == (400, cut(CANCEL), False)
+    rules = AlertRules(early_alerts=True)
+    assert [alert.early for time_s in (0, 50) for alert in rules.add(message(time_s, SHORT))] == [True, False]
 
 
 @pytest.mark.parametrize("moved", [NEARBY, FAR])
@@ -179,13 +292,30 @@ def test_4_2_3_orbitography_alerts_only_on_request_and_keeps_its_tail():
     assert run(frames[0], system_beacons=True) == [(300, frames[0], False)]
 
 
-def test_4_2_7_an_elt_dt_in_flight_gives_each_coarse_position_once():
-    assert run(*FLIGHT, period_s=5) == [(5, cut(FLIGHT[1]), True), (180, cut(FLIGHT[36]), True)]
+def test_an_elt_dt_in_flight_gives_its_fine_position_each_minute_and_its_last():
+    alerts = run(*FLIGHT, period_s=5)
+    assert [(time_s, FLIGHT.index(frame)) for time_s, frame, _ in alerts] == [
+        *((5 * n, n) for n in (1, 2, 11, 20, 29, 38, 47)),
+        (255, 49),
+    ]
 
 
-def test_4_2_6_an_elt_dts_rotating_field_goes_out_once():
-    alerts = run(*[FLIGHT[0], OPERATOR, FLIGHT[0], FLIGHT[0]] * 6, period_s=5)
-    assert alerts == [(5, cut(OPERATOR), True), (10, FLIGHT[0], True), (25, OPERATOR, True)]
+def test_4_2_6_an_elt_dts_rotating_field_goes_out_with_its_fine_position():
+    rules, frames = AlertRules(), [FLIGHT[0], FLIGHT[0], OPERATOR, FLIGHT[0]] * 6
+    alerts = [alert for n, frame in enumerate(frames) for alert in rules.add(message(5 * n, frame))]
+    assert brief(alerts + rules.advance(at(1e4))) == [(5, FLIGHT[0], True), (30, FLIGHT[0], True)]
+    assert alerts[-1].decoded["rotating_operator"] == "AFR"
+
+
+def test_an_elt_dt_whose_second_field_is_lost_gives_each_cell_that_it_enters():
+    far = [cut(encode.elt_dt_frame(227, 0x39C494, 43.5 + step / 15, 1.5)) for step in range(1, 17)]
+    alerts = run(FLIGHT[9], FLIGHT[9], *far, period_s=30)
+    assert [describe(frame)["latitude"] for _, frame, _ in alerts] == [43.49, 44.0, 44.0, 44.5, 44.5]
+
+
+def test_an_elt_dt_that_regains_its_fix_just_before_it_falls_silent_gives_that_fix():
+    stale = build_frame(PDF1.get(FLIGHT[2]), PDF2.get(Field(113, 114).put(FLIGHT[2], 0b10)))
+    assert run(*FLIGHT[:3], *[stale] * 8, FLIGHT[11], period_s=5)[-1][1] == FLIGHT[11]
 
 
 def test_4_2_5_1_a_cancellation_goes_out_once_and_the_next_activation_is_new():
@@ -221,12 +351,12 @@ def test_the_end_of_a_recording_sends_what_waits():
 
 def test_memory_is_bounded_and_the_first_position_survives():
     rules = AlertRules()
-    frames = [encode.elt_dt_frame(227, 1, 0, step / 2) for step in range(200)]
+    frames = [encode.location_frame(227, 1, 0, step / 2) for step in range(200)]
     for time_s, frame in enumerate(frames):
         rules.add(message(time_s, frame))
     assert brief(rules.advance(at(300))) == [(300, cut(frames[0]), False)]
     for step in range(200):
-        rules.add(message(300 + step, encode.elt_dt_frame(227, 1, step / 900, 0)))
+        rules.add(message(300 + step, encode.location_frame(227, 1, step / 900, 0)))
     (beacon,) = rules.snapshot()["beacons"]
     assert len(beacon["firsts"]) == 32
     assert max(len(first["seconds"]) for first in beacon["firsts"].values()) == 64
@@ -251,7 +381,7 @@ def test_neither_restarts_nor_the_cadence_of_calls_change_the_alerts(steps):
     assert alerts + restarted.finish(at(time_s)) == expected + steady.finish(at(time_s))
 
 
-@pytest.mark.parametrize("state", [{"version": 2}, {}, [], {"version": 1, "beacons": [{}], "shapes": []}])
+@pytest.mark.parametrize("state", [{"version": 3}, {}, [], {"version": 1, "beacons": [{}], "shapes": []}])
 def test_unreadable_state_is_refused_and_loses_nothing(state):
     rules = AlertRules()
     rules.add(message(0, SHORT))

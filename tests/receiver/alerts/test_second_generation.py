@@ -1,4 +1,4 @@
-"""T.009's confirmation and redundancy, as docs/second-generation.md applies them."""
+"""Confirmation and redundancy in the second generation."""
 
 import json
 
@@ -13,6 +13,7 @@ from tests.beacon.second.examples import HERE, START, at
 NOWHERE = build_message(227, 10_000, 1)
 NEARBY = build_message(227, 10_000, 1, 43.52, 1.52)
 FAR = build_message(227, 10_000, 1, 44.51, 1.51)
+EAST = build_message(227, 10_000, 1, 43.51, 2.51)
 CANCEL = cancelled(HERE)
 
 
@@ -61,19 +62,37 @@ def test_a_second_generation_self_test_neither_alerts_nor_confirms():
     assert run(HERE, HERE, self_tests=(1,)) == [(300, HERE, False)]
 
 
-@pytest.mark.parametrize("moved", [NEARBY, FAR])
-def test_a_new_position_needs_confirming(moved):
-    assert run(HERE, HERE, moved) == [(10, HERE, True)]
-    assert run(HERE, HERE, moved, moved, moved) == [(10, HERE, True), (30, moved, True)]
+@pytest.mark.parametrize("moved", [NEARBY, FAR, EAST])
+def test_a_jump_goes_out_only_once_another_fix_agrees(moved):
+    assert run(HERE, HERE, moved) == run(HERE, HERE, moved, HERE) == [(10, HERE, True)]
+    assert run(HERE, HERE, moved, moved, moved) == [(10, HERE, True), (60, moved, True)]
 
 
-def test_the_first_position_goes_out_even_unconfirmed():
-    assert run(NOWHERE, NOWHERE, HERE) == [(10, NOWHERE, True), (320, HERE, False)]
+def test_the_first_position_goes_out_at_once():
+    assert run(NOWHERE, NOWHERE, HERE) == [(10, NOWHERE, True), (20, HERE, True)]
 
 
-def test_an_aircraft_alerts_once_in_each_quarter_degree():
-    track = [build_message(227, 10_000, 1, 43.01 + n / 20, 1.1, beacon_type="ELT(DT)") for n in range(10)]
-    assert run(*track) == [(10, track[1], True), (60, track[6], True)]
+def test_an_alert_says_whether_its_position_is_confirmed():
+    rules = AlertRules()
+    alerts = [alert for n, each in enumerate([HERE, FAR, HERE]) for alert in rules.add(heard(30 * n, each))]
+    assert [(int(a.hex, 16), a.confirmed, a.position_confirmed) for a in alerts] == [
+        (FAR, True, False),
+        (HERE, True, True),
+    ]
+
+
+def test_a_late_fix_does_not_overwrite_a_newer_one():
+    rules = AlertRules()
+    alerts = rules.add(heard(100, HERE)) + rules.add(heard(0, FAR)) + rules.add(heard(30, FAR))
+    assert [int(alert.hex, 16) for alert in alerts + rules.finish(at(200))] == [HERE]
+
+
+@pytest.mark.parametrize("stay", [1, 2, 5])
+@pytest.mark.parametrize("other", [NEARBY, build_message(227, 10_000, 1, 43.512, 1.51)])
+def test_a_beacon_between_two_positions_does_not_flood(other, stay):
+    alerts = run(*([HERE] * stay + [other] * stay) * (100 // stay), HERE, HERE)
+    assert len(alerts) <= 6
+    assert alerts[-1][1] == HERE
 
 
 def test_ten_cancellations_give_one_alert_and_it_is_the_last_word():

@@ -1,0 +1,41 @@
+"""What the terminal and delivered text both say of an alert or a position, from its JSON form."""
+
+from collections.abc import Mapping
+from typing import Any
+
+Record = Mapping[str, Any]
+
+NAUTICAL_MILE_M = 1852  # a minute of latitude
+_SECOND_GENERATION_STEP_ARCSEC = 3600 / 2**15  # T.018 Table 3.1
+
+
+def is_ship_security(record: Record) -> bool:
+    """Such an alert is covert, and a call to the ship could betray its crew."""
+    return record.get("beacon_type") == "SSAS"
+
+
+def has_position(record: Record) -> bool:
+    return record.get("latitude") is not None and record.get("longitude") is not None
+
+
+def previous_position(record: Record) -> Record | None:
+    """That of an earlier alert, in one that has none."""
+    previous = record.get("previous_position")
+    return {**previous, "generation": record.get("generation")} if previous else None
+
+
+def step_m(record: Record) -> float | None:
+    """Between the positions that the message can give, from south to north."""
+    second = record.get("generation") == 2
+    arcsec = _SECOND_GENERATION_STEP_ARCSEC if second else record.get("position_resolution_arcsec")
+    return arcsec / 60 * NAUTICAL_MILE_M if arcsec else None
+
+
+def decimals(record: Record, usual: int) -> int:
+    """Of a degree. Two are enough to tell steps of a mile apart, and more would mislead."""
+    return 2 if (step_m(record) or 0) >= NAUTICAL_MILE_M else usual
+
+
+def distance_text(distance_m: float) -> str:
+    rounded_m = float(f"{distance_m:.2g}")
+    return f"{rounded_m / 1000:g} km" if rounded_m >= 1000 else f"{rounded_m:g} m"
