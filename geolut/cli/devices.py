@@ -12,7 +12,8 @@ from typing import Any
 import click
 
 from geolut.errors import GeolutError
-from geolut.sources.live.soapy_library import Device, find_devices
+from geolut.sources.live.soapy import unsupported
+from geolut.sources.live.soapy_library import Device, advice, find_devices
 from geolut.sources.live.soapy_setup import Capabilities, capabilities, describe_spans, listed
 
 
@@ -27,15 +28,15 @@ def command(arguments: str, probe: bool, as_json: bool) -> None:
     search the network.
     """
     arguments = arguments.removeprefix("soapy:")
+    if arguments and "=" not in arguments:
+        arguments = f"driver={arguments}"
     with _drivers_off_stdout():
-        devices = find_devices(arguments if "=" in arguments or not arguments else f"driver={arguments}")
+        devices = find_devices(arguments)
     if not devices:
-        click.echo(
-            "No radio found. Check that it is plugged in, that you may use it (udev rules), and that its "
-            "module is installed, like soapysdr0.8-module-rtlsdr.",
-            err=True,
-        )
+        click.echo(f"No radio found: {advice(arguments)}.", err=True)
     for device in devices:
+        if text := unsupported([device]):
+            click.echo(f"warning: {text}", err=True)
         address = ",".join(f"{key}={device[key]}" for key in ("driver", "serial") if device.get(key))
         record: dict[str, Any] = {"source": f"soapy:{address}", "label": device.get("label", "")}
         offered = _probe(address) if probe else None

@@ -55,8 +55,8 @@ class Capture:
             silent_s = time.monotonic() - heard_s
             if silent_s > _FLUSH_S:
                 yield from self._flush()
-            if silent_s > _SILENCE_S and self._about.reopen_when_silent:
-                raise RadioError("the radio stopped delivering; check its cable and power")
+            if silent_s > _SILENCE_S and self._about.silence:
+                raise RadioError(self._about.silence)
             time.sleep(_IDLE_S)
 
     def _state(self, now_s: float) -> State:
@@ -67,7 +67,11 @@ class Capture:
             clock = "samples come faster than the sample rate allows, so time runs ahead; check the rate"
         elif self._discipline.slow:
             clock = "samples come slower than the sample rate, so time falls behind; check the rate"
-        conditions = {"clock": clock, "clipping": self._clipping.text(now_s)}
+        conditions = {
+            "clock": clock,
+            "clipping": self._clipping.text(now_s),
+            "radio_unsupported": self._about.unsupported,
+        }
         return State({code: text for code, text in conditions.items() if text}, self._satellite)
 
     def _flush(self) -> Iterator[Block]:

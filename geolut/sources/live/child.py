@@ -39,12 +39,13 @@ class Orders:
 
 
 def main() -> None:
-    if sys.platform == "linux":  # ends even a process that a driver has wedged
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     try:
         orders: Orders = pickle.load(sys.stdin.buffer)
     except EOFError:
         return
+    # This ends even a process whose interpreter is wedged, but would leave a bias tee on.
+    if sys.platform == "linux" and not (orders.settings.bias_tee or orders.settings.driver_settings):
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     # A service manager signals the whole group, and the parent then stops us in order.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     stop = threading.Event()

@@ -8,6 +8,8 @@ from geolut.events import Level
 # By code: the level while the condition holds, and the text that clears it.
 CONDITIONS: Mapping[str, tuple[Level, str]] = {
     "radio_lost": ("alarm", "samples are arriving again"),
+    "radio_stuck": ("alarm", "the samples are new again"),
+    "radio_unsupported": ("warning", "the driver supports this radio"),
     "samples_lost": ("warning", "no more samples are being lost"),
     "clipping": ("warning", "the samples no longer clip"),
     "clock": ("alarm", "the clock is in order"),
@@ -18,7 +20,7 @@ CONDITIONS: Mapping[str, tuple[Level, str]] = {
 class Notice:
     """A condition began (`active`) or ended. They alternate, but `clock` may begin anew with another text."""
 
-    code: str  # radio_lost, samples_lost, clipping or clock
+    code: str  # one of CONDITIONS
     active: bool
     level: Level  # info where it ended
     text: str

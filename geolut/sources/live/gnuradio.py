@@ -34,7 +34,7 @@ def describe(settings: RadioSettings) -> Description:
         center_hz=settings.center_hz,
         networked=True,
         has_full_scale=not parse_format(settings.format or _DEFAULT_FORMAT).is_float,
-        reopen_when_silent=False,  # ZeroMQ reconnects
+        silence=None,  # ZeroMQ reconnects
     )
 
 
@@ -44,7 +44,9 @@ class GnuRadio:
     def __init__(self, settings: RadioSettings) -> None:
         self.description = describe(settings)
         self._decoder = SampleDecoder(parse_format(settings.format or _DEFAULT_FORMAT))
-        self._next_item: int | None = None
+        self._previous: tuple[int, int] | None = None  # the last message's first item, and its bytes
+        self._item_bytes = 0  # until two messages have shown it
+        self._lost: int | None = 0  # since the last chunk
         endpoint = parse_endpoint(settings.target)
         self._context = zmq.Context()
         self._socket = network_socket(self._context, zmq.SUB, endpoint, _MAX_MESSAGE_BYTES)
@@ -58,19 +60,41 @@ class GnuRadio:
         arrived_s, sample_format = time.monotonic(), self._decoder.format
         if message.startswith(b"GLUT\x01\x00"):
             raise RadioError("that is a stream from `geolut capture`; use zmq:// for it")
-        first_item, payload = split_message(message, sample_format.sample_bytes)
-        if len(payload) % sample_format.sample_bytes:
+        # Integers have no complex type, so I and Q may be an item each, and a message may end between them.
+        value_bytes = sample_format.sample_bytes // 2
+        first_item, payload = split_message(message, value_bytes)
+        whole = sample_format.is_float and first_item is None
+        if len(payload) % (sample_format.sample_bytes if whole else value_bytes):
             raise RadioError(
                 f"its messages are not whole {sample_format.name} samples; check the sink's type"
             )
+        lost = 0 if first_item is None else self._follow(first_item, payload)
+        self._lost = None if lost is None or self._lost is None else self._lost + lost
         samples = self._decoder.decode(payload)
-        return Chunk(samples, arrived_s, self._lost(first_item, len(samples))) if len(samples) else None
+        if not len(samples):
+            return None
+        lost, self._lost = self._lost, 0
+        return Chunk(samples, arrived_s, lost)
 
-    def _lost(self, first_item: int | None, count: int) -> int | None:
-        expected, self._next_item = self._next_item, None if first_item is None else first_item + count
-        if first_item is None or expected is None:
+    def _follow(self, first_item: int, payload: bytes) -> int | None:
+        """The samples lost before this message. The header counts items, and does not give their size."""
+        previous, self._previous = self._previous, (first_item, len(payload))
+        if previous is None:
             return 0
-        lost = first_item - expected
+        (last_item, last_bytes), sample_bytes = previous, self._decoder.format.sample_bytes
+        if first_item < last_item:  # another run of the flowgraph
+            self._item_bytes = 0
+            return None
+        # A loss can only make items seem smaller.
+        size, rest = divmod(last_bytes, max(first_item - last_item, 1))
+        if not rest and (2 * size == sample_bytes or size % sample_bytes == 0):
+            self._item_bytes = max(self._item_bytes, size)
+        if not self._item_bytes:
+            return None
+        first_sample, begun_bytes = divmod(first_item * self._item_bytes, sample_bytes)
+        lost = first_sample - (last_item * self._item_bytes + last_bytes) // sample_bytes
+        if lost or len(self._decoder.pending) != begun_bytes:
+            self._decoder.pending = payload[:begun_bytes]  # stands in for an I that never came
         return lost if 0 <= lost <= _MAX_GAP_S * self.description.rate_hz else None
 
     def close(self) -> None:

@@ -22,6 +22,9 @@ class Link(Protocol):
 
     def receive(self, timeout_s: float) -> Frame | None: ...
 
+    def reopen(self) -> None:
+        """Open the radio afresh, if it is this link's to open."""
+
     def close(self) -> None: ...
 
 
@@ -63,6 +66,9 @@ class Subscriber:
         except FrameError as error:
             frame, self.trouble = None, str(error)
         return frame
+
+    def reopen(self) -> None:
+        """The publisher sees the same samples, and reopens its radio."""
 
     def close(self) -> None:
         self._context.destroy()

@@ -30,7 +30,9 @@ class Description:
     satellite: str | None = None  # where the radio knows better than the user's settings
     networked: bool = False  # so delivery is less regular
     has_full_scale: bool = True
-    reopen_when_silent: bool = True
+    # Why it is reopened when no samples come. None where waiting is better.
+    silence: str | None = "the radio stopped delivering; check its cable and power"
+    unsupported: str | None = None  # why the driver cannot be trusted with this radio
 
 
 class Radio(Protocol):

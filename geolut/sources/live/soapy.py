@@ -3,6 +3,7 @@
 import time
 from contextlib import suppress
 from ctypes import byref, c_int, c_longlong, c_void_p
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,9 +12,10 @@ from geolut.plans import Plan
 from geolut.sources.live.clocks import PpsClock
 from geolut.sources.live.radio import READ_TIMEOUT_S, Chunk, RadioError
 from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.soapy_library import CHANNEL, Device, last_error, library, to_kwargs
-from geolut.sources.live.soapy_setup import capabilities, configure
+from geolut.sources.live.soapy_library import CHANNEL, Device, find_devices, last_error, library, to_kwargs
+from geolut.sources.live.soapy_setup import capabilities, configure, set_front_end, switched_on
 from geolut.sources.live.tuning import require_tuning
+from geolut.sources.live.usb import librtlsdr_knows_v4
 
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
 _HAS_TIME = 4
@@ -29,6 +31,7 @@ class SoapyRadio:
         require_tuning(settings.center_hz, plan)
         self._device = Device(settings.target)
         self._stream: int | None = None
+        self._bias_tee_key: str | None = None
         try:
             self._open(settings, plan)
         except (InputError, RadioError) as error:
@@ -46,13 +49,19 @@ class SoapyRadio:
 
     def _open(self, settings: RadioSettings, plan: Plan | None) -> None:
         device, offered = self._device, capabilities(self._device)
+        self._bias_tee_key = switched_on(offered, settings)
         self.description = configure(device, offered, settings, plan)
+        if offered.driver == "rtlsdr":
+            self.description = replace(
+                self.description, unsupported=unsupported(find_devices(settings.target))
+            )
         self._has_lock_sensor = bool(settings.clock_source) and "ref_locked" in device.strings("listSensors")
         defaults = _rtl_stream_args(self.description.rate_hz) if offered.driver == "rtlsdr" else {}
         arguments = to_kwargs(defaults | dict(settings.stream_args))
         self._stream = device.call("setupStream", CHANNEL[0], "CF32", None, 0, byref(arguments))
         if not self._stream or device.call("activateStream", self._stream, 0, 0, 0):
             raise RadioError("the driver cannot start its stream")
+        set_front_end(device, offered, settings)
 
     def read(self) -> Chunk | None:
         if time.monotonic() - self._polled_s > _POLL_REFERENCES_S:
@@ -93,11 +102,21 @@ class SoapyRadio:
         self.clock_trouble = trouble if self._polled_s - self._opened_s > _LOCK_S else None
 
     def close(self) -> None:
+        if self._bias_tee_key:  # first, since ending the stream may hang
+            with suppress(RadioError):
+                self._device.call("writeSetting", self._bias_tee_key, "false")
         if self._stream:
             with suppress(RadioError):
                 self._device.call("deactivateStream", self._stream, 0, 0)
                 self._device.call("closeStream", self._stream)
         self._device.close()
+
+
+def unsupported(found: list[dict[str, str]]) -> str | None:
+    """Why the driver cannot be trusted with the first of these radios, which is the one that it opens."""
+    if found and found[0].get("product") == "Blog V4" and not librtlsdr_knows_v4():
+        return "an RTL-SDR Blog V4 is tuned wrongly by librtlsdr before 2.0; install 2.0 or later"
+    return None
 
 
 def _rtl_stream_args(rate_hz: float) -> dict[str, str]:

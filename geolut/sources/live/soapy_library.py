@@ -4,12 +4,14 @@ import ctypes
 import ctypes.util
 import functools
 import os
+import re
 from collections.abc import Mapping
 from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_longlong, c_size_t, c_void_p
 from typing import Any
 
 from geolut.errors import InputError
 from geolut.sources.live.radio import RadioError
+from geolut.sources.live.usb import denial
 from geolut.text.plain import printable
 
 CHANNEL = (1, 0)  # the direction RX, and its first channel
@@ -141,16 +143,25 @@ def to_kwargs(values: Mapping[str, str]) -> Kwargs:
     return Kwargs(len(values), array(*map(str.encode, values)), array(*map(str.encode, values.values())))
 
 
+def advice(arguments: str) -> str:
+    """For a radio that is not found. A driver does not say so when USB denies it the radio."""
+    driver = match[1] if (match := re.search(r"\bdriver\s*=\s*(\w+)", arguments)) else None
+    software = "its SoapySDR module is installed"
+    if driver == "uhd":
+        software += " and uhd_images_downloader has been run"
+    return denial(driver) or (
+        "check that it is plugged in and free, that you have permission to use it (a udev rule), "
+        f"and that {software}"
+    )
+
+
 class Device:
     """An open radio. Methods go by their names in SoapySDR's Device.h."""
 
     def __init__(self, arguments: str) -> None:
         self.handle = library().SoapySDRDevice_makeStrArgs(arguments.encode())
         if not self.handle:
-            raise InputError(
-                f"cannot open the radio {arguments} ({last_error()}); check that it is plugged in and free, "
-                "that its SoapySDR module is installed, and that `geolut devices` lists it"
-            )
+            raise InputError(f"cannot open the radio {arguments} ({last_error()}); {advice(arguments)}")
 
     def call(self, name: str, *arguments: Any) -> Any:
         """Raises RadioError where the driver throws."""

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from geolut.errors import InputError
 from geolut.plans import Plan
-from geolut.sources.live.radio import Description
+from geolut.sources.live.radio import Description, RadioError
 from geolut.sources.live.settings import RATE_LIMITS_HZ, RadioSettings
 from geolut.sources.live.soapy_library import CHANNEL, Device
 from geolut.sources.live.tuning import choose_center_hz
@@ -17,6 +17,8 @@ Span = tuple[float, float]
 
 _USUAL_RATE_HZ = 1e6
 _RATE_BY_DRIVER_HZ = {"rtlsdr": 1.024e6, "hackrf": 2e6}
+_READS_RATE_BACK = ("uhd", "b200")
+_RATE_TOLERANCE = 0.05  # a rate further from the one asked for is another choice, and the user's to make
 _BIAS_TEE_KEYS = ("biastee", "bias_tx", "biasT_ctrl", "biastee_rx")
 
 
@@ -77,19 +79,28 @@ def configure(
     for key, value in settings.driver_settings.items():
         device.call("writeSetting", _choose("setting", key, offered.settings), value)
     description = _tune(device, offered, settings, plan)
+    set_front_end(device, offered, settings)
+    return description
+
+
+def set_front_end(device: Device, offered: Capabilities, settings: RadioSettings) -> None:
+    """Gains and the bias tee. Call it again once streaming: only then does SoapyHackRF apply AMP."""
     _set_gains(device, offered, settings)
     if settings.bias_tee and offered.bias_tee_key is None:
         raise InputError("this radio's driver has no bias tee; remove the setting, and use a separate one")
     if settings.bias_tee is not None and offered.bias_tee_key is not None:
         device.call("writeSetting", offered.bias_tee_key, "true" if settings.bias_tee else "false")
-    return description
+
+
+def switched_on(offered: Capabilities, settings: RadioSettings) -> str | None:
+    """The bias tee's key, if these settings power it. A radio leaves it on when it is closed."""
+    key = offered.bias_tee_key
+    written = {name.lower(): value for name, value in settings.driver_settings.items()}
+    return key if key and (settings.bias_tee or written.get(key.lower()) == "true") else None
 
 
 def _tune(device: Device, offered: Capabilities, settings: RadioSettings, plan: Plan | None) -> Description:
-    rate_hz = settings.rate_hz or _default_rate_hz(offered)
-    _require_within("a sample rate", rate_hz, offered.rates_hz, "MS/s", 1e6)
-    device.call("setSampleRate", *CHANNEL, rate_hz)
-    rate_hz = device.call("getSampleRate", *CHANNEL) or rate_hz
+    rate_hz = _set_rate(device, offered, settings.rate_hz or _default_rate_hz(offered))
     _require_within("a sample rate", rate_hz, [RATE_LIMITS_HZ], "MS/s", 1e6)
     if settings.bandwidth_hz is not None:
         device.call("setBandwidth", *CHANNEL, settings.bandwidth_hz)
@@ -97,6 +108,22 @@ def _tune(device: Device, offered: Capabilities, settings: RadioSettings, plan: 
     _require_within("a centre", center_hz, offered.frequencies_hz, "MHz", 1e6)
     device.call("setFrequency", *CHANNEL, center_hz, None)
     return Description(rate_hz=rate_hz, center_hz=device.call("getFrequency", *CHANNEL) or center_hz)
+
+
+def _set_rate(device: Device, offered: Capabilities, wanted_hz: float) -> float:
+    """A USRP lists only the rates of its present master clock, and changes that clock to suit the rate.
+
+    Other drivers echo any rate, so one that was not listed must be listed once it is set."""
+    try:
+        device.call("setSampleRate", *CHANNEL, wanted_hz)
+    except RadioError:
+        _require_within("a sample rate", wanted_hz, offered.rates_hz, "MS/s", 1e6)
+        raise
+    rate_hz: float = device.call("getSampleRate", *CHANNEL) or wanted_hz
+    true = offered.driver in _READS_RATE_BACK or _within(rate_hz, device.ranges("getSampleRateRange"), 1e6)
+    if not true or abs(rate_hz / wanted_hz - 1) > _RATE_TOLERANCE:
+        _require_within("a sample rate", wanted_hz, offered.rates_hz, "MS/s", 1e6)
+    return rate_hz
 
 
 def _default_rate_hz(offered: Capabilities) -> float:
@@ -134,10 +161,14 @@ def _choose(what: str, name: str, choices: list[str]) -> str:
     raise InputError(f"this radio has no {what} {name[:60]!r}; {advice}")
 
 
-def _require_within(what: str, value: float, spans: Sequence[Span], unit: str, scale: float = 1) -> None:
+def _within(value: float, spans: Sequence[Span], scale: float) -> bool:
     """A driver that lists nothing is taken to allow anything."""
     slack = 1e-6 * scale
-    if spans and not any(low - slack <= value <= high + slack for low, high in spans):
+    return not spans or any(low - slack <= value <= high + slack for low, high in spans)
+
+
+def _require_within(what: str, value: float, spans: Sequence[Span], unit: str, scale: float = 1) -> None:
+    if not _within(value, spans, scale):
         raise InputError(
             f"this radio does not offer {what} of {value / scale:g} {unit}; "
             f"use {describe_spans(spans, unit, scale)}"

@@ -14,6 +14,7 @@ from geolut.sources.live.backlog import Backlog, can_wait
 from geolut.sources.live.conditions import Lingering, Notice, changes
 from geolut.sources.live.frame import State
 from geolut.sources.live.settings import RadioSettings
+from geolut.sources.live.stuck import StuckWatch
 from geolut.stream import Block, Stream
 
 if TYPE_CHECKING:
@@ -23,6 +24,7 @@ SILENCE_S = 3.5  # without samples, until the radio counts as lost
 _LOSS_HOLD_S = 10.0
 _POLL_S = 0.1
 _OPEN_WAIT_S = 10.0
+_JUDGED_BY_CAPTURE = ("clipping", "clock", "radio_unsupported")
 
 
 class LiveSource:
@@ -44,6 +46,7 @@ class LiveSource:
         self._thread = threading.Thread(target=self._run, name="live source", daemon=True)
         self._reported: Mapping[str, str] = {}  # by the capture
         self._loss = Lingering(_LOSS_HOLD_S)
+        self._stuck = StuckWatch()
         self._expected: tuple[Stream, int] | None = None
         self._heard_s, self._lost = 0.0, False
         self._shift: timedelta | None = None
@@ -114,6 +117,9 @@ class LiveSource:
             self._lost = self._lost or failed
         else:
             self._follow(frame.content, now_s)
+            # A scenario may have no noise, and begins again when it is reopened.
+            if not frame.simulated and self._stuck.wants_reopening(frame.content):
+                link.reopen()
         self._announce(link, now_s)
         if frame is not None and isinstance(frame.content, Block):
             self._queue(frame.content, frame.simulated, now_s)
@@ -135,8 +141,10 @@ class LiveSource:
             self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; lower the rate", now_s)
 
     def _announce(self, link: "Link", now_s: float) -> None:
-        # Loss and silence are judged here, where those of the link show too.
-        conditions = {code: text for code, text in self._reported.items() if code in ("clipping", "clock")}
+        # Loss, silence and stuck samples are judged here, where those of the link show too.
+        conditions = {code: text for code, text in self._reported.items() if code in _JUDGED_BY_CAPTURE}
+        if self._stuck.text:
+            conditions["radio_stuck"] = self._stuck.text
         if text := self._loss.text(now_s):
             conditions["samples_lost"] = text
         if self._lost:

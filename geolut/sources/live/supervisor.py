@@ -92,6 +92,8 @@ class _Child:
 
 class Supervisor:
     def __init__(self, settings: RadioSettings, plan: Plan | None) -> None:
+        if os.name != "posix":
+            raise InputError("a live source needs Linux or another Unix; here, record a file and replay it")
         self._settings, self._plan = settings, plan
         self.opened = False
         self.trouble = (
@@ -119,6 +121,10 @@ class Supervisor:
             self._back_off(cause)
         self.opened = True
         return frame
+
+    def reopen(self) -> None:
+        if self._settings.kind != "gnuradio":  # subscribing again would only lose samples
+            self._restart_s = time.monotonic()
 
     def _back_off(self, cause: str) -> None:
         self.trouble = cause
