@@ -21,6 +21,7 @@ from geolut.console.guard import guard
 from geolut.console.views import View
 from geolut.console.watch import Record
 from geolut.errors import GeolutError, InputError
+from geolut.station.alarms import DEAF
 from geolut.station.http import HttpSettings
 from geolut.text.units import parse_time
 
@@ -71,7 +72,8 @@ def index() -> Response:
 def healthz() -> tuple[Record, int]:
     status = _view().status()
     if status["mode"] == "archive" or status["receiving"]:
-        return {"ok": True}, 200
+        deaf = [alarm["text"] for alarm in status.get("alarms", ()) if alarm["code"] in DEAF]
+        return ({"ok": False, "error": deaf[0]}, 503) if deaf else ({"ok": True}, 200)
     age_s = status["sample_age_s"]
     cause = "no samples have arrived yet" if age_s is None else f"no samples for {age_s:.0f} s"
     return {"ok": False, "error": cause}, 503

@@ -4,8 +4,12 @@ from datetime import datetime
 
 from geolut.events import Level, Status
 
+# While any of these stands, nothing shows that the station could hear a beacon.
+DEAF = frozenset(
+    {"radio_lost", "radio_stuck", "wrong_tuning", "no_downlink", "downlink_unknown", "carrier_lost"}
+)
 # While any of these stands, the MCC is getting no data (§3.1).
-OUTAGES = frozenset({"radio_lost", "wrong_tuning", "no_downlink", "carrier_lost", "mcc_unreachable"})
+OUTAGES = DEAF | {"mcc_unreachable"}
 # The receiver's own alarms, by another code that clears each. A mirrored band was no guide to the tuning.
 _CLEARED_BY = {
     "carrier_locked": "carrier_lost",

@@ -33,13 +33,22 @@ class SignalWatch:
         self._names = {r.beacon_id: f"{r.name} {r.beacon_id}".strip() for r in references if r.frequency_hz}
         self._heard_s = dict.fromkeys(self._names, 0.0)
         self._in_view: Counter[str] = Counter()  # messages of each other named beacon
-        self._downlink_s = 0.0  # when it was last seen, or could not be judged
+        self._unseen_s = self._unknown_s = 0.0  # since the downlink showed: measured as absent, and not
+        self._heard_any = False
 
-    def hear(self, duration_s: float, events: Sequence[Event], downlink_db: float | None) -> None:
+    def hear(
+        self, duration_s: float, events: Sequence[Event], downlink_db: float | None, relayed: bool = True
+    ) -> None:
+        """Without a satellite (`relayed`) there is no downlink to miss."""
         self.signal_s += duration_s
-        seen = downlink_db is None or downlink_db >= self._settings.min_downlink_db
-        if seen or any(isinstance(event, Message) for event in events):
-            self._downlink_s = self.signal_s
+        heard = any(isinstance(event, Message) for event in events)
+        self._heard_any |= heard
+        if heard or not relayed or (downlink_db or 0) >= self._settings.min_downlink_db:
+            self._unseen_s = self._unknown_s = 0.0
+        elif downlink_db is None:
+            self._unknown_s += duration_s
+        else:
+            self._unseen_s += duration_s
         for event in events:
             if isinstance(event, Message):
                 self._note(event)
@@ -54,10 +63,21 @@ class SignalWatch:
             self._heard_s[key] = self.signal_s
 
     def downlink(self) -> Finding:
-        if self.signal_s - self._downlink_s < self._settings.no_downlink_s:
+        if self._unseen_s < self._settings.no_downlink_s:
             return Finding("no_downlink", "info", "the downlink is seen again")
         text = "no downlink is seen, only the radio's own noise; check the pointing, LNA, bias tee and cable"
         return Finding("no_downlink", "alarm", text)
+
+    def evidence(self) -> Finding:
+        """A downlink that cannot be measured shows only in messages, and those are few."""
+        limit_s = self._settings.reference_missing_s if self._heard_any else self._settings.no_downlink_s
+        if self._unknown_s < limit_s:
+            return Finding("downlink_unknown", "info", "the downlink is seen")
+        text = (
+            f"nothing shows that the station can hear: no message has come in {limit_s:g} s, and these "
+            "samples cannot measure the downlink; raise the sample rate, and check the pointing and the LNA"
+        )
+        return Finding("downlink_unknown", "warning", text)
 
     def references(self) -> Finding:
         limit_s = self._settings.reference_missing_s
@@ -91,8 +111,9 @@ class BacklogWatch:
 def check_disk(folder: Path, min_free_mb: float) -> Finding | None:
     try:
         free_mb = shutil.disk_usage(folder).free / 1e6
-    except OSError:
-        return None  # the archive's own alarm will say why
+    except OSError as error:  # SQLite would go on writing to a file whose folder is gone
+        text = f"the archive's folder cannot be read ({error.strerror}); check its disk"
+        return Finding("disk_low", "warning", text, "unreadable")
     if free_mb < min_free_mb:
         text = f"the archive's disk has {free_mb:,.0f} MB left; free some, or lower archive.retention_days"
         return Finding("disk_low", "warning", text)

@@ -5,6 +5,7 @@ from datetime import datetime, timedelta
 
 from geolut.errors import InputError
 from geolut.events import Alert, Event, Origin
+from geolut.plans import find_plan
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
@@ -30,6 +31,11 @@ class Listener:
     @property
     def spectrum(self) -> Spectrum | None:
         return self._receiver.spectrum if self._receiver and self._holding else None
+
+    @property
+    def relayed(self) -> bool:
+        """Whether the samples are of a satellite's downlink."""
+        return self._satellite is not None and find_plan(self._satellite, self._settings.plans).relayed
 
     def hear(self, block: Block, origin: Origin, satellite: str | None) -> list[Event]:
         """A tuning that never worked raises InputError. A later one only sets `refusal`."""

@@ -1,6 +1,5 @@
 """Where a station's archive is, and that no other station writes to it."""
 
-import fcntl
 import hashlib
 import os
 import re
@@ -61,6 +60,10 @@ def is_claimed(path: Path) -> bool:
 
 def _lock(path: Path, stack: ExitStack) -> None:
     """Two stations would each deliver the other's outbox. The lock ends with the process, however it ends."""
+    try:
+        import fcntl  # here, so that every other command works without it
+    except ImportError:
+        raise InputError("a station needs Linux or another Unix; here, record a file and replay it") from None
     if path.is_dir():
         return
     try:

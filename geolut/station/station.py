@@ -149,7 +149,9 @@ class Station:
         duration_s = len(block.samples) / block.stream.rate_hz
         spectrum = self._listener.spectrum
         self.board.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))
-        self._signal.hear(duration_s, events, spectrum.downlink_db if spectrum else None)
+        self._signal.hear(
+            duration_s, events, spectrum.downlink_db if spectrum else None, self._listener.relayed
+        )
         if self._alarms.in_service:
             self._service.serve(duration_s)
         retuned = self._note(checks.Finding("wrong_tuning", "info", "the samples hold the beacon band again"))
@@ -197,6 +199,7 @@ class Station:
         }
         alarms = self._note(
             self._signal.downlink(),
+            self._signal.evidence(),
             self._signal.references(),
             self._backlog.check(backlog_s, now_s),
             checks.check_disk(self._journal.path.parent, self._config.alarms.min_free_mb),

@@ -164,6 +164,8 @@ def test_healthz_fails_before_samples_when_they_stop_and_when_the_station_hangs(
     assert after(6, last_sample=at(101)) == 503
     assert after(1, last_sample=at(108)) == 200
     assert after(6) == 503
+    for code, status in (("radio_stuck", 503), ("no_downlink", 503), ("disk_low", 200)):
+        assert after(1, alarms=(replace(STATUS, code=code),)) == status
 
 
 def test_metrics(tmp_path):

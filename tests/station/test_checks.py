@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from geolut.station.alarms import Alarms
-from geolut.station.checks import SignalWatch
+from geolut.station.checks import SignalWatch, check_disk
 from geolut.station.config import AlarmSettings
 from tests.archive.examples import MESSAGE, STATUS
 
@@ -19,6 +19,28 @@ def test_no_downlink_is_not_the_same_as_no_beacons(downlink_db, events, level):
     assert watch.downlink().level == "info"
     watch.hear(2, events, downlink_db)
     assert watch.downlink().level == level
+
+
+def test_what_cannot_be_measured_is_not_taken_for_well():
+    watch = SignalWatch(AlarmSettings(), ())
+    levels = []
+    for duration_s, events, downlink_db in (
+        (61, [], 0.0),
+        (1, [], None),  # as just after the radio is reopened
+        (60, [], None),
+        (1, [MESSAGE], None),
+        (599, [], None),
+        (2, [], None),
+    ):
+        watch.hear(duration_s, events, downlink_db)
+        levels.append(f"{watch.downlink().level} {watch.evidence().level}")
+    assert levels == ["alarm info", "alarm info", "alarm warning", "info info", "info info", "info warning"]
+    watch.hear(1000, [], None, relayed=False)
+    assert watch.evidence().level == "info"
+
+
+def test_a_disk_that_cannot_be_measured_is_not_taken_for_roomy(tmp_path):
+    assert check_disk(tmp_path / "gone", 0).level == "warning"
 
 
 def test_a_shipped_beacon_is_missed_only_once_it_has_been_in_view():

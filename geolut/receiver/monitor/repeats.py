@@ -24,6 +24,7 @@ _LEAST_CHANGE = 1e-4  # of a sample's size: no radio's noise lies 80 dB under it
 _SLOT_BITS = 19  # 4 MB, in which three quarters of the windows outlast an hour
 _PLACE_BITS = 24  # of a slot, for the window's place in its cell; the rest is hash
 _TIE_DEPTH, _MANY_TIES = 32, 1024
+_ROUNDING = 1 / 3  # the roughness that rounding gives a carrier, times its amplitude in steps squared
 _BURST_CELLS = round(1.2 / CELL_S)  # more than the longest burst
 
 
@@ -159,16 +160,26 @@ def _greatest(samples: Samples, count: int) -> int:
 
 
 def _is_noise(window: Samples) -> bool:
-    """White, or with an envelope as rough as noise's in each quarter."""
+    # Roughness is 1 for noise, 0.5 at most for two bursts, and 0.11 at most for a clipped one.
+    rough = all(_roughness(part) > 0.55 for part in np.array_split(window, 4))
     varying = window.astype(np.complex128) - window.mean()
     # A burst's neighbouring samples correlate by over 0.33, at 1.5 samples a chip or more.
     white = abs(np.vdot(varying[:-1], varying[1:])) < 0.3 * np.vdot(varying, varying).real
-    # Roughness is 1 for noise, 0.5 at most for two bursts, and 0.11 at most for a clipped one.
-    return bool(white) or all(_roughness(part) > 0.55 for part in np.array_split(window, 4))
+    return rough or bool(white) or _is_noisy_carrier(window)
+
+
+def _is_noisy_carrier(window: Samples) -> bool:
+    """Noise makes a carrier's envelope tremble at all times and frequencies; clipping and beats at a few."""
+    tremor = np.abs(window).astype(np.float64)
+    tremor -= np.median(tremor)
+    powers = np.abs(np.fft.rfft(tremor * np.hanning(len(tremor)))) ** 2
+    # Noise gives 0.67 and 0.69 for these two ratios.
+    even = np.median(np.abs(tremor)) > 0.5 * tremor.std() and np.median(powers) > 0.4 * powers.mean()
+    return bool(even) and _roughness(window) > _ROUNDING / 5**2
 
 
 def _is_bare_carrier(window: Samples) -> bool:
-    return _roughness(window) < 0.002  # what rounding leaves on an amplitude of 13 steps
+    return _roughness(window) < _ROUNDING / 13**2
 
 
 def _roughness(samples: Samples) -> float:

@@ -57,6 +57,8 @@ RADIOS = {
     "mostly one level": lambda x: rounded(0.3 * x, 0.5),
     "clipping": lambda x: rounded(300 * x),
     "a large DC offset": lambda x: x + 50,
+    "a strong carrier": lambda x: x + 8 * np.exp(0.3j * np.arange(len(x))),
+    "a phase-modulated carrier": lambda x: x + 5 * np.exp(1j * np.cumsum(0.3 * x.real[::-1])),
     "narrow": lambda x: np.convolve(x, np.ones(3), "same"),
 }
 
@@ -87,8 +89,9 @@ def test_new_samples_pass_as_soon_as_a_repeat_ends():
     assert np.array_equal(passed[-len(new) + RATE // 7 :], new[RATE // 7 :])
 
 
-def test_a_loop_under_a_strong_carrier_is_silenced_too():
-    loop = noise(2.01) + 10 * np.exp(0.3j * np.arange(round(2.01 * RATE)))
+def test_a_loop_under_several_strong_carriers_is_silenced_too():
+    steps = np.arange(round(2.01 * RATE))
+    loop = noise(2.01) + 30 * np.exp(0.3j * steps) + 8 * np.exp(-1.1j * steps)
     assert not screened(np.tile(loop, 2))[0][-RATE // 2 :].any()
 
 
@@ -117,8 +120,9 @@ def test_a_signal_without_noise_may_repeat(samples):
     assert not warnings
 
 
-def test_a_burst_that_clips_to_a_square_wave_is_no_repeat():
-    signal = np.tile(within(1e5 * burst(), 1, 1), 2)
+@pytest.mark.parametrize("offset_hz", [250, 1000, 2750, 4000, -7125])
+def test_a_burst_that_clips_to_a_square_wave_is_no_repeat(offset_hz):
+    signal = np.tile(within(1e5 * np.exp(0.2j) * burst(offset_hz), 1, 1), 2)
     samples = rounded(signal + 4 * noise(len(signal) / RATE)).astype(np.complex64)
     assert "repeated" in {cell.kind for cell in Novelty().cells(samples, RATE)}
     assert np.array_equal(screened(samples)[0], samples)

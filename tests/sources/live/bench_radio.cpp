@@ -4,6 +4,7 @@
 //   fault        what goes wrong 1.5 s into the stream, the first time that the radio is opened
 //   log          a file that gets a line for each setting, and the count of empty reads
 //   plain        it states no gain range and has no bias tee
+//   divides      as a USRP, it lists fractions of a master clock, which follows the rate once that is set
 //   absent       the radio cannot be found while this file exists
 #include <SoapySDR/Device.hpp>
 #include <SoapySDR/Registry.hpp>
@@ -39,7 +40,12 @@ public:
     }
 
     std::string getDriverKey() const override { return args.count("like") ? args.at("like") : "bench"; }
-    RangeList getSampleRateRange(int, size_t) const override { return {{16e3, 300e3}, {900e3, 3.2e6}}; }
+    RangeList getSampleRateRange(int, size_t) const override {
+        if (!args.count("divides")) return {{16e3, 300e3}, {900e3, 3.2e6}};
+        RangeList rates;
+        for (int n = 512; n > 0; n--) rates.emplace_back((rate ? 16 * rate : 16e6) / n, (rate ? 16 * rate : 16e6) / n);
+        return rates;
+    }
     void setSampleRate(int, size_t, double value) override { log("rate", rate = std::floor(value)); }
     double getSampleRate(int, size_t) const override { return rate; }
     RangeList getFrequencyRange(int, size_t) const override { return {{24e6, 1766e6}}; }

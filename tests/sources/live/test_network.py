@@ -3,8 +3,10 @@
 import socket
 import struct
 import threading
-from contextlib import ExitStack, suppress
+import time
+from contextlib import ExitStack, closing, suppress
 from datetime import UTC, datetime
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -16,13 +18,14 @@ from hypothesis import strategies as st
 
 from geolut.errors import InputError
 from geolut.plans import PLANS
+from geolut.sources.formats import FORMATS, SampleDecoder
 from geolut.sources.live import LiveSource, Notice, RadioSettings
 from geolut.sources.live.address import Endpoint
 from geolut.sources.live.curve import make_keys, read_key_pair, read_public_key
-from geolut.sources.live.gnuradio import split_message
+from geolut.sources.live.gnuradio import GnuRadio, split_message
 from geolut.sources.live.publisher import Publisher
 from geolut.stream import Block, Stream
-from tests.sources.live.listening import Heard, free_port
+from tests.sources.live.listening import DEADLINE_S, Heard, free_port
 
 STREAM = Stream(100e3, 406.05e6, datetime(2025, 1, 1, tzinfo=UTC))
 
@@ -79,6 +82,30 @@ def test_a_gnu_radio_stream(sink, tagged):
     assert all(block.samples[0] == block.first_sample for block in heard.blocks)
     assert heard.blocks[0].time == STREAM.start
     assert heard.changes("clipping") == []  # floats have no full scale
+
+
+@pytest.mark.parametrize(
+    ("sample_format", "dtype", "values_an_item"),
+    [("cs16", "<i2", 1), ("cs16", "<i2", 2), ("cs8", "i1", 1), ("cf32", "<f4", 1), ("cf32", "<f4", 16)],
+)
+def test_gnu_radio_counts_items_of_any_size(sink, sample_format, dtype, values_an_item):
+    publisher, port = sink
+    items = np.random.default_rng(1).integers(-99, 99, (4000, values_an_item)).astype(dtype)
+    sent = SampleDecoder(FORMATS[sample_format]).decode(items.tobytes())
+    url = f"gnuradio://127.0.0.1:{port}"
+    radio = GnuRadio(RadioSettings(source=url, rate_hz=100e3, center_hz=406e6, format=sample_format))
+    with closing(radio):
+        publisher.recv()
+        edges, received = [0, 500, 1001, 1002, 1503, 2501, 3000, 4000], []
+        for first, end in pairwise(edges):
+            if first != 1503:
+                publisher.send(tag_header(first) + items[first:end].tobytes())
+        deadline_s = time.monotonic() + DEADLINE_S
+        while len(received) < len(sent) and time.monotonic() < deadline_s:
+            if chunk := radio.read():
+                received += [np.nan] * chunk.lost + list(chunk.samples)
+    wrong = np.flatnonzero(np.array(received) != sent)
+    assert list(wrong) == list(range(1503 * values_an_item // 2, -(-2501 * values_an_item // 2)))
 
 
 def test_gnu_radio_needs_a_rate_and_a_centre(sink):

@@ -1,6 +1,7 @@
 """Through the real libSoapySDR and the capture process, with the driver in bench_radio.cpp."""
 
 import json
+import re
 import signal
 import subprocess
 import sys
@@ -173,6 +174,11 @@ def test_a_driver_that_states_no_range_takes_any_gain(rig):
     assert rig.log["LNA"] == "45"
 
 
+def test_a_rate_that_is_listed_only_once_it_is_set_is_taken(rig):
+    with rig.source(extra=",divides=1,file=", rate_hz=1.024e6) as source:
+        assert Heard(source).signal(0.1).blocks[0].stream.rate_hz == 1.024e6
+
+
 def test_settings_reach_the_driver(rig):
     settings = {
         "gains": {"lna": 32, "VGA": 20},
@@ -189,10 +195,10 @@ def test_settings_reach_the_driver(rig):
         "LNA": "32",
         "VGA": "20",
         "agc": "0",
-        "biastee": "true",
         "antenna": "RX2",
         "clock": "external",
     }
+    assert re.findall("biastee=(.*)", rig.log_path.read_text()) == ["true", "true", "false"]
     assert rig.log.items() >= (expected | {"center": "1544353000", "bufflen": "98304", "closed": ""}).items()
 
 
