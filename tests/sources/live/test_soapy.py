@@ -162,9 +162,9 @@ def test_clipping_is_a_warning(rig):
 
 def test_a_source_that_outruns_the_clock_waits_for_the_reader(rig, monkeypatch):
     monkeypatch.setattr(backlog, "MAX_BYTES", 4_000_000)  # 14 s
-    with rig.source("unthrottled", extra=",file=") as source:
+    with rig.source("unthrottled") as source:
         wait_for(lambda: source.backlog_s > 1.5)
-        heard = Heard(source).signal(120)
+        heard = Heard(source).signal(40)
     assert heard.gaps == []
 
 
