@@ -10,6 +10,7 @@ from geolut.receiver.band.lean_import import import_without
 from geolut.stream import Samples
 
 Floats = NDArray[np.float32]
+Reals = NDArray[np.float64]
 
 pyfftw = import_without("pyfftw", "dask", "scipy.fftpack")
 

@@ -11,11 +11,11 @@ from geolut.receiver.downlink.clues import Clue, Source
 from geolut.receiver.downlink.drift import FRESH_S, Drift
 from geolut.receiver.downlink.references import Reference
 
-ACCURACY_HZ = 2.0
+ACCURACY_HZ = 2.0  # T.009 §5.2
 _AHEAD_S = 10.0  # for which it must hold, to be announced
-_NOMINAL_HZ = 1e3
+_NOMINAL_HZ = 1e3  # what a reference that is not `exact` is good to
 _LEAST_DOUBT_HZ = 100.0  # beacons in different places differ by their Doppler shifts
-_SIGMAS = 3.0
+_SIGMAS = 3.0  # an error that noise passes 3 times in 1,000
 _DOPPLER_HZ_PER_S = 2.0  # the real bursts from a low orbit drift by 4 to 90
 # The smoothed difference at which two references fall out and make up. Each burst's has an rms of up to 2 Hz.
 _APART_HZ, _TOGETHER_HZ, _MOST_APART_HZ, _SMOOTHING = 4.0, 2.0, 15.0, 0.3
@@ -88,7 +88,7 @@ class Calibration:
             return self._lose(time, quarrel)
         newest = max((self._drifts[key] for key in self._trusted), key=lambda drift: drift.time_s)
         _, error_hz = self.at(newest.time_s + _AHEAD_S)
-        if jump or error_hz > 2 * ACCURACY_HZ:
+        if jump or error_hz > 2 * ACCURACY_HZ:  # twice, so that it is not lost and found by turns
             return self._lose(time, jump or "the radio's drift is too uneven to follow")
         if self._announced or error_hz >= ACCURACY_HZ:
             return []

@@ -12,17 +12,17 @@ from geolut.receiver.band.fft import median, power
 from geolut.stream import Samples
 
 _LINE = 25.0  # a line's power over the median; noise alone reaches this in one bin of 30 million
-_CANDIDATES = 8
+_CANDIDATES = 8  # bounds the work
 _NEAR_BINS = 3  # lines closer than this cannot be told apart
 _MIN_PAIRS = 100  # of bins in the two sidebands, below which their symmetry cannot be judged
-_ENOUGH_PAIRS = 2000
-_SYMMETRY = 0.07
+_ENOUGH_PAIRS = 2000  # from about here on, a carrier's symmetry stands well clear of chance
+_SYMMETRY = 0.07  # the least correlation of the sidebands' phases that counts, however many pairs there are
 _HINT = 0.75  # of that: enough to choose a line or keep a lock, though not to gain one
 _AT_DC = 1.7  # a radio's own I/Q imbalance is a symmetry around 0 Hz
 _FOLLOW_HZ = 1000.0  # from one spectrum to the next
 _CONFIRMATIONS = 3  # the edge of a gap gives any line sidebands for a moment
 _HOLD_S = 0.7  # a very strong burst can suppress the carrier while it lasts
-_LOST_S = 2.0
+_LOST_S = 2.0  # twice the longest burst
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,7 @@ class CarrierTracker:
         scores = {}
         for line_bin in sorted(lines, key=lambda each: not self._follows(each)):
             scores[line_bin] = self._symmetry(phases, line_bin, first)
+            # A line in use that is half as clear again as it need be saves trying the others.
             if self.locked and self._follows(line_bin) and scores[line_bin] > 1.5:
                 break
         best = max(scores, key=lambda each: scores[each])
@@ -131,7 +132,7 @@ class CarrierTracker:
         lower = phases[at - near : at - far : -1]
         # The line lies anywhere within its bin, so its mirror image may be a bin off.
         mirrored = max(abs((lower * phases[at + near + i : at + far + i]).mean()) for i in (-1, 0, 1))
-        enough = max(_SYMMETRY, 5.5 / sqrt(far - near))
+        enough = max(_SYMMETRY, 5.5 / sqrt(far - near))  # chance gives about 1 / √pairs rms
         return max(float(mirrored) / enough, least)
 
 

@@ -21,7 +21,7 @@ class Source(IntEnum):
 
 # A plateau that holds the beacons outweighs one entry of a list, and two entries outweigh it.
 _WEIGHTS = {Source.EXACT: 1.2, Source.PLATEAU: 1.5, Source.SECOND: 1.1}
-_USUAL_WEIGHT = 0.9
+_USUAL_WEIGHT = 0.9  # under all of those, and two still outweigh any one
 # A repeater's filter can be further off centre than it is taken to be, so it is slow to contradict another
 # clue. These multiply its doubt.
 _SLACK = {Source.PLATEAU: 7.0, Source.EDGE: 2.0}
@@ -62,9 +62,7 @@ def safe_share(value: float, doubt: float) -> float:
 
 def believed(clues: Sequence[Clue]) -> list[Clue]:
     """What is left once the least supported have been dropped, best first. Ties go to the earlier."""
-    left = [
-        clue for clue in clues if clue.source is not Source.MEMORY
-    ]  # it would only echo what it came from
+    left = [c for c in clues if c.source is not Source.MEMORY]  # it would only echo what it came from
 
     def support(clue: Clue) -> float:
         return sum(_WEIGHTS.get(other.source, _USUAL_WEIGHT) for other in left if other.agrees(clue))

@@ -11,7 +11,7 @@ _SIDEBANDS_HZ = 2.5e3  # of the outermost beacons
 _STEADY_HZ = 1.5e3  # so that a band at the edge of the samples is not in and out by turns
 _SETTLE_FRAMES = 3  # in which a plateau shows itself; even the shortest stream has as many
 _PATIENCE_FRAMES = 190  # two minutes, or two bursts of any beacon
-_RADIO_PASSBAND = 0.85  # of the sample rate
+_RADIO_PASSBAND = 0.85  # of the sample rate: what is left inside a radio's own filter
 
 
 class Coverage:

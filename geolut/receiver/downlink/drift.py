@@ -7,18 +7,17 @@ it has foretold the bursts. Its state is the offset, a lasting drift and one tha
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
 
-Reals = NDArray[np.float64]
+from geolut.receiver.band.fft import Reals
 
-FRESH_S = 600.0
+FRESH_S = 600.0  # a drift is carried no further beyond a reference's last burst: 12 periods or more
 
 # Each with its prior probability.
 _SCATTERS_HZ = {0.35: 0.4, 0.75: 0.4, 1.3: 0.2}  # of a burst: 0.44 times a wander of 0.8, 1.7 and 3 Hz
 # How fast the lasting drift may change, in (Hz/s)² a second; and how far a warm-up strays from its
 # exponential in one time constant, over its drift.
 _ROUGHNESS = {(4e-6, 0.02): 0.92, (4e-4, 0.1): 0.07, (4e-2, 0.5): 0.01}
-_WARMING = 0.2
+_WARMING = 0.2  # the prior probability that the radio is warming up
 _WARM_UPS_S = np.array([*np.geomspace(30, 2000, 40), 3e3, 5e3, 1e4, 1e6])  # time constants
 _WARM_HZ_PER_S, _STEADY_HZ_PER_S = 8.0, 1.0  # rms, before any burst
 

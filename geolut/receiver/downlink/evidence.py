@@ -4,33 +4,24 @@ from dataclasses import replace
 from math import hypot
 from statistics import median
 
-from geolut.beacon.band import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
-from geolut.beacon.second.signal import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 from geolut.events import Message
 from geolut.plans import Plan
 from geolut.receiver.downlink.clues import Clue, Source
 from geolut.receiver.downlink.plateau import Plateau
 
 _HEARD_S = 1200.0  # T.009 §4.2.2's longest integration
-_MOST_HEARD = 200
+_MOST_HEARD = 200  # bounds the memory
 _MISSES = 6  # looks in a row that find no plateau: about 30 s
-_SIGMAS = 3.0
-_DRIFT_HZ = 100.0  # of the radio, since a beacon was last heard
+_SIGMAS = 3.0  # an error that noise passes 3 times in 1,000
 
 
-class Heard:
+class BeaconsHeard:
     """The beacons of one generation that gave valid messages, at the frequencies that they were heard on."""
 
     def __init__(self, center_hz: float, reach_hz: float) -> None:
         """Each one sends within `reach_hz` of `center_hz`."""
         self._center_hz, self._reach_hz = center_hz, reach_hz
         self._latest: dict[str, tuple[float, float]] = {}  # time and frequency, stalest first
-
-    @classmethod
-    def of_generation(cls, generation: int) -> "Heard":
-        if generation == 1:
-            return cls(BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ)
-        return cls(CARRIER_HZ, CARRIER_TOLERANCE_HZ + _DRIFT_HZ)
 
     @property
     def frequencies_hz(self) -> list[float]:

@@ -16,11 +16,11 @@ from geolut.receiver.band.fft import Floats, fft, phasor, power
 from geolut.stream import Samples
 
 _GRID = 129  # points on each side of the table
-_SMOOTHING = 0.15
-_SNR_LIMITS_DB = (-12, 24)  # in one sample
+_SMOOTHING = 0.15  # of the moments: over about seven stretches, which is less than a burst
+_SNR_LIMITS_DB = (-12, 24)  # in one sample. These, and the index's limits and step, bound the tables
 _INDEX_STEP_RAD = 0.1
 _REFINED_DB = range(-2, 10)  # below, refining would diverge; above, there is nothing left to gain
-_REFINEMENTS = 2
+_REFINEMENTS = 2  # bounds the work: each takes two to four FFTs
 
 
 class PhaseDetector:
@@ -79,9 +79,9 @@ def _table(snr_db: int, index_steps: int) -> tuple[Floats, float]:
     index_rad = index_steps * _INDEX_STEP_RAD
     amplitude = _amplitude(index_steps)
     noise = amplitude**2 * 10 ** (-snr_db / 10)
-    reach = 1.3 * amplitude + 3 * sqrt(noise)
+    reach = 1.3 * amplitude + 3 * sqrt(noise)  # with room for a stronger moment, and for the noise
     axis = np.linspace(-reach, reach, _GRID)[:, None]
-    phases = np.linspace(-4.5 * index_rad, 4.5 * index_rad, 241)
+    phases = np.linspace(-4.5 * index_rad, 4.5 * index_rad, 241)  # all but 1 in 100,000 of the prior
     prior = np.exp(-0.5 * (phases / index_rad) ** 2)
     in_phase = np.exp(-((axis - amplitude * np.cos(phases)) ** 2) / noise) * prior
     quadrature = np.exp(-((axis - amplitude * np.sin(phases)) ** 2) / noise)

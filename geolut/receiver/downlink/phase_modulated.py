@@ -19,9 +19,9 @@ from geolut.receiver.downlink.carrier import CarrierTracker, Line
 from geolut.receiver.downlink.phase_detector import PhaseDetector
 from geolut.stream import Samples
 
-_STRETCH_S = 0.064
+_STRETCH_S = 0.064  # bins of 16 Hz, and a carrier that drifts 200 Hz a second stays within one
 _MARGIN = 16  # one part in this many is dropped at each end of a stretch
-_REFERENCE_POINTS = 256
+_REFERENCE_POINTS = 256  # 4 kHz of bins, which hold the widest of these filters
 _REFERENCE_LIMITS_HZ = (100.0, 600.0)  # the width of the carrier's filter: wide follows more phase noise
 _REFERENCE_JITTER = 0.003  # rad² that noise may add to the reference
 _SIDEBAND_ORDERS = 2.7  # more would let in more noise than signal
@@ -42,6 +42,7 @@ class PhaseDemodulator:
         high_hz = min(baseband_hz + plan.bandwidth_hz / 2, rate_hz / 2 + abs(carrier_hz))
         self._top_bin = round(high_hz / self._bin_hz)
         step_s = size * (1 - 2 / _MARGIN) / rate_hz
+        # Sidebands count from 2 kHz out, clear of the carrier's own phase noise.
         searched_hz = (carrier_hz - plan.reach_hz, carrier_hz + plan.reach_hz)
         self.carrier = CarrierTracker(searched_hz, (max(low_hz, 2e3), high_hz), self._bin_hz, step_s)
         self._detector = PhaseDetector(

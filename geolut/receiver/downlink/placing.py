@@ -3,18 +3,20 @@
 from collections import deque
 from dataclasses import dataclass, replace
 
-from geolut.beacon.band import BAND_CENTER_HZ
+from geolut.beacon.band import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
+from geolut.beacon.second.signal import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 from geolut.events import Burst, Message
 from geolut.plans import Plan
 from geolut.receiver.band.filter import Range, hull
 from geolut.receiver.downlink.clues import Clue, Source, believed
-from geolut.receiver.downlink.evidence import Heard, Plateaus
+from geolut.receiver.downlink.evidence import BeaconsHeard, Plateaus
 
 BEACONS_HZ = 40e3  # each side of 406.05 MHz: where beacons send (T.012 §5.1.1)
 
 _MARGIN_HZ = 2e3  # searched beyond a beacon that has been heard
 _STRAY_S = 300.0  # for which a burst outside the band keeps its frequency searched: six periods
-_MOST_STRAYS = 50
+_DRIFT_HZ = 100.0  # of the radio, since a beacon was last heard
+_MOST_STRAYS = 50  # bounds the memory
 _MEMORY_HZ = 3e3  # 2 ppm at L band, as a radio's temperature changes
 _RESTORED_S = 1200.0  # for which an earlier run's offset is used, unless something bears it out
 _REMEMBERED = (Source.EXACT, Source.NOMINAL, Source.PLATEAU, Source.SECOND)
@@ -43,7 +45,8 @@ class Placer:
     def __init__(self, plan: Plan, remembered_hz: float | None) -> None:
         self.plateaus = Plateaus()
         self._plan = plan
-        self._first, self._second = Heard.of_generation(1), Heard.of_generation(2)
+        self._first = BeaconsHeard(BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ)
+        self._second = BeaconsHeard(CARRIER_HZ, CARRIER_TOLERANCE_HZ + _DRIFT_HZ)
         self._strays: deque[tuple[float, float]] = deque(maxlen=_MOST_STRAYS)  # time and frequency
         self._memory = None if remembered_hz is None else _memory(remembered_hz)
         self._restored_s: float | None = None  # since when the memory is an earlier run's

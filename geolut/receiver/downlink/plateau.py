@@ -11,25 +11,23 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from geolut.receiver.band.fft import Floats
-
-Reals = NDArray[np.float64]
+from geolut.receiver.band.fft import Floats, Reals
 
 BESIDE_HZ = 35e3  # to look beyond the band: a skirt, and its shoulder
 
 _SKIRTS_HZ = (3e3, 6e3, 12e3, 24e3, 40e3)  # the widths of step that are tried
-_SHOULDER_HZ = 10e3
+_SHOULDER_HZ = 10e3  # on each side of a skirt, over which the noise must be straight
 _BUMP_HZ = 12e3  # anything narrower is a spur, speech or a busy channel
 _LEAST_DB = 0.65  # a 1.2 m dish has 1 dB on MSG, and a radio's ripple about 0.5
-_LEAST_SIGMAS = 4.0
+_LEAST_SIGMAS = 4.0  # noise passes this in one place of 16,000
 _MISFIT = 0.06  # rms, over the edge's height, beyond what noise explains
 _WIDTHS = (0.55, 2.1)  # over the plan's, which is to 0.5 or 1 dB and may have a narrow mode
-_USUAL_WIDTH = 1.08
+_USUAL_WIDTH = 1.08  # over the plan's: an edge's middle lies beyond the 0.5 or 1 dB point
 _HEIGHTS = 2.5  # one edge's over the other's, at most
 _FILTER_HZ = 1e3  # how far off centre a repeater's filter is taken to be
 _SHAPE_DOUBT = 0.03  # covers 19 in 20 of simulated filters, through passbands with 0.5 dB of ripple
 _ONE_EDGE = 0.15  # of the plan's width: how far off the middle is taken to be, from one edge
-_MIRROR_HZ = 2e3
+_MIRROR_HZ = 2e3  # edges centred this near 0 Hz may be the radio's filter: twice _FILTER_HZ
 _RADIO_DB = 10.0  # more than any station's plateau in Annex H
 _CENTRED = 0.72  # of the plan's width: the furthest that a plateau is taken to reach on both sides of 0 Hz
 _FLAT_PART = 0.32  # of the sample rate, each side, that any radio passes evenly
@@ -93,6 +91,7 @@ def find_plateaus(
         across_hz = copysign(_USUAL_WIDTH * width_hz, edge.step_db)
         cut_off = abs(edge.at_hz - tuned_hz) < _FLAT_PART * rate_hz < abs(edge.at_hz + across_hz - tuned_hz)
         own = any(_mirrors(edge, other, tuned_hz) for other in edges)
+        # A lone edge must show most of the height in its own step, or a slope would pass for one.
         if not found and cut_off and not own and min(height_db(edge), 1.5 * abs(edge.step_db)) > _LEAST_DB:
             middle_hz, doubt_hz = edge.at_hz + across_hz / 2, _ONE_EDGE * width_hz
             found.append(Plateau(middle_hz, edge.noise_hz, doubt_hz, height_db(edge), whole=False))
@@ -121,6 +120,7 @@ def _edges(cells_hz: Reals, levels_db: Reals, error_db: float) -> list[_Edge]:
         parts = windows @ basis
         left = np.maximum(np.square(windows).sum(axis=1) - np.square(parts).sum(axis=1), 0) / len(basis)
         steps_db, shifts = parts[:, 2] / step_norm, parts[:, 3]
+        # A window sees only part of a soft step, so half the height will do. Noise may be twice its mean.
         good = (np.abs(steps_db) > _LEAST_DB / 2) & (np.abs(parts[:, 2]) > _LEAST_SIGMAS * error_db)
         good &= left < 2 * error_db**2 + (_MISFIT * steps_db) ** 2
         # The step lies where no shift of it would fit better.
@@ -163,4 +163,5 @@ def _stays_up(cells_hz: Reals, levels_db: Reals, low: _Edge, high: _Edge) -> boo
     ends_hz = [low.at_hz, high.at_hz]
     above_db = levels_db - np.interp(cells_hz, ends_hz, np.interp(ends_hz, cells_hz, levels_db))
     between = (low.at_hz < cells_hz) & (cells_hz < high.at_hz)
+    # Ripple may take a quarter of it below that line, and the rest by a fifth of the step.
     return bool(np.quantile(above_db[between], 0.25) > -0.2 * low.step_db)

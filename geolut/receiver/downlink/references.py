@@ -14,7 +14,7 @@ from geolut.text.units import parse_hz
 
 AnyEvent = TypeVar("AnyEvent", bound=Event)
 
-_LIMITS_HZ = (406.0e6, 406.1e6)
+_LIMITS_HZ = (406.0e6, 406.1e6)  # the band
 
 
 @dataclass(frozen=True)

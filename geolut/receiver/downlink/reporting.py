@@ -59,6 +59,7 @@ class Reporter:
             return True
         clue, told = placing.clue, self._told.clue
         better = told.source > Source.SECOND and clue.source < told.source
+        # A doubt that has halved is news only while it is still several kilohertz.
         sharper = 2 * clue.doubt_hz < told.doubt_hz and told.doubt_hz > 4 * _NEWS_HZ
         moved_hz = max(abs(clue.offset_hz - told.offset_hz), abs(placing.offset_hz - self._told.offset_hz))
         return better or sharper or moved_hz > max(min(clue.doubt_hz, told.doubt_hz), _NEWS_HZ)

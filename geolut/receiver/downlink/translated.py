@@ -15,9 +15,9 @@ from geolut.stream import Samples
 
 _SURVEY_RATE_HZ = 64e3  # narrower samples are always searched whole
 _EAGER_FRAMES, _LOOK_EVERY = 15, 8  # once the survey's average is full, it changes slowly
-_OUTSIDE_WIDTHS = 1.5  # from the band's middle, in widths of the band: clear of any repeater's skirts
+_INSIDE_WIDTHS, _OUTSIDE_WIDTHS = 0.4, 1.5  # of the band, from its middle: clear of any repeater's skirts
 _RADIO_PASSBAND = 0.4  # of the sample rate, each side; beyond it the radio's own filter falls away
-_MIN_CELLS = 10
+_MIN_CELLS = 10  # for a median that a spur or two cannot move
 _METER_LEVELS = 3  # of the survey's latest: about two seconds
 
 
@@ -41,13 +41,9 @@ class Translated:
         self._plateaus: list[Plateau] = []
         self.carrier_cn0_hz: float | None = None  # it has no carrier
 
-    def process(self, samples: Samples | None) -> list[Samples]:
-        """The whole band's samples, in place of frames. None ends the stream."""
-        return [self._filter.whole.samples(spectra) for spectra in self._spectra(samples)]
-
     def until_frames(self, samples: Samples | None) -> Iterator[Due]:
         """Stops whenever `frame` is due. None ends the stream."""
-        batches = self._spectra(samples)
+        batches = self._filter.finish() if samples is None else self._filter.process(samples)
         if samples is None:
             silence = np.zeros((BATCH, len(self._filter.gains)), np.complex64)
             batches += [silence] * ceil(TICKS * self._framer.tick_s / self._filter.batch_s)
@@ -84,10 +80,8 @@ class Translated:
         cells_hz, levels_db = self.survey.cells_hz, noise[0]
         widths = np.abs(cells_hz - self._plan.uplink_hz - offset_hz) / self.width_hz
         flat = np.abs(cells_hz - self._zero_hz) < _RADIO_PASSBAND * self.rate_hz
-        inside_db, outside_db = levels_db[flat & (widths < 0.4)], levels_db[flat & (widths > _OUTSIDE_WIDTHS)]
+        inside_db = levels_db[flat & (widths < _INSIDE_WIDTHS)]
+        outside_db = levels_db[flat & (widths > _OUTSIDE_WIDTHS)]
         if min(len(inside_db), len(outside_db)) < _MIN_CELLS:
             return self._plateaus[0].height_db if self._plateaus else None
         return float(np.median(inside_db) - np.median(outside_db))
-
-    def _spectra(self, samples: Samples | None) -> list[Samples]:
-        return self._filter.finish() if samples is None else self._filter.process(samples)

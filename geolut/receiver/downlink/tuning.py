@@ -24,6 +24,7 @@ def open_downlink(stream: Stream, plan: Plan, ppm: float) -> Downlink:
     if plan.phase_modulated:
         baseband_hz, off_center_hz = plan.required_baseband_hz(), abs(plan.downlink_hz - center_hz)
         lowest_hz = baseband_hz - plan.bandwidth_hz / 2
+        # The carrier must lie a little inside the samples, so that its filter has both sides.
         if off_center_hz < 0.49 * rate_hz and rate_hz / 2 + off_center_hz - lowest_hz >= MIN_SPAN_HZ:
             return PhaseDemodulator(rate_hz, center_hz, plan)
         # Without the carrier, the upper sideband is still a translated copy of the band.

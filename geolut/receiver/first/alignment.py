@@ -8,9 +8,9 @@ from geolut.beacon.first.signal import LONG_BITS
 from geolut.receiver.first.timing import BIT_RATES_BPS, FIXED_BITS, PREAMBLE, log_cosh
 from geolut.receiver.first.track import HEAD, TAIL, Track, expected_bits, long_probability, to_evidence
 
-_SURE_SNR = 6.0  # above this the sum's own timing is beyond doubt
-_RIVAL_RATES = 3
-_SWEEPS = 4
+_SURE_SNR = 6.0  # the sum's timing is then beyond doubt; many bursts need more, since each is weaker
+_RIVAL_RATES, _SWEEPS = 3, 4  # bound the work
+_RIVAL_LOG = 12.0  # a rate 160,000 times less likely than the best is not worth a climb
 
 # Moves of all bursts together, as (bits later, lags later, rate steps): slips, then fine corrections.
 _MOVES = np.array(
@@ -30,16 +30,15 @@ def align(track: Track) -> None:
     """Set the shared bit rate and each burst's lag to the likeliest that a few rival starts lead to."""
     if len(track.members) < 2 and track.decoded is None:
         for member in track.members:
-            track.rate = member.rate = member.soft.best_rate
-            member.lag = int(member.soft.rate_lags[member.rate])
+            member.lag, member.rate = member.soft.timing()
+            track.rate = member.rate
         return
     results = [_climb(track)]
     if track.decoded is None and track.snr < _SURE_SNR + len(track.members) / 2:
         for rate in _rival_rates(track):
             track.rate = rate
             for member in track.members:
-                member.rate = member.rate_under(rate)
-                member.lag = int(member.soft.rate_lags[member.rate])
+                member.lag, member.rate = member.soft.timing(member.rate_under(rate))
             results.append(_climb(track))
     best = max(results, key=lambda result: result.score)
     track.rate = best.rate
@@ -51,9 +50,9 @@ def _rival_rates(track: Track) -> list[int]:
     scores = np.sum([member.soft.rate_scores for member in track.members], axis=0)
     rates: list[int] = []
     for rate in np.argsort(-scores).tolist():
-        if scores[rate] < scores.max() - 12 or len(rates) == _RIVAL_RATES:
+        if scores[rate] < scores.max() - _RIVAL_LOG or len(rates) == _RIVAL_RATES:
             break
-        if all(abs(rate - other) > 2 for other in rates):
+        if all(abs(rate - other) > 2 for other in rates):  # a climb reaches nearer ones by itself
             rates.append(rate)
     return rates
 
@@ -74,7 +73,7 @@ def _align_each(track: Track) -> bool:
         others = evidence - to_evidence(member.bits)
         rate = member.rate_under(track.rate)
         lag = member.soft.best_lag(rate, expected_bits(others), float(long_probability(evidence)))
-        moved |= abs(lag - member.lag) > 1
+        moved |= abs(lag - member.lag) > 1  # one lag is a fortieth of a bit, and no news
         member.lag, member.rate = lag, rate
         evidence = others + to_evidence(member.bits)
     return moved

@@ -23,13 +23,13 @@ from geolut.receiver.first.track import (
 )
 
 _KNOWN_RATE_LOG = 2.0  # a burst alone may pick its best of several distinct bit rates
-_RATE_CHANGE_LOG = 8.0
+_RATE_STEP_LOG, _RATE_CHANGE_LOG = 1.5, 8.0  # each step off a track's rate costs this, up to 3,000 to 1
 _LOOK_ALIKE = 0.75  # a look-alike or a new position keeps about seven bits in eight
 _NEW_TAIL_LOG = -7.0  # the same beacon with another second field
 _UNSURE_SNR = 1.3  # below this a track's own timing may be wrong, and its bits then say nothing
-_UNSURE_LOG = -3.0
-_RELATIVE_LOG = 5.0
-_SURE_MODE = 3.0
+_UNSURE_LOG = -3.0  # the odds of that: 1 in 20
+_RELATIVE_LOG = 5.0  # bits 150 times likelier as a look-alike's than as random make a track a relative
+_SURE_MODE = 3.0  # a soft bit with odds of 400 to 1
 
 
 @dataclass(frozen=True)
@@ -42,8 +42,7 @@ class Choice:
 
 def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Choice:
     """The best home for a burst that is in none of `tracks`."""
-    rate = member.soft.best_rate
-    alone = Choice(None, NEW_BEACON_LOG, int(member.soft.rate_lags[rate]), rate)
+    alone = Choice(None, NEW_BEACON_LOG, *member.soft.timing())
     if not tracks:
         return alone
     evidence = np.array([track.evidence() for track in tracks])
@@ -67,6 +66,7 @@ def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Choice:
     same[(modes.max(axis=0) > _SURE_MODE) & (modes.min(axis=0) < -_SURE_MODE)] = -np.inf
 
     like_all = timing_logs + _agreement(shared, heard, is_long)
+    # A new beacon may look like one of the others, at odds of 1 in 7, or like them all.
     new = NEW_BEACON_LOG + max(0.0, float(alike.max()) - 2, float(like_all.max()))
     best = int(same.argmax())
     if same[best] < new:
@@ -79,7 +79,7 @@ def _timing(member: Member, track: Track, evidence: Floats) -> tuple[int, int, f
     soft, rate = member.soft, member.rate_under(track.rate)
     lag = soft.best_lag(rate, expected_bits(evidence), float(long_probability(evidence)))
     cost = soft.score(lag, rate) - float(soft.rate_scores.max()) + _KNOWN_RATE_LOG
-    return lag, rate, cost - min(1.5 * abs(rate - track.rate), _RATE_CHANGE_LOG)
+    return lag, rate, cost - min(_RATE_STEP_LOG * abs(rate - track.rate), _RATE_CHANGE_LOG)
 
 
 def _agreement(expected: NDArray[Any], heard: NDArray[Any], is_long: NDArray[Any]) -> NDArray[Any]:
@@ -96,4 +96,5 @@ def _shared_bits(evidence: Floats, related: NDArray[np.bool_]) -> tuple[Floats, 
     means = np.tanh(evidence) * related[:, None]
     total, weight = means.sum(axis=0), np.square(means).sum(axis=0) + 1
     by_others = (total - means) / (weight - np.square(means))
+    # Short of 1, so that a look-alike may differ in any bit.
     return np.clip(total / weight, -0.95, 0.95), np.arctanh(np.clip(by_others, -0.95, 0.95))

@@ -7,14 +7,22 @@ from math import pi
 import numpy as np
 
 from geolut.receiver.band.channeliser import Frame
-from geolut.receiver.band.fft import Floats, power
-from geolut.receiver.first.envelope import FROM_MIDDLE, LONG, SAME_HZ, SAME_STEPS, STEPS, Channel, Fit
+from geolut.receiver.band.fft import Floats, Reals, power
+from geolut.receiver.first.envelope import (
+    FROM_MIDDLE,
+    LEAST_WEIGHT,
+    LONG,
+    SAME_HZ,
+    SAME_STEPS,
+    STEPS,
+    Channel,
+    Fit,
+)
 from geolut.receiver.first.wander import (
     DRIFTS_HZ_PER_S,
     WANDERS_HZ,
     Courses,
     Habits,
-    Reals,
     Weighing,
     all_courses,
     all_turns,
@@ -24,9 +32,9 @@ from geolut.receiver.first.wander import (
 )
 from geolut.stream import Samples
 
-_MIN_SNR = 12.5
+_MIN_SNR = 12.5  # a little under the detector's threshold; noise reaches it in one place of 270,000
 _MAX_SNR = 1e7  # a gap, or a simulation, may have no noise
-_MIN_CONTRAST = 5.0  # over its own frequency before and after
+_MIN_CONTRAST = 5.0  # over its own frequency before and after, where an interferer is as loud
 _TONE = 1.75  # an endless tone fits itself twice as well as it fits a burst
 _DRIFT_SNR = 60.0  # a weaker carrier cannot show a fast drift, and the search would only fit noise
 _DRIFT_GAIN = 6.0  # log-likelihood that a fast drift must add to be believed
@@ -34,7 +42,7 @@ _RESTLESS_HZ = 2.0  # a fast drift looks like more wander than this
 
 _LOOSE_HZ, _LOOSE_LEVEL = 3.0, 0.7  # a wander and a share of the amplitude that suit any part of any burst
 _LOOSE_STEPS = 50  # how far a loose fit may move in one round
-_LOOSE_ROUNDS = 4
+_LOOSE_ROUNDS = 4  # bounds the work
 _STRONGER = 1.3  # an amplitude that has grown by less has settled
 _LAG_STEPS = 4  # over which the phase shows its frequency, up to 31 Hz
 
@@ -104,9 +112,8 @@ def fit_carriers(
     channel = Channel.cut(frame, center_bin)
     start = int(np.clip((start_tick - frame.first_tick) // 2, 0, STEPS - len(LONG)))
     density, rigid = channel.noise_density(start), channel.steady(start)
-    if not rigid.energy > _MIN_SNR * density or rigid.energy < _MIN_CONTRAST * channel.surrounding_density(
-        rigid
-    ):
+    is_clear = rigid.energy > _MIN_SNR * density
+    if not is_clear or rigid.energy < _MIN_CONTRAST * channel.surrounding_density(rigid):
         return []
     density = max(density, rigid.energy / _MAX_SNR)
     follower = _Follower(channel, density, habits, (latest_tick - frame.first_tick) // 2)
@@ -184,13 +191,14 @@ class _Follower:
         own = phasors[moved.span][moved.envelope > 0]
         turn_rad = float(np.angle(np.vdot(own[:-_LAG_STEPS], own[_LAG_STEPS:])))
         offset_hz = moved.offset_hz + turn_rad / (2 * pi * _LAG_STEPS * channel.step_s)
+        # Doubt of the phase shrinks the amplitude. Undoing over three times that would only raise noise.
         loose = replace(moved, offset_hz=offset_hz, amplitude=moved.amplitude / max(sureness, 0.3))
         return loose, channel.steadiness(straight, moved)
 
     def _weigh(self, fit: Fit, steadiness: float) -> _Followed:
         """Every course of the phase near that fit."""
         step_s, envelope = self.channel.step_s, fit.envelope * self.channel.present[fit.span]
-        weight = max(float(envelope @ envelope), 5.0)
+        weight = max(float(envelope @ envelope), LEAST_WEIGHT)
         shaped = self.channel.at_rest(fit)[fit.span] * envelope
         evidence = shaped * np.float32(2 * fit.amplitude * step_s / self.density)
         turns = all_turns(len(LONG), step_s)

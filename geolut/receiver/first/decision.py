@@ -9,7 +9,7 @@ from geolut.beacon.first.signal import LONG_BITS
 from geolut.beacon.first.validation import MAX_FIRST_ERRORS, Validated, validate, without_second_field
 from geolut.receiver.band.fft import Floats
 from geolut.receiver.first.soft_decoder import FIRST_DECODER, SECOND_DECODER, OrderedDecoder
-from geolut.receiver.first.track import Member
+from geolut.receiver.first.track import Member, summed_bits
 from geolut.receiver.integration import all_right_log
 
 FIRST_FIELD = slice(24, 106)
@@ -18,10 +18,10 @@ _UNPROTECTED = slice(106, 112)
 
 # A random word passes BCH-1 with probability 2^-21, so ask for 1,000 times that (T.009 §5.4).
 _FIRST_VETO_LOG = log(1000) - 21 * log(2)
-_SECOND_VETO_LOG = log(10) - 12 * log(2)
-_CHANGED_LOG = 4.0
-_RIVAL_LOG = 6.0
-_CLEAR_LOG = log(0.9)
+_SECOND_VETO_LOG = log(10) - 12 * log(2)  # BCH-2 has 12 check bits; less margin, as it must be confirmed
+_CHANGED_LOG = 4.0  # odds of 55 to 1 that the message has changed
+_RIVAL_LOG = 6.0  # the word must be 400 times likelier than all other codewords together
+_CLEAR_LOG = log(0.9)  # hard bits that noise leaves all right 9 times in 10
 _SCATTER_LIMIT = 1.4  # 82 bits seldom scatter this much more than they should by chance
 
 
@@ -37,7 +37,7 @@ def frame_signs(frame: int) -> Floats:
 
 def decide(members: list[Member]) -> Validated | None:
     """T.009's validity rule on the sum of these bursts, then the veto against miscorrection."""
-    validated = validate(hard_frame(np.sum([member.bits for member in members], axis=0)))
+    validated = validate(hard_frame(summed_bits(members)))
     return None if validated is None else vetoed(validated, members, _FIRST_VETO_LOG)
 
 
@@ -63,7 +63,7 @@ def unprotected_log_odds(validated: Validated, members: list[Member]) -> tuple[f
     """Of a one in each of bits 107-112. Empty where BCH-2 has vouched for them."""
     if validated.second_errors is not None:
         return ()
-    bits = np.sum([member.bits for member in members], axis=0)
+    bits = summed_bits(members)
     support = np.abs(bits[FIRST_FIELD])
     trust = _trust(support, sum(member.soft.snr for member in members))
     return tuple(round(2 * trust * float(bit), 1) for bit in bits[_UNPROTECTED])
@@ -80,7 +80,7 @@ def _trust(total: Floats, snr: float) -> float:
 def _sent_wrong(total: Floats) -> NDArray[np.bool_]:
     """The corrected bits, where the field is so clear that the beacon itself must have sent them wrong.
 
-    Noise has then made no word to veto, and T.009 §4.2.4 alone decides."""
+    A bit that noise flipped lies near 0. With none such there is nothing to veto: T.009 §4.2.4 decides."""
     wrong, sizes = total < 0, np.abs(total)
     clear = all_right_log(sizes) > _CLEAR_LOG and (sizes[wrong] > sizes.mean() / 2).all()
     return wrong & bool(clear and wrong.sum() <= MAX_FIRST_ERRORS)

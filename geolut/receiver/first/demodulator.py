@@ -5,21 +5,21 @@ from math import inf, log10
 
 from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
 from geolut.receiver.band.channeliser import Frame, Waveform
+from geolut.receiver.band.fft import Reals
 from geolut.receiver.first.carrier import Carrier
 from geolut.receiver.first.matched import density_around, measure_floor
 from geolut.receiver.first.reader import Reader
 from geolut.receiver.first.rebuild import rebuild
 from geolut.receiver.first.segment import NARROW_BINS, Segment
 from geolut.receiver.first.timing import SoftBits, bit_means, sync_log
-from geolut.receiver.first.wander import Reals
 
 _FAINT_LOG = 15.5  # noise alone passes about once a minute in the whole band
 _CLEAR_LOG = 21.5  # and this about once an hour
 _MIN_DATA_LOG = -8.0  # a carrier with no data on it is an interferer
 _FAINT_DATA_LOG = -3.0  # and a burst of 21 dB-Hz seldom shows less than this
 _CONVINCING_DATA_LOG = 18.0  # below this, the carrier must also stand clear of its surroundings
-_CONVINCING_SYNC_LOG = 4.0
-_PLAIN_DATA_LOG = 50.0
+_CONVINCING_SYNC_LOG = 4.0  # odds of 55 to 1 for a preamble
+_PLAIN_DATA_LOG = 50.0  # so far past convincing that noise cannot have hidden the preamble
 _MAX_STEADINESS = 1.3  # a burst has about 0.5, and an endless tone 2
 _OTHER_STARTS_S = (0.07, -0.06)  # a short burst with no carrier looks like a long one that began 80 ms sooner
 _OWN_NOISE_CN0 = 10**4.8  # above this, what cancelling leaves or takes changes the noise under a burst
@@ -60,6 +60,7 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
     # Judged before the data has a say in the phase, or noise would help itself to pass.
     data_log = reader.by_carrier.data_log
     convincing = data_log > _CONVINCING_DATA_LOG and _has_preamble(reader)
+    # The narrow channel's figure is the coarser, so it counts only where it is over 1 dB higher.
     rival_density = carrier.noise_density / 1.3 if convincing else carrier.clutter_density
     burst_log = carrier.energy / max(density, rival_density) + data_log
     if data_log < _MIN_DATA_LOG or burst_log < _FAINT_LOG:

@@ -18,7 +18,7 @@ ENVELOPE = np.concatenate([np.ones(80), np.full(180, cos(DEVIATION_RAD))]).astyp
 STEP_TICKS = 32  # 64 ms: a burst between two steps loses at most 1 dB, which the carrier's fit wins back
 
 _SPACING_BINS = 896  # channels are TICKS bins (500 Hz) wide, so neighbours overlap
-_FFT = 256
+_FFT = 256  # 512 ms: all but the last ticks of a long burst, in bins of 2 Hz
 _OWN = _FFT * _SPACING_BINS // TICKS  # the FFT bins that a channel answers for
 _BATCH = 8  # channels transformed at once
 _THRESHOLD = 14.5  # over the noise; noise alone passes about every other second in the whole band
@@ -31,7 +31,7 @@ _GAIN = float(ENVELOPE @ ENVELOPE) ** 2
 # Interpolating halfway between bins, and only near a peak, costs half of what zero-padding would.
 _TAPS = np.arange(-7, 9)
 _HALF_BIN = ((1 - 1j / np.tan(np.pi * (0.5 - _TAPS) / _FFT)) / _FFT).astype(np.complex64)
-_NEAR_PEAK = 0.45  # of the threshold
+_NEAR_PEAK = 0.45  # of the threshold: about what a carrier halfway between two bins leaves in each
 
 
 @dataclass(frozen=True)
@@ -108,7 +108,7 @@ def _slide(channels: Samples, first: int, window: Floats, rows: Samples) -> None
 @compiled
 def _peaks(spectra: Samples, half_bin: Samples, powers: Floats) -> NDArray[np.int64]:
     """(channel, step, bin) of each local maximum above the threshold. Fills `powers`."""
-    peaks, count = np.empty((512, 3), np.int64), 0
+    peaks, count = np.empty((512, 3), np.int64), 0  # more peaks than a batch's channels will keep
     limits = np.empty((spectra.shape[1], _FFT // _PART), np.float32)
     for channel in range(len(spectra)):
         for step in range(len(limits)):
@@ -163,7 +163,7 @@ def _noise(powers: Floats) -> tuple[float, float]:
 @compiled
 def _is_highest(powers: Floats, step: int, column: int) -> bool:
     for i in range(step - 1, step + 2):
-        for j in range(column - 2, column + 3):
+        for j in range(column - 2, column + 3):  # 4 Hz each way holds a burst's main lobe
             if powers[i, j] > powers[step, column]:
                 return False
     return True

@@ -17,13 +17,14 @@ STEPS = TICKS // 2  # a 250 Hz channel, inside the gap that biphase-L leaves aro
 LONG = ENVELOPE[::2]
 FROM_MIDDLE = np.arange(len(LONG)) - len(LONG) / 2
 SAME_STEPS, SAME_HZ = 2, 3.0  # two fits that are this close are one
+LEAST_WEIGHT = 5.0  # of a whole envelope's 58, so that what a gap leaves of it cannot fit noise as a burst
 
-_SHORT = LONG * (np.arange(len(LONG)) < 110)
-_SIDE_STEPS = 100
-_CELL_STEPS = 20
+_SHORT = LONG * (np.arange(len(LONG)) < 110)  # 440 ms (T.001 §2.2.2)
+_SIDE_STEPS = 100  # 400 ms before and after the burst, in which its surroundings are judged
+_CELL_STEPS = 20  # a sum over 80 ms hears about 6 Hz each side
 _TONE_STEPS = 50  # before and after the burst, over which a tone is judged
-_FFT = 512
-_DRIFTS_HZ_PER_S = np.arange(-132.0, 133.0, 4.0)
+_FFT = 512  # bins of half a hertz, a quarter of what a burst resolves
+_DRIFTS_HZ_PER_S = np.arange(-132.0, 133.0, 4.0)  # beyond the Doppler rate of any low orbit
 _NEAR_BINS, _NEAR_STEPS = 6, 16  # how far the fit may move from the candidate
 _FAR_BINS, _FAR_STEPS = 90, 60  # the same for a drifting carrier, which the detector places badly
 
@@ -70,7 +71,7 @@ class Channel:
         moving = self._search(fit.start, drifts, _FAR_BINS, _FAR_STEPS)
         if abs(moving.start - fit.start) > SAME_STEPS:
             moving = self._search(moving.start, drifts, _FAR_BINS, _FAR_STEPS)
-        # A steady carrier found further away is another burst, with a candidate of its own.
+        # A carrier further away than half a second's drift is another burst, with a candidate of its own.
         is_same = abs(moving.offset_hz - fit.offset_hz) < SAME_HZ + 0.5 * abs(moving.drift_hz_per_s)
         return self.refine(moving, order=2) if is_same else None
 
@@ -92,7 +93,7 @@ class Channel:
         fits = []
         for envelope in (LONG, _SHORT):
             sums = np.correlate(at_rest[part], envelope)
-            weights = np.maximum(np.correlate(self.present[part], envelope**2), 5.0)
+            weights = np.maximum(np.correlate(self.present[part], envelope**2), LEAST_WEIGHT)
             best = int((power(sums) / weights).argmax())
             offset_hz = near.offset_hz + near.drift_hz_per_s * (begin + best - near.start) * self.step_s
             amplitude = float(abs(sums[best]) / weights[best])
@@ -105,7 +106,7 @@ class Channel:
     def refine(self, fit: Fit, order: int) -> Fit:
         """Least squares on the phase: order 1 frees the frequency, order 2 the drift too."""
         envelope = fit.envelope * self.present[fit.span]
-        weight = max(float(envelope @ envelope), 5.0)
+        weight = max(float(envelope @ envelope), LEAST_WEIGHT)
         basis = np.vander(FROM_MIDDLE * self.step_s, order + 1, increasing=True)
         normal = (basis.T * envelope**2) @ basis + 1e-6 * np.eye(order + 1)
         offset_hz, drift_hz_per_s = fit.offset_hz, fit.drift_hz_per_s
@@ -148,6 +149,7 @@ class Channel:
 
     def clutter_density(self, rest: Samples, fit: Fit) -> float:
         beside = float(power(rest[fit.span]).sum()) / max(float(self.present[fit.span].sum()), 1.0)
+        # From 16 ms outside the burst, which clears its ramps, and within 4 Hz of it.
         outside = [rest[max(0, fit.start - _SIDE_STEPS) : max(0, fit.start - 4)], rest[fit.span.stop + 4 :]]
         spectra = fft(np.stack([_padded(side[:_SIDE_STEPS]) for side in outside]))
         around = float(power(spectra[:, np.arange(-8, 9)]).max()) / _SIDE_STEPS

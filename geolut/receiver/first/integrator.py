@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geolut.beacon.first.decode import beacon_id
-from geolut.beacon.first.frame import is_long, to_hex
+from geolut.beacon.first.frame import SECOND_PROTECTED, is_long, to_hex
 from geolut.beacon.first.validation import Validated
 from geolut.events import Burst, Message
 from geolut.receiver.alerts.unprotected import facts, is_sure
@@ -21,10 +21,9 @@ from geolut.receiver.integration import RESET_S, message_of
 # Each waiting burst holds about 50 kB. Past these, the beacon silent for longest is forgotten.
 _MAX_WAITING = 3000
 _MAX_TRACKS = 4000
-_MAX_MEMBERS = 48
-_MAX_RIVALS = 40
-_MAX_REVISITS = 24
-_SURE_LOG = NEW_BEACON_LOG + 5
+_MAX_MEMBERS = 48  # twice what a beacon with a period of 50 s sends before a reset
+_MAX_RIVALS, _MAX_REVISITS = 40, 24  # bound the work for one burst
+_SURE_LOG = NEW_BEACON_LOG + 5  # 150 times likelier than a new beacon
 _STRAY_HZ = 60.0  # a waiting burst further than this from a track is not tried in it again
 
 
@@ -72,6 +71,7 @@ class Integrator:
         near = [
             track for track, latest in reversed(self._tracks.items()) if spacing.may_follow(latest, burst)
         ]
+        # Nearest first, in steps of 5 Hz, so that among those equally near the latest comes first.
         near.sort(key=lambda track: spacing.apart_hz(self._tracks[track], burst) // 5)
         for track in near:
             if track.members and member.time_s - track.members[0].time_s > RESET_S:
@@ -113,6 +113,7 @@ class Integrator:
             for member in other.members
             if self._may_join(member, track, newest)
         ]
+        # With no rival track, only a sum whose bits are mostly right can disown one of its bursts.
         doubtful = strays + [(member, track) for member in track.members if len(nearby) > 1 or track.snr > 2]
         tracks, changed = [track, *(other for other in nearby if other is not track)], False
         for member, home in doubtful[:_MAX_REVISITS]:
@@ -141,14 +142,14 @@ class Integrator:
         if min(self._spacing.apart_hz(member.burst, burst) for burst in track.bursts) > _STRAY_HZ:
             return False
         choice = choose(member, [track], self._spacing)
-        return choice.track is track and choice.score > member.fit - 8
+        return choice.track is track and choice.score > member.fit - 8  # a loose sieve before `choose`
 
     def _conclude(self, track: Track, validated: Validated) -> Message:
         """End the integration, and keep only what helps to recognise the beacon's next bursts."""
         decoded = np.clip(to_evidence(CERTAIN * frame_signs(validated.frame)), -CERTAIN, CERTAIN)
         unverified = np.clip(track.evidence(), -CERTAIN, CERTAIN)
         if validated.second_errors is None:
-            decoded[TAIL.start - 6 :] = unverified[TAIL.start - 6 :]  # from bit 107
+            decoded[-SECOND_PROTECTED.width :] = unverified[-SECOND_PROTECTED.width :]
         if not is_long(validated.frame):
             decoded[TAIL] = 0
         members = track.members

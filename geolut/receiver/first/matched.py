@@ -19,9 +19,9 @@ _SKIRT = np.full(9, 1 / 9, np.float32)  # cells over which a carrier's phase noi
 _LOUD_SKIRT = 1.45  # and the same for those
 _OWN_CELLS = 2  # each side, where the burst's own carrier is
 _NOISE_BITS = 20  # the stretch over which a change in the noise can be seen
-_NOISE_FFT = 4096
-_NOISE_HALF_WIDTH_HZ = 2000.0
-_LINE = 5.0  # over the floor
+_NOISE_FFT = 4096  # half a second of a narrow segment
+_NOISE_HALF_WIDTH_HZ = 2000.0  # holds most of the data's power
+_LINE = 5.0  # over the floor: noise does that in one bin of 150, and five sigma more lines are not noise
 
 
 def matched_filter(segment: Samples, rate_hz: float, noise_density: float) -> tuple[Samples, Samples]:
@@ -77,7 +77,7 @@ def measure_floor(samples: Samples, present: Floats, rate_hz: float, min_density
 def density_around(
     samples: Samples, present: Floats, burst: slice, rate_hz: float, min_density: float
 ) -> float | None:
-    """The noise just before and after a burst. None where too little of it was recorded."""
+    """The noise just before and after a burst. None where under about an eighth of it was recorded."""
     half = _NOISE_FFT // 2
     joined, window = np.zeros(_NOISE_FFT, np.complex64), np.zeros(_NOISE_FFT, np.float32)
     for at, side in (
@@ -128,6 +128,6 @@ def _response(size: int, rate_hz: float) -> Samples:
 
 @lru_cache(maxsize=8)
 def _tukey(size: int) -> Floats:
-    from_end = np.minimum(np.arange(size), np.arange(size)[::-1]) / (0.02 * size)
+    from_end = np.minimum(np.arange(size), np.arange(size)[::-1]) / (0.02 * size)  # 20 ms of a segment
     window: Floats = np.square(np.sin(np.pi / 2 * np.minimum(from_end, 1))).astype(np.float32)
     return window

@@ -2,22 +2,20 @@
 
 from math import log
 
-import numpy as np
-
 from geolut.beacon.first.location_protocols import fixed_bits
 from geolut.beacon.first.validation import Validated, validate
 from geolut.receiver.first.decision import FIRST_FIELD, frame_signs, hard_frame, vetoed
 from geolut.receiver.first.soft_decoder import FIRST_DECODER
 from geolut.receiver.first.timing import FIXED_BITS, PREAMBLE, SYNC_BITS, sync_log
-from geolut.receiver.first.track import Member, to_evidence
+from geolut.receiver.first.track import Member, summed_bits, to_evidence
 
 # The rival codewords are weighed in the veto. This only guards against bits that hold no codeword at all.
 _VETO_LOG = log(3) - 21 * log(2)
-_MIN_SYNC_LOG = 6.0
+_MIN_SYNC_LOG = 6.0  # odds of 400 to 1 for a preamble, which is then taken to be whole
 
 
 def decide_nationally(members: list[Member]) -> Validated | None:
-    bits = np.sum([member.bits for member in members], axis=0)
+    bits = summed_bits(members)
     if sync_log(bits) < _MIN_SYNC_LOG:
         return None
     decided = bits.copy()

@@ -7,19 +7,19 @@ from geolut.receiver.band.fft import fft, phasor, power
 from geolut.receiver.first.carrier import Carrier
 from geolut.receiver.first.detector import ENVELOPE
 
-_STEP_TICKS = 4
+_STEP_TICKS = 4  # a channel of 125 Hz, which holds the carriers and little of the data
 _STEPS = TICKS // _STEP_TICKS
 _SHAPE = ENVELOPE[::_STEP_TICKS]
-_OFFSETS_HZ = np.arange(-2.0, 2.1, 0.2)
-_MIN_SNR = 80.0
-_GAIN_LOG = 25.0  # that the second carrier must add
+_OFFSETS_HZ = np.arange(-2.0, 2.1, 0.2)  # a burst's length resolves carriers that are further apart
+_MIN_SNR = 80.0  # a weaker carrier is not worth the search: the second would have to be a third of it
+_GAIN_LOG = 25.0  # that the second carrier must add: far more than noise finds among the pairs tried
 _MAX_OVERLAP = 0.9  # closer in time than this correlation, the two cannot be told apart
 
 _APART = np.abs(np.subtract.outer(*2 * [np.arange(_STEPS - len(_SHAPE) + 1)]))
 _OVERLAPS = np.correlate(np.pad(_SHAPE, (0, _STEPS)), _SHAPE)[_APART] / (_SHAPE @ _SHAPE)
 
 
-def find_twin(frame: Frame, carrier: Carrier) -> tuple[int, Waveform] | None:
+def find_pair(frame: Frame, carrier: Carrier) -> tuple[int, Waveform] | None:
     """Where two carriers explain this one much better: the earlier's start tick, and the later's waveform."""
     if carrier.energy < _MIN_SNR * carrier.noise_density or carrier.leftover_energy < _needed(carrier):
         return None

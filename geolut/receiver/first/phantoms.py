@@ -9,14 +9,15 @@ from geolut.beacon.first.signal import SHORT_BITS
 from geolut.receiver.band.channeliser import Waveform
 from geolut.receiver.first.demodulator import Measurement
 
-BURST_S = 0.53
+BURST_S = 0.53  # the longest that T.001 §2.2.2 allows, rounded up
 SHADOW = 10**-3.2  # what cancelling may leave beside a burst's carrier, over that burst's power
 
 _DOUBTFUL_SHADOW = 10**-1.0  # a carrier with no convincing data must be much stronger than that
 _COPY, _DOUBTFUL_COPY = 0.75, 0.6  # other beacons share the preamble and a few fields, and reach 0.5
+_COPY_POWER = 0.1  # a radio's products are well below their cause; a stronger burst is another beacon's
 _OVERDRIVE_DBHZ = 65.0  # 15 dB over the noise in 100 kHz: less cannot clip a radio that is set well
 _MAX_PHANTOMS, _MAX_NEAR_PHANTOMS = 16, 2  # bound the work that its products can cause
-_PHANTOM_HZ = 3000.0
+_PHANTOM_HZ = 3000.0  # what counts as near: the spacing of T.012's channels
 _IMAGE_HZ = 6.0  # a faint burst's frequency is seldom measured worse
 _COMB_LINES, _COMB_HZ = 2, 450.0  # so many doubtful carriers at once, so near, are an interferer's lines
 
@@ -45,12 +46,14 @@ class Found:
 
     @property
     def reach_hz(self) -> float:
-        """How far its sidebands stay above a tenth of the noise."""
+        """How far its sidebands stay above a tenth of the noise. A hertz holds about 50 / f² of its power.
+
+        At least its main lobes count, and no more than is ever cancelled."""
         return min(max(23 * sqrt(10 ** (self.measurement.cn0_dbhz / 10)), 1200.0), 16e3)
 
 
 def shadow(others: list[Found], frequency_hz: float) -> float:
-    """The power of those bursts at that frequency, as it falls off into their sidebands."""
+    """The power of those bursts at that frequency, level to 500 Hz, then as 1 / f², down to -30 dB."""
     bursts = (found.measurement for found in others)
     return sum(
         b.power * min(1, max((500 / (abs(b.frequency_hz - frequency_hz) + 1)) ** 2, 0.001)) for b in bursts
@@ -82,14 +85,13 @@ def believed(burst: Measurement, others: list[Found]) -> Measurement | None:
 def _is_copy(burst: Measurement, other: Measurement) -> bool:
     """A sideband, an image or a harmonic carries the bits of the burst that made it, either way up."""
     apart_s = abs(burst.time_s - other.time_s)
-    if burst.power >= other.power or apart_s > 0.2:
+    if burst.power >= other.power or apart_s > 0.2:  # even badly timed, a copy starts nearer
         return False
-    if abs(burst.frequency_hz - other.frequency_hz) < 2 and apart_s < 0.02:
+    if abs(burst.frequency_hz - other.frequency_hz) < 2 and apart_s < 0.02:  # the same burst, fitted twice
         return True
-    if abs(burst.frequency_hz - other.image_hz) < _IMAGE_HZ and burst.power < 0.1 * other.power:
-        return True
+    at_image = abs(burst.frequency_hz - other.image_hz) < _IMAGE_HZ
     least = _COPY if burst.convincing else _DOUBTFUL_COPY
-    return burst.power < 0.1 * other.power and _likeness(burst, other) > least
+    return burst.power < _COPY_POWER * other.power and (at_image or _likeness(burst, other) > least)
 
 
 def _in_step(burst: Measurement, other: Measurement) -> bool:

@@ -6,7 +6,7 @@ from math import cos, log, sin, tanh
 import numpy as np
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS, SHORT_BITS
-from geolut.receiver.band.fft import Floats, median, phasor, power
+from geolut.receiver.band.fft import Floats, Reals, median, phasor, power
 from geolut.receiver.first.carrier import Carrier, Phase
 from geolut.receiver.first.matched import UPSAMPLING, local_variances, matched_filter, output_variance
 from geolut.receiver.first.rebuild import BitClock
@@ -20,7 +20,7 @@ from geolut.receiver.first.timing import (
     log_cosh,
     search_timing,
 )
-from geolut.receiver.first.wander import Reals, follow, mean_phasors
+from geolut.receiver.first.wander import follow, mean_phasors
 from geolut.stream import Samples
 
 _LAGS = 1024  # ±32 ms around the start that the carrier's envelope suggests
@@ -130,6 +130,7 @@ class Reader:
         typical = median(local[present > 0]) if present.any() else white
         # The floor is the more precise figure, so it stands unless the bits' own noise clearly differs.
         steady = max(min(white, 1.15 * typical), typical / 1.1, 0.01 * white)
+        # A variance over 20 bits scatters by a third, so it must be two sigma up to count.
         return self._bit_amplitude / np.maximum(local / np.float32(1.6), np.float32(steady)) * present, steady
 
     def _read(self, filtered: Samples, gains: Floats, phase: Phase, tail_log: float, lags: slice) -> Reading:
@@ -141,9 +142,9 @@ class Reader:
         soft, skipped = search_timing(
             values, self._lag_scores[lags], self._rate_hz, tail_score, float(snrs.mean())
         )
-        first_lag, rate = lags.start + skipped, soft.best_rate
+        first_lag, (lag, rate) = lags.start + skipped, soft.timing()
         bit_rate = float(BIT_RATES_BPS[rate])
-        middle_s = (self._first + first_lag + int(soft.rate_lags[rate])) / self._rate_hz
+        middle_s = (self._first + first_lag + lag) / self._rate_hz
         without_data = max(tail_log, 0) + float(snrs[:SHORT_BITS].sum()) / 2
         return Reading(
             soft,

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import CARRIER_S, DEVIATION_RAD
 from geolut.receiver.band.channeliser import Frame, Waveform
-from geolut.receiver.band.fft import Floats, fft, median, power
+from geolut.receiver.band.fft import Floats, Reals, fft, median, power
 from geolut.receiver.first.carrier import Carrier
 from geolut.receiver.first.matched import EDGE_S
 from geolut.receiver.first.segment import WIDE_BINS, Segment
@@ -21,7 +21,7 @@ _FINE_TIMING_CN0 = 10**2.8  # below this, the timing search's own grid is as goo
 _MAX_SHIFT_S = 100e-6  # as far as a linear correction holds
 _EDGE_KNOTS_S = np.arange(-5, 6) * 50e-6  # spans T.001's slowest edge and worst asymmetry
 _RAMP_S = 0.008  # holds the power ramp and the tolerance of the carrier's length (T.001 §2.2.3, §2.3.2)
-_GAIN_CELL_S = 0.04
+_GAIN_CELL_S = 0.04  # 16 bits: short enough to follow fading, and long enough to take little noise with it
 _NOISE_BAND_HZ = (150.0, 600.0)  # where phase noise shows: quicker than the demodulator follows
 _CHANCE_EXCESS = 1.3  # one median of noise is seldom this much above another
 
@@ -156,7 +156,7 @@ def _learnt_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Sam
         np.linspace(begin_s, stop_s, round((stop_s - begin_s) / _GAIN_CELL_S) + 1)
         for begin_s, stop_s in pairwise([start_s + _RAMP_S, clock.first_bit_s, end_s - _RAMP_S / 2])
     ]
-    ramp_s = np.linspace(-_RAMP_S, _RAMP_S, 33)
+    ramp_s = np.linspace(-_RAMP_S, _RAMP_S, 33)  # cells of 0.5 ms, to follow the ramp
     model = np.zeros_like(shape)
     for bounds_s in (start_s + ramp_s, *body_s, end_s + ramp_s / 2):
         _follow_gain(segment, shape, bounds_s, model)
@@ -181,14 +181,14 @@ def _phase_noise(segment: Segment, model: Samples) -> Floats:
     return fft(in_phase * gains, inverse=True).real / np.float32(len(errors))
 
 
-def _follow_gain(segment: Segment, shape: Samples, bounds_s: NDArray[np.float64], model: Samples) -> None:
+def _follow_gain(segment: Segment, shape: Samples, bounds_s: Reals, model: Samples) -> None:
     """Write `shape` into `model`, scaled by the complex gain measured between each pair of bounds."""
     bounds = np.unique([segment.index_of(float(time_s)) for time_s in bounds_s])
     if len(bounds) < 2:
         return
     span, cells = slice(bounds[0], bounds[-1]), bounds[:-1] - bounds[0]
     energies = np.add.reduceat(power(shape[span]), cells)
-    heard = energies > 1
+    heard = energies > 1  # a cell in a gap has not one sample's worth
     if heard.any():
         gains = np.add.reduceat(segment.samples[span] * shape[span].conj(), cells)[heard] / energies[heard]
         middles = (bounds[:-1] + bounds[1:] - 1)[heard] / 2

@@ -13,8 +13,8 @@ from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, Frame
 from geolut.receiver.band.leveller import STEP, levelled
 from geolut.receiver.first.carrier import Carrier, fit_carriers
 from geolut.receiver.first.demodulator import Measurement, demodulate
-from geolut.receiver.first.detector import STEP_TICKS, Candidate, Detector
-from geolut.receiver.first.overlap import find_twin
+from geolut.receiver.first.detector import ENVELOPE, STEP_TICKS, Candidate, Detector
+from geolut.receiver.first.overlap import find_pair
 from geolut.receiver.first.phantoms import BURST_S, SHADOW, Found, believed, is_echo, shadow
 from geolut.receiver.first.wander import Habits
 
@@ -22,9 +22,10 @@ from geolut.receiver.first.wander import Habits
 _NEW_TICK = DUE_TICK + HOP_TICKS
 _END_TICK = _NEW_TICK + HOP_TICKS
 
-_ROUNDS = 4
+_ROUNDS = 4  # of finding and cancelling; bounds the work
 _MAX_CLUTTER, _CLUTTER_HZ = 6, 1000.0  # speech makes carriers without end, and hides what is weaker than they
 _LOUD_DBHZ = 55.0  # such a burst reads well across any step, and its own sidebands may have made the step
+_BESIDE_TICKS = 100  # 200 ms: a step so near a burst upsets the noise that it is measured against
 _MAX_FITS = 400  # in one frame, so that no interference can hold the receiver up
 
 
@@ -93,6 +94,7 @@ class BurstSearch:
     def _try(self, frame: Frame, candidate: Candidate) -> Found | None:
         """Strongest first, so after a run of failures the rest are likely to be more of the same."""
         others = self._overlapping(candidate.start_tick * frame.tick_s)
+        # The detector's power is rough, so each comparison leaves it a factor of 2 or 4.
         loud = [f for f in others if f.may_distort and f.measurement.power > 4 * candidate.power]
         frequency_hz = frame.frequency_hz(candidate.center_bin)
         hidden = 2 * candidate.power < SHADOW * shadow(others, frequency_hz) and self._levelled is None
@@ -110,9 +112,9 @@ class BurstSearch:
         """Measure the burst there, if there is one, and cancel it. Of rival readings, the data decides."""
         carriers = self._fit(frame, center_bin, start_tick)
         results = self._demodulate(frame, carriers)
-        if carriers and (twin := find_twin(frame, carriers[-1])):
+        if carriers and (pair := find_pair(frame, carriers[-1])):
             # The later burst's carrier is lifted out only for the while. The next round finds that burst.
-            earlier_tick, later = twin
+            earlier_tick, later = pair
             frame.add(later, -1)
             results += self._demodulate(frame, self._fit(frame, center_bin, earlier_tick))
             frame.add(later, +1)
@@ -138,10 +140,11 @@ class BurstSearch:
         if frame is None or frame.gains is None:
             return None
         first = start_tick - frame.first_tick
-        gains = frame.gains[max(0, first - 100) : first + 360]
+        end = first + len(ENVELOPE)
+        gains = frame.gains[max(0, first - _BESIDE_TICKS) : end + _BESIDE_TICKS]
         if gains.max() ** 2 < STEP * gains.min() ** 2:
             return None
-        return replace(frame, gains=frame.gains / frame.gains[max(0, first) : first + 260].mean())
+        return replace(frame, gains=frame.gains / frame.gains[max(0, first) : end].mean())
 
     def _fit(self, frame: Frame, center_bin: int, start_tick: int) -> list[Carrier]:
         """Those that are whole in this frame."""
@@ -177,6 +180,7 @@ class BurstSearch:
 
     def _disturb(self, cause: Found) -> None:
         for other in self._overlapping(cause.measurement.time_s, cause):
+            # 1500 Hz is for the other's own sidebands.
             near = (
                 abs(other.measurement.frequency_hz - cause.measurement.frequency_hz) < cause.reach_hz + 1500
             )
@@ -192,4 +196,5 @@ def _agreement(one: Measurement, other: Measurement) -> float:
 
 
 def _differ(before: Measurement, after: Measurement) -> bool:
+    # By 0.4 dB, or by three bits.
     return abs(after.power / before.power - 1) > 0.1 or _agreement(before, after) < 0.95

@@ -8,13 +8,14 @@ import numpy as np
 from geolut.receiver.band.channeliser import TICKS, Frame, Waveform
 from geolut.receiver.band.fft import Floats, phasor
 from geolut.receiver.first.carrier import Carrier, Phase
+from geolut.receiver.first.detector import ENVELOPE
 from geolut.stream import Samples
 
 NARROW_BINS = 16 * TICKS  # ±4 kHz: all but 1 % of a burst's power
 WIDE_BINS = 64 * TICKS  # ±16 kHz: for cancelling a burst whose far sidebands stand above the noise
 
 _TICKS = TICKS // 2
-_LEAD_TICKS = 126
+_LEAD_TICKS = (_TICKS - len(ENVELOPE)) // 2  # puts the burst in the middle
 
 
 @dataclass(frozen=True)

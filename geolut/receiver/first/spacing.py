@@ -1,4 +1,7 @@
-"""How likely it is that one beacon sent two bursts in turn, from their times and frequencies alone."""
+"""How likely it is that one beacon sent two bursts in turn, from their times and frequencies alone.
+
+The weights of the mixtures are rough priors. Each has a wide part, so that no beacon's habits are ruled out.
+"""
 
 from collections import deque
 from math import exp, log, pi, sqrt
@@ -8,16 +11,16 @@ from geolut.events import Burst
 
 NEW_BEACON_LOG = -11.0  # log density, per second and hertz, of a burst that follows no other
 
-_MAX_MOVE_HZ = 250.0  # apart from the radio's drift
+_MAX_MOVE_HZ = 250.0  # apart from the radio's drift: about seven times `_own_density`'s wide part
 _MAX_DRIFT_HZ_PER_S = 20.0  # a dongle warms up at 15 or less
-_DUE_LOG = -8.5
-_HOPELESS_LOG = NEW_BEACON_LOG - 6
+_DUE_LOG = -8.5  # 12 times the density of a new beacon
+_HOPELESS_LOG = NEW_BEACON_LOG - 6  # 400 times less than that
 _PERIOD_S, _JITTER_S = 50.0, 2.5  # T.001 §2.2.1
 _OTHER_PERIODS_S = ((4.4, 5.6), (9.4, 10.6), (26.8, 31.0))  # distress-tracking ELTs and system beacons
 _MISSED = 0.3  # that a burst is not heard
 _STEADY_HZ = 1.8  # rms from one burst to the next: about 1 of the beacon's, and what wander adds
 
-_LINKS = 9
+_LINKS = 9  # enough for a median that a few wrong links do not move
 _MIN_LINK_S = 20.0  # a shorter one shows the drift too coarsely
 _SETTLING_S = 250.0  # a drift changes by its own size in about this long
 
@@ -42,7 +45,7 @@ class Spacing:
     def link_log(self, earlier: Burst, later: Burst) -> float:
         """The log density, per second and hertz, of `later` being the next burst heard after `earlier`."""
         gap_s, move_hz, time_s = _between(earlier, later)
-        if gap_s < 0.44:
+        if gap_s < 0.44:  # a short burst
             return -100.0  # a beacon cannot overlap itself
         return log(_gap_density(gap_s) * self._move_density(move_hz, gap_s, time_s) + 1e-300)
 
@@ -53,6 +56,7 @@ class Spacing:
 
     def may_follow(self, earlier: Burst, later: Burst) -> bool:
         move_hz = abs(later.frequency_hz - earlier.frequency_hz)
+        # The fastest drift, for four periods.
         if move_hz > _MAX_MOVE_HZ + _MAX_DRIFT_HZ_PER_S * 4 * _PERIOD_S:
             return False
         return self.apart_hz(earlier, later) < _MAX_MOVE_HZ or self.link_log(earlier, later) > _HOPELESS_LOG

@@ -52,7 +52,12 @@ class SoftBits:
         return bits
 
     def best(self) -> Floats:
-        return self.at(self.rate_lags[self.best_rate], self.best_rate)
+        return self.at(*self.timing())
+
+    def timing(self, rate: int | None = None) -> tuple[int, int]:
+        """The best lag at that rate, or at the best rate, and the rate."""
+        rate = self.best_rate if rate is None else rate
+        return int(self.rate_lags[rate]), rate
 
     def score(self, lag: int, rate: int) -> float:
         """The log-likelihood of one timing, on the scale of `rate_scores`."""
@@ -78,6 +83,7 @@ def search_timing(
     )
     by_lag = scores.max(axis=0)
     plausible = np.flatnonzero(by_lag >= by_lag.max() - _RIVAL_LOG)
+    # Four lags to spare each side, for the alignment's fine moves.
     begin, end = max(0, int(plausible[0]) - 4), min(len(by_lag), int(plausible[-1]) + 5)
     kept = slice(begin, end + int(offsets.max()))
     soft = SoftBits(

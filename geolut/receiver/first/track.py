@@ -12,7 +12,6 @@ from geolut.receiver.band.fft import Floats
 from geolut.receiver.first.timing import FIXED_BITS, PREAMBLE, SYNC_BITS, SoftBits
 
 # Evidence is a vector of soft bits: one for normal against self-test, then bits 25-144.
-EVIDENCE_SIZE = 1 + LONG_BITS - SYNC_BITS
 FORMAT_FLAG = 1
 HEAD = slice(0, 1 + SHORT_BITS - SYNC_BITS)
 TAIL = slice(HEAD.stop, None)
@@ -32,8 +31,7 @@ class Member:
     fit: float = 0.0  # how well it suited its track when last judged
 
     def __post_init__(self) -> None:
-        self.rate = self.soft.best_rate
-        self.lag = int(self.soft.rate_lags[self.rate])
+        self.lag, self.rate = self.soft.timing()
 
     @property
     def time_s(self) -> float:
@@ -74,15 +72,13 @@ class Track:
     def add(self, member: Member) -> None:
         self.members = sorted([*self.members, member], key=lambda m: m.burst.time)
 
-    def summed_bits(self) -> Floats:
-        total = np.zeros(LONG_BITS, np.float32)
-        for member in self.members:
-            total += member.bits
-        return total
-
     def evidence(self) -> Floats:
-        current = to_evidence(self.summed_bits())
+        current = to_evidence(summed_bits(self.members))
         return current if self.decoded is None else current + self.decoded
+
+
+def summed_bits(members: list[Member]) -> Floats:
+    return sum((member.bits for member in members), np.zeros(LONG_BITS, np.float32))
 
 
 def to_evidence(bits: NDArray[Any]) -> Floats:

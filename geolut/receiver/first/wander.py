@@ -15,10 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats, phasor
+from geolut.receiver.band.fft import Floats, Reals, phasor
 from geolut.stream import Samples
 
-Reals = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 # Allan deviations over 100 ms: none; T.001 §2.3.1's limit; with a dongle's share; in a draught; and worse.
@@ -26,12 +25,12 @@ WANDERS_HZ = np.array([0.0, 0.8, 1.7, 3.0, 6.0])
 DRIFTS_HZ_PER_S = np.arange(-20.0, 21.0, 5.0)  # of a warming radio; half a step costs 0.1 dB at most
 _STEPS_HZ = (0.3, 0.5, 0.8, 1.5, 3.0)  # of frequency, for each wander: about what a weak burst resolves
 _REACHES_HZ = (3.0, 3.5, 5.0, 7.5, 9.0)  # how far the peak of the carrier's spectrum may lie from its mean
-_MOST_RIVALS = 32
+_MOST_RIVALS = 32  # bounds the work
 
-_USUAL_WANDER = np.array([0.2, 0.25, 0.3, 0.2, 0.05])
+_USUAL_WANDER = np.array([0.2, 0.25, 0.3, 0.2, 0.05])  # rough priors, until the first bursts are heard
 _USUAL_DRIFT = np.where(DRIFTS_HZ_PER_S == 0, 0.68, 0.04)
 _ODD_BURST = 0.05  # the share of bursts that are unlike the others: a faulty beacon, an aircraft, a collision
-_MEMORY_BURSTS = 30
+_MEMORY_BURSTS = 30  # many enough that odd ones do not sway it
 _DRIFT_MEMORY_S = 200.0  # a radio warms up in minutes
 
 
@@ -58,7 +57,7 @@ class Courses:
 
 def walk_variance(wanders_hz: Reals, step_s: float) -> Floats:
     """In rad² a step."""
-    return np.asarray((2 * pi * wanders_hz) ** 2 * 0.1 * step_s, np.float32)
+    return np.asarray((2 * pi * wanders_hz) ** 2 * 0.1 * step_s, np.float32)  # 0.1 s is the wander's τ
 
 
 @cache
@@ -124,7 +123,7 @@ class Weighing:
         scores = self.logs + self.prior_logs
         order = np.argsort(-scores)
         best_of_each = np.unique(self.courses.wanders[order], return_index=True)[1]
-        count = min(_MOST_RIVALS, int((scores > scores.max() - 7).sum()))
+        count = min(_MOST_RIVALS, int((scores > scores.max() - 7).sum()))  # within a thousandth of the best
         return order[np.union1d(np.arange(count), best_of_each)]
 
     def by_habit(self) -> Reals:

@@ -7,17 +7,16 @@ from datetime import datetime
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from geolut.events import Interference
+from geolut.receiver.band.fft import Reals
 
 Clock = Callable[[float], datetime]
-Values = NDArray[np.float64]
 
 REPORT_S = 60.0
-SILENT_S = 20.0  # an interferer that is silent this long has ended
-_CONTINUOUS_DUTY = 0.9
-_MAX_SPELLS = 64
+SILENT_S = 20.0  # an interferer that is silent this long has ended; a pause in speech is shorter
+_CONTINUOUS_DUTY = 0.9  # under 1, since a burst on top of it hides it for a moment
+_MAX_SPELLS = 64  # bounds the memory
 _OCCUPIED = 0.98  # of the power lies within the bandwidth
 _MARGIN_BINS = 8  # of spectrum on each side of it
 
@@ -34,8 +33,8 @@ class Sighting:
 
     begin_s: float
     end_s: float
-    ratios: Values  # for each bin of the grid, the density over the noise floor
-    excess: Values  # the part of that which is this interferer's
+    ratios: Reals  # for each bin of the grid, the density over the noise floor
+    excess: Reals  # the part of that which is this interferer's
     frequency_hz: float
 
 
@@ -113,10 +112,11 @@ class Activity:
         return "pulsed" if self._pulsed else "intermittent", duty_cycle, period_s
 
 
-def _period_s(gaps_s: Values, resolution_s: float) -> float | None:
+def _period_s(gaps_s: Reals, resolution_s: float) -> float | None:
     """The time from one start to the next, where most agree."""
     if len(gaps_s) < 2:
         return None
     usual_s = np.sort(gaps_s)[len(gaps_s) // 2]
+    # Jitter, and the coarseness of two starts.
     regular = np.abs(gaps_s - usual_s) < 0.03 * usual_s + 1.5 * resolution_s
-    return float(gaps_s[regular].mean()) if regular.mean() > 0.7 else None
+    return float(gaps_s[regular].mean()) if regular.mean() > 0.7 else None  # a few may be missed

@@ -15,7 +15,7 @@ from geolut.receiver.monitor.spectrum import Densities
 _APART = 10  # channels; signals closer than this are one interferer
 _MAX_INTERFERERS = 24  # at once, so that nothing can flood the archive
 _MIN_PULSES = 5  # fewer are clicks
-_PULSE_RESOLUTION_S = 1e-4
+_PULSE_RESOLUTION_S = 1e-4  # a tenth of a 1 ms pulse
 
 
 @dataclass(eq=False)

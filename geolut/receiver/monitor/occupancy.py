@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.receiver.band.channeliser import HOP_TICKS, TICKS, Frame
-from geolut.receiver.band.fft import Floats, Plan, power
-from geolut.receiver.monitor.activity import Grid, Values
+from geolut.receiver.band.fft import Floats, Plan, Reals, power
+from geolut.receiver.monitor.activity import Grid
 from geolut.receiver.monitor.spectrum import WIDTH, Densities, searched_bins
 from geolut.stream import Samples
 
@@ -28,10 +28,10 @@ _LEFT_OVER = 0.5  # of the power cancelled around a channel, which may still be 
 _SMEAR = 0.15  # of a channel's power in the rest of the frame, which its sharp edges spread in time
 _PERSISTENCE = 4  # stretches in a row; a second-generation burst, the longest, touches three
 _RECURRENCE = 5  # or as many among the last few; no beacon repeats often enough
-_MEMORY = 14
+_MEMORY = 14  # those few: 9 s, in which the fastest beacons send twice
 _WANDER = 3  # channels that an interferer may move from one stretch to the next
 _GROUP = 8  # channels that share a floor
-_NARROW_GROUPS = 2
+_NARROW_GROUPS = 2  # each way: about 2 kHz, within which a narrow signal has fallen to the floor
 _WIDE_GROUPS = 6  # each way; anything wider is the passband's shape or a second-generation burst
 _CRASH = 2.5  # the band's level at one moment, over its usual level in the stretch
 _CRASH_CHANNELS = 48  # are enough to measure that
@@ -42,8 +42,8 @@ _FLOOR_BIAS = 1.04  # the lowest of several estimates lies below their mean
 class Stretch:
     begin_s: float
     end_s: float
-    ratios: Values  # each channel's density over its noise floor
-    offsets: Values  # where in it the power lies, in channels from its middle
+    ratios: Reals  # each channel's density over its noise floor
+    offsets: Reals  # where in it the power lies, in channels from its middle
     loud: Mask
     peaks: Mask  # loud, and clear of both sides
     lasting: Mask  # a peak for longer, or more often, than any beacon
@@ -98,6 +98,7 @@ class Occupancy:
         least = np.float32(1e-7 * before.values.max() + 1e-36)  # a simulation may have no noise
         self.floor = np.maximum(_by_channel(_floor(_group_levels(before.values)), count), least)
         present = float(frame.present[FIRST_TICK:END_TICK].mean())
+        # A stretch that is mostly gap is too noisy for the thresholds.
         if present < 0.5 or not (before.values > _QUIET * self.floor).any():
             return stretch
 

@@ -4,16 +4,16 @@ import numpy as np
 
 from geolut.receiver.band.blanker import cell_size
 from geolut.receiver.band.channeliser import TICKS, Frame
-from geolut.receiver.band.fft import Floats, fft, power
+from geolut.receiver.band.fft import Floats, Reals, fft, power
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ, TRANSITION_HZ
-from geolut.receiver.monitor.activity import Grid, Sighting, Values
+from geolut.receiver.monitor.activity import Grid, Sighting
 from geolut.receiver.monitor.occupancy import END_TICK, FIRST_TICK
 from geolut.stream import Samples
 
-_FFT = 256
+_FFT = 256  # a few hundred hertz a bin across the band: finer than a 1 ms pulse resolves
 _BEYOND_HZ = FLAT_MARGIN_HZ + TRANSITION_HZ  # the band, as every frame does
 _MAX_PULSES = 32  # in a frame, so that a fast train costs no more than a slow one
-_MAX_SPECTRA = 4
+_MAX_SPECTRA = 4  # of those are transformed: a train's pulses are alike
 
 
 class Pulses:
@@ -55,6 +55,6 @@ def _on_and_off(first: int, powers: Floats) -> tuple[int, int]:
     return first + int(on[0]), first + int(on[-1]) + 1
 
 
-def _energies(samples: Samples) -> Values:
+def _energies(samples: Samples) -> Reals:
     rows = np.pad(samples, (0, -len(samples) % _FFT)).reshape(-1, _FFT)
     return np.fft.fftshift(np.sum([power(fft(row)) for row in rows], axis=0, dtype=np.float64))
