@@ -1,8 +1,8 @@
 """Finds samples that are stuck, or that came before. Noise never repeats, so a repeat is no new evidence.
 
 The stream is cut into cells, and two short windows of each are remembered by their hash. One starts at the
-cell's greatest sample, so it is mostly found again wherever a repeat's cells are cut. That gives the shift
-between the two cuts, and the other window, at the cell's head, then confirms each cell that follows.
+cell's greatest sample, so it is mostly found again wherever a repeat's cells are cut. That gives the
+repeat's delay, and the other window, at the cell's head, then confirms each cell that follows.
 """
 
 from collections.abc import Iterator
@@ -21,8 +21,9 @@ _WINDOW = 512
 # With fewer changes, 8-bit samples have lost over 10 dB to rounding, and a window could recur by chance.
 _MIN_CHANGES = 16
 _LEAST_CHANGE = 1e-4  # of a sample's size: no radio's noise lies 80 dB under its DC offset
-_SLOT_BITS = 19  # 4 MB, in which three quarters of the windows outlast an hour
-_PLACE_BITS = 24  # of a slot, for the window's place in its cell; the rest is hash
+_CELLS = 1 << 21  # whose heads are kept: 29 hours in 8 MB
+_SLOTS = 1 << 19  # 6 MB of greatest windows: 87 % outlast an hour, and 4 % a day
+_PLACES = 1 << 24  # more than any cell's samples
 _TIE_DEPTH, _MANY_TIES = 32, 1024
 _ROUNDING = 1 / 3  # the roughness that rounding gives a carrier, times its amplitude in steps squared
 _BURST_CELLS = round(1.2 / CELL_S)  # more than the longest burst
@@ -38,13 +39,16 @@ class Novelty:
     """Judges each cell as it is completed, whatever the blocks. It remembers across gaps and retuning."""
 
     def __init__(self) -> None:
-        self._slots = np.zeros(1 << _SLOT_BITS, np.uint64)
-        self._size = self._width = self._filled = self._shift = 0
+        self._heads = np.zeros(_CELLS, np.uint32)
+        self._checks, self._places = np.zeros(_SLOTS, np.uint32), np.zeros(_SLOTS, np.int64)
+        self._size = self._width = self._filled = self._count = 0
+        self._lag = 0  # in cells, of the latest repeat
+        self._shift = 0  # where in a cell it puts an earlier one's head
         self._cell: Samples = np.empty(0, np.complex64)
 
     def cells(self, samples: Samples, rate_hz: float) -> Iterator[Cell]:
         if (size := max(round(rate_hz * CELL_S), 2 * _TIE_DEPTH)) != self._size:
-            self._size, self._width, self._filled, self._shift = size, min(size, _WINDOW), 0, 0
+            self._size, self._width, self._filled = size, min(size, _WINDOW), 0
             self._cell = np.empty(size + self._width, np.complex64)
         end = 0
         while end < len(samples):
@@ -52,6 +56,7 @@ class Novelty:
             self._cell[self._filled : self._filled + len(part)] = part
             end, self._filled = end + len(part), self._filled + len(part)
             if self._filled == len(self._cell):
+                self._count += 1
                 yield self._judge(end)
                 self._cell[: self._width], self._filled = self._cell[size:], self._width
 
@@ -59,29 +64,34 @@ class Novelty:
         head = self._window(0)
         if _is_flat(head):
             return Cell(end, "flat", head)
+        self._heads[self._count % _CELLS] = _key(head) >> 32
         place = _greatest(self._cell, self._size)
         window = self._window(place)
-        head_key, key = _key(head), _key(window)
-        shifted = self._window(self._shift)
-        if self._recall(_key(shifted) if self._shift else head_key) is not None and not _is_flat(shifted):
-            cell = Cell(end, "repeated", shifted)
-        elif (earlier := self._recall(key)) is not None and not _is_flat(window):
-            cell, self._shift = Cell(end, "repeated", window), (place - earlier) % self._size
+        check, slot = divmod(_key(window), 1 << 32)
+        slot %= _SLOTS
+        if self._goes_on():
+            cell = Cell(end, "repeated", self._window(self._shift))
+        elif self._checks[slot] == check and not _is_flat(window):
+            earlier, earlier_place = divmod(self._places.item(slot), _PLACES)
+            carry, self._shift = divmod(place - earlier_place, self._size)
+            self._lag = self._count - earlier + carry
+            cell = Cell(end, "repeated", window)
         else:
             cell = Cell(end, "fresh", head)
-        self._remember(head_key, 0)
-        self._remember(key, place)
+        self._checks[slot], self._places[slot] = check, self._count * _PLACES + place
         return cell
+
+    def _goes_on(self) -> bool:
+        """Whether this cell holds the head of the one that the latest repeat leads us to expect."""
+        if not (self._lag or self._shift):
+            return False
+        window = self._window(self._shift)
+        return self._heads.item((self._count - self._lag) % _CELLS) == _key(window) >> 32 and not _is_flat(
+            window
+        )
 
     def _window(self, place: int) -> Samples:
         return self._cell[place : place + self._width]
-
-    def _remember(self, key: int, place: int) -> None:
-        self._slots[key % len(self._slots)] = key >> _PLACE_BITS << _PLACE_BITS | place
-
-    def _recall(self, key: int) -> int | None:
-        kept, place = divmod(self._slots.item(key % len(self._slots)), 1 << _PLACE_BITS)
-        return place if kept == key >> _PLACE_BITS else None
 
 
 class RepeatGuard:

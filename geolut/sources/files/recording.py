@@ -123,7 +123,7 @@ class Recording:
                 self._report_losses(decoder)
                 decoder = SampleDecoder(span.format)
             for samples in _read(span, decoder):
-                count, silent = count + len(samples), silent and not samples.any()
+                count, silent = count + len(samples), silent and bool((samples == samples[0]).all())
                 yield timeline.block(samples)
             previous = span
         if not count:

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 
 from geolut import Receiver, Settings
 from geolut.events import Status
+from geolut.receiver.monitor import repeats
 from geolut.receiver.monitor.repeats import Novelty, RepeatGuard
 from geolut.stream import Block, Stream
 
@@ -87,6 +88,14 @@ def test_new_samples_pass_as_soon_as_a_repeat_ends():
     passed, _ = screened(np.concatenate([old, old[777 : 777 + RATE], new]))
     assert not passed[-len(new) - RATE // 2 : -len(new)].any()
     assert np.array_equal(passed[-len(new) + RATE // 7 :], new[RATE // 7 :])
+
+
+def test_a_repeat_is_followed_though_most_of_its_windows_are_forgotten(monkeypatch):
+    monkeypatch.setattr(repeats, "_SLOTS", 400)  # so that a minute is as long as 22 hours
+    old = noise(60.01)
+    passed, warnings = screened(np.concatenate([old, old]))
+    assert not passed[len(old) + 10 * RATE :].any()
+    assert len(warnings) == 1
 
 
 def test_a_loop_under_several_strong_carriers_is_silenced_too():
