@@ -16,6 +16,7 @@ from geolut.evaluate.summaries import (
     PROBABILITY,
     anomaly_counts,
     anomaly_list,
+    capacity_verdict,
     confirmed,
     curve,
     detected,
@@ -51,18 +52,17 @@ def t4(effort: Effort) -> Steps:
         holding = [kind for kind in scores if channel_capacity(scores[kind]).bound == "at least"]
         wanted = [(kind, further[0]) for kind in holding if further]
         further = further[1:]
-    requirement = f"{_REQUIRED_LOAD} beacons in a channel: 95 % valid within 5 minutes"
     return Findings(
         method=f"Beacons at 34 dBm ({scripts.cn0_dbhz(scripts.CAPACITY_EIRP_DBM)} dB-Hz) send 18 bursts in "
         "one channel, and the load rises until under 95 % are valid in 5 minutes or under 98 % in 10. R.014 "
         "gives two scripts. Its §3.2.4.1 asks for T.012's nominal conditions, with random periods and "
         "carriers spread by 300 Hz, and those decide §5.3. Its Annex C has one frequency and a fixed "
-        "period, so that beacons that collide once always do."
+        "period, so that beacons that collide once always do. Times run from the first burst."
         + " A quick run tries only three loads."
         * effort.quick,
         figures={f"Capacity, {kind}": channel_capacity(each) for kind, each in scores.items()}
         | {"Capacity, T.012's model": Model().capacity()},
-        verdicts=[at_least("5.3", requirement, valid(scores[_NOMINAL][_REQUIRED_LOAD], 5), 0.95)],
+        verdicts=[capacity_verdict(_REQUIRED_LOAD, scores[_NOMINAL][_REQUIRED_LOAD])],
         plots=[_load_plot("nominal", _NOMINAL, scores), _load_plot("annex-c", _ANNEX_C, scores)],
         tables=[load_table(f"R.014 Table 3-4: {kind}", each) for kind, each in scores.items()],
     )

@@ -2,6 +2,8 @@
 
 from collections import Counter
 from dataclasses import replace
+from itertools import product
+from typing import Any
 
 from geolut.evaluate import scenes
 from geolut.evaluate.campaign import Effort, Steps, total
@@ -10,13 +12,23 @@ from geolut.evaluate.estimates import Share, mean, within
 from geolut.evaluate.findings import Cell, Findings, Plot, Series, Table, judge
 from geolut.evaluate.scenes import beacons, scene
 from geolut.evaluate.scoring import Score
-from geolut.evaluate.summaries import CN0, anomaly_counts, anomaly_list, mean_time_s, valid
+from geolut.evaluate.summaries import (
+    ALERT_COLUMNS,
+    ALERT_METHOD,
+    CN0,
+    alert_cells,
+    anomaly_counts,
+    anomaly_list,
+    mean_time_s,
+    valid,
+)
 from geolut.sim import Normal, Scenario, Update
 
 # Every beacon starts in one cell of the first field's 15-minute grid.
 _HOME = (10.0, 10.1)
 _MOVES = {"none": None, "second field": _HOME, "both fields": (20.0, 60.0)}
 _BURSTS_AFTER_UPDATE = 8
+_LIVES_DBHZ = 36  # every burst decodes, so that only the alert rules are on trial
 
 
 def _moving(cn0_dbhz: float, to: tuple[float, float] | None, last_change: int, each: int) -> Scenario:
@@ -36,6 +48,23 @@ def _moving(cn0_dbhz: float, to: tuple[float, float] | None, last_change: int, e
     return scene(*groups, rate_hz=scenes.rate_for(width_hz))
 
 
+def _lives(cn0_dbhz: float, count: int) -> dict[str, Scenario]:
+    """Beacons that come back to positions already sent."""
+
+    def life(latitudes: list[float], **more: Any) -> Scenario:
+        updates = tuple(
+            Update(burst=n, latitude=each, longitude=_HOME[0]) for n, each in enumerate(latitudes, 1)
+        )
+        place = {"latitude": latitudes[0], "longitude": _HOME[0], "updates": updates[1:]}
+        return scene(beacons(count, cn0_dbhz, scenes.across(400 * count), len(latitudes), **place, **more))
+
+    flight = [_HOME[0] + min(n, 30 - n) / 45 for n in range(24)]  # at 250 m/s
+    return {
+        "there and back": life([_HOME[0]] * 3 + [_HOME[1]] * 3 + [_HOME[0]] * 3),
+        "an ELT(DT) turns back": life(flight, protocol="elt-dt", period_s=10.0),
+    }
+
+
 def position_update(effort: Effort) -> Steps:
     last_change, each = effort.pick(quick=(4, 3), full=(20, 2))
     levels = effort.pick(quick=(26,), full=(24, 26, 28, 33))
@@ -43,9 +72,10 @@ def position_update(effort: Effort) -> Steps:
         (level, move): effort.trials(_moving(level, to, last_change, each), 5)
         for level in levels
         for move, to in _MOVES.items()
-    }
+    } | {(_LIVES_DBHZ, name): effort.trials(life, 5) for name, life in _lives(_LIVES_DBHZ, each).items()}
     rows: list[list[Cell]] = []
-    for (level, move), s in scores.items():
+    for level, move in product(levels, _MOVES):
+        s = scores[level, move]
         updates_s = [outcome.updated_s for outcome in s.outcomes]
         new: list[Cell] = [within(updates_s), mean(updates_s)] if _MOVES[move] else [None, None]
         rows.append([level, move, valid(s), mean_time_s(s), *new, s.count("message"), s.count("alert")])
@@ -63,10 +93,16 @@ def position_update(effort: Effort) -> Steps:
     return Findings(
         method=f"Each beacon changes its position once, after burst 1, 2 and so on to {last_change}, and "
         f"sends {_BURSTS_AFTER_UPDATE} more. A short move changes the second protected field, and a long "
-        "one both. A message that mixes the old and the new is false.",
+        "one both. A message that mixes the old and the new is false. Its times run from the first burst, "
+        "or from the change. Two more lives come back to positions already sent. " + ALERT_METHOD,
         plots=plots,
         tables=[
             Table("Position updates", [CN0, "Change", *columns, "False alerts"], rows),
+            Table(
+                "Alerts",
+                [CN0, "Change", *ALERT_COLUMNS],
+                [[*name, *alert_cells(s)] for name, s in scores.items()],
+            ),
             anomaly_list(total(scores.values())),
         ],
     )

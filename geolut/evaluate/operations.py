@@ -9,9 +9,10 @@ from datetime import datetime, timedelta
 from geolut.evaluate.estimates import Share, deviation, mean
 from geolut.evaluate.findings import Cell, Findings, Plot, Section, Series, Table
 from geolut.evaluate.scoring import Record
+from geolut.receiver.alerts.life import SILENCE_S
 from geolut.text.units import parse_time
 
-_SILENCE = timedelta(hours=1)  # ends an activation, as it does for the alert rules
+_SILENCE = timedelta(seconds=SILENCE_S)
 _VOLUMES = ("Valid messages", "Self-test", "System", "Alerts", "Confirmed", "Unconfirmed")
 
 
@@ -21,7 +22,7 @@ class _Activation:
     first: datetime | None = None  # message
     last: datetime | None = None
     messages: int = 0
-    alerted: bool = False
+    first_alert: datetime | None = None
     confirmed: bool = False
 
     @property
@@ -44,12 +45,12 @@ def operational_sections(newest_first: Iterable[Record]) -> list[Section]:
         if activation is None or activation.earliest - time > _SILENCE:
             activation = current[record["beacon_id"]] = _Activation(time)
             activations.append(activation)
-        activation.earliest = time
+        activation.earliest = min(activation.earliest, time, *map(parse_time, record.get("burst_times", ())))
         if record["type"] == "message":
             activation.first, activation.last = time, activation.last or time
             activation.messages += 1
         else:
-            activation.alerted = True
+            activation.first_alert = time
             activation.confirmed |= record["confirmed"]
     return [
         Section(
@@ -78,7 +79,7 @@ def _durations(activations: list[_Activation]) -> Findings:
     short += [[f"{10 * step}-{10 * step + 10}", tens[step]] for step in range(1, 12)]
     bars = Series("activations", {10.0 * step + 5: float(tens[step]) for step in range(12)}, "bars")
     return Findings(
-        method="From a beacon's first valid message to its last. An hour without one ends the activation. "
+        method="From a beacon's first valid message to its last. 15 minutes' silence ends the activation. "
         "Self-test and system beacons are left out, and one that is still on counts as far as it has got.",
         figures={
             "Activations": len(minutes),
@@ -95,7 +96,8 @@ def _durations(activations: list[_Activation]) -> Findings:
 
 
 def _unconfirmed(activations: list[_Activation], counts: Counter[str]) -> Findings:
-    alerted = [each for each in activations if each.alerted]
+    alerted = [each for each in activations if each.first_alert]
+    waits_s = [(each.first_alert - each.earliest).total_seconds() for each in alerted if each.first_alert]
     return Findings(
         method="Only an MCC learns which alerts were false. A processing anomaly seldom repeats, so the "
         "activations that were never confirmed are the likeliest, along with beacons that were on only "
@@ -103,6 +105,9 @@ def _unconfirmed(activations: list[_Activation], counts: Counter[str]) -> Findin
         figures={
             "Alerts sent unconfirmed": Share(counts["Unconfirmed"], counts["Alerts"]),
             "Activations never confirmed": Share(sum(not each.confirmed for each in alerted), len(alerted)),
+            "Median from the first burst heard to the first alert (s)": statistics.median(waits_s)
+            if waits_s
+            else None,
         },
     )
 

@@ -15,12 +15,17 @@ from geolut.beacon.first.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SY
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
 from geolut.beacon.layout import Field
 from geolut.beacon.second import frame as second
+from geolut.receiver.alerts.formats import Content, read
+from geolut.receiver.alerts.life import CONFIRMATION_WAIT_S
+from geolut.receiver.alerts.track import distance_m
 from geolut.text.units import parse_time
 
 Record = Mapping[str, Any]
 Fault = Literal["not sent", "wrong second field", "self-test"]
 
 BURST_S = CARRIER_S + LONG_BITS / BIT_RATE_BPS
+# From activation to the first burst: one period (T.001 §4.5.6), or 5 s in an ELT(DT) and in T.018 §2.2.1.
+_FIRST_BURST_S, _TRACKED_FIRST_BURST_S = 50.0, 5.0
 SOURCE_AGREEMENT = 0.8  # from which an anomaly is put down to a beacon (R.014 §3.2.6.2 c)
 _FIRST_FIELD = Field(16, 106)  # with the frame sync, so that a self-test cannot pass for an alert
 _COMPARED = Field(25, 106)
@@ -62,6 +67,9 @@ class Outcome:
     national_bursts: int | None = None  # as `valid_bursts`, counting national messages too
     messages: int = 0
     alerts: int = 0
+    alert_from_activation_s: float | None = None  # the only time that does not run from the first burst
+    located: bool = False  # whether it sent a position
+    last_alert_error_m: float | None = None  # from the last position sent; None where the alert has none
 
 
 @dataclass(frozen=True)
@@ -138,6 +146,11 @@ def _beacon_id(frame: int) -> str:
     return second.beacon_id(frame) if frame & _SECOND else beacon_id(frame)
 
 
+def _read(text: str, complete: bool = True) -> Content:
+    generation = 2 if len(text) > LONG_BITS // 4 else 1
+    return read(generation, text.ljust(LONG_BITS // 4, "0"), complete)
+
+
 def _content(frame: int) -> tuple[int, int | None]:
     """The protected bits. An error in any other bit is no anomaly."""
     if frame & _SECOND:
@@ -150,6 +163,11 @@ class _Beacon:
 
     def __init__(self, bursts: Sequence[Sent], slack_s: float) -> None:
         self.outcome = Outcome(bursts[0].beacon, _beacon_id(_frame(bursts[0].hex)))
+        sent = [_read(text) for text in dict.fromkeys(burst.hex for burst in reversed(bursts))]
+        # An ELT(DT)'s last burst may be a coarse one.
+        self._position = max(sent, key=lambda each: (bool(each.position), not each.coarse)).position
+        self._first_burst_s = _TRACKED_FIRST_BURST_S if sent[-1].tracked else _FIRST_BURST_S
+        self.outcome.located = self._position is not None
         self.contents = [_content(_frame(burst.hex)) for burst in bursts]
         self._bursts, self._starts_s, self._slack_s = bursts, [burst.start_s for burst in bursts], slack_s
         self._used: dict[tuple[int, int | None], set[str]] = {}  # the bursts behind each complete message
@@ -157,10 +175,19 @@ class _Beacon:
     def began_by(self, time_s: float) -> bool:
         return self._starts_s[0] <= time_s + self._slack_s
 
-    def take_alert(self, produced_s: float) -> None:
-        self.outcome.alerts += 1
-        if self.outcome.alert_s is None:
-            self.outcome.alert_s = self._since(0, produced_s)
+    def take_alert(self, alert: Record, time_s: float, produced_s: float) -> None:
+        outcome, position = self.outcome, _read(alert["hex"], alert["complete"]).position
+        outcome.alerts += 1
+        outcome.last_alert_error_m = (
+            distance_m(position, self._position) if position and self._position else None
+        )
+        if not alert["confirmed"] and not alert.get("early") and alert.get("message_time"):
+            # The end of a recording cuts the wait short, as no station's would.
+            waited_s = (parse_time(alert["time"]) - parse_time(alert["message_time"])).total_seconds()
+            produced_s = max(produced_s, time_s - waited_s + CONFIRMATION_WAIT_S)
+        if outcome.alert_s is None:
+            outcome.alert_s = self._since(0, produced_s)
+            outcome.alert_from_activation_s = self._first_burst_s + outcome.alert_s
 
     def take_message(self, message: Record, time_s: float, produced_s: float, complete: bool) -> None:
         first_s, last_s = self._starts_s[0], self._starts_s[-1]
@@ -259,7 +286,7 @@ class _Scorer:
         # A message is dated by its last burst, but a receiver may find it only after later ones.
         produced_s = max(self._now_s, time_s)
         if is_alert:
-            beacon.take_alert(produced_s)
+            beacon.take_alert(event, time_s, produced_s)
         else:
             beacon.take_message(event, time_s, produced_s, event["complete"] and not wrong)
 

@@ -13,9 +13,9 @@ from geolut.beacon.hexadecimal import inspect_first
 from geolut.errors import InputError
 from geolut.evaluate import scripts, threshold_tests
 from geolut.evaluate.channel_tests import channel_capacity, load_table
-from geolut.evaluate.findings import Cell, Findings, Section, Table, at_least
+from geolut.evaluate.findings import Cell, Findings, Section, Table
 from geolut.evaluate.scoring import Outcome, Score, score
-from geolut.evaluate.summaries import anomaly_list, anomaly_verdict, valid
+from geolut.evaluate.summaries import anomaly_list, anomaly_verdict, capacity_verdict
 from geolut.sim import Beacons, Transmission
 from geolut.sim.checks import UPLINK_LIMITS_HZ, require_within
 from geolut.text.units import format_time
@@ -170,12 +170,11 @@ def _score_archive(archive: Archive, events: list[BeaconEvent], slack_s: float) 
 
 def _capacity_findings(by_load: dict[int, Score]) -> Findings:
     load = min((load for load in by_load if load >= 20), default=None)
-    requirement = f"{load} beacons in a channel: 95 % valid within 5 minutes"
-    judged = load is not None and (load == 20 or valid(by_load[load], 5).value >= 0.95)
+    verdicts = [capacity_verdict(load, by_load[load])] if load else []
     return Findings(
-        method="The beacon events that the script gives a load.",
+        method="The beacon events that the script gives a load. Times run from the first burst.",
         figures={"Capacity": channel_capacity(by_load)},
-        verdicts=[at_least("5.3", requirement, valid(by_load[load], 5), 0.95)] if load and judged else [],
+        verdicts=[each for each in verdicts if load == 20 or each.result == "pass"],
         tables=[load_table("R.014 Table 3-4", by_load)],
     )
 
@@ -196,7 +195,8 @@ def _details(events: list[BeaconEvent], result: Score) -> Findings:
     times = ["Valid (s)", "Complete (s)", "Confirmed (s)", "Alert (s)", "Frequency error (Hz)"]
     return Findings(
         method="Real beacons may share the channel, so a message that is not in the script counts as an "
-        "anomaly only if 80 % of its bits match a scripted one. The others are listed without a source.",
+        "anomaly only if 80 % of its bits match a scripted one. The others are listed without a source. "
+        "Times run from the first burst.",
         verdicts=[anomaly_verdict(ours)],
         tables=[
             anomaly_list(result),

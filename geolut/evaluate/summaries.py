@@ -3,8 +3,8 @@
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from geolut.evaluate.estimates import Share, mean, within
-from geolut.evaluate.findings import Series, Table, Verdict, judge
+from geolut.evaluate.estimates import Share, mean, percentile, within
+from geolut.evaluate.findings import Cell, Series, Table, Verdict, at_least, judge
 from geolut.evaluate.ideal import ideal_probability
 from geolut.evaluate.scoring import Score
 
@@ -12,6 +12,19 @@ CN0 = "C/N0 (dB-Hz)"
 PROBABILITY = "Probability"
 ANOMALY_RATE = 1e-4  # T.009 §5.4
 _MOST_ANOMALIES_LISTED = 200
+_NEAR_M = 200  # just over one step of a fine position
+ALERT_METHOD = (
+    "Times of alerts run from activation, 50 s before the first burst (5 s for an ELT(DT)). The last "
+    "alert's distance is from the last position that the beacon sent."
+)
+ALERT_COLUMNS = (
+    "Within 5 min of activation",
+    "Within 10 min of activation",
+    "Mean from activation (s)",
+    "95th percentile (s)",
+    f"Last alert within {_NEAR_M} m",
+    "Farthest last alert (km)",
+)
 
 
 def valid(score: Score, minutes: float = float("inf")) -> Share:
@@ -36,6 +49,36 @@ def detected(score: Score) -> Share:
 
 def mean_time_s(score: Score) -> float | None:
     return mean(each.valid_s for each in score.outcomes)
+
+
+def alert_cells(score: Score) -> list[Cell]:
+    """For ALERT_COLUMNS: the first alert's time, and the last one's distance from the beacon."""
+    times_s = [each.alert_from_activation_s for each in score.outcomes]
+    errors_m = [each.last_alert_error_m for each in score.outcomes if each.located]
+    farthest_km = max((each / 1000 for each in errors_m if each is not None), default=None)
+    near = within(errors_m, _NEAR_M) if errors_m else None
+    return [
+        within(times_s, 300),
+        within(times_s, 600),
+        mean(times_s),
+        percentile(times_s, 95),
+        near,
+        farthest_km,
+    ]
+
+
+def capacity_verdict(load: int, score: Score) -> Verdict:
+    """R.014 §3.2.4 asks for both shares."""
+    requirement = (
+        f"{load} beacons in a channel: 95 % valid within 5 minutes of the first burst, and 98 % within 10"
+    )
+    both = [
+        at_least("5.3", requirement, valid(score, minutes), share)
+        for minutes, share in ((5, 0.95), (10, 0.98))
+    ]
+    failed = [each for each in both if each.result == "fail"]
+    sure = any(each.conclusive for each in failed) if failed else all(each.conclusive for each in both)
+    return judge("5.3", requirement, " and ".join(each.measured for each in both), not failed, sure)
 
 
 def invented(score: Score) -> int:

@@ -9,7 +9,18 @@ from geolut.evaluate.estimates import Crossing, deviation, mean, percentile, thr
 from geolut.evaluate.findings import Cell, Findings, Mark, Plot, Series, Table, at_least, judge
 from geolut.evaluate.scenes import LEAD_S, scene
 from geolut.evaluate.scoring import Score
-from geolut.evaluate.summaries import CN0, PROBABILITY, complete, confirmed, curve, ideal_series, valid
+from geolut.evaluate.summaries import (
+    ALERT_COLUMNS,
+    ALERT_METHOD,
+    CN0,
+    PROBABILITY,
+    alert_cells,
+    complete,
+    confirmed,
+    curve,
+    ideal_series,
+    valid,
+)
 from geolut.planning import link
 from geolut.planning.geometry import ground_angle_deg
 from geolut.sim import Scenario
@@ -76,13 +87,14 @@ def threshold_findings(scores: ByEirp) -> Findings:
     eirp = max((eirp for eirp in scores if eirp <= REQUIRED_EIRP_DBM), default=None)
     verdicts = []
     if eirp is not None and (eirp == REQUIRED_EIRP_DBM or valid(scores[eirp], 5).value >= 0.95):
-        requirement = f"95 % valid within 5 minutes at {eirp} dBm on MSG ({scripts.cn0_dbhz(eirp)} dB-Hz)"
+        level = f"{eirp} dBm on MSG ({scripts.cn0_dbhz(eirp)} dB-Hz)"
+        requirement = f"95 % valid within 5 minutes of the first burst at {level}"
         verdicts.append(at_least("5.1", requirement, valid(scores[eirp], 5), 0.95))
     return Findings(
         method="Beacon events that do not overlap, at each EIRP. Annex B's script has 50, each of 20 bursts "
         "50 s apart; a quick run has few levels, and stops the stronger ones early. "
         "C/N0 is calculated from T.009 Annex A's MSG link, where the weakest beacon of §5.1 "
-        f"arrives at {REQUIRED_DBHZ} dB-Hz, as it does on GOES.",
+        f"arrives at {REQUIRED_DBHZ} dB-Hz, as it does on GOES. Times run from the first burst.",
         figures={
             "Processing threshold, 99 % valid (dB-Hz)": needed,
             "System margin at 37 dBm (dB)": _margin_db(scripts.cn0_dbhz(link.NOMINAL_EIRP_DBM), needed),
@@ -149,9 +161,9 @@ def time_findings(scores: ByEirp) -> Findings:
         return Plot(name, title, CN0, "Time (s)", series, marks)
 
     return Findings(
-        method="From T-1's beacon events. Times run from the start of the first burst to the end of the one "
-        "that gave the message. A mean covers the events that succeeded; a percentile covers all, and is N/A "
-        "where too few did.",
+        method="From T-1's beacon events. Times of messages run from the start of the first burst to the end "
+        "of the one that gave the message. A mean covers the events that succeeded; a percentile covers all, "
+        f"and is N/A where too few did. {ALERT_METHOD}",
         plots=[
             plot("mean", "Mean time", None),
             plot("95th", "95th percentile", 95, Mark("T.009 §5.1, valid", REQUIRED_DBHZ, 300)),
@@ -174,6 +186,7 @@ def time_findings(scores: ByEirp) -> Findings:
                     for eirp, s in scores.items()
                 },
             ),
+            _table("Alerts", [*ALERT_COLUMNS], {eirp: alert_cells(s) for eirp, s in scores.items()}),
         ],
     )
 

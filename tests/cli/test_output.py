@@ -7,9 +7,18 @@ import click
 from geolut.archive import Archive, Query
 from geolut.cli import output as output_module
 from geolut.cli.interrupt import Interrupt
+from geolut.cli.lines import readable_line
 from geolut.cli.output import Output
 from geolut.events import to_json
 from tests.archive.examples import ALERT, BURST, EVENTS, MESSAGE
+
+
+def test_a_line_says_how_coarse_a_position_is_and_warns_of_a_ship_security_alert():
+    record = to_json(ALERT) | {"position_resolution_arcsec": 240, "position_confirmed": False}
+    assert "5.25 S 4.00 W to the nearest 7.4 km (position unconfirmed)" in readable_line(record)
+    line = readable_line(record | {"beacon_type": "SSAS"})
+    assert "SHIP SECURITY: do not contact the ship" in line
+    assert "distress" not in line
 
 
 def test_a_readable_line_for_everything_but_bursts(capsys):

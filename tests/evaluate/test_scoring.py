@@ -1,13 +1,13 @@
 import json
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pytest
 
 from geolut.beacon.first.frame import FIRST_PROTECTED, TAIL, to_hex
-from geolut.evaluate.scoring import Score, score
-from geolut.evaluate.summaries import anomaly_verdict, valid
+from geolut.evaluate.scoring import Outcome, Score, score
+from geolut.evaluate.summaries import alert_cells, anomaly_verdict, capacity_verdict, valid
 from geolut.events import to_json
-from tests.evaluate.records import HERE, HZ, NEARBY, OTHER, START, alert, burst, message, sent
+from tests.evaluate.records import HERE, HZ, NEARBY, OTHER, START, alert, at, burst, message, sent
 
 
 def scored(truth, *events):
@@ -28,6 +28,28 @@ def test_times_to_valid_complete_and_confirmed():
     assert (heard.valid_bursts, heard.frequency_error_hz, heard.messages) == (2, 0.5, 3)
     assert missed.valid_s is None
     assert not result.anomalies
+
+
+def test_alerts_are_timed_from_activation_and_the_last_is_placed():
+    truth = sent(HERE, HERE, NEARBY, NEARBY, HERE)
+    stale, right = (scored(truth, alert(60), alert(160, NEARBY), *more) for more in ([], [alert(270)]))
+    assert stale.outcomes[0].alert_from_activation_s == pytest.approx(100.52)
+    assert (alert_cells(stale)[-2].count, alert_cells(stale)[-1]) == (0, pytest.approx(5.56, abs=0.01))
+    assert (alert_cells(right)[-2].count, alert_cells(right)[-1]) == (1, 0)
+
+
+def test_the_end_of_a_recording_does_not_hasten_an_unconfirmed_alert():
+    flushed = replace(alert(20, confirmed=False), message_time=at(10))
+    times_s = [
+        scored(sent(HERE), each).outcomes[0].alert_s for each in (flushed, replace(flushed, early=True))
+    ]
+    assert times_s == pytest.approx([300.52, 10.52])
+
+
+@pytest.mark.parametrize(("late_s", "result"), [(400, "pass"), (700, "fail")])
+def test_capacity_needs_98_percent_within_ten_minutes_too(late_s, result):
+    outcomes = [Outcome(n, "", valid_s=late_s if n < 4 else 50) for n in range(100)]
+    assert capacity_verdict(20, Score(outcomes)).result == result
 
 
 def test_a_burst_used_twice_confirms_nothing():

@@ -72,7 +72,7 @@ def test_bad_scripts(archive, text, cause):
 
 def test_operational_statistics():
     events = [
-        *(message(0), message(50), alert(50), message(1500)),
+        *(message(0), message(50), alert(50), message(900)),
         *(message(9000), alert(9300, confirmed=False)),
         *(message(10, OTHER), alert(310, OTHER, confirmed=False), message(420, OTHER), alert(420, OTHER)),
         message(20_000, self_test=True),
