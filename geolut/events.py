@@ -72,7 +72,7 @@ class Alert:
     early: bool = False  # sent without waiting for confirmation (T.009 §4.2.9)
     message_time: datetime | None = None  # of the message in `hex`, and so of the position
     position_confirmed: bool | None = None  # None without a position
-    previous_position: Mapping[str, Any] | None = None  # without a position: the last that an alert gave
+    previous_position: Mapping[str, Any] | None = None  # an earlier alert's, where this has none or a coarser
     previous_position_time: datetime | None = None
     decoded: Mapping[str, Any] = field(default_factory=dict)
 

@@ -50,7 +50,7 @@ def _beacon(record: Record) -> list[Any]:
         record.get("identity") != f"ID {record['beacon_id']}" and record.get("identity"),
         record.get("emergency"),
         _position(record),
-        previous and f"no position now; last at {_position(previous)}",
+        previous and f"earlier at {_position(previous)}",
     )
     return [f"ID {record['beacon_id']}", _listed(details)]
 

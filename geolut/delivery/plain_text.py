@@ -82,7 +82,7 @@ def _alert_rows(record: Record) -> Rows:
         ("Position", _position(record)),
         ("Position heard", _time(position_time) if position_time and alerts.has_position(record) else None),
         (
-            "Last position",
+            "Earlier at",
             previous and f"{_position(previous)}, heard {_time(record['previous_position_time'])}",
         ),
         ("Beacon type", record.get("beacon_type")),

@@ -19,7 +19,7 @@ def has_position(record: Record) -> bool:
 
 
 def previous_position(record: Record) -> Record | None:
-    """That of an earlier alert, in one that has none."""
+    """That of an earlier alert, in one that has none or a coarser."""
     previous = record.get("previous_position")
     return {**previous, "generation": record.get("generation")} if previous else None
 

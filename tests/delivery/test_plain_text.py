@@ -55,7 +55,7 @@ def test_an_alert_says_how_sure_and_how_old_its_position_is():
     lost = body(
         decoded=DECODED | {"latitude": None}, previous_position=previous, previous_position_time=ALERT.time
     )
-    assert f"Last position:   01 30'N 002 00'E (1.50, 2.00), in steps of 15 NM, heard {heard}" in lost
+    assert f"Earlier at:      01 30'N 002 00'E (1.50, 2.00), in steps of 15 NM, heard {heard}" in lost
 
 
 @pytest.mark.parametrize("event", EVENTS)

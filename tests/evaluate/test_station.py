@@ -82,8 +82,8 @@ def test_operational_statistics():
     newest_first = map(to_json, sorted(events, key=lambda event: event.time, reverse=True))
     durations, unconfirmed, volumes = (each.findings for each in operational_sections(newest_first))
     assert (durations.figures["Activations"], durations.figures["Median (min)"]) == (3, 410 / 60)
-    assert [row[1] for row in durations.tables[0].rows[:4]] == [1, 1, 0, 1]
-    assert list(unconfirmed.figures.values()) == [Share(2, 4), Share(1, 3)]
+    assert [row[1] for row in durations.tables[0].rows[:4]] == [1, 1, 1, 0]
+    assert list(unconfirmed.figures.values()) == [Share(2, 4), Share(1, 3), 300]
     assert volumes.tables[0].rows[0] == ["2025-03", 8, 1, 1, 4, 2, 2]
 
 

@@ -23,11 +23,13 @@ export function span(s) {
 // A call to such a ship could betray its crew.
 export const isShipSecurity = (record) => record.beacon_type === "SSAS";
 
-// Two decimals are enough to tell steps of a mile apart, and more would mislead.
 export function position(record) {
-  if (!hasPosition(record)) {
-    return record.previous_position ? `none now; last at ${position({ ...record.previous_position, generation: record.generation })}` : "";
-  }
+  const earlier = record.previous_position && `earlier at ${place({ ...record.previous_position, generation: record.generation })}`;
+  return listed(hasPosition(record) ? place(record) : earlier && "none now", earlier);
+}
+
+// Two decimals are enough to tell steps of a mile apart, and more would mislead.
+function place(record) {
   const arcsec = record.generation === 2 ? 3600 / 2 ** 15 : record.position_resolution_arcsec;
   const stepM = Number((((arcsec ?? 0) / 60) * 1852).toPrecision(2));
   const decimals = stepM >= 1852 ? 2 : 4;

@@ -197,7 +197,7 @@ class Life:
         if content.cancellation:  # it is confirmed whatever its position, so that must agree with the last
             near = tracking.apart_m(report, beacon.placed) < tracking.MOVED_M
             report = replace(report, position_confirmed=near)
-        previous = None if content.position else beacon.placed
+        previous = beacon.placed if beacon.placed and _adds_to(beacon.placed.content, content) else None
         self.alerts.append(
             Alert(
                 time=from_us(beacon.alerted_us),
@@ -223,6 +223,12 @@ class Life:
         now.held, now.announced = report, True
         if content.position is not None:
             beacon.placed = report
+
+
+def _adds_to(earlier: Content, content: Content) -> bool:
+    """Whether its position is still worth giving beside this message, which has none or a coarse one."""
+    finer = content.coarse and not earlier.coarse and tracking.in_cell(earlier.position, content)
+    return finer or content.position is None
 
 
 def _decoded(report: Report) -> dict[str, Any]:

@@ -36,14 +36,16 @@ def follow(beacon: Beacon, first: FirstField, heard: Report, before: Report | No
     best = now.best or heard
     state = best.state | content.state if newest else content.state | best.state
     if content.position is None or content.coarse:
-        again = before is not None and _in_cell(before.content.position, content)
+        again = before is not None and in_cell(before.content.position, content)
         if newest and _replaces(heard, best, again):
             best = replace(heard, position_confirmed=again)
     elif newest:
         fix, credible = judged(_fix(heard, content.position, now.fixes), now.fixes)
         now.fixes = [*now.fixes, fix][-MAX_FIXES:]
-        best = replace(heard, position_confirmed=fix.confirmed) if credible else best
-    elif best.content.position is None or (best.content.coarse and _in_cell(content.position, best.content)):
+        # A beacon repeats a bad fix until its next, which is then back where it was.
+        back = now.left is not None and now.left.position_confirmed and apart_m(heard, now.left) < MOVED_M
+        best = replace(heard, position_confirmed=fix.confirmed) if credible or back else best
+    elif best.content.position is None or (best.content.coarse and in_cell(content.position, best.content)):
         best = heard
     now.best = replace(best, integrations=first.integrations, state=state)
 
@@ -122,7 +124,7 @@ def _replaces(heard: Report, best: Report, again: bool) -> bool:
     content, position = heard.content, best.content.position
     if position is None:
         return content.position is not None or content.complete >= best.complete
-    if _in_cell(position, content):
+    if in_cell(position, content):
         return (
             best.content.coarse
             and again
@@ -130,10 +132,10 @@ def _replaces(heard: Report, best: Report, again: bool) -> bool:
         )
     # Just outside the cell, a recent fine position is still much the nearer.
     stale = best.content.coarse or heard.time_us - best.time_us > _LATEST_US
-    return stale and (again or _in_cell(position, content, cells=3))
+    return stale and (again or in_cell(position, content, cells=3))
 
 
-def _in_cell(position: Position | None, cell: Content, cells: int = 1) -> bool:
+def in_cell(position: Position | None, cell: Content, cells: int = 1) -> bool:
     """Whether it lies in a square so many cells wide around a coarse position."""
     if position is None or cell.position is None:
         return False

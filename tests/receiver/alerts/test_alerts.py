@@ -194,6 +194,13 @@ def test_4_2_7_a_return_to_the_default_position_is_a_new_activation():
     assert alerts[1].previous_position_time == at(50)
 
 
+def test_4_2_7_a_new_activations_coarse_position_comes_with_the_fine_one_that_lay_in_its_cell():
+    rules = AlertRules()
+    assert rules.add(message(0, HERE)) + rules.add(message(50, HERE))
+    (alert,) = rules.add(message(1500, cut(HERE)))
+    assert (alert.decoded["latitude"], alert.previous_position["latitude"]) == (43.5, 43.51)
+
+
 def test_4_2_7_a_user_location_beacons_lost_second_field_is_no_new_activation():
     here, nowhere = encode.user_location_frame(227, 1, 43, 1), encode.user_location_frame(227, 1)
     assert run(here, here, cut(here), cut(here)) == [(50, here, True)]

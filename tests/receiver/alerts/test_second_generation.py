@@ -68,6 +68,10 @@ def test_a_jump_goes_out_only_once_another_fix_agrees(moved):
     assert run(HERE, HERE, moved, moved, moved) == [(10, HERE, True), (60, moved, True)]
 
 
+def test_a_bad_fix_that_was_repeated_gives_way_to_one_good_one():
+    assert [alert[1] for alert in run(HERE, HERE, *[FAR] * 6, HERE)] == [HERE, FAR, HERE]
+
+
 def test_the_first_position_goes_out_at_once():
     assert run(NOWHERE, NOWHERE, HERE) == [(10, NOWHERE, True), (20, HERE, True)]
 
