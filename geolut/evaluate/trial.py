@@ -69,7 +69,13 @@ def _received(trial: Trial) -> Iterator[Record]:
     from geolut.receiver.receiver import Receiver  # slow to import, and only workers need it
 
     receiver = Receiver(
-        Settings(swap_iq=False, generations=trial.generations, national=trial.national, origin="simulated")
+        Settings(
+            swap_iq=False,
+            threads=1,
+            generations=trial.generations,
+            national=trial.national,
+            origin="simulated",
+        )
     )
     for block in simulate(trial.scenario):
         yield from map(to_json, receiver.process(block))

@@ -6,7 +6,7 @@ from geolut.beacon.band import BAND_CENTER_HZ
 from geolut.errors import InputError
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.first.listener import FirstListener
-from geolut.receiver.listener import Listener
+from geolut.receiver.listener import Listener, Shed
 from geolut.receiver.settings import Settings
 
 _SECOND_REACH_HZ = 19.2e3  # half the chip rate each side of 406.05 MHz holds 70 % of a burst's power
@@ -17,12 +17,14 @@ class Generations:
     """The listeners at work. The first generation is always heard, to subtract it and to calibrate on."""
 
     def __init__(self, settings: Settings) -> None:
+        self.shed = Shed.NOTHING
         self._settings = settings
         self._all: list[Listener] = [FirstListener(settings)]
         self._working: list[Listener] = []
 
     def __iter__(self) -> Iterator[Listener]:
-        return iter(self._working)
+        drops = self.shed >= Shed.SECOND and 1 in self._settings.reported_generations
+        return iter(self._working[:1] if drops else self._working)
 
     def check(self, downlink: Downlink) -> None:
         """Refuses samples that cannot hold what was asked for."""

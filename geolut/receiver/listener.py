@@ -1,5 +1,6 @@
 """What the signal's path asks of each generation of beacon."""
 
+from enum import IntEnum
 from typing import NamedTuple, Protocol
 
 from geolut.events import Burst, Message
@@ -8,6 +9,15 @@ from geolut.receiver.band.filter import Range
 from geolut.receiver.downlink.placing import Placing
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.timebase import Timebase
+
+
+class Shed(IntEnum):
+    """What a receiver that cannot keep up has given up. Each includes those before it."""
+
+    NOTHING = 0
+    WEAK_SECOND = 1
+    SECOND = 2
+    CROWDS = 3
 
 
 class Heard(NamedTuple):
@@ -29,7 +39,7 @@ class Listener(Protocol):
     def start(self, downlink: Downlink) -> None:
         """Frames come from there now. Bursts that wait to be integrated are kept."""
 
-    def aim(self, placing: Placing, due: Due) -> Range | None:
+    def aim(self, placing: Placing, due: Due, shed: Shed) -> Range | None:
         """Choose where to search the frame that is due, and say what it must hold."""
 
     def search(self, frame: Frame) -> None:

@@ -12,7 +12,7 @@ from geolut.receiver.band.filter import hull
 from geolut.receiver.downlink.correction import Correction
 from geolut.receiver.downlink.references import named
 from geolut.receiver.generations import Generations
-from geolut.receiver.listener import Heard
+from geolut.receiver.listener import Heard, Shed
 from geolut.receiver.monitor.repeats import RepeatGuard
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.orientation import Orientation
@@ -48,6 +48,10 @@ class Receiver:
     def spectrum(self) -> Spectrum | None:
         """The latest spectrum of the band. There is a new one every 0.64 s of signal."""
         return self._run.monitor.spectrum() if self._run else None
+
+    def shed(self, what: Shed) -> None:
+        """For a live stream that is not kept up with. The events then depend on when this is called."""
+        self._listeners.shed = what
 
     def process(self, block: Block) -> list[Event]:
         events: list[Event] = []
@@ -89,7 +93,7 @@ class Receiver:
             self._start(run)
         yield from self.band.follow(run.downlink, run.timebase.utc(due.middle_s))
         run.timebase.correct_clock(due.settled_s, self.band.clock_error)
-        wanted = [listener.aim(self.band.placing, due) for listener in self._listeners]
+        wanted = [listener.aim(self.band.placing, due, self._listeners.shed) for listener in self._listeners]
         frame = run.downlink.frame(hull(run.monitor.aim(self.band.heard_hz), *filter(None, wanted)))
         if self.on_frame:
             self.on_frame(frame, run.timebase.utc(due.start_s))

@@ -59,7 +59,8 @@ class Run:
 
     def frames(self, block: Block) -> Iterator[Due]:
         """Stops whenever a frame is due. Samples that were lost before the block are taken as silence."""
-        yield from self._feed(np.broadcast_to(np.complex64(0), block.first_sample - self._next_sample))
+        if lost := block.first_sample - self._next_sample:
+            yield from self._feed(np.broadcast_to(np.complex64(0), lost))
         if block.time is not None:
             self.timebase.anchor(self._time_s(block.first_sample), block.time)
         yield from self._feed(block.samples)

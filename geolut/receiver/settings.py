@@ -10,6 +10,7 @@ from geolut.plans import PLANS, UPLINK, Plan, find_plan
 from geolut.receiver.downlink.references import Reference, known_beacons
 
 SECOND_SEARCH_LIMITS_HZ = (100.0, 30e3)
+MOST_THREADS = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,9 +27,12 @@ class Settings:
     repeat_interval_s: float | None = None  # None: never repeat an alert (T.009 §4.2.6)
     national: bool = False  # also report messages that only soft decoding recovers (T.009 §4.2.9)
     early_alerts: bool = False  # send a first valid message at once, unconfirmed (T.009 §4.2.9)
+    threads: int | None = None  # None: one for each core, up to four. The events do not depend on it
     origin: Origin = "replay"
 
     def __post_init__(self) -> None:
+        if self.threads is not None and not 1 <= self.threads <= MOST_THREADS:
+            raise InputError(f"{self.threads} threads are out of range; give 1 to {MOST_THREADS}")
         low_hz, high_hz = SECOND_SEARCH_LIMITS_HZ
         if self.second_search_hz is not None and not low_hz <= self.second_search_hz <= high_hz:
             raise InputError(

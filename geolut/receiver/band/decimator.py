@@ -54,18 +54,18 @@ class Decimator:
     def _filter(self, samples: Samples) -> Samples:
         count = max(0, (len(samples) - len(self._taps)) // self._factor + 1)
         self._left = samples[count * self._factor :].copy()
-        return _dots(samples.view(np.float32), self._weights, 2 * self._factor, count)
+        results = np.empty(count, np.complex64)
+        _dots(samples.view(np.float32), self._weights, 2 * self._factor, results)
+        return results
 
 
 @compiled
-def _dots(values: Floats, weights: Floats, step: int, count: int) -> Samples:
-    results = np.empty(count, np.complex64)
+def _dots(values: Floats, weights: Floats, step: int, results: Samples) -> None:
     for_real, for_imag = weights[0], weights[1]
-    for n in range(count):
+    for n in range(len(results)):
         part = values[n * step :]
         real = imag = np.float32(0)
         for i in range(len(for_real)):
             real += part[i] * for_real[i]
             imag += part[i] * for_imag[i]
         results[n] = complex(real, imag)
-    return results

@@ -52,17 +52,21 @@ class Survey:
     def add(self, spectra: Samples) -> None:
         self._rows += 1
         if spectra[0, self._first] and spectra[-1, self._first]:
-            row = _powers(spectra.view(np.float32), 2 * self._first, self._shaped)
+            parts = np.zeros_like(self._shaped)
+            _add_powers(spectra.view(np.float32), 2 * self._first, parts, self._shaped)
+            row = parts[::2] + parts[1::2] + np.float32(1e-36)
             self._usual = row.copy() if self._usual is None else self._usual
             self._add_level()
         elif self._usual is None:
             return
         else:
             row = self._usual.copy()  # stands in for silence
-        self._groups.append(_level(row, self._usual))
+        row /= np.float32(_gain(np.divide(row, self._usual, dtype=np.float32)))
+        self._groups.append(row.reshape(-1, GROUP_BINS) @ np.ones(GROUP_BINS, np.float32))
         if len(self._recent) == self._recent.maxlen:
             self._usual_rows += 1
-            _blend(self._usual, self._recent[0], max(1 / self._usual_rows, self.row_s / _USUAL_S))
+            weight = np.float32(max(1 / self._usual_rows, self.row_s / _USUAL_S))
+            self._usual += weight * (np.minimum(self._recent[0], _MOST_RISE * self._usual) - self._usual)
         self._recent.append(row)
 
     def noise_db(self, most: int = _LEVELS) -> tuple[Floats, float] | None:
@@ -110,42 +114,25 @@ def _limit(looks: float) -> float:
 
 
 @compiled
-def _powers(parts: Floats, first: int, shaped: Floats) -> Floats:
-    """Each column's power. Adds to `shaped` that through a Hann window, where a spur has no skirts.
+def _add_powers(parts: Floats, first: int, plain: Floats, shaped: Floats) -> None:
+    """Each column's power, and that through a Hann window, where a spur has no skirts.
 
-    `parts` and `shaped` have real and imaginary parts in turn."""
-    plain = np.zeros(len(shaped), np.float32)
+    All three have real and imaginary parts in turn."""
     for row in range(len(parts)):
         below, own, above = parts[row, first - 2 :], parts[row, first:], parts[row, first + 2 :]
         for i in range(len(plain)):
             windowed = own[i] - np.float32(0.5) * (below[i] + above[i])
             plain[i] += own[i] * own[i]
             shaped[i] += windowed * windowed
-    powers = np.empty(len(plain) // 2, np.float32)
-    for i in range(len(powers)):
-        powers[i] = plain[2 * i] + plain[2 * i + 1] + np.float32(1e-36)
-    return powers
 
 
 @compiled
-def _level(row: Floats, usual: Floats) -> Floats:
-    """Undoes any change of gain, in place. The result is the row in groups."""
-    ratios, gain = row / usual, np.float32(1e30)
+def _gain(ratios: Floats) -> float:
+    """What the ratios have in common."""
+    gain = np.float32(1e30)
     for _ in range(4):  # each mean clips more of any signal
         total, ceiling = np.float32(0), np.float32(2) * gain
         for i in range(len(ratios)):
             total += min(ratios[i], ceiling)
         gain = total / np.float32(len(ratios))
-    groups = np.zeros(len(row) // GROUP_BINS, np.float32)
-    for i in range(len(row)):
-        row[i] /= gain
-    for group in range(len(groups)):
-        for i in range(GROUP_BINS):
-            groups[group] += row[group * GROUP_BINS + i]
-    return groups
-
-
-@compiled
-def _blend(usual: Floats, row: Floats, weight: float) -> None:
-    for i in range(len(usual)):
-        usual[i] += np.float32(weight) * (min(row[i], np.float32(_MOST_RISE) * usual[i]) - usual[i])
+    return float(gain)

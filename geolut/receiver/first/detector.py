@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import DEVIATION_RAD
 from geolut.receiver.band.channeliser import TICKS, Frame
-from geolut.receiver.band.compiled import compiled
+from geolut.receiver.band.compiled import compiled, inner
 from geolut.receiver.band.fft import Floats, Plan
 from geolut.stream import Samples
 
@@ -20,6 +20,7 @@ STEP_TICKS = 32  # 64 ms: a burst between two steps loses at most 1 dB, which th
 _SPACING_BINS = 896  # channels are TICKS bins (500 Hz) wide, so neighbours overlap
 _FFT = 256  # 512 ms: all but the last ticks of a long burst, in bins of 2 Hz
 _OWN = _FFT * _SPACING_BINS // TICKS  # the FFT bins that a channel answers for
+_MOST_PEAKS = 512  # more than a batch's channels will keep
 _BATCH = 8  # channels transformed at once
 _THRESHOLD = 14.5  # over the noise; noise alone passes about every other second in the whole band
 _PEAKS_PER_CHANNEL = 4  # bounds the work that an interferer can cause
@@ -60,6 +61,7 @@ class Detector:
         if count not in self._steps:
             self._steps[count] = Plan((_BATCH, count, _FFT))
         plan, powers = self._steps[count], np.empty((_BATCH, count, _FFT), np.float32)
+        limits, peaks = np.empty((count, _FFT // _PART), np.float32), np.empty((_MOST_PEAKS, 3), np.int64)
         centers = np.array(channels, np.int64) * _SPACING_BINS
         found: dict[int, list[Candidate]] = {}
         for batch in (centers[at : at + _BATCH] for at in range(0, len(centers), _BATCH)):
@@ -69,7 +71,8 @@ class Detector:
             if frame.gains is not None:
                 samples /= frame.gains
             _slide(samples, first, ENVELOPE, plan.input)
-            for row, step, column in _peaks(plan.run()[: len(batch)], _HALF_BIN, powers).tolist():
+            filled = _peaks(plan.run()[: len(batch)], _HALF_BIN, powers, limits, peaks)
+            for row, step, column in peaks[:filled].tolist():
                 center_bin = int(batch[row]) + (column - _FFT // 2) * TICKS // _FFT + 1
                 start_tick = frame.first_tick + first + step * STEP_TICKS
                 peak = float(powers[row, step, column])
@@ -106,10 +109,11 @@ def _slide(channels: Samples, first: int, window: Floats, rows: Samples) -> None
 
 
 @compiled
-def _peaks(spectra: Samples, half_bin: Samples, powers: Floats) -> NDArray[np.int64]:
-    """(channel, step, bin) of each local maximum above the threshold. Fills `powers`."""
-    peaks, count = np.empty((512, 3), np.int64), 0  # more peaks than a batch's channels will keep
-    limits = np.empty((spectra.shape[1], _FFT // _PART), np.float32)
+def _peaks(
+    spectra: Samples, half_bin: Samples, powers: Floats, limits: Floats, peaks: NDArray[np.int64]
+) -> int:
+    """Counts the local maxima above the threshold into `peaks`, as channel, step and bin. Fills `powers`."""
+    count = 0
     for channel in range(len(spectra)):
         for step in range(len(limits)):
             _measure_row(spectra[channel, step], half_bin, powers[channel, step], limits[step])
@@ -118,10 +122,10 @@ def _peaks(spectra: Samples, half_bin: Samples, powers: Floats) -> NDArray[np.in
                 if powers[channel, step, i] > limits[step, i // _PART] and count < len(peaks):
                     peaks[count, 0], peaks[count, 1], peaks[count, 2] = channel, step, i
                     count += _is_highest(powers[channel], step, i)
-    return peaks[:count]
+    return count
 
 
-@compiled
+@inner
 def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats, limits: Floats) -> None:
     """Fill in each bin's power, or that halfway to the next where it is more, and each part's threshold."""
     for i in range(_FFT):
@@ -145,7 +149,7 @@ def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats, limits: F
             powers[i] = max(powers[i], between.real**2 + between.imag**2)
 
 
-@compiled
+@inner
 def _noise(powers: Floats) -> tuple[float, float]:
     """The mean with peaks clipped, so that a carrier does not raise its own threshold; and the plain mean."""
     noise = mean = np.float32(1e36)
@@ -160,7 +164,7 @@ def _noise(powers: Floats) -> tuple[float, float]:
     return float(noise) * 1.02, float(mean)  # 2 % is what clipping takes from pure noise
 
 
-@compiled
+@inner
 def _is_highest(powers: Floats, step: int, column: int) -> bool:
     for i in range(step - 1, step + 2):
         for j in range(column - 2, column + 3):  # 4 Hz each way holds a burst's main lobe

@@ -10,12 +10,14 @@ from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.first.decision import hard_frame
 from geolut.receiver.first.demodulator import Measurement
 from geolut.receiver.first.integrator import Integrator
-from geolut.receiver.first.search import BurstSearch
+from geolut.receiver.first.search import MAX_FITS, BurstSearch
 from geolut.receiver.first.timing import upright_log
 from geolut.receiver.first.track import to_evidence
-from geolut.receiver.listener import Glimpse, Heard
+from geolut.receiver.listener import Glimpse, Heard, Shed
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
+
+_FEW_FITS = 8  # in a frame, strongest first: still the bursts of 200 beacons
 
 
 class FirstListener:
@@ -26,8 +28,9 @@ class FirstListener:
         self._downlink, self._search = downlink, BurstSearch()
         self._searched_hz: Range | None = None
 
-    def aim(self, placing: Placing, due: Due) -> Range:
+    def aim(self, placing: Placing, due: Due, shed: Shed) -> Range:
         """As narrow as the band's placing allows, unless something stirs outside that."""
+        self._search.most_fits = _FEW_FITS if shed >= Shed.CROWDS else MAX_FITS
         band, searched_hz, before_hz = self._downlink.band, placing.searched_hz, self._searched_hz
         outside = (band.low_hz, searched_hz[0]), (searched_hz[1], band.high_hz)
         stirs = any(_stirs(self._downlink, due, each) for each in outside)

@@ -26,11 +26,12 @@ _ROUNDS = 4  # of finding and cancelling; bounds the work
 _MAX_CLUTTER, _CLUTTER_HZ = 6, 1000.0  # speech makes carriers without end, and hides what is weaker than they
 _LOUD_DBHZ = 55.0  # such a burst reads well across any step, and its own sidebands may have made the step
 _BESIDE_TICKS = 100  # 200 ms: a step so near a burst upsets the noise that it is measured against
-_MAX_FITS = 400  # in one frame, so that no interference can hold the receiver up
+MAX_FITS = 400  # in one frame, so that no interference can hold the receiver up
 
 
 class BurstSearch:
     def __init__(self) -> None:
+        self.most_fits = MAX_FITS
         self._detector = Detector()
         self._habits = Habits()
         self._found: list[Found] = []
@@ -71,7 +72,7 @@ class BurstSearch:
 
     def _search(self, frame: Frame, begin: int) -> None:
         channels = set(self._detector.channels(frame, frame.band.low_hz, frame.band.high_hz))
-        fits_left, self._clutter_hz = _MAX_FITS, []
+        fits_left, self._clutter_hz = self.most_fits, []
         for _ in range(_ROUNDS):
             candidates = self._detector.detect(self._levelled or frame, sorted(channels), begin, _END_TICK)
             del candidates[fits_left:]

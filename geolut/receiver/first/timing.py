@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
-from geolut.receiver.band.compiled import compiled
+from geolut.receiver.band.compiled import compiled, inner
 from geolut.receiver.band.fft import Floats
 
 # T.001 §2.2.4 allows ±1 %. Half a step is 45 µs at each end of the message, which costs under 0.05 dB.
@@ -69,8 +69,9 @@ class SoftBits:
 
     def best_lag(self, rate: int, expected: Floats, tail_weight: float) -> int:
         """The lag that best suits bits whose means, from -1 to 1, are already believed to be `expected`."""
-        offsets = self.offsets[rate]
-        return int(_scan(self.values, self.log_cosh, self.lag_scores, offsets, expected, tail_weight))
+        scores = self.lag_scores.astype(np.float32)
+        _scan(self.values, self.log_cosh, self.offsets[rate], expected, tail_weight, scores)
+        return int(scores.argmax())
 
 
 def search_timing(
@@ -78,9 +79,13 @@ def search_timing(
 ) -> tuple[SoftBits, int]:
     """Score every timing. Returns the soft bits, cut to the plausible lags, and the first lag kept."""
     offsets, log_coshes = bit_offsets(rate_hz), log_cosh(values)
-    scores, inverted_score = _surface(
-        values, log_coshes, lag_scores, offsets, PREAMBLE, np.float32(tail_score)
-    )
+    parts = np.zeros((4, len(offsets), len(lag_scores)), np.float32)
+    _sum_parts(values, log_coshes, offsets, PREAMBLE, parts)
+    fixed, sync, scores, tail = parts
+    # The better of normal and self-test, and of short and long. Inverted, only the fixed bits differ.
+    scores += lag_scores + np.abs(sync) + np.maximum(tail + np.float32(tail_score), 0)
+    inverted_score = float((scores - fixed).max())
+    scores += fixed
     by_lag = scores.max(axis=0)
     plausible = np.flatnonzero(by_lag >= by_lag.max() - _RIVAL_LOG)
     # Four lags to spare each side, for the alignment's fine moves.
@@ -130,60 +135,40 @@ def log_cosh(values: NDArray[Any]) -> NDArray[Any]:
     return result
 
 
-@compiled
+@inner
 def _accumulate(total: Floats, values: Floats, weight: np.float32) -> None:
     for i in range(len(total)):
         total[i] += weight * values[i]
 
 
 @compiled
-def _surface(
-    values: Floats,
-    log_coshes: Floats,
-    lag_scores: Floats,
-    offsets: NDArray[np.intp],
-    preamble: Floats,
-    tail_score: np.float32,
-) -> tuple[Floats, float]:
-    """Log-likelihood [rate, lag], taking the better of normal and self-test, and of short and long.
-
-    Also the best of an inverted burst, which differs only in the bits that both modes share."""
-    scores = np.zeros((len(offsets), len(lag_scores)), np.float32)
-    one, inverted = np.float32(1), np.full(len(lag_scores), -1e30, np.float32)
+def _sum_parts(
+    values: Floats, log_coshes: Floats, offsets: NDArray[np.intp], preamble: Floats, parts: Floats
+) -> None:
+    """Log-likelihoods [part, rate, lag] of the fixed bits, the frame synchronisation, head and tail."""
     for rate in range(len(offsets)):
-        row = scores[rate]
-        fixed, sync, tail = np.zeros_like(row), np.zeros_like(row), np.zeros_like(row)
         for bit in range(LONG_BITS):
-            at = offsets[rate, bit]
+            at, total = (
+                offsets[rate, bit],
+                parts[(bit >= FIXED_BITS) + (bit >= SYNC_BITS) + (bit >= SHORT_BITS), rate],
+            )
             if bit < SYNC_BITS:
-                _accumulate(fixed if bit < FIXED_BITS else sync, values[at:], preamble[bit])
+                _accumulate(total, values[at:], preamble[bit])
             else:
-                _accumulate(row if bit < SHORT_BITS else tail, log_coshes[at:], one)
-        for i in range(len(row)):
-            row[i] += lag_scores[i] + abs(sync[i]) + max(tail[i] + tail_score, np.float32(0))
-            inverted[i] = max(inverted[i], row[i] - fixed[i])
-            row[i] += fixed[i]
-    return scores, float(inverted.max())
+                _accumulate(total, log_coshes[at:], np.float32(1))
 
 
 @compiled
 def _scan(
     values: Floats,
     log_coshes: Floats,
-    lag_scores: Floats,
     offsets: NDArray[np.intp],
     expected: Floats,
     tail_weight: float,
-) -> int:
+    scores: Floats,
+) -> None:
     """Each bit counts as known or unknown in proportion to how sure `expected` is of it."""
-    scores = np.zeros(len(lag_scores), np.float32)
-    _accumulate(scores, lag_scores, np.float32(1))
     for bit in range(LONG_BITS):
-        weight = 1.0 if bit < SHORT_BITS else tail_weight
-        _accumulate(scores, values[offsets[bit] :], np.float32(weight * expected[bit]))
-        _accumulate(scores, log_coshes[offsets[bit] :], np.float32(weight * (1 - expected[bit] ** 2)))
-    best = 0
-    for i in range(len(scores)):
-        if scores[i] > scores[best]:
-            best = i
-    return best
+        weight, mean = 1.0 if bit < SHORT_BITS else tail_weight, expected[bit]
+        _accumulate(scores, values[offsets[bit] :], np.float32(weight * mean))
+        _accumulate(scores, log_coshes[offsets[bit] :], np.float32(weight * (1 - mean * mean)))

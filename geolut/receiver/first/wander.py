@@ -167,12 +167,27 @@ _PRODUCT_STEPS = 32  # share one logarithm; more could overflow
 _NO_HISTORY = np.zeros((0, 0), np.complex64)
 
 
-@compiled
 def _sweep(evidence: Samples, turns: Samples, variances: Floats, history: Samples, backwards: bool) -> Reals:
     """One pass in time, giving each course's log-likelihood. Adds to `history`, unless that is empty."""
-    count = len(variances)
-    real, imag = np.zeros(count, np.float32), np.zeros(count, np.float32)
-    sums, ratios = np.zeros(count), np.ones(count)
+    sums, ratios, known = (
+        np.zeros(len(variances)),
+        np.ones(len(variances)),
+        np.zeros((2, len(variances)), np.float32),
+    )
+    _pass(evidence, turns, variances, history, backwards, (known[0], known[1], sums, ratios))
+    return sums
+
+
+@compiled
+def _pass(
+    evidence: Samples,
+    turns: Samples,
+    variances: Floats,
+    history: Samples,
+    backwards: bool,
+    state: tuple[Floats, Floats, Reals, Reals],
+) -> None:
+    count, (real, imag, sums, ratios) = len(variances), state
     for left in range(len(evidence) - 1, -1, -1):
         step = left if backwards else len(evidence) - 1 - left
         if len(history):
@@ -192,4 +207,3 @@ def _sweep(evidence: Samples, turns: Samples, variances: Floats, history: Sample
         if left % _PRODUCT_STEPS == 0:
             for n in range(count):
                 sums[n], ratios[n] = sums[n] - np.log(ratios[n]) / 2, 1.0
-    return sums

@@ -18,6 +18,7 @@ from geolut.stream import Block, Samples, Stream
 CELL_S = 0.05  # a repeat is silenced a cell or two late, long before a burst's message could pass
 
 _WINDOW = 512
+_ROW = 1024  # samples
 # With fewer changes, 8-bit samples have lost over 10 dB to rounding, and a window could recur by chance.
 _MIN_CHANGES = 16
 _LEAST_CHANGE = 1e-4  # of a sample's size: no radio's noise lies 80 dB under its DC offset
@@ -157,7 +158,9 @@ def _is_flat(window: Samples) -> bool:
 def _greatest(samples: Samples, count: int) -> int:
     """Where the bits of the first `count` samples are greatest. Those that follow settle a tie."""
     words = samples.view(np.int64)
-    places = np.flatnonzero(words[:count] == words[:count].max())
+    tops = np.maximum.reduceat(words[:count], np.arange(0, count, _ROW))  # so that one pass will do
+    near = (np.flatnonzero(tops == tops.max())[:, None] * _ROW + np.arange(_ROW)).ravel()
+    places = near[(near < count) & (words.take(near, mode="clip") == tops.max())]
     for depth in range(1, _TIE_DEPTH):
         if len(places) == 1:
             break

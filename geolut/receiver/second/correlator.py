@@ -7,11 +7,13 @@ blocks that fit the nearest cache. In a block, two passes of Pease's form leave 
 which three more finish in place.
 """
 
+from functools import cache
+
 import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from geolut.receiver.band.compiled import compiled
+from geolut.receiver.band.compiled import compiled, inner
 from geolut.receiver.band.fft import Floats, pyfftw
 from geolut.stream import Samples
 
@@ -25,45 +27,49 @@ Indices = NDArray[np.int64]
 _Four = tuple[float, float, float, float, float, float, float, float]  # real and imaginary parts in turn
 
 
-class Correlator:
-    def __init__(self) -> None:
-        self._whole = pyfftw.zeros_aligned(2 * _IMAG, np.float32, n=64)
-        self._spare = pyfftw.zeros_aligned(2 * _IMAG, np.float32, n=64)[144:]  # out of step, for the cache
-        index = np.arange(BINS)
-        # Where each pass leaves its digit of the lag, in bits.
-        places = np.array([12, 10, 2, 0, 8, 6, 4])[:, None]
-        self._lags = ((index >> places & 3) << 2 * np.arange(7)[:, None]).sum(axis=0)
-        i = index[: BINS // 4]
-        angles = (
-            2 * np.pi / BINS * np.array([i, 4 * i, 16 * i, 64 * (i >> 2), 256 * (i >> 4), 1024 * (i >> 4)])
-        )
-        self._twiddles = pyfftw.zeros_aligned((len(angles), 2 * _SINES), np.float32, n=64)
-        self._twiddles[:, : len(i)] = np.cos(angles)
-        self._twiddles[:, _SINES:][:, : len(i)] = np.sin(angles)
+def peaks(
+    spectrum: Floats, template: Floats, shifts: Indices, lags: int, threshold: float
+) -> tuple[Indices, Indices, Floats]:
+    """The shift, lag and power of peaks of ifft(spectrum[shift : shift + BINS] * template), unscaled.
 
-    def peaks(
-        self, spectrum: Samples, template: Samples, step_bins: int, lags: int, threshold: float
-    ) -> tuple[Indices, Indices, Floats]:
-        """The shift, lag and power of peaks of ifft(spectrum[shift : shift + BINS] * template), unscaled.
-
-        Shifts are the multiples of `step_bins` that `spectrum` has room for. Lags are below `lags`."""
-        shifts = np.arange(0, len(spectrum) - BINS + 1, step_bins)
-        found = np.zeros((len(shifts), BINS // _GROUP), np.int64)
-        powers = np.zeros(found.shape, np.float32)
-        wanted = np.where(self._lags < lags, self._lags, -1)
-        planes, level = (_planes(spectrum), _planes(template)), np.float32(threshold)
-        _search(planes, shifts, self._whole, self._spare, self._twiddles, wanted, level, found, powers)
-        rows, groups = powers.nonzero()
-        return shifts[rows], found[rows, groups], powers[rows, groups]
+    Both are given as `planes`. The lags are below `lags`."""
+    found = np.zeros((len(shifts), BINS // _GROUP), np.int64)
+    powers = np.zeros(found.shape, np.float32)
+    whole = pyfftw.zeros_aligned(2 * _IMAG, np.float32, n=64)
+    spare = pyfftw.zeros_aligned(2 * _IMAG, np.float32, n=64)[144:]  # out of step, for the cache
+    level = np.float32(threshold)
+    _search((spectrum, template), shifts, whole, spare, _twiddles(), _lags(lags), level, found, powers)
+    rows, groups = powers.nonzero()
+    return shifts[rows], found[rows, groups], powers[rows, groups]
 
 
-def _planes(values: Samples) -> Floats:
+def planes(values: Samples) -> Floats:
     return np.array([values.real, values.imag])
+
+
+@cache
+def _lags(below: int) -> Indices:
+    """Of each result, or -1 where it is not wanted."""
+    places = np.array([12, 10, 2, 0, 8, 6, 4])[
+        :, None
+    ]  # where each pass leaves its digit of the lag, in bits
+    lags = ((np.arange(BINS) >> places & 3) << 2 * np.arange(7)[:, None]).sum(axis=0)
+    return np.where(lags < below, lags, -1)
+
+
+@cache
+def _twiddles() -> Floats:
+    i = np.arange(BINS // 4)
+    angles = 2 * np.pi / BINS * np.array([i, 4 * i, 16 * i, 64 * (i >> 2), 256 * (i >> 4), 1024 * (i >> 4)])
+    twiddles: Floats = pyfftw.zeros_aligned((len(angles), 2 * _SINES), np.float32, n=64)
+    twiddles[:, : len(i)] = np.cos(angles)
+    twiddles[:, _SINES:][:, : len(i)] = np.sin(angles)
+    return twiddles
 
 
 @compiled
 def _search(
-    planes: tuple[Floats, Floats],
+    factors: tuple[Floats, Floats],
     shifts: Indices,
     whole: Floats,
     spare: Floats,
@@ -73,8 +79,9 @@ def _search(
     found: Indices,
     powers: Floats,
 ) -> None:
-    spectrum, template = planes
-    for row, shift in enumerate(shifts):
+    spectrum, template = factors
+    for row in range(len(shifts)):
+        shift = shifts[row]
         _multiply(spectrum[0, shift:], spectrum[1, shift:], template[0], template[1], whole)
         _split(whole, twiddles[0], twiddles[1])
         for first in range(0, BINS, _BLOCK):
@@ -85,13 +92,13 @@ def _search(
                 _keep_peaks(whole, first, lags, threshold, found[row], powers[row])
 
 
-@compiled
+@inner
 def _multiply(a: Floats, b: Floats, c: Floats, d: Floats, product: Floats) -> None:
     for i in range(BINS):
         product[i], product[_IMAG + i] = a[i] * c[i] - b[i] * d[i], a[i] * d[i] + b[i] * c[i]
 
 
-@compiled
+@inner
 def _butterfly(x: Floats, i: int, span: int) -> _Four:
     """The inverse DFT of four values `span` apart."""
     j = i + _IMAG
@@ -101,7 +108,7 @@ def _butterfly(x: Floats, i: int, span: int) -> _Four:
     return a + b, e + f, c - h, g + d, a - b, e - f, c + h, g - d
 
 
-@compiled
+@inner
 def _store(y: Floats, i: int, span: int, values: _Four, c1: float, s1: float) -> None:
     """Turned by the powers 0 to 3 of a twiddle."""
     r0, i0, r1, i1, r2, i2, r3, i3 = values
@@ -123,19 +130,19 @@ def _pass_in_place(x: Floats, size: int, span: int, twiddles: Floats) -> None:
             _store(x, at, span, _butterfly(x, at, span), twiddles[i], twiddles[_SINES + i])
 
 
-@compiled
+@inner
 def _split(x: Floats, first: Floats, second: Floats) -> None:
     _pass_in_place(x, BINS, BINS // 4, first)
     _pass_in_place(x, BINS, _BLOCK, second)
 
 
-@compiled
+@inner
 def _pease_pass(x: Floats, y: Floats, twiddles: Floats) -> None:
     for i in range(_BLOCK // 4):
         _store(y, 4 * i, 1, _butterfly(x, i, _BLOCK // 4), twiddles[i], twiddles[_SINES + i])
 
 
-@compiled
+@inner
 def _finish(x: Floats, first: Floats, second: Floats, threshold: np.float32) -> bool:
     """Leaves powers in place of the real parts, and says whether any is over the threshold."""
     _pass_in_place(x, _BLOCK, 256, first)
@@ -152,7 +159,7 @@ def _finish(x: Floats, first: Floats, second: Floats, threshold: np.float32) -> 
     return above
 
 
-@compiled
+@inner
 def _keep_peaks(
     results: Floats, first: int, lags: Indices, threshold: np.float32, found: Indices, powers: Floats
 ) -> None:

@@ -26,8 +26,10 @@ def despread(baseband: Baseband, candidate: Candidate) -> Samples:
     """For I and Q, each piece and each delay. Both rows are real where the phase is zero."""
     per_step = baseband.rate_hz / CHIP_RATE_HZ / STEPS
     turn_rad = 2 * np.pi * candidate.offset_hz / CHIP_RATE_HZ / STEPS
-    grid = _resample(baseband.samples, candidate.sample - REACH * per_step, per_step, turn_rad)
-    pieces = _correlate(grid.view(np.float32), spreading_code(candidate.self_test)).view(np.complex64)
+    grid = np.empty(STEPS * (CHIPS + 1) + _DELAYS, np.complex64)
+    _resample(baseband.samples, candidate.sample - REACH * per_step, per_step, np.exp(-1j * turn_rad), grid)
+    pieces = np.zeros((2, PIECES, _DELAYS), np.complex64)
+    _correlate(grid.view(np.float32), spreading_code(candidate.self_test), pieces.view(np.float32))
     pieces[1] *= -1j
     return pieces
 
@@ -62,27 +64,24 @@ def refined(correlations: Floats, delays: Reals) -> Reals:
 
 
 @compiled
-def _resample(samples: Samples, first: float, per_step: float, turn_rad: float) -> Samples:
+def _resample(samples: Samples, first: float, per_step: float, step: complex, grid: Samples) -> None:
     """The burst at 0 Hz, with STEPS samples to a nominal chip."""
-    grid = np.empty(STEPS * (CHIPS + 1) + _DELAYS, np.complex64)
-    turn, step = 1 + 0j, np.exp(-1j * turn_rad)
+    turn = 1 + 0j
     for n in range(len(grid)):
         position = first + n * per_step
         index = int(position)
-        x, (before, at, after, later) = position - index, samples[index - 1 : index + 3]
+        x, before, at = position - index, samples[index - 1], samples[index]
+        after, later = samples[index + 1], samples[index + 2]
         bend = (before - at - after + later) * (x * (x - 1) / 4)
         grid[n], turn = (at + (after - at) * x + bend) * turn, turn * step
-    return grid
 
 
 @compiled
-def _correlate(grid: Floats, code: Floats) -> Floats:
+def _correlate(grid: Floats, code: Floats, sums: Floats) -> None:
     """The correlation for I and Q, each piece and each delay, with real and imaginary parts in turn."""
-    sums = np.zeros((2, PIECES, 2 * _DELAYS), np.float32)
     for row in range(2):
         for chip in range(CHIPS):
             level, total = code[row, chip], sums[row, chip // PIECE_CHIPS]
             part = grid[2 * STEPS * chip + STEPS * row :]  # Q is half a chip later
             for i in range(2 * _DELAYS):
                 total[i] += level * part[i]
-    return sums

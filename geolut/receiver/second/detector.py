@@ -5,18 +5,19 @@ holds 40 % of the power, and lets about a hundred noise peaks a second through. 
 of those on the whole signal.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS_PER_SYMBOL, PREAMBLE_SYMBOLS, spreading_code
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS
 from geolut.receiver.band.compiled import compiled
+from geolut.receiver.band.cores import Cores
 from geolut.receiver.band.fft import Floats, fft, phasor, power
 from geolut.receiver.second.baseband import SIZE, Baseband
-from geolut.receiver.second.correlator import BINS, Correlator
+from geolut.receiver.second.correlator import BINS, Indices, peaks, planes
 from geolut.stream import Samples
 
 _DECIMATION = 6
@@ -26,9 +27,12 @@ _LAGS = HOP_TICKS * SIZE // TICKS // _DECIMATION + 8
 _STEP_BINS = 5  # about 6 Hz, one over the preamble's length
 
 # Thresholds, as correlation power over that of noise. A preamble at 31 dB-Hz has about 50, then 190.
-_COARSE = 12.0
-_FINE = 22.0
-_MAX_TRIED = 400
+_COARSE = 12.0  # noise passes in one cell of 160,000, which the second stage can afford
+_FINE = 22.0  # and this in one of 3.6 billion
+_ROUGH = 0.65  # of that, which is left at worst when every other delay is tried, a frame early
+_MAX_TRIED, _MAX_IN_JOB = 400, 100  # bound the work that an interferer can cause
+_JOB = 110  # shifts: a few milliseconds of work
+_LEAST_FILLED = 0.05  # a quarter of a preamble
 
 _PREAMBLE_CHIPS = PREAMBLE_SYMBOLS * CHIPS_PER_SYMBOL
 _PARTS = 10  # of the preamble, between which the second stage may turn the phase
@@ -45,53 +49,61 @@ class Candidate:
 
 
 class Detector:
-    def __init__(self) -> None:
-        self._correlators = Correlator(), Correlator()  # for the normal code, and for self-test
+    """Searches for the preambles that start in one hop, within `reach_hz` of a baseband's centre.
 
-    def search(self, baseband: Baseband, reach_hz: float) -> list[Candidate]:
-        """The preambles that start in this frame's hop, within `reach_hz` of the centre, strongest first."""
-        levelled = baseband.levelled()
-        peaks = self._coarse(levelled[_FIRST : _FIRST + _WIDE], baseband.rate_hz, reach_hz)
-        return confirm(levelled, baseband.rate_hz, peaks)
+    The work can begin on other cores a frame early, since that frame holds the preambles too."""
 
-    def _coarse(self, samples: Samples, rate_hz: float, reach_hz: float) -> list[Candidate]:
-        filled = float(np.vdot(samples, samples).real) / _WIDE  # less than 1 beside a gap
-        if filled < 0.05:
-            return []
-        spectrum, bin_hz = np.fft.fftshift(fft(samples)), rate_hz / _WIDE
-        reach, low = round(reach_hz / bin_hz / _STEP_BINS) * _STEP_BINS, (_WIDE - BINS) // 2
+    def __init__(self, baseband: Baseband, reach_hz: float, cores: Cores, hops: int = 0) -> None:
+        self._rate_hz, self._cores = baseband.rate_hz, cores
+        samples = baseband.levelled()[hops * HOP_TICKS * SIZE // TICKS :][: _FIRST + _WIDE + _DELAYS]
+        self._planes, wide = planes(samples), samples[_FIRST : _FIRST + _WIDE]
+        self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
+        self._reach = round(reach_hz * _WIDE / self._rate_hz / _STEP_BINS) * _STEP_BINS
+        self._spectrum = planes(fft(wide).take(np.arange(-self._reach, BINS + self._reach) - BINS // 2))
+        self._jobs: dict[bool, list[Callable[[], list[Candidate]]]] = {}
 
-        def peaks(self_test: bool) -> list[tuple[float, int, int, bool]]:
-            template = _narrow_template(self_test, rate_hz)
-            noise = float(power(spectrum[low : low + BINS]) @ power(template)) / filled
-            shifts, lags, powers = self._correlators[self_test].peaks(
-                spectrum[low - reach : low + BINS + reach], template, _STEP_BINS, _LAGS, _COARSE * noise
+    def begin(self, self_test: bool) -> None:
+        if self_test not in self._jobs:
+            shifts = (
+                np.arange(0, 2 * self._reach + 1, _STEP_BINS)
+                if self._filled > _LEAST_FILLED
+                else np.arange(0)
             )
-            best = np.argsort(-powers)[:_MAX_TRIED]
-            return [(powers[n] / noise, int(lags[n]), int(shifts[n]) - reach, self_test) for n in best]
+            jobs = (
+                partial(self._peaks, self_test, shifts[n : n + _JOB]) for n in range(0, len(shifts), _JOB)
+            )
+            self._jobs[self_test] = [self._cores.start(job) for job in jobs]
 
-        with ThreadPoolExecutor(1) as other_core:
-            self_tests = other_core.submit(peaks, True)
-            found = peaks(False) + self_tests.result()
-        return [
-            Candidate(_FIRST + lag * _DECIMATION, shift * bin_hz, self_test)
-            for _, lag, shift, self_test in sorted(found, reverse=True)[:_MAX_TRIED]
+    def candidates(self, baseband: Baseband, self_tests: bool) -> list[Candidate]:
+        """Strongest first. `baseband` is that of the frame whose hop it is."""
+        codes = (False, True) if self_tests else (False,)
+        for code in codes:
+            self.begin(code)
+        # From the last job back, to meet the other cores halfway.
+        found = [each for code in codes[::-1] for job in self._jobs[code][::-1] for each in job()]
+        return confirm(baseband, sorted(found, key=lambda each: -each.snr)[:_MAX_TRIED])
+
+    def _peaks(self, self_test: bool, shifts: Indices) -> list[Candidate]:
+        template, middle = (
+            _narrow_template(self_test, self._rate_hz),
+            self._spectrum[:, self._reach :][:, :BINS],
+        )
+        noise = float(np.square(middle).sum(axis=0) @ np.square(template).sum(axis=0)) / self._filled
+        at, lags, powers = peaks(self._spectrum, template, shifts, _LAGS, _COARSE * noise)
+        bin_hz = self._rate_hz / _WIDE
+        found = [
+            Candidate(_FIRST + int(lags[n]) * _DECIMATION, int(at[n] - self._reach) * bin_hz, self_test)
+            for n in np.argsort(-powers)[:_MAX_IN_JOB]
         ]
+        best = _snrs(self._planes, self._rate_hz, found, 2).max(axis=(1, 2), initial=0).tolist()
+        return [replace(each, snr=snr) for each, snr in zip(found, best, strict=True) if snr > _ROUGH * _FINE]
 
 
-def confirm(levelled: Samples, rate_hz: float, candidates: list[Candidate]) -> list[Candidate]:
+def confirm(baseband: Baseband, candidates: list[Candidate]) -> list[Candidate]:
     """Those that the whole signal bears out, each moved to its best time and frequency, strongest first."""
     if not candidates:
         return []
-    real, imag = np.ascontiguousarray(levelled.real), np.ascontiguousarray(levelled.imag)
-    length = len(_preamble(False, rate_hz)) // _PARTS
-    part_starts_s = np.arange(_PARTS) * length / rate_hz
-    turns = phasor(-2 * np.pi * np.outer(_OFFSETS_HZ, part_starts_s))
-    parts = np.empty((len(candidates), _PARTS, _DELAYS), np.complex64)
-    for n, candidate in enumerate(candidates):
-        first, template = candidate.sample - _DELAYS // 2, _preamble(candidate.self_test, rate_hz)
-        parts[n] = _correlate(real[first:], imag[first:], template, 2 * np.pi * candidate.offset_hz / rate_hz)
-    snrs = power(turns @ parts) / (2 * _PREAMBLE_CHIPS)
+    snrs = _snrs(planes(baseband.levelled()), baseband.rate_hz, candidates, 1)
     confirmed = []
     for n in np.flatnonzero(snrs.max(axis=(1, 2)) > _FINE).tolist():
         row, delay = divmod(int(snrs[n].argmax()), _DELAYS)
@@ -99,6 +111,23 @@ def confirm(levelled: Samples, rate_hz: float, candidates: list[Candidate]) -> l
         offset_hz = candidates[n].offset_hz + float(_OFFSETS_HZ[row])
         confirmed.append(replace(candidates[n], sample=sample, offset_hz=offset_hz, snr=float(snrs[n].max())))
     return sorted(confirmed, key=lambda candidate: -candidate.snr)
+
+
+def _snrs(levelled: Floats, rate_hz: float, candidates: list[Candidate], stride: int) -> Floats:
+    """[candidate, offset, delay], for every delay around it, or for every other."""
+    length = len(_preamble(False, rate_hz)) // _PARTS
+    delays = np.arange(stride - 1, _DELAYS, stride) - _DELAYS // 2
+    parts = np.empty((len(candidates), _PARTS, len(delays)), np.complex64)
+    offsets_hz = np.array([candidate.offset_hz for candidate in candidates])[:, None]
+    ramps = phasor(2 * np.pi / rate_hz * offsets_hz * np.arange(length))
+    moved = np.empty((2, length), np.float32)
+    for candidate, ramp, own in zip(candidates, ramps, parts, strict=True):
+        _correlate(
+            levelled, _preamble(candidate.self_test, rate_hz), ramp, candidate.sample + delays, moved, own
+        )
+    starts_s = np.arange(_PARTS) * length / rate_hz
+    turns = phasor(-2 * np.pi * ((offsets_hz + _OFFSETS_HZ)[:, :, None] * starts_s % 1))
+    return power(turns @ parts) / np.float32(2 * _PREAMBLE_CHIPS)
 
 
 @lru_cache(maxsize=4)
@@ -112,31 +141,28 @@ def _preamble(self_test: bool, rate_hz: float) -> Samples:
 
 
 @lru_cache(maxsize=4)
-def _narrow_template(self_test: bool, rate_hz: float) -> Samples:
+def _narrow_template(self_test: bool, rate_hz: float) -> Floats:
     template = _preamble(self_test, rate_hz)
     spectrum = np.fft.fftshift(fft(np.pad(template, (0, _WIDE - len(template)))))
-    return spectrum[(_WIDE - BINS) // 2 :][:BINS].conj()
+    return planes(spectrum[(_WIDE - BINS) // 2 :][:BINS].conj())
 
 
 @compiled
-def _correlate(real: Floats, imag: Floats, template: Samples, step_rad: float) -> Samples:
-    """The correlation with each part of the template, moved in frequency, at each delay."""
-    length = len(template) // _PARTS
-    ramp, turn, step = np.empty(length, np.complex64), 1 + 0j, np.exp(1j * step_rad)
-    for i in range(length):
-        ramp[i], turn = turn, turn * step
-    parts = np.empty((_PARTS, _DELAYS), np.complex64)
-    a, b = np.empty(length, np.float32), np.empty(length, np.float32)
+def _correlate(
+    samples: Floats, template: Samples, ramp: Samples, firsts: Indices, moved: Floats, parts: Samples
+) -> None:
+    """With each part of the template, moved in frequency by the ramp, from each first sample."""
+    length, a, b = len(ramp), moved[0], moved[1]
     for part in range(_PARTS):
-        chips = template[part * length : (part + 1) * length]
+        chips = template[part * length :]
         for i in range(length):
-            moved = chips[i] * ramp[i]
-            a[i], b[i] = moved.real, moved.imag
-        for delay in range(_DELAYS):
-            x, y = real[part * length + delay :], imag[part * length + delay :]
+            chip = chips[i] * ramp[i]
+            a[i], b[i] = chip.real, chip.imag
+        for delay in range(len(firsts)):
+            first = part * length + firsts[delay]
+            x, y = samples[0, first:], samples[1, first:]
             in_phase = quadrature = np.float32(0)
             for i in range(length):
                 in_phase += x[i] * a[i] + y[i] * b[i]
                 quadrature += y[i] * a[i] - x[i] * b[i]
-            parts[part, delay] = complex(in_phase, quadrature) * np.exp(-1j * step_rad * part * length)
-    return parts
+            parts[part, delay] = complex(in_phase, quadrature)

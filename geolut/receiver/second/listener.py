@@ -6,15 +6,16 @@ from geolut.beacon.second.frame import to_hex
 from geolut.beacon.second.signal import CARRIER_HZ, CHIP_RATE_HZ, CHIPS_PER_SYMBOL
 from geolut.events import Burst
 from geolut.receiver.band.channeliser import Due, Frame
+from geolut.receiver.band.cores import Cores
 from geolut.receiver.band.filter import Range, hull
 from geolut.receiver.downlink.clues import Clue, Source
 from geolut.receiver.downlink.placing import Placing
 from geolut.receiver.downlink.tuning import Downlink
-from geolut.receiver.listener import Glimpse, Heard
+from geolut.receiver.listener import Glimpse, Heard, Shed
 from geolut.receiver.second.decision import hard_message
 from geolut.receiver.second.demodulator import MIN_DATA_LOG
 from geolut.receiver.second.integrator import Integrator
-from geolut.receiver.second.search import BurstSearch
+from geolut.receiver.second.search import Aim, BurstSearch
 from geolut.receiver.second.sweep import Sweep, Window
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
@@ -25,36 +26,48 @@ _BEACON_HZ = 1250.0  # T.018 §2.3.1.1 allows a beacon 1200
 _MOST_HZ = 6000.0  # that is searched in every frame. It allows for 3 ppm at L band
 _MOST_RIVALS = 2
 _HEARD_S = 1200.0  # as long as an integration may last
+_BUSY_S = 9.0  # for which a burst stays in the sweep's record
+# The sweep's scores. A burst has about 3 at 30 dB-Hz, where one alone is first valid, and 12 at 36, where
+# squaring first finds it. Noise passes the first in about one frame of three.
+_ANY_SCORE, _CLEAR_SCORE, _LOUD_SCORE = 0.8, 2.0, 3.5
 _SWEEP_BLIND_S = 1.0  # at the start of a stream, it has no quiet time to compare a burst with
 
 
 class SecondListener:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._plan = settings, settings.plan
-        self._integrator = Integrator()
+        self._integrator, self._cores = Integrator(), Cores(settings.threads)
 
     def start(self, downlink: Downlink) -> None:
-        self._search = BurstSearch()
+        self._search = BurstSearch(self._cores)
         self._heard: tuple[float, float] | None = None  # the latest burst's time and frequency
         self._sweep = Sweep(downlink.survey) if downlink.survey else None
         self._mirrored_sweep: Sweep | None = None
         self._held_hz = downlink.band.low_hz + _HELD_HZ, downlink.band.high_hz - _HELD_HZ
 
-    def aim(self, placing: Placing, due: Due) -> Range | None:
+    def aim(self, placing: Placing, due: Due, shed: Shed) -> Range | None:
         low_hz, high_hz = self._held_hz
-        self._windows = [
+        windows = [
             (CARRIER_HZ + offset_hz, reach_hz)
             for offset_hz, reach_hz in self._offsets(placing)
             if low_hz - reach_hz <= CARRIER_HZ + offset_hz <= high_hz + reach_hz
         ]
-        self._guess = self._sweep_for(self._sweep, placing, due.hop_s(0)) if self._sweep else None
-        if self._guess:
+        sweep, starts_s = self._sweep, due.hop_s(0)
+        guess = self._sweep_for(sweep, placing, starts_s, shed) if sweep else None
+        if self._heard and starts_s[0] - self._heard[0] < _BUSY_S:
+            sweep = None  # it has no quiet time to compare a burst with
+        if shed:
+            windows = [each for each in windows[:1] if not sweep or sweep.score(*each) > _CLEAR_SCORE]
+        self_tests = not shed and (not sweep or any(sweep.score(*each) > _ANY_SCORE for each in windows))
+        hints = not sweep or any(sweep.score(center_hz, _HELD_HZ) > _LOUD_SCORE for center_hz, _ in windows)
+        self._search.aim(Aim(windows, guess, self_tests or guess is not None, hints, lasting=not shed))
+        if guess:
             return -inf, inf
-        held = [(center_hz - _FRAME_HZ, center_hz + _FRAME_HZ) for center_hz, _ in self._windows]
+        held = [(center_hz - _FRAME_HZ, center_hz + _FRAME_HZ) for center_hz, _ in windows]
         return hull(*held) if held else None
 
     def search(self, frame: Frame) -> None:
-        self._found = self._search.search(frame, self._windows, self._guess)
+        self._found = self._search.search(frame)
         self._search.cancel(frame)
 
     def report(self, frame: Frame, timebase: Timebase) -> list[Heard]:
@@ -81,17 +94,19 @@ class SecondListener:
             self._mirrored_sweep = self._mirrored_sweep or Sweep(other.survey)
             centers_hz = self._centers_hz(0.0, self._plan.reach_hz)
             windows += filter(None, [self._mirrored_sweep.choose(due.hop_s(0), centers_hz, eager=False)])
-        found = BurstSearch().search(other.frame((-inf, inf)), windows) if windows else []
+        search = BurstSearch(self._cores)
+        search.aim(Aim(windows, self_tests=blind or len(windows) > closely, hints=blind))
+        found = search.search(other.frame((-inf, inf))) if windows else []
         return [Glimpse(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in found]
 
     def _centers_hz(self, offset_hz: float, doubt_hz: float) -> Range:
         middle_hz, reach_hz = CARRIER_HZ + offset_hz, doubt_hz + _BEACON_HZ
         return max(middle_hz - reach_hz, self._held_hz[0]), min(middle_hz + reach_hz, self._held_hz[1])
 
-    def _sweep_for(self, sweep: Sweep, placing: Placing, starts_s: Range) -> Window | None:
+    def _sweep_for(self, sweep: Sweep, placing: Placing, starts_s: Range, shed: Shed) -> Window | None:
         centers_hz = self._centers_hz(placing.bounds.offset_hz, placing.bounds.doubt_hz)
         heard = self._heard if self._heard and starts_s[0] - self._heard[0] < _HEARD_S else None
-        guess = sweep.choose(starts_s, centers_hz, eager=not (placing.sure or heard))
+        guess = sweep.choose(starts_s, centers_hz, eager=not (placing.sure or heard or shed))
         # All beacons lie near the one that has been heard, where every frame is searched anyway.
         return None if guess and heard and abs(guess[0] - heard[1]) < guess[1] + _HELD_HZ else guess
 

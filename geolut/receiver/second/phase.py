@@ -15,6 +15,7 @@ from functools import lru_cache
 from itertools import count
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from geolut.beacon.second.signal import BURST_S, MESSAGE_BITS, PREAMBLE_SYMBOLS, SYMBOLS
@@ -54,7 +55,10 @@ class SoftSymbols:
     def evidence_along(self, tracks_rad: Reals) -> Reals:
         """The same if the phase wanders around each of these tracks, which are rounded to the grid."""
         turns = np.rint(tracks_rad * _PHASES / (2 * np.pi)).astype(np.int64) % _PHASES
-        return _filter_along(self._tables(UNKNOWN)[1].prod(axis=0), _steps(self.wander_hz), turns)
+        shifted = sliding_window_view(np.tile(self._tables(UNKNOWN)[1].prod(axis=0), 2), _PHASES, axis=1)
+        return np.array(
+            [_filter(each, _steps(self.wander_hz))[1] for each in shifted[np.arange(SYMBOLS), turns]]
+        )
 
     def bits(self, prior: Floats = UNKNOWN) -> Floats:
         """What this burst adds to the prior, which helps it to follow the phase."""
@@ -133,11 +137,15 @@ def _steps(wander_hz: float) -> Floats:
     return np.asarray(chances / chances.sum(), np.float32)
 
 
-@compiled
 def _filter(likelihoods: Reals, steps: Floats) -> tuple[Floats, float]:
     """The probability of each phase from the symbols before it, and the log of the likelihood of all."""
     before = np.full((SYMBOLS + 1, _PHASES), 1 / _PHASES, np.float32)
-    now, total_log = np.empty(2 * _PHASES, np.float32), 0.0
+    return before[:SYMBOLS], _forwards(likelihoods, steps, before, np.empty(2 * _PHASES, np.float32))
+
+
+@compiled
+def _forwards(likelihoods: Reals, steps: Floats, before: Floats, now: Floats) -> float:
+    total_log = 0.0
     for symbol in range(SYMBOLS):
         total = 0.0
         for phase in range(_PHASES):
@@ -152,15 +160,4 @@ def _filter(likelihoods: Reals, steps: Floats) -> tuple[Floats, float]:
             for step in range(_PHASES):
                 chance += now[phase + step] * steps[step]
             before[symbol + 1, phase] = chance
-    return before[:SYMBOLS], total_log
-
-
-@compiled
-def _filter_along(likelihoods: Reals, steps: Floats, turns: NDArray[np.int64]) -> Reals:
-    logs, turned = np.empty(len(turns)), np.empty((SYMBOLS, _PHASES))
-    for track in range(len(turns)):
-        for symbol in range(SYMBOLS):
-            for phase in range(_PHASES):
-                turned[symbol, phase] = likelihoods[symbol, (phase + turns[track, symbol]) & (_PHASES - 1)]
-        logs[track] = _filter(turned, steps)[1]
-    return logs
+    return total_log

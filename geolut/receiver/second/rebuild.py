@@ -29,7 +29,8 @@ def add_burst(baseband: Baseband, burst: Measurement, gain: float) -> None:
     )
     steps = np.arange(-RESPONSE_STEPS, RESPONSE_STEPS + 1)
     table = np.sinc(np.arange(-_HALF, _HALF + 1)[:, None] * STEPS / _FINE - steps) @ burst.response
-    samples = _shape(levels, (gain * table).astype(np.complex64), start - begin, per_chip, end - begin)
+    samples, shapes = np.zeros(end - begin, np.complex64), np.outer([gain, 1j * gain], table)
+    _shape(levels, shapes.astype(np.complex64), start - begin, per_chip, samples)
     elapsed_s = (np.arange(begin, end) - start) / baseband.rate_hz
     cycles = (burst.mixed_hz - baseband.center_hz) * elapsed_s
     carrier = phasor(2 * np.pi * (cycles - np.rint(cycles)) - baseband.mixer_rad(burst.time_s))
@@ -37,13 +38,11 @@ def add_burst(baseband: Baseband, burst: Measurement, gain: float) -> None:
 
 
 @compiled
-def _shape(levels: Floats, table: Samples, start: float, per_chip: float, count: int) -> Samples:
-    samples = np.zeros(count, np.complex64)
+def _shape(levels: Floats, shapes: Samples, start: float, per_chip: float, samples: Samples) -> None:
     reach, scale = _HALF / _FINE * per_chip, _FINE / per_chip
     for row in range(2):
-        shape = table * np.complex64(1j) if row else table
+        shape = shapes[row]
         for chip in range(CHIPS):
             middle = start + (chip + 0.5 + row / 2) * per_chip
-            for n in range(max(ceil(middle - reach), 0), min(ceil(middle + reach), count)):
+            for n in range(max(ceil(middle - reach), 0), min(ceil(middle + reach), len(samples))):
                 samples[n] += levels[row, chip] * shape[int((n - middle) * scale + _HALF + 0.5)]
-    return samples

@@ -1,7 +1,11 @@
 """Takes the second-generation bursts out of each frame, strongest first."""
 
+from math import dist
+from typing import NamedTuple
+
 from geolut.beacon.second.signal import BURST_S, CHIP_RATE_HZ
-from geolut.receiver.band.channeliser import Frame
+from geolut.receiver.band.channeliser import HOP_TICKS, Frame
+from geolut.receiver.band.cores import Cores
 from geolut.receiver.second.baseband import Baseband
 from geolut.receiver.second.demodulator import Measurement, demodulate
 from geolut.receiver.second.detector import Candidate, Detector, confirm
@@ -13,6 +17,7 @@ _WINDOW_HZ = 4000.0  # the most that one baseband is searched each way, or its f
 _HINT_HZ = 12.0  # searched each way around what squaring finds
 _FOLLOW_HZ = 1200.0  # and around the last burst found that way,
 _FOLLOW_S = 1200.0  # for this long
+_MOVED_HZ = 100.0  # a window that has moved less stays as it was
 _MAX_HINTS = 3  # in one frame
 _ROUNDS = 3
 _MAX_TRIES = 60  # in one round, so that no interference can hold the receiver up
@@ -23,28 +28,44 @@ _RISE = 1.1  # in power, by a burst of about 37 dB-Hz; squaring finds none much 
 _ECHO = 0.05  # what subtracting may leave at a burst's own delay, over its power
 
 
+class Aim(NamedTuple):
+    windows: list[Window]  # the likeliest first
+    guess: Window | None = None  # searched only if they hold no burst to explain it
+    self_tests: bool = True  # their code doubles the work
+    hints: bool = True  # whether to square the signal, for a strong burst beyond the first window
+    lasting: bool = False  # whether the next frame is likely to have the same windows
+
+
 class BurstSearch:
-    def __init__(self, detector: Detector | None = None) -> None:
-        self._detector = detector or Detector()
+    def __init__(self, cores: Cores) -> None:
+        self._cores = cores
+        self._aim = Aim([])
         self._baseband: Baseband | None = None  # the latest frame's likeliest, without the bursts found in it
+        self._begun: list[
+            tuple[int, Window, Detector]
+        ] = []  # a frame early, each with its frame's first tick
         self._found: list[Measurement] = []
         self._stray: Measurement | None = None
 
-    def search(self, frame: Frame, windows: list[Window], guess: Window | None = None) -> list[Measurement]:
-        """The bursts that start in this frame's hop, in order.
+    def aim(self, aim: Aim) -> None:
+        self._aim = aim
+        for _, _, detector in self._begun if aim.self_tests and aim.windows else ():
+            detector.begin(self_test=True)
 
-        The likeliest window comes first. The `guess` is searched only if they hold no burst to explain it."""
-        now_s = frame.first_tick * frame.tick_s
+    def search(self, frame: Frame) -> list[Measurement]:
+        """The bursts that start in this frame's hop, in order."""
+        now_s, (windows, guess, _, hints, lasting) = frame.first_tick * frame.tick_s, self._aim
         self._found = [burst for burst in self._found if burst.time_s + BURST_S > now_s]
+        self._begun = [each for each in self._begun if each[0] == frame.first_tick]
         earlier, self._baseband = len(self._found), None
         if frame.present.any():
             searched: list[Window] = []
             for window in windows:
-                self._search_around(frame, window, searched, with_hints=not searched)
-            if self._stray and now_s - self._stray.time_s < _FOLLOW_S:
-                self._search_around(frame, (self._stray.frequency_hz, _FOLLOW_HZ), searched, with_hints=False)
+                self._search_around(frame, window, searched, hints and not searched, lasting)
+            if windows and self._stray and now_s - self._stray.time_s < _FOLLOW_S:
+                self._search_around(frame, (self._stray.frequency_hz, _FOLLOW_HZ), searched, False, lasting)
             if guess and not any(burst.time_s > now_s - BURST_S / 2 for burst in self._found):
-                self._search_around(frame, guess, searched, with_hints=True)
+                self._search_around(frame, guess, searched, hints=True, lasting=False)
         new = sorted(self._found[earlier:], key=lambda burst: burst.time_s)
         for burst in new:
             self._stray = self._stray if _holds(windows, burst.frequency_hz) else burst
@@ -68,33 +89,42 @@ class BurstSearch:
     def _ahead(self, frame: Frame, searched: Baseband) -> list[Measurement]:
         if searched.rise() < _RISE:
             return []
-        early = BurstSearch(self._detector)
+        early = BurstSearch(self._cores)
         early._found = list(self._found)
         for hint_hz in offsets_hz(searched.ahead().samples, searched.rate_hz)[:1]:
             early._search(Baseband(frame, searched.center_hz + hint_hz).ahead(), _HINT_HZ)
         return early._found[len(self._found) :]
 
-    def _search_around(self, frame: Frame, window: Window, searched: list[Window], with_hints: bool) -> None:
+    def _search_around(
+        self, frame: Frame, window: Window, searched: list[Window], hints: bool, lasting: bool
+    ) -> None:
         """What has not been `searched` of a window, and then wherever squaring points near it."""
         parts = [part for rest in _without(window, searched) for part in _split(*rest)]
         searched.append(window)
         baseband = None
-        for center_hz, reach_hz in sorted(parts, key=lambda part: -abs(part[0] - window[0])):
-            baseband = Baseband(frame, center_hz)
-            self._search(baseband, reach_hz)
+        for part in sorted(parts, key=lambda part: -abs(part[0] - window[0])):
+            due = (each[1:] for each in self._begun if each[0] == frame.first_tick)
+            kept, detector = next((each for each in due if dist(each[0], part) < _MOVED_HZ), (part, None))
+            baseband = Baseband(frame, kept[0])
+            self._search(baseband, kept[1], detector)
+            if lasting:
+                following = Detector(baseband, kept[1], self._cores, hops=1)
+                following.begin(self_test=False)
+                self._begun.append((frame.first_tick + HOP_TICKS, kept, following))
         self._baseband = self._baseband or baseband
         most = len(searched) + _MAX_HINTS
-        for hint_hz in carriers_hz(baseband) if baseband and with_hints else ():
+        for hint_hz in carriers_hz(baseband) if baseband and hints else ():
             if not _holds(searched, hint_hz) and len(searched) < most:
                 searched.append((hint_hz, _HINT_HZ))
                 self._search(Baseband(frame, hint_hz), _HINT_HZ)
 
-    def _search(self, baseband: Baseband, reach_hz: float) -> None:
+    def _search(self, baseband: Baseband, reach_hz: float, begun: Detector | None = None) -> None:
         for burst in self._found:
             add_burst(baseband, burst, -1)
         taken: dict[Measurement, Candidate] = {}
         for _ in range(_ROUNDS):
-            new = self._take(baseband, self._detector.search(baseband, reach_hz))
+            detector, begun = begun or Detector(baseband, reach_hz, self._cores), None
+            new = self._take(baseband, detector.candidates(baseband, self._aim.self_tests))
             taken |= new
             if all(burst.cn0_dbhz < _MASKING_DBHZ for burst in new):
                 break
@@ -115,7 +145,7 @@ class BurstSearch:
             add_burst(baseband, burst, -1)
             self._found.append(burst)
             taken[burst] = candidate
-            candidates = confirm(baseband.levelled(), baseband.rate_hz, candidates)  # its sidelobes are gone
+            candidates = confirm(baseband, candidates)  # its sidelobes are gone
         return taken
 
     def _measure_again(self, baseband: Baseband, old: Measurement, candidate: Candidate) -> None:

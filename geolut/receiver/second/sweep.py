@@ -4,7 +4,7 @@ A burst raises the power in about 50 kHz for one second. At 31 dB-Hz that is fou
 too little to be sure of, but enough to tell where a search is best spent. Noise sends it everywhere in turn.
 """
 
-from math import sqrt
+from math import inf, sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -46,11 +46,20 @@ class Sweep:
         self._skirts = _SKIRT / np.maximum((apart_hz / apart_hz[1, 0]) ** 2, _SKIRT)
         self._variances = np.ones(len(shapes))  # of each centre's score: more than 1 beside an interferer
         self._savings_hz = _SAVINGS_HZ
+        self._latest: NDArray[np.float64] | None = None  # each centre's best score
+
+    def score(self, center_hz: float, reach_hz: float) -> float:
+        """The best for a burst there, at the starts last chosen among. Infinite where it cannot tell."""
+        if self._latest is None:
+            return inf
+        apart_hz = np.abs(self._survey.groups_hz - center_hz)
+        return float(self._latest[apart_hz <= max(reach_hz, apart_hz.min())].max())
 
     def choose(self, starts_s: Range, centers_hz: Range, eager: bool) -> Window | None:
         """Where a burst that starts within `starts_s` is likeliest, if worth a search. Call each frame."""
         self._savings_hz = min(self._savings_hz + (_INCOME_HZ if eager else _WARY_INCOME_HZ), _SAVINGS_HZ)
         scores, asked = self._scores(starts_s)
+        self._latest = scores[asked].max(axis=0) if asked.any() else None
         if not asked.any():
             return None
         groups_hz, usual = self._survey.groups_hz, np.sqrt(np.maximum(self._variances, 1))

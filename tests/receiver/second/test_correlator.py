@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from geolut.receiver.second.correlator import BINS, Correlator
+from geolut.receiver.second.correlator import BINS, peaks, planes
 
 
 def test_the_peaks_are_those_of_numpys_fft():
@@ -12,7 +12,7 @@ def test_the_peaks_are_those_of_numpys_fft():
     expected = np.abs(np.fft.ifft(windows * template, norm="forward")[:, :12_000]) ** 2
     threshold = 11 * 2 * BINS
 
-    shifts, lags, powers = Correlator().peaks(spectrum, template, 5, 12_000, threshold)
+    shifts, lags, powers = peaks(planes(spectrum), planes(template), np.arange(0, 1001, 5), 12_000, threshold)
     assert len(lags) > 20
     assert sorted(zip(shifts // 5, lags, strict=True)) == sorted(
         map(tuple, np.argwhere(expected > threshold))
