@@ -9,11 +9,16 @@ from geolut.errors import InputError
 from geolut.text.tomlfile import read_toml
 
 Kind = Literal["translated", "phase-modulated"]
+OrbitKind = Literal["geostationary", "medium", "low"]
 
 RADIO_ERROR = 60e-6  # the most that is searched for, beyond what the user gives
 _L_BAND_HZ = 1544.5e6
 _MSG_TOLERANCE_HZ = 13.9e3  # C/S T.014 §J.6. It gives no more for any other satellite
 _GOES_TOLERANCE_HZ = 3.9e3  # §J.5
+_SARSAT_TOLERANCE_HZ = 3.2e3  # §J.2 and §J.3
+# The fastest that a satellite nears the ground, over the speed of light. Sarsat's is §J.2's 36 kHz.
+# GLONASS, the lowest of the medium orbits, reaches 0.95 km/s.
+_DOPPLER = {"geostationary": 0.0, "medium": 3.2e-6, "low": 23.5e-6}
 
 
 @dataclass(frozen=True)
@@ -31,15 +36,27 @@ class Plan:
     baseband_hz: float | None = None
     bandwidth_hz: float = 2 * BAND_HALF_WIDTH_HZ  # of the uplink band that is relayed
     tolerance_hz: float = _MSG_TOLERANCE_HZ  # how far the satellite itself may put its downlink off
+    orbit: OrbitKind = "geostationary"  # "low" on the uplink plan: the samples were taken on board
 
     @property
     def relayed(self) -> bool:
         return self.downlink_hz != self.uplink_hz
 
     @property
+    def moving(self) -> bool:
+        return self.orbit != "geostationary"
+
+    @property
+    def doppler_hz(self) -> float:
+        """The most that motion shifts a translated beacon, or a carrier."""
+        uplink_hz = 0.0 if self.phase_modulated else self.uplink_hz
+        return _DOPPLER[self.orbit] * (uplink_hz + _L_BAND_HZ * self.relayed)
+
+    @property
     def reach_hz(self) -> float:
         """How far off the downlink may be heard. Behind a downconverter, the error is still L band's."""
-        return RADIO_ERROR * max(self.downlink_hz, _L_BAND_HZ * self.relayed) + self.tolerance_hz
+        radio_hz = RADIO_ERROR * max(self.downlink_hz, _L_BAND_HZ * self.relayed)
+        return radio_hz + self.tolerance_hz + self.doppler_hz
 
     @property
     def phase_modulated(self) -> bool:
@@ -74,6 +91,7 @@ class PlanSettings:
     baseband_hz: float | None = None
     bandwidth_hz: float | None = None
     tolerance_hz: float | None = None
+    orbit: OrbitKind | None = None
 
 
 # No satellite: samples on the uplink's own scale.
@@ -90,6 +108,15 @@ PLANS: Mapping[str, Plan] = {
         Plan("goes", "phase-modulated", 1544.5e6, BAND_CENTER_HZ, 50e3, 90e3, _GOES_TOLERANCE_HZ),
         Plan("goes-narrow", "phase-modulated", 1544.5e6, 406.025e6, 25e3, 40e3, _GOES_TOLERANCE_HZ),
         Plan("insat", "phase-modulated", 4507.0e6, bandwidth_hz=90e3),
+        Plan("galileo", "translated", 1544.1e6, bandwidth_hz=90e3, orbit="medium"),
+        Plan("beidou", "translated", 1544.21e6, bandwidth_hz=90e3, orbit="medium"),
+        Plan("glonass", "translated", 1544.9e6, bandwidth_hz=90e3, orbit="medium"),
+        Plan(
+            "sarsat", "phase-modulated", 1544.5e6, BAND_CENTER_HZ, 88.46e3, 90e3, _SARSAT_TOLERANCE_HZ, "low"
+        ),
+        Plan(
+            "sarsat-1", "phase-modulated", 1544.5e6, BAND_CENTER_HZ, 170e3, 90e3, _SARSAT_TOLERANCE_HZ, "low"
+        ),
         UPLINK,
     )
 }
@@ -130,7 +157,7 @@ def _user_plan(name: str, table: PlanSettings) -> Plan:
         base = Plan(name, table.kind, table.downlink_hz)
     given = {key: value for key, value in vars(table).items() if value is not None}
     for key, value in given.items():
-        if key != "kind" and not value > 0 and (key, value) != ("tolerance_hz", 0):
+        if not isinstance(value, str) and not value > 0 and (key, value) != ("tolerance_hz", 0):
             raise InputError(f"plans.{name}.{key} must be above 0, not {value:g}")
     plan = replace(base, **given)
     if plan.baseband_hz is None:

@@ -42,7 +42,9 @@ class Settings:
 
     @property
     def plan(self) -> Plan:
-        return UPLINK if self.satellite is None else find_plan(self.satellite, self.plans)
+        if self.satellite is None:
+            return self.plans.get(UPLINK.name, UPLINK)
+        return find_plan(self.satellite, self.plans)
 
     @property
     def reported_generations(self) -> tuple[int, ...]:

@@ -1,12 +1,13 @@
 """Simulated beacons, interferers, downlinks and radios. See docs/simulation.md."""
 
 from geolut.sim.interference import Carrier, Pulses, Voice
+from geolut.sim.orbit import Orbit, Place
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import GainStep, Radio
 from geolut.sim.render import join, render
 from geolut.sim.repeater import Repeater
 from geolut.sim.scenario import Beacons, Scenario, Update, load_scenario
-from geolut.sim.schedule import schedule, simulate
+from geolut.sim.schedule import places, schedule, simulate
 from geolut.sim.second import SpreadTransmission
 from geolut.sim.spread import Normal
 from geolut.sim.transmission import Transmission
@@ -17,6 +18,8 @@ __all__ = [
     "GainStep",
     "Modulation",
     "Normal",
+    "Orbit",
+    "Place",
     "Pulses",
     "Radio",
     "Repeater",
@@ -27,6 +30,7 @@ __all__ = [
     "Voice",
     "join",
     "load_scenario",
+    "places",
     "render",
     "schedule",
     "simulate",

@@ -4,6 +4,7 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,11 +13,14 @@ from scipy import fft
 from geolut.errors import InputError
 from geolut.plans import Plan
 from geolut.sim.checks import require_within
+from geolut.sim.orbit import Flight
 from geolut.sim.waveform import CHUNK_SAMPLES, Sampling, Waveform, phasor, sum_waveforms
 from geolut.stream import Samples
 
 _SIDEBAND_ORDERS = 4  # beyond these, 1 rad rms leaves under -40 dB of the power
 _FILTER_HALF_SAMPLES = 32  # at the radio's rate; the filter is flat to 92 % of the band
+_DATA_BPS = 2400  # T.014 Annex B
+_DATA_STEPS, _DATA_BITS = 64, 4096  # to a bit; and before the bits repeat
 
 
 @dataclass(frozen=True)
@@ -25,9 +29,10 @@ class Modulation:
 
     index_rad: float = 1.0  # rms, of the uplink noise alone; beacons add to it
     downlink_cn0_dbhz: float = 70.0  # the downlink's total power over the ground station's noise density
+    data_rad: float = 0.0  # peak, of Sarsat's 2400 bit/s data
 
     def __post_init__(self) -> None:
-        require_within(self, index_rad=(0.05, 2), downlink_cn0_dbhz=(30, 120))
+        require_within(self, index_rad=(0.05, 2), downlink_cn0_dbhz=(30, 120), data_rad=(0, 1.5))
 
 
 def modulate(
@@ -36,6 +41,7 @@ def modulate(
     modulation: Modulation,
     carrier: Sampling,
     rng: np.random.Generator | None,
+    flight: Flight | None = None,
 ) -> Iterator[Samples]:
     """Endless chunks of the downlink, where `carrier.zero_hz` is the radio's true tuning.
 
@@ -65,13 +71,55 @@ def modulate(
     def chunks() -> Iterator[Samples]:
         noises = _band_noise(band_hz, rate_hz, modulation.index_rad, rng) if rng else None
         elapsed_s = np.arange(CHUNK_SAMPLES) / rate_hz
-        for index, signals in enumerate(sum_waveforms(waveforms, baseband)):
+        data_rad = modulation.data_rad * _data() if modulation.data_rad else None
+        moved = (_moved(each, flight, baseband.zero_hz) for each in waveforms) if flight else waveforms
+        for index, signals in enumerate(sum_waveforms(moved, baseband)):
             times_s = index * CHUNK_SAMPLES / rate_hz + elapsed_s
             carrier_rad = math.tau * times_s * (offset_hz + carrier.drift_hz_per_s / 2 * times_s)
             baseband_rad = signals.real + next(noises) if noises else signals.real
-            yield amplitude * phasor(carrier_rad + baseband_rad)
+            if data_rad is not None:
+                steps = (times_s * (_DATA_BPS * _DATA_STEPS)).astype(np.intp)
+                baseband_rad = baseband_rad + data_rad[steps % len(data_rad)]
+            risen = True
+            if flight:
+                delays_s, risen = _delays(flight, times_s)
+                carrier_rad -= math.tau * plan.downlink_hz * delays_s
+            yield amplitude * risen * phasor(carrier_rad + baseband_rad)
 
     return chunks() if factor == 1 else _decimate(chunks(), factor)
+
+
+def _delays(flight: Flight, times_s: NDArray[np.float64]) -> tuple[NDArray[np.float64], bool]:
+    """The downlink's delay through a chunk, along a parabola, and whether the satellite has risen."""
+    (first, middle, last), risen = flight.downlink(np.linspace(times_s[0], times_s[-1], 3))
+    part = np.linspace(-1, 1, len(times_s))
+    return middle + part * ((last - first) / 2 + part * ((last + first) / 2 - middle)), bool(risen[1])
+
+
+class _Retuned:
+    """A waveform at another frequency."""
+
+    def __init__(self, waveform: Waveform, frequency_hz: float) -> None:
+        self._waveform, self.frequency_hz = waveform, frequency_hz
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._waveform, name)
+
+
+def _moved(waveform: Waveform, flight: Flight, zero_hz: float) -> Waveform:
+    """The downlink's Doppler shift stretches the baseband too, by a few hertz."""
+    begin_s, end_s = waveform.span_s
+    delays_s, _ = flight.downlink(np.array([begin_s, end_s]))
+    stretch = 1 - float(delays_s[1] - delays_s[0]) / (end_s - begin_s)
+    return cast(Waveform, _Retuned(waveform, zero_hz + (waveform.frequency_hz - zero_hz) * stretch))
+
+
+def _data() -> NDArray[np.float32]:
+    """Random biphase-L bits, with edges a quarter of a bit long."""
+    signs = np.random.default_rng(_DATA_BPS).choice([-1.0, 1.0], _DATA_BITS)
+    square = np.column_stack([signs, -signs]).repeat(_DATA_STEPS // 2)
+    edge = np.hanning(_DATA_STEPS // 4)
+    return np.convolve(square, edge / edge.sum(), "same").astype(np.float32)
 
 
 def _band_noise(

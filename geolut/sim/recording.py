@@ -9,7 +9,7 @@ from typing import Any
 
 from geolut.errors import InputError
 from geolut.sim.scenario import Scenario
-from geolut.sim.schedule import schedule, simulate
+from geolut.sim.schedule import places, schedule, simulate
 from geolut.sim.second import SpreadTransmission
 from geolut.sim.transmission import Transmission
 from geolut.sources.sigmf_writer import SigmfWriter
@@ -39,6 +39,7 @@ def record(
             "geolut:satellite": scenario.plan.name,
             "geolut:radio": asdict(scenario.radio),
             "geolut:repeater": asdict(scenario.repeater),
+            "geolut:places": [asdict(place) for place in places(scenario)],
         },
         overwrite=overwrite,
     )

@@ -10,6 +10,7 @@ from geolut.errors import InputError
 from geolut.plans import UPLINK, Plan
 from geolut.sim.checks import RATE_LIMITS_HZ
 from geolut.sim.interference import Interferer
+from geolut.sim.orbit import Flight
 from geolut.sim.oscillator import PhaseWalk
 from geolut.sim.phase_modulation import Modulation, modulate
 from geolut.sim.radio import Radio
@@ -35,12 +36,13 @@ def render(
     modulation: Modulation = _USUAL_MODULATION,
     radio: Radio = _PERFECT_RADIO,
     repeater: Repeater = _PERFECT_REPEATER,
+    flight: Flight | None = None,
 ) -> Iterator[Block]:
     """What a radio would deliver of `transmissions`, which come in order of `start_s` and may be endless.
 
     A `duration_s` of None never ends. The radio's noise has density `radio.noise_rms² / stream.rate_hz`,
     and C/N0 refers to that and the repeater's together. `noise=False` leaves both out and keeps the signals'
-    scale. The samples do not depend on `block_samples`.
+    scale. The samples do not depend on `block_samples`. `flight` moves a phase-modulated downlink.
     """
     if not RATE_LIMITS_HZ[0] <= stream.rate_hz <= RATE_LIMITS_HZ[1]:
         raise InputError(f"cannot simulate {stream.rate_hz:g} samples a second; use a rate from 1k to 20M")
@@ -65,7 +67,8 @@ def render(
         drift_hz_per_s=radio.drift_hz_per_min / 60,
     )
     if plan.phase_modulated:
-        chunks = modulate(waveforms, plan, modulation, sampling, _generator(uplink_seed) if noise else None)
+        rng = _generator(uplink_seed) if noise else None
+        chunks = modulate(waveforms, plan, modulation, sampling, rng, flight)
     else:
         chunks = sum_waveforms(waveforms, sampling)
     total = math.inf if duration_s is None else duration_s * stream.rate_hz

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from importlib import resources
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 from geolut.beacon.second.signal import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 from geolut.errors import InputError
@@ -14,6 +14,7 @@ from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.sim.checks import CN0_LIMITS_DBHZ, RATE_LIMITS_HZ, UPLINK_LIMITS_HZ, require_hex, require_within
 from geolut.sim.interference import Carrier, Interferer, Pulses, Voice
 from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, SECOND_BEACON_TYPES, Protocol
+from geolut.sim.orbit import POSITION_LIMITS, Flight, Orbit, Place
 from geolut.sim.oscillator import WANDER_LIMITS_HZ
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import Radio
@@ -26,7 +27,6 @@ from geolut.text.tomlfile import parse_toml, read_toml
 
 BUILT_IN = ("demo",)
 MAX_BEACONS = 10_000
-_POSITION_LIMITS = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 180.0)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class Update:
     cancel: bool = False  # second generation only: send the cancellation message
 
     def __post_init__(self) -> None:
-        require_within(self, burst=(1, math.inf), **_POSITION_LIMITS)
+        require_within(self, burst=(1, math.inf), **POSITION_LIMITS)
         _check_message(self)
 
 
@@ -61,6 +61,8 @@ class Beacons:
     self_test: bool = False
     look_alike_bits: int | None = None  # the beacons' IDs differ only within so many bits
     updates: tuple[Update, ...] = ()
+    true_latitude: Spread | None = None  # where it is, for a scenario with orbits. None is where it says
+    true_longitude: Spread | None = None
 
     first_s: Spread | None = None  # None is anywhere in the first period
     period_s: Spread | None = None  # drawn for every burst. None follows the protocol (§2.2.1)
@@ -90,10 +92,12 @@ class Beacons:
     phase_wander_hz: Spread = 0.0  # within each burst: Allan deviation over 100 ms
 
     def __post_init__(self) -> None:
-        require_within(self, **SHAPE_LIMITS | CHIP_LIMITS, **_POSITION_LIMITS)
+        require_within(self, **SHAPE_LIMITS | CHIP_LIMITS, **POSITION_LIMITS)
         require_within(
             self,
             count=(0, MAX_BEACONS),
+            true_latitude=POSITION_LIMITS["latitude"],
+            true_longitude=POSITION_LIMITS["longitude"],
             frequency_hz=UPLINK_LIMITS_HZ,
             cn0_dbhz=CN0_LIMITS_DBHZ,
             country_code=(0, 1023),
@@ -123,6 +127,17 @@ class Beacons:
         if self.generation == 2:
             return CARRIER_HZ - CARRIER_TOLERANCE_HZ, CARRIER_HZ + CARRIER_TOLERANCE_HZ
         return 406.01e6, 406.09e6
+
+    @property
+    def place(self) -> tuple[Spread, Spread]:
+        if self.true_latitude is not None and self.true_longitude is not None:
+            return self.true_latitude, self.true_longitude
+        said = self.latitude, self.longitude
+        if self.true_latitude is self.true_longitude is None and all(
+            isinstance(n, int | float) for n in said
+        ):
+            return cast(tuple[float, float], said)
+        raise InputError("with orbits, every beacon needs a place; give true_latitude and true_longitude")
 
     def _check_generation(self) -> None:
         for text in (self.hex, *(update.hex for update in self.updates)):
@@ -168,6 +183,8 @@ class Scenario:
     modulation: Modulation = field(default_factory=Modulation)
     repeater: Repeater = field(default_factory=Repeater)
     radio: Radio = field(default_factory=Radio)
+    orbits: tuple[Orbit, ...] = ()  # with none, the satellite stands still
+    station: Place | None = None
     beacons: tuple[Beacons, ...] = ()
     carriers: tuple[Carrier, ...] = ()
     voices: tuple[Voice, ...] = ()
@@ -180,6 +197,23 @@ class Scenario:
         if sum(group.count for group in self.beacons) > MAX_BEACONS:
             raise InputError(f"beacons number more than the limit of {MAX_BEACONS:,}; lower a count")
         _ = self.plan  # an unknown satellite is refused now
+        if self.orbits:
+            self._check_orbits()
+
+    def _check_orbits(self) -> None:
+        plan = self.plan
+        if plan.relayed and not plan.moving:
+            raise InputError(f"{plan.name} is geostationary; remove the orbits, or name another satellite")
+        if plan.relayed and self.station is None:
+            raise InputError("orbits need the place of the radio; add [station] with latitude and longitude")
+        if len(self.orbits) > 1 and (plan.phase_modulated or not plan.relayed):
+            raise InputError(f"{plan.name} is heard from one satellite at a time; give one orbit")
+        _ = self.flights, [group.place for group in self.beacons]
+
+    @property
+    def flights(self) -> list[Flight]:
+        """On the uplink plan, the radio is on board."""
+        return [Flight(each, self.start, self.station if self.plan.relayed else None) for each in self.orbits]
 
     @property
     def plan(self) -> Plan:

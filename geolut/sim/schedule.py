@@ -12,6 +12,8 @@ import numpy as np
 from geolut.beacon.second import encode as second_encode
 from geolut.beacon.second import frame as second_frame
 from geolut.sim import messages
+from geolut.sim.orbit import Place
+from geolut.sim.paths import Sent, arrivals
 from geolut.sim.render import render
 from geolut.sim.scenario import Beacons, Scenario, Update
 from geolut.sim.second import CHIP_LIMITS, Pulse, SpreadTransmission
@@ -19,8 +21,6 @@ from geolut.sim.spread import Spread, draw, extremes
 from geolut.sim.transmission import SHAPE_LIMITS, Transmission
 from geolut.sim.waveform import CHUNK_SAMPLES
 from geolut.stream import Block
-
-Sent = Transmission | SpreadTransmission
 
 # From one burst to the next. The wander then stays near T.001 §2.3.1's residual of 3 parts in 1e9.
 _WANDER_CORRELATION = 0.8
@@ -36,8 +36,24 @@ def schedule(scenario: Scenario) -> Iterator[Sent]:
         for beacon, (number, group, member) in enumerate(members)
     ]
     end_s = math.inf if scenario.duration_s is None else scenario.duration_s
+    if flights := scenario.flights:
+        plan = scenario.plan
+        beacons = [
+            arrivals(bursts, place, flights, plan, end_s)
+            for bursts, place in zip(beacons, places(scenario), strict=True)
+        ]
     merged = heapq.merge(*beacons, key=lambda burst: burst.start_s)
     return itertools.takewhile(lambda burst: burst.start_s < end_s, merged)
+
+
+def places(scenario: Scenario) -> list[Place]:
+    """The truth: where each beacon of a scenario with orbits is, by its number."""
+    groups = [group for group in scenario.beacons for _ in range(group.count)] if scenario.orbits else []
+    generators = (_generator(scenario.seed, 4, beacon) for beacon in itertools.count())
+    return [
+        Place(draw(group.place[0], rng), draw(group.place[1], rng))
+        for group, rng in zip(groups, generators, strict=False)
+    ]
 
 
 def simulate(scenario: Scenario, block_samples: int = CHUNK_SAMPLES) -> Iterator[Block]:
@@ -53,6 +69,7 @@ def simulate(scenario: Scenario, block_samples: int = CHUNK_SAMPLES) -> Iterator
         modulation=scenario.modulation,
         radio=scenario.radio,
         repeater=scenario.repeater,
+        flight=next(iter(scenario.flights), None),
     )
 
 

@@ -54,6 +54,7 @@ class Transmission:
     beacon: int = 0  # which of a scenario's beacons sent it
     phase_wander_hz: float = 0.0  # Allan deviation over 100 ms
     wander_seed: int = 0
+    orbit: int = 0  # which of a scenario's orbits relayed it
 
     def __post_init__(self) -> None:
         require_hex(self.hex)

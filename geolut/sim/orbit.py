@@ -1,0 +1,102 @@
+"""A moving satellite: what its motion does to a burst, and to its own downlink.
+
+Positions are in metres, in the frame of two-line elements (TEME), in which the ground turns. A Doppler shift
+is the rate of change of a path's delay, so the two cannot disagree.
+"""
+
+import math
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+from numpy.typing import NDArray
+
+from geolut.errors import InputError
+from geolut.sim.checks import require_within
+
+Times = NDArray[np.float64]
+
+POSITION_LIMITS = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 180.0)}
+
+_LIGHT_M_PER_S = 299_792_458.0
+_EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS 84
+_TURN_RAD_PER_S = 7.2921158553e-5
+_J2000, _J2000_DAYS = datetime(2000, 1, 1, 12, tzinfo=UTC), 2_451_545.0
+_LINE_LENGTH = 69
+
+
+@dataclass(frozen=True)
+class Place:
+    """On the WGS 84 ellipsoid."""
+
+    latitude: float
+    longitude: float
+    height_m: float = 0.0
+
+    def __post_init__(self) -> None:
+        require_within(self, **POSITION_LIMITS, height_m=(-500, 30e3))
+
+
+@dataclass(frozen=True)
+class Orbit:
+    elements: str  # two lines, which may follow a name
+    loss_db: float = 0.0  # beacons are this much weaker through this satellite
+
+    def __post_init__(self) -> None:
+        require_within(self, loss_db=(-60, 60))
+        if [(line[:2], len(line)) for line in self.lines] != [("1 ", _LINE_LENGTH), ("2 ", _LINE_LENGTH)]:
+            raise InputError(f"elements must be two lines of {_LINE_LENGTH} characters, numbered 1 and 2")
+
+    @property
+    def lines(self) -> list[str]:
+        return [line.strip() for line in self.elements.strip().splitlines()[-2:]]
+
+
+class Flight:
+    """One satellite and the station that hears it. With no station, the radio is on board.
+
+    Times are seconds from `start`, as signals reach the radio.
+    """
+
+    def __init__(self, orbit: Orbit, start: datetime, station: Place | None) -> None:
+        from sgp4.api import Satrec
+        from sgp4.propagation import gstime
+
+        self.orbit, self._station = orbit, station
+        self._satellite = Satrec.twoline2rv(*orbit.lines)
+        days, rest = divmod(start - _J2000, timedelta(days=1))
+        self._day, self._second = _J2000_DAYS + days, rest.total_seconds()
+        self._turned_rad = gstime(self._day + self._second / 86400)  # UT1 is taken as UTC
+        self._position_m(np.zeros(1))
+
+    def downlink(self, times_s: Times) -> tuple[Times, NDArray[np.bool_]]:
+        """The delay from the satellite to the radio, and whether it is above the horizon."""
+        if self._station is None:
+            return np.zeros_like(times_s), np.ones(len(times_s), np.bool_)
+        delays_s, _ = self._leg(self._station, times_s, times_s)
+        return self._leg(self._station, times_s, times_s - delays_s)
+
+    def uplink(self, beacon: Place, times_s: Times) -> tuple[Times, NDArray[np.bool_]]:
+        """The same from a beacon to the satellite, where `times_s` are those of arrival on board."""
+        delays_s, _ = self._leg(beacon, times_s, times_s)
+        return self._leg(beacon, times_s - delays_s, times_s)
+
+    def _leg(self, place: Place, ground_s: Times, satellite_s: Times) -> tuple[Times, NDArray[np.bool_]]:
+        latitude = math.radians(place.latitude)
+        angles = math.radians(place.longitude) + self._turned_rad + _TURN_RAD_PER_S * ground_s
+        level = math.cos(latitude)
+        up = np.column_stack(
+            [level * np.cos(angles), level * np.sin(angles), np.full_like(angles, math.sin(latitude))]
+        )
+        squashed = (1 - _FLATTENING) ** 2
+        normal_m = _EQUATOR_M / math.sqrt(level**2 + squashed * math.sin(latitude) ** 2)
+        ground_m = up * (normal_m * np.array([1, 1, squashed]) + place.height_m)
+        sight_m = self._position_m(satellite_s) - ground_m
+        return np.linalg.norm(sight_m, axis=1) / _LIGHT_M_PER_S, (sight_m * up).sum(axis=1) > 0
+
+    def _position_m(self, times_s: Times) -> NDArray[np.float64]:
+        days = np.full(len(times_s), self._day)
+        errors, positions_km, _ = self._satellite.sgp4_array(days, (self._second + times_s) / 86400)
+        if errors.any() or not np.isfinite(positions_km).all():
+            raise InputError("the elements give no orbit at the scenario's time; check them, and start")
+        return np.asarray(1e3 * positions_km)
