@@ -7,10 +7,26 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
+from geolut.beacon.countries import COUNTRIES
 from geolut.errors import InputError
+from geolut.text.tomlfile import suggest
 
 Topic = Literal["alert", "status", "reference", "message", "burst", "interference"]
 Format = Literal["json", "text"]
+Kind = Literal["distress", "test", "self-test", "system"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Circle:
+    latitude: float
+    longitude: float
+    radius_km: float
+
+    def __post_init__(self) -> None:
+        if not (abs(self.latitude) <= 90 and abs(self.longitude) <= 180):
+            raise InputError("latitude goes up to 90 and longitude to 180; south and west are negative")
+        if not self.radius_km > 0:
+            raise InputError("radius_km must be above 0")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,12 +34,20 @@ class Destination:
     name: str  # its queue in the outbox, so a corrected address still gets what was waiting
     send: tuple[Topic, ...] = ("alert", "status")
     format: Format = "json"
+    near: Circle | None = None
+    countries: tuple[int | str, ...] = ()  # of registration; none means all
+    kinds: tuple[Kind, ...] = ()
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[\w.-]{1,40}", self.name):
             raise InputError("name must be 1 to 40 letters, digits, dots or hyphens")
         if not self.send:
             raise InputError('send is empty; list what to send, like ["alert", "status"]')
+        _ = self.country_codes
+
+    @property
+    def country_codes(self) -> set[int]:
+        return {code for country in self.countries for code in _codes_of(country)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -80,6 +104,14 @@ class MqttSettings(Destination):
 
 
 @dataclass(frozen=True, kw_only=True)
+class AppriseSettings(Destination):
+    name: str = "apprise"
+    url: str = field(repr=False)
+    send: tuple[Topic, ...] = ("alert",)  # a person who is woken by every status soon mutes the alerts too
+    format: Format = "text"
+
+
+@dataclass(frozen=True, kw_only=True)
 class ZeromqSettings(Destination):
     name: str = "zeromq"
     bind: str = "tcp://127.0.0.1:8407"
@@ -98,6 +130,7 @@ class DeliverySettings:
     spool: SpoolSettings | tuple[SpoolSettings, ...] = ()
     mqtt: MqttSettings | tuple[MqttSettings, ...] = ()
     zeromq: ZeromqSettings | tuple[ZeromqSettings, ...] = ()
+    apprise: AppriseSettings | tuple[AppriseSettings, ...] = ()
 
     def __post_init__(self) -> None:
         names = [destination.name for destination in self.destinations]
@@ -107,8 +140,21 @@ class DeliverySettings:
 
     @property
     def destinations(self) -> list[Destination]:
-        tables = (self.webhook, self.spool, self.mqtt, self.zeromq)
+        tables = (self.webhook, self.spool, self.mqtt, self.zeromq, self.apprise)
         return [one for table in tables for one in (table if isinstance(table, tuple) else (table,))]
+
+
+def _codes_of(country: int | str) -> list[int]:
+    """A name stands for all its codes, and for those of places listed like "Azores (Portugal)"."""
+    wanted = str(country).strip().casefold()
+    if re.fullmatch(r"[0-9]{3}", wanted):
+        return [int(wanted)]
+    names = {code: name.casefold() for code, name in COUNTRIES.items()}
+    if codes := [code for code, name in names.items() if name == wanted or name.endswith(f"({wanted})")]:
+        return codes
+    advice = suggest(wanted, names.values())
+    remedy = advice if advice.endswith("?") else 'give a code like 227, or a name like "France"'
+    raise InputError(f"countries has {str(country)[:60]!r}, which is unknown; {remedy}")
 
 
 def _check_timeout(timeout_s: float) -> None:

@@ -7,10 +7,13 @@ from time import monotonic
 from typing import Any, cast
 
 from geolut.archive.query import to_microseconds
+from geolut.delivery.apprise import Apprise
 from geolut.delivery.courier import Courier, Transport
+from geolut.delivery.limits import Limits
 from geolut.delivery.mqtt import Mqtt
 from geolut.delivery.parcel import Parcel, wrap
 from geolut.delivery.settings import (
+    AppriseSettings,
     DeliverySettings,
     Destination,
     MqttSettings,
@@ -22,7 +25,7 @@ from geolut.delivery.settings import (
 from geolut.delivery.spool import Spool
 from geolut.delivery.webhook import Webhook
 from geolut.delivery.zeromq import Publisher
-from geolut.events import Event, Message, Origin
+from geolut.events import Event, Message, Origin, to_json
 from geolut.station.journal import Journal
 
 _WINDOW = 200  # alerts that a courier holds, and as many other parcels; the rest wait in the outbox
@@ -36,6 +39,7 @@ class Dispatcher:
         self.couriers: dict[str, Courier] = {}
         self._sequence = 0
         self._posted = False
+        self._limits = Limits()
         self._destinations = settings.destinations
         self._station, self._reference_ids, self._journal = station, reference_ids, journal
         self._publishers: dict[str, Publisher] = {}
@@ -56,16 +60,21 @@ class Dispatcher:
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         self._sequence = max(self._sequence, saved.get(_SEQUENCE, 0))
+        self._limits.restore(saved)
 
     def post(self, events: Sequence[Event], origin: Origin, now: datetime) -> None:
         """Address the events. Commit the journal before `pump` sends them."""
         for event in events:
             topics = self._topics(event)
-            wanted = [(to, topic) for to in self._destinations if (topic := _first_wanted(topics, to))]
+            wanted = [
+                (to, topic)
+                for to in self._destinations
+                if (topic := _first_wanted(topics, to)) and self._limits.admit(to, to_json(event), now)
+            ]
             if wanted:
                 # From the clock, so that it still rises where the archive is new or cannot be read.
                 self._sequence = max(self._sequence + 1, to_microseconds(now))
-                self._journal.save_state({_SEQUENCE: self._sequence})
+                self._journal.save_state({_SEQUENCE: self._sequence} | self._limits.take_changes())
             for to, topic in wanted:
                 parcel = wrap(event, topic, self._station, origin, self._sequence)
                 if to.name in self._publishers:
@@ -127,5 +136,7 @@ def open_transport(destination: Destination) -> Transport:
         return Webhook(destination)
     if isinstance(destination, MqttSettings):
         return Mqtt(destination)
+    if isinstance(destination, AppriseSettings):
+        return Apprise(destination)
     assert isinstance(destination, SpoolSettings)
     return Spool(destination)
