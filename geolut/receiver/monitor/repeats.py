@@ -86,10 +86,8 @@ class Novelty:
         """Whether this cell holds the head of the one that the latest repeat leads us to expect."""
         if not (self._lag or self._shift):
             return False
-        window = self._window(self._shift)
-        return self._heads.item((self._count - self._lag) % _CELLS) == _key(window) >> 32 and not _is_flat(
-            window
-        )
+        window, expected = self._window(self._shift), self._heads.item((self._count - self._lag) % _CELLS)
+        return _key(window) >> 32 == expected and not _is_flat(window)
 
     def _window(self, place: int) -> Samples:
         return self._cell[place : place + self._width]

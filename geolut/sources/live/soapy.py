@@ -38,7 +38,6 @@ class SoapyRadio:
             self.close()
             advice = "; check the radio's settings" if isinstance(error, RadioError) else ""
             raise InputError(f"{error}{advice}") from None
-        self._buffer = np.empty(max(1, round(self.description.rate_hz * _READ_S)), np.complex64)
         self._buffers = (c_void_p * 1)(self._buffer.ctypes.data)
         self._overflowed = False
         with_pps = (settings.time_source and settings.time_source.lower()) not in _WITHOUT_PPS
@@ -62,6 +61,11 @@ class SoapyRadio:
         if not self._stream or device.call("activateStream", self._stream, 0, 0, 0):
             raise RadioError("the driver cannot start its stream")
         set_front_end(device, offered, settings)
+        count = max(1, round(self.description.rate_hz * _READ_S))
+        if offered.driver == "hackrf":
+            # If a buffer arrives while another is half read, the driver gives a stale one in its place.
+            count = device.call("getStreamMTU", self._stream)
+        self._buffer = np.empty(count, np.complex64)
 
     def read(self) -> Chunk | None:
         if time.monotonic() - self._polled_s > _POLL_REFERENCES_S:

@@ -72,6 +72,7 @@ _METHODS: Mapping[str, tuple[Any, ...]] = {
     "getSettingInfo": (POINTER(_ArgInfo), _LENGTH),
     "writeSetting": (c_int, c_char_p, c_char_p),
     "setupStream": (c_void_p, c_int, c_char_p, POINTER(c_size_t), c_size_t, POINTER(Kwargs)),
+    "getStreamMTU": (c_size_t, c_void_p),
     "activateStream": (c_int, c_void_p, c_int, c_longlong, c_size_t),
     "readStream": (c_int, c_void_p, POINTER(c_void_p), c_size_t, POINTER(c_int), POINTER(c_longlong), c_long),
     "deactivateStream": (c_int, c_void_p, c_int, c_longlong),

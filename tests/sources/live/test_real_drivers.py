@@ -151,6 +151,24 @@ def test_settings_arrive_and_the_bias_tee_is_off_after_exit(usb, name, changes, 
     assert name == "rtl-tcp" or len(usb.log("open")) == len(usb.log("close"))
 
 
+def test_a_hackrf_read_late_gives_every_buffer_once(usb):
+    program = """
+import sys, time
+from geolut.sources.live import RadioSettings
+from geolut.sources.live.soapy import SoapyRadio
+radio = SoapyRadio(RadioSettings(source="soapy:driver=hackrf", center_hz=406e6), None)
+while radio.read() is None:
+    pass
+time.sleep(0.1)  # in which the next buffer arrives
+chunks = (chunk for chunk in iter(radio.read, "never") if chunk)
+sys.stdout.buffer.write(b"".join(next(chunks).samples.tobytes() for _ in range(3)))
+radio.close()
+"""
+    values = np.frombuffer(subprocess.check_output([sys.executable, "-c", program]), np.float32)
+    assert len(values)
+    assert (np.rint(values * 127) + 128).astype(np.uint8).tobytes() in (usb.folder / "air").read_bytes()
+
+
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 def test_the_bias_tee_is_off_after_a_signal(usb, tmp_path, ending):
     flags = ["-c", CONFIGS / "rtlsdr.toml", "--bias-tee", "-o", tmp_path / "x"]
