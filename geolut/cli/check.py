@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from geolut.archive import schema
+from geolut.cli.pace import describe_pace
 from geolut.console.listening import listen
 from geolut.delivery.settings import SpoolSettings, ZeromqSettings
 from geolut.delivery.zeromq import Publisher
@@ -22,6 +23,8 @@ from geolut.station.config import Config
 from geolut.station.dispatch import open_transport
 from geolut.station.location import default_path, is_claimed
 from geolut.stream import Block, Stream
+
+_USUAL_RATE_HZ = 1.024e6
 
 
 def check_config(config: Config, config_path: Path | None = None) -> list[str]:
@@ -41,6 +44,11 @@ def check_config(config: Config, config_path: Path | None = None) -> list[str]:
     _check_ports(config, running)
     cautions = [] if config.radio.kind == "sim" else ["The radio was not tried."]
     return cautions + (["A station is running with this archive, and must stop first."] if running else [])
+
+
+def check_pace(config: Config) -> str:
+    radio = _expected_radio(config)
+    return describe_pace(config.settings, radio.rate_hz if radio else config.radio.rate_hz or _USUAL_RATE_HZ)
 
 
 def _check_archive(config: Config, config_path: Path | None) -> bool:

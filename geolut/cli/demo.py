@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from geolut.cli.compiling import compiling
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
@@ -37,7 +38,7 @@ def command(http: dict[str, Any], as_json: bool, verbose: bool) -> None:
     # The scene has no second-generation beacon, and searching for one would take most of the time.
     settings = Settings(satellite=scenario.satellite, generations="1", origin="simulated")
     receiver, signal_s = Receiver(settings), 0.0
-    with Interrupt() as interrupt:
+    with Interrupt() as interrupt, compiling(output.note):
         for block in interrupt.guard(simulate(scenario)):
             output.emit(receiver.process(block))
             signal_s += len(block.samples) / scenario.rate_hz

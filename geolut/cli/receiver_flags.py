@@ -101,6 +101,10 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--national",
         {"is_flag": True, "help": "Also report messages outside T.009's validity rule, marked as national."},
     ),
+    "threads": (
+        "--threads",
+        {"type": int, "metavar": "N", "help": "Cores to use. The events are the same. [default: all]"},
+    ),
     "early_alerts": (
         "--early-alerts",
         {"is_flag": True, "help": "Send a beacon's first valid message at once, marked unconfirmed."},

@@ -13,12 +13,14 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geolut.archive import Archive
+from geolut.cli.compiling import compiling
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.overwrite import refuse_to_destroy
 from geolut.cli.params import HZ, TIME, parsed_by
 from geolut.cli.receiver_flags import receiver_flags
 from geolut.errors import InputError
+from geolut.receiver.band.cores import usable_cores
 from geolut.receiver.settings import Settings
 from geolut.sources.files import Recording, join_recordings, open_recordings
 from geolut.sources.files.opening import without_repeats
@@ -26,6 +28,8 @@ from geolut.sources.formats import COMMON_FORMATS, parse_format
 
 if TYPE_CHECKING:
     from geolut.replay.plotter import Plotter
+
+_SHARED_BYTES = 16 << 20
 
 
 @click.command()
@@ -94,12 +98,24 @@ def command(
         recordings = session.open_each(files, flags)
         if join and (pieces := list(recordings)):
             recordings = iter([join_recordings(pieces)])
-        if scheduler is None:
-            session.replay_each(recordings, start)
+        processes = min(len(files), settings.threads or usable_cores())
+        if scheduler is not None:
+            session.replay_apart(recordings, start, scheduler)
+        elif processes > 1 and not (join or plot) and _worth_sharing(files):
+            session.replay_apart(recordings, start, processes)
         else:
-            session.replay_on_cluster(recordings, start, scheduler)
+            session.replay_each(recordings, start)
         session.close()
     click.get_current_context().exit(session.exit_status)
+
+
+def _worth_sharing(files: tuple[str, ...]) -> bool:
+    """Whether they are files, and those beside the largest outweigh the start of a process."""
+    paths = [Path(file) for file in files]
+    if not all(path.is_file() for path in paths):
+        return False
+    data = (path.with_suffix(".sigmf-data") if path.suffix == ".sigmf-meta" else path for path in paths)
+    return sum(sorted(path.stat().st_size for path in data if path.is_file())[:-1]) > _SHARED_BYTES
 
 
 def _as_a_worker_sees_it(file: str) -> str:
@@ -138,11 +154,10 @@ class _Session:
                     break
         self.exit_status = interrupt.exit_status or self.exit_status
 
-    def replay_on_cluster(
-        self, recordings: Iterator[Recording], start: datetime | None, address: str
-    ) -> None:
-        """The same events in the same order, but each recording's arrive together, once it is finished."""
-        from geolut.evaluate.workers import cluster
+    def replay_apart(self, recordings: Iterator[Recording], start: datetime | None, where: str | int) -> None:
+        """On a cluster, or in so many processes. The events and their order are the same, but each
+        recording's arrive together, once it is finished."""
+        from geolut.evaluate.workers import cluster, local_workers
         from geolut.replay.replay import replay_recording
 
         placed = []
@@ -151,8 +166,10 @@ class _Session:
                 placed.append(recording.starting_at(start))
             except InputError as error:
                 self._fail(error)
-        with cluster(address, self.output.note) as workers, Interrupt() as interrupt:
-            results = workers.in_order([partial(replay_recording, each, self.settings) for each in placed])
+        pool = cluster(where, self.output.note) if isinstance(where, str) else local_workers(where)
+        with pool as workers, Interrupt() as interrupt:
+            alone = replace(self.settings, threads=1)
+            results = workers.in_order([partial(replay_recording, each, alone) for each in placed])
             for recording, result in zip(placed, interrupt.guard(results), strict=False):
                 self.output.note(recording.describe())
                 self._warn(replace(recording, warnings=result.warnings), 0)
@@ -177,9 +194,12 @@ class _Session:
         replay, total_s = Replay(recording, self.settings), recording.duration_s
         blocks = takewhile(lambda _: not self.output.closed, interrupt.guard(recording))
         try:
-            for events in self.plotter.batches(replay, blocks) if self.plotter else replay.batches(blocks):
-                self.output.emit(events)
-                self.output.progress(replay.signal_s, total_s)
+            with compiling(self.output.note):
+                for events in (
+                    self.plotter.batches(replay, blocks) if self.plotter else replay.batches(blocks)
+                ):
+                    self.output.emit(events)
+                    self.output.progress(replay.signal_s, total_s)
         finally:
             self._warn(recording, shown)
             self._count(replay.signal_s, replay.receiver.searched_hz, replay.receiver.band.summary())

@@ -2,11 +2,13 @@
 
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import click
 
+from geolut.cli.compiling import compiling
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.live_output import LiveOutput
@@ -35,7 +37,9 @@ from geolut.station.location import claim_archive
 @click.option("--webhook", metavar="URL", help="POST alerts and status here.")
 @click.option("--spool", type=Path, metavar="FOLDER", help="Write alerts and status here, a file for each.")
 @http_flags
-@click.option("--check", is_flag=True, help="Only check the configuration, without the radio.")
+@click.option(
+    "--check", is_flag=True, help="Only check the configuration and this machine's speed, without the radio."
+)
 @json_flag
 @verbose_flag
 def command(
@@ -62,10 +66,12 @@ def command(
     )
     config = _with_output_flags(config, archive_path, webhook, spool)
     if check:
-        from geolut.cli.check import check_config  # slow to import
+        from geolut.cli.check import check_config, check_pace  # slow to import
 
         cautions = check_config(config, config_path)
         click.echo(" ".join(["The configuration is in order.", *cautions]), err=True)
+        with compiling(partial(click.echo, err=True)):
+            click.echo(check_pace(config), err=True)
         return
     source, output = LiveSource(config.radio, config.plan), LiveOutput(as_json=as_json, verbose=verbose)
     with Interrupt() as interrupt, closing(output), claim_archive(config, config_path) as path:
@@ -85,6 +91,13 @@ def _with_output_flags(
     )
 
 
+def _try_radio(config: Config) -> None:
+    """So that a missing radio is known before a long wait. A publisher may be playing a file just once."""
+    if config.radio.kind not in ("gnuradio", "zmq"):
+        with LiveSource(config.radio, config.plan):
+            pass
+
+
 def _run(
     config: Config, archive_path: Path, source: LiveSource, output: Output, interrupt: Interrupt
 ) -> None:
@@ -96,9 +109,10 @@ def _run(
 
     with ExitStack() as stack:
         listener = stack.enter_context(listen(config.http)) if config.http.address else None
-        warm_up(config.settings)
         station = Station(config, archive_path, source, output.emit)
         try:
+            with compiling(output.note, before=partial(_try_radio, config)):
+                warm_up(config.settings)
             stack.enter_context(source)
         except (GeolutError, OSError):
             station.send_leftovers()

@@ -13,10 +13,12 @@ from functools import partial
 from typing import Any, Protocol, TypeVar
 
 from geolut.errors import GeolutError, InputError
+from geolut.receiver.band.cores import usable_cores
 
 T = TypeVar("T")
 
 _CONNECT_TIMEOUT_S = 10
+_DIED = "a worker process died, perhaps for lack of memory"
 
 
 class Workers(Protocol):
@@ -27,6 +29,7 @@ class Workers(Protocol):
 class LocalWorkers:
     def __init__(self, pool: ProcessPoolExecutor) -> None:
         self._pool = pool
+        self.unfinished = 0  # of the jobs given to `in_order`
 
     def run(self, jobs: Sequence[Callable[[], T]], done: Callable[[int, T], None]) -> None:
         from dask.local import get_async
@@ -44,9 +47,16 @@ class LocalWorkers:
             callbacks = [(None, None, None, finished, None)]
             get(self._pool.submit, size, graph, list(graph), callbacks=callbacks, chunksize=1)
         except BrokenProcessPool:
-            raise GeolutError(
-                "a worker process died, perhaps for lack of memory; run again to resume, with fewer --workers"
-            ) from None
+            raise GeolutError(f"{_DIED}; run again to resume, with fewer --workers") from None
+
+    def in_order(self, jobs: Sequence[Callable[[], T]]) -> Iterator[T]:
+        self.unfinished = len(jobs)
+        try:
+            for result in self._pool.map(_call, jobs):
+                self.unfinished -= 1
+                yield result
+        except BrokenProcessPool:
+            raise GeolutError(f"{_DIED}; run again with fewer --threads") from None
 
 
 class Cluster:
@@ -77,17 +87,16 @@ class Cluster:
 @contextmanager
 def local_workers(count: int | None = None) -> Iterator[LocalWorkers]:
     """One process for each core, unless `count` is given. They start when there is work."""
-    from dask.system import CPU_COUNT
-
     before = set(multiprocessing.active_children())
     context = multiprocessing.get_context("spawn")
-    with ProcessPoolExecutor(count or CPU_COUNT, context, initializer=_follow_parent) as pool:
+    with ProcessPoolExecutor(count or usable_cores(), context, initializer=_follow_parent) as pool:
+        workers, done = LocalWorkers(pool), False
         try:
-            yield LocalWorkers(pool)
-        except BaseException:
-            for child in set(multiprocessing.active_children()) - before:
+            yield workers
+            done = not workers.unfinished
+        finally:
+            for child in () if done else set(multiprocessing.active_children()) - before:
                 child.terminate()  # a job may have minutes still to run
-            raise
 
 
 @contextmanager

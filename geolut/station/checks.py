@@ -104,7 +104,7 @@ class BacklogWatch:
         self._since_s = now_s if self._since_s is None else self._since_s
         if now_s - self._since_s < _BEHIND_FOR_S:
             return None
-        text = f"the receiver is {backlog_s:.1f} s behind the radio; lower the rate, or free the processor"
+        text = f"the receiver is {backlog_s:.1f} s behind the radio; free the processor, or use a faster one"
         return Finding("falling_behind", "warning", text)
 
 

@@ -11,7 +11,7 @@ from geolut.delivery.settings import DeliverySettings
 from geolut.errors import InputError
 from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.receiver.downlink.references import Reference, require_distinct
-from geolut.receiver.settings import SECOND_SEARCH_LIMITS_HZ, Settings
+from geolut.receiver.settings import MOST_THREADS, SECOND_SEARCH_LIMITS_HZ, Settings
 from geolut.sources.live.settings import RadioSettings
 from geolut.station.http import HttpSettings
 from geolut.text.tomlfile import read_toml, suggest
@@ -36,10 +36,15 @@ class ReceiverSettings:
     repeat_interval_s: float | None = None
     national: bool = False
     early_alerts: bool = False
+    threads: int | None = None
 
     def __post_init__(self) -> None:
         _require_within(
-            self, ppm=(-1000, 1000), second_search_hz=SECOND_SEARCH_LIMITS_HZ, repeat_interval_s=(1e-3, 1e9)
+            self,
+            ppm=(-1000, 1000),
+            second_search_hz=SECOND_SEARCH_LIMITS_HZ,
+            repeat_interval_s=(1e-3, 1e9),
+            threads=(1, MOST_THREADS),
         )
 
 

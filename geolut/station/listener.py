@@ -1,11 +1,11 @@
-"""A receiver kept going across outages and changes of source, and the signal time that it has reached."""
+"""A receiver kept going across outages and changes of source."""
 
 from dataclasses import replace
-from datetime import datetime, timedelta
 
 from geolut.errors import InputError
 from geolut.events import Alert, Event, Origin
 from geolut.plans import find_plan
+from geolut.receiver.listener import Shed
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
@@ -21,7 +21,6 @@ class Listener:
     def __init__(self, settings: Settings, memory: BandMemory) -> None:
         self.origin: Origin = settings.origin  # of the events last given
         self.refusal: str | None = None  # why the latest samples were of no use
-        self.end: datetime | None = None  # of the latest samples
         self._settings, self._memory = settings, memory
         self._satellite: str | None = None
         self._receiver: Receiver | None = None
@@ -37,7 +36,7 @@ class Listener:
         """Whether the samples are of a satellite's downlink."""
         return self._satellite is not None and find_plan(self._satellite, self._settings.plans).relayed
 
-    def hear(self, block: Block, origin: Origin, satellite: str | None) -> list[Event]:
+    def hear(self, block: Block, origin: Origin, satellite: str | None, shed: Shed) -> list[Event]:
         """A tuning that never worked raises InputError. A later one only sets `refusal`."""
         satellite = self._settings.satellite or satellite
         if self._receiver is None or (origin, satellite) != (self.origin, self._satellite):
@@ -45,10 +44,7 @@ class Listener:
             self._receiver = Receiver(settings, remembered_hz=self._memory.recall(origin, satellite))
             self.origin, self._satellite = origin, satellite
         duration_s = len(block.samples) / block.stream.rate_hz
-        start = block.time or block.stream.start + timedelta(
-            seconds=block.first_sample / block.stream.rate_hz
-        )
-        self.end = start + timedelta(seconds=duration_s)
+        self._receiver.shed(shed)
         try:
             events = self._receiver.process(block)
         except InputError as error:

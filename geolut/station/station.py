@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from geolut.events import Alert, Event, Level, Message, Origin, Status
+from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.conditions import Notice
 from geolut.station import checks
 from geolut.station.alarms import Alarms
@@ -19,6 +20,7 @@ from geolut.station.config import THREE_MONTHS_DAYS, Config
 from geolut.station.dispatch import Dispatcher
 from geolut.station.journal import Journal
 from geolut.station.listener import Listener
+from geolut.station.load import LoadWatch
 from geolut.station.location import spare_reserve
 from geolut.station.timeline import Clock, Timeline, step_status
 from geolut.station.upkeep import Retention, ServiceRecord
@@ -68,6 +70,7 @@ class Station:
         self._alarms = Alarms()
         self._signal = checks.SignalWatch(config.alarms, config.references)
         self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
+        self._load, self._can_wait = LoadWatch(config.settings.reported_generations), False
         self._service = ServiceRecord(self._journal, now_s)
         self._retention = Retention(self._journal, 0 if config.radio.start else config.archive.retention_days)
         self._counts: Counter[str] = Counter()
@@ -120,6 +123,7 @@ class Station:
         item = self._source.read(_READ_S)
         events += self._watch_clock()
         if isinstance(item, Block):
+            self._can_wait = self._config.radio.start is not None or can_wait(item)  # a recording never sheds
             block, steps = self._time.follow(item, self._source.backlog_s)
             events += [*steps, *self._hear(block)]
         elif isinstance(item, Notice):
@@ -142,7 +146,7 @@ class Station:
     def _hear(self, block: Block) -> list[Event]:
         """The block is in steady time."""
         self._last_sample_s = self._clock.monotonic_s()
-        events = self._listener.hear(block, self._origin, self._source.satellite)
+        events = self._listener.hear(block, self._origin, self._source.satellite, self._load.shed)
         self._time.heard()
         if refusal := self._listener.refusal:
             return [*self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
@@ -201,6 +205,7 @@ class Station:
             self._signal.downlink(),
             self._signal.evidence(),
             self._signal.references(),
+            self._load.check(0.0 if self._can_wait else backlog_s, now_s),
             self._backlog.check(backlog_s, now_s),
             checks.check_disk(self._journal.path.parent, self._config.alarms.min_free_mb),
             checks.check_destinations(destinations),

@@ -23,6 +23,7 @@ DONGLE = '[radio]\nsource = "soapy:driver=rtlsdr"\n'
 @pytest.fixture(autouse=True)
 def state_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
+    monkeypatch.setattr(checking, "describe_pace", lambda _, rate_hz: f"tried at {rate_hz:g}")
 
 
 def check(path):

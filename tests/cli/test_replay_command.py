@@ -160,3 +160,12 @@ def test_a_closed_pipe_ends_quietly():
     done = subprocess.run([*COMMAND, CAPTURE], stdout=writer, stderr=subprocess.PIPE, text=True, timeout=600)
     os.close(writer)
     assert (done.returncode, len(done.stderr.splitlines())) == (0, 3)
+
+
+def test_files_shared_among_processes_give_the_same_events_in_order(tmp_path, monkeypatch):
+    files = [save(tmp_path, "a.cu8", DATA), save(tmp_path, "b.cu8", DATA[: len(DATA) // 4 * 2])]
+    alone = replay(*files, "--json", *FLAGS, "--threads", "1").stdout
+    monkeypatch.setattr("geolut.cli.replay._SHARED_BYTES", 0)
+    monkeypatch.setattr("geolut.cli.replay._Session.replay_each", None)
+    assert events(alone, "message")
+    assert replay(*files, "--json", *FLAGS, "--threads", "2").stdout == alone

@@ -8,7 +8,7 @@ from geolut.receiver.first import detector
 from geolut.receiver.first import timing
 from geolut.receiver.warm_up import warm_up
 warm_up(Settings(generations="1"))
-print(*(len(loop.signatures) for loop in (detector._peaks, timing._surface, timing._scan)))
+print(*(len(loop.signatures) for loop in (detector._peaks, timing._sum_parts, timing._scan)))
 print("geolut.receiver.second" in sys.modules)
 warm_up(Settings())
 from geolut.receiver.second import detector as acquisition
@@ -16,7 +16,7 @@ from geolut.receiver.second import correlator
 from geolut.receiver.second import despread
 from geolut.receiver.second import phase
 from geolut.receiver.second import rebuild
-loops = correlator._search, acquisition._correlate, despread._correlate, phase._filter_along, rebuild._shape
+loops = correlator._search, acquisition._correlate, despread._correlate, phase._forwards, rebuild._shape
 print(*(len(loop.signatures) for loop in loops))
 """
 

@@ -1,0 +1,58 @@
+"""Whether this machine will keep up with a configuration: a few simulated seconds through its receiver."""
+
+import time
+
+from geolut.plans import PLANS
+from geolut.receiver.band.cores import usable_cores
+from geolut.receiver.receiver import Receiver
+from geolut.receiver.settings import Settings
+from geolut.receiver.warm_up import warm_up
+from geolut.sim import Beacons, Repeater, Scenario, simulate
+
+_SETTLE_S, _TRIAL_S = 2.56, 1.92  # the band is placed in four frames; three more are timed
+_MOST_RATE_HZ = 20e6  # more takes too long to simulate
+_COMFORTABLE = 0.7  # of one core: interference and crowds can cost half as much again
+
+
+def describe_pace(settings: Settings, rate_hz: float) -> str:
+    if rate_hz > _MOST_RATE_HZ:
+        return "Its speed was not tried at so high a rate."
+    warm_up(settings)
+    share = _share_of_core(settings, rate_hz)
+    need = f"At {rate_hz / 1e6:g} MS/s the receiver needs about {max(share, 0.01):.0%} of one core"
+    # Only the second generation's search, which is about half, runs on other cores.
+    room = min(usable_cores(), settings.threads or 2, len(settings.reported_generations))
+    if share < _COMFORTABLE * room:
+        return f"{need}, so this machine will keep up."
+    remedy = (
+        "Use --generations 1, or a faster machine" if 2 in settings.reported_generations else "Lower the rate"
+    )
+    return f"{need}, so this machine may not keep up, and the station would then give up searches. {remedy}."
+
+
+def _share_of_core(settings: Settings, rate_hz: float) -> float:
+    """On the built-in plan that is most like its own, with a burst a second."""
+    own = settings.plan
+    plan = PLANS["goes" if own.phase_modulated else "msg" if own.relayed else "uplink"]
+    scenario = Scenario(
+        duration_s=_SETTLE_S + _TRIAL_S,
+        rate_hz=rate_hz,
+        satellite=plan.name,
+        repeater=Repeater(plateau_db=2.0 if plan.name == "msg" else 0.0),
+        beacons=tuple(Beacons(cn0_dbhz=35.0, first_s=0.2 + n, bursts=1) for n in range(4)),
+    )
+    receiver = Receiver(
+        Settings(
+            satellite=plan.name,
+            generations="1" if settings.generations == "1" else None,
+            second_search_hz=settings.second_search_hz,
+            swap_iq=False,
+            threads=1,
+        )
+    )
+    spent_s = 0.0
+    for block in simulate(scenario):
+        began_s = time.thread_time()
+        receiver.process(block)
+        spent_s += (time.thread_time() - began_s) * (block.first_sample / rate_hz >= _SETTLE_S)
+    return spent_s / _TRIAL_S

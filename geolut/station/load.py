@@ -1,0 +1,53 @@
+"""What a station gives up when it cannot keep up with its radio, and when it tries to take that back."""
+
+from geolut.receiver.listener import Shed
+from geolut.station.checks import Finding
+
+_BEHIND_S = 1.0  # a receiver that keeps up holds samples for less than a frame's hop of 0.64 s
+_JUDGE_S = 2.0  # three frames, over which the backlog must shrink
+_FIRST_WAIT_S, _LONGEST_WAIT_S = 20.0, 640.0  # with no backlog, before one thing is taken back
+
+_GIVEN_UP = {
+    Shed.WEAK_SECOND: "second-generation self-tests, and bursts under about 32 dB-Hz of that generation",
+    Shed.SECOND: "the second generation",
+    Shed.CROWDS: "the second generation, and all but the strongest 12 signals a second of the first",
+}
+_ONLY_FIRST = "all but the strongest 12 signals a second"
+
+
+class LoadWatch:
+    def __init__(self, generations: tuple[int, ...]) -> None:
+        self._texts = {Shed.CROWDS: _ONLY_FIRST} if 2 not in generations else dict(_GIVEN_UP)
+        if 1 not in generations:
+            self._texts = {Shed.WEAK_SECOND: _GIVEN_UP[Shed.WEAK_SECOND]}
+        self._steps, self._step = [Shed.NOTHING, *self._texts], 0
+        self._behind: tuple[float, float] | None = None  # since when, and by how much then
+        self._calm_s = self._taken_back_s = -_LONGEST_WAIT_S
+        self._wait_s = _FIRST_WAIT_S
+
+    @property
+    def shed(self) -> Shed:
+        return self._steps[self._step]
+
+    def check(self, backlog_s: float, now_s: float) -> Finding:
+        if backlog_s > _BEHIND_S:
+            self._fall_behind(backlog_s, now_s)
+        else:
+            self._behind = None
+            if self._step and now_s - self._calm_s >= self._wait_s:
+                self._step, self._calm_s, self._taken_back_s = self._step - 1, now_s, now_s
+        if not self._step:
+            return Finding("overloaded", "info", "the receiver listens for everything again")
+        text = f"to keep up with the radio, the receiver has given up {self._texts[self.shed]}"
+        return Finding("overloaded", "warning", f"{text}; free the processor, or use a faster one", self.shed)
+
+    def _fall_behind(self, backlog_s: float, now_s: float) -> None:
+        since_s, before_s = self._behind = self._behind or (now_s, backlog_s)
+        self._calm_s = now_s
+        if now_s - since_s < _JUDGE_S:
+            return
+        self._behind = now_s, backlog_s
+        if backlog_s >= before_s and self._step + 1 < len(self._steps):
+            too_soon = now_s - self._taken_back_s < _LONGEST_WAIT_S
+            self._wait_s = min(2 * self._wait_s, _LONGEST_WAIT_S) if too_soon else _FIRST_WAIT_S
+            self._step += 1

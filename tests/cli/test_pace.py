@@ -1,0 +1,32 @@
+import os
+import re
+
+import pytest
+
+from geolut import Settings
+from geolut.cli import pace
+
+
+def test_a_check_says_what_share_of_a_core_the_receiver_needs(geolut):
+    done = geolut("run", "--source", "sim:", "--rate", "128k", "--check")
+    assert re.search(r"At 0.128 MS/s the receiver needs about \d+% of one core", done.stderr)
+
+
+@pytest.mark.parametrize(
+    ("share", "settings", "expected"),
+    [
+        (0.3, Settings(threads=1), "will keep up"),
+        (0.9, Settings(threads=1), "may not keep up.*--generations 1"),
+        (0.9, Settings(generations="1"), "may not keep up.*Lower the rate"),
+    ],
+)
+def test_the_verdict_follows_the_share(monkeypatch, share, settings, expected):
+    monkeypatch.setattr(pace, "_share_of_core", lambda *_: share)
+    assert re.search(expected, pace.describe_pace(settings, 1e6))
+
+
+def test_a_missing_radio_is_reported_before_anything_is_compiled(geolut, tmp_path):
+    cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    done = geolut("run", "--source", f"sim:{tmp_path}/absent.toml", env=cold)
+    assert (done.returncode, "absent.toml" in done.stderr, "Compiling" in done.stderr) == (2, True, False)
+    assert not list(tmp_path.rglob("*.nbc"))
