@@ -21,7 +21,7 @@ LAYERS = [
     ["receiver.first", "receiver.second"],
     ["receiver"],
     ["sources"],
-    ["archive"],
+    ["archive", "evidence"],
     ["delivery"],
     ["station"],
     ["console"],

@@ -205,14 +205,18 @@ def refused(path: Path, destination: str | None, type_name: str | None, resend: 
 
 @command.command()
 @_path_argument
+@click.option(
+    "--evidence", type=click.Path(True, False, path_type=Path), help="Offer the IQ kept in this folder."
+)
 @http_flags
-def serve(path: Path, http: dict[str, Any]) -> None:
+def serve(path: Path, evidence: Path | None, http: dict[str, Any]) -> None:
     """Show the archive in the web console, until Ctrl-C. It is only read."""
     from geolut.console import server  # slow to import
     from geolut.console.listening import announcement, listen
     from geolut.console.views import ArchiveView
 
     settings, view = with_http_flags(HttpSettings(address=DEFAULT_ADDRESS), http), ArchiveView(path)
+    view.evidence = evidence
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with listen(settings) as listener, suppress(KeyboardInterrupt):
         click.echo(f"{announcement(listener)} Stop with Ctrl-C.", err=True)

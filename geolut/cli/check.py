@@ -34,6 +34,8 @@ def check_config(config: Config, config_path: Path | None = None) -> list[str]:
             _require_folder(destination.directory, f"the spool {destination.directory}")
         if not isinstance(destination, ZeromqSettings):
             open_transport(destination).close()
+    if folder := config.evidence.directory:
+        _require_folder(folder, f"the evidence's folder {folder}")
     if radio := _expected_radio(config):
         stream = Stream(radio.rate_hz, radio.center_hz, datetime.now(UTC))
         settings = replace(config.settings, satellite=config.settings.satellite or radio.satellite)

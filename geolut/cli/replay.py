@@ -14,12 +14,15 @@ import click
 
 from geolut.archive import Archive
 from geolut.cli.compiling import compiling
+from geolut.cli.evidence_flags import evidence_flags, with_evidence_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.overwrite import refuse_to_destroy
 from geolut.cli.params import HZ, TIME, parsed_by
 from geolut.cli.receiver_flags import receiver_flags
 from geolut.errors import InputError
+from geolut.events import Event
+from geolut.evidence.folder import EvidenceSettings, find
 from geolut.receiver.band.cores import usable_cores
 from geolut.receiver.settings import Settings
 from geolut.sources.files import Recording, join_recordings, open_recordings
@@ -27,6 +30,7 @@ from geolut.sources.files.opening import without_repeats
 from geolut.sources.formats import COMMON_FORMATS, parse_format
 
 if TYPE_CHECKING:
+    from geolut.evidence.keeper import Keeper
     from geolut.replay.plotter import Plotter
 
 _SHARED_BYTES = 16 << 20
@@ -50,6 +54,7 @@ _SHARED_BYTES = 16 << 20
     "--archive", "archive_path", type=Path, metavar="PATH", help="Add the events to this SQLite archive."
 )
 @click.option("--plot", type=Path, metavar="FILE.png", help="Draw the spectrogram, with what was found.")
+@evidence_flags
 @click.option(
     "--scheduler",
     metavar="ADDRESS",
@@ -67,6 +72,7 @@ def command(
     receiver: dict[str, Any],
     archive_path: Path | None,
     plot: Path | None,
+    evidence: dict[str, Any],
     scheduler: str | None,
     as_json: bool,
     verbose: bool,
@@ -84,10 +90,13 @@ def command(
     if scheduler is not None:
         if plot is not None:
             raise InputError("a cluster sends back no samples to draw; leave out --plot or --scheduler")
+        if evidence:
+            raise InputError("a cluster sends back no samples to keep; leave out --evidence or --scheduler")
         files = tuple(map(_as_a_worker_sees_it, files))
     with ExitStack() as stack:
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
+        session.keeper = _keeper(with_evidence_flags(EvidenceSettings(), evidence), files)
         if plot is not None:
             from geolut.replay.plotter import Plotter  # slow to import
 
@@ -101,7 +110,7 @@ def command(
         processes = min(len(files), settings.threads or usable_cores())
         if scheduler is not None:
             session.replay_apart(recordings, start, scheduler)
-        elif processes > 1 and not (join or plot) and _worth_sharing(files):
+        elif processes > 1 and not (join or plot or evidence) and _worth_sharing(files):
             session.replay_apart(recordings, start, processes)
         else:
             session.replay_each(recordings, start)
@@ -118,6 +127,17 @@ def _worth_sharing(files: tuple[str, ...]) -> bool:
     return sum(sorted(path.stat().st_size for path in data if path.is_file())[:-1]) > _SHARED_BYTES
 
 
+def _keeper(settings: EvidenceSettings, files: tuple[str, ...]) -> "Keeper | None":
+    if settings.directory is None:
+        return None
+    from geolut.evidence.keeper import Keeper  # slow to import
+
+    for path in map(Path, files):
+        if (kept := find(settings.directory, path.name)) and kept.resolve() == path.resolve():
+            raise InputError(f"the quota could remove {path}; give --evidence another folder")
+    return Keeper(settings)
+
+
 def _as_a_worker_sees_it(file: str) -> str:
     path = Path(file)
     if file == "-" or path.is_fifo() or path.is_char_device():
@@ -132,6 +152,7 @@ class _Session:
     output: Output
     settings: Settings
     plotter: "Plotter | None" = None
+    keeper: "Keeper | None" = None
     exit_status: int = 0
     signal_s: float = 0.0
     searched_hz: tuple[float, float] | None = None
@@ -184,6 +205,8 @@ class _Session:
     def close(self) -> None:
         if self.signal_s:
             self.output.summary(self.signal_s, self.searched_hz)
+        if self.keeper:
+            self.output.note(f"Files of evidence written to {self.keeper.directory}: {self.keeper.written}.")
         self.exit_status = self.exit_status or int(bool(self.output.archive_error))
 
     def _replay(self, recording: Recording, interrupt: Interrupt) -> None:
@@ -192,6 +215,8 @@ class _Session:
         self.output.note(recording.describe())
         shown = self._warn(recording, 0)
         replay, total_s = Replay(recording, self.settings), recording.duration_s
+        if self.keeper:
+            replay.receiver.clipper = self.keeper.start()
         blocks = takewhile(lambda _: not self.output.closed, interrupt.guard(recording))
         try:
             with compiling(self.output.note):
@@ -199,10 +224,19 @@ class _Session:
                     self.plotter.batches(replay, blocks) if self.plotter else replay.batches(blocks)
                 ):
                     self.output.emit(events)
+                    self._keep(events)
                     self.output.progress(replay.signal_s, total_s)
         finally:
             self._warn(recording, shown)
             self._count(replay.signal_s, replay.receiver.searched_hz, replay.receiver.band.summary())
+
+    def _keep(self, events: list[Event]) -> None:
+        if self.keeper:
+            before = self.keeper.error
+            self.keeper.note(events, self.keeper.clipper.take())
+            if self.keeper.error and not before:
+                self.output.error(self.keeper.error)
+                self.exit_status = self.exit_status or 1
 
     def _count(self, signal_s: float, band_hz: tuple[float, float] | None, summary: str | None) -> None:
         if summary:

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from geolut.cli.compiling import compiling
+from geolut.cli.evidence_flags import evidence_flags, with_evidence_flags
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.live_output import LiveOutput
@@ -36,6 +37,7 @@ from geolut.station.location import claim_archive
 )
 @click.option("--webhook", metavar="URL", help="POST alerts and status here.")
 @click.option("--spool", type=Path, metavar="FOLDER", help="Write alerts and status here, a file for each.")
+@evidence_flags
 @http_flags
 @click.option(
     "--check", is_flag=True, help="Only check the configuration and this machine's speed, without the radio."
@@ -49,6 +51,7 @@ def command(
     archive_path: Path | None,
     webhook: str | None,
     spool: Path | None,
+    evidence: dict[str, Any],
     http: dict[str, Any],
     check: bool,
     as_json: bool,
@@ -65,6 +68,7 @@ def command(
         config, radio=with_radio_flags(config.radio, radio), http=with_http_flags(config.http, http)
     )
     config = _with_output_flags(config, archive_path, webhook, spool)
+    config = replace(config, evidence=with_evidence_flags(config.evidence, evidence))
     if check:
         from geolut.cli.check import check_config, check_pace  # slow to import
 

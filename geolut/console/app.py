@@ -3,7 +3,7 @@
 import codecs
 import re
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
 from tempfile import TemporaryFile
@@ -21,6 +21,7 @@ from geolut.console.guard import guard
 from geolut.console.views import View
 from geolut.console.watch import Record
 from geolut.errors import GeolutError, InputError
+from geolut.evidence.folder import file_name, find
 from geolut.station.alarms import DEAF
 from geolut.station.http import HttpSettings
 from geolut.text.units import parse_time
@@ -106,7 +107,22 @@ def beacon(text: str) -> Record:
         found = history.beacon(archive, archive.full_beacon_id(beacon_id))
     if found is None:
         raise NotFound(f"the archive has no message from {beacon_id}")
+    _name_evidence(found["alerts"] + found["bursts"])
     return found
+
+
+@_routes.get("/api/v1/evidence/<name>")
+def evidence(name: str) -> Response:
+    if path := find(_view().evidence, name):
+        with suppress(FileNotFoundError):  # the quota has just taken it
+            return send_file(path, "application/x-tar", as_attachment=True)
+    raise NotFound("no such evidence is kept; the quota may have removed it")
+
+
+def _name_evidence(records: list[Record]) -> None:
+    for record in records:
+        if record["type"] in ("burst", "alert") and find(_view().evidence, name := file_name(record)):
+            record["evidence"] = name
 
 
 @_routes.get("/api/v1/references")
@@ -120,7 +136,9 @@ def references() -> Record:
 def events() -> Record:
     with _view().open_archive() as archive:
         query = replace(_query(archive), name_bursts=True)
-        return history.page(archive, query, _limit(history.MOST_ON_A_PAGE) or 100)
+        page = history.page(archive, query, _limit(history.MOST_ON_A_PAGE) or 100)
+    _name_evidence(page["events"])
+    return page
 
 
 @_routes.get("/api/v1/export.<any(json, csv, geojson):form>")

@@ -21,6 +21,7 @@ class Orders:
     origin: Origin  # until samples say otherwise
     references: tuple[Reference, ...] = ()
     start: datetime | None = None  # of a recording that is played with its own date
+    evidence: Path | None = None  # its folder
 
     @classmethod
     def of(cls, config: Config, board: Board) -> Self:
@@ -32,6 +33,7 @@ class Orders:
             origin="simulated" if radio.kind == "sim" else "replay" if radio.start else "live",
             references=config.references,
             start=radio.start,
+            evidence=config.evidence.directory,
         )
 
 

@@ -46,6 +46,7 @@ class View(ABC):
 
     def __init__(self, archive_path: Path, references: tuple[Reference, ...] = ()) -> None:
         self.archive_path = archive_path
+        self.evidence: Path | None = None  # its folder
         self.references = {reference.beacon_id: reference for reference in references}
         self._lock = threading.RLock()
         self._watch = Watch()
@@ -93,7 +94,7 @@ class View(ABC):
 class StationView(View):
     def __init__(self, orders: Orders, clock_s: Callable[[], float] = _HOST.monotonic_s) -> None:
         super().__init__(orders.archive_path, orders.references)
-        self._orders, self._clock_s = orders, clock_s
+        self._orders, self._clock_s, self.evidence = orders, clock_s, orders.evidence
         started = datetime.now(UTC)
         self._health, self._health_s = Health(time=started, started=started), clock_s()
         self._anchor = (orders.start or started, clock_s())  # a signal time, and when it was reached

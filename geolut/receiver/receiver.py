@@ -9,6 +9,7 @@ from geolut.events import Event, Status
 from geolut.receiver.alerts.rules import AlertRules
 from geolut.receiver.band.channeliser import Due, Frame
 from geolut.receiver.band.filter import hull
+from geolut.receiver.clips import Clipper
 from geolut.receiver.downlink.correction import Correction
 from geolut.receiver.downlink.references import named
 from geolut.receiver.generations import Generations
@@ -32,6 +33,7 @@ class Receiver:
         self.band = self._afresh()  # where it is heard, and what the samples have held of it
         self.orientation = Orientation(settings.swap_iq)
         self.on_frame: Callable[[Frame, datetime], None] | None = None  # with the time of its start
+        self.clipper: Clipper | None = None  # is given the samples around each burst
         self._repeats = RepeatGuard()
         self._listeners = Generations(settings)
         self._alerts = AlertRules(
@@ -97,6 +99,8 @@ class Receiver:
         frame = run.downlink.frame(hull(run.monitor.aim(self.band.heard_hz), *filter(None, wanted)))
         if self.on_frame:
             self.on_frame(frame, run.timebase.utc(due.start_s))
+        if self.clipper:
+            self.clipper.see(frame, run.timebase.utc(due.start_s))
 
         run.monitor.look(frame, self.band.placing.offset_hz, run.downlink)
         for listener in self._listeners:  # one a generation; each subtracts what it finds from the frame
@@ -115,7 +119,9 @@ class Receiver:
         news = self.band.observe(*heard)
         if heard.burst.generation in self._settings.reported_generations:
             yield from self._alerts.advance(heard.burst.time)
-            yield self.band.correct(heard.burst)
+            yield (burst := self.band.correct(heard.burst))
+            if self.clipper:
+                self.clipper.cut(burst, heard.burst.frequency_hz)
             for message in map(self.band.correct, heard.messages):
                 yield message
                 yield from self._alerts.add(message)

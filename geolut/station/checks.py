@@ -151,6 +151,10 @@ def check_refusals(counts: Mapping[tuple[str, str], int] | None) -> Finding | No
     return Finding("delivery_refused", "alarm", text, subject)
 
 
+def check_kept_evidence(error: str | None) -> Finding:
+    return Finding("evidence_failed", "warning" if error else "info", error or "evidence is being kept again")
+
+
 def check_reserve(error: str | None) -> Finding:
     if error is None:
         return Finding("reserve_failed", "info", "a crash would no longer lose alerts")

@@ -9,6 +9,7 @@ from typing import Any, Literal, TypeVar, cast
 
 from geolut.delivery.settings import DeliverySettings
 from geolut.errors import InputError
+from geolut.evidence.folder import EvidenceSettings
 from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.receiver.downlink.references import Reference, require_distinct
 from geolut.receiver.settings import MOST_THREADS, SECOND_SEARCH_LIMITS_HZ, Settings
@@ -82,6 +83,7 @@ class Config:
     alarms: AlarmSettings = field(default_factory=AlarmSettings)
     delivery: DeliverySettings = field(default_factory=DeliverySettings)
     http: HttpSettings = field(default_factory=HttpSettings)
+    evidence: EvidenceSettings = field(default_factory=EvidenceSettings)
 
     def __post_init__(self) -> None:
         if not (0 < len(self.station) <= 80 and self.station.isprintable()):

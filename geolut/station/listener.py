@@ -5,6 +5,7 @@ from dataclasses import replace
 from geolut.errors import InputError
 from geolut.events import Alert, Event, Origin
 from geolut.plans import find_plan
+from geolut.receiver.clips import Clipper
 from geolut.receiver.listener import Shed
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.receiver import Receiver
@@ -21,6 +22,7 @@ class Listener:
     def __init__(self, settings: Settings, memory: BandMemory) -> None:
         self.origin: Origin = settings.origin  # of the events last given
         self.refusal: str | None = None  # why the latest samples were of no use
+        self.clipper: Clipper | None = None
         self._settings, self._memory = settings, memory
         self._satellite: str | None = None
         self._receiver: Receiver | None = None
@@ -42,6 +44,7 @@ class Listener:
         if self._receiver is None or (origin, satellite) != (self.origin, self._satellite):
             settings = replace(self._settings, origin=origin, satellite=satellite)
             self._receiver = Receiver(settings, remembered_hz=self._memory.recall(origin, satellite))
+            self._receiver.clipper = self.clipper
             self.origin, self._satellite = origin, satellite
         duration_s = len(block.samples) / block.stream.rate_hz
         self._receiver.shed(shed)

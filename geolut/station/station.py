@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from geolut.events import Alert, Event, Level, Message, Origin, Status
+from geolut.evidence.keeper import Keeper
 from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.conditions import Notice
 from geolut.station import checks
@@ -67,6 +68,8 @@ class Station:
             self._opened = stack.pop_all()
         self._memory = BandMemory(config)
         self._listener, self._alerting = Listener(config.settings, self._memory), Alerting(config.settings)
+        self._keeper = config.evidence.directory and Keeper(config.evidence, config.alarms.min_free_mb)
+        self._listener.clipper = self._keeper.clipper if self._keeper else None
         self._alarms = Alarms()
         self._signal = checks.SignalWatch(config.alarms, config.references)
         self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
@@ -186,6 +189,11 @@ class Station:
             self._counts.update(event.type for event in events)
             self.board.publish(events)
             self._show(events)
+        if events and self._keeper:
+            clips = [
+                replace(clip, burst=self._time.dated(clip.burst)) for clip in self._keeper.clipper.take()
+            ]
+            self._keeper.note(events, clips)
         if alarm := self._note(checks.check_archive(self._journal.error, self._journal.dropped)):
             self._emit(alarm)
 
@@ -211,6 +219,7 @@ class Station:
             checks.check_destinations(destinations),
             checks.check_refusals(self._journal.refused_counts()),
             checks.check_reserve(self._journal.reserve.error),
+            checks.check_kept_evidence(self._keeper.error if self._keeper else None),
         )
         self._emit([*alarms, *pruned, *self._service.tick(now, now_s)])
         heard_s = self._last_sample_s

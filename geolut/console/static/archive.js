@@ -21,7 +21,7 @@ const COLUMNS = {
   "Beacon ID": (event) => event.beacon_id && words.beaconLink(event.beacon_id),
   Frequency: (event) => event.frequency_hz && words.mhz(event.frequency_hz),
   "C/N0": (event) => event.cn0_dbhz != null && words.dbhz(event.cn0_dbhz),
-  Details: (event) => DETAILS[event.type](event),
+  Details: (event) => [DETAILS[event.type](event), words.evidence(event)],
 };
 
 function beacon(event, first) {

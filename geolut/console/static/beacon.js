@@ -11,7 +11,7 @@ const BURSTS_LISTED = 50;
 // Fields of the event, as against those that the beacon sent.
 const NOT_DECODED = new Set([
   "type", "time", "hex", "beacon_id", "complete", "self_test", "bursts", "burst_times", "frequency_hz", "cn0_dbhz",
-  "national", "calibrated", "confirmed", "integrations", "origin", "deliveries", "delivery_id", "latitude", "longitude", "kind",
+  "national", "calibrated", "confirmed", "integrations", "origin", "deliveries", "evidence", "delivery_id", "latitude", "longitude", "kind",
   "name", "unprotected_log_odds", "reason", "early", "message_time", "position_confirmed", "previous_position", "previous_position_time",
 ]);
 
@@ -25,7 +25,7 @@ const ALERT_COLUMNS = {
   ],
   Integrations: (alert) => alert.integrations,
   Position: words.position,
-  Message: (alert) => words.code(alert.hex),
+  Message: (alert) => [words.code(alert.hex), words.evidence(alert)],
   Delivery: words.deliveries,
 };
 
@@ -34,7 +34,7 @@ const BURST_COLUMNS = {
   Frequency: (burst) => words.mhz(burst.frequency_hz),
   "C/N0": (burst) => words.dbhz(burst.cn0_dbhz),
   "Bit rate": (burst) => `${burst.bit_rate.toFixed(1)} bit/s`,
-  "As received": (burst) => [words.code(burst.hex), burst.self_test && words.kindBadge("self-test"), words.cautions(burst)],
+  "As received": (burst) => [words.code(burst.hex), burst.self_test && words.kindBadge("self-test"), words.cautions(burst), words.evidence(burst)],
 };
 
 export class BeaconPage {

@@ -66,6 +66,9 @@ export function cautions(record) {
   ];
 }
 
+export const evidence = ({ evidence: name }) =>
+  name && [" ", el("a", { href: `api/v1/evidence/${encodeURIComponent(name)}`, download: name }, "Download IQ")];
+
 export function deliveries(alert) {
   if (alert.deliveries === null) return "unknown: the archive cannot be read";
   const each = Object.entries(alert.deliveries).map(([name, time]) =>

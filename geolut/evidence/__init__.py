@@ -1,0 +1,1 @@
+"""The IQ around bursts, kept as small SigMF files. See docs/evidence.md."""

@@ -1,0 +1,144 @@
+"""Holds each burst's clip until it is known whether an alert rests on it, and writes the wanted ones."""
+
+import io
+import tarfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from geolut.errors import GeolutError
+from geolut.events import Alert, Burst, Event, Message, to_json
+from geolut.evidence.folder import EvidenceSettings, Folder, file_name
+from geolut.receiver.clips import BURST_S, Clip, Clipper
+from geolut.sources.sigmf_writer import SigmfWriter
+from geolut.stream import Block, Stream
+
+_MOST_HELD_BYTES = 64 << 20  # 500 bursts of the first generation
+_MESSAGES = 4  # of a beacon: two confirm an alert, and others may come between them
+_ACTIVE = timedelta(hours=1)  # an older message is of another activation
+_PEAK = 0.9  # of full scale
+
+
+@dataclass
+class _Held:
+    clip: Clip
+    message: Message | None = None  # that it was summed into
+
+
+class Keeper:
+    """Give `clipper` to the receiver. A failure only sets `error`, since alerts matter more."""
+
+    def __init__(self, settings: EvidenceSettings, min_free_mb: float = 0.0) -> None:
+        assert settings.directory is not None
+        self.clipper, self.directory = Clipper(), settings.directory
+        self.written = 0
+        self.error: str | None = None  # of the latest file
+        self._every_burst = settings.keep == "bursts"
+        self._folder = Folder(settings.directory, settings.quota_mb, min_free_mb)
+        self._held: dict[datetime, _Held] = {}  # by the burst's time, oldest first
+
+    def note(self, events: Iterable[Event], clips: Iterable[Clip]) -> None:
+        """The clips are those of the bursts among the events."""
+        new = {clip.burst.time: clip for clip in clips}
+        for event in events:
+            if isinstance(event, Burst) and event.time in new:
+                self._held[event.time] = held = _Held(replace(new[event.time], burst=event))
+                if self._every_burst:
+                    self._write(event, [held], "A 406 MHz burst")
+            elif isinstance(event, Message) and not event.national:
+                self._claim(event)
+            elif isinstance(event, Alert):
+                self._write_alert(event)
+        excess = sum(held.clip.samples.nbytes for held in self._held.values()) - _MOST_HELD_BYTES
+        while excess > 0:
+            excess -= self._held.pop(next(iter(self._held))).clip.samples.nbytes
+
+    def start(self) -> Clipper:
+        """For another recording, whose alerts owe nothing to the last one's bursts."""
+        self.clipper, self._held = Clipper(), {}
+        return self.clipper
+
+    def _claim(self, message: Message) -> None:
+        for time in self._held.keys() & message.burst_times:
+            if message.self_test:
+                del self._held[time]
+            else:
+                self._held[time].message = message
+        own = self._messages(message)
+        wanted = sorted(time for time in set(own.values()) if message.time - time < _ACTIVE)[-_MESSAGES:]
+        for time in [time for time, message_time in own.items() if message_time not in wanted]:
+            del self._held[time]
+
+    def _messages(self, event: Message | Alert) -> dict[datetime, datetime]:
+        """For each burst of that beacon, its message's time."""
+        return {
+            time: held.message.time
+            for time, held in self._held.items()
+            if held.message
+            and (held.message.beacon_id, held.message.origin) == (event.beacon_id, event.origin)
+        }
+
+    def _write_alert(self, alert: Alert) -> None:
+        if not (own := [self._held[time] for time in sorted(self._messages(alert))]):
+            return
+        own = [held for held in own if held.clip.rate_hz == own[-1].clip.rate_hz]  # a recording has one rate
+        self._write(alert, own, f"Bursts behind an alert of the 406 MHz beacon {alert.beacon_id}")
+
+    def _write(self, event: Burst | Alert, bursts: Sequence[_Held], description: str) -> None:
+        record = to_json(event)
+        name = file_name(record)
+        try:
+            self._folder.add(name, _recording(name, [held.clip for held in bursts], description, record))
+        except (GeolutError, OSError) as error:
+            self.error = (
+                f"evidence was not kept in {self.directory}: {getattr(error, 'strerror', None) or error}"
+            )
+        else:
+            self.error, self.written = None, self.written + 1
+
+
+def _recording(name: str, clips: Sequence[Clip], description: str, event: dict[str, Any]) -> bytes:
+    """A SigMF archive, with a capture for each clip."""
+    stem, content = name.removesuffix(".sigmf"), io.BytesIO()
+    scale = np.float32(_PEAK / max(np.abs(clip.samples).max() for clip in clips))
+    simulated, annotations = event["origin"] == "simulated", []
+    with TemporaryDirectory(prefix="geolut-") as folder:
+        with SigmfWriter(
+            Path(folder, name),
+            "cs16",
+            description=description,
+            simulated=simulated,
+            extra={"geolut:event": event},
+        ) as writer:
+            for clip in clips:
+                annotations.append(_annotation(clip, writer.samples_written))
+                stream = Stream(clip.rate_hz, clip.center_hz, clip.burst.time - clip.lead)
+                writer.write(Block(stream, 0, clip.samples * scale))
+            writer.close(annotations)
+        with tarfile.open(fileobj=content, mode="w") as archive:
+            archive.add(folder, stem, filter=_anonymous)
+    return content.getvalue()
+
+
+def _annotation(clip: Clip, first_sample: int) -> dict[str, Any]:
+    start = max(0, round(clip.lead.total_seconds() * clip.rate_hz))
+    count = min(round(BURST_S[clip.burst.generation] * clip.rate_hz), len(clip.samples) - start)
+    return {
+        "core:sample_start": first_sample + start,
+        "core:sample_count": count,
+        "core:label": "burst",
+        "geolut:event": to_json(clip.burst),
+    }
+
+
+def _anonymous(member: tarfile.TarInfo) -> tarfile.TarInfo:
+    """The file is for sending on, so it names no user."""
+    member.uid = member.gid = 0
+    member.mode = 0o755 if member.isdir() else 0o644
+    member.uname = member.gname = ""
+    return member
