@@ -20,7 +20,10 @@ LAYERS = [
     ["receiver.settings", "receiver.listener", "receiver.monitor"],
     ["receiver.first", "receiver.second"],
     ["receiver"],
-    ["sources"],
+    ["sources.formats"],
+    ["sources.sigmf_writer"],
+    ["sources.files", "sources.radios"],
+    ["sources.live"],
     ["archive", "evidence"],
     ["delivery"],
     ["station"],
@@ -68,7 +71,7 @@ def test_imports_run_along_the_signals_path():
 
 def test_the_simulator_and_the_receiver_know_nothing_of_each_other():
     users = {module for module, _, other in crossings() if other == "sim"}
-    assert [m for m in users if not m.startswith(("evaluate.", "cli."))] == ["sources.live.simulated"]
+    assert [m for m in users if not m.startswith(("evaluate.", "cli."))] == ["sources.radios.simulated"]
     assert not [module for module, own, other in crossings() if own == "sim" and other.startswith("receiver")]
 
 

@@ -16,8 +16,8 @@ from geolut.errors import InputError
 from geolut.plans import PLANS, Plan, find_plan, with_user_plans
 from geolut.sources.formats import COMMON_FORMATS
 from geolut.sources.live import LiveSource, Notice, RadioSettings
-from geolut.sources.live.address import Endpoint, parse_endpoint
 from geolut.sources.live.recorder import Recorder
+from geolut.sources.radios.address import Endpoint, parse_endpoint
 from geolut.stream import Block
 from geolut.text.plain import printable
 

@@ -15,10 +15,11 @@ from geolut.delivery.settings import SpoolSettings, ZeromqSettings
 from geolut.delivery.zeromq import Publisher
 from geolut.errors import InputError
 from geolut.receiver.receiver import Receiver
-from geolut.sources.live import curve, gnuradio, rtl_tcp
-from geolut.sources.live.radio import Description
-from geolut.sources.live.soapy_library import library
-from geolut.sources.live.tuning import choose_center_hz, require_tuning
+from geolut.sources.live import curve
+from geolut.sources.radios import gnuradio, rtl_tcp
+from geolut.sources.radios.radio import Description
+from geolut.sources.radios.soapy_library import library
+from geolut.sources.radios.tuning import choose_center_hz, require_tuning
 from geolut.station.config import Config
 from geolut.station.dispatch import open_transport
 from geolut.station.location import default_path, is_claimed
@@ -100,7 +101,7 @@ def _expected_radio(config: Config) -> Description | None:
         curve.client_keys(settings)
         return None
     if settings.kind == "sim":
-        from geolut.sources.live.simulated import SimulatedRadio
+        from geolut.sources.radios.simulated import SimulatedRadio
 
         return SimulatedRadio(settings, plan).description
     if settings.kind == "gnuradio":

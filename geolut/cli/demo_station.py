@@ -18,7 +18,7 @@ from geolut.delivery.settings import DeliverySettings, SpoolSettings
 from geolut.events import Origin
 from geolut.receiver.downlink.references import Reference
 from geolut.sim import Carrier, Scenario, schedule, simulate
-from geolut.sources.live.settings import RadioSettings
+from geolut.sources.radios.settings import RadioSettings
 from geolut.station.config import AlarmSettings, Config, ReceiverSettings
 from geolut.station.http import HttpSettings
 from geolut.station.station import Station

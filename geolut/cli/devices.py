@@ -12,9 +12,9 @@ from typing import Any
 import click
 
 from geolut.errors import GeolutError
-from geolut.sources.live.soapy import unsupported
-from geolut.sources.live.soapy_library import Device, advice, find_devices
-from geolut.sources.live.soapy_setup import Capabilities, capabilities, describe_spans, listed
+from geolut.sources.radios.soapy import unsupported
+from geolut.sources.radios.soapy_library import Device, advice, find_devices
+from geolut.sources.radios.soapy_setup import Capabilities, capabilities, describe_spans, listed
 
 
 @click.command("devices")

@@ -10,8 +10,8 @@ import click
 
 from geolut.cli.params import HZ, TIME, parsed_by
 from geolut.errors import InputError
-from geolut.sources.live.address import SOURCE_FORMS
-from geolut.sources.live.settings import RadioSettings
+from geolut.sources.radios.address import SOURCE_FORMS
+from geolut.sources.radios.settings import RadioSettings
 
 Command = Callable[..., Any]
 

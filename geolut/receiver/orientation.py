@@ -12,6 +12,7 @@ from math import log
 from geolut.events import Status
 from geolut.receiver.band.channeliser import Due
 from geolut.receiver.band.fft import power
+from geolut.receiver.downlink.translated import Translated
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.listener import Glimpse, Heard, Listener
 from geolut.receiver.timebase import Timebase
@@ -23,6 +24,7 @@ _SURE_BEACONS = 3  # that decode when swapped; one faulty beacon must not deafen
 _SURE_AFTER = timedelta(minutes=10)  # or so long with fewer
 _CLOSE_FRAMES = 90  # after a burst that decided nothing: until that beacon's next
 _CLOSE_EVERY = 16  # frames, for beacons too weak to raise the power
+_PLATEAU_FRAMES = 15  # 10 s, in which the survey fills. A repeater's noise on one side only decides too
 _IMAGE = 2.0  # in power: the other way round, a signal so much weaker is this one's image
 _IMAGE_HZ = 1000.0  # each side, over which they are compared
 
@@ -47,7 +49,7 @@ class Orientation:
             return None
         own, other, now = downlinks[self.swapped], downlinks[not self.swapped], timebase.utc(due.middle_s)
         self._frames += 1
-        if self._beacons and now - min(self._beacons.values()) > _SURE_AFTER:
+        if self._is_borne_out(own, other, now):
             self._decided = True
         elif own.carrier_cn0_hz is None or other.carrier_cn0_hz is None:
             closely = self._frames < self._close_until or self._frames % _CLOSE_EVERY == 0
@@ -61,13 +63,18 @@ class Orientation:
         return None
 
     def observe(self, heard: Heard) -> None:
-        """Only valid messages show that the way taken is right."""
+        """A valid message shows that the way taken is right."""
         valid = [message for message in heard.messages if not message.national]
         if not valid:
             self._close_until = self._frames + _CLOSE_FRAMES
         elif not self._decided:
             self._beacons.setdefault(valid[0].beacon_id, valid[0].time)
             self._decided = not self.swapped or len(self._beacons) >= _SURE_BEACONS
+
+    def _is_borne_out(self, own: Downlink, other: Downlink, now: datetime) -> bool:
+        if self.swapped:
+            return bool(self._beacons) and now - min(self._beacons.values()) > _SURE_AFTER
+        return self._frames % _PLATEAU_FRAMES == 0 and _has_plateau(own) and not _has_plateau(other)
 
     def _turns_on(self, glimpse: Glimpse, own: Downlink, other: Downlink) -> bool:
         self._close_until = self._frames + _CLOSE_FRAMES
@@ -83,6 +90,10 @@ class Orientation:
         else:
             text = "I and Q are not swapped after all: what was heard before had inverted modulation"
         return Status(time=now, level="warning" if self.swapped else "info", code="iq_swapped", text=text)
+
+
+def _has_plateau(downlink: Downlink) -> bool:
+    return isinstance(downlink, Translated) and any(plateau.whole for plateau in downlink.plateaus())
 
 
 def _power(downlink: Downlink, glimpse: Glimpse) -> float:

@@ -13,7 +13,7 @@ from geolut.evidence.folder import EvidenceSettings
 from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.receiver.downlink.references import Reference, require_distinct
 from geolut.receiver.settings import MOST_THREADS, SECOND_SEARCH_LIMITS_HZ, Settings
-from geolut.sources.live.settings import RadioSettings
+from geolut.sources.radios.settings import RadioSettings
 from geolut.station.http import HttpSettings
 from geolut.text.tomlfile import read_toml, suggest
 

@@ -62,16 +62,15 @@ class Translated:
     def look(self) -> list[Plateau] | None:
         """Those in the noise so far, or None where it is not worth a new look. Call each frame."""
         self._frames += 1
-        if not (self.survey and self._plan.relayed) or (
-            self._frames > _EAGER_FRAMES and self._frames % _LOOK_EVERY
-        ):
+        if self._frames > _EAGER_FRAMES and self._frames % _LOOK_EVERY:
             return None
-        if (noise := self.survey.noise_db()) is None:
-            return None
-        self._plateaus = find_plateaus(
-            self.survey.cells_hz, *noise, self.width_hz, self._zero_hz, self.rate_hz
-        )
+        self._plateaus = self.plateaus()
         return self._plateaus
+
+    def plateaus(self) -> list[Plateau]:
+        if not (self.survey and self._plan.relayed) or (noise := self.survey.noise_db()) is None:
+            return []
+        return find_plateaus(self.survey.cells_hz, *noise, self.width_hz, self._zero_hz, self.rate_hz)
 
     def downlink_db(self, offset_hz: float) -> float | None:
         """The repeater's noise over the radio's own, where the samples show both."""

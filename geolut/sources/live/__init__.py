@@ -1,7 +1,7 @@
 """Samples from a radio, the network or the simulator, as they happen. See docs/capture.md."""
 
 from geolut.sources.live.conditions import Notice
-from geolut.sources.live.settings import RadioSettings
 from geolut.sources.live.source import LiveSource
+from geolut.sources.radios.settings import RadioSettings
 
 __all__ = ["LiveSource", "Notice", "RadioSettings"]

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from geolut.sources.live.clocks import SECOND_NS, HostClock
+from geolut.sources.live.clocks import HostClock
 from geolut.sources.live.conditions import Lingering
 from geolut.sources.live.discipline import Discipline, Placed
 from geolut.sources.live.frame import State, from_ns
-from geolut.sources.live.radio import Radio, RadioError
+from geolut.sources.radios.pps import SECOND_NS
+from geolut.sources.radios.radio import Radio, RadioError
 from geolut.stream import Block, Samples, Stream
 
 STATE_INTERVAL_S = 1.0

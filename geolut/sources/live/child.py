@@ -21,9 +21,9 @@ from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.capture import Capture
 from geolut.sources.live.clocks import HostClock
 from geolut.sources.live.frame import Frame, State, encode
-from geolut.sources.live.radio import Radio
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.sockets import QUEUE_FRAMES
+from geolut.sources.radios.radio import Radio
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.sockets import QUEUE_FRAMES
 from geolut.stream import Block
 
 CLOSE_S = 1.5  # that a radio may take to close
@@ -96,17 +96,17 @@ def _capture(orders: Orders, stop: threading.Event, send: Callable[[Block | Stat
 
 def _open_radio(settings: RadioSettings, plan: Plan | None) -> Radio:
     if settings.kind == "sim":
-        from geolut.sources.live.simulated import SimulatedRadio
+        from geolut.sources.radios.simulated import SimulatedRadio
 
         return SimulatedRadio(settings, plan)
     if settings.kind == "rtl_tcp":
-        from geolut.sources.live.rtl_tcp import RtlTcpRadio
+        from geolut.sources.radios.rtl_tcp import RtlTcpRadio
 
         return RtlTcpRadio(settings, plan)
     if settings.kind == "gnuradio":
-        from geolut.sources.live.gnuradio import GnuRadio
+        from geolut.sources.radios.gnuradio import GnuRadio
 
         return GnuRadio(settings)
-    from geolut.sources.live.soapy import SoapyRadio
+    from geolut.sources.radios.soapy import SoapyRadio
 
     return SoapyRadio(settings, plan)

@@ -7,7 +7,7 @@ from pathlib import Path
 import zmq
 
 from geolut.errors import InputError
-from geolut.sources.live.settings import RadioSettings
+from geolut.sources.radios.settings import RadioSettings
 from geolut.text.plain import read_text
 
 _LIMIT_BYTES = 1 << 16

@@ -11,7 +11,7 @@ from collections import deque
 from dataclasses import dataclass
 
 from geolut.sources.live.pace import Pace
-from geolut.sources.live.radio import Chunk
+from geolut.sources.radios.radio import Chunk
 
 _WINDOW_S = 4.0  # of the least offset: 50 ppm moves it by 0.2 ms
 _SETTLE_S = 1.0  # to find the first offset

@@ -9,7 +9,7 @@ from datetime import UTC, datetime, timedelta
 from geolut.errors import GeolutError
 from geolut.sources.formats import FORMATS, SampleDecoder
 from geolut.sources.live.conditions import CONDITIONS
-from geolut.sources.live.settings import MAX_CENTER_HZ, RATE_LIMITS_HZ
+from geolut.sources.radios.settings import MAX_CENTER_HZ, RATE_LIMITS_HZ
 from geolut.sources.sigmf_writer import encode_samples
 from geolut.stream import Block, Stream
 from geolut.text.plain import printable

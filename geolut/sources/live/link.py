@@ -7,11 +7,11 @@ import zmq
 
 from geolut.plans import Plan
 from geolut.sources.live import curve
-from geolut.sources.live.address import parse_endpoint
 from geolut.sources.live.frame import MAX_FRAME_BYTES, Frame, FrameError, decode
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.sockets import network_socket, subscribe
 from geolut.sources.live.supervisor import Supervisor
+from geolut.sources.radios.address import parse_endpoint
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.sockets import network_socket, subscribe
 
 _RECONNECT_S = 10.0
 

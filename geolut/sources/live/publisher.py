@@ -10,12 +10,12 @@ from zmq.auth.thread import ThreadAuthenticator
 
 from geolut.errors import InputError
 from geolut.sources.live import curve
-from geolut.sources.live.address import Endpoint
 from geolut.sources.live.capture import STATE_INTERVAL_S
 from geolut.sources.live.conditions import Notice
 from geolut.sources.live.frame import Frame, State, encode
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.sockets import network_socket
+from geolut.sources.radios.address import Endpoint
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.sockets import network_socket
 from geolut.stream import Block
 
 _MAX_SUBSCRIPTION_BYTES = 4096

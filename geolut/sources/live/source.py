@@ -13,8 +13,8 @@ from geolut.plans import Plan
 from geolut.sources.live.backlog import Backlog, can_wait
 from geolut.sources.live.conditions import Lingering, Notice, changes
 from geolut.sources.live.frame import State
-from geolut.sources.live.settings import RadioSettings
 from geolut.sources.live.stuck import StuckWatch
+from geolut.sources.radios.settings import RadioSettings
 from geolut.stream import Block, Stream
 
 if TYPE_CHECKING:

@@ -16,8 +16,8 @@ from geolut.errors import GeolutError, InputError
 from geolut.plans import Plan
 from geolut.sources.live.child import CLOSE_S, Orders
 from geolut.sources.live.frame import Frame, State, decode
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.sockets import QUEUE_FRAMES, Context
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.sockets import QUEUE_FRAMES, Context
 
 _COMMAND = (sys.executable, "-P", "-c", "from geolut.sources.live.child import main; main()")
 _OPEN_S = 60.0  # a USRP loads its FPGA first

@@ -14,12 +14,12 @@ from geolut.beacon.first.frame import (
     PDF2,
     TAIL,
     UNPROTECTED,
-    Field,
     build_frame,
     from_hex,
     to_hex,
 )
 from geolut.beacon.first.validation import validate
+from geolut.beacon.layout import Field
 from geolut.errors import InputError
 from geolut.events import Message
 from geolut.receiver.alerts.rules import AlertRules

@@ -2,7 +2,8 @@ import time
 
 import pytest
 
-from geolut.sources.live.clocks import SECOND_NS, HostClock, PpsClock
+from geolut.sources.live.clocks import HostClock
+from geolut.sources.radios.pps import SECOND_NS, PpsClock
 
 UTC_NS = 1_750_000_000 * SECOND_NS
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geolut.sources.live.discipline import Discipline
-from geolut.sources.live.radio import Chunk
+from geolut.sources.radios.radio import Chunk
 
 RATE_HZ, BUFFER = 100e3, 5000
 SILENCE = np.zeros(100_000, np.complex64)

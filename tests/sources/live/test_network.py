@@ -20,10 +20,10 @@ from geolut.errors import InputError
 from geolut.plans import PLANS
 from geolut.sources.formats import FORMATS, SampleDecoder
 from geolut.sources.live import LiveSource, Notice, RadioSettings
-from geolut.sources.live.address import Endpoint
 from geolut.sources.live.curve import make_keys, read_key_pair, read_public_key
-from geolut.sources.live.gnuradio import GnuRadio, split_message
 from geolut.sources.live.publisher import Publisher
+from geolut.sources.radios.address import Endpoint
+from geolut.sources.radios.gnuradio import GnuRadio, split_message
 from geolut.stream import Block, Stream
 from tests.sources.live.listening import DEADLINE_S, Heard, free_port
 

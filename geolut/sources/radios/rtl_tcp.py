@@ -10,10 +10,10 @@ from typing import NamedTuple
 from geolut.errors import InputError
 from geolut.plans import Plan
 from geolut.sources.formats import FORMATS, SampleDecoder
-from geolut.sources.live.address import parse_endpoint
-from geolut.sources.live.radio import READ_TIMEOUT_S, Chunk, Description, RadioError
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.tuning import choose_center_hz
+from geolut.sources.radios.address import parse_endpoint
+from geolut.sources.radios.radio import READ_TIMEOUT_S, Chunk, Description, RadioError
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.tuning import choose_center_hz
 
 _DEFAULT_RATE_HZ = 1.024e6
 _RATE_RANGES_HZ = ((225_001, 300_000), (900_001, 3_200_000))

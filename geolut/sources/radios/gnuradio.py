@@ -7,10 +7,10 @@ import zmq
 
 from geolut.errors import InputError
 from geolut.sources.formats import SampleDecoder, parse_format
-from geolut.sources.live.address import parse_endpoint
-from geolut.sources.live.radio import READ_TIMEOUT_S, Chunk, Description, RadioError
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.sockets import network_socket, subscribe
+from geolut.sources.radios.address import parse_endpoint
+from geolut.sources.radios.radio import READ_TIMEOUT_S, Chunk, Description, RadioError
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.sockets import network_socket, subscribe
 
 _DEFAULT_FORMAT = "cf32"
 _TAGGED = b"\xf0\x5f\x01"  # the magic number and version 1

@@ -9,13 +9,13 @@ import numpy as np
 
 from geolut.errors import InputError
 from geolut.plans import Plan
-from geolut.sources.live.clocks import PpsClock
-from geolut.sources.live.radio import READ_TIMEOUT_S, Chunk, RadioError
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.soapy_library import CHANNEL, Device, find_devices, last_error, library, to_kwargs
-from geolut.sources.live.soapy_setup import capabilities, configure, set_front_end, switched_on
-from geolut.sources.live.tuning import require_tuning
-from geolut.sources.live.usb import librtlsdr_knows_v4
+from geolut.sources.radios.pps import PpsClock
+from geolut.sources.radios.radio import READ_TIMEOUT_S, Chunk, RadioError
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.soapy_library import CHANNEL, Device, find_devices, last_error, library, to_kwargs
+from geolut.sources.radios.soapy_setup import capabilities, configure, set_front_end, switched_on
+from geolut.sources.radios.tuning import require_tuning
+from geolut.sources.radios.usb import librtlsdr_knows_v4
 
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
 _HAS_TIME = 4

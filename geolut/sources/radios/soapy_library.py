@@ -10,8 +10,8 @@ from ctypes import POINTER, byref, c_bool, c_char_p, c_double, c_int, c_long, c_
 from typing import Any
 
 from geolut.errors import InputError
-from geolut.sources.live.radio import RadioError
-from geolut.sources.live.usb import denial
+from geolut.sources.radios.radio import RadioError
+from geolut.sources.radios.usb import denial
 from geolut.text.plain import printable
 
 CHANNEL = (1, 0)  # the direction RX, and its first channel

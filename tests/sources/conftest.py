@@ -11,7 +11,7 @@ def bench_module(tmp_path_factory):
     headers = ["g++", "-E", "-x", "c++", "-include", "SoapySDR/Version.h", "-"]
     if not shutil.which("g++") or subprocess.run(headers, input=b"", capture_output=True).returncode:
         pytest.skip("building the test driver needs g++ and libsoapysdr-dev")
-    source = Path(__file__).with_name("bench_radio.cpp")
+    source = Path(__file__).with_name("radios") / "bench_radio.cpp"
     command = ["g++", "-std=c++14", "-shared", "-fPIC", source, "-o", folder / "libbench.so", "-lSoapySDR"]
     subprocess.run(command, check=True)
     return folder

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 from geolut.errors import InputError
 from geolut.plans import Plan
-from geolut.sources.live.radio import Description, RadioError
-from geolut.sources.live.settings import RATE_LIMITS_HZ, RadioSettings
-from geolut.sources.live.soapy_library import CHANNEL, Device
-from geolut.sources.live.tuning import choose_center_hz
+from geolut.sources.radios.radio import Description, RadioError
+from geolut.sources.radios.settings import RATE_LIMITS_HZ, RadioSettings
+from geolut.sources.radios.soapy_library import CHANNEL, Device
+from geolut.sources.radios.tuning import choose_center_hz
 
 Span = tuple[float, float]
 

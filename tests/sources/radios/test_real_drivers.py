@@ -16,7 +16,7 @@ from geolut import Receiver
 from geolut.errors import InputError
 from geolut.sim import Beacons, Scenario, join, simulate
 from geolut.sources.live import LiveSource
-from geolut.sources.live.tuning import choose_center_hz
+from geolut.sources.radios.tuning import choose_center_hz
 from geolut.station.config import load_config
 from tests.sources.live.listening import Heard, free_port, wait_for
 
@@ -155,7 +155,7 @@ def test_a_hackrf_read_late_gives_every_buffer_once(usb):
     program = """
 import sys, time
 from geolut.sources.live import RadioSettings
-from geolut.sources.live.soapy import SoapyRadio
+from geolut.sources.radios.soapy import SoapyRadio
 radio = SoapyRadio(RadioSettings(source="soapy:driver=hackrf", center_hz=406e6), None)
 while radio.read() is None:
     pass

@@ -6,9 +6,9 @@ from dataclasses import replace
 
 from geolut.plans import Plan, PlanSettings
 from geolut.sim import Scenario, load_scenario, simulate
-from geolut.sources.live.radio import Chunk, Description
-from geolut.sources.live.settings import RadioSettings
-from geolut.sources.live.tuning import half_width_hz
+from geolut.sources.radios.radio import Chunk, Description
+from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.tuning import half_width_hz
 
 _CHUNK_S = 0.05
 _RATE_MARGIN = 1.25

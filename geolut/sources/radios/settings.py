@@ -7,7 +7,7 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.sources.formats import parse_format
-from geolut.sources.live.address import split_source
+from geolut.sources.radios.address import split_source
 from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ
 
 RATE_LIMITS_HZ = (MIN_RATE_HZ, MAX_RATE_HZ)

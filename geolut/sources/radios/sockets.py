@@ -3,7 +3,7 @@
 import zmq
 
 from geolut.errors import InputError
-from geolut.sources.live.address import Endpoint
+from geolut.sources.radios.address import Endpoint
 
 Socket = zmq.Socket[bytes]
 Context = zmq.Context[Socket]

@@ -3,8 +3,8 @@ import pytest
 from geolut.errors import InputError
 from geolut.plans import PLANS
 from geolut.sources.live import RadioSettings
-from geolut.sources.live.address import parse_endpoint
-from geolut.sources.live.tuning import choose_center_hz, half_width_hz
+from geolut.sources.radios.address import parse_endpoint
+from geolut.sources.radios.tuning import choose_center_hz, half_width_hz
 from geolut.text.tomlfile import parse_toml
 
 

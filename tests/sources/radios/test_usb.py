@@ -2,7 +2,7 @@ import os
 import re
 from pathlib import Path
 
-from geolut.sources.live.usb import RADIOS, denial, librtlsdr_knows_v4
+from geolut.sources.radios.usb import RADIOS, denial, librtlsdr_knows_v4
 
 RULES = (Path(__file__).parents[3] / "hw/70-geolut.rules").read_text()
 
