@@ -8,8 +8,9 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import wraps
+from functools import partial, wraps
 from pathlib import Path
+from timeit import repeat
 from typing import Any
 from unittest.mock import patch
 
@@ -17,38 +18,50 @@ import click
 import numpy as np
 import pyfftw
 
-from geolut.receiver.band.channeliser import Channeliser, Frame
+from geolut import Receiver, Settings, open_recording
 from geolut.receiver.band.filter import BandFilter
+from geolut.receiver.band.framer import Framer
+from geolut.receiver.band.survey import Survey
+from geolut.receiver.downlink.correction import Correction
 from geolut.receiver.first import search
 from geolut.receiver.first.detector import Detector
-from geolut.receiver.first.integrator import Integrator
-from geolut.receiver.settings import Settings
-from geolut.replay.replay import replay_recording
-from geolut.sim import Beacons, Normal, Scenario, simulate
-from geolut.sources.files import open_recording
+from geolut.receiver.first.listener import FirstListener
+from geolut.receiver.monitor.monitor import Monitor
+from geolut.receiver.monitor.repeats import Novelty
+from geolut.receiver.second import correlator, detector
+from geolut.receiver.second.listener import SecondListener
+from geolut.sim import Beacons, Normal, Radio, Repeater, Scenario, simulate
 from geolut.sources.formats import SampleDecoder
 from geolut.sources.sigmf_writer import SigmfWriter
 
 SEED = 1
-DONGLE = Scenario(
-    seed=SEED, rate_hz=2.4e6, center_hz=406.35e6, beacons=(Beacons(count=50, cn0_dbhz=Normal(33, 2)),)
+SETTLE_S = 30.0
+TRAFFIC = Beacons(count=50, cn0_dbhz=Normal(33, 2), phase_wander_hz=0.81)  # a burst a second
+DISH = Scenario(
+    seed=SEED,
+    rate_hz=2.4e6,
+    satellite="msg",
+    center_hz=1544.8e6,
+    repeater=Repeater(plateau_db=2),
+    radio=Radio(ppm=3, phase_wander_hz=1.5, dc_spike_dbhz=60),
+    beacons=(TRAFFIC,),
 )
-BUSY = replace(DONGLE, beacons=(Beacons(count=500, cn0_dbhz=Normal(33, 2)),))
-BOTH = replace(
-    DONGLE, beacons=(*DONGLE.beacons, Beacons(generation=2, count=10, cn0_dbhz=Normal(35, 3), period_s=30.0))
-)
-DOWNLINK = replace(BOTH, satellite="msg", center_hz=1544.8e6)
-NARROW = replace(DONGLE, rate_hz=128e3, center_hz=None)
+NARROW = Scenario(seed=SEED, beacons=(TRAFFIC,))
 
+# A stage's time is without that of the stages that it calls.
 STAGES = {
-    "convert samples": [(SampleDecoder, "decode")],
-    "cut out the band": [(BandFilter, "process")],
-    "blank and transform frames": [(Channeliser, "_frame")],
-    "detect": [(Detector, "detect")],
-    "fit carriers": [(search, "fit_carriers")],
-    "demodulate and rebuild": [(search, "demodulate")],
-    "cancel": [(Frame, "add")],
-    "integrate and decode": [(Integrator, "add")],
+    "Convert samples": [(SampleDecoder, "decode")],
+    "Look for repeated samples": [(Novelty, "_judge")],
+    "Cut out the band": [(BandFilter, "process")],
+    "Survey and place the band": [(Survey, "add"), (Correction, "follow"), (Correction, "observe")],
+    "Blank and transform frames": [(Framer, "frame")],
+    "First: detect": [(Detector, "detect")],
+    "First: fit carriers": [(search, "fit_carriers")],
+    "First: demodulate and cancel": [(FirstListener, "search")],
+    "First: integrate and decode": [(FirstListener, "report")],
+    "Second: correlate": [(detector, "peaks")],
+    "Second: the rest": [(SecondListener, "aim"), (SecondListener, "search")],
+    "Watch for interference": [(Monitor, "look"), (Monitor, "report")],
 }
 
 
@@ -95,14 +108,23 @@ def baseline_cpu_s(path: Path) -> float:
 
 
 def stage_times_s(path: Path) -> Counter[str]:
-    spent_s: Counter[str] = Counter()
+    """On one thread, once the band is placed."""
+    spent_s, callers = Counter[str](), ["Read, and all else"]
+    marked_s = time.thread_time()
+
+    def mark() -> None:
+        nonlocal marked_s
+        marked_s, before_s = time.thread_time(), marked_s
+        spent_s[callers[-1]] += marked_s - before_s
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(function)
         def call(*arguments: Any) -> Any:
-            started_s = time.thread_time()
+            mark()
+            callers.append(stage)
             result = function(*arguments)
-            spent_s[stage] += time.thread_time() - started_s
+            mark()
+            callers.pop()
             return result
 
         return call
@@ -110,47 +132,65 @@ def stage_times_s(path: Path) -> Counter[str]:
     for stage, places in STAGES.items():
         for owner, name in places:
             patch.object(owner, name, timed(stage, getattr(owner, name))).start()
-    started_s = time.process_time()
-    replay_recording(open_recording(path), Settings(generations="1"))
-    spent_s["everything else"] = time.process_time() - started_s - sum(spent_s.values())
+    receiver = Receiver(Settings(satellite="msg", threads=1))
+    for block in open_recording(path):
+        if block.first_sample < SETTLE_S * block.stream.rate_hz:
+            mark()
+            spent_s.clear()
+        receiver.process(block)
     patch.stopall()
     return spent_s
 
 
-def report(name: str, cost: Cost, duration_s: float) -> None:
-    print(f"{name:<50}{duration_s / cost.wall_s:6.1f} times real time, {cost.peak_mib:4.0f} MiB")
+def correlator_us() -> dict[str, float]:
+    """For one frequency: ours with its product and threshold, and FFTW's transform alone."""
+    values = np.random.default_rng(SEED).standard_normal((2, 2 * correlator.BINS), np.float32)
+    shifts, template = np.arange(1000), values[:, : correlator.BINS].copy()
+    ours = partial(correlator.peaks, values, template, shifts, 12_800, 1e12)
+    times = {"geolut": min(repeat(ours, timer=time.thread_time, number=1)) / len(shifts) * 1e6}
+    for effort in ("ESTIMATE", "MEASURE"):
+        arrays = pyfftw.zeros_aligned((2, correlator.BINS), np.complex64)
+        plan = pyfftw.FFTW(*arrays, flags=[f"FFTW_{effort}"])
+        times[f"FFTW, {effort.lower()}"] = (
+            min(repeat(plan.execute, timer=time.thread_time, number=1000)) * 1e3
+        )
+    return times
+
+
+def report(name: str, files: tuple[Path, Path], duration_s: float, *flags: str) -> None:
+    """Of the signal after the first half minute: the whole file's cost, less that of its beginning."""
+    start, whole = (replay(path, "--satellite", "msg", *flags) for path in files)
+    baseline_s = min(baseline_cpu_s(files[1]) for _ in range(3)) / duration_s
+    cpu_s, wall_s = ((whole.cpu_s - start.cpu_s), (whole.wall_s - start.wall_s))
+    timed_s = duration_s - SETTLE_S
+    print(
+        f"{name:<34}{cpu_s / timed_s / baseline_s:5.1f} FFT passes of {1e3 * baseline_s:.1f} ms/s, "
+        f"{timed_s / wall_s:5.1f} times real time, {whole.peak_mib:4.0f} MiB"
+    )
 
 
 @click.command()
-@click.option("--seconds", "duration_s", default=300.0, show_default=True, help="Signal in each file.")
+@click.option("--seconds", "duration_s", default=120.0, show_default=True, help="Signal in each file.")
 def main(duration_s: float) -> None:
     with tempfile.TemporaryDirectory() as folder:
-        stem = Path(folder) / "scene"
-        short = write(DONGLE, 1.0, stem)
-        replay(short)  # compiles the inner loops, the first time
-        start = min((replay(short, "--generations", "1") for _ in range(3)), key=lambda cost: cost.cpu_s)
-        print(f"Seed {SEED}. A one-second file, with warm caches: {replay(short).wall_s:.2f} s")
 
-        path = write(DONGLE, duration_s, stem)
-        first, baseline_s = replay(path, "--generations", "1"), baseline_cpu_s(path)
-        report("2.4 MS/s cu8, a burst a second, --generations 1", first, duration_s)
-        print(f"  CPU {first.cpu_s:.2f} s; reading and one FFT pass {baseline_s:.2f} s; ", end="")
-        running = (first.cpu_s - start.cpu_s) / (duration_s - 1) * duration_s / baseline_s
-        print(f"ratio {first.cpu_s / baseline_s:.1f}, or {running:.1f} without the start")
-        replay_recording(
-            open_recording(Path(__file__).parents[1] / "captures/three-beacons.sigmf-meta"), Settings()
-        )
-        for stage, spent_s in stage_times_s(path).items():
-            print(f"  {stage:<28}{1e3 * spent_s / duration_s:6.2f} ms per second of signal")
+        def files(scenario: Scenario) -> tuple[Path, Path]:
+            start = write(scenario, SETTLE_S, Path(folder) / "start")
+            return start, write(scenario, duration_s, Path(folder) / "whole")
 
-        report("The same file, listening for both generations", replay(path), duration_s)
-        report("With 10 second-generation beacons too", replay(write(BOTH, duration_s, stem)), duration_s)
-        cost = replay(write(DOWNLINK, duration_s, stem), "--satellite", "msg")
-        report("Those on an uncalibrated downlink", cost, duration_s)
-        report("2.4 MS/s, 500 beacons", replay(write(BUSY, duration_s, stem)), duration_s)
+        busy = files(DISH)
+        replay(busy[0], "--satellite", "msg")  # compiles the inner loops, the first time
+        print(f"Seed {SEED}. 2.4 MS/s cu8 on msg, 3 ppm off.")
+        report("A burst a second, one thread", busy, duration_s, "--threads", "1")
+        report("The same, default flags", busy, duration_s)
+        report("The same, --generations 1", busy, duration_s, "--generations", "1")
+        for stage, spent_s in stage_times_s(busy[1]).items():
+            print(f"  {stage:<32}{1e3 * spent_s / (duration_s - SETTLE_S):5.1f} ms for a second of signal")
+        report("No beacon, one thread", files(replace(DISH, beacons=())), duration_s, "--threads", "1")
         for length_s in (duration_s, 10 * duration_s):
-            cost = replay(write(NARROW, length_s, stem), "--generations", "1")
-            report(f"128 kS/s, a burst a second, {length_s:.0f} s", cost, length_s)
+            cost = replay(write(NARROW, length_s, Path(folder) / "narrow"), "--generations", "1")
+            print(f"128 kS/s, --generations 1, {length_s:.0f} s: {cost.peak_mib:.0f} MiB")
+    print("One correlation, in µs:", {name: round(us) for name, us in correlator_us().items()})
 
 
 if __name__ == "__main__":
