@@ -2,11 +2,12 @@
 
 import re
 
-from geolut.beacon.first.inspection import FORMS, Inspection, inspect
-from geolut.beacon.second.inspection import SECOND_FORMS, SecondInspection, inspect_second
+from geolut.beacon.first import explain as first
+from geolut.beacon.layout import Explanation
+from geolut.beacon.second import explain as second
 from geolut.errors import InputError
 
-LENGTHS = (*FORMS, *SECOND_FORMS)
+LENGTHS = (*first.FORMS, *second.FORMS)
 
 
 def hex_digits(text: str) -> str:
@@ -14,24 +15,15 @@ def hex_digits(text: str) -> str:
     return re.sub(r"[\s\ufeff]", "", text).removeprefix("0x").removeprefix("0X")
 
 
-def inspect_either(text: str) -> Inspection | SecondInspection:
-    digits = _checked_digits(text, LENGTHS)
-    return inspect_second(digits) if len(digits) in SECOND_FORMS else inspect(digits)
-
-
-def inspect_first(text: str) -> Inspection:
-    return inspect(_checked_digits(text, tuple(FORMS)))
-
-
-def _checked_digits(text: str, lengths: tuple[int, ...]) -> str:
+def explain(text: str) -> Explanation:
     digits = hex_digits(text)
     shown = ascii(text if len(text) <= 70 else text[:67] + "...")
     if stray := re.search(r"[^0-9A-Fa-f]", digits):
         raise InputError(f"{shown} holds {stray[0]!a}; write the message in hexadecimal, 0-9 and A-F")
-    if len(digits) not in lengths:
-        second = "; in the second generation 23, or 51 or 63" if lengths == LENGTHS else ""
+    if len(digits) not in LENGTHS:
         raise InputError(
             f"{shown} has {len(digits)} characters;\n"
-            f"give 15 for a first-generation beacon ID, or 22, 28, 30 or 36 for a message{second}"
+            "give 15 for a first-generation beacon ID, or 22, 28, 30 or 36 for a message; "
+            "in the second generation 23, or 51 or 63"
         )
-    return digits
+    return first.explain(digits) if len(digits) in first.FORMS else second.explain(digits)

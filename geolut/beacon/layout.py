@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 Value = str | int | float | bool | None
 Reader = Callable[[int, int], Value]  # from a field's bits and its width
@@ -32,6 +32,12 @@ class Field:
         if not 0 <= value <= self.ones:
             raise ValueError(f"{value} does not fit bits {self.first_bit}-{self.last_bit}")
         return frame ^ (self.get(frame) ^ value) << self.frame_bits - self.last_bit
+
+    def set_bits(self, frame: int) -> tuple[int, ...]:
+        """The numbers of its bits that are 1."""
+        return tuple(
+            n for n, bit in enumerate(f"{self.get(frame):0{self.width}b}", self.first_bit) if int(bit)
+        )
 
 
 def number(bits: int, width: int) -> Value:
@@ -111,6 +117,19 @@ class Reading(NamedTuple):
     name: str
     field: Field
     value: Value
+
+
+Explanation = tuple[dict[str, Any], list[Reading]]  # as plain JSON values, and field by field
+
+
+def read_items(frame: int, *items: Item) -> list[Reading]:
+    return [Reading(row.name, row.field, row.value(frame)) for row in items]
+
+
+def corrections(bits: tuple[int, ...] | None, failure: str) -> str:
+    if bits is None:
+        return failure
+    return f"corrected bit{'s' * (len(bits) > 1)} {', '.join(map(str, bits))}" if bits else "no errors"
 
 
 def identity(own: dict[str, Value]) -> str:

@@ -117,7 +117,7 @@ def _require_room(path: Path, size_bytes: int) -> None:
 
 
 def _warn_of_unheard(scenario: "Scenario") -> None:
-    from geolut.sim.spread import extremes
+    from geolut.sim.distribution import extremes
 
     if not (scenario.beacons or scenario.interferers):
         _warn("the scenario has no [[beacons]] and no interferers, so the samples are only noise")

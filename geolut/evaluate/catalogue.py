@@ -5,7 +5,7 @@ from functools import partial
 from importlib.metadata import version
 
 from geolut.errors import InputError
-from geolut.evaluate import channel_tests, demonstration_tests, limit_tests, second_tests, threshold_tests
+from geolut.evaluate import channel_tests, demonstration_tests, limit_tests, t018_tests, threshold_tests
 from geolut.evaluate.campaign import Campaign, Effort, Test
 from geolut.evaluate.findings import Findings, Report, Section, Verdict
 from geolut.evaluate.summaries import anomaly_counts, anomaly_list, anomaly_verdict
@@ -38,11 +38,11 @@ GROUPS = {
         Test("national", "National mode's gain and false rate", limit_tests.national),
     ),
     "second": (
-        Test("second-sensitivity", "T.018: one burst, and six", second_tests.sensitivity),
-        Test("second-overlap", "T.018: 10 overlapping bursts", second_tests.overlap),
-        Test("second-mistuned", "T.018: bursts heard far off frequency", second_tests.mistuned),
-        Test("second-false", "T.018: noise and first-generation traffic alone", second_tests.false_messages),
-        Test("coexistence", "What each generation loses to the other", second_tests.coexistence),
+        Test("second-sensitivity", "T.018: one burst, and six", t018_tests.sensitivity),
+        Test("second-overlap", "T.018: 10 overlapping bursts", t018_tests.overlap),
+        Test("second-mistuned", "T.018: bursts heard far off frequency", t018_tests.mistuned),
+        Test("second-false", "T.018: noise and first-generation traffic alone", t018_tests.false_messages),
+        Test("coexistence", "What each generation loses to the other", t018_tests.coexistence),
     ),
 }
 TESTS = {test.name: test for tests in GROUPS.values() for test in tests}

@@ -2,14 +2,15 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from geolut.evaluate import scenes, scripts
 from geolut.evaluate.campaign import Effort, Scores, Steps, total
-from geolut.evaluate.estimates import Crossing, Share, capacity
-from geolut.evaluate.findings import Findings, Mark, Plot, Series, Table, at_least
+from geolut.evaluate.estimates import Crossing, capacity
+from geolut.evaluate.findings import Columns, Findings, Mark, Plot, Series, Table, at_least, tabulate
 from geolut.evaluate.scenes import LEAD_S, scene
 from geolut.evaluate.scoring import Score
 from geolut.evaluate.summaries import (
@@ -94,12 +95,9 @@ def channel_capacity(scores: Mapping[int, Score]) -> Crossing:
 
 
 def load_table(title: str, scores: Mapping[int, Score]) -> Table:
-    columns = [*(f"Valid within {minutes} min" for minutes in (5, 10, 15)), "Confirmed within 15 min"]
-    rows: list[list[int | Share]] = [
-        [load, valid(s, 5), valid(s, 10), valid(s, 15), confirmed(s, 15)]
-        for load, s in sorted(scores.items())
-    ]
-    return Table(title, ["Active beacons", *columns], rows)
+    columns = {f"Valid within {minutes} min": partial(valid, minutes=minutes) for minutes in (5, 10, 15)}
+    columns["Confirmed within 15 min"] = partial(confirmed, minutes=15)
+    return tabulate(title, "Active beacons", dict(sorted(scores.items())), columns)
 
 
 def _load_plot(name: str, kind: str, scores: Mapping[str, Scores]) -> Plot:
@@ -117,21 +115,16 @@ def _load_plot(name: str, kind: str, scores: Mapping[str, Scores]) -> Plot:
 
 
 def conditions_table(label: str, scores: Mapping[Any, Score]) -> Table:
-    columns = ["Valid within 5 min", "Mean time (s)", "Bursts detected", "Valid messages", "Invented"]
-    rows = [
-        [
-            name,
-            valid(s, 5),
-            mean_time_s(s),
-            detected(s),
-            s.messages,
-            invented(s),
-            s.false_bursts,
-            s.interference_reports,
-        ]
-        for name, s in scores.items()
-    ]
-    return Table("Reception", [label, *columns, "False bursts", "Interference reports"], rows)
+    columns: Columns = {
+        "Valid within 5 min": lambda s: valid(s, 5),
+        "Mean time (s)": mean_time_s,
+        "Bursts detected": detected,
+        "Valid messages": lambda s: s.messages,
+        "Invented": invented,
+        "False bursts": lambda s: s.false_bursts,
+        "Interference reports": lambda s: s.interference_reports,
+    }
+    return tabulate("Reception", label, scores, columns)
 
 
 def t5(effort: Effort) -> Steps:

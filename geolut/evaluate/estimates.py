@@ -1,6 +1,7 @@
 """Probabilities, percentiles and thresholds from trials."""
 
 import math
+import statistics
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal
@@ -51,7 +52,7 @@ def within(values: Iterable[float | None], limit: float = math.inf) -> Share:
 def mean(values: Iterable[float | None]) -> float | None:
     """Of those that exist."""
     known = [value for value in values if value is not None]
-    return math.fsum(known) / len(known) if known else None
+    return statistics.fmean(known) if known else None
 
 
 def rms(values: Iterable[float]) -> float | None:
@@ -62,10 +63,7 @@ def rms(values: Iterable[float]) -> float | None:
 def deviation(values: Iterable[float | None]) -> float | None:
     """The sample standard deviation of those that exist."""
     known = [value for value in values if value is not None]
-    if len(known) < 2:
-        return None
-    centre = math.fsum(known) / len(known)
-    return math.sqrt(math.fsum((value - centre) ** 2 for value in known) / (len(known) - 1))
+    return statistics.stdev(known) if len(known) > 1 else None
 
 
 def percentile(times: Sequence[float | None], percent: int) -> float | None:

@@ -1,8 +1,8 @@
 """What a test reports. The HTML, the JSON and the plot files are all made from these."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from geolut.evaluate.estimates import Crossing, Share
 
@@ -15,6 +15,15 @@ class Table:
     columns: Sequence[str]
     rows: Sequence[Sequence[Cell]]
     decimals: int = 1
+
+
+Columns = Mapping[str, Callable[[Any], Cell]]  # each heading, and what measures it
+
+
+def tabulate(title: str, label: str, rows: Mapping[Any, Any], columns: Columns) -> Table:
+    """A row for each key, which stands under `label`."""
+    cells = [[key, *(measure(row) for measure in columns.values())] for key, row in rows.items()]
+    return Table(title, [label, *columns], cells)
 
 
 @dataclass(frozen=True)

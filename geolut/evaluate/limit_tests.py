@@ -64,6 +64,10 @@ def _table(label: str, scores: Mapping[float, Score], bursts: int) -> Table:
     )
 
 
+def _plot(title: str, label: str, series: list[Series], target: float, probability: float) -> Plot:
+    return Plot("valid", title, label, PROBABILITY, series, [Mark(TARGET, target, probability)])
+
+
 def _goal(bursts: int, probability: float) -> str:
     return f"{100 * probability:g} % valid " + (f"within {bursts} bursts" if bursts > 1 else "from one burst")
 
@@ -86,16 +90,7 @@ def sensitivity(bursts: int, probability: float, effort: Effort) -> Steps:
             "Ideal receiver (dB-Hz)": ideal_threshold_dbhz(probability, bursts),
         },
         verdicts=[at_least(TARGET, f"{goal} at {target_dbhz} dB-Hz", shares[target_dbhz], probability)],
-        plots=[
-            Plot(
-                "valid",
-                goal.split("% ")[1].capitalize(),
-                CN0,
-                PROBABILITY,
-                series,
-                [Mark(TARGET, target_dbhz, probability)],
-            )
-        ],
+        plots=[_plot(goal.split("% ")[1].capitalize(), CN0, series, target_dbhz, probability)],
         tables=[_table(CN0, scores, bursts)],
     )
 
@@ -110,7 +105,7 @@ def crowded(effort: Effort) -> Steps:
         method="One channel, with C/N0 of 33 dB-Hz spread by 2 dB rms, and carriers spread by 300 Hz rms.",
         figures={f"{goal} (beacons)": capacity(shares, 0.95)},
         verdicts=[at_least(TARGET, f"{goal}, {target} beacons in a channel", shares[target], 0.95)],
-        plots=[Plot("valid", "A crowded channel", label, PROBABILITY, series, [Mark(TARGET, target, 0.95)])],
+        plots=[_plot("A crowded channel", label, series, target, 0.95)],
         tables=[_table(label, scores, 6)],
     )
 
@@ -126,16 +121,7 @@ def look_alikes(effort: Effort) -> Steps:
             at_least(TARGET, f"{_goal(12, 0.9)}, 25 look-alikes", shares[12], 0.9),
             _none_invented(score, "look-alikes"),
         ],
-        plots=[
-            Plot(
-                "valid",
-                "Look-alikes",
-                "Bursts sent",
-                PROBABILITY,
-                [Series("valid", shares)],
-                [Mark(TARGET, 12, 0.9)],
-            )
-        ],
+        plots=[_plot("Look-alikes", "Bursts sent", [Series("valid", shares)], 12, 0.9)],
         tables=[anomaly_counts(scores), anomaly_list(score)],
     )
 

@@ -6,12 +6,13 @@ from typing import Any
 
 from geolut.beacon.band import BAND_CENTER_HZ
 from geolut.sim import Beacons, Carrier, Normal, Pulses, Scenario, Voice
+from geolut.sim.distribution import Spread, extremes
 from geolut.sim.oscillator import BEACON_WANDER_HZ
-from geolut.sim.spread import Spread, extremes
 
 LEAD_S = 2.0  # of noise before the first burst
 CHANNEL_RATE_HZ = 10e3
 BAND_HZ = 80e3  # where beacons may be (T.001 §2.3.1)
+ANYWHERE: dict[str, Any] = {"latitude": (-70.0, 70.0), "longitude": (-179.0, 179.0)}
 _MARGIN_HZ = 4e3  # for a burst's sidebands at each edge
 _LONGEST_PERIOD_S = 52.5
 _GOLDEN = 0.618034
@@ -19,11 +20,7 @@ _GOLDEN = 0.618034
 
 def beacons(count: int, cn0_dbhz: Spread, frequency_hz: Spread, bursts: int, **more: Any) -> Beacons:
     """Long messages with a position, starting at random, and anywhere within T.001's tolerances."""
-    usual: dict[str, Any] = {
-        "latitude": (-70.0, 70.0),
-        "longitude": (-179.0, 179.0),
-        "first_s": (LEAD_S, LEAD_S + 50),
-    }
+    usual: dict[str, Any] = ANYWHERE | {"first_s": (LEAD_S, LEAD_S + 50)}
     return Beacons(count=count, cn0_dbhz=cn0_dbhz, frequency_hz=frequency_hz, bursts=bursts, **usual | more)
 
 

@@ -1,6 +1,5 @@
 """A station's archive against the script of what a real test beacon sent."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -8,10 +7,10 @@ from datetime import datetime, timedelta
 from typing import cast
 
 from geolut.archive import Archive, Query
-from geolut.beacon.first.frame import to_hex
-from geolut.beacon.hexadecimal import inspect_first
+from geolut.beacon.hexadecimal import explain
 from geolut.errors import InputError
 from geolut.evaluate import scripts, threshold_tests
+from geolut.evaluate.catalogue import TESTS
 from geolut.evaluate.channel_tests import channel_capacity, load_table
 from geolut.evaluate.findings import Cell, Findings, Section, Table
 from geolut.evaluate.scoring import Outcome, Score, score
@@ -45,7 +44,10 @@ class BeaconEvent:
     @property
     def frame_hex(self) -> str:
         """36 characters, with any error that BCH can correct corrected."""
-        return _corrected(self.hex)
+        record, _ = explain(self.hex)
+        if record["generation"] != 1 or not record.get("complete"):
+            raise InputError("hex is not a whole valid message of the first generation; try `geolut decode`")
+        return str(record["hex"])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,13 +92,6 @@ class Script:
             yield from (_event(each, start, scripts.CAPACITY_EIRP_DBM, len(groups)) for each in groups)
 
 
-def _corrected(text: str) -> str:
-    inspection = inspect_first(text)
-    if not inspection.complete:
-        raise InputError("hex is not a whole valid message; check it with `geolut decode`")
-    return to_hex(inspection.frame)
-
-
 def _event(group: Beacons, start: datetime, eirp_dbm: int, load: int | None) -> BeaconEvent:
     return BeaconEvent(
         start=start + timedelta(seconds=cast(float, group.first_s)),
@@ -116,23 +111,14 @@ def script_sections(archive: Archive, script: Script) -> list[Section]:
     for outcome in result.outcomes:
         event = events[outcome.beacon]
         (by_load[event.load] if event.load else by_eirp[event.eirp_dbm]).outcomes.append(outcome)
-    sections = []
+    found = {}
     if by_eirp:
-        sections += [
-            Section(
-                "t1",
-                "R.014 T-1: threshold and message probability",
-                threshold_tests.threshold_findings(by_eirp),
-            ),
-            Section(
-                "t2",
-                "R.014 T-2: time to valid, complete and confirmed",
-                threshold_tests.time_findings(by_eirp),
-            ),
-            Section("t3", "R.014 T-3: frequency accuracy", threshold_tests.frequency_findings(by_eirp)),
-        ]
+        found["t1"] = threshold_tests.threshold_findings(by_eirp)
+        found["t2"] = threshold_tests.time_findings(by_eirp)
+        found["t3"] = threshold_tests.frequency_findings(by_eirp)
     if by_load:
-        sections.append(Section("t4", "R.014 T-4: channel capacity", _capacity_findings(by_load)))
+        found["t4"] = _capacity_findings(by_load)
+    sections = [Section(name, TESTS[name].title, findings) for name, findings in found.items()]
     return [*sections, Section("t6", "R.014 T-6: anomalies, and each beacon event", _details(events, result))]
 
 
@@ -155,15 +141,15 @@ def _score_archive(archive: Archive, events: list[BeaconEvent], slack_s: float) 
     # Whatever is outside the script's channels and bears none of its IDs is other traffic.
     ids = {outcome.beacon_id for outcome in score(truth, [], start).outcomes}
     channels_hz = {event.frequency_hz for event in events}
+
+    def in_a_channel(frequency_hz: float) -> bool:
+        return any(abs(frequency_hz - hz) < _CHANNEL_HALF_WIDTH_HZ for hz in channels_hz)
+
     ours = (
         record
         for record in records
         if record.get("generation", 1) == 1
-        and (
-            record["beacon_id"] in ids
-            or min((abs(record["frequency_hz"] - hz) for hz in channels_hz), default=math.inf)
-            < _CHANNEL_HALF_WIDTH_HZ
-        )
+        and (record["beacon_id"] in ids or in_a_channel(record["frequency_hz"]))
     )
     return score(truth, ours, start, slack_s)
 
@@ -181,8 +167,7 @@ def _capacity_findings(by_load: dict[int, Score]) -> Findings:
 
 def _details(events: list[BeaconEvent], result: Score) -> Findings:
     def row(each: Outcome) -> list[Cell]:
-        event = events[each.beacon]
-        times_s = [each.valid_s, each.complete_s, each.confirmed_s, each.alert_s]
+        event, times_s = events[each.beacon], [each.valid_s, each.complete_s, each.confirmed_s, each.alert_s]
         return [
             each.beacon_id,
             format_time(event.start)[:19],
@@ -191,19 +176,14 @@ def _details(events: list[BeaconEvent], result: Score) -> Findings:
             each.frequency_error_hz,
         ]
 
+    rows = [row(each) for each in result.outcomes]
     ours = replace(result, anomalies=[each for each in result.anomalies if each.source_id])
     times = ["Valid (s)", "Complete (s)", "Confirmed (s)", "Alert (s)", "Frequency error (Hz)"]
+    columns = ["Beacon", "First burst", "EIRP (dBm)", *times]
     return Findings(
         method="Real beacons may share the channel, so a message that is not in the script counts as an "
         "anomaly only if 80 % of its bits match a scripted one. The others are listed without a source. "
         "Times run from the first burst.",
         verdicts=[anomaly_verdict(ours)],
-        tables=[
-            anomaly_list(result),
-            Table(
-                "R.014 Annex D: beacon events",
-                ["Beacon", "First burst", "EIRP (dBm)", *times],
-                [*map(row, result.outcomes)],
-            ),
-        ],
+        tables=[anomaly_list(result), Table("R.014 Annex D: beacon events", columns, rows)],
     )

@@ -1,12 +1,15 @@
 """R.014 T-1, T-2, T-3 and T-7, which all draw on Annex B's scripts."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
+from operator import itemgetter
+from typing import Any
 
 from geolut.evaluate import scripts
 from geolut.evaluate.campaign import Effort, Steps, Wanted, total
 from geolut.evaluate.estimates import Crossing, deviation, mean, percentile, threshold, within
-from geolut.evaluate.findings import Cell, Findings, Mark, Plot, Series, Table, at_least, judge
+from geolut.evaluate.findings import Cell, Columns, Findings, Mark, Plot, Series, Table, at_least, judge
 from geolut.evaluate.scenes import LEAD_S, scene
 from geolut.evaluate.scoring import Score
 from geolut.evaluate.summaries import (
@@ -30,8 +33,8 @@ ByEirp = Mapping[int, Score]
 _MSG = link.REPEATERS["msg"]
 REQUIRED_EIRP_DBM = round(_MSG.weakest_eirp_dbm)
 REQUIRED_DBHZ = scripts.cn0_dbhz(REQUIRED_EIRP_DBM)
-_LEVEL = ["EIRP (dBm)", CN0]
-_TIMES = {"valid": "valid_s", "complete": "complete_s", "confirmed": "confirmed_s"}
+_REQUIRED_MARK = Mark("T.009 §5.1", REQUIRED_DBHZ, 0.95)
+_TIMES = {"valid": "ATVM", "complete": "ATCM", "confirmed": "ATCCM"}  # with R.014's name for the mean
 _QUICK_BURSTS = {26: 20, 28: 14, 29: 12, 32: 8, 37: 3}  # by EIRP. Stopping early can only lower a result
 _FREQUENCY_LIMIT_HZ = 2.0
 _ELEVATIONS_DEG = (0, 2, 4, 5, 10, 20, 30, 45, 60, 75, 90)
@@ -68,9 +71,12 @@ def _by_cn0(scores: ByEirp) -> dict[float, Score]:
     return {scripts.cn0_dbhz(eirp): score for eirp, score in sorted(scores.items())}
 
 
-def _table(title: str, columns: list[str], rows: Mapping[int, Sequence[Cell]], decimals: int = 1) -> Table:
-    cells = [[eirp, scripts.cn0_dbhz(eirp), *row] for eirp, row in sorted(rows.items())]
-    return Table(title, [*_LEVEL, *columns], cells, decimals)
+def _table(title: str, rows: Mapping[int, Any], columns: Columns, decimals: int = 1) -> Table:
+    """A row for each EIRP."""
+    cells = [
+        [eirp, scripts.cn0_dbhz(eirp), *(f(rows[eirp]) for f in columns.values())] for eirp in sorted(rows)
+    ]
+    return Table(title, ["EIRP (dBm)", CN0, *columns], cells, decimals)
 
 
 def _margin_db(level_dbhz: float, needed: Crossing) -> Crossing:
@@ -90,6 +96,23 @@ def threshold_findings(scores: ByEirp) -> Findings:
         level = f"{eirp} dBm on MSG ({scripts.cn0_dbhz(eirp)} dB-Hz)"
         requirement = f"95 % valid within 5 minutes of the first burst at {level}"
         verdicts.append(at_least("5.1", requirement, valid(scores[eirp], 5), 0.95))
+    valid_series = [
+        Series("in the whole event", ever),
+        ideal_series(levels, scripts.THRESHOLD_BURSTS),
+        Series("within 5 minutes", in_time),
+        ideal_series(levels, 6),
+    ]
+    complete_series = [
+        Series("complete", curve(levels, complete)),
+        Series("confirmed", curve(levels, confirmed)),
+    ]
+    events: Columns = {"Beacon events": lambda s: len(s.outcomes)}
+    valid_columns: Columns = {
+        "Valid": valid,
+        "Valid within 5 min": lambda s: valid(s, 5),
+        "Alert sent within 5 min": lambda s: within((each.alert_s for each in s.outcomes), 300),
+    }
+    complete_columns: Columns = {"Complete": complete, "Confirmed complete": confirmed}
     return Findings(
         method="Beacon events that do not overlap, at each EIRP. Annex B's script has 50, each of 20 bursts "
         "50 s apart; a quick run has few levels, and stops the stronger ones early. "
@@ -102,91 +125,50 @@ def threshold_findings(scores: ByEirp) -> Findings:
         },
         verdicts=verdicts,
         plots=[
-            Plot(
-                "valid",
-                "Valid message",
-                CN0,
-                PROBABILITY,
-                [
-                    Series("in the whole event", ever),
-                    ideal_series(levels, scripts.THRESHOLD_BURSTS),
-                    Series("within 5 minutes", in_time),
-                    ideal_series(levels, 6),
-                ],
-                [Mark("T.009 §5.1", REQUIRED_DBHZ, 0.95)],
-            ),
-            Plot(
-                "complete",
-                "Complete long message",
-                CN0,
-                PROBABILITY,
-                [Series("complete", curve(levels, complete)), Series("confirmed", curve(levels, confirmed))],
-            ),
+            Plot("valid", "Valid message", CN0, PROBABILITY, valid_series, [_REQUIRED_MARK]),
+            Plot("complete", "Complete long message", CN0, PROBABILITY, complete_series),
         ],
         tables=[
-            _table(
-                "R.014 Table 3-1: valid messages",
-                ["Beacon events", "Valid", "Valid within 5 min", "Alert sent within 5 min"],
-                {
-                    eirp: [
-                        len(s.outcomes),
-                        valid(s),
-                        valid(s, 5),
-                        within((o.alert_s for o in s.outcomes), 300),
-                    ]
-                    for eirp, s in scores.items()
-                },
-            ),
-            _table(
-                "R.014 Table 3-1: complete messages",
-                ["Beacon events", "Complete", "Confirmed complete"],
-                {eirp: [len(s.outcomes), complete(s), confirmed(s)] for eirp, s in scores.items()},
-            ),
+            _table("R.014 Table 3-1: valid messages", scores, {**events, **valid_columns}),
+            _table("R.014 Table 3-1: complete messages", scores, {**events, **complete_columns}),
         ],
     )
 
 
-def _times_s(score: Score, kind: str) -> list[float | None]:
-    return [getattr(outcome, _TIMES[kind]) for outcome in score.outcomes]
+def _time(
+    kind: str, measure: Callable[[list[float | None]], float | None]
+) -> Callable[[Score], float | None]:
+    return lambda score: measure([getattr(outcome, f"{kind}_s") for outcome in score.outcomes])
 
 
 def time_findings(scores: ByEirp) -> Findings:
-    levels = _by_cn0(scores)
+    levels, percentiles = _by_cn0(scores), {f"{n}th": partial(percentile, percent=n) for n in (95, 98)}
 
-    def plot(name: str, title: str, percent: int | None, *marks: Mark) -> Plot:
-        def measure(times_s: list[float | None]) -> float | None:
-            return mean(times_s) if percent is None else percentile(times_s, percent)
-
-        series = [Series(kind, {x: measure(_times_s(s, kind)) for x, s in levels.items()}) for kind in _TIMES]
+    def plot(name: str, title: str, *marks: Mark) -> Plot:
+        measure = percentiles.get(name, mean)
+        series = [Series(kind, {x: _time(kind, measure)(s) for x, s in levels.items()}) for kind in _TIMES]
         return Plot(name, title, CN0, "Time (s)", series, marks)
 
+    mean_columns = {
+        heading: _time(kind, measure)
+        for kind, name in _TIMES.items()
+        for heading, measure in ((name, mean), (f"σ of {name}", deviation))
+    }
+    alert_columns = {heading: itemgetter(n) for n, heading in enumerate(ALERT_COLUMNS)}
+    rank_columns = {f"{nth}, {kind}": _time(kind, f) for nth, f in percentiles.items() for kind in _TIMES}
     return Findings(
         method="From T-1's beacon events. Times of messages run from the start of the first burst to the end "
         "of the one that gave the message. A mean covers the events that succeeded; a percentile covers all, "
         f"and is N/A where too few did. {ALERT_METHOD}",
         plots=[
-            plot("mean", "Mean time", None),
-            plot("95th", "95th percentile", 95, Mark("T.009 §5.1, valid", REQUIRED_DBHZ, 300)),
-            plot("98th", "98th percentile", 98),
+            plot("mean", "Mean time"),
+            plot("95th", "95th percentile", Mark("T.009 §5.1, valid", REQUIRED_DBHZ, 300)),
+            plot("98th", "98th percentile"),
         ],
         tables=[
-            _table(
-                "R.014 Table 3-2: mean time (s)",
-                [name for kind in ("ATVM", "ATCM", "ATCCM") for name in (kind, f"σ of {kind}")],
-                {
-                    eirp: [measure(_times_s(s, kind)) for kind in _TIMES for measure in (mean, deviation)]
-                    for eirp, s in scores.items()
-                },
-            ),
-            _table(
-                "R.014 Table 3-2: percentiles (s)",
-                [f"{percent}th, {kind}" for percent in (95, 98) for kind in _TIMES],
-                {
-                    eirp: [percentile(_times_s(s, kind), percent) for percent in (95, 98) for kind in _TIMES]
-                    for eirp, s in scores.items()
-                },
-            ),
-            _table("Alerts", [*ALERT_COLUMNS], {eirp: alert_cells(s) for eirp, s in scores.items()}),
+            _table("R.014 Table 3-2: mean time (s)", scores, mean_columns),
+            _table("R.014 Table 3-2: percentiles (s)", scores, rank_columns),
+            _table("Alerts", {eirp: alert_cells(s) for eirp, s in scores.items()}, alert_columns),
         ],
     )
 
@@ -208,22 +190,14 @@ def frequency_findings(scores: ByEirp) -> Findings:
         Series(label, {scripts.cn0_dbhz(eirp): measure(errors) for eirp, errors in errors_hz.items()})
         for label, measure in (("mean", mean), ("standard deviation", deviation))
     ]
+    columns: Columns = {"Messages": len, "Mean": mean, "Standard deviation": deviation}
+    columns = {**columns, "Largest": lambda errors: max(map(abs, errors), default=None)}
     return Findings(
         method="The frequency of each first valid message in T-1, less the frequency sent. No measurement is "
         "discarded. A simulated radio has no oscillator error; a real one adds its own.",
         verdicts=verdicts,
         plots=[Plot("error", "Frequency error", CN0, "Error (Hz)", series, [Mark("T.009 §5.2", None, 2)])],
-        tables=[
-            _table(
-                "R.014 Table 3-3: frequency error (Hz)",
-                ["Messages", "Mean", "Standard deviation", "Largest"],
-                {
-                    eirp: [len(errors), mean(errors), deviation(errors), max(map(abs, errors), default=None)]
-                    for eirp, errors in errors_hz.items()
-                },
-                decimals=2,
-            )
-        ],
+        tables=[_table("R.014 Table 3-3: frequency error (Hz)", errors_hz, columns, decimals=2)],
     )
 
 

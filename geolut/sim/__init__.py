@@ -1,5 +1,7 @@
 """Simulated beacons, interferers, downlinks and radios. See docs/simulation.md."""
 
+from geolut.sim.distribution import Normal
+from geolut.sim.first_burst import Transmission
 from geolut.sim.interference import Carrier, Pulses, Voice
 from geolut.sim.orbit import Orbit, Place
 from geolut.sim.phase_modulation import Modulation
@@ -8,9 +10,7 @@ from geolut.sim.render import join, render
 from geolut.sim.repeater import Repeater
 from geolut.sim.scenario import Beacons, Scenario, Update, load_scenario
 from geolut.sim.schedule import places, schedule, simulate
-from geolut.sim.second import SpreadTransmission
-from geolut.sim.spread import Normal
-from geolut.sim.transmission import Transmission
+from geolut.sim.second_burst import SpreadTransmission
 
 __all__ = [
     "Beacons",

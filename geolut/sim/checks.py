@@ -3,7 +3,7 @@
 import re
 
 from geolut.errors import InputError
-from geolut.sim.spread import extremes
+from geolut.sim.distribution import extremes
 
 UPLINK_LIMITS_HZ = (400e6, 412e6)  # wide enough for anything near the band, and catches a wrong unit
 RATE_LIMITS_HZ = (1e3, 20e6)

@@ -8,19 +8,18 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.band import BAND_HALF_WIDTH_HZ
 from geolut.sim.checks import CN0_LIMITS_DBHZ, UPLINK_LIMITS_HZ, require_within
-from geolut.sim.waveform import phasor
+from geolut.sim.waveform import FADE_S, PIECE_S, Piece, phasor, trapezium
 from geolut.stream import Samples
 
 Times = NDArray[np.float64]
 
-_PIECE_S = 0.5
-_FADE_S = 0.01  # from one piece to the next
 _SWITCH_S = 1e-4  # at an interferer's very start and end
 _KEYING_S = 0.002  # of a transmitter that is switched on or off
 
@@ -52,11 +51,21 @@ class Interferer(ABC):
     def envelope(self, elapsed_s: Times, rng: np.random.Generator) -> Samples:
         """Its samples at these times since `start_s`. Every call gets `rng` in the same state."""
 
-    def pieces(self, seed: np.random.SeedSequence) -> Iterator["_Piece"]:
-        for index in itertools.count(math.floor(max(self.start_s, 0) / _PIECE_S) - 1):
-            if index * _PIECE_S > self.end_s:
+    def pieces(self, seed: np.random.SeedSequence) -> Iterator[Piece]:
+        for index in itertools.count(math.floor(max(self.start_s, 0) / PIECE_S) - 1):
+            if (start_s := index * PIECE_S) > self.end_s:
                 return
-            yield _Piece(self, seed, index * _PIECE_S)
+            envelope = partial(self._piece, seed, start_s)
+            yield Piece(start_s, self.frequency_hz, self.peak_cn0_dbhz, 8e3 + 2 * self.bandwidth_hz, envelope)
+
+    def _piece(
+        self, seed: np.random.SeedSequence, start_s: float, first_s: float, rate_hz: float, count: int
+    ) -> Samples:
+        times_s = first_s + np.arange(count) / rate_hz
+        samples = self.envelope(times_s - self.start_s, np.random.default_rng(seed))
+        samples *= _window(times_s - start_s, PIECE_S, FADE_S)
+        samples *= _window(times_s - self.start_s + _SWITCH_S, self.end_s - self.start_s, _SWITCH_S)
+        return samples
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -164,45 +173,9 @@ class Pulses(Interferer):
         return samples
 
 
-@dataclass(frozen=True)
-class _Piece:
-    """Half a second of an interferer, as a Waveform."""
-
-    source: Interferer
-    seed: np.random.SeedSequence
-    start_s: float
-    phase_origin_s = 0.0
-
-    @property
-    def span_s(self) -> tuple[float, float]:
-        return self.start_s, self.start_s + _PIECE_S + _FADE_S
-
-    @property
-    def frequency_hz(self) -> float:
-        return self.source.frequency_hz
-
-    @property
-    def cn0_dbhz(self) -> float:
-        return self.source.peak_cn0_dbhz
-
-    @property
-    def envelope_rate_hz(self) -> float:
-        return 8e3 + 2 * self.source.bandwidth_hz
-
-    def envelope(self, first_s: float, rate_hz: float, count: int) -> Samples:
-        times_s = first_s + np.arange(count) / rate_hz
-        samples = self.source.envelope(times_s - self.source.start_s, np.random.default_rng(self.seed))
-        samples *= _window(times_s - self.start_s, _PIECE_S, _FADE_S)
-        length_s = self.source.end_s - self.source.start_s
-        samples *= _window(times_s - self.source.start_s + _SWITCH_S, length_s, _SWITCH_S)
-        return samples
-
-
 def _window(elapsed_s: Times, length_s: float, edge_s: float) -> NDArray[np.float32]:
-    """Rises from time 0 and falls from `length_s`. Windows that follow each other sum to 1."""
-    inside = np.clip(np.minimum(elapsed_s, length_s + edge_s - elapsed_s) / edge_s, 0, 1)
-    window: NDArray[np.float32] = np.sin(math.pi / 2 * inside.astype(np.float32)) ** 2
-    return window
+    """A trapezium with soft corners."""
+    return np.asarray(np.sin(math.pi / 2 * trapezium(elapsed_s, length_s, edge_s).astype(np.float32)) ** 2)
 
 
 def _gate(elapsed_s: Times, on_s: float, period_s: float, edge_s: float) -> NDArray[np.float32]:

@@ -8,9 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from geolut.plans import Plan
+from geolut.sim.first_burst import Transmission
 from geolut.sim.orbit import Flight, Place
-from geolut.sim.second import SpreadTransmission
-from geolut.sim.transmission import Transmission
+from geolut.sim.second_burst import SpreadTransmission
 
 Sent = Transmission | SpreadTransmission
 

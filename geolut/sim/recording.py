@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from geolut.errors import InputError
+from geolut.sim.first_burst import Transmission
 from geolut.sim.scenario import Scenario
 from geolut.sim.schedule import places, schedule, simulate
-from geolut.sim.second import SpreadTransmission
-from geolut.sim.transmission import Transmission
+from geolut.sim.second_burst import SpreadTransmission
 from geolut.sources.sigmf_writer import SigmfWriter
 
 _BURST_BANDWIDTH_HZ = {Transmission: 3e3, SpreadTransmission: 60e3}  # of the box that a viewer draws

@@ -12,6 +12,8 @@ from geolut.beacon.second.signal import CARRIER_HZ, CARRIER_TOLERANCE_HZ
 from geolut.errors import InputError
 from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
 from geolut.sim.checks import CN0_LIMITS_DBHZ, RATE_LIMITS_HZ, UPLINK_LIMITS_HZ, require_hex, require_within
+from geolut.sim.distribution import Spread, extremes
+from geolut.sim.first_burst import SHAPE_LIMITS
 from geolut.sim.interference import Carrier, Interferer, Pulses, Voice
 from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, SECOND_BEACON_TYPES, Protocol
 from geolut.sim.orbit import POSITION_LIMITS, Flight, Orbit, Place
@@ -19,9 +21,7 @@ from geolut.sim.oscillator import WANDER_LIMITS_HZ
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import Radio
 from geolut.sim.repeater import Repeater
-from geolut.sim.second import CHIP_LIMITS, Pulse
-from geolut.sim.spread import Spread, extremes
-from geolut.sim.transmission import SHAPE_LIMITS
+from geolut.sim.second_burst import CHIP_LIMITS, Pulse
 from geolut.stream import Stream
 from geolut.text.tomlfile import parse_toml, read_toml
 

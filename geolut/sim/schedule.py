@@ -12,13 +12,13 @@ import numpy as np
 from geolut.beacon.second import encode as second_encode
 from geolut.beacon.second import frame as second_frame
 from geolut.sim import messages
+from geolut.sim.distribution import Spread, draw, extremes
+from geolut.sim.first_burst import SHAPE_LIMITS, Transmission
 from geolut.sim.orbit import Place
 from geolut.sim.paths import Sent, arrivals
 from geolut.sim.render import render
 from geolut.sim.scenario import Beacons, Scenario, Update
-from geolut.sim.second import CHIP_LIMITS, Pulse, SpreadTransmission
-from geolut.sim.spread import Spread, draw, extremes
-from geolut.sim.transmission import SHAPE_LIMITS, Transmission
+from geolut.sim.second_burst import CHIP_LIMITS, Pulse, SpreadTransmission
 from geolut.sim.waveform import CHUNK_SAMPLES
 from geolut.stream import Block
 
@@ -89,19 +89,14 @@ def _messages(group: Beacons, seed: int, group_number: int, member: int, beacon:
     def text(message: Beacons | Update) -> str:
         place = (message.latitude, message.longitude)
         latitude, longitude = (None if spread is None else draw(spread, rng) for spread in place)
-        if group.generation == 2:
-            given = message.hex or (group.hex if isinstance(message, Update) and message.cancel else None)
-            frame = messages.compose_second(group.protocol, country_code, identity, latitude, longitude)
-            frame = frame if given is None else int(given, 16)
-            cancel = isinstance(message, Update) and message.cancel
-            return messages.finish_second(
-                second_encode.cancelled(frame) if cancel else frame, member if alike else 0
-            )
-        if message.hex is None:
-            frame = messages.compose(group.protocol, country_code, identity, latitude, longitude)
-        else:
-            frame = int(message.hex.ljust(36, "0"), 16)
-        return messages.finish(frame, member if alike else 0, group.self_test)
+        cancel, look_alike = isinstance(message, Update) and message.cancel, member if alike else 0
+        given = message.hex or (group.hex if cancel else None)
+        compose = messages.compose if group.generation == 1 else messages.compose_second
+        composed = compose(group.protocol, country_code, identity, latitude, longitude)
+        frame = int(given.ljust(36, "0"), 16) if given else composed
+        if group.generation == 1:
+            return messages.finish(frame, look_alike, group.self_test)
+        return messages.finish_second(second_encode.cancelled(frame) if cancel else frame, look_alike)
 
     return {1: text(group)} | {update.burst: text(update) for update in group.updates}
 

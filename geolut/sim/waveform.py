@@ -9,7 +9,7 @@ import itertools
 import math
 import threading
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, Protocol
 
@@ -24,6 +24,7 @@ from geolut.stream import Samples
 CHUNK_SAMPLES = 1 << 16  # all work is done in these, so that the caller's block size changes nothing
 MAX_LEAD_S = 0.5  # how long before its `start_s` a waveform may begin
 ROLL_OFF_HZ = 200.0  # at each edge of the band
+PIECE_S, FADE_S = 0.5, 0.01
 _PADDING_S = 0.01  # room for the roll-off to ring
 
 
@@ -58,6 +59,22 @@ class Waveform(Protocol):
 
 
 @dataclass(frozen=True)
+class Piece:
+    """Half a second of an endless signal, as a Waveform. It fades into the next."""
+
+    start_s: float
+    frequency_hz: float
+    cn0_dbhz: float
+    envelope_rate_hz: float
+    envelope: Callable[..., Samples]
+    phase_origin_s = 0.0
+
+    @property
+    def span_s(self) -> tuple[float, float]:
+        return self.start_s, self.start_s + PIECE_S + FADE_S
+
+
+@dataclass(frozen=True)
 class Sampling:
     """How the uplink maps onto samples."""
 
@@ -75,6 +92,11 @@ def phasor(phase_rad: NDArray[np.floating[Any]]) -> Samples:
     samples = np.empty(phase_rad.shape, np.complex64)
     samples.real, samples.imag = np.cos(phase_rad), np.sin(phase_rad)
     return samples
+
+
+def trapezium(elapsed_s: NDArray[np.float64], length_s: float, edge_s: float) -> NDArray[np.float64]:
+    """Rises from time 0 and falls from `length_s`. Those that follow each other sum to 1."""
+    return np.clip(np.minimum(elapsed_s, length_s + edge_s - elapsed_s) / edge_s, 0, 1)
 
 
 def sum_waveforms(waveforms: Iterable[Waveform], sampling: Sampling) -> Iterator[Samples]:

@@ -17,7 +17,7 @@ from geolut.beacon.first.location_protocols import location_layout
 from geolut.beacon.first.position import DEGREE, Angle, Grid
 from geolut.beacon.first.signal import LONG_BITS, SHORT_BITS
 from geolut.beacon.first.user_protocols import user_layout
-from geolut.beacon.layout import Reading, Value, identity
+from geolut.beacon.layout import Reading, Value, identity, read_items
 
 
 def beacon_id(frame: int) -> str:
@@ -64,7 +64,7 @@ def describe(frame: int, last_bit: int = LONG_BITS) -> dict[str, Value]:
 def readings(frame: int, last_bit: int = LONG_BITS) -> list[Reading]:
     """The protocol's fields, position included, in the order in which they are sent."""
     layout, last_bit = _layout(frame), _last_usable_bit(frame, last_bit)
-    found = [Reading(row.name, row.field, row.value(frame)) for row in layout.items]
+    found = read_items(frame, *layout.items)
     if layout.grid is not None and not any(name == "cancellation" and value for name, _, value in found):
         found += _position_readings(frame, layout.grid, layout.use_offsets)
     return sorted((row for row in found if row.field.last_bit <= last_bit), key=lambda r: r.field.first_bit)

@@ -9,7 +9,6 @@ from geolut.beacon.first.frame import (
     PDF1,
     PDF2,
     PROTOCOL_FLAG,
-    SECOND_PROTECTED,
     UNPROTECTED,
     USER_PROTOCOL_CODE,
     build_frame,
@@ -19,7 +18,7 @@ from geolut.beacon.first.position import HALF_DEGREE_GRID, STANDARD_GRID, USER_G
 from geolut.beacon.layout import Field
 
 _STANDARD_SERIAL_CODES = {"ELT": 0b0100, "EPIRB": 0b0110, "PLB": 0b0111, "test": 0b1110}
-_USER_SERIAL_TYPES = {"ELT": 0b000, "EPIRB": 0b010, "PLB": 0b110}
+_FLOAT_FREE_EPIRB = 0b010
 
 
 def location_frame(
@@ -30,7 +29,6 @@ def location_frame(
     *,
     beacon_type: str = "EPIRB",
     type_approval: int = 100,
-    self_test: bool = False,
 ) -> int:
     """A standard location message (T.001 §A3.3.5) of an ELT, EPIRB, PLB or "test". `serial` has 14 bits."""
     frame = _location_header(country_code, _STANDARD_SERIAL_CODES[beacon_type])
@@ -40,35 +38,26 @@ def location_frame(
     frame = field.put(frame, fixed)
     for row in location.SUPPLEMENTARY:  # an internal receiver, and a 121.5 MHz homer
         frame = row.field.put(frame, 1)
-    return _sealed(STANDARD_GRID.put(frame, latitude, longitude), self_test)
+    return _sealed(STANDARD_GRID.put(frame, latitude, longitude))
 
 
-def user_frame(country_code: int, serial: int, *, beacon_type: str = "EPIRB", self_test: bool = False) -> int:
-    """A short serial user message (§A2.5.1) of an ELT, EPIRB or PLB. `serial` has 20 bits."""
-    frame = _sealed(_serial_user(country_code, serial, beacon_type), self_test)
+def user_frame(country_code: int, serial: int) -> int:
+    """An EPIRB's short serial user message (§A2.5.1). `serial` has 20 bits."""
+    frame = _sealed(_serial_user(country_code, serial))
     return UNPROTECTED.put(frame, 0b010000)  # automatic or manual activation (§A2.9)
 
 
 def user_location_frame(
-    country_code: int,
-    serial: int,
-    latitude: float | None = None,
-    longitude: float | None = None,
-    *,
-    beacon_type: str = "EPIRB",
-    self_test: bool = False,
+    country_code: int, serial: int, latitude: float | None = None, longitude: float | None = None
 ) -> int:
-    """A long serial user message (§A3.3.4), whose position is in PDF-2 alone."""
-    frame = FORMAT_FLAG.put(_serial_user(country_code, serial, beacon_type), 1)
-    frame = user.POSITION_SOURCE.field.put(frame, 1)
-    return _sealed(USER_GRID.put(frame, latitude, longitude), self_test)
+    """An EPIRB's long serial user message (§A3.3.4), whose position is in PDF-2 alone."""
+    frame = user.POSITION_SOURCE.field.put(FORMAT_FLAG.put(_serial_user(country_code, serial), 1), 1)
+    return _sealed(USER_GRID.put(frame, latitude, longitude))
 
 
-def orbitography_frame(country_code: int, data: int, *, tail: int | None = None) -> int:
-    """A system beacon's message (§A2.7) with 46 bits of `data`. With `tail`, bits 107-144, it is long."""
-    frame = Field(40, 85).put(_user_header(country_code, user.ORBITOGRAPHY), data)
-    frame = _sealed(FORMAT_FLAG.put(frame, tail is not None))
-    return SECOND_PROTECTED.put(frame, tail or 0)
+def orbitography_frame(country_code: int, data: int) -> int:
+    """A system beacon's short message (§A2.7) with 46 bits of `data`."""
+    return _sealed(Field(40, 85).put(_user_header(country_code, user.ORBITOGRAPHY), data))
 
 
 def elt_dt_frame(
@@ -80,13 +69,6 @@ def elt_dt_frame(
     return _sealed(HALF_DEGREE_GRID.put(frame, latitude, longitude))
 
 
-def cancellation_frame(country_code: int, aircraft_address: int) -> int:
-    """What that ELT sends when it is switched off (§A3.3.8.5)."""
-    frame = elt_dt_frame(country_code, aircraft_address)
-    frame = location.CANCELLATION_MARK.put(frame, location.CANCELLATION_PDF1)
-    return _sealed(PDF2.put(frame, location.CANCELLATION_PDF2))
-
-
 def _location_header(country_code: int, code: int) -> int:
     return LOCATION_PROTOCOL_CODE.put(COUNTRY_CODE.put(FORMAT_FLAG.put(0, 1), country_code), code)
 
@@ -95,10 +77,10 @@ def _user_header(country_code: int, code: int) -> int:
     return USER_PROTOCOL_CODE.put(COUNTRY_CODE.put(PROTOCOL_FLAG.put(0, 1), country_code), code)
 
 
-def _serial_user(country_code: int, serial: int, beacon_type: str) -> int:
-    frame = user.SERIAL_TYPE.put(_user_header(country_code, user.SERIAL), _USER_SERIAL_TYPES[beacon_type])
+def _serial_user(country_code: int, serial: int) -> int:
+    frame = user.SERIAL_TYPE.put(_user_header(country_code, user.SERIAL), _FLOAT_FREE_EPIRB)
     return user.HOMING.field.put(user.SERIAL_NUMBER.field.put(frame, serial), 0b01)
 
 
-def _sealed(frame: int, self_test: bool = False) -> int:
-    return build_frame(PDF1.get(frame), PDF2.get(frame) if has_second_field(frame) else None, self_test)
+def _sealed(frame: int) -> int:
+    return build_frame(PDF1.get(frame), PDF2.get(frame) if has_second_field(frame) else None)

@@ -38,9 +38,6 @@ class Angle:
             bits = bits << width | count
         return self.field.put(frame, bits)
 
-    def put_default(self, frame: int) -> int:
-        return self.field.put(frame, self.default)
-
 
 @dataclass(frozen=True)
 class Position:
@@ -82,7 +79,7 @@ class Grid:
         """The frame with this position, or with the defaults where there is none."""
         if latitude is None or longitude is None:
             for angle in self.angles + self.offsets:
-                frame = angle.put_default(frame)
+                frame = angle.field.put(frame, angle.default)
             return frame
         if not (abs(latitude) <= 90 and abs(longitude) <= 180):
             raise ValueError(f"latitude {latitude} and longitude {longitude} are not on the Earth")

@@ -1,7 +1,7 @@
 """What a second-generation message says (T.018 §3)."""
 
 from geolut.beacon.countries import COUNTRIES
-from geolut.beacon.layout import Item, Reading, Value, identity
+from geolut.beacon.layout import Reading, Value, identity, read_items
 from geolut.beacon.second import fields, frame
 from geolut.beacon.second.frame import STEPS_PER_DEGREE, Bits
 
@@ -39,7 +39,7 @@ def readings(message: int, id_only: bool = False) -> list[Reading]:
     found = [
         Reading("country_code", frame.COUNTRY_CODE, frame.COUNTRY_CODE.get(message)),
         Reading("vessel_id_type", frame.VESSEL_ID_TYPE, vessel_type),
-        *_read(message, *fields.IDENTITY, *vessel_items),
+        *read_items(message, *fields.IDENTITY, *vessel_items),
     ]
     if not id_only:
         found += _beyond_the_id(message)
@@ -58,12 +58,8 @@ def _beyond_the_id(message: int) -> list[Reading]:
         ),
         Reading("cancellation", frame.SPARE, frame.is_cancellation(message)),
         Reading("rotating_field", frame.ROTATING_TYPE, name),
-        *_read(message, *fields.EQUIPMENT, *items),
+        *read_items(message, *fields.EQUIPMENT, *items),
     ]
-
-
-def _read(message: int, *items: Item) -> list[Reading]:
-    return [Reading(row.name, row.field, row.value(message)) for row in items]
 
 
 def _degrees(message: int, field: Bits, limit: int) -> float | None:

@@ -11,7 +11,7 @@ from geolut.beacon.first.frame import TAIL, build_frame, from_hex, to_hex
 from geolut.beacon.first.validation import validate
 from geolut.beacon.layout import baudot
 from geolut.events import Alert, Message
-from tests.beacon.first.bits import spelled
+from tests.beacon.first.bits import cancellation_frame, long_orbitography_frame, spelled
 
 FRANCE = "0011100011"
 ADDRESS = f"{0x39C494:024b}"
@@ -106,7 +106,7 @@ CASES = {
         {"us_manufacturer": 2, "us_sequence_number": 1, "us_model": 1, "us_production_run": 1}
         | {"serial_type": "float-free EPIRB", "activation": "automatic or manual", "country_code": 366},
     ),
-    "orbitography": (encode.orbitography_frame(227, 5, tail=3), {"kind": "system", "format": "long"}),
+    "orbitography": (long_orbitography_frame(227, 5, tail=3), {"kind": "system", "format": "long"}),
 }
 
 
@@ -125,7 +125,7 @@ def test_beacon_ids_of_annex_b():
 
 def test_a_cancellation_has_its_beacons_id():
     assert beacon_id(CASES["ELT(DT) cancellation"][0]) == beacon_id(CASES["ELT(DT)"][0])
-    assert encode.cancellation_frame(227, 0x39C494) == CASES["ELT(DT) cancellation"][0]
+    assert cancellation_frame(227, 0x39C494) == CASES["ELT(DT) cancellation"][0]
 
 
 def test_without_the_second_field_the_position_is_coarse():

@@ -16,11 +16,11 @@ from geolut.beacon.first.frame import (
     from_hex,
 )
 from geolut.beacon.first.validation import validate, verify, without_second_field
-from tests.beacon.first.bits import flip
+from tests.beacon.first.bits import as_self_test, flip, long_orbitography_frame
 
 LONG = encode.location_frame(227, 1, 43.5612, 1.4807)
 SHORT = encode.user_frame(366, 1)
-ORBITOGRAPHY = encode.orbitography_frame(227, 12345, tail=0x123456789)
+ORBITOGRAPHY = long_orbitography_frame(227, 12345, tail=0x123456789)
 
 
 def test_real_messages_validate_to_themselves(reference_data):
@@ -39,7 +39,7 @@ def test_4_2_2_frame_sync_must_be_perfect_and_bit_sync_need_not():
 
 
 def test_4_2_2_self_test_is_marked_and_inverted_data_is_not_taken_for_it():
-    assert validate(encode.user_frame(366, 1, self_test=True)).self_test
+    assert validate(as_self_test(encode.user_frame(366, 1))).self_test
     assert not validate(SHORT).self_test
     assert validate(SHORT ^ (1 << 144) - 1) is None
 

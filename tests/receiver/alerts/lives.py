@@ -13,6 +13,7 @@ from geolut.beacon.second import encode as second_encode
 from geolut.beacon.second import frame as second_frame
 from geolut.events import Message
 from geolut.receiver.alerts.rules import AlertRules
+from tests.beacon.first.bits import cancellation_frame
 
 START = datetime(2025, 3, 14, tzinfo=UTC)
 HOME = (43.41, 1.41)
@@ -68,7 +69,7 @@ def with_operator(text):
 
 
 def elt_dt_cancelled(serial=1):
-    return to_hex(encode.cancellation_frame(227, 0x39C000 + serial))
+    return to_hex(cancellation_frame(227, 0x39C000 + serial))
 
 
 def second(place, time_s, beacon_type="EPIRB", serial=1, crashed=False):

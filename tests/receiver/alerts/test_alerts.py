@@ -23,7 +23,7 @@ from geolut.beacon.layout import Field
 from geolut.errors import InputError
 from geolut.events import Message
 from geolut.receiver.alerts.rules import AlertRules
-from tests.beacon.first.bits import flip
+from tests.beacon.first.bits import as_self_test, cancellation_frame, flip, long_orbitography_frame
 
 START = datetime(2025, 3, 14, tzinfo=UTC)
 SHORT = encode.user_frame(366, 1)
@@ -33,7 +33,7 @@ NEARBY = encode.location_frame(227, 1, 43.52, 1.52)  # differs in PDF-2 alone
 FAR = encode.location_frame(227, 1, 44.01, 1.51)
 FLIGHT = [encode.elt_dt_frame(227, 0x39C494, 43.4 + step / 100, 1.5) for step in range(50)]
 OPERATOR = build_frame(PDF1.get(FLIGHT[0]), 0b01_1111_00_000_11000_10110_01010)
-CANCEL = encode.cancellation_frame(227, 0x39C494)
+CANCEL = cancellation_frame(227, 0x39C494)
 
 
 def at(time_s):
@@ -282,7 +282,7 @@ def test_4_2_8_a_shifted_copy_of_a_confirmed_beacon_is_withheld():
 
 
 def test_4_2_2_self_test_neither_alerts_nor_confirms():
-    test = encode.user_frame(366, 1, self_test=True)
+    test = as_self_test(encode.user_frame(366, 1))
     assert run(test, test, SHORT, test) == [(400, SHORT, False)]
 
 
@@ -293,7 +293,7 @@ def test_4_2_9_a_national_message_neither_alerts_nor_confirms():
 
 
 def test_4_2_3_orbitography_alerts_only_on_request_and_keeps_its_tail():
-    frames = [encode.orbitography_frame(227, 5, tail=tail) for tail in (1, 2, 3, 3)]
+    frames = [long_orbitography_frame(227, 5, tail=tail) for tail in (1, 2, 3, 3)]
     assert run(*frames) == []
     assert run(*frames, system_beacons=True) == [(50, frames[1], True)]
     assert run(frames[0], system_beacons=True) == [(300, frames[0], False)]

@@ -7,7 +7,7 @@ import pytest
 from geolut.beacon.first import encode
 from geolut.beacon.first.frame import UNPROTECTED, to_hex
 from geolut.sim import Beacons, Transmission, render, simulate
-from geolut.sim.second import SpreadTransmission
+from geolut.sim.second_burst import SpreadTransmission
 from geolut.stream import Stream
 from tests.receiver.alerts import lives
 from tests.receiver.alerts.lives import HOME, START, Sent, alerts_of, burst_times_s, error_m, moved, seconds

@@ -10,7 +10,7 @@ from geolut.evaluate.campaign import Effort, Steps, total
 from geolut.evaluate.estimates import threshold
 from geolut.evaluate.findings import Cell, Findings, Plot, Series, Table, Verdict, at_least, judge
 from geolut.evaluate.limit_tests import TARGET, by_wander
-from geolut.evaluate.scenes import LEAD_S, scene
+from geolut.evaluate.scenes import ANYWHERE, LEAD_S, scene
 from geolut.evaluate.scoring import Score
 from geolut.evaluate.summaries import (
     CN0,
@@ -26,14 +26,13 @@ from geolut.sim import Beacons, Normal, Scenario
 
 _RATE_HZ = 128e3
 _MOST_LOSS_DB = 0.5
-_PLACE: dict[str, Any] = {"latitude": (-70.0, 70.0), "longitude": (-179.0, 179.0)}
 # Ordinary traffic: a first-generation burst every second, or a second-generation one every three.
-_FIRST_TRAFFIC = Beacons(count=50, cn0_dbhz=Normal(35, 3), **_PLACE)
-_SECOND_TRAFFIC = Beacons(generation=2, count=10, cn0_dbhz=Normal(35, 3), period_s=(25.0, 35.0), **_PLACE)
+_FIRST_TRAFFIC = Beacons(count=50, cn0_dbhz=Normal(35, 3), **ANYWHERE)
+_SECOND_TRAFFIC = Beacons(generation=2, count=10, cn0_dbhz=Normal(35, 3), period_s=(25.0, 35.0), **ANYWHERE)
 
 
 def _beacons(count: int, cn0_dbhz: float, first_s: float, within_s: float, **more: Any) -> Beacons:
-    usual = {"bursts": 1, "first_s": (LEAD_S + first_s, LEAD_S + first_s + within_s), **_PLACE}
+    usual = {"bursts": 1, "first_s": (LEAD_S + first_s, LEAD_S + first_s + within_s), **ANYWHERE}
     return Beacons(generation=2, count=count, cn0_dbhz=cn0_dbhz, **usual | more)
 
 
