@@ -5,6 +5,7 @@ from typing import Any
 
 import click
 
+from geolut.cli.heard import Beacon
 from geolut.text import alerts
 from geolut.text.plain import printable
 
@@ -20,7 +21,31 @@ def readable_line(record: Record, mark_replays: bool = False) -> str:
     label, colour, parts = _DESCRIBERS[record["type"]](record)
     time = record["time"][:23].replace("T", " ")
     text = printable("  ".join(str(part) for part in (marks.get(record.get("origin", "")), *parts) if part))
-    return f"{time}Z  {click.style(f'{label:<8}', fg=colour, bold=label.isupper())}  {text}"
+    if record["type"] == "alert":  # the stars are for a log or a pipe, which has no colour
+        label, text = (
+            click.style(f"** {label}", fg=colour, bold=True, reverse=True),
+            click.style(text, bold=True),
+        )
+    else:
+        label = click.style(f"{label:<8}", fg=colour, bold=label.isupper())
+    return f"{time}Z  {label}  {text}"
+
+
+def beacon_table(beacons: Iterable[Beacon]) -> list[str]:
+    """Its lines. A column with nothing in it is left out."""
+    rows = [_row(beacon) for beacon in beacons]
+    if not rows:
+        return []
+    columns = [
+        [name, *(printable(str(row[name] or "")) for row in rows)]
+        for name in rows[0]
+        if any(row[name] for row in rows)
+    ]
+    widths = [max(map(len, column)) for column in columns]
+    heading, *lines = (
+        "  ".join(map(str.ljust, cells, widths)).rstrip() for cells in zip(*columns, strict=True)
+    )
+    return [click.style(heading, bold=True), *lines]
 
 
 def counted(count: int, noun: str) -> str:
@@ -32,20 +57,52 @@ def _listed(items: Iterable[Any]) -> str:
 
 
 def _signal(record: Record) -> str:
-    return f"{record['frequency_hz'] / 1e6:.6f} MHz  {record['cn0_dbhz']:4.1f} dB-Hz"
+    """Audio has no radio frequency, and may have no C/N0."""
+    frequency_hz, cn0_dbhz = record["frequency_hz"], record["cn0_dbhz"]
+    parts = (
+        frequency_hz is not None and f"{frequency_hz / 1e6:.6f} MHz",
+        cn0_dbhz is not None and f"{cn0_dbhz:4.1f} dB-Hz",
+    )
+    return "  ".join(part for part in parts if part)
 
 
-def _beacon(record: Record) -> list[Any]:
+def _kind(record: Record) -> str:
     kind = "self-test" if record.get("self_test") else record.get("kind")
     if kind == "distress" and alerts.is_ship_security(record):
         kind = "SHIP SECURITY: do not contact the ship"
+    return _listed((record.get("cancellation") and "CANCELLED", kind))
+
+
+def _country(record: Record) -> str | None:
+    return record.get("country") or (record.get("country_code") and f"country {record['country_code']}")
+
+
+def _row(beacon: Beacon) -> Record:
+    best, previous = beacon.best, alerts.previous_position(beacon.best)
+    if beacon.alert:
+        alert = "confirmed" if best["confirmed"] else "unconfirmed"
+    else:
+        alert = "none (national)" if best.get("national") else "none"
+    return {
+        "Beacon ID": best["beacon_id"],
+        "Kind": " ".join(filter(None, (_ORIGINS.get(best["origin"]), _kind(best)))),
+        "Alert": alert,
+        "Country": _country(best),
+        "Type": _listed(
+            (best.get("name") or best.get("beacon_type") or best.get("protocol"), best.get("emergency"))
+        ),
+        "Messages": beacon.messages,
+        "Best dB-Hz": beacon.best_cn0_dbhz is not None and f"{beacon.best_cn0_dbhz:.1f}",
+        "Position": _position(best) or (previous and f"earlier at {_position(previous)}"),
+    }
+
+
+def _beacon(record: Record) -> list[Any]:
     previous = alerts.previous_position(record)
-    country = record.get("country") or (record.get("country_code") and f"country {record['country_code']}")
     details = (
         record.get("name"),
-        record.get("cancellation") and "CANCELLED",
-        kind,
-        country,
+        _kind(record),
+        _country(record),
         record.get("beacon_type") or record.get("protocol"),
         record.get("identity") != f"ID {record['beacon_id']}" and record.get("identity"),
         record.get("emergency"),
@@ -82,7 +139,7 @@ def _message(record: Record) -> Description:
     return (
         "message",
         "cyan",
-        [_signal(record), record["hex"], *_beacon(record), f"({_listed(notes)})"],
+        [*_beacon(record), f"({_listed(notes)})", _signal(record), record["hex"]],
     )
 
 
@@ -95,7 +152,7 @@ def _alert(record: Record) -> Description:
         not record["complete"] and "incomplete",
     ]
     colour = "red" if record.get("kind", "distress") == "distress" else "yellow"
-    return "ALERT", colour, [_signal(record), state, *_beacon(record), f"({_listed(notes)})"]
+    return "ALERT", colour, [state, *_beacon(record), f"({_listed(notes)})", _signal(record)]
 
 
 def _interference(record: Record) -> Description:

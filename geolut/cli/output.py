@@ -11,9 +11,10 @@ from time import monotonic
 import click
 
 from geolut.archive import Archive
-from geolut.cli.lines import counted, readable_line
+from geolut.cli.heard import MOST_BEACONS, Heard
+from geolut.cli.lines import beacon_table, counted, readable_line
 from geolut.errors import GeolutError
-from geolut.events import Alert, Burst, Event, Message, to_json
+from geolut.events import Alert, Event, Message, to_json
 from geolut.text.plain import printable
 
 _PROGRESS_AFTER_S = 1.0  # a short replay needs no bar
@@ -23,7 +24,9 @@ _MOST_BEACONS_COUNTED = 100_000
 _BURST_PERIOD_S = 50
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print every event as a line of JSON.")
-verbose_flag = click.option("-v", "--verbose", is_flag=True, help="Print a line for each burst too.")
+verbose_flag = click.option(
+    "-v", "--verbose", is_flag=True, help="Print every burst and message, and not only what is new."
+)
 
 
 def discard_stdout() -> None:
@@ -42,6 +45,7 @@ class Output:
         self.counts: Counter[str] = Counter()
         self._as_json, self._verbose, self._archive = as_json, verbose, archive
         self._beacons: set[str] = set()
+        self._heard = Heard()
         self._started_s = self._drawn_s = monotonic()
         self._bar_length = 0
         if hasattr(sys.stdout, "reconfigure"):  # a country's name must not fail on an ASCII terminal
@@ -57,10 +61,11 @@ class Output:
                 self.error(f"{error}\nEvents from here on are printed but not archived.")
         for event in events:
             self._count(event)
+            record = to_json(event)
             if self._as_json:
-                self._print(json.dumps(to_json(event)))
-            elif self._verbose or not isinstance(event, Burst):
-                self._print(readable_line(to_json(event)))
+                self._print(json.dumps(record))
+            elif self._heard.add(record) or self._verbose:
+                self._print(readable_line(record))
 
     def note(self, text: str) -> None:
         self._clear_bar()
@@ -86,6 +91,10 @@ class Output:
 
     def summary(self, signal_s: float, searched_hz: tuple[float, float] | None) -> None:
         elapsed_s = monotonic() - self._started_s
+        if table := beacon_table(self._heard):
+            self._print("\n".join(["", *table, ""]))
+        if self._heard.forgotten:
+            self.note(f"The table has only the {MOST_BEACONS:,} beacons heard last; --json has them all.")
         counts = self.counts
         parts = [
             counted(counts["burst"], "burst"),

@@ -1,16 +1,22 @@
 import json
+import re
 import signal
 import sys
+from dataclasses import replace
 
 import click
+import pytest
 
 from geolut.archive import Archive, Query
+from geolut.cli import heard
 from geolut.cli import output as output_module
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.lines import readable_line
 from geolut.cli.output import Output
 from geolut.events import to_json
-from tests.archive.examples import ALERT, BURST, EVENTS, MESSAGE
+from tests.archive.examples import ALERT, BURST, DECODED, EVENTS, MESSAGE, SYSTEM, at
+
+FINE = DECODED | {"position_resolution_arcsec": 4}
 
 
 def test_a_line_says_how_coarse_a_position_is_and_warns_of_a_ship_security_alert():
@@ -26,7 +32,7 @@ def test_a_readable_line_for_everything_but_bursts(capsys):
     output.emit(EVENTS)
     output.summary(60, (406.01e6, 406.09e6))
     out, err = capsys.readouterr()
-    _, message, alert, interference, status = out.splitlines()
+    _, message, alert, interference, status, *_ = out.splitlines()
     assert MESSAGE.hex in message
     assert all(
         part in alert for part in (" confirmed", ALERT.beacon_id, "Côte", "5.2500 S 4.0000 W", "\\x1b")
@@ -37,9 +43,101 @@ def test_a_readable_line_for_everything_but_bursts(capsys):
     assert "Searched" not in err
 
 
-def test_verbose_adds_bursts(capsys):
-    Output(verbose=True).emit([BURST])
-    assert BURST.hex in capsys.readouterr().out
+def saying(time_s=100, **decoded):
+    return replace(MESSAGE, time=at(time_s), decoded=FINE | decoded)
+
+
+def printed(capsys, *events, **flags):
+    Output(**flags).emit(events)
+    return capsys.readouterr().out.splitlines()
+
+
+@pytest.mark.parametrize(
+    ("later", "is_news"),
+    [
+        (saying(), False),
+        (saying(latitude=-5.2504), False),
+        (saying(latitude=None, longitude=None), False),
+        (saying(latitude=-5.3, position_resolution_arcsec=900), False),
+        (replace(saying(latitude=9.0), national=True), False),
+        (saying(latitude=-5.26), True),
+        (saying(latitude=-6.0, position_resolution_arcsec=900), True),
+        (saying(position_resolution_arcsec=2), True),
+        (saying(emergency="sinking"), True),
+        (saying(cancellation=True), True),
+        (saying(2000), True),
+        (saying(-2000), True),
+        (replace(saying(), self_test=True), True),
+        (replace(saying(), origin="live"), True),
+        (replace(saying(), beacon_id="1" * 15), True),
+    ],
+)
+def test_a_message_is_shown_only_if_it_says_something_new(capsys, later, is_news):
+    assert len(printed(capsys, saying(50), later, later)) == 1 + is_news
+
+
+@pytest.mark.parametrize(
+    "first",
+    [
+        replace(saying(), national=True),
+        replace(saying(), self_test=True),
+        saying(latitude=None, longitude=None),
+    ],
+)
+def test_no_lesser_message_hides_a_distress_position(capsys, first):
+    assert len(printed(capsys, first, saying())) == 2
+
+
+def test_every_alert_is_shown_and_stands_out_without_colour(capsys):
+    lines = printed(capsys, MESSAGE, ALERT, MESSAGE, ALERT)
+    assert ["** ALERT" in line for line in lines] == [False, True, True]
+
+
+@pytest.mark.parametrize("flag", ["verbose", "as_json"])
+def test_verbose_and_json_keep_everything(capsys, flag):
+    assert [BURST.hex in line for line in printed(capsys, BURST, MESSAGE, MESSAGE, **{flag: True})] == [
+        True
+    ] * 3
+
+
+def table_after(capsys, *events, **flags):
+    output = Output(**flags)
+    output.emit(events)
+    capsys.readouterr()
+    output.summary(60, None)
+    return [re.split(r"  +", line) for line in capsys.readouterr().out.splitlines() if line]
+
+
+def test_the_closing_table_has_distress_first_and_where_its_alert_puts_it(capsys):
+    wild = replace(saying(latitude=40.0, identity="\x1b"), cn0_dbhz=35.0)
+    assert table_after(capsys, *EVENTS, wild) == [
+        ["Beacon ID", "Kind", "Alert", "Country", "Type", "Messages", "Best dB-Hz", "Position"],
+        [
+            ALERT.beacon_id,
+            "distress",
+            "confirmed",
+            "Côte d'Ivoire",
+            "EPIRB",
+            "2",
+            "35.0",
+            "5.2500 S 4.0000 W",
+        ],
+        [SYSTEM.beacon_id, "system", "none", "France", "1", "31.5"],
+    ]
+    assert table_after(capsys, *EVENTS, as_json=True) == []
+
+
+def test_audio_has_no_frequency_or_cn0(capsys):
+    events = [replace(event, frequency_hz=None, cn0_dbhz=None) for event in (BURST, MESSAGE, ALERT)]
+    lines = printed(capsys, *events, verbose=True)
+    assert [re.findall("Hz|None", line) for line in lines] == [[]] * 3
+    assert "Best dB-Hz" not in table_after(capsys, *events)[0]
+
+
+def test_only_so_many_beacons_are_remembered(capsys, monkeypatch):
+    monkeypatch.setattr(heard, "MOST_BEACONS", 2)
+    messages = [replace(MESSAGE, beacon_id=digit * 15) for digit in "1213"]
+    assert [row[0][0] for row in table_after(capsys, *messages)[1:]] == ["1", "3"]
 
 
 def test_nothing_heard_gives_the_band_and_what_to_check(capsys):
