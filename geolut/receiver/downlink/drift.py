@@ -27,6 +27,7 @@ _JUMP_LOG = 2.5  # what one jump says for a rougher radio
 _MEMORY = 0.95  # of the evidence, from one burst to the next
 _LEAST_LOG = -20.0  # of a weight, so that any filter can come back
 
+# A time constant and an rms drift, with their prior. A radio that is warm has no drift to decay.
 _WARMTHS = {(1e3, 0.0): 1 - _WARMING} | {
     (s, _WARM_HZ_PER_S): _WARMING / len(_WARM_UPS_S) for s in _WARM_UPS_S
 }

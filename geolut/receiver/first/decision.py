@@ -12,9 +12,9 @@ from geolut.receiver.first.soft_decoder import FIRST_DECODER, SECOND_DECODER, Or
 from geolut.receiver.first.track import Member, summed_bits
 from geolut.receiver.integration import all_right_log
 
-FIRST_FIELD = slice(24, 106)
-SECOND_FIELD = slice(106, 144)
-_UNPROTECTED = slice(106, 112)
+FIRST_FIELD = slice(24, 106)  # bits 25-106, under BCH-1 (T.001 §A1)
+SECOND_FIELD = slice(106, 144)  # bits 107-144, under BCH-2
+_UNPROTECTED = slice(106, 112)  # bits 107-112
 
 # A random word passes BCH-1 with probability 2^-21, so ask for 1,000 times that (T.009 §5.4).
 _FIRST_VETO_LOG = log(1000) - 21 * log(2)

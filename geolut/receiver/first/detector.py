@@ -27,7 +27,7 @@ _PEAKS_PER_CHANNEL = 4  # bounds the work that an interferer can cause
 _MOST_CLIPPINGS, _SETTLED = 16, 0.95  # noise settles in two; a strong carrier's skirts take many
 _PART = 32  # bins that share a threshold
 _BESIDE = 6  # bins each way that count as a peak's own frequency
-_GAIN = float(ENVELOPE @ ENVELOPE) ** 2
+_GAIN = float(ENVELOPE @ ENVELOPE) ** 2  # of the window, for a carrier of unit power
 
 # Interpolating halfway between bins, and only near a peak, costs half of what zero-padding would.
 _TAPS = np.arange(-7, 9)

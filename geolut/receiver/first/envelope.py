@@ -14,7 +14,7 @@ from geolut.receiver.first.detector import ENVELOPE
 from geolut.stream import Samples
 
 STEPS = TICKS // 2  # a 250 Hz channel, inside the gap that biphase-L leaves around the carrier
-LONG = ENVELOPE[::2]
+LONG = ENVELOPE[::2]  # a step is two ticks
 FROM_MIDDLE = np.arange(len(LONG)) - len(LONG) / 2
 SAME_STEPS, SAME_HZ = 2, 3.0  # two fits that are this close are one
 LEAST_WEIGHT = 5.0  # of a whole envelope's 58, so that what a gap leaves of it cannot fit noise as a burst

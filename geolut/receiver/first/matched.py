@@ -10,7 +10,7 @@ from geolut.beacon.first.signal import BIT_RATE_BPS, RISE_TIME_S
 from geolut.receiver.band.fft import Floats, fft, median, power
 from geolut.stream import Samples
 
-UPSAMPLING = 2
+UPSAMPLING = 2  # 40 values to a bit, so a timing is never over 31 µs off
 EDGE_S = RISE_TIME_S / 0.8  # a straight edge, from end to end
 
 _CELL_BINS = 16  # about 16 Hz

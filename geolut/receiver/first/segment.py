@@ -14,7 +14,7 @@ from geolut.stream import Samples
 NARROW_BINS = 16 * TICKS  # ±4 kHz: all but 1 % of a burst's power
 WIDE_BINS = 64 * TICKS  # ±16 kHz: for cancelling a burst whose far sidebands stand above the noise
 
-_TICKS = TICKS // 2
+_TICKS = TICKS // 2  # a second: the burst, and noise on each side of it
 _LEAD_TICKS = (_TICKS - len(ENVELOPE)) // 2  # puts the burst in the middle
 
 

@@ -13,7 +13,7 @@ from geolut.receiver.band.fft import Reals
 
 Clock = Callable[[float], datetime]
 
-REPORT_S = 60.0
+REPORT_S = 60.0  # prompt enough for an operator, and few enough for the archive
 SILENT_S = 20.0  # an interferer that is silent this long has ended; a pause in speech is shorter
 _CONTINUOUS_DUTY = 0.9  # under 1, since a burst on top of it hides it for a moment
 _MAX_SPELLS = 64  # bounds the memory
