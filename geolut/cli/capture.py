@@ -73,7 +73,7 @@ def command(
 
     \b
       geolut capture --source soapy:driver=rtlsdr --satellite msg --publish 5406
-      geolut capture -c configs/rtlsdr.toml --output first-light --duration 300
+      geolut capture --source sim: --output first-light --duration 10
     """
     if make_keys is not None:
         _make_keys(make_keys)

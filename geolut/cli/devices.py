@@ -30,7 +30,7 @@ def command(arguments: str, probe: bool, as_json: bool) -> None:
     arguments = arguments.removeprefix("soapy:")
     if arguments and "=" not in arguments:
         arguments = f"driver={arguments}"
-    with _drivers_off_stdout():
+    with drivers_off_stdout():
         devices = find_devices(arguments)
     if not devices:
         click.echo(f"No radio found: {advice(arguments)}.", err=True)
@@ -49,7 +49,7 @@ def command(arguments: str, probe: bool, as_json: bool) -> None:
 
 
 @contextmanager
-def _drivers_off_stdout() -> Iterator[None]:
+def drivers_off_stdout() -> Iterator[None]:
     sys.stdout.flush()
     saved = os.dup(1)
     os.dup2(2, 1)
@@ -62,7 +62,7 @@ def _drivers_off_stdout() -> Iterator[None]:
 
 def _probe(address: str) -> Capabilities | None:
     try:
-        with _drivers_off_stdout(), closing(Device(address)) as device:
+        with drivers_off_stdout(), closing(Device(address)) as device:
             return capabilities(device)
     except GeolutError as error:  # one busy radio should not hide the others
         click.echo(f"warning: {error}", err=True)

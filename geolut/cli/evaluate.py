@@ -91,7 +91,7 @@ def command(
     \b
       geolut evaluate --quick
       geolut evaluate six-bursts crowded --plots svg
-      geolut evaluate --archive station.db --script test-beacon.toml
+      geolut evaluate --archive PATH --script FILE
     """
     if script and not archive:
         raise InputError("--script needs the --archive of the station that listened to it")

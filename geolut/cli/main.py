@@ -13,6 +13,7 @@ from geolut.errors import GeolutError, InputError
 # Each is the `command` of the module of that name, imported on use so that start-up stays quick.
 COMMANDS = (
     "demo",
+    "init",
     "replay",
     "run",
     "capture",

@@ -83,8 +83,9 @@ def command(
     A flag overrides them.
 
     \b
+      geolut simulate demo --duration 60 --output pass
       geolut replay pass.sigmf-meta
-      geolut replay capture.bin --format cu8 --rate 2.4M --center 1544.5M --satellite msg
+      geolut replay FILE --format cu8 --rate 2.4M --center 1544.5M --satellite msg
     """
     settings = Settings(**receiver)
     if scheduler is not None:

@@ -61,7 +61,8 @@ def command(
 
     \b
       geolut run --source sim:
-      geolut run -c configs/rtlsdr.toml
+      geolut init station --radio sim
+      geolut run -c station/station.toml
     """
     config = with_receiver_flags(load_config(config_path) if config_path else Config(), receiver)
     config = replace(
