@@ -49,8 +49,18 @@ class Plan:
     @property
     def doppler_hz(self) -> float:
         """The most that motion shifts a translated beacon, or a carrier."""
-        uplink_hz = 0.0 if self.phase_modulated else self.uplink_hz
-        return _DOPPLER[self.orbit] * (uplink_hz + _L_BAND_HZ * self.relayed)
+        return _DOPPLER[self.orbit] * _L_BAND_HZ if self.phase_modulated else self.beacon_doppler_hz
+
+    @property
+    def beacon_doppler_hz(self) -> float:
+        """The most that it shifts a beacon's `frequency_hz`. A carrier takes the downlink's share out."""
+        both_legs = self.relayed and not self.phase_modulated
+        return _DOPPLER[self.orbit] * (self.uplink_hz + _L_BAND_HZ * both_legs)
+
+    @property
+    def doppler_hz_per_s(self) -> float:
+        """How fast that can fall, where it shows within a burst: 80 under Sarsat, and more if lower."""
+        return 120.0 if self.orbit == "low" else 0.0
 
     @property
     def reach_hz(self) -> float:

@@ -17,7 +17,7 @@ LAYERS = [
     ["beacon.hexadecimal", "plans"],
     ["receiver.band", "receiver.timebase", "receiver.alerts"],
     ["receiver.downlink", "receiver.integration"],
-    ["receiver.settings", "receiver.listener", "receiver.monitor"],
+    ["receiver.copies", "receiver.settings", "receiver.listener", "receiver.monitor"],
     ["receiver.first", "receiver.second"],
     ["receiver"],
     ["sources.formats"],

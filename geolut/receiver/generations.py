@@ -19,7 +19,7 @@ class Generations:
     def __init__(self, settings: Settings) -> None:
         self.shed = Shed.NOTHING
         self._settings = settings
-        self._all: list[Listener] = [FirstListener(settings)]
+        self._all: list[Listener] = [_first(settings)]
         self._working: list[Listener] = []
 
     def __iter__(self) -> Iterator[Listener]:
@@ -39,9 +39,7 @@ class Generations:
     def start(self, downlink: Downlink) -> None:
         both = 2 in self._settings.reported_generations and self._holds_second(downlink)
         if both and len(self._all) == 1:
-            from geolut.receiver.second.listener import SecondListener  # not even loaded unless it is needed
-
-            self._all.append(SecondListener(self._settings))
+            self._all.append(_second(self._settings))
         self._working = self._all if both else self._all[:1]
         for listener in self._working:
             listener.start(downlink)
@@ -51,3 +49,22 @@ class Generations:
         # A radio may be tuned away on purpose, to make up for its error.
         reach_hz = plan.reach_hz if plan.relayed and not plan.phase_modulated else 0.0
         return max(band.low_hz - _SECOND_HZ[0], -reach_hz) <= min(band.high_hz - _SECOND_HZ[1], reach_hz)
+
+
+def _first(settings: Settings) -> Listener:
+    """Here and in `_second`, nothing is even loaded unless it is needed."""
+    if settings.plan.moving:
+        from geolut.receiver.first.moving import MovingListener
+
+        return MovingListener(settings)
+    return FirstListener(settings)
+
+
+def _second(settings: Settings) -> Listener:
+    if settings.plan.moving:
+        from geolut.receiver.second.moving import MovingListener
+
+        return MovingListener(settings)
+    from geolut.receiver.second.listener import SecondListener
+
+    return SecondListener(settings)

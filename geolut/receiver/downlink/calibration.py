@@ -44,12 +44,12 @@ class Calibration:
     def observe(self, message: Message) -> bool:
         """Learn from a message if it is a reference's, and say whether. Its frequency must be as heard."""
         reference, time_s = self._known.get(message.beacon_id), middle_s(message)
-        if reference is None or reference.frequency_hz is None:
+        if reference is None or reference.frequency_hz is None or self._plan.orbit == "low":
             return False
         shift_hz = self._plan.downlink_hz - self._plan.uplink_hz
         ratio = (message.frequency_hz + shift_hz) / (reference.frequency_hz + shift_hz)
         offset_hz, own = (ratio - 1) * self._plan.downlink_hz, message.beacon_id
-        if own not in self._drifts:
+        if own not in self._drifts or self._plan.moving:  # where the next may come by another satellite
             self._drifts[own] = Drift(time_s, offset_hz)
         elif time_s <= self._drifts[own].time_s:
             return True
@@ -66,8 +66,9 @@ class Calibration:
             # Samples on the uplink's scale that hold a system beacon may have been taken in orbit.
             if self._plan.relayed or key in self._listed or _is_still(drift):
                 offset_hz, error_hz = drift.at(time_s)
-                exact = self._known[key].exact
+                exact = self._known[key].exact and not self._plan.moving
                 doubt_hz = hypot(_SIGMAS * error_hz, _LEAST_DOUBT_HZ if exact else _NOMINAL_HZ)
+                doubt_hz += self._plan.beacon_doppler_hz
                 source = Source.EXACT if exact else Source.NOMINAL
                 clues.append(Clue(source, offset_hz, doubt_hz, f"the beacon {self._name(key)}", key))
         return sorted(clues, key=lambda clue: clue.beacon_id not in self._listed)

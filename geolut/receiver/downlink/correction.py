@@ -75,7 +75,7 @@ class Correction:
         """What is surely the radio's, of the error beyond that which the user gave. Positive where fast."""
         plan, clue = self._plan, self.placing.clue
         if self._carrier_error is not None:
-            error, doubt_hz = self._carrier_error, 0.0
+            error, doubt_hz = self._carrier_error, plan.doppler_hz
         elif self._carrier or not self.placing.offset_hz:
             return 0.0
         else:
@@ -142,6 +142,9 @@ class Correction:
         self._locked, name = locked, f"the {plan.name} carrier"
         if locked:
             return [Status(time=time, level="info", code="carrier_locked", text=self._carrier_text())]
+        if plan.orbit == "low":
+            text = f"the pass is over, or {name} is hidden" if before else f"waiting for {name} to rise"
+            return [Status(time=time, level="info", code="carrier_lost", text=text)]
         text = f"lost {name}" if before else f"cannot find {name}; check the tuning, satellite and antenna"
         return [Status(time=time, level="warning", code="carrier_lost", text=text)]
 
@@ -149,13 +152,18 @@ class Correction:
         error, plan = self._carrier_error or 0.0, self._plan
         offset_hz = -error * plan.downlink_hz / (1 + error)
         text = f"locked to the {plan.name} carrier, {offset_hz:+z.0f} Hz off"
+        if plan.moving:
+            return f"{text}, with its Doppler shift"
         return f"{text}; it shows an oscillator error of {error * 1e6:+.2f} ppm"
 
     def _offset_hz(self, time_s: float) -> tuple[float, bool]:
         """How much too high the middle of the band is heard, and whether that counts as calibrated."""
         placing = self.placing
         if placing.clue.source is not Source.EXACT:
-            return placing.offset_hz, bool(self._locked) and abs(placing.offset_hz) < ACCURACY_HZ
+            carried = (
+                bool(self._locked) and not self._plan.moving
+            )  # the uplink's Doppler shift is still there
+            return placing.offset_hz, carried and abs(placing.offset_hz) < ACCURACY_HZ
         offset_hz, error_hz = self._calibration.at(time_s)
         return offset_hz, error_hz < ACCURACY_HZ or (bool(self._locked) and isfinite(error_hz))
 

@@ -75,7 +75,7 @@ class Plateaus:
             Clue(
                 Source.PLATEAU if each.whole else Source.EDGE,
                 each.middle_hz - plan.uplink_hz,
-                hypot(each.doubt_hz, _SIGMAS * each.noise_hz),
+                hypot(each.doubt_hz, _SIGMAS * each.noise_hz) + plan.doppler_hz,
                 f"{'a' if each.whole else 'one edge of a'} plateau of {each.height_db:.1f} dB",
             )
             for each in self._plateaus

@@ -45,8 +45,8 @@ class Placer:
     def __init__(self, plan: Plan, remembered_hz: float | None) -> None:
         self.plateaus = Plateaus()
         self._plan = plan
-        self._first = BeaconsHeard(BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ)
-        self._second = BeaconsHeard(CARRIER_HZ, CARRIER_TOLERANCE_HZ + _DRIFT_HZ)
+        self._first = BeaconsHeard(BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ + plan.beacon_doppler_hz)
+        self._second = BeaconsHeard(CARRIER_HZ, CARRIER_TOLERANCE_HZ + _DRIFT_HZ + plan.beacon_doppler_hz)
         self._strays: deque[tuple[float, float]] = deque(maxlen=_MOST_STRAYS)  # time and frequency
         self._memory = None if remembered_hz is None else _memory(remembered_hz)
         self._restored_s: float | None = None  # since when the memory is an earlier run's
@@ -66,7 +66,8 @@ class Placer:
     def hear_message(self, message: Message, is_reference: bool) -> None:
         if message.generation == 1:
             self._first.add(message)
-        elif self._plan.relayed and not is_reference:  # on the uplink's scale it may be Doppler shift
+        # On the uplink's scale it may be Doppler shift, and no step may break a low orbit's Doppler curve.
+        elif self._plan.relayed and self._plan.orbit != "low" and not is_reference:
             self._second.add(message)
 
     def update(self, now_s: float, others: list[Clue]) -> Placing:
@@ -101,18 +102,19 @@ class Placer:
 
     def _to_search(self, placing: Placing) -> Range:
         plan, heard_hz = self._plan, self._first.frequencies_hz
-        ranges = [_around(beacons_hz(plan), placing.offset_hz, _MARGIN_HZ)]
+        ranges = [_around(beacons_hz(plan), placing.offset_hz, _MARGIN_HZ + plan.beacon_doppler_hz)]
         if placing.sure and not self._first.outside(placing.clue):
             rivals = [c for c in placing.doubted if c.source is Source.PLATEAU and not self._first.refutes(c)]
             ranges += [
-                _around(beacons_hz(plan), c.offset_hz, c.doubt_hz + _MARGIN_HZ)
+                _around(beacons_hz(plan), c.offset_hz, c.doubt_hz + _MARGIN_HZ + plan.beacon_doppler_hz)
                 for c in (placing.clue, *rivals)
             ]
         else:
             # No two beacons are further apart than this, wherever the band is.
             low_hz, high_hz = _around(plan.band_hz, 0, plan.reach_hz)
-            low_hz = max([low_hz, *(each_hz - 2 * BEACONS_HZ for each_hz in heard_hz)])
-            ranges.append((low_hz, min([high_hz, *(each_hz + 2 * BEACONS_HZ for each_hz in heard_hz)])))
+            apart_hz = 2 * (BEACONS_HZ + plan.beacon_doppler_hz)
+            low_hz = max([low_hz, *(each_hz - apart_hz for each_hz in heard_hz)])
+            ranges.append((low_hz, min([high_hz, *(each_hz + apart_hz for each_hz in heard_hz)])))
         if heard_hz:
             ranges.append((min(heard_hz) - _MARGIN_HZ, max(heard_hz) + _MARGIN_HZ))
         return hull(*ranges)

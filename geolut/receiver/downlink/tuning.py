@@ -27,6 +27,12 @@ def open_downlink(stream: Stream, plan: Plan, ppm: float) -> Downlink:
         # The carrier must lie a little inside the samples, so that its filter has both sides.
         if off_center_hz < 0.49 * rate_hz and rate_hz / 2 + off_center_hz - lowest_hz >= MIN_SPAN_HZ:
             return PhaseDemodulator(rate_hz, center_hz, plan)
+        if plan.moving:
+            needed_hz = 2 * (baseband_hz + plan.doppler_hz) + plan.bandwidth_hz
+            raise InputError(
+                f"{plan.name} is heard by its carrier and the band {baseband_hz / 1e3:.0f} kHz from it; tune to "
+                f"{plan.downlink_hz / 1e6:.3f} MHz, at {needed_hz / 1e3:.0f} kS/s or more"
+            )
         # Without the carrier, the upper sideband is still a translated copy of the band.
         heard = replace(plan, kind="translated", downlink_hz=plan.downlink_hz + baseband_hz)
     if (rate_hz + heard.bandwidth_hz) / 2 + heard.reach_hz - abs(heard.downlink_hz - center_hz) < MIN_SPAN_HZ:

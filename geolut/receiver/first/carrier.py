@@ -65,12 +65,12 @@ class Phase:
         beyond = np.interp(from_middle_s, self.times_s, self.beyond_rad)
         return np.asarray(slope * from_middle_s + beyond, np.float32)
 
-    def middle_offset_hz(self, present: Floats) -> float:
-        """At the middle of its times, by the line and drift that best fit those that were recorded."""
+    def middle(self, present: Floats) -> tuple[float, float]:
+        """The offset and the drift at the middle of its times, that best fit those that were recorded."""
         basis = np.vander(self.times_s - self.times_s.mean(), 3, increasing=True)
         weighted = basis.T * (present + 1e-6)
         line = np.linalg.solve(weighted @ basis, weighted @ self.at(self.times_s.astype(np.float32)))
-        return float(line[1]) / (2 * pi)
+        return float(line[1]) / (2 * pi), float(line[2]) / pi
 
 
 @dataclass(frozen=True)

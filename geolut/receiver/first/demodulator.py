@@ -33,6 +33,7 @@ class Measurement:
 
     time_s: float
     frequency_hz: float
+    drift_hz_per_s: float
     image_hz: float  # where the radio would put its mirror image
     cn0_dbhz: float
     bit_rate: float
@@ -85,10 +86,12 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
     present = segment.present.take(
         ((phase.times_s + segment.middle_s) * segment.rate_hz).astype(int), mode="clip"
     )
-    frequency_hz = frame.frequency_hz(carrier.center_bin) + phase.middle_offset_hz(present)
+    offset_hz, drift_hz_per_s = phase.middle(present)
+    frequency_hz = frame.frequency_hz(carrier.center_bin) + offset_hz
     measurement = Measurement(
         time_s=segment.first_tick * frame.tick_s + clock.first_bit_s - CARRIER_S,
         frequency_hz=frequency_hz,
+        drift_hz_per_s=drift_hz_per_s,
         image_hz=inf if frame.band.tuned_hz is None else 2 * frame.band.tuned_hz - frequency_hz,
         cn0_dbhz=10 * log10(rebuilt.power / density),
         bit_rate=clock.bit_rate,

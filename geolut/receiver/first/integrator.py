@@ -28,9 +28,9 @@ _STRAY_HZ = 60.0  # a waiting burst further than this from a track is not tried 
 
 
 class Integrator:
-    def __init__(self, national: bool = False) -> None:
+    def __init__(self, national: bool = False, spacing: Spacing | None = None) -> None:
         self._national = national
-        self._spacing = Spacing()
+        self._spacing = spacing or Spacing()
         self._tracks: dict[Track, Burst] = {}  # each with its latest burst, least recent first
 
     def expects(self, burst: Burst) -> bool:
@@ -53,7 +53,7 @@ class Integrator:
             self._remove(member, track)
             track, together = self._place(member, Choice(None, 0.0, *own_timing)), alone
         if together is not None:
-            return [self._conclude(track, together)]
+            return self._conclude(track, together)
         return self._try_nationally(track) if self._national else []
 
     @staticmethod
@@ -144,7 +144,7 @@ class Integrator:
         choice = choose(member, [track], self._spacing)
         return choice.track is track and choice.score > member.fit - 8  # a loose sieve before `choose`
 
-    def _conclude(self, track: Track, validated: Validated) -> Message:
+    def _conclude(self, track: Track, validated: Validated) -> list[Message]:
         """End the integration, and keep only what helps to recognise the beacon's next bursts."""
         decoded = np.clip(to_evidence(CERTAIN * frame_signs(validated.frame)), -CERTAIN, CERTAIN)
         unverified = np.clip(track.evidence(), -CERTAIN, CERTAIN)
@@ -155,7 +155,7 @@ class Integrator:
         members = track.members
         track.members, track.decoded, track.last_decoded = [], decoded, members[-1].burst
         track.national_sent = False
-        return _message(validated, members)
+        return [_message(validated, members)]
 
     def _forget(self, now_s: float) -> None:
         waiting = sum(len(track.members) for track in self._tracks)

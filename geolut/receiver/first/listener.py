@@ -44,7 +44,7 @@ class FirstListener:
     def report(self, frame: Frame, timebase: Timebase) -> list[Heard]:
         heard = []
         for measurement in self._search.final(frame):
-            burst = _burst(measurement, timebase)
+            burst = burst_of(measurement, timebase)
             if not measurement.faint or self._integrator.expects(burst):
                 heard.append(Heard(burst, self._integrator.add(burst, measurement.soft)))
         return heard
@@ -61,7 +61,7 @@ def _stirs(downlink: Downlink, due: Due, range_hz: Range) -> bool:
     return downlink.survey is None or downlink.survey.stirs(due.hop_s(1), range_hz)
 
 
-def _burst(measurement: Measurement, timebase: Timebase) -> Burst:
+def burst_of(measurement: Measurement, timebase: Timebase) -> Burst:
     bits = measurement.soft.best()
     if not measurement.is_long:
         bits[SHORT_BITS:] = 0  # nothing was sent there

@@ -140,7 +140,7 @@ class Reader:
         tail_score = tail_log - float(snrs[SHORT_BITS:].sum()) / 2
         values = (filtered.imag * gains * sureness)[lags.start :]
         soft, skipped = search_timing(
-            values, self._lag_scores[lags], self._rate_hz, tail_score, float(snrs.mean())
+            values, self._lag_scores[lags], bit_offsets(self._rate_hz), tail_score, float(snrs.mean())
         )
         first_lag, (lag, rate) = lags.start + skipped, soft.timing()
         bit_rate = float(BIT_RATES_BPS[rate])

@@ -12,7 +12,7 @@ from geolut.events import Burst
 NEW_BEACON_LOG = -11.0  # log density, per second and hertz, of a burst that follows no other
 
 _MAX_MOVE_HZ = 250.0  # apart from the radio's drift: about seven times `_own_density`'s wide part
-_MAX_DRIFT_HZ_PER_S = 20.0  # a dongle warms up at 15 or less
+MAX_DRIFT_HZ_PER_S = 20.0  # a dongle warms up at 15 or less
 _DUE_LOG = -8.5  # 12 times the density of a new beacon
 _HOPELESS_LOG = NEW_BEACON_LOG - 6  # 400 times less than that
 _PERIOD_S, _JITTER_S = 50.0, 2.5  # T.001 §2.2.1
@@ -47,7 +47,7 @@ class Spacing:
         gap_s, move_hz, time_s = _between(earlier, later)
         if gap_s < 0.44:  # a short burst
             return -100.0  # a beacon cannot overlap itself
-        return log(_gap_density(gap_s) * self._move_density(move_hz, gap_s, time_s) + 1e-300)
+        return log(gap_density(gap_s) * self._move_density(move_hz, gap_s, time_s) + 1e-300)
 
     def apart_hz(self, one: Burst, other: Burst) -> float:
         """With the radio's drift or without it, whichever is less."""
@@ -57,7 +57,7 @@ class Spacing:
     def may_follow(self, earlier: Burst, later: Burst) -> bool:
         move_hz = abs(later.frequency_hz - earlier.frequency_hz)
         # The fastest drift, for four periods.
-        if move_hz > _MAX_MOVE_HZ + _MAX_DRIFT_HZ_PER_S * 4 * _PERIOD_S:
+        if move_hz > _MAX_MOVE_HZ + MAX_DRIFT_HZ_PER_S * 4 * _PERIOD_S:
             return False
         return self.apart_hz(earlier, later) < _MAX_MOVE_HZ or self.link_log(earlier, later) > _HOPELESS_LOG
 
@@ -79,7 +79,7 @@ class Spacing:
         known = exp(-age_s / _SETTLING_S) if self._links else 0.0
         drift_hz = self._drift_hz_per_s * gap_s
         doubt_hz = self._scatter_hz_per_s * gap_s + abs(drift_hz) * age_s / _SETTLING_S
-        reach_hz = _MAX_DRIFT_HZ_PER_S * gap_s
+        reach_hz = MAX_DRIFT_HZ_PER_S * gap_s
         new = 0.02 + 0.15 * (1 - known)
         return (
             0.85 * known * _own_density(move_hz - drift_hz, gap_s, doubt_hz)
@@ -94,7 +94,7 @@ def _between(earlier: Burst, later: Burst) -> tuple[float, float, float]:
     return gap_s, later.frequency_hz - earlier.frequency_hz, earlier.time.timestamp() + gap_s / 2
 
 
-def _gap_density(gap_s: float) -> float:
+def gap_density(gap_s: float) -> float:
     periods = max(1, round(gap_s / _PERIOD_S))
     off_s = gap_s - periods * _PERIOD_S
     if periods == 1:

@@ -75,10 +75,10 @@ class SoftBits:
 
 
 def search_timing(
-    values: Floats, lag_scores: Floats, rate_hz: float, tail_score: float, snr: float
+    values: Floats, lag_scores: Floats, offsets: NDArray[np.intp], tail_score: float, snr: float
 ) -> tuple[SoftBits, int]:
     """Score every timing. Returns the soft bits, cut to the plausible lags, and the first lag kept."""
-    offsets, log_coshes = bit_offsets(rate_hz), log_cosh(values)
+    log_coshes = log_cosh(values)
     parts = np.zeros((4, len(offsets), len(lag_scores)), np.float32)
     _sum_parts(values, log_coshes, offsets, PREAMBLE, parts)
     fixed, sync, scores, tail = parts

@@ -63,7 +63,7 @@ class _Fit:
     snr: float  # a symbol's energy over the noise density
 
 
-def demodulate(baseband: Baseband, candidate: Candidate) -> Measurement | None:
+def demodulate(baseband: Baseband, candidate: Candidate, doppler_hz_per_s: float = 0.0) -> Measurement | None:
     """None where what follows the preamble is not a burst."""
     pieces = despread(baseband, candidate)
     noise = noise_powers(pieces)
@@ -78,7 +78,7 @@ def demodulate(baseband: Baseband, candidate: Candidate) -> Measurement | None:
     amplitude *= np.sqrt(
         max(1 - 1 / np.square(amplitude[amplitude > 0]).mean(), 0.1)
     )  # less the noise's own power
-    oscillator = fit_oscillator(_values(prompt, amplitude, _scatter(prompt, amplitude)))
+    oscillator = fit_oscillator(_values(prompt, amplitude, _scatter(prompt, amplitude)), doppler_hz_per_s)
     known_rad = oscillator.trend_rad(PIECE_TIMES_S)
     seen_rad, left_hz = seen_wander(
         along(pieces, _in_pieces(delays)) * phasor(-known_rad), oscillator.wander_hz

@@ -36,56 +36,73 @@ _SAME_TAIL_LOG = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class _Heard:
+class Waiting:
     burst: Burst
     symbols: SoftSymbols
 
 
 class Integrator:
     def __init__(self) -> None:
-        self._waiting: deque[_Heard] = deque(maxlen=_MAX_WAITING)
+        self._waiting: deque[Waiting] = deque(maxlen=_MAX_WAITING)
 
     def add(self, burst: Burst, symbols: SoftSymbols) -> list[Message]:
         """Take the next burst. No burst counts towards two messages."""
+        newest = Waiting(burst, symbols)
+        if (found := self._decode(newest)) is None:
+            self._waiting.append(newest)
+            return []
+        message, members = found
+        self._release(members)
+        return [message_from(message, [each.burst for each in reversed(members)])]
+
+    def _decode(self, newest: Waiting) -> tuple[int, list[Waiting]] | None:
+        """A message and the bursts that give it, latest first."""
+        burst, symbols = newest.burst, newest.symbols
         while self._waiting and _apart_s(self._waiting[0].burst, burst) > RESET_S:
             self._waiting.popleft()
         if (message := decide(symbols)) is not None:
-            return [_message(message, [burst])]
-        newest = _Heard(burst, symbols)
+            return message, [newest]
         total = _Sum(newest)
         # Fewest first: after a change of position, the older bursts mislead.
         for heard in reversed(self._waiting):
-            if not total.admits(heard):
+            if not (self._may_precede(heard.burst, total.members[-1].burst) and total.admits(heard)):
                 continue
             message = decide(symbols, total.add(heard))
             if message is not None and total.bears_out(message):
-                for each in total.members[1:]:
-                    self._waiting.remove(each)
-                return [_message(message, [each.burst for each in reversed(total.members)])]
+                return message, total.members
             if len(total.members) == _MAX_SUMMED:
                 break
-        self._waiting.append(newest)
-        return []
+        return None
+
+    def _release(self, members: list[Waiting]) -> None:
+        for each in members:
+            if each in self._waiting:
+                self._waiting.remove(each)
+
+    def _may_precede(self, earlier: Burst, later: Burst) -> bool:
+        return self._is_near(earlier, later, 0.0)
+
+    @staticmethod
+    def _is_near(earlier: Burst, later: Burst, doppler_hz: float) -> bool:
+        apart_s = _apart_s(earlier, later)
+        reach_hz = _MAX_MOVE_HZ + _MAX_WARMING_HZ_PER_S * apart_s + doppler_hz
+        return abs(earlier.frequency_hz - later.frequency_hz) < reach_hz and apart_s > _MIN_PERIOD_S
 
 
 class _Sum:
     """The newest burst, and earlier ones that may carry the same main field, latest first."""
 
-    def __init__(self, newest: _Heard) -> None:
+    def __init__(self, newest: Waiting) -> None:
         self.members = [newest]
         self._said = [newest.symbols.bits()]  # by each, beyond what it was told
 
-    def admits(self, heard: _Heard) -> bool:
-        newest, last = self.members[0].burst, self.members[-1].burst
-        reach_hz = _MAX_MOVE_HZ + _MAX_WARMING_HZ_PER_S * _apart_s(heard.burst, last)
+    def admits(self, heard: Waiting) -> bool:
         return (
-            heard.burst.self_test == newest.self_test
-            and abs(heard.burst.frequency_hz - last.frequency_hz) < reach_hz
-            and _apart_s(heard.burst, last) > _MIN_PERIOD_S
+            heard.burst.self_test == self.members[0].burst.self_test
             and _same_main_log(heard, np.sum(self._said, axis=0)) > -1
         )
 
-    def add(self, heard: _Heard) -> Floats:
+    def add(self, heard: Waiting) -> Floats:
         """Returns what the earlier bursts now say of the newest one's bits."""
         self.members.append(heard)
         self._said.append(UNKNOWN.copy())
@@ -159,7 +176,7 @@ def _blurred(bits: Floats, changed: float) -> Floats:
     return np.asarray(np.arctanh(np.tanh(bits) * (1 - 2 * changed)))
 
 
-def _same_main_log(heard: _Heard, bits: Floats) -> float:
+def _same_main_log(heard: Waiting, bits: Floats) -> float:
     """The log of the odds that the burst has that main field, rather than one a little different."""
     main = _only(bits, _MAIN)
     return heard.symbols.evidence(main) - heard.symbols.evidence(_blurred(main, _ALIKE))
@@ -175,7 +192,7 @@ def _apart_s(earlier: Burst, later: Burst) -> float:
     return (later.time - earlier.time).total_seconds()
 
 
-def _message(message: int, bursts: list[Burst]) -> Message:
+def message_from(message: int, bursts: list[Burst]) -> Message:
     return message_of(
         bursts,
         hex=to_hex(message),

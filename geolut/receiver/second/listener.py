@@ -39,7 +39,7 @@ class SecondListener:
         self._integrator, self._cores = Integrator(), Cores(settings.threads)
 
     def start(self, downlink: Downlink) -> None:
-        self._search = BurstSearch(self._cores)
+        self._search = BurstSearch(self._cores, self._plan.doppler_hz_per_s)
         self._heard: tuple[float, float] | None = None  # the latest burst's time and frequency
         self._sweep = Sweep(downlink.survey) if downlink.survey else None
         self._mirrored_sweep: Sweep | None = None
@@ -48,7 +48,7 @@ class SecondListener:
     def aim(self, placing: Placing, due: Due, shed: Shed) -> Range | None:
         low_hz, high_hz = self._held_hz
         windows = [
-            (CARRIER_HZ + offset_hz, reach_hz)
+            (CARRIER_HZ + offset_hz, reach_hz + self._plan.beacon_doppler_hz)
             for offset_hz, reach_hz in self._offsets(placing)
             if low_hz - reach_hz <= CARRIER_HZ + offset_hz <= high_hz + reach_hz
         ]
@@ -94,13 +94,13 @@ class SecondListener:
             self._mirrored_sweep = self._mirrored_sweep or Sweep(other.survey)
             centers_hz = self._centers_hz(0.0, self._plan.reach_hz)
             windows += filter(None, [self._mirrored_sweep.choose(due.hop_s(0), centers_hz, eager=False)])
-        search = BurstSearch(self._cores)
+        search = BurstSearch(self._cores, self._plan.doppler_hz_per_s)
         search.aim(Aim(windows, self_tests=blind or len(windows) > closely, hints=blind))
         found = search.search(other.frame((-inf, inf))) if windows else []
         return [Glimpse(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in found]
 
     def _centers_hz(self, offset_hz: float, doubt_hz: float) -> Range:
-        middle_hz, reach_hz = CARRIER_HZ + offset_hz, doubt_hz + _BEACON_HZ
+        middle_hz, reach_hz = CARRIER_HZ + offset_hz, doubt_hz + _BEACON_HZ + self._plan.beacon_doppler_hz
         return max(middle_hz - reach_hz, self._held_hz[0]), min(middle_hz + reach_hz, self._held_hz[1])
 
     def _sweep_for(self, sweep: Sweep, placing: Placing, starts_s: Range, shed: Shed) -> Window | None:

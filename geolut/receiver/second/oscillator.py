@@ -18,7 +18,7 @@ _WANDERS_HZ = (5.0, 3.5, 2.5, 1.7, 1.2, 0.8, 0.45)
 _MARGIN = 1.2
 _FIRST_WANDER_HZ = 2.5  # follows any other well enough to choose among the coarse trends
 # T.018 §2.3.1.1 allows 18 Hz/s. A warming radio adds 15, and an aircraft's acceleration more.
-_DRIFTS_HZ_PER_S = np.arange(-48.0, 49, 8)
+_DRIFT_HZ_PER_S, _DRIFT_STEP_HZ_PER_S = 48.0, 8.0
 _OFFSETS_HZ = np.arange(-7.5, 8, 2.5)  # in the middle of the preamble
 _PREAMBLE_S = float(TIMES_S[:PREAMBLE_SYMBOLS].mean())
 # Each hertz of wander blurs a burst's frequency by 0.3 Hz rms, and its drift by 1.1 Hz/s. Step by twice that.
@@ -35,7 +35,7 @@ class Oscillator:
         return np.asarray(np.array([self.offset_hz, self.drift_hz_per_s]) @ _shapes(times_s))
 
 
-def fit_oscillator(values: Samples) -> Oscillator:
+def fit_oscillator(values: Samples, doppler_hz_per_s: float = 0.0) -> Oscillator:
     """From the most wander to the least, each with trends near the last one's. `values` as in SoftSymbols."""
     shapes = _shapes(TIMES_S)
 
@@ -43,7 +43,8 @@ def fit_oscillator(values: Samples) -> Oscillator:
         return np.asarray(trends[SoftSymbols(values, wander_hz).evidence_along(trends @ shapes).argmax()])
 
     ahead_s = BURST_S / 2 - _PREAMBLE_S
-    coarse = np.array([(hz + drift * ahead_s, drift) for hz in _OFFSETS_HZ for drift in _DRIFTS_HZ_PER_S])
+    drifts = np.arange(-_DRIFT_HZ_PER_S - doppler_hz_per_s, _DRIFT_HZ_PER_S + 1, _DRIFT_STEP_HZ_PER_S)
+    coarse = np.array([(hz + drift * ahead_s, drift) for hz in _OFFSETS_HZ for drift in drifts])
     trend, fits = best(coarse, _FIRST_WANDER_HZ), []
     for wander_hz in _WANDERS_HZ:
         if wander_hz <= _FIRST_WANDER_HZ:

@@ -37,8 +37,8 @@ class Aim(NamedTuple):
 
 
 class BurstSearch:
-    def __init__(self, cores: Cores) -> None:
-        self._cores = cores
+    def __init__(self, cores: Cores, doppler_hz_per_s: float = 0.0) -> None:
+        self._cores, self._doppler_hz_per_s = cores, doppler_hz_per_s
         self._aim = Aim([])
         self._baseband: Baseband | None = None  # the latest frame's likeliest, without the bursts found in it
         self._begun: list[
@@ -89,7 +89,7 @@ class BurstSearch:
     def _ahead(self, frame: Frame, searched: Baseband) -> list[Measurement]:
         if searched.rise() < _RISE:
             return []
-        early = BurstSearch(self._cores)
+        early = BurstSearch(self._cores, self._doppler_hz_per_s)
         early._found = list(self._found)
         for hint_hz in offsets_hz(searched.ahead().samples, searched.rate_hz)[:1]:
             early._search(Baseband(frame, searched.center_hz + hint_hz).ahead(), _HINT_HZ)
@@ -138,7 +138,7 @@ class BurstSearch:
             if not candidates:
                 break
             candidate, *candidates = candidates
-            burst = demodulate(baseband, candidate)
+            burst = demodulate(baseband, candidate, self._doppler_hz_per_s)
             if burst is None or any(_is_echo(burst, other) for other in self._found):
                 candidates = [other for other in candidates if not _same_peak(other, candidate)]
                 continue
@@ -150,7 +150,7 @@ class BurstSearch:
 
     def _measure_again(self, baseband: Baseband, old: Measurement, candidate: Candidate) -> None:
         add_burst(baseband, old, +1)
-        new = demodulate(baseband, candidate) or old
+        new = demodulate(baseband, candidate, self._doppler_hz_per_s) or old
         add_burst(baseband, new, -1)
         self._found[self._found.index(old)] = new
 

@@ -1,0 +1,74 @@
+"""The first generation through satellites that move."""
+
+from geolut.beacon.first.decode import beacon_id
+from geolut.beacon.first.validation import Validated
+from geolut.events import Message
+from geolut.receiver.band.channeliser import Due, Frame
+from geolut.receiver.copies import COPY_S, Spent
+from geolut.receiver.first.copies import added, transmissions
+from geolut.receiver.first.decision import decide
+from geolut.receiver.first.demodulator import Measurement
+from geolut.receiver.first.doppler import DopplerSpacing, Shifted
+from geolut.receiver.first.integrator import Integrator
+from geolut.receiver.first.listener import FirstListener, burst_of
+from geolut.receiver.first.track import Member, Track
+from geolut.receiver.listener import Heard
+from geolut.receiver.settings import Settings
+from geolut.receiver.timebase import Timebase
+
+
+class MovingIntegrator(Integrator):
+    """A copy that was not recognised as one may end up in another sum. It is taken out once its ID shows."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings.national, DopplerSpacing(settings.plan))
+        self._spent = Spent()
+
+    def _conclude(self, track: Track, validated: Validated) -> list[Message]:
+        identity, newest = beacon_id(validated.frame), track.members[-1]
+        fresh = [member for member in track.members if not self._spent.holds(identity, member.burst.time)]
+        if len(fresh) == len(track.members):
+            messages = super()._conclude(track, validated)
+            self._spent.add(*messages)
+            return messages
+        track.members = fresh
+        self._update(track)
+        again = decide(fresh) if newest in fresh else None
+        return self._conclude(track, again) if again else []
+
+
+class MovingListener(FirstListener):
+    """Every copy is reported as a burst. Their message goes with the strongest."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__(settings)
+        self._integrator = MovingIntegrator(settings)
+        self._has_copies = settings.plan.orbit == "medium"
+        self._waiting: dict[Member, Measurement] = {}
+
+    def report(self, frame: Frame, timebase: Timebase) -> list[Heard]:
+        for measurement in self._search.final(frame):
+            self._waiting[Member(burst_of(measurement, timebase), measurement.soft)] = measurement
+        if not self._has_copies:
+            return [each for member in list(self._waiting) for each in self._integrate([member])]
+        # The next frame may bring more copies of what began at the very end of this one's hop.
+        end_s = Due(frame.first_tick * frame.tick_s, frame.tick_s).hop_s(0)[1]
+        return [
+            each
+            for copies in transmissions(list(self._waiting))
+            if not 0 < end_s - min(self._waiting[copy].time_s for copy in copies) < COPY_S
+            for each in self._integrate(copies)
+        ]
+
+    def _integrate(self, copies: list[Member]) -> list[Heard]:
+        measurements = [self._waiting.pop(copy) for copy in copies]
+        strongest, *others = bursts = [copy.burst for copy in copies]
+        transmission = Shifted(
+            **vars(strongest),
+            copies_hz=tuple(burst.frequency_hz for burst in bursts),
+            drift_hz_per_s=measurements[0].drift_hz_per_s,
+        )
+        if not others and measurements[0].faint and not self._integrator.expects(transmission):
+            return []
+        messages = self._integrator.add(transmission, added(copies))
+        return [Heard(strongest, messages), *(Heard(burst, []) for burst in others)]
