@@ -30,7 +30,7 @@ def open_downlink(stream: Stream, plan: Plan, ppm: float) -> Downlink:
         if plan.moving:
             needed_hz = 2 * (baseband_hz + plan.doppler_hz) + plan.bandwidth_hz
             raise InputError(
-                f"{plan.name} is heard by its carrier and the band {baseband_hz / 1e3:.0f} kHz from it; tune to "
+                f"{plan.name} needs its carrier, and the band {baseband_hz / 1e3:.0f} kHz from it; tune to "
                 f"{plan.downlink_hz / 1e6:.3f} MHz, at {needed_hz / 1e3:.0f} kS/s or more"
             )
         # Without the carrier, the upper sideband is still a translated copy of the band.

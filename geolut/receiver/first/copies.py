@@ -1,23 +1,21 @@
 """Finds the bursts that are copies of one transmission, and adds their soft bits up."""
 
-import numpy as np
+from typing import Any
 
-from geolut.events import Burst
+import numpy as np
+from numpy.typing import NDArray
+
+from geolut.beacon.first.decode import beacon_id
 from geolut.receiver.copies import COPY_S
 from geolut.receiver.first.alignment import align
-from geolut.receiver.first.association import choose
-from geolut.receiver.first.spacing import NEW_BEACON_LOG, Spacing
+from geolut.receiver.first.decision import decide
 from geolut.receiver.first.timing import SoftBits, search_timing
-from geolut.receiver.first.track import Member, Track
+from geolut.receiver.first.track import HEAD, Member, Track, expected_bits, long_probability, to_evidence
 
-# Arriving together makes a copy likelier than a stranger, but not by enough to join bits that say nothing.
-_TOGETHER_LOG = NEW_BEACON_LOG + 2.5
-_MOST_RIVALS = 8  # bounds the work
-
-
-class _Together(Spacing):
-    def insertion_log(self, bursts: list[Burst], burst: Burst) -> float:
-        return _TOGETHER_LOG
+_LOOK_ALIKE = 0.75  # as in association.py. Copies that collide in frequency spoil about as many bits
+_RELATIVE_LOG = 5.0  # 150 times likelier than a stranger
+_DIFFERENT_LOG = 15.0  # clear bits that differ; a look-alike that arrives in step is itself 1 in 1,000
+_SURE_MODE = 3.0  # a soft bit with odds of 400 to 1
 
 
 def transmissions(members: list[Member]) -> list[list[Member]]:
@@ -25,13 +23,33 @@ def transmissions(members: list[Member]) -> list[list[Member]]:
     tracks: list[Track] = []
     for member in sorted(members, key=_weakness):
         near = [t for t in tracks if all(abs(member.time_s - other.time_s) < COPY_S for other in t.members)]
-        choice = choose(member, near[:_MOST_RIVALS], _Together())
-        track = choice.track or Track(choice.rate)
-        tracks += [] if choice.track else [track]
-        member.lag, member.rate = choice.lag, choice.rate
+        logs = [_copy_log(member, track) for track in near]
+        if max(logs, default=0) > _RELATIVE_LOG:
+            track = near[int(np.argmax(logs))]
+        else:
+            tracks.append(track := Track(member.rate))
         track.add(member)
         align(track)
     return sorted((sorted(t.members, key=_weakness) for t in tracks), key=lambda copies: copies[0].time_s)
+
+
+def _copy_log(member: Member, track: Track) -> float:
+    """The log of the odds that it is one more copy and no stranger. 0 where it shows itself a look-alike."""
+    known, soft = track.evidence(), member.soft
+    lag = soft.best_lag(track.rate, expected_bits(known), float(long_probability(known)))
+    own = to_evidence(soft.at(lag, track.rate))
+    alike, same = (_agreement(own, known, share) for share in (_LOOK_ALIKE, 1 - 1e-6))
+    other_mode = own[0] * known[0] < 0 and min(abs(own[0]), abs(known[0])) > _SURE_MODE
+    alone = decide([member])
+    together = decide(track.members) if alone else None
+    other_beacon = alone and together and beacon_id(alone.frame) != beacon_id(together.frame)
+    if other_mode or other_beacon or alike - same > _DIFFERENT_LOG:
+        return 0.0
+    return alike + soft.score(lag, track.rate) - float(soft.rate_scores.max())
+
+
+def _agreement(one: NDArray[Any], other: NDArray[Any], share: float) -> float:
+    return float(np.log1p(share * np.tanh(one[HEAD], dtype=float) * np.tanh(other[HEAD])).sum())
 
 
 def added(copies: list[Member]) -> SoftBits:

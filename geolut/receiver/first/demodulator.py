@@ -5,7 +5,7 @@ from math import inf, log10
 
 from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
 from geolut.receiver.band.channeliser import Frame, Waveform
-from geolut.receiver.band.fft import Reals
+from geolut.receiver.band.fft import Floats, Reals
 from geolut.receiver.first.carrier import Carrier
 from geolut.receiver.first.matched import density_around, measure_floor
 from geolut.receiver.first.reader import Reader
@@ -47,8 +47,12 @@ class Measurement:
     habits: Reals  # the likelihood of each wander and drift
 
 
-def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] | None:
-    """The burst on that carrier and its rebuilt waveform, or None where it carries no burst."""
+def demodulate(
+    frame: Frame, carrier: Carrier, known: Floats | float = 0.0
+) -> tuple[Measurement, Waveform] | None:
+    """The burst on that carrier and its rebuilt waveform, or None where it carries no burst.
+
+    What other copies make `known` helps to follow and cancel it. It is not added to its soft bits."""
     if carrier.steadiness > _MAX_STEADINESS:
         return None
     segment = Segment.cut(frame, carrier, NARROW_BINS)
@@ -67,8 +71,8 @@ def demodulate(frame: Frame, carrier: Carrier) -> tuple[Measurement, Waveform] |
     if data_log < _MIN_DATA_LOG or burst_log < _FAINT_LOG:
         return None
 
-    reading, phase = reader.by_data()
-    means = bit_means(reading.soft.best()[: LONG_BITS if reading.long_log > 0 else SHORT_BITS])
+    reading, phase = reader.by_data(known)
+    means = bit_means((reading.soft.best() + known)[: LONG_BITS if reading.long_log > 0 else SHORT_BITS])
     rebuilt = rebuild(
         frame, replace(carrier, phase=phase), reader.segment.tuned(phase), reading.clock, means, density
     )

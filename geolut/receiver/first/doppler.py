@@ -53,7 +53,7 @@ class DopplerSpacing(Spacing):
         return abs(later.frequency_hz - earlier.frequency_hz) < reach_hz
 
     def _miss(self, one: Burst, other: Burst) -> tuple[float, float]:
-        """How far the nearest two copies are from where each other would be expected, and how far is usual."""
+        """How far the nearest two copies miss the move that is expected, and how far is usual."""
         assert isinstance(one, Shifted)
         assert isinstance(other, Shifted)
         gap_s = (other.time - one.time).total_seconds()

@@ -1,20 +1,30 @@
 """The first generation through satellites that move."""
 
+from datetime import UTC, datetime
+
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.validation import Validated
 from geolut.events import Message
 from geolut.receiver.band.channeliser import Due, Frame
+from geolut.receiver.band.fft import Floats
 from geolut.receiver.copies import COPY_S, Spent
+from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.first.copies import added, transmissions
 from geolut.receiver.first.decision import decide
-from geolut.receiver.first.demodulator import Measurement
+from geolut.receiver.first.demodulator import Measurement, demodulate
 from geolut.receiver.first.doppler import DopplerSpacing, Shifted
+from geolut.receiver.first.envelope import SAME_HZ
 from geolut.receiver.first.integrator import Integrator
 from geolut.receiver.first.listener import FirstListener, burst_of
-from geolut.receiver.first.track import Member, Track
+from geolut.receiver.first.phantoms import Found
+from geolut.receiver.first.search import BurstSearch
+from geolut.receiver.first.track import Member, Track, summed_bits
 from geolut.receiver.listener import Heard
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
+
+_PASSES = 2
+_ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 class MovingIntegrator(Integrator):
@@ -37,6 +47,34 @@ class MovingIntegrator(Integrator):
         return self._conclude(track, again) if again else []
 
 
+class CopySearch(BurstSearch):
+    """Copies that are near in frequency spoil each other. Together, their bits tell how to cancel each."""
+
+    def final(self, frame: Frame) -> list[Measurement]:
+        clock, due_s = Timebase(_ANY_TIME), _hop_end_s(frame)
+        found = {_member(each.measurement, clock): each for each in self._found if not each.reported}
+        for copies in transmissions(list(found)):
+            if len(copies) > 1 and min(found[copy].measurement.time_s for copy in copies) < due_s:
+                for copy in copies * _PASSES:
+                    if (validated := decide(copies)) and validated.complete:
+                        break
+                    known = summed_bits([other for other in copies if other is not copy])
+                    if self._read_again(frame, found[copy], known):
+                        copy.soft = found[copy].measurement.soft
+                        copy.lag, copy.rate = copy.soft.timing()
+        return super().final(frame)
+
+    def _read_again(self, frame: Frame, found: Found, known: Floats) -> bool:
+        before = found.measurement
+        frame.add(found.waveform, +1)
+        carriers = self._fit(frame, frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s))
+        result = demodulate(frame, carriers[0], known) if carriers else None
+        if result and abs(result[0].frequency_hz - before.frequency_hz) < SAME_HZ:
+            found.measurement, found.waveform = result[0], frame.as_received(result[1])
+        frame.add(found.waveform, -1)
+        return found.measurement is not before
+
+
 class MovingListener(FirstListener):
     """Every copy is reported as a burst. Their message goes with the strongest."""
 
@@ -46,13 +84,18 @@ class MovingListener(FirstListener):
         self._has_copies = settings.plan.orbit == "medium"
         self._waiting: dict[Member, Measurement] = {}
 
+    def start(self, downlink: Downlink) -> None:
+        super().start(downlink)
+        if self._has_copies:
+            self._search = CopySearch()
+
     def report(self, frame: Frame, timebase: Timebase) -> list[Heard]:
         for measurement in self._search.final(frame):
-            self._waiting[Member(burst_of(measurement, timebase), measurement.soft)] = measurement
+            self._waiting[_member(measurement, timebase)] = measurement
         if not self._has_copies:
             return [each for member in list(self._waiting) for each in self._integrate([member])]
         # The next frame may bring more copies of what began at the very end of this one's hop.
-        end_s = Due(frame.first_tick * frame.tick_s, frame.tick_s).hop_s(0)[1]
+        end_s = _hop_end_s(frame)
         return [
             each
             for copies in transmissions(list(self._waiting))
@@ -72,3 +115,11 @@ class MovingListener(FirstListener):
             return []
         messages = self._integrator.add(transmission, added(copies))
         return [Heard(strongest, messages), *(Heard(burst, []) for burst in others)]
+
+
+def _member(measurement: Measurement, timebase: Timebase) -> Member:
+    return Member(burst_of(measurement, timebase), measurement.soft)
+
+
+def _hop_end_s(frame: Frame) -> float:
+    return Due(frame.first_tick * frame.tick_s, frame.tick_s).hop_s(0)[1]

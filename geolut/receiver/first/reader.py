@@ -68,7 +68,7 @@ class Reader:
         )
         self.by_carrier = self._read(self._filtered, self._gains, carrier.phase, tail_log, slice(0, _LAGS))
 
-    def by_data(self) -> tuple[Reading, Phase]:
+    def by_data(self, known: Floats | float = 0.0) -> tuple[Reading, Phase]:
         """The data has four times the power of the carrier under it. Also gives the phase that they show."""
         carrier, first = self._carrier, self.by_carrier
         step_s = 1 / first.clock.bit_rate
@@ -90,7 +90,7 @@ class Reader:
         turns, variances = carrier.courses.turns(times_s), carrier.courses.variances(step_s)
         for _ in range(_PASSES):
             evidence = plain.copy()
-            evidence[_DATA] += _SOFT_WEIGHT * bit_means(half_odds) * data
+            evidence[_DATA] += _SOFT_WEIGHT * bit_means(half_odds + known) * data
             others, shares = follow(evidence * is_sent, turns, variances, carrier.prior_logs)
             phasors = mean_phasors(others + (plain * is_sent)[:, None], shares)  # no bit may vouch for itself
             half_odds = (data * phasors[_DATA].conj()).real
