@@ -6,7 +6,7 @@ import pytest
 from geolut.beacon.second import frame
 from geolut.beacon.second.encode import after, build_message, with_rotating_field
 from geolut.events import Burst
-from geolut.receiver.second.integrator import Integrator, _Heard, _Sum
+from geolut.receiver.second.integrator import Integrator, Waiting, _Sum
 from tests.beacon.second.examples import HERE, at, soft_symbols
 
 
@@ -53,7 +53,7 @@ def test_bursts_add_up_as_far_apart_as_a_warming_radio_can_move_them(period_s):
 
 def test_a_sum_refuses_a_rotating_field_that_the_newest_burst_does_not_carry():
     newest = after(HERE, 60)
-    total = _Sum(_Heard(burst_at(60), soft_symbols(np.random.default_rng(1), newest, 26.0, 2.5)))
+    total = _Sum(Waiting(burst_at(60), soft_symbols(np.random.default_rng(1), newest, 26.0, 2.5)))
     assert total.bears_out(newest)
     assert not total.bears_out(HERE)
 
