@@ -187,7 +187,7 @@ def _row(beacon: _Beacon) -> Record:
         state = "national" if latest.get("national") else "valid"
     row = {name: latest.get(name) for name in _SHOWN}
     if alert is not None:  # it has the best state, where the latest message may be coarse, wild or in doubt
-        row |= {name: alert.get(name) for name in ("emergency", "early")}
+        row |= {name: alert.get(name) for name in ("beacon_type", "emergency", "early")}
         if alert.get("latitude") is not None or row["latitude"] is None:
             row |= {name: alert.get(name) for name in _POSITION}
     return row | {

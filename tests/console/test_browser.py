@@ -193,3 +193,17 @@ def test_every_page_fits_a_phone_and_shows_a_beacons_text_as_text(page, past):
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], address
         assert page.locator("main img").count() == 0
     assert page.locator("#interferers canvas").count() == 1
+
+
+def test_a_ship_security_alert_warns_and_its_position_shows_how_coarse_it_is(page, tmp_path):
+    decoded = DECODED | {"beacon_type": "SSAS", "position_resolution_arcsec": 900, "position_coarse": True}
+    previous = {"latitude": -5.3, "longitude": -4.1, "position_resolution_arcsec": 4}
+    alert = replace(ALERT, decoded=decoded, position_confirmed=False, previous_position=previous)
+    with Archive(tmp_path / "a.db") as archive:
+        archive.add([*(event for event in EVENTS if event.type != "alert"), alert])
+    with serving("archive", "serve", tmp_path / "a.db", "--http", "127.0.0.1:0") as (_, url):
+        place = "5.25° S 4.00° W (coarse, to 28 km, unconfirmed), earlier at 5.3000° S 4.1000° W (to 120 m)"
+        for address, part in (("", "#beacons"), (f"beacon/{ALERT.beacon_id}", "#beacon-alerts")):
+            page.goto(f"{url}#/{address}")
+            expect(page.locator(part)).to_contain_text(place)
+            expect(page.locator(part)).to_contain_text("do not contact the ship")

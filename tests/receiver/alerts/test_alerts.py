@@ -314,10 +314,13 @@ def test_4_2_6_an_elt_dts_rotating_field_goes_out_with_its_fine_position():
     assert alerts[-1].decoded["rotating_operator"] == "AFR"
 
 
-def test_an_elt_dt_whose_second_field_is_lost_gives_each_cell_that_it_enters():
-    far = [cut(encode.elt_dt_frame(227, 0x39C494, 43.5 + step / 15, 1.5)) for step in range(1, 17)]
-    alerts = run(FLIGHT[9], FLIGHT[9], *far, period_s=30)
-    assert [describe(frame)["latitude"] for _, frame, _ in alerts] == [43.49, 44.0, 44.0, 44.5, 44.5]
+@pytest.mark.parametrize("east", [False, True])
+def test_an_elt_dt_whose_second_field_is_lost_gives_each_cell_that_it_enters(east):
+    places = [(10, 43.5 + step / 15) if east else (43.5 + step / 15, 10) for step in range(17)]
+    fine, *far = (encode.elt_dt_frame(227, 0x39C494, *place) for place in places)
+    alerts = run(fine, fine, *map(cut, far), period_s=30)
+    name = "longitude" if east else "latitude"
+    assert [describe(frame)[name] for _, frame, _ in alerts] == [43.5, 44.0, 44.0, 44.5, 44.5]
 
 
 def test_an_elt_dt_that_regains_its_fix_just_before_it_falls_silent_gives_that_fix():

@@ -235,5 +235,8 @@ def test_the_plain_text_alert_says_who_and_where():
     lines = wrap(replace(alert, origin="live"), "alert", "here", "live", 1).body("text").decode().splitlines()
     assert lines[0] == "406 MHZ DISTRESS ALERT (CONFIRMED)"
     assert f"Beacon ID:       {alert.beacon_id}" in lines
-    assert "Position:        33 30.00'S 151 15.00'E (-33.50000, 151.25000)" in lines
+    assert (
+        "Position:        33 30.00'S 151 15.00'E (-33.50000, 151.25000), in steps of 3.4 m, confirmed"
+        in lines
+    )
     assert "Registered in:   Australia (503)" in lines
