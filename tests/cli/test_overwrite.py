@@ -56,7 +56,8 @@ def test_an_export_needs_force(name):
 def test_an_export_replaces_an_earlier_one(name):
     for filters in (("--type", "alert", "--until", "2000-01-01"), (), ("--type", "alert")):
         run("archive", "export", "a.db", "-o", name, *filters)
-    assert ("alert" in Path(name).read_text(), "message" in Path(name).read_text()) == (True, False)
+    text = Path(name).read_text().replace("message_time", "")
+    assert ("alert" in text, "message" in text) == (True, False)
 
 
 @pytest.mark.parametrize("name", ["band.png", "band-2.png"])
