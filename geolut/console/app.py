@@ -132,6 +132,13 @@ def references() -> Record:
         return {"references": history.trends(archive, view.references, view.now())}
 
 
+@_routes.get("/api/v1/rates/<any(hour, day):period>")
+def rates(period: str) -> Record:
+    now = _view().now()
+    with _view().open_archive() as archive:
+        return history.rates(archive, now, period)
+
+
 @_routes.get("/api/v1/events")
 def events() -> Record:
     with _view().open_archive() as archive:

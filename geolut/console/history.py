@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 
 from geolut.archive import Archive, Query
 from geolut.archive.ledger import Ledger, delivery_id
-from geolut.console.watch import ACTIVE, MOST_BEACONS, MOST_BURSTS, Record, Watch
+from geolut.archive.query import to_microseconds
+from geolut.console.watch import ACTIVE, MOST_BEACONS, MOST_BURSTS, Record, Watch, track
 from geolut.receiver.downlink.references import Reference, known_beacons
 from geolut.text.units import format_time, parse_time
 
@@ -20,6 +21,7 @@ _TREND = timedelta(days=1)
 _MOST_TREND_POINTS = 3000
 _MOST_TRENDS = 8
 _INSTANT = timedelta(microseconds=1)
+_RATE_STEPS = {"hour": (timedelta(minutes=1), 60), "day": (timedelta(minutes=15), 96)}
 
 
 def latest(archive: Archive, query: Query, limit: int) -> list[Record]:
@@ -49,7 +51,7 @@ def recall(archive: Archive, now: datetime) -> Watch:
     bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
     messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
     alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)
-    for record in (*reversed(bursts), *reversed(messages), *alerts):
+    for record in (*reversed(bursts), *reversed(messages), *reversed(alerts)):
         watch.add(record)
     # A beacon that has been on for long alerted before this hour, and does not alert again.
     first_heard = {message["beacon_id"]: parse_time(message["time"]) for message in messages}
@@ -96,7 +98,24 @@ def beacon(archive: Archive, beacon_id: str) -> Record | None:
         "messages": messages,
         "alerts": [with_deliveries(archive, alert) for alert in alerts],
         "bursts": of_type("burst", MOST_ON_A_PAGE),
+        "track": track(alert for alert in reversed(alerts) if alert["origin"] == alerts[0]["origin"]),
     }
+
+
+def rates(archive: Archive, now: datetime, period: str) -> Record:
+    """How many bursts and messages fell in each step up to `now`, oldest first."""
+    step, steps = _RATE_STEPS[period]
+    now_us, step_us = to_microseconds(now), step // _INSTANT
+    found: Record = {"time": format_time(now), "step_s": step.total_seconds()}
+    for name in ("burst", "message"):
+        rows = archive.select(
+            """SELECT (? - time_us) / ? AS age, count(*) FROM events INDEXED BY by_time
+            WHERE type = ? AND time_us > ? AND time_us <= ? GROUP BY age""",
+            *(now_us, step_us, name, now_us - steps * step_us, now_us),
+        )
+        counts = dict(rows)
+        found[f"{name}s"] = [counts.get(age, 0) for age in reversed(range(steps))]
+    return found
 
 
 def trends(archive: Archive, references: Mapping[str, Reference], now: datetime) -> list[Record]:

@@ -71,7 +71,7 @@ def _station(status: Record) -> Iterator[Metric]:
 
 def _references(rows: list[Record]) -> Iterator[Metric]:
     for key, meaning in (("cn0_dbhz", "C/N0"), ("frequency_hz", "frequency")):
-        latest = {row["beacon_id"]: row[key] for row in rows}
+        latest = {row["beacon_id"]: row[key] for row in rows if row[key] is not None}
         yield _by("beacon_id", f"reference_{key}", f"A reference beacon's latest {meaning}.", latest)
 
 

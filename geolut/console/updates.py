@@ -8,6 +8,7 @@ from typing import Self
 from geolut.events import Event, Origin
 from geolut.receiver.downlink.references import Reference
 from geolut.receiver.monitor.spectrum import Spectrum
+from geolut.sources.radios.settings import RadioSettings
 from geolut.station.board import Board, Health
 from geolut.station.config import Config
 from geolut.station.http import HttpSettings
@@ -19,6 +20,9 @@ class Orders:
     archive_path: Path
     station: str
     origin: Origin  # until samples say otherwise
+    source: str | None = None
+    gain: str | None = None  # as it was asked for; None where it is not this station that sets it
+    site: tuple[float, float] | None = None
     references: tuple[Reference, ...] = ()
     start: datetime | None = None  # of a recording that is played with its own date
     evidence: Path | None = None  # its folder
@@ -31,10 +35,21 @@ class Orders:
             archive_path=board.archive_path,
             station=config.station,
             origin="simulated" if radio.kind == "sim" else "replay" if radio.start else "live",
+            source=radio.source,
+            gain=_gain(radio),
             references=config.references,
             start=radio.start,
             evidence=config.evidence.directory,
         )
+
+
+def _gain(radio: RadioSettings) -> str | None:
+    if radio.kind not in ("soapy", "rtl_tcp"):
+        return None
+    overall = [] if radio.gain_db is None else [f"{radio.gain_db:g} dB"]
+    stages = [f"{stage} {gain_db:g} dB" for stage, gain_db in radio.gains.items()]
+    unset = {True: "automatic", None: "automatic, if the radio has that", False: "the driver's"}[radio.agc]
+    return ", ".join(overall + stages) or unset
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import asdict
 from datetime import UTC, datetime, timedelta
+from importlib.metadata import version
 from pathlib import Path
 from time import monotonic
 
@@ -18,7 +19,7 @@ from geolut.archive.ledger import Availability, Ledger
 from geolut.console import history
 from geolut.console.band import CHANNELS_HZ
 from geolut.console.updates import Orders, Update
-from geolut.console.watch import Record, Watch
+from geolut.console.watch import Record, Watch, hertz
 from geolut.errors import GeolutError
 from geolut.events import Status, to_json
 from geolut.receiver.downlink.references import Reference
@@ -31,6 +32,7 @@ from geolut.text.units import format_time
 SILENCE_S = 5.0  # without samples, until /healthz fails
 WATERFALL = timedelta(minutes=5)
 
+_VERSION = version("geolut")
 _HOST = Clock()
 _MOST_SPECTRA = 480
 _LEVEL_ZERO_DB, _LEVEL_STEP_DB = -3.0, 0.1  # a byte for each bin, over the noise floor
@@ -132,6 +134,11 @@ class StationView(View):
         return {
             "mode": "station",
             "station": self._orders.station,
+            "version": _VERSION,
+            "site": self._orders.site,
+            "source": self._orders.source,
+            "gain": self._orders.gain,
+            "tuning": health.tuning and asdict(health.tuning),
             "origin": health.origin if health.last_sample else self._orders.origin,
             "time": format_time(self.now()),
             "host_time": format_time(datetime.now(UTC)),
@@ -178,6 +185,7 @@ class ArchiveView(View):
         return {
             "mode": "archive",
             "station": self.archive_path.name,
+            "version": _VERSION,
             "time": format_time(now),
             "availability": _availability_json({name: each for name, each in found.items() if each}),
             "counts": self._counts,
@@ -201,7 +209,7 @@ def _with_delivery(archive: Archive | None, row: Record) -> Record:
 
 def _urgency(row: Record) -> tuple[int, bool, int, float]:
     kind = row["kind"] if row["kind"] in _KIND_ORDER else "unknown"
-    tie = 0.0 if row["alert"] else row["frequency_hz"]  # any order that holds still
+    tie = 0.0 if row["alert"] else hertz(row)  # any order that holds still
     return _KIND_ORDER.index(kind), bool(row["cancellation"]), _STATE_ORDER.index(row["state"]), tie
 
 

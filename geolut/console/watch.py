@@ -1,8 +1,8 @@
 """Who is on the air, worked out from events. Taking an event twice changes nothing."""
 
-from collections import OrderedDict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections import OrderedDict, deque
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -16,6 +16,7 @@ ACTIVE = timedelta(seconds=INACTIVE_AFTER_S)
 MOST_BURSTS = 5000
 MOST_BEACONS = 5000
 
+_MOST_TRACKED = 60  # an hour of an aircraft's alerts
 _SUMMING = timedelta(minutes=20)  # T.009 §4.2.2
 _STILL_SENDING = timedelta(seconds=160)  # three periods
 _SAME_BEACON_HZ = 30.0
@@ -24,6 +25,7 @@ _POSITION = (
     *("latitude", "longitude", "position_coarse", "position_resolution_arcsec"),
     *("position_confirmed", "previous_position"),
 )
+_TRACKED = ("time", "reason", "latitude", "longitude", "position_coarse")
 _SHOWN = (
     *("beacon_id", "generation", "country_code", "country", "protocol", "beacon_type", "identity"),
     *(*_POSITION, "frequency_hz", "cn0_dbhz", "cancellation", "name", "origin"),
@@ -33,6 +35,23 @@ _SHOWN = (
 def kind_of(record: Record) -> str:
     """A self-test's message reads as a distress message, so its flag comes first."""
     return "self-test" if record.get("self_test") else record.get("kind") or "unknown"
+
+
+def hertz(record: Record) -> float:
+    """For sorting and grouping. Audio has no radio frequency, so all of it is on one."""
+    return record["frequency_hz"] or 0.0
+
+
+def track(alerts: Iterable[Record]) -> list[tuple[float, float]]:
+    """The fine positions in the latest activation, of alerts that are oldest first. Messages may be wild."""
+    places: list[tuple[float, float]] = []
+    for alert in alerts:
+        if alert.get("reason") == "activation":
+            places.clear()
+        if alert.get("latitude") is not None and not alert.get("position_coarse"):
+            place = (alert["latitude"], alert["longitude"])
+            places += [] if places[-1:] == [place] else [place]
+    return places
 
 
 @dataclass
@@ -46,6 +65,7 @@ class _Burst:
 class _Beacon:
     latest: Record  # its latest message, or an alert if none is known
     alert: Record | None = None
+    route: deque[Record] = field(default_factory=lambda: deque(maxlen=_MOST_TRACKED))  # what `track` reads
 
 
 class Watch:
@@ -67,6 +87,9 @@ class Watch:
             beacon = self._beacon(record)
             if newest or beacon.alert is None or record["time"] >= beacon.alert["time"]:
                 beacon.alert = record
+                step = {name: record.get(name) for name in _TRACKED}
+                if step not in beacon.route:
+                    beacon.route.append(step)
 
     def follow_step(self, before: datetime, after: datetime) -> None:
         """The clock has jumped. Beacons stay as recently heard as they were."""
@@ -84,7 +107,7 @@ class Watch:
         """Those heard within the hour, then the bursts that have given no message yet."""
         since = format_time(now - ACTIVE)
         known = [_row(beacon) for beacon in self._beacons.values() if beacon.latest["time"] >= since]
-        heard_hz = {(row["generation"], round(row["frequency_hz"] / _SAME_BEACON_HZ)) for row in known}
+        heard_hz = {(row["generation"], round(hertz(row) / _SAME_BEACON_HZ)) for row in known}
         waiting = [
             burst.record
             for burst in self._each_burst()
@@ -110,6 +133,7 @@ class Watch:
         beacon = self._beacon(record)
         if parse_time(record["time"]) - parse_time(beacon.latest["time"]) > ACTIVE:
             beacon.latest, beacon.alert = record, None  # switched on again
+            beacon.route.clear()
         # A national message (T.009 §4.2.9) never displaces a valid one.
         compared = 2 if newest else 3
         if _precedence(record)[:compared] >= _precedence(beacon.latest)[:compared]:
@@ -127,7 +151,7 @@ class Watch:
             if burst.record["generation"] == message["generation"]
         ]
         if near:
-            min(near, key=lambda b: abs(b.record["frequency_hz"] - message["frequency_hz"])).message = message
+            min(near, key=lambda b: abs(hertz(b.record) - hertz(message))).message = message
 
     def _beacon(self, record: Record) -> _Beacon:
         key = (record["beacon_id"], bool(record.get("self_test")), record["origin"])
@@ -150,19 +174,19 @@ def _millisecond(time: datetime) -> int:
 
 
 def _cells_around(burst: Record) -> list[tuple[int, int]]:
-    cell = round(burst["frequency_hz"] / _SAME_BEACON_HZ)
+    cell = round(hertz(burst) / _SAME_BEACON_HZ)
     return [(burst["generation"], cell + step) for step in (-1, 0, 1)]
 
 
 def _by_frequency(bursts: list[Record]) -> list[list[Record]]:
     """An estimate of the receiver's own grouping, which events do not show."""
     groups: list[list[Record]] = []
-    for burst in sorted(bursts, key=lambda burst: (burst["generation"], burst["frequency_hz"])):
+    for burst in sorted(bursts, key=lambda burst: (burst["generation"], hertz(burst))):
         last = groups[-1][-1] if groups else None
         if (
             last is None
             or last["generation"] != burst["generation"]
-            or burst["frequency_hz"] - last["frequency_hz"] > _SAME_BEACON_HZ
+            or hertz(burst) - hertz(last) > _SAME_BEACON_HZ
         ):
             groups.append([])
         groups[-1].append(burst)
@@ -197,6 +221,7 @@ def _row(beacon: _Beacon) -> Record:
         "heard": latest["time"],
         "bursts": latest.get("bursts"),
         "alert": alert,
+        "track": track(beacon.route),
     }
 
 
@@ -209,4 +234,5 @@ def _unknown_row(bursts: list[Record]) -> Record:
         "heard": latest["time"],
         "bursts": len(bursts),
         "alert": None,
+        "track": [],
     }

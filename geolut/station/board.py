@@ -17,6 +17,26 @@ class DestinationHealth:
     error: str | None
 
 
+@dataclass(frozen=True)
+class Offset:
+    """How much too high the band is heard, beyond any ppm that the user gave."""
+
+    hz: float
+    ppm: float  # of a radio that would explain it all
+    doubt_hz: float
+    found_by: str
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """As the latest samples have it, which may not be what was asked for."""
+
+    rate_hz: float
+    center_hz: float
+    satellite: str | None
+    offset: Offset | None  # None until something shows where the band is
+
+
 @dataclass(frozen=True, kw_only=True)
 class Health:
     time: datetime  # when this was true; it is renewed every second
@@ -24,6 +44,7 @@ class Health:
     origin: Origin = "live"
     last_sample: datetime | None = None  # by the host's clock, when samples last arrived
     backlog_s: float = 0.0
+    tuning: Tuning | None = None
     alarms: tuple[Status, ...] = ()  # each active one, as it was raised
     availability: Mapping[str, Availability] = field(default_factory=dict)  # by "day", "month" and "year"
     destinations: Mapping[str, DestinationHealth] = field(default_factory=dict)

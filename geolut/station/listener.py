@@ -11,7 +11,8 @@ from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
 from geolut.station.band_memory import BandMemory
-from geolut.stream import Block
+from geolut.station.board import Offset, Tuning
+from geolut.stream import Block, Stream
 
 _NAMING_S = 3.0  # of signal, within which a capture at the dish has named its satellite
 
@@ -28,10 +29,21 @@ class Listener:
         self._receiver: Receiver | None = None
         self._holding = self._has_worked = False
         self._refused_s = 0.0
+        self._stream: Stream | None = None
 
     @property
     def spectrum(self) -> Spectrum | None:
         return self._receiver.spectrum if self._receiver and self._holding else None
+
+    @property
+    def tuning(self) -> Tuning | None:
+        if self._receiver is None or self._stream is None:
+            return None
+        offset = None
+        if clue := self._receiver.band.found:
+            ppm = -1e6 * clue.offset_hz / replace(self._settings, satellite=self._satellite).plan.downlink_hz
+            offset = Offset(float(clue.offset_hz), float(ppm), float(clue.doubt_hz), clue.text)
+        return Tuning(self._stream.rate_hz, self._stream.center_hz, self._satellite, offset)
 
     @property
     def relayed(self) -> bool:
@@ -47,6 +59,7 @@ class Listener:
             self._receiver.clipper = self.clipper
             self.origin, self._satellite = origin, satellite
         duration_s = len(block.samples) / block.stream.rate_hz
+        self._stream = block.stream
         self._receiver.shed(shed)
         try:
             events = self._receiver.process(block)

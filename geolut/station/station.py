@@ -229,6 +229,7 @@ class Station:
             origin=self._origin,
             last_sample=None if heard_s is None else now - timedelta(seconds=now_s - heard_s),
             backlog_s=backlog_s,
+            tuning=self._listener.tuning,
             alarms=tuple(map(self._own, self._alarms.active.values())),
             availability=self._service.availability,
             destinations=destinations,

@@ -13,10 +13,13 @@ from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 from geolut.console import app
+from geolut.console.updates import Orders
 from geolut.errors import InputError
 from geolut.events import to_json
 from geolut.receiver.monitor.spectrum import Spectrum
-from geolut.station.board import DestinationHealth
+from geolut.sources.live import RadioSettings
+from geolut.station.board import Board, DestinationHealth, Offset, Tuning
+from geolut.station.config import Config
 from geolut.station.http import HttpSettings, split_address
 from tests.archive.examples import ALERT, EVENTS, STATUS, SYSTEM, at
 from tests.console.consoles import SECOND_GENERATION, SECOND_ID, TOKEN, Console, message
@@ -245,3 +248,51 @@ def test_only_loopback_needs_no_token():
 def test_a_bad_address_is_refused(text):
     with pytest.raises(InputError, match="write it like"):
         split_address(text)
+
+
+def test_the_status_says_how_the_radio_is_tuned(tmp_path):
+    console = Console(tmp_path)
+    assert console.get("status")["tuning"] is None
+    console.hear(tuning=Tuning(1.024e6, 1544.353e6, "msg", Offset(-3089.0, 2.0, 100.0, "a beacon")))
+    offset = {"hz": -3089, "ppm": 2, "doubt_hz": 100, "found_by": "a beacon"}
+    tuning = {"rate_hz": 1.024e6, "center_hz": 1544.353e6, "satellite": "msg", "offset": offset}
+    assert console.get("status")["tuning"] == tuning
+
+
+@pytest.mark.parametrize(
+    ("radio", "gain"),
+    [
+        ({"gain_db": 0}, "0 dB"),
+        ({"gains": {"LNA": 32, "VGA": 20.5}}, "LNA 32 dB, VGA 20.5 dB"),
+        ({"agc": True}, "automatic"),
+        ({"source": "zmq://127.0.0.1:5406", "gain_db": 40}, None),  # which has no effect at this end
+    ],
+)
+def test_the_gain_shown_is_the_one_that_this_station_sets(tmp_path, radio, gain):
+    config = Config(radio=RadioSettings(**{"source": "soapy:driver=rtlsdr"} | radio))
+    assert Orders.of(config, Board(tmp_path / "a.db", at(0))).gain == gain
+
+
+def test_rates_count_each_event_once_in_steps_that_end_now(tmp_path):
+    console = Console(tmp_path)  # now is 100 s
+    console.hear(*(message(1, time_s) for time_s in (-3500, -3499, 40, 41, 100, 101)), EVENTS[0])
+    hour, day = console.get("rates/hour"), console.get("rates/day")
+    assert (hour["step_s"], hour["messages"]) == (60, [1, *[0] * 57, 1, 2])
+    assert hour["bursts"] == [*[0] * 58, 1, 0]
+    assert (len(day["messages"]) * day["step_s"], day["messages"][-5:]) == (86_400, [1, 1, 0, 0, 3])
+
+
+def test_a_track_has_the_fine_positions_that_this_activation_alerted(tmp_path):
+    def alert(time_s, latitude, reason="update", **decoded):
+        fields = ALERT.decoded | {"latitude": latitude} | decoded
+        return replace(ALERT, time=at(time_s), reason=reason, decoded=fields)
+
+    console = Console(tmp_path)
+    earlier, wild = alert(1, 9.0, "activation"), message(1, beacon_id=ALERT.beacon_id)
+    alerts = [alert(2, 1.0, "activation"), alert(3, 1.0), alert(4, 1.5, position_coarse=True), alert(5, None)]
+    console.hear(earlier, *alerts, alert(6, 1.1), wild)
+    console.hear(*alerts, archived=False)
+    for _ in range(2):
+        [row] = console.get("beacons")["beacons"]
+        assert row["track"] == console.get(f"beacons/{ALERT.beacon_id}")["track"] == [[1.0, -4], [1.1, -4]]
+        console.restart()

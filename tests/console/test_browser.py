@@ -1,6 +1,7 @@
 """The pages in Chromium, against a simulated station and a past archive."""
 
 import json
+import re
 import shutil
 from dataclasses import replace
 
@@ -8,7 +9,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from geolut.archive import Archive
-from tests.archive.examples import ALERT, DECODED, EVENTS, STATUS, SYSTEM
+from tests.archive.examples import ALERT, BURST, DECODED, EVENTS, STATUS, SYSTEM, at
 from tests.console.consoles import SECOND_GENERATION, SECOND_ID, message, serving
 from tests.delivery.servers import PATIENCE_S
 
@@ -46,6 +47,13 @@ PIXELS = """([share, rgb]) => {
     const { data } = canvas.getContext("2d").getImageData(x - 4, 18, 8, canvas.height - 40);
     const near = (at) => rgb.every((value, n) => Math.abs(data[at + n] - value) < 60);
     return data.filter((_, at) => at % 4 === 0 && near(at)).length;
+}"""
+# How far down the trace its first blue or grey line is, at this share of the way across.
+TRACE_TOP = """(share) => {
+    const canvas = document.getElementById("trace");
+    const x = Math.round(54 + share * (canvas.width - 54));
+    const { data } = canvas.getContext("2d").getImageData(x - 4, 0, 8, canvas.height);
+    return data.findIndex((value, at) => at % 4 === 2 && value > 150) / 32;
 }"""
 
 
@@ -87,6 +95,9 @@ def past(tmp_path_factory):
     with Archive(path) as archive:
         archive.add([*EVENTS, *SECOND_GENERATION, marked, message(2, national=True)])
         archive.add([replace(STATUS, text=MARKUP)])
+        unmeasured = {"frequency_hz": None, "cn0_dbhz": None}  # as from audio
+        archive.add([replace(BURST, time=at(time_s), **unmeasured) for time_s in (30, 40)])
+        archive.add([message(3, 40, **unmeasured)])
     with serving("archive", "serve", path, "--http", "127.0.0.1:0") as (_, url):
         yield url
 
@@ -114,6 +125,11 @@ def test_an_operator_follows_an_alert_and_the_page_outlives_its_station(page, tm
         wait_for_pixels(page, 5 / 16, [255, 255, 255])  # 406.037 MHz
         assert page.evaluate(PIXELS, [15 / 16, [255, 255, 255]]) == 0
         expect(page.locator("#live-map.drawn .marker.distress")).to_have_count(1)
+        expect(page.locator("#live-map")).to_contain_text("Spain")
+        expect(page.locator("#live-map .map-name.strong").first).to_contain_text("EPIRB 1C6")
+        expect(page.locator("#receiver")).to_contain_text("Rate16 kS/sCentre406.04 MHz")
+        expect(page.locator("#rate")).to_contain_text(re.compile("^[1-9]"))
+        assert page.evaluate(TRACE_TOP, 5 / 16) < page.evaluate(TRACE_TOP, 15 / 16) - 20
 
         page.locator("#acknowledge").press("Enter")
         expect(page.locator("main")).to_be_focused()
@@ -152,6 +168,44 @@ def test_what_is_not_a_real_alert_is_marked_and_second_generation_bursts_are_wid
     assert page.evaluate(PIXELS, [0.05, [255, 107, 115]]) == 0
 
 
+def test_the_filter_narrows_the_table_and_says_so(page, past):
+    page.goto(past)
+    rows = page.locator("#beacons tbody tr")
+    for text, found in (
+        ("COTE confirmed replayed", ALERT.beacon_id),
+        ("france", SYSTEM.beacon_id),
+        ("823d0", SECOND_ID),
+    ):
+        page.get_by_label("Filter").fill(text)
+        expect(rows).to_have_text([re.compile(found)])
+    expect(page.locator("#active-heading")).to_contain_text("hidden by the filter")
+    expect(page.locator("#live-map .marker")).to_have_count(5)
+    page.get_by_label("Filter").fill("onfirmed")
+    expect(page.locator("#beacons")).to_have_text("No beacon matches the filter.")
+
+
+def test_the_map_draws_the_station_a_coarse_cell_and_a_track_across_180_degrees(page, past):
+    page.goto(past)
+    expect(page.locator("#live-map.drawn")).to_be_visible()
+    cell, track, names = page.evaluate(
+        """async (name) => {
+            const { BeaconMap } = await import("./static/map.js");
+            const box = document.body.appendChild(document.createElement("div"));
+            Object.assign(box.style, { width: "600px", height: "400px" });
+            const map = new BeaconMap(box);
+            const coarse = { position_coarse: true, position_resolution_arcsec: 900 };
+            const place = { latitude: 10, longitude: 179.75, track: [[9, -179.5], [10, 179.8]] };
+            map.show([{ beacon_id: "ABCDEF1", ...coarse, ...place }], { name, place: [5, 170] });
+            const [line, cell] = map.markers.getLayers().filter((layer) => layer instanceof L.Polyline);
+            const names = [...box.querySelectorAll(".map-name.strong")].map((each) => each.textContent);
+            return [cell.getBounds().toBBoxString(), line.getLatLngs().map(({ lng }) => lng), names];
+        }""",
+        "<b>dish</b>",
+    )
+    assert (cell, track) == ("179.5,9.75,180,10.25", [180.5, 179.8])
+    assert names == ["ABCDEF…, to 28\xa0km", "Station: <b>dish</b>"]
+
+
 def test_a_chart_of_one_burst_spans_a_minute(page, past):
     page.goto(past)
     span_s = page.evaluate("""async () => {
@@ -185,6 +239,7 @@ def test_every_page_fits_a_phone_and_shows_a_beacons_text_as_text(page, past):
         ("", "#beacons", MARKUP),
         (f"beacon/{message(1).beacon_id}", "#beacon-fields", MARKUP),
         (f"beacon/{SECOND_ID}", "#beacon-bursts", SECOND_GENERATION[0].hex),
+        (f"beacon/{message(3).beacon_id}", "#beacon-bursts", BURST.hex),
         ("health", "#log", MARKUP),
         ("archive", "#results", MARKUP),
     ):
@@ -192,7 +247,11 @@ def test_every_page_fits_a_phone_and_shows_a_beacons_text_as_text(page, past):
         expect(page.locator(place)).to_contain_text(text)
         assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], address
         assert page.locator("main img").count() == 0
+        assert not re.search("NaN|null|0[.]000000 MHz", page.locator("main").inner_text()), address
     assert page.locator("#interferers canvas").count() == 1
+    page.goto(past)
+    tops = [page.locator(name).bounding_box()["y"] for name in ("#beacons", "#live-map", "#waterfall")]
+    assert tops == sorted(tops)
 
 
 def test_a_ship_security_alert_warns_and_its_position_shows_how_coarse_it_is(page, tmp_path):

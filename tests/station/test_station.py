@@ -348,3 +348,19 @@ def test_wrong_tuning_ends_a_new_station_but_not_a_running_one(rig):
 def test_the_last_status_names_the_error_on_one_line(rig, error, text):
     rig.station.__exit__(type(error), error, None)
     assert rig.events("status")[-1].text == f"geolut stopped on an error: {text}"
+
+
+@pytest.mark.parametrize("satellite", ["msg", "goes"])
+def test_the_board_has_the_tuning_and_the_radios_error_once_it_is_found(tmp_path, satellite):
+    rig = Rig(tmp_path, receiver=ReceiverSettings(satellite=satellite, generations="1", swap_iq=False))
+    rig.start()
+    rig.idle(1)
+    assert rig.station.board.health.tuning is None
+    repeater = Repeater(plateau_db=3 if satellite == "msg" else 0)
+    rig.play(
+        5, satellite=satellite, rate_hz=250e3, center_hz=1544.5e6, radio=Radio(ppm=10), repeater=repeater
+    )
+    tuning = rig.station.board.health.tuning
+    rig.stop()
+    assert (tuning.rate_hz, tuning.center_hz, tuning.satellite) == (250e3, 1544.5e6, satellite)
+    assert (tuning.offset.hz, tuning.offset.ppm) == pytest.approx((-15_445, 10), rel=0.05)

@@ -8,6 +8,7 @@ import * as words from "./words.js";
 
 const EVERY_MS = 3000;
 const BURSTS_LISTED = 50;
+const TRACK_ZOOM = 10; // about 75 m a pixel
 // Fields of the event, as against those that the beacon sent.
 const NOT_DECODED = new Set([
   "type", "time", "hex", "beacon_id", "complete", "self_test", "bursts", "burst_times", "frequency_hz", "cn0_dbhz",
@@ -39,7 +40,7 @@ const BURST_COLUMNS = {
 
 export class BeaconPage {
   constructor() {
-    this.map = new BeaconMap(byId("beacon-map"));
+    this.map = new BeaconMap(byId("beacon-map"), TRACK_ZOOM);
     this.frequency = new Chart(byId("beacon-frequency"), { dots: true, least: 6 });
     this.cn0 = new Chart(byId("beacon-cn0"), { dots: true, least: 4 });
   }
@@ -63,12 +64,12 @@ export class BeaconPage {
     render(byId("beacon-head"), el("h2", {}, words.code(id)), el("p", {}, text));
   }
 
-  show({ beacon_id: id, messages, alerts, bursts }) {
+  show({ beacon_id: id, messages, alerts, bursts, track }) {
     // The latest message, but no self-test, national or unreal one may hide a valid one of the same hour.
     const hour = messages.filter((each) => words.seconds(messages[0].time) - words.seconds(each.time) < 3600);
     const valid = hour.filter((each) => !each.national && !each.self_test);
     const latest = valid.find((each) => each.origin === "live") ?? valid[0] ?? messages[0] ?? alerts[0];
-    const track = messages.filter((each) => each.national === latest.national && each.origin === latest.origin && words.hasPosition(each));
+    const placed = messages.filter((each) => each.national === latest.national && each.origin === latest.origin && words.hasPosition(each));
     // An older archive knows the origin of its alerts alone.
     const origin = latest.origin === "unknown" && alerts[0]?.origin === "simulated" ? "simulated" : latest.origin;
     byId("beacon").classList.remove("empty");
@@ -82,15 +83,18 @@ export class BeaconPage {
     render(byId("beacon-alerts"), table(ALERT_COLUMNS, alerts, "No alert has been raised."));
     render(byId("beacon-bursts-heading"), bursts.length > BURSTS_LISTED ? `The latest ${BURSTS_LISTED} bursts` : "Bursts");
     render(byId("beacon-bursts"), table(BURST_COLUMNS, bursts.slice(0, BURSTS_LISTED), "No burst is archived."));
-    byId("beacon-place").hidden = !track.length;
+    byId("beacon-place").hidden = !placed.length;
     // The latest message may be coarse or wild. The last alert has the best position.
     const alerted = alerts.slice(0, 1).filter((each) => words.hasPosition(each) && words.seconds(latest.time) - words.seconds(each.time) < 3600);
-    this.map.show(alerted.length ? alerted : track.slice(0, 1), track);
+    this.map.show(alerted.length ? [{ ...alerted[0], track }] : placed.slice(0, 1));
     const heard = bursts.length ? bursts : messages;
-    const baseHz = Math.round(latest.frequency_hz);
+    const baseHz = Math.round(latest.frequency_hz ?? heard.find((each) => each.frequency_hz)?.frequency_hz ?? 0);
     render(byId("beacon-frequency-heading"), `Frequency, Hz from ${words.mhz(baseHz)}`);
-    this.frequency.show(heard.map((each) => [words.seconds(each.time), each.frequency_hz - baseHz]));
-    this.cn0.show(heard.map((each) => [words.seconds(each.time), each.cn0_dbhz]));
+    for (const [id, chart, name, base] of [["frequency", this.frequency, "frequency_hz", baseHz], ["cn0", this.cn0, "cn0_dbhz", 0]]) {
+      const measured = heard.filter((each) => each[name] !== null);
+      byId(`beacon-${id}`).parentElement.hidden = !measured.length;
+      chart.show(measured.map((each) => [words.seconds(each.time), each[name] - base]));
+    }
   }
 }
 

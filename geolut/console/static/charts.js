@@ -20,9 +20,15 @@ function range(low, high, least) {
 // From the data, since uPlot stretches a single time over years.
 const ends = ({ data: [times] }) => [times[0], times.at(-1)];
 
+// Points from `rates/PERIOD`: how many a minute, at the end of each step.
+export function perMinute(rates, name) {
+  const [counts, endS] = [rates[name], Date.parse(rates.time) / 1000];
+  return counts.map((count, n) => [endS - (counts.length - 1 - n) * rates.step_s, (60 * count) / rates.step_s]);
+}
+
 export class Chart {
   // Without `xText`, x is UTC in seconds.
-  constructor(container, { height = 170, least = 2, dots = false, bare = false, xText = null }) {
+  constructor(container, { height = 170, least = 2, dots = false, bare = false, xText = null, fromZero = false }) {
     const axis = { stroke: colour("dim"), grid: { stroke: colour("line"), width: 1 }, ticks: { show: false }, show: !bare };
     const values = (_plot, ticks, _axis, _space, step) => ticks.map((x) => (xText ? xText(x) : clock(x, step)));
     const points = { show: (plot) => dots && plot.data[0].length < 100, size: 6, fill: colour("accent") };
@@ -35,7 +41,7 @@ export class Chart {
       tzDate: (s) => uPlot.tzDate(new Date(s * 1000), "UTC"),
       scales: {
         x: { time: !xText, range: (plot, low, high) => (bare || xText ? [low, high] : range(...ends(plot), 60)) },
-        y: { range: (_plot, low, high) => range(low, high, least) },
+        y: { range: (_plot, low, high) => (fromZero ? [0, Math.max(1.1 * high, least)] : range(low, high, least)) },
       },
       axes: [{ ...axis, values, size: 28, space: 80 }, { ...axis, size: 46, space: 22 }],
       series: [{}, { stroke: colour("accent"), width: 1.5, points }],

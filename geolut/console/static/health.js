@@ -1,7 +1,7 @@
 // The station's health.
 
 import { get, repeat } from "./api.js";
-import { Chart } from "./charts.js";
+import { Chart, perMinute } from "./charts.js";
 import { byId, el, facts, note, render, table } from "./dom.js";
 import * as words from "./words.js";
 
@@ -24,9 +24,10 @@ export class HealthPage {
 
   open() {
     return repeat(async () => {
-      const [{ references }, noise, log] = await Promise.all(
-        ["references", "events?type=interference&limit=60", "events?type=status&limit=30"].map(get),
+      const [{ references }, noise, log, rates] = await Promise.all(
+        ["references", "events?type=interference&limit=60", "events?type=status&limit=30", "rates/day"].map(get),
       );
+      this.showGallery("traffic", [rates], trafficCard);
       this.showGallery("references", references, referenceCard, "No reference or system beacon has been heard.");
       this.showGallery("interferers", distinct(noise.events), interfererCard, "No interferer has been reported.");
       render(byId("log"), table(STATUS_COLUMNS, log.events, "Nothing is logged."));
@@ -110,14 +111,20 @@ function counts(status) {
   return card(title, facts(names.map((name) => [name, (status.counts[name] ?? 0).toLocaleString("en")])));
 }
 
+function trafficCard(rates, chart) {
+  const of = (title, name) => chart(title, { fromZero: true, least: 1 }, perMinute(rates, name));
+  return el("article", { class: "pair" }, of("Messages a minute", "messages"), of("Bursts a minute", "bursts"));
+}
+
 function referenceCard({ beacon_id: id, name, nominal_hz: nominalHz, points }, chart) {
   const title = el("h3", {}, name && `${name} `, words.beaconLink(id));
   if (!points.length) return el("article", {}, title, words.badge("warning", "Not heard"));
-  const baseHz = nominalHz ?? Math.round(points[0].frequency_hz);
-  const series = (value) => points.map((point) => [words.seconds(point.time), value(point)]);
+  const baseHz = nominalHz ?? Math.round(points.find((point) => point.frequency_hz)?.frequency_hz ?? 406e6);
+  const series = (name, base = 0) =>
+    points.filter((point) => point[name] !== null).map((point) => [words.seconds(point.time), point[name] - base]);
   return el("article", { class: "pair" }, title,
-    chart("C/N0, dB-Hz", { dots: true, least: 4 }, series((point) => point.cn0_dbhz)),
-    chart(`Hz from ${words.mhz(baseHz)}`, { dots: true, least: 4 }, series((point) => point.frequency_hz - baseHz)));
+    chart("C/N0, dB-Hz", { dots: true, least: 4 }, series("cn0_dbhz")),
+    chart(`Hz from ${words.mhz(baseHz)}`, { dots: true, least: 4 }, series("frequency_hz", baseHz)));
 }
 
 // A lasting interferer is reported every minute. Its latest report stands for it.

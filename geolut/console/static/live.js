@@ -1,13 +1,15 @@
 // The first page: the band, the map and the active beacons.
 
 import { get, repeat } from "./api.js";
-import { Chart } from "./charts.js";
+import { Chart, perMinute } from "./charts.js";
 import { byId, el, note, render, table } from "./dom.js";
 import { BeaconMap } from "./map.js";
+import { drawTrace } from "./trace.js";
 import { Waterfall } from "./waterfall.js";
 import * as words from "./words.js";
 
 const BAND_EVERY_MS = 300;
+const RATE_EVERY_MS = 5000;
 const PEAK_S = 60;
 const STATES = {
   integrating: ["", "Integrating"],
@@ -24,23 +26,47 @@ export class LivePage {
     this.map = new BeaconMap(byId("live-map"));
     const trend = (id) => new Chart(byId(id), { height: 44, least: 1, bare: true });
     this.trends = { downlink_db: trend("downlink-trend"), noise_floor_db: trend("floor-trend") };
+    this.rate = new Chart(byId("rate-trend"), { height: 44, least: 1, bare: true, fromZero: true });
+    byId("filter").addEventListener("input", () => this.status && this.showTable());
   }
 
   open() {
-    return repeat((isCurrent) => this.followBand(isCurrent), BAND_EVERY_MS);
+    const stops = [repeat((isCurrent) => this.followBand(isCurrent), BAND_EVERY_MS), repeat(() => this.followRate(), RATE_EVERY_MS)];
+    return () => stops.forEach((stop) => stop());
   }
 
   update(status, { total, beacons }) {
     if (this.status && status.started !== this.status.started) this.waterfall.rows = [];
-    this.status = status;
+    Object.assign(this, { status, total, rows: beacons.map((row) => ({ ...row, national: row.state === "national" })) });
     const past = status.mode === "archive";
-    const rows = beacons.map((row) => ({ ...row, national: row.state === "national" }));
-    const heading = past ? "Beacons in the archive's last hour" : "Active beacons";
-    render(byId("active-heading"), `${heading} (${rows.length < total ? `${rows.length} most urgent of ` : ""}${total})`);
-    render(byId("beacons"), table(columns(status), rows, "No beacon has been heard within the hour.", words.kindOf));
+    this.showTable();
     render(byId("band-heading"), past ? "The last bursts (spectra are not archived)" : "The band");
-    byId("meters").hidden = past;
-    this.map.show(rows);
+    for (const id of ["receiver", "meters", "trace"]) byId(id).hidden = past;
+    if (!past) render(byId("receiver"), receiver(status));
+    this.map.show(this.rows, status.site && { name: status.station, place: status.site });
+  }
+
+  // The filter narrows the table alone, so that a forgotten one hides nothing from the map or the banner.
+  showTable() {
+    const { status, total, rows } = this;
+    const wanted = plain(byId("filter").value).split(/\s+/).filter(Boolean);
+    const shown = wanted.length ? rows.filter((row) => matches(row, wanted)) : rows;
+    const heading = status.mode === "archive" ? "Beacons in the archive's last hour" : "Active beacons";
+    const empty = rows.length ? "No beacon matches the filter." : "No beacon has been heard within the hour.";
+    render(
+      byId("active-heading"),
+      `${heading} (${rows.length < total ? `${rows.length} most urgent of ` : ""}${total}) `,
+      shown.length < rows.length && words.badge("warning", `${rows.length - shown.length} hidden by the filter`),
+    );
+    render(byId("beacons"), table(columns(status), shown, empty, words.kindOf));
+  }
+
+  async followRate() {
+    if (document.hidden) return;
+    const rates = await get("rates/hour");
+    const inHour = rates.messages.reduce((sum, count) => sum + count);
+    this.rate.show(perMinute(rates, "messages"));
+    render(byId("rate"), el("b", {}, rates.messages.at(-1)), " last minute", el("small", {}, `${inHour.toLocaleString("en")} in the hour`));
   }
 
   async followBand(isCurrent) {
@@ -51,7 +77,8 @@ export class LivePage {
     const nowS = words.seconds(band.time);
     if (last && last.s > nowS + 1) this.waterfall.rows = []; // the clock was set back
     this.waterfall.add(band.spectra, nowS);
-    this.waterfall.draw(band, Number(byId("span").value));
+    const area = this.waterfall.draw(band, Number(byId("span").value));
+    if (area) drawTrace(byId("trace"), this.waterfall.rows, area);
     this.showMeter("downlink", "downlink_db", "dB", nowS);
     this.showMeter("floor", "noise_floor_db", "dBFS/Hz", nowS);
   }
@@ -66,6 +93,36 @@ export class LivePage {
     const peak = Math.max(...points.map(([, value]) => value));
     render(byId(id), el("b", {}, last[key].toFixed(2)), ` ${unit}`, el("small", {}, `minute's peak ${peak.toFixed(2)}`));
   }
+}
+
+const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase();
+
+// A word may be any part of the ID. Elsewhere it must begin a word, so that "confirmed" is not found in "unconfirmed".
+function matches(row, wanted) {
+  const said = [words.kindOf(row), stateText(row), row.country, row.country_code, words.typeOf(row), words.identity(row)];
+  const text = ` ${plain(words.listed(...said, row.emergency, words.ORIGINS[row.origin]))}`.replace(/\s/g, " ");
+  return wanted.every((word) => text.includes(` ${word}`) || row.beacon_id?.toLowerCase().includes(word));
+}
+
+function receiver({ source, gain, tuning, version }) {
+  const trimmed = (value) => Number(value.toFixed(6));
+  const pairs = [
+    ["Source", source],
+    ["Rate", tuning && (tuning.rate_hz < 1e6 ? `${trimmed(tuning.rate_hz / 1e3)} kS/s` : `${trimmed(tuning.rate_hz / 1e6)} MS/s`)],
+    ["Centre", tuning && `${trimmed(tuning.center_hz / 1e6)} MHz`],
+    ["Gain", gain ?? "not set here"],
+    ["Satellite", tuning && (tuning.satellite ?? "none")],
+    ["Offset", tuning && offset(tuning.offset)],
+    ["Version", version],
+  ];
+  return el("dl", {}, pairs.map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value ?? "–"))));
+}
+
+function offset(found) {
+  if (!found) return "not found yet";
+  const number = (value, digits, signDisplay = "exceptZero") => value.toLocaleString("en", { maximumFractionDigits: digits, signDisplay });
+  const text = `${number(found.hz, 0)} ± ${number(found.doubt_hz, 0, "never")} Hz (${number(found.ppm, 2)} ppm)`;
+  return el("span", { title: `Found by ${found.found_by}` }, text);
 }
 
 function columns(status) {
@@ -84,11 +141,12 @@ function columns(status) {
   };
 }
 
+const stateText = (row) => words.listed(STATES[row.state][1], row.state === "sent" && (row.alert.confirmed ? "confirmed" : "unconfirmed"));
+
 function state(row) {
-  const [style, text] = STATES[row.state];
   const waiting = Object.values(row.alert?.deliveries ?? {}).includes(null);
   return [
-    words.badge(style, row.state === "sent" ? `${text}, ${row.alert.confirmed ? "confirmed" : "unconfirmed"}` : text),
+    words.badge(STATES[row.state][0], stateText(row)),
     waiting && words.badge("alarm", "Not delivered yet"),
     words.cautions(row),
   ];

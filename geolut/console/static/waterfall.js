@@ -5,16 +5,17 @@ import { kindOf, ORIGINS, seconds, symbol } from "./words.js";
 
 const KEPT_S = 300;
 const ROW_S = 0.64;
-const LEFT = 54; // margins, in CSS pixels
+export const LEFT = 54; // margins, in CSS pixels
 const TOP = 18;
 const BOTTOM = 22;
 const WHOLE_BAND_HZ = [406.0e6, 406.1e6];
 const STOPS = [[8, 12, 26], [22, 44, 96], [30, 110, 160], [70, 190, 170], [235, 230, 110], [255, 255, 255]];
 
+export const overFloorDb = (level) => level / 10 - 3;
+
 // By level byte. Most of the colours go to the first few decibels, where weak bursts are.
 const PALETTE = Array.from({ length: 256 }, (_, level) => {
-  const overDb = level / 10 - 3;
-  const along = Math.tanh(Math.max(0, overDb + 0.5) / 4.5) * (STOPS.length - 1.001);
+  const along = Math.tanh(Math.max(0, overFloorDb(level) + 0.5) / 4.5) * (STOPS.length - 1.001);
   const [from, to] = STOPS.slice(Math.floor(along));
   return [...from.map((value, n) => value + (to[n] - value) * (along % 1)), 255];
 });
@@ -34,6 +35,7 @@ export class Waterfall {
     this.rows = this.rows.filter((row) => row.s > nowS - KEPT_S && row.s < nowS + KEPT_S);
   }
 
+  // The result is its scales, if it has room.
   draw(band, spanS) {
     const { canvas, pen } = this;
     const [width, height] = [canvas.clientWidth, canvas.clientHeight];
@@ -51,7 +53,8 @@ export class Waterfall {
     pen.clip();
     this.drawRows(area);
     this.drawChannels(area, band.channels);
-    this.drawBursts(area, band.bursts);
+    this.drawBursts(area, band.bursts.filter((burst) => burst.frequency_hz !== null));
+    return area;
   }
 
   area(outerWidth, outerHeight, nowS, spanS) {
@@ -99,7 +102,10 @@ export class Waterfall {
     for (const row of this.rows) {
       const [top, bottom] = [Math.floor(area.y(row.s + ROW_S / 2)), Math.ceil(area.y(row.s - ROW_S / 2))];
       if (top > TOP + area.height) continue;
-      if (row.key !== key) Object.assign(row, { key, image: rowImage(row, columns, area) });
+      if (row.key !== key) {
+        const pixels = rowPixels(row, columns, area);
+        Object.assign(row, { key, pixels, image: rowImage(pixels) });
+      }
       this.pen.drawImage(row.image, LEFT, top, area.width, bottom - top);
     }
   }
@@ -126,7 +132,7 @@ export class Waterfall {
     const kind = kindOf(burst);
     const id = area.width > 600 ? burst.beacon_id : burst.beacon_id && `${burst.beacon_id.slice(0, 6)}…`;
     const origin = ORIGINS[burst.origin] ? `${ORIGINS[burst.origin]}: ` : "";
-    const text = `${symbol(kind)} ${origin}${id ?? `${burst.cn0_dbhz.toFixed(0)} dB-Hz`}${burst.generation === 2 ? " 2nd gen." : ""}`;
+    const text = `${symbol(kind)} ${origin}${id ?? `${burst.cn0_dbhz?.toFixed(0) ?? "?"} dB-Hz`}${burst.generation === 2 ? " 2nd gen." : ""}`;
     const width = this.pen.measureText(text).width;
     const y = Math.min(Math.max((top + bottom) / 2, TOP + 7), TOP + area.height - 6);
     const inside = burst.generation === 2 ? [1, 0.75, 0.5, 0.25, 0].map((along) => left + 6 + along * (right - left - 12 - width)) : [];
@@ -153,15 +159,18 @@ function box(area, burst) {
 }
 
 // Where a pixel covers several bins it shows the strongest, so that no carrier falls between pixels.
-function rowImage(row, columns, { lowHz, highHz }) {
-  const image = new ImageData(columns, 1);
+function rowPixels(row, columns, { lowHz, highHz }) {
   const bin = (column) => Math.round((lowHz + ((highHz - lowHz) * column) / columns - row.start_hz) / row.step_hz);
-  for (let column = 0; column < columns; column++) {
+  return Uint8Array.from({ length: columns }, (_, column) => {
     const first = Math.max(0, bin(column));
-    const covered = row.levels.subarray(first, Math.max(first + 1, bin(column + 1)));
-    image.data.set(PALETTE[Math.max(0, ...covered)], 4 * column);
-  }
-  const canvas = Object.assign(document.createElement("canvas"), { width: columns, height: 1 });
+    return Math.max(0, ...row.levels.subarray(first, Math.max(first + 1, bin(column + 1))));
+  });
+}
+
+function rowImage(pixels) {
+  const image = new ImageData(pixels.length, 1);
+  pixels.forEach((level, column) => image.data.set(PALETTE[level], 4 * column));
+  const canvas = Object.assign(document.createElement("canvas"), { width: pixels.length, height: 1 });
   canvas.getContext("2d").putImageData(image, 0, 0);
   return canvas;
 }

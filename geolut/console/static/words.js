@@ -8,8 +8,9 @@ export const ORIGINS = { simulated: "Simulated", replay: "Replayed", unknown: "O
 
 export const seconds = (time) => Date.parse(time) / 1000;
 export const utc = (time) => time.slice(0, 19).replace("T", " ");
-export const mhz = (hz) => `${(hz / 1e6).toFixed(6)} MHz`;
-export const dbhz = (value) => `${value.toFixed(1)} dB-Hz`;
+// Audio has no radio frequency, and may have no C/N0.
+export const mhz = (hz) => (hz == null ? "" : `${(hz / 1e6).toFixed(6)} MHz`);
+export const dbhz = (value) => (value == null ? "" : `${value.toFixed(1)} dB-Hz`);
 export const counted = (count, noun) => `${count.toLocaleString("en")} ${noun}${count === 1 ? "" : "s"}`;
 export const listed = (...parts) => parts.filter(Boolean).join(", ");
 export const symbol = (kind) => SYMBOLS[kind];
@@ -28,15 +29,19 @@ export function position(record) {
   return listed(hasPosition(record) ? place(record) : earlier && "none now", earlier);
 }
 
+// Between the positions that the message can give.
+export const stepDegrees = (record) => (record.generation === 2 ? 1 / 2 ** 15 : (record.position_resolution_arcsec ?? 0) / 3600);
+export const stepMetres = (record) => Number((stepDegrees(record) * 60 * 1852).toPrecision(2));
+export const distance = (m) => (m >= 1000 ? `${m / 1000}\u00a0km` : `${m}\u00a0m`);
+
 // Two decimals are enough to tell steps of a mile apart, and more would mislead.
 function place(record) {
-  const arcsec = record.generation === 2 ? 3600 / 2 ** 15 : record.position_resolution_arcsec;
-  const stepM = Number((((arcsec ?? 0) / 60) * 1852).toPrecision(2));
+  const stepM = stepMetres(record);
   const decimals = stepM >= 1852 ? 2 : 4;
   const angle = (degrees, signs) => `${Math.abs(degrees).toFixed(decimals)}°\u00a0${signs[+(degrees < 0)]}`;
   const notes = listed(
     record.position_coarse && "coarse",
-    stepM && `to ${stepM >= 1000 ? `${stepM / 1000}\u00a0km` : `${stepM}\u00a0m`}`,
+    stepM && `to ${distance(stepM)}`,
     record.position_confirmed === false && "unconfirmed",
   );
   return `${angle(record.latitude, "NS")} ${angle(record.longitude, "EW")}${notes && ` (${notes})`}`;

@@ -71,6 +71,15 @@ class Correction:
         return self._placer.placing
 
     @property
+    def found(self) -> Clue | None:
+        """What best shows how far off the downlink is heard, if anything does."""
+        plan, error = self._plan, self._carrier_error
+        if self._locked and error is not None:
+            offset_hz, doubt_hz = -error * plan.downlink_hz / (1 + error), plan.tolerance_hz + plan.doppler_hz
+            return Clue(Source.CARRIER, offset_hz, doubt_hz, "the downlink's carrier")
+        return self.placing.clue if self._reporter.knows_something(self.placing.clue) else None
+
+    @property
     def clock_error(self) -> float:
         """What is surely the radio's, of the error beyond that which the user gave. Positive where fast."""
         plan, clue = self._plan, self.placing.clue

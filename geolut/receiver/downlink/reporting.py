@@ -27,7 +27,7 @@ class Reporter:
             text = f"the band is no longer placed by {self._told.clue.text}, so the search is widened"
             statuses.append(Status(time=time, level="info", code="band_lost", text=text))
             self._told = None
-        if calm and self._knows_something(clue) and self._is_news(placing):
+        if calm and self.knows_something(clue) and self._is_news(placing):
             self._told = placing
             self._times.append(time)
             statuses.append(Status(time=time, level="info", code="band_found", text=self._found(placing)))
@@ -43,13 +43,13 @@ class Reporter:
         return statuses
 
     def describe(self, placing: Placing) -> str | None:
-        if self._knows_something(placing.clue):
+        if self.knows_something(placing.clue):
             return self._found(placing)
         if placing.placed or not self._plan.relayed:
             return None
         return f"nothing shows where the band is; {self._plan.reach_hz / 1e3:.0f} kHz each side was searched"
 
-    def _knows_something(self, clue: Clue) -> bool:
+    def knows_something(self, clue: Clue) -> bool:
         if clue.source is Source.BOUNDS:
             return self._plan.relayed and clue.doubt_hz < self._plan.reach_hz
         return clue.source is not Source.CARRIER  # which has events of its own
