@@ -1,10 +1,15 @@
 """The project's shape: imports run one way, and the manual names only what exists."""
 
 import ast
+import inspect
 import re
 from pathlib import Path
 
 import pytest
+
+from geolut.sources.live.conditions import CONDITIONS
+from geolut.station.alarms import OUTAGES
+from geolut.station.station import Station
 
 ROOT = Path(__file__).parents[1]
 # A part imports only those on earlier lines, and nothing else on its own line.
@@ -96,3 +101,15 @@ def test_the_compliance_table_names_real_code_and_tests():
     paths = [name for name in names if "/" in name]
     assert not [name for name in names if name.startswith("test_") and f"def {name}(" not in tests]
     assert not [p for p in paths if not any((ROOT / top / p).exists() for top in ("geolut", "tests", "."))]
+
+
+def test_the_table_of_alarms_has_every_status_code_and_no_other():
+    source = "\n".join(path.read_text() for path in (ROOT / "geolut").rglob("*.py"))
+    # A code follows its keyword or its level, or opens a finding, a source's condition or a caution.
+    before = r'\bcode=|\bFinding\(|_status\([^()]*?(?:"info"|"warning"|"alarm"), '
+    given = {*re.findall(rf'(?:{before})\s*"(\w+)"', source), *CONDITIONS}
+    cautions = inspect.getsource(Station._cautions)
+    given |= set(re.findall(r'\("(\w+)", f"', cautions))
+    table = (ROOT / "docs/station.md").read_text().partition("## Alarms")[2].partition("\n## ")[0]
+    assert set(re.findall(r"(?m)^\| \**`(\w+)`", table)) == given
+    assert set(re.findall(r"(?m)^\| \*\*`(\w+)`", table)) == OUTAGES
