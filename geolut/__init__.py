@@ -4,7 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from geolut.errors import GeolutError, InputError
-from geolut.events import Alert, Burst, Event, Interference, Message, Status, to_json
+from geolut.events import Alert, Burst, Event, Interference, Location, Message, Status, to_json
 
 if TYPE_CHECKING:
     from geolut.receiver.receiver import Receiver
@@ -20,6 +20,7 @@ __all__ = [
     "GeolutError",
     "InputError",
     "Interference",
+    "Location",
     "Message",
     "Receiver",
     "Settings",

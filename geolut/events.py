@@ -108,7 +108,44 @@ class Status:
     origin: Origin = "replay"
 
 
-Event = Burst | Message | Alert | Interference | Status
+@dataclass(frozen=True, kw_only=True)
+class Location:
+    """Where Doppler puts a beacon. It is never a position that the beacon sent. See docs/location.md."""
+
+    type: ClassVar[str] = "location"
+    time: datetime  # when it was worked out
+    beacon_id: str
+    latitude: float
+    longitude: float
+    probability: float  # that this is the right one of the two solutions
+    ellipse: Mapping[
+        str, float
+    ]  # holds half of all beacons: semi_major_km, semi_minor_km, azimuth_deg, scale_95
+    image: Mapping[str, Any] | None  # the other solution, with those four fields. None under the track
+    bursts: int
+    first_burst_time: datetime
+    last_burst_time: datetime
+    satellite: str
+    frequency_hz: float  # without Doppler, at the middle of the pass
+    drift_hz_per_min: float
+    residual_hz: float
+    flags: tuple[str, ...] = ()  # reasons for caution
+    resolved_by: tuple[str, ...] = ()  # what else speaks for one solution: "second_pass", "footprint"
+    corrected_by: tuple[str, ...] = ()  # beacons of known place
+    geolut_bursts: int = 0  # whose frequency a geostationary station gave
+    known_error_km: float | None = None  # of a beacon of known place
+    encoded_distance_km: float | None = None  # from the position that it sent
+    origin: Origin = "replay"
+    generation: int = 1
+    name: str | None = None
+    kind: str | None = None
+    beacon_type: str | None = None
+    identity: str | None = None
+    country_code: int | None = None
+    country: str | None = None
+
+
+Event = Burst | Message | Alert | Interference | Status | Location
 
 
 def to_json(event: Event) -> dict[str, Any]:

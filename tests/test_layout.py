@@ -25,7 +25,7 @@ LAYERS = [
     ["receiver.copies", "receiver.settings", "receiver.listener", "receiver.monitor"],
     ["receiver.first", "receiver.second"],
     ["receiver"],
-    ["sources.formats"],
+    ["sources.formats", "location"],
     ["sources.sigmf_writer"],
     ["sources.files", "sources.radios"],
     ["sources.live"],

@@ -6,6 +6,9 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from geolut.text.alerts import has_position
+from geolut.text.locations import outline, solutions
+
 CSV_COLUMNS = (
     *("type", "time", "beacon_id", "hex", "frequency_hz", "cn0_dbhz", "bit_rate", "generation"),
     *("self_test", "complete", "confirmed", "national", "origin", "bursts", "integrations"),
@@ -47,12 +50,22 @@ def geojson(lines: Iterable[str]) -> Iterator[str]:
     yield '{"type": "FeatureCollection", "features": ['
     separator = "\n"
     for record in map(json.loads, lines):
-        position = [record.get("longitude"), record.get("latitude")]
-        if None not in position:
-            point = {"type": "Point", "coordinates": position}
-            yield separator + json.dumps({"type": "Feature", "geometry": point, "properties": record})
+        for geometry, properties in _features(record):
+            yield separator + json.dumps({"type": "Feature", "geometry": geometry, "properties": properties})
             separator = ",\n"
     yield "\n]}\n"
+
+
+def _features(record: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
+    """A Doppler location is drawn as ellipses, so that no map shows it as a position that a beacon sent."""
+    if record["type"] == "location":
+        for name, solution in zip(("likelier", "image"), solutions(record), strict=False):
+            own = {key: solution[key] for key in ("latitude", "longitude", "probability", "ellipse")}
+            for percent in (95, 50):
+                ring = {"type": "Polygon", "coordinates": [outline(solution, percent)]}
+                yield ring, record | own | {"solution": name, "percent": percent}
+    elif has_position(record):
+        yield {"type": "Point", "coordinates": [record["longitude"], record["latitude"]]}, record
 
 
 EXPORTERS: dict[str, Callable[[Iterable[str]], Iterator[str]]] = {

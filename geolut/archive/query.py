@@ -53,6 +53,7 @@ class Query:
     kinds: tuple[str, ...] = ()
     limit: int | None = None  # keep only this many, the latest by event time
     newest_first: bool = False  # by event time; otherwise in the order recorded
+    oldest_first: bool = False
     name_bursts: bool = False  # add the beacon, country code and kind of a burst's message
 
 
@@ -64,7 +65,7 @@ def select_json(query: Query) -> tuple[str, list[object]]:
         # Nearly every row is wanted, so a scan starts sooner.
         marks = ", ".join("?" * len(values))
         return f"SELECT {text} FROM events NOT INDEXED WHERE type IN ({marks}) ORDER BY id", values
-    order = "time_us DESC, id DESC" if query.newest_first else "id"
+    order = "time_us DESC, id DESC" if query.newest_first else "time_us, id" if query.oldest_first else "id"
     return f"SELECT {text} FROM events WHERE id IN ({search}) ORDER BY {order}", values
 
 

@@ -1,5 +1,6 @@
 """Adding to, searching and pruning the archive."""
 
+import heapq
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -96,6 +97,15 @@ class Archive:
 
     def records(self, query: Query) -> Iterator[dict[str, Any]]:
         return map(json.loads, self.lines(query))
+
+    def in_order_of_time(
+        self, types: Sequence[str], since: datetime | None, until: datetime | None
+    ) -> Iterator[dict[str, Any]]:
+        """Events of one time come in the order of `types`."""
+        each = (
+            self.records(Query(types=(name,), since=since, until=until, oldest_first=True)) for name in types
+        )
+        return heapq.merge(*each, key=lambda record: record["time"])
 
     def country_codes(self, text: str) -> tuple[int, ...]:
         """The code that `text` gives, or the codes of the archived countries whose names contain it."""

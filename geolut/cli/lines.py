@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from geolut.cli.heard import Beacon
-from geolut.text import alerts
+from geolut.text import alerts, locations
 from geolut.text.plain import printable
 
 Record = Mapping[str, Any]
@@ -163,6 +163,27 @@ def _interference(record: Record) -> Description:
     return "noise", "magenta", [_signal(record), text]
 
 
+def _location(record: Record) -> Description:
+    places = [
+        f"{_position({key: each[key] for key in ('latitude', 'longitude')})} ({locations.chance_text(each)})"
+        for each in locations.solutions(record)
+    ]
+    error_km = record["known_error_km"]
+    notes = [
+        counted(record["bursts"], "burst"),
+        error_km is not None and f"{error_km:g} km from its known place",
+        record["corrected_by"] and f"corrected by {' and '.join(record['corrected_by'])}",
+        *(name.replace("_", " ") for name in (*record["resolved_by"], *record["flags"])),
+    ]
+    described = _beacon({key: value for key, value in record.items() if key not in ("latitude", "identity")})
+    within = f"95 % within {locations.ellipse_text(record, 95)}"
+    return (
+        "location",
+        "green",
+        [*described, f"by Doppler at {' or '.join(places)}, {within}", f"({_listed(notes)})"],
+    )
+
+
 def _status(record: Record) -> Description:
     label, colour = {"info": ("status", None), "warning": ("warning", "yellow"), "alarm": ("ALARM", "red")}[
         record["level"]
@@ -176,4 +197,5 @@ _DESCRIBERS = {
     "alert": _alert,
     "interference": _interference,
     "status": _status,
+    "location": _location,
 }

@@ -21,6 +21,8 @@ COMMANDS = (
     "decode",
     "simulate",
     "archive",
+    "locate",
+    "passes",
     "evaluate",
     "link-budget",
     "capacity",

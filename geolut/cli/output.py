@@ -101,6 +101,8 @@ class Output:
             f"{counted(counts['message'], 'message')} from {counted(len(self._beacons), 'beacon')}",
             f"{counted(counts['alert'], 'alert')} ({counts['confirmed']:,} confirmed)",
         ]
+        if counts["location"]:
+            parts.append(counted(counts["location"], "location"))
         if counts["interference"]:
             parts.append(counted(counts["interference"], "interference report"))
         self.note(f"{signal_s:,.1f} s of signal in {elapsed_s:,.1f} s: {', '.join(parts)}.")

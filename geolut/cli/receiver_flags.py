@@ -4,14 +4,16 @@ import functools
 import inspect
 import math
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
-from geolut.cli.params import parsed_by
+from geolut.cli.params import SITE, number_within, parsed_by
 from geolut.errors import InputError
 from geolut.plans import PLANS, read_plans
 from geolut.receiver.downlink.references import parse_reference, read_references
+from geolut.receiver.settings import Settings
 from geolut.text.units import parse_hz
 
 MAX_PPM = 1000
@@ -101,6 +103,30 @@ _FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
         "--national",
         {"is_flag": True, "help": "Also report messages outside T.009's validity rule, marked as national."},
     ),
+    "tle": (
+        "--tle",
+        {
+            "type": parsed_by("file", lambda text: Path(text).absolute()),
+            "help": "A low satellite's two-line elements or OMM, to locate beacons by Doppler. "
+            "With no --satellite, the samples were taken on board.",
+        },
+    ),
+    "site": (
+        "--site",
+        {
+            "type": SITE,
+            "metavar": "LAT,LON",
+            "help": "The station's place, which tells --tle's satellites apart.",
+        },
+    ),
+    "clock_error_s": (
+        "--clock-error",
+        {
+            "type": number_within(0, 100),
+            "metavar": "SECONDS",
+            "help": "The clock's rms error, for --tle. [default: 0.1; 0.6 for a file dated in seconds]",
+        },
+    ),
     "threads": (
         "--threads",
         {"type": int, "metavar": "N", "help": "Cores to use. The events are the same. [default: all]"},
@@ -130,3 +156,11 @@ def receiver_flags(command: Callable[..., Any]) -> Callable[..., Any]:
     for field, (flag, options) in reversed(flags.items()):
         decorated = click.option(flag, field, default=None, **options)(decorated)
     return decorated
+
+
+def check_orbits(settings: Settings) -> None:
+    """Before any samples are read."""
+    if settings.tle:
+        from geolut.location.follower import orbits_for  # a GEOLUT imports no orbits
+
+        orbits_for(settings)

@@ -19,7 +19,7 @@ from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.overwrite import refuse_to_destroy
 from geolut.cli.params import HZ, TIME, parsed_by
-from geolut.cli.receiver_flags import receiver_flags
+from geolut.cli.receiver_flags import check_orbits, receiver_flags
 from geolut.errors import InputError
 from geolut.events import Event
 from geolut.evidence.folder import EvidenceSettings, find
@@ -88,6 +88,7 @@ def command(
       geolut replay FILE --format cu8 --rate 2.4M --center 1544.5M --satellite msg
     """
     settings = Settings(**receiver)
+    check_orbits(settings)
     if scheduler is not None:
         if plot is not None:
             raise InputError("a cluster sends back no samples to draw; leave out --plot or --scheduler")

@@ -15,7 +15,7 @@ from geolut.cli.interrupt import Interrupt
 from geolut.cli.live_output import LiveOutput
 from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.radio_flags import radio_flags, with_radio_flags
-from geolut.cli.receiver_flags import receiver_flags
+from geolut.cli.receiver_flags import check_orbits, receiver_flags
 from geolut.console.listening import announcement, listen
 from geolut.delivery.settings import SpoolSettings, WebhookSettings
 from geolut.errors import GeolutError
@@ -70,6 +70,7 @@ def command(
     )
     config = _with_output_flags(config, archive_path, webhook, spool)
     config = replace(config, evidence=with_evidence_flags(config.evidence, evidence))
+    check_orbits(config.settings)
     if check:
         from geolut.cli.check import check_config, check_pace  # slow to import
 

@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
-from geolut.text import alerts
+from geolut.text import alerts, locations
 from geolut.text.plain import printable
 
 Record = Mapping[str, Any]
@@ -35,6 +35,8 @@ _NOT_DETAILS = frozenset(
 def plain_text(record: Record) -> str:
     if record["type"] == "alert":
         title, rows = _alert_title(record), _alert_rows(record)
+    elif record["type"] == "location":
+        title, rows = _location_title(record), _location_rows(record)
     elif record["type"] == "status":
         title = f"STATION STATUS: {record['level'].upper()}"
         rows = [("Code", record["code"]), ("Text", record["text"])]
@@ -92,6 +94,42 @@ def _alert_rows(record: Record) -> Rows:
         *_details(record),
         ("Decoded", heard if record["complete"] else f"{heard}; the end of the message is not confirmed"),
         *_signal_rows(record),
+    ]
+
+
+def _location_title(record: Record) -> str:
+    usual = (
+        "SHIP SECURITY ALERT - DO NOT CONTACT THE SHIP"
+        if alerts.is_ship_security(record)
+        else "DISTRESS BEACON"
+    )
+    what = _ALERT_TITLES.get(record["kind"], usual)
+    return f"406 MHZ DOPPLER LOCATION, NOT SENT BY THE BEACON: {what}"
+
+
+def _location_rows(record: Record) -> Rows:
+    rows: Rows = [("Beacon ID", record["beacon_id"]), ("Name", record["name"])]
+    for letter, solution in zip("AB", locations.solutions(record), strict=False):
+        sizes = (f"{percent} % within {locations.ellipse_text(solution, percent)}" for percent in (50, 95))
+        place = _position({key: solution[key] for key in ("latitude", "longitude")})
+        rows += [
+            (f"Solution {letter}", f"{place}, probability {locations.chance_text(solution)}"),
+            (
+                f"Ellipse {letter}",
+                f"{', '.join(sizes)} (semi-axes), long axis {solution['ellipse']['azimuth_deg']:03.0f} deg",
+            ),
+        ]
+    heard = f"{_time(record['first_burst_time'])} to {_time(record['last_burst_time'])}"
+    return [
+        *rows,
+        *(("Caution", locations.CAUTIONS.get(flag, flag)) for flag in record["flags"]),
+        ("Resolved by", ", ".join(record["resolved_by"]).replace("_", " ") or None),
+        ("Corrected by", ", ".join(record["corrected_by"]) or None),
+        ("True error", None if record["known_error_km"] is None else f"{record['known_error_km']:g} km"),
+        ("Heard", f"{record['bursts']} bursts through {record['satellite']}, {heard}"),
+        ("Beacon type", record["beacon_type"]),
+        ("Identity", record["identity"]),
+        ("Registered in", f"{record['country'] or 'unknown country'} ({record['country_code']})"),
     ]
 
 

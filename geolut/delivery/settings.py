@@ -11,7 +11,7 @@ from geolut.beacon.countries import COUNTRIES
 from geolut.errors import InputError
 from geolut.text.tomlfile import suggest
 
-Topic = Literal["alert", "status", "reference", "message", "burst", "interference"]
+Topic = Literal["alert", "status", "reference", "message", "burst", "interference", "location"]
 Format = Literal["json", "text"]
 Kind = Literal["distress", "test", "self-test", "system"]
 

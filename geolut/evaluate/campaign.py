@@ -116,7 +116,8 @@ class Campaign:
             self._keep(missing[index], result)
             self._report()
 
-        self._report()
+        if new:
+            self._report()
         if missing:
             self._workers.run([partial(run_trial, trial, code_digest()) for trial in missing], done)
 

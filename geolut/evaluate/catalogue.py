@@ -5,7 +5,14 @@ from functools import partial
 from importlib.metadata import version
 
 from geolut.errors import InputError
-from geolut.evaluate import channel_tests, demonstration_tests, limit_tests, t018_tests, threshold_tests
+from geolut.evaluate import (
+    channel_tests,
+    demonstration_tests,
+    limit_tests,
+    location_tests,
+    t018_tests,
+    threshold_tests,
+)
 from geolut.evaluate.campaign import Campaign, Effort, Test
 from geolut.evaluate.findings import Findings, Report, Section, Verdict
 from geolut.evaluate.summaries import anomaly_counts, anomaly_list, anomaly_verdict
@@ -43,6 +50,12 @@ GROUPS = {
         Test("second-mistuned", "T.018: bursts heard far off frequency", t018_tests.mistuned),
         Test("second-false", "T.018: noise and first-generation traffic alone", t018_tests.false_messages),
         Test("coexistence", "What each generation loses to the other", t018_tests.coexistence),
+    ),
+    "location": (
+        Test("icao-accuracy", "ICAO 185: accuracy, ambiguity and the error ellipse", location_tests.accuracy),
+        Test("icao-in-view", "ICAO 185: location probability with 90 in view", location_tests.in_view),
+        Test("r006-t10", "R.006 T-10: a GEOLUT's frequency in a location", location_tests.combined),
+        Test("r006-o7", "R.006 O-7: a GEOLUT's footprint against the image", location_tests.footprints),
     ),
 }
 TESTS = {test.name: test for tests in GROUPS.values() for test in tests}

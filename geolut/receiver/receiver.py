@@ -47,6 +47,11 @@ class Receiver:
         return self.band.held_hz
 
     @property
+    def now(self) -> datetime | None:
+        """The end of the samples so far."""
+        return self._run.now if self._run else None
+
+    @property
     def spectrum(self) -> Spectrum | None:
         """The latest spectrum of the band. There is a new one every 0.64 s of signal."""
         return self._run.monitor.spectrum() if self._run else None

@@ -1,7 +1,8 @@
 """What a user can set on the receiver."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Literal
 
 from geolut.errors import InputError
@@ -28,6 +29,9 @@ class Settings:
     national: bool = False  # also report messages that only soft decoding recovers (T.009 §4.2.9)
     early_alerts: bool = False  # send a first valid message at once, unconfirmed (T.009 §4.2.9)
     threads: int | None = None  # None: one for each core, up to four. The events do not depend on it
+    tle: Path | None = None  # the satellite's orbit. With no `satellite`, the samples were taken on board
+    site: tuple[float, float] | None = None  # the station's latitude and longitude
+    clock_error_s: float | None = None  # the standard deviation of the samples' times, for locations
     origin: Origin = "replay"
 
     def __post_init__(self) -> None:
@@ -42,9 +46,10 @@ class Settings:
 
     @property
     def plan(self) -> Plan:
-        if self.satellite is None:
-            return self.plans.get(UPLINK.name, UPLINK)
-        return find_plan(self.satellite, self.plans)
+        plan = self.plans.get(UPLINK.name, UPLINK)
+        if self.satellite is not None:
+            plan = find_plan(self.satellite, self.plans)
+        return replace(plan, orbit="low") if self.tle and not plan.relayed else plan
 
     @property
     def reported_generations(self) -> tuple[int, ...]:

@@ -38,6 +38,9 @@ class ReceiverSettings:
     national: bool = False
     early_alerts: bool = False
     threads: int | None = None
+    tle: Path | None = None
+    site: tuple[float, float] | None = None
+    clock_error_s: float | None = None
 
     def __post_init__(self) -> None:
         _require_within(
@@ -46,7 +49,10 @@ class ReceiverSettings:
             second_search_hz=SECOND_SEARCH_LIMITS_HZ,
             repeat_interval_s=(1e-3, 1e9),
             threads=(1, MOST_THREADS),
+            clock_error_s=(0, 100),
         )
+        if self.site and not (abs(self.site[0]) <= 90 and abs(self.site[1]) <= 180):
+            raise InputError("site is [latitude, longitude], in degrees north and east within 90 and 180")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -80,6 +80,11 @@ class Station:
         self._last_sample_s: float | None = None
         self._time = Timeline(self._clock, config.radio.start)
         self._check_at_s = now_s
+        self._locating = None
+        if config.receiver.tle:
+            from geolut.station.locating import Locating  # a GEOLUT imports no orbits
+
+            self._locating = Locating(config.settings, self._time)
 
     def __enter__(self) -> Self:
         now = self._clock.utc()
@@ -94,6 +99,7 @@ class Station:
         with self._opened:
             if error is None:
                 self._emit(self._with_alerts(self._listener.flush()))
+                self._emit(self._locating.finish() if self._locating else [])
             self._service.save(self._clock.utc())
             self._retention.mark(self._clock.monotonic_s())
             self._journal.commit_all()
@@ -172,7 +178,7 @@ class Station:
                 events += self._dated(self._alerting.add(self._time.to_rules(event), self._listener.origin))
             elif isinstance(dated, Status):
                 self._alarms.observe(dated)
-        return events
+        return events + (self._locating.follow(heard, self._source.satellite) if self._locating else [])
 
     def _dated(self, alerts: list[Alert]) -> list[Alert]:
         return [self._time.from_rules(alert) for alert in alerts]
@@ -221,6 +227,8 @@ class Station:
             checks.check_reserve(self._journal.reserve.error),
             checks.check_kept_evidence(self._keeper.error if self._keeper else None),
         )
+        if self._locating and self._last_sample_s is not None:
+            self._emit(self._locating.check())
         self._emit([*alarms, *pruned, *self._service.tick(now, now_s)])
         heard_s = self._last_sample_s
         self.board.health = Health(

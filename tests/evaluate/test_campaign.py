@@ -14,7 +14,7 @@ import geolut as package
 from geolut.errors import GeolutError
 from geolut.evaluate import scenes, trial
 from geolut.evaluate.campaign import Campaign, Effort
-from geolut.evaluate.catalogue import TESTS, evaluate
+from geolut.evaluate.catalogue import GROUPS, TESTS, evaluate
 from geolut.evaluate.report import to_html, write_report
 from geolut.evaluate.scoring import score
 from geolut.evaluate.trial import TrialStore, code_digest, run_trial
@@ -96,7 +96,13 @@ def test_other_receiver_code_gives_other_trials(tmp_path, monkeypatch):
 
     assert key_after_editing("cli/main.py") == key_after_editing("evaluate/plots.py")
     assert (
-        len({key_after_editing(name) for name in ("cli/main.py", "dsp/fft.py", "evaluate/scoring.py")}) == 3
+        len(
+            {
+                key_after_editing(name)
+                for name in ("cli/main.py", "receiver/band/fft.py", "evaluate/scoring.py")
+            }
+        )
+        == 3
     )
 
 
@@ -116,7 +122,9 @@ class DeafWorkers:
 
 def test_a_deaf_receiver_fails_every_test_that_needs_hearing(tmp_path):
     campaign = Campaign(TrialStore(tmp_path), DeafWorkers(), lambda _: None)
-    report = evaluate(list(TESTS.values()), Effort(quick=True), campaign)
+    report = evaluate(
+        [t for t in TESTS.values() if t not in GROUPS["location"]], Effort(quick=True), campaign
+    )
     assert [each.result for each in report.clauses] == ["fail", "not tested", "fail", "not tested", "fail"]
     verdicts = [verdict for section in report.sections for verdict in section.findings.verdicts]
     assert all(re.match("No |Orbitography", each.requirement) for each in verdicts if each.result == "pass")

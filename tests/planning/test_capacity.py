@@ -4,6 +4,7 @@ import re
 import pytest
 
 from geolut.planning.capacity import Model
+from geolut.planning.leosar import LeosarModel
 
 
 def rows(reference_data, title):
@@ -57,3 +58,43 @@ def test_command(geolut):
 def test_bad_flags(geolut, flags):
     done = geolut("capacity", *flags)
     assert (done.returncode, done.stdout) == (2, "")
+
+
+def test_published_collision_probabilities_of_a_low_orbit(reference_data):
+    channels = {"Single Channel": 1, "Five Channels": 5, "Ten Channels": 10, "Twenty Channels": 20}
+    checked = 0
+    for label, *cells in rows(reference_data, "Table C-A.1"):
+        if label.startswith("$F_d$"):
+            shifts_hz = [1e3 * float(cell) for cell in cells]
+        elif count := channels.get(label.removeprefix("Pf(D) - ")):
+            model = LeosarModel(channels=range(count))
+            found = [model.collision(count // 2, shift_hz) for shift_hz in shifts_hz]
+            # For ten channels it takes the band to go on without end, which shows from 2 kHz.
+            end = sum(count != 10 or shift_hz < 2e3 for shift_hz in shifts_hz)
+            assert found[:end] == pytest.approx([float(cell) for cell in cells[:end]], abs=3e-4)
+            checked += end
+    assert checked == 116
+
+
+@pytest.mark.parametrize(
+    ("channels", "published"),  # Tables C.1 to C.3: short at 98 and 95 %, then long
+    [
+        (1, [21, 38, 18, 32]),
+        (3, [18, 33, 16, 28]),
+        (5, [18, 32, 15, 27]),
+        (10, [26, 45, 22, 38]),
+        (19, [43, 69, 37, 58]),
+        (20, [45, 71, 38, 60]),
+    ],
+)
+def test_published_capacities_of_a_low_orbit(channels, published):
+    models = [LeosarModel(channels=range(channels), message=message) for message in ("short", "long")]
+    found = [model.capacity(share) for model in models for share in (0.98, 0.95)]
+    assert found == pytest.approx(published, abs=0 if channels in (1, 5, 10) else 1)
+
+
+def test_command_for_a_low_orbit(geolut):
+    assert "Capacity: 38 beacons in view" in geolut("capacity", "--leosar").stdout
+    result = json.loads(geolut("capacity", "--leosar", "--channels", "abc+fg+jk", "--json").stdout)
+    assert result["capacity"] == 53  # Table C.4
+    assert geolut("capacity", "--leosar", "--channels", "AZ").returncode == 2

@@ -1,0 +1,91 @@
+"""What a beacon of known place shows of the orbit, the clocks and the frequency scales."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geolut.location import earth
+from geolut.location.curve import LIGHT_KM_PER_S, LOOSEST, Curve, normalised
+from geolut.location.earth import Floats
+from geolut.location.errors import Errors, Station, clock_index
+from geolut.location.fit import BELOW_HORIZON_DEG, plausible
+from geolut.location.orbit import Orbit
+from geolut.location.sightings import Sighting
+
+LEAST_BURSTS = 4  # with fewer, a wrong clock would explain a wrong place too
+
+_WRONG_CLOCK_S = 100.0  # the standard deviation of a clock that was never set
+_WRONG_CLOCK_LOG_ODDS = np.log(0.05)
+_SEARCH_S = np.arange(-300.0, 301.0, 10.0)
+_STEPS = 5
+
+
+@dataclass(frozen=True)
+class Landmark:
+    name: str
+    place: Floats
+    frequency_hz: float | None  # where it is exact
+    sightings: Sequence[Sighting]
+
+
+def corrected(
+    errors: Errors, landmark: Landmark, orbit: Orbit, stations: Sequence[Station], unchecked: set[int]
+) -> Errors | None:
+    """None where nothing explains its curve. The `unchecked` stations' clocks may be minutes out."""
+    doubted = errors
+    for station in unchecked:
+        doubted = doubted.with_clock(station, _search(landmark, orbit, station), _WRONG_CLOCK_S)
+    outcomes = [
+        (found[1] + log_odds, found[0])
+        for prior, log_odds in [(errors, 0.0), *[(doubted, _WRONG_CLOCK_LOG_ODDS)] * bool(unchecked)]
+        if (found := _update(prior, landmark, orbit, stations))
+    ]
+    return max(outcomes, key=lambda outcome: outcome[0])[1] if outcomes else None
+
+
+def slow_s(errors: Errors, station: int) -> float:
+    """With the orbit's error along its track, which looks the same."""
+    return float(errors.mean[clock_index(station)] + errors.mean[0])
+
+
+def _search(landmark: Landmark, orbit: Orbit, station: int) -> float:
+    heard = [(each.time_s, each.frequency_hz) for each in landmark.sightings if each.station == station]
+    times_s, heard_hz = np.array(heard).T
+    position_km, velocity = orbit.states(np.add.outer(_SEARCH_S, times_s).ravel())
+    rate = (
+        (earth.unit(position_km - earth.position_km(landmark.place)) * velocity)
+        .sum(1)
+        .reshape(len(_SEARCH_S), -1)
+    )
+    return float(_SEARCH_S[np.argmin((heard_hz / (1 - rate / LIGHT_KM_PER_S)).std(1))])
+
+
+def _update(
+    prior: Errors, landmark: Landmark, orbit: Orbit, stations: Sequence[Station]
+) -> tuple[Errors, float] | None:
+    """An iterated Kalman update for each stability, and the log of the evidence."""
+    mean = prior.mean
+    for _ in range(_STEPS):
+        about = Errors(mean, prior.covariance)
+        curve = Curve(orbit, landmark.sightings, stations, about, sent_hz=landmark.frequency_hz)
+        linear = curve.near(landmark.place, fixed=True)
+        residual_hz = linear.residual_hz + linear.by_errors @ (mean - prior.mean)
+        inverses = np.linalg.inv(linear.covariances)
+        chi_squares = inverses @ residual_hz @ residual_hz
+        weights, evidence = normalised(
+            curve.log_weights - (chi_squares + np.linalg.slogdet(linear.covariances)[1]) / 2
+        )
+        gains = prior.covariance @ linear.by_errors.T @ inverses
+        mean = prior.mean + weights @ (gains @ residual_hz)
+    in_view = curve.lowest_deg(landmark.place) > 2 * BELOW_HORIZON_DEG
+    if not (in_view and plausible(chi_squares[LOOSEST], len(residual_hz) - 1)):
+        return None
+    # Joseph's form, which rounding cannot make negative.
+    gain = np.tensordot(weights, gains, 1)
+    kept = np.eye(len(mean)) - gain @ linear.by_errors
+    own = (
+        np.tensordot(weights, linear.covariances, 1)
+        - linear.by_errors @ prior.covariance @ linear.by_errors.T
+    )
+    return Errors(mean, kept @ prior.covariance @ kept.T + gain @ own @ gain.T), evidence

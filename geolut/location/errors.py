@@ -1,0 +1,75 @@
+"""What is wrong alike for all beacons of a pass: the orbit, and each station's clock and frequency scale."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from geolut.location.earth import Floats, unit
+from geolut.location.orbit import Orbit
+
+UNKNOWN_HZ = 1e4  # as good as no knowledge
+GEOLUT_ERROR_HZ = 3.0  # T.009 §5.2's 2 Hz, and the Doppler of a satellite that is not quite still
+ORBIT_TERMS = 5
+
+# Assumed standard deviations of two-line elements at 800-1,000 km: at their epoch, and more each day.
+_ALONG_KM, _ACROSS_KM, _UP_KM = (0.5, 0.3), (0.2, 0.02), (0.1, 0.01)
+_SPEED_KM_PER_S = 7.4
+_DOWNLINK_S = 0.007  # 850 to 3,300 km. The 4 ms either way is 30 m, so the station's place is not needed
+
+
+@dataclass(frozen=True, kw_only=True)
+class Station:
+    """Errors are standard deviations."""
+
+    clock_error_s: float = 0.1
+    frequency_error_hz: float = UNKNOWN_HZ  # the satellite's repeater shifts every frequency too
+    delay_s: float = _DOWNLINK_S  # 0 on board
+    site: tuple[float, float] | None = None  # latitude and longitude
+    geostationary: bool = False
+    satellite_longitude: float | None = None  # of a geostationary one
+
+
+@dataclass(frozen=True)
+class Errors:
+    """A Gaussian belief in: how many seconds the satellite is ahead; two phases of its swing across the
+    track and two of that in height, in km; then each station's seconds slow and hertz high.
+    """
+
+    mean: Floats
+    covariance: Floats
+
+    @classmethod
+    def expected(cls, stations: Sequence[Station], age_days: float | None) -> "Errors":
+        """An age of None is an exact orbit."""
+        along, across, up = (
+            0.0 if age_days is None else first + daily * age_days
+            for first, daily in (_ALONG_KM, _ACROSS_KM, _UP_KM)
+        )
+        each = [error for one in stations for error in (one.clock_error_s, one.frequency_error_hz)]
+        deviations = np.array([along / _SPEED_KM_PER_S, across, across, up, up, *each])
+        return cls(np.zeros(len(deviations)), np.diag(deviations**2))
+
+    def with_clock(self, station: int, slow_s: float, error_s: float) -> "Errors":
+        """For a clock that nothing has yet been learnt of."""
+        mean, covariance, at = self.mean.copy(), self.covariance.copy(), clock_index(station)
+        mean[at], covariance[at, at] = slow_s, error_s**2
+        return Errors(mean, covariance)
+
+    def frequency_error_hz(self, station: int) -> float:
+        at = clock_index(station) + 1
+        return float(np.sqrt(max(0.0, self.covariance[at, at])))
+
+
+def clock_index(station: int) -> int:
+    return ORBIT_TERMS + 2 * station
+
+
+def swings_km(orbit: Orbit, times_s: Floats, position_km: Floats, velocity: Floats) -> Floats:
+    """How a unit of each swing moves the satellite, by Hill's equations. Shape (swing, time, axis)."""
+    up = unit(position_km)
+    across = unit(np.cross(up, velocity))
+    along = np.cross(across, up)
+    phase = (orbit.rad_per_s * (times_s - orbit.epoch_s))[:, None]
+    cos, sin = np.cos(phase), np.sin(phase)
+    return np.array([across * cos, across * sin, up * cos - 2 * along * sin, up * sin + 2 * along * cos])

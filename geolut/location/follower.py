@@ -1,0 +1,78 @@
+"""Locating behind one receiver, as its settings ask."""
+
+from collections.abc import Iterable
+from datetime import datetime, timedelta
+from pathlib import Path
+
+from geolut.errors import InputError
+from geolut.events import Event, Location, Status
+from geolut.location.elements import read_orbits
+from geolut.location.errors import Station
+from geolut.location.locator import Locator
+from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Orbit, nearest
+from geolut.receiver.settings import Settings
+
+_LATENCY = timedelta(seconds=10)  # far longer than a burst takes to come through the receiver
+
+
+def low_orbits(path: Path, sited: bool) -> list[Orbit]:
+    """`sited` says that the station's place is known."""
+    orbits = [orbit for orbit in read_orbits(path) if orbit.is_low]
+    if not orbits:
+        raise InputError(
+            f"{path} holds no low orbit, and only those locate beacons; give a Sarsat satellite's"
+        )
+    if not sited and (count := len({orbit.elements.satnum for orbit in orbits})) > 1:
+        raise InputError(
+            f"{path} holds {count} low satellites; keep only the one that was heard, "
+            "or give a ground station's place with --site"
+        )
+    return orbits
+
+
+def orbits_for(settings: Settings) -> list[Orbit]:
+    """Empty where the satellite's orbit is not low. The file is checked all the same."""
+    assert settings.tle is not None
+    if settings.plan.orbit != "low":
+        read_orbits(settings.tle)
+        return []
+    return low_orbits(settings.tle, settings.site is not None and settings.plan.relayed)
+
+
+def staleness(orbits: Iterable[Orbit], time_s: float) -> str | None:
+    oldest = max(nearest(orbits, time_s).values(), key=lambda orbit: orbit.age_days(time_s))
+    if (age_days := oldest.age_days(time_s)) <= OLD_DAYS:
+        return None
+    harm = "no beacon can be located with them" if age_days > STALE_DAYS else "locations are kilometres out"
+    return f"{oldest.age_text(time_s)}, so {harm}; give elements of that day, and check the date"
+
+
+class Follower:
+    def __init__(self, settings: Settings, orbits: list[Orbit]) -> None:
+        error_s = Station.clock_error_s if settings.clock_error_s is None else settings.clock_error_s
+        station = Station(clock_error_s=error_s, site=settings.site)
+        if not settings.plan.relayed:
+            station = Station(clock_error_s=error_s, delay_s=0.0)
+        self.locator = Locator(orbits, [station], settings.known_beacons)
+        self._settings = settings
+        self._warned_s: float | None = None
+
+    def hear(self, events: Iterable[Event], now: datetime) -> list[Location | Status]:
+        """The receiver's events, from the samples up to `now`."""
+        return self.locator.hear(events, now - _LATENCY) if self.locator.orbits else []
+
+    def warnings(self, now: datetime) -> list[Status]:
+        """At most once a day."""
+        time_s = now.timestamp() - self.locator.lead_s
+        if self._warned_s is not None and abs(time_s - self._warned_s) < DAY_S:
+            return []
+        self._warned_s = time_s
+        code, text = (
+            "orbit_unused",
+            f"only a low orbit locates beacons, and {self._settings.plan.name} is in none",
+        )
+        if self.locator.orbits:
+            code, text = "orbit_stale", staleness(self.locator.orbits, time_s) or ""
+        return [Status(time=now, level="warning", code=code, text=text, origin=self._settings.origin)] * bool(
+            text
+        )
