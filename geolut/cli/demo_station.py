@@ -26,6 +26,7 @@ from geolut.stream import Block
 
 _HEAD_START_S = 125.0  # fills the waterfall, and confirms the stronger beacons
 _BLOCK_S = 0.2
+_SITE = (28.0, -15.5)  # on Gran Canaria, in the middle of the scene
 _INTERFERER = Carrier(frequency_hz=406.091e6, cn0_dbhz=36.0, wander_hz=400.0)
 
 
@@ -66,7 +67,7 @@ def run_station(scenario: Scenario, http: HttpSettings, listener: socket.socket,
         config = Config(
             station="geolut demo",
             radio=RadioSettings(source="sim:"),
-            receiver=ReceiverSettings(generations="1", swap_iq=False),
+            receiver=ReceiverSettings(generations="1", swap_iq=False, site=_SITE),
             references=_references(scenario),
             alarms=AlarmSettings(min_free_mb=0),
             delivery=DeliverySettings(spool=SpoolSettings(directory=Path(folder) / "spool")),

@@ -24,6 +24,7 @@ class Beacon:
     messages: int = 0
     best_cn0_dbhz: float | None = None
     alert: Record | None = None  # the last
+    location: Record | None = None  # the last, by Doppler
 
     @property
     def best(self) -> Record:
@@ -45,9 +46,11 @@ class Heard:
 
     def add(self, record: Record) -> bool:
         """Whether it is news. Bursts never are, and only messages are judged."""
+        key = (record.get("beacon_id", ""), bool(record.get("self_test")), record["origin"])
+        if record["type"] == "location" and key in self._beacons:
+            self._beacons[key].location = record
         if record["type"] not in ("message", "alert"):
             return bool(record["type"] != "burst")
-        key = (record["beacon_id"], bool(record.get("self_test")), record["origin"])
         beacon = self._beacons.setdefault(key, Beacon(record, record["time"]))
         self._beacons.move_to_end(key)
         if len(self._beacons) > MOST_BEACONS:

@@ -94,6 +94,8 @@ def _row(beacon: Beacon) -> Record:
         "Messages": beacon.messages,
         "Best dB-Hz": beacon.best_cn0_dbhz is not None and f"{beacon.best_cn0_dbhz:.1f}",
         "Position": _position(best) or (previous and f"earlier at {_position(previous)}"),
+        "By Doppler": beacon.location and _doppler_places(beacon.location),
+        "Caution": beacon.location and _listed(flag.replace("_", " ") for flag in beacon.location["flags"]),
     }
 
 
@@ -163,11 +165,15 @@ def _interference(record: Record) -> Description:
     return "noise", "magenta", [_signal(record), text]
 
 
-def _location(record: Record) -> Description:
+def _doppler_places(record: Record) -> str:
     places = [
         f"{_position({key: each[key] for key in ('latitude', 'longitude')})} ({locations.chance_text(each)})"
         for each in locations.solutions(record)
     ]
+    return f"{' or '.join(places)}, 95 % within {locations.ellipse_text(record, 95)}"
+
+
+def _location(record: Record) -> Description:
     error_km = record["known_error_km"]
     notes = [
         counted(record["bursts"], "burst"),
@@ -176,11 +182,10 @@ def _location(record: Record) -> Description:
         *(name.replace("_", " ") for name in (*record["resolved_by"], *record["flags"])),
     ]
     described = _beacon({key: value for key, value in record.items() if key not in ("latitude", "identity")})
-    within = f"95 % within {locations.ellipse_text(record, 95)}"
     return (
         "location",
         "green",
-        [*described, f"by Doppler at {' or '.join(places)}, {within}", f"({_listed(notes)})"],
+        [*described, f"by Doppler at {_doppler_places(record)}", f"({_listed(notes)})"],
     )
 
 

@@ -37,6 +37,7 @@ class Orders:
             origin="simulated" if radio.kind == "sim" else "replay" if radio.start else "live",
             source=radio.source,
             gain=_gain(radio),
+            site=config.receiver.site,
             references=config.references,
             start=radio.start,
             evidence=config.evidence.directory,

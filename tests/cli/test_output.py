@@ -13,7 +13,7 @@ from geolut.cli import output as output_module
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.lines import readable_line
 from geolut.cli.output import Output
-from geolut.events import to_json
+from geolut.events import Location, to_json
 from tests.archive.examples import ALERT, BURST, DECODED, EVENTS, MESSAGE, SYSTEM, at
 
 FINE = DECODED | {"position_resolution_arcsec": 4}
@@ -125,6 +125,26 @@ def test_the_closing_table_has_distress_first_and_where_its_alert_puts_it(capsys
         [SYSTEM.beacon_id, "system", "none", "France", "1", "31.5"],
     ]
     assert table_after(capsys, *EVENTS, as_json=True) == []
+
+
+def test_the_table_keeps_a_doppler_location_apart_with_its_image_and_cautions(capsys):
+    ellipse = {"semi_major_km": 2, "semi_minor_km": 1, "azimuth_deg": 0, "scale_95": 2}
+    solution = {"latitude": 1.0, "longitude": 2.0, "probability": 0.6, "ellipse": ellipse}
+    location = Location(
+        **solution,
+        **dict.fromkeys(("time", "first_burst_time", "last_burst_time"), at(60)),
+        **dict.fromkeys(("frequency_hz", "drift_hz_per_min", "residual_hz"), 0.0),
+        image=solution | {"longitude": 9.0, "probability": 0.4},
+        beacon_id=ALERT.beacon_id,
+        bursts=3,
+        satellite="S",
+        flags=("three_bursts",),
+    )
+    assert table_after(capsys, MESSAGE, location)[1][-3:] == [
+        "5.2500 S 4.0000 W",
+        "1.0000 N 2.0000 E (60 %) or 1.0000 N 9.0000 E (40 %), 95 % within 4 km by 2 km",
+        "three bursts",
+    ]
 
 
 def test_audio_has_no_frequency_or_cn0(capsys):

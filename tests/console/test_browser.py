@@ -113,7 +113,7 @@ def wait_for_pixels(page, share, rgb):
 def test_an_operator_follows_an_alert_and_the_page_outlives_its_station(page, tmp_path):
     (tmp_path / "scene.toml").write_text(SCENARIO)
     run = ("run", "--source", f"sim:{tmp_path / 'scene.toml'}", "--archive", tmp_path / "a.db")
-    with serving(*run, "--spool", tmp_path / "spool", "--http", "127.0.0.1:0") as (_, url):
+    with serving(*run, "--spool", tmp_path / "spool", "--http", "127.0.0.1:0", "--site", "48,-2") as (_, url):
         page.goto(url)
         expect(page.locator("#alert")).to_contain_text("SIMULATED DISTRESS ALERT")
         assert "DISTRESS ALERT" in page.title()
@@ -127,6 +127,7 @@ def test_an_operator_follows_an_alert_and_the_page_outlives_its_station(page, tm
         expect(page.locator("#live-map.drawn .marker.distress")).to_have_count(1)
         expect(page.locator("#live-map")).to_contain_text("Spain")
         expect(page.locator("#live-map .map-name.strong").first).to_contain_text("EPIRB 1C6")
+        expect(page.locator("#live-map .site")).to_have_count(1)
         expect(page.locator("#receiver")).to_contain_text("Rate16 kS/sCentre406.04 MHz")
         expect(page.locator("#rate")).to_contain_text(re.compile("^[1-9]"))
         assert page.evaluate(TRACE_TOP, 5 / 16) < page.evaluate(TRACE_TOP, 15 / 16) - 20
