@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 from geolut.errors import InputError
@@ -39,7 +40,7 @@ def orbits_for(settings: Settings) -> list[Orbit]:
     return low_orbits(settings.tle, settings.site is not None and settings.plan.relayed)
 
 
-def staleness(orbits: Iterable[Orbit], time_s: float) -> str | None:
+def _staleness(orbits: Iterable[Orbit], time_s: float) -> str | None:
     oldest = max(nearest(orbits, time_s).values(), key=lambda orbit: orbit.age_days(time_s))
     if (age_days := oldest.age_days(time_s)) <= OLD_DAYS:
         return None
@@ -67,12 +68,9 @@ class Follower:
         if self._warned_s is not None and abs(time_s - self._warned_s) < DAY_S:
             return []
         self._warned_s = time_s
-        code, text = (
-            "orbit_unused",
-            f"only a low orbit locates beacons, and {self._settings.plan.name} is in none",
-        )
-        if self.locator.orbits:
-            code, text = "orbit_stale", staleness(self.locator.orbits, time_s) or ""
-        return [Status(time=now, level="warning", code=code, text=text, origin=self._settings.origin)] * bool(
-            text
-        )
+        warning = partial(Status, time=now, level="warning", origin=self._settings.origin)
+        if not self.locator.orbits:
+            text = f"only a low orbit locates beacons, and {self._settings.plan.name} is in none"
+            return [warning(code="orbit_unused", text=text)]
+        stale = _staleness(self.locator.orbits, time_s)
+        return [warning(code="orbit_stale", text=stale)] if stale else []

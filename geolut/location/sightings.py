@@ -32,6 +32,8 @@ class Sightings:
     def add(self, record: Record) -> list[Sighting]:
         """Those of the beacon of a message. A self-test or an invalid message locates nothing."""
         generation = record.get("generation", 1)
+        if record["frequency_hz"] is None:  # from audio
+            return []
         if record["type"] == "burst":
             self._bursts.setdefault((record["time"], generation), []).append(record)
             if len(self._bursts) > _MOST_BURSTS:

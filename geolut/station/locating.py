@@ -22,7 +22,7 @@ class Locating:
         """`heard` is in steady time, and the result in stated time. The source may name its `satellite`."""
         now, news = self._time.now, list[Event]()
         if satellite and self._settings.satellite is None:
-            self._settings, self._version = replace(self._settings, satellite=satellite), None
+            self._settings, self._version = replace(self._settings, satellite=satellite), (0, 0)
             self._follower = Follower(self._settings, [])
             news += self._reread()
         self._follower.locator.set_lead((now - self._time.stated(now)).total_seconds(), now)
