@@ -10,7 +10,7 @@ import click
 
 from geolut.cli.params import parsed_by
 from geolut.errors import InputError
-from geolut.planning import link
+from geolut.planning import link, moving_link
 from geolut.planning.geometry import look
 
 _ROWS = {
@@ -49,20 +49,21 @@ def _number(
 @click.command()
 @click.option(
     "--satellite",
-    type=click.Choice(list(link.REPEATERS), case_sensitive=False),
-    help="Whose repeater. T.009 gives figures for these two.",
+    type=click.Choice([*link.REPEATERS, *moving_link.REPEATERS], case_sensitive=False),
+    help="Whose repeater. T.009 and T.014 give figures for these.",
 )
 @_number("--latitude", "deg", -90, 90, "The site, north.")
 @_number("--longitude", "deg", -180, 360, "The site, east.")
 @_number("--satellite-longitude", "deg", -180, 360, "The satellite, east.")
 @_number("--dish", "metres", 0.1, 100, "The dish's diameter.")
+@_number("--gain", "dbi", -20, 60, "In place of a dish, for a satellite that moves.")
 @_number("--noise-figure", "db", 0, 30, "Of the amplifier and all that follows it.")
 @_number("--efficiency", "ratio", 0.01, 1, "The dish's aperture efficiency.", 0.55)
 @_number("--feed-loss", "db", 0, 30, "Loss before the amplifier. Add 3 for a linear feed.", 0.3)
 @_number("--antenna-temperature", "kelvin", 3, 10_000, "Noise from the sky and the ground.", 50.0)
-@_number("--threshold", "dbhz", 0, 100, "The C/N0 that the receiver needs.", link.MEASURED_THRESHOLD_DBHZ)
+@_number("--threshold", "dbhz", 0, 100, "The C/N0 that the receiver needs. The default is as measured.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def command(as_json: bool, threshold: float, **site: Any) -> None:
+def command(as_json: bool, threshold: float | None, gain: float | None, **site: Any) -> None:
     """Is my dish big enough? T.009 Annex A's link budget, then your site's.
 
     Margins are over the C/N0 at which geolut makes 95 % of beacons valid within 6 bursts.
@@ -71,7 +72,14 @@ def command(as_json: bool, threshold: float, **site: Any) -> None:
       geolut link-budget
       geolut link-budget --satellite msg --satellite-longitude 0 \\
           --latitude 48.1 --longitude 11.6 --dish 1.2 --noise-figure 0.8
+      geolut link-budget --satellite galileo --gain 12 --noise-figure 0.8
     """
+    if site["satellite"] in moving_link.REPEATERS:
+        _moving(as_json, threshold, gain, **site)
+        return
+    if gain is not None:
+        raise InputError(f"--gain is for {', '.join(moving_link.REPEATERS)}; for the others, give --dish")
+    threshold = link.MEASURED_THRESHOLD_DBHZ if threshold is None else threshold
     missing = [f"--{name.replace('_', '-')}" for name in _SITE_FLAGS if site[name] is None]
     if 0 < len(missing) < len(_SITE_FLAGS):
         raise InputError(f"a site's budget needs {', '.join(missing)} too")
@@ -88,6 +96,36 @@ def command(as_json: bool, threshold: float, **site: Any) -> None:
         _print_site(own)
     else:
         click.echo("For your own site and dish, see `geolut link-budget --help`.")
+
+
+def _moving(as_json: bool, threshold_dbhz: float | None, gain_dbi: float | None, **flags: Any) -> None:
+    name, noise_figure_db = flags["satellite"], flags["noise_figure"]
+    repeater = moving_link.REPEATERS[name]
+    antennas = (gain_dbi is not None) + (flags["dish"] is not None)
+    if antennas != (noise_figure_db is not None):
+        raise InputError(f"your own budget for {name} needs --noise-figure, and one of --gain and --dish")
+    columns = {"annex_h": moving_link.budget(repeater, repeater.station_gt_dbk)}
+    if antennas:
+        gain_dbi = link.dish_gain_dbi(flags["dish"], flags["efficiency"]) if gain_dbi is None else gain_dbi
+        gt_dbk = link.station_gt_dbk(
+            gain_dbi, noise_figure_db, flags["feed_loss"], flags["antenna_temperature"]
+        )
+        columns["horizon"] = moving_link.budget(repeater, gt_dbk)
+        columns["overhead"] = moving_link.budget(repeater, gt_dbk, overhead=True)
+    threshold_dbhz = repeater.threshold_dbhz if threshold_dbhz is None else threshold_dbhz
+    for column in columns.values():
+        column["margin_db"] = column["cn0_dbhz"] - threshold_dbhz
+        column |= {key: round(value, 2) for key, value in column.items()}
+    if as_json:
+        click.echo(json.dumps({"version": 1, "threshold_dbhz": threshold_dbhz, "satellite": name} | columns))
+        return
+    _print_table(
+        f"{name}, T.014 Annex H", {key.replace("annex_h", "official"): each for key, each in columns.items()}
+    )
+    click.echo(f"\nMargins are over {threshold_dbhz:.1f} dB-Hz, for a weak beacon that sees it at 5 degrees.")
+    click.echo(
+        "The antenna must point at it." if antennas else "For your antenna, add --gain and --noise-figure."
+    )
 
 
 def _column(budget: link.Budget, threshold_dbhz: float) -> dict[str, float]:
@@ -129,7 +167,8 @@ def _site(threshold_dbhz: float, satellite: str, dish: float, **flags: float) ->
 
 def _print_table(title: str, columns: dict[str, dict[str, float]]) -> None:
     click.echo(f"{title:<26}" + "".join(f"{name:>9}" for name in columns))
-    for key, (label, unit) in _ROWS.items():
+    for key in (key for key in _ROWS if all(key in column for column in columns.values())):
+        label, unit = _ROWS[key]
         click.echo(f"  {label:<24}{''.join(f'{column[key]:9.1f}' for column in columns.values())}  {unit}")
 
 

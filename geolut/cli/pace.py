@@ -34,11 +34,13 @@ def _share_of_core(settings: Settings, rate_hz: float) -> float:
     """On the built-in plan that is most like its own, with a burst a second."""
     own = settings.plan
     plan = PLANS["goes" if own.phase_modulated else "msg" if own.relayed else "uplink"]
+    if own.moving and own.relayed:
+        plan = PLANS["sarsat" if own.phase_modulated else "galileo"]
     scenario = Scenario(
         duration_s=_SETTLE_S + _TRIAL_S,
         rate_hz=rate_hz,
         satellite=plan.name,
-        repeater=Repeater(plateau_db=2.0 if plan.name == "msg" else 0.0),
+        repeater=Repeater(plateau_db=2.0 if plan.relayed and not plan.phase_modulated else 0.0),
         beacons=tuple(Beacons(cn0_dbhz=35.0, first_s=0.2 + n, bursts=1) for n in range(4)),
     )
     receiver = Receiver(

@@ -14,14 +14,18 @@ from geolut.sim.second_burst import SpreadTransmission
 
 Sent = Transmission | SpreadTransmission
 
+_GIVE_UP_S = 2 * 86400.0  # on a beacon that is never in view, or an endless scenario would hang
+
 
 def arrivals(
     bursts: Iterator[Sent], place: Place, flights: Sequence[Flight], plan: Plan, end_s: float
 ) -> Iterator[Sent]:
     """One beacon's bursts that are sent before `end_s`, once for each satellite that relays them."""
     waiting: list[tuple[float, int, Sent]] = []
+    relayed_s = None
     for burst in bursts:
-        if burst.start_s >= end_s:
+        relayed_s = burst.start_s if relayed_s is None or waiting else relayed_s
+        if burst.start_s >= min(end_s, relayed_s + _GIVE_UP_S):
             break
         while waiting and waiting[0][0] <= burst.start_s:
             yield heapq.heappop(waiting)[2]

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from geolut.events import Event, Level, Message
+from geolut.plans import OrbitKind
 from geolut.receiver.downlink.references import Reference
 from geolut.station.board import DestinationHealth
 from geolut.station.config import AlarmSettings
@@ -14,6 +15,7 @@ from geolut.station.config import AlarmSettings
 _BEHIND_FOR_S = 5.0  # a brief stall, as when the first burst compiles the demodulator, is no alarm
 # A shipped beacon is missed only once it has been heard so often, and then only for so long.
 _IN_VIEW_MESSAGES, _OUT_OF_VIEW_S = 3, 86_400.0
+_BETWEEN_PASSES_S = 13 * 3600.0  # the Earth carries every place under a polar orbit twice a day
 _DISK_MARGIN = 1.1  # to clear, so that a disk at the limit does not flap
 
 
@@ -35,12 +37,19 @@ class SignalWatch:
         self._in_view: Counter[str] = Counter()  # messages of each other named beacon
         self._unseen_s = self._unknown_s = 0.0  # since the downlink showed: measured as absent, and not
         self._heard_any = False
+        self._orbit: OrbitKind = "geostationary"
 
     def hear(
-        self, duration_s: float, events: Sequence[Event], downlink_db: float | None, relayed: bool = True
+        self,
+        duration_s: float,
+        events: Sequence[Event],
+        downlink_db: float | None,
+        relayed: bool = True,
+        orbit: OrbitKind = "geostationary",
     ) -> None:
         """Without a satellite (`relayed`) there is no downlink to miss."""
         self.signal_s += duration_s
+        self._orbit = orbit
         heard = any(isinstance(event, Message) for event in events)
         self._heard_any |= heard
         if heard or not relayed or (downlink_db or 0) >= self._settings.min_downlink_db:
@@ -63,7 +72,7 @@ class SignalWatch:
             self._heard_s[key] = self.signal_s
 
     def downlink(self) -> Finding:
-        if self._unseen_s < self._settings.no_downlink_s:
+        if self._unseen_s < max(self._settings.no_downlink_s, _BETWEEN_PASSES_S * (self._orbit == "low")):
             return Finding("no_downlink", "info", "the downlink is seen again")
         text = "no downlink is seen, only the radio's own noise; check the pointing, LNA, bias tee and cable"
         return Finding("no_downlink", "alarm", text)
@@ -80,7 +89,9 @@ class SignalWatch:
         return Finding("downlink_unknown", "warning", text)
 
     def references(self) -> Finding:
-        limit_s = self._settings.reference_missing_s
+        limit_s = max(
+            self._settings.reference_missing_s, _BETWEEN_PASSES_S * (self._orbit != "geostationary")
+        )
         for key in self._in_view.keys() & self._heard_s.keys():
             if self.signal_s - self._heard_s[key] > limit_s + _OUT_OF_VIEW_S:
                 del self._in_view[key], self._names[key], self._heard_s[key]

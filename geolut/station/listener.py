@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from geolut.errors import InputError
 from geolut.events import Alert, Event, Origin
-from geolut.plans import find_plan
+from geolut.plans import UPLINK, Plan, find_plan
 from geolut.receiver.clips import Clipper
 from geolut.receiver.listener import Shed
 from geolut.receiver.monitor.spectrum import Spectrum
@@ -46,9 +46,8 @@ class Listener:
         return Tuning(self._stream.rate_hz, self._stream.center_hz, self._satellite, offset)
 
     @property
-    def relayed(self) -> bool:
-        """Whether the samples are of a satellite's downlink."""
-        return self._satellite is not None and find_plan(self._satellite, self._settings.plans).relayed
+    def plan(self) -> Plan:
+        return UPLINK if self._satellite is None else find_plan(self._satellite, self._settings.plans)
 
     def hear(self, block: Block, origin: Origin, satellite: str | None, shed: Shed) -> list[Event]:
         """A tuning that never worked raises InputError. A later one only sets `refusal`."""

@@ -162,8 +162,9 @@ class Station:
         duration_s = len(block.samples) / block.stream.rate_hz
         spectrum = self._listener.spectrum
         self.board.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))
+        plan = self._listener.plan
         self._signal.hear(
-            duration_s, events, spectrum.downlink_db if spectrum else None, self._listener.relayed
+            duration_s, events, spectrum.downlink_db if spectrum else None, plan.relayed, plan.orbit
         )
         if self._alarms.in_service:
             self._service.serve(duration_s)

@@ -10,7 +10,9 @@ _FLAT_PART = 0.45  # of the sample rate, on each side of the centre
 
 def half_width_hz(plan: Plan) -> float:
     """How far the downlink reaches on each side of `plan.downlink_hz`."""
-    return plan.bandwidth_hz / 2 + (plan.required_baseband_hz() if plan.phase_modulated else 0)
+    return (
+        plan.doppler_hz + plan.bandwidth_hz / 2 + (plan.required_baseband_hz() if plan.phase_modulated else 0)
+    )
 
 
 def require_tuning(center_hz: float | None, plan: Plan | None) -> None:
