@@ -95,3 +95,8 @@ def test_mistakes_are_explained(change, words):
 def test_a_scenario_without_orbits_does_not_import_sgp4():
     code = "import sys, geolut.sim as s; next(s.simulate(s.Scenario())); sys.exit('sgp4' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+def test_an_endless_scenario_gives_up_on_a_beacon_that_is_never_in_view():
+    far = replace(STEADY, latitude=-45, longitude=180, period_s=3000)
+    assert not list(schedule(replace(LOW, duration_s=None, beacons=(far,))))

@@ -66,3 +66,11 @@ def test_a_lost_carrier_is_an_outage_until_it_is_locked():
         alarms.observe(replace(STATUS, code=code))
         assert alarms.in_service == in_service
     assert not alarms.active
+
+
+def test_a_low_orbit_is_missed_only_when_it_must_have_passed():
+    watch = SignalWatch(AlarmSettings(), ())
+    watch.hear(12 * 3600, [], 0.0, orbit="low")
+    assert watch.downlink().level == "info"
+    watch.hear(2 * 3600, [], 0.0, orbit="low")
+    assert watch.downlink().level == "alarm"
