@@ -86,13 +86,13 @@ def test_beacons_that_look_alike_and_arrive_together_invent_nothing(snr):
 def test_a_copy_that_went_astray_does_not_help_the_next_message():
     integrator = first.MovingIntegrator(Settings(satellite="galileo"))
 
-    def add(time_s, wrong_bits):
-        burst, soft = burst_of(with_errors(FRAME, wrong_bits), time_s)
+    def add(time_s, wrong_bits, frequency_hz=406.04e6):
+        burst, soft = burst_of(with_errors(FRAME, wrong_bits), time_s, frequency_hz=frequency_hz)
         shifted = Shifted(**vars(burst), copies_hz=(burst.frequency_hz,), drift_hz_per_s=0)
         return len(integrator.add(shifted, soft))
 
-    assert [add(0, []), add(0.1, []), add(0.2, [30, 50, 70])] == [1, 0, 0]
-    assert add(50, [30, 50, 80]) == 0  # it is likest to the stray, and their sum is valid
+    assert [add(0, [], 406.15e6), add(0.1, []), add(0.2, [30, 50, 70])] == [1, 0, 0]
+    assert [add(50, [40, 60, 80]), add(100, [30, 50, 70])] == [0, 1]
 
 
 @pytest.mark.parametrize(("cn0_dbhz", "least"), [(40, 6), (27, 5), (24.5, 1)])
