@@ -10,13 +10,11 @@ import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
-from typing import get_args
 
 import click
 
 from geolut.cli.devices import drivers_off_stdout
 from geolut.cli.params import parsed_by
-from geolut.delivery.settings import Topic
 from geolut.errors import InputError
 from geolut.planning import sky
 from geolut.planning.geometry import Look
@@ -168,7 +166,7 @@ def _ask_plan(site: Site | None) -> tuple[Plan, Site]:
 
 
 def _wants_locations(plan: Plan | None, given: bool | None) -> bool:
-    if not (plan and plan.orbit == "low" and "location" in get_args(Topic)):
+    if not (plan and plan.orbit == "low"):
         if given:
             raise InputError("only a low orbit gives positions from Doppler; leave out --locations")
         return False
@@ -193,6 +191,8 @@ def _pointing(plan: Plan, site: Site | None) -> Iterator[str]:
         yield "A dish reverses the hand, so its feed must have the other one."
     if plan.moving:
         yield "These satellites move: point a small antenna straight up, or follow one."
+        if plan.orbit == "low":
+            yield f"To locate beacons by Doppler, set tle and site in {CONFIG}."
     elif site is None or not sky.has_slots(plan.name):
         yield "`geolut link-budget --help` tells how to get the direction, and the size of dish."
     elif ways := [_direction(slot, look) for name, slot, look in sky.in_view(*site) if name == plan.name]:

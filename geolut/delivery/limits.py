@@ -54,10 +54,15 @@ def _is_of_interest(destination: Destination, record: Record) -> bool:
 
 
 def _may_be_within(circle: Circle, record: Record) -> bool:
-    """A coarse position may be a step out, and a Doppler position may be its image."""
+    """A coarse position may be a step out, and a Doppler position anywhere in its ellipse or its image's."""
     reach_km = circle.radius_km + (step_m(record) or 0) / 1000
     places = [place for place in (record, record.get("image")) if place and has_position(place)]
-    return not places or any(_distance_km(circle, place) <= reach_km for place in places)
+    return not places or any(_distance_km(circle, place) - _doubt_km(place) <= reach_km for place in places)
+
+
+def _doubt_km(place: Record) -> float:
+    ellipse = place.get("ellipse")
+    return float(ellipse["semi_major_km"] * ellipse["scale_95"]) if ellipse else 0.0
 
 
 def _distance_km(circle: Circle, place: Record) -> float:

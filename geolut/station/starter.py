@@ -14,6 +14,10 @@ from geolut.text.tomlfile import parse_toml
 
 CONFIG, UNIT, RULES, BLACKLIST = "station.toml", "geolut.service", "70-geolut.rules", "geolut-rtlsdr.conf"
 SAMPLE = "three-beacons.sigmf-meta"
+_LOCATING = """
+# To locate beacons by Doppler, give the satellites' orbits, and your own latitude and longitude.
+# tle = "sarsat.tle"
+# site = [48.1, 11.6]"""
 
 
 def shipped() -> Path:
@@ -61,7 +65,7 @@ def station_text(every: Mapping[str, Template], radio: Template, plan: Plan | No
         radio = next((each for each in same if each.relayed == plan.relayed), radio)
     text = radio.text.partition("\n")[2]  # its first line names a downlink, which may not be this one
     if plan:
-        line = f'satellite = "{plan.name}"'
+        line = f'satellite = "{plan.name}"' + (_LOCATING if plan.orbit == "low" else "")
         text, count = re.subn(r"(?m)^satellite = .*", line, text)
         text += "" if count else f"\n[receiver]\n{line}\n"
         if rate_hz := radio.config.radio.rate_hz:

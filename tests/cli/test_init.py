@@ -6,14 +6,12 @@ import subprocess
 import sys
 from itertools import product
 from pathlib import Path
-from typing import get_args
 
 import pytest
 from click.testing import CliRunner
 
 from geolut.cli import check, init
 from geolut.cli.main import COMMANDS, geolut
-from geolut.delivery.settings import Topic
 from geolut.errors import InputError
 from geolut.planning import sky
 from geolut.plans import PLANS
@@ -59,10 +57,12 @@ def test_beacons_nearby_get_the_lower_gain(tmp_path):
 
 
 def test_every_commented_example_is_valid(tmp_path):
-    run(tmp_path, "--radio", "rtlsdr", "--satellite", "msg")
+    run(tmp_path, "--radio", "rtlsdr", "--satellite", "sarsat", "--locations")
     path = tmp_path / "station.toml"
     path.write_text(re.sub(r"(?m)^# (?=\[|\w+ = )", "", path.read_text()))
-    assert len(load_config(path).delivery.destinations) == 3
+    config = load_config(path)
+    assert [to.send[-1] for to in config.delivery.destinations] == ["location"] * 3
+    assert config.receiver.tle == tmp_path / "sarsat.tle"
     assert path.stat().st_mode & 0o077 == 0
 
 
@@ -107,7 +107,7 @@ def test_at_a_terminal_it_asks_only_what_is_missing(tmp_path):
     assert run(tmp_path / "a", "--radio", "rtlsdr", "--satellite", "msg", answers="").exit_code == 0
     for answer in "yn":
         run(tmp_path / answer, "--radio", "rtlsdr", "--satellite", "sarsat", answers=f"{answer}\n")
-        wanted = answer == "y" and "location" in get_args(Topic)
+        wanted = answer == "y"
         assert ('"alert", "location"]' in (tmp_path / answer / "station.toml").read_text()) == wanted
 
 

@@ -30,6 +30,7 @@ def destination(keys):
         (near(680), PARIS | {"position_resolution_arcsec": 900}, True),
         (near(1), {"latitude": None, "longitude": None}, True),
         (near(1), PARIS | {"image": MUNICH}, True),
+        (near(680), PARIS | {"ellipse": {"semi_major_km": 3, "scale_95": 2}}, True),
         (near(30, {"latitude": -17, "longitude": 179.9}), {"latitude": -17, "longitude": -179.9}, True),
         (near(30, {"latitude": 89.9, "longitude": 0}), {"latitude": 89.9, "longitude": 180}, True),
         ({"countries": [" FRANCE"]}, {}, True),
