@@ -111,5 +111,5 @@ def test_the_table_of_alarms_has_every_status_code_and_no_other():
     cautions = inspect.getsource(Station._cautions)
     given |= set(re.findall(r'\("(\w+)", f"', cautions))
     table = (ROOT / "docs/station.md").read_text().partition("## Alarms")[2].partition("\n## ")[0]
-    assert set(re.findall(r"(?m)^\| \**`(\w+)`", table)) == given
+    assert sorted(re.findall(r"(?m)^\| \**`(\w+)`", table)) == sorted(given)
     assert set(re.findall(r"(?m)^\| \*\*`(\w+)`", table)) == OUTAGES

@@ -34,6 +34,11 @@ export class MapNames {
     const view = L.bounds([0, 0], map.getSize());
     const box = (at, left, width, height) => L.bounds(at.add([left, -height / 2]), at.add([left + width, height / 2]));
     const taken = this.labels.map(({ place, size }) => box(map.latLngToContainerPoint(place), -size / 2, size, size));
+    const corner = map.getContainer().getBoundingClientRect();
+    for (const control of map.getContainer().querySelectorAll(".leaflet-control")) {
+      const { x, y, width, height } = control.getBoundingClientRect();
+      taken.push(box(L.point(x - corner.x, y - corner.y + height / 2), 0, width, height));
+    }
     const put = (text, place, className, lefts) => {
       const [at, width] = [map.latLngToContainerPoint(place), ruler.measureText(text).width];
       const isFree = (wanted) => view.contains(wanted) && !taken.some((other) => other.overlaps(wanted));
