@@ -7,6 +7,7 @@ from geolut.errors import GeolutError, InputError
 from geolut.events import Alert, Burst, Event, Interference, Location, Message, Status, to_json
 
 if TYPE_CHECKING:
+    from geolut.receiver.audio.receiver import AudioReceiver
     from geolut.receiver.receiver import Receiver
     from geolut.receiver.settings import Settings
     from geolut.sources.files import open_recording
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Alert",
+    "AudioReceiver",
     "Block",
     "Burst",
     "Event",
@@ -32,6 +34,7 @@ __all__ = [
 
 # These bring in numpy and the compiled loops, which commands such as `geolut decode` should not wait for.
 _ON_FIRST_USE = {
+    "AudioReceiver": "geolut.receiver.audio.receiver",
     "Block": "geolut.stream",
     "Receiver": "geolut.receiver.receiver",
     "Settings": "geolut.receiver.settings",

@@ -10,6 +10,8 @@ from geolut.text.units import format_time
 Origin = Literal["live", "replay", "simulated"]
 Reason = Literal["activation", "update", "repeat", "cancellation"]
 Level = Literal["info", "warning", "alarm"]
+# None in events from audio, and never in those from IQ. Any spares the latter a check, as in typeshed.
+Measured = float | Any
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,8 +21,8 @@ class Burst:
     type: ClassVar[str] = "burst"
     time: datetime  # start of the carrier, 160 ms before bit 1
     hex: str  # as received, uncorrected
-    frequency_hz: float
-    cn0_dbhz: float
+    frequency_hz: Measured
+    cn0_dbhz: Measured
     bit_rate: float
     self_test: bool
     origin: Origin = "replay"
@@ -39,8 +41,8 @@ class Message:
     complete: bool
     self_test: bool
     bursts: int
-    frequency_hz: float
-    cn0_dbhz: float
+    frequency_hz: Measured
+    cn0_dbhz: Measured
     burst_times: tuple[datetime, ...] = ()
     national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
     origin: Origin = "replay"
@@ -62,8 +64,8 @@ class Alert:
     confirmed: bool
     complete: bool
     integrations: int
-    frequency_hz: float
-    cn0_dbhz: float
+    frequency_hz: Measured
+    cn0_dbhz: Measured
     origin: Origin = "replay"
     calibrated: bool = False
     generation: int = 1

@@ -24,6 +24,7 @@ LAYERS = [
     ["receiver.downlink", "receiver.integration"],
     ["receiver.copies", "receiver.settings", "receiver.listener", "receiver.monitor"],
     ["receiver.first", "receiver.second"],
+    ["receiver.audio"],
     ["receiver"],
     ["sources.formats", "location"],
     ["sources.sigmf_writer"],

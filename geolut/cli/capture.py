@@ -92,7 +92,7 @@ def command(
         source = stack.enter_context(LiveSource(settings, plan))
         _relay(source, publisher, recorder, duration_s, interrupt)
     if recorder is not None:
-        _report(recorder, source.satellite)
+        _report(recorder)
 
 
 def _settings(
@@ -145,23 +145,22 @@ def _relay(
                 item, ended = replace(item, samples=item.samples[: max(1, left)]), left <= len(item.samples)
             done_s += len(item.samples) / item.stream.rate_hz
             if recorder is not None:
-                recorder.write(item, simulated)
+                recorder.write(item, simulated, source.satellite)
         if publisher is not None:
             publisher.send(item, simulated, source.satellite)
         if ended:
             return
 
 
-def _report(recorder: Recorder, satellite: str | None) -> None:
+def _report(recorder: Recorder) -> None:
     writer = recorder.writer
     if writer is None:
         _say("No samples came, so nothing was recorded.")
         return
     if writer.samples_clipped:
         _say(f"warning: {writer.samples_clipped:,} samples were clipped; lower the gain")
-    flag = "" if satellite in (None, "uplink") else f" --satellite {satellite}"
     _say(f"Wrote {writer.samples_written:,} samples to {writer.data_path}.")
-    _say(f"Receive them with: geolut replay {shlex.quote(str(writer.meta_path))}{flag}")
+    _say(f"Receive them with: geolut replay {shlex.quote(str(writer.meta_path))}")
 
 
 def _say(text: str) -> None:

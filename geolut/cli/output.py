@@ -22,6 +22,10 @@ _PROGRESS_EVERY_S = 0.2
 _BAR_WIDTH = 24
 _MOST_BEACONS_COUNTED = 100_000
 _BURST_PERIOD_S = 50
+_NOTHING_IN_AUDIO = (
+    "No valid message was heard in the audio. Tune to the beacon's channel in narrow FM or SSB,\n"
+    "open the squelch, turn off noise reduction, and record for a minute or more."
+)
 
 json_flag = click.option("--json", "as_json", is_flag=True, help="Print every event as a line of JSON.")
 verbose_flag = click.option(
@@ -89,7 +93,7 @@ class Output:
             click.echo(f"\r{text:<{self._bar_length}}", err=True, nl=False)
             self._bar_length = len(text)
 
-    def summary(self, signal_s: float, searched_hz: tuple[float, float] | None) -> None:
+    def summary(self, signal_s: float, searched_hz: tuple[float, float] | None, audio: bool = False) -> None:
         elapsed_s = monotonic() - self._started_s
         if table := beacon_table(self._heard):
             self._print("\n".join(["", *table, ""]))
@@ -106,7 +110,9 @@ class Output:
         if counts["interference"]:
             parts.append(counted(counts["interference"], "interference report"))
         self.note(f"{signal_s:,.1f} s of signal in {elapsed_s:,.1f} s: {', '.join(parts)}.")
-        if not counts["message"]:
+        if audio and searched_hz is None and not counts["message"]:
+            self.note(_NOTHING_IN_AUDIO)
+        elif not counts["message"]:
             self.note(nothing_heard(counts["burst"], signal_s, searched_hz))
 
     def _count(self, event: Event) -> None:

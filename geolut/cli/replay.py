@@ -43,11 +43,12 @@ _SHARED_BYTES = 16 << 20
     "format_name",
     type=parsed_by("format", lambda text: parse_format(text).name),
     metavar="|".join(COMMON_FORMATS),
-    help="Sample format.",
+    help="Sample format. For raw audio: s16, u8 or f32.",
 )
 @click.option("--rate", "rate_hz", type=HZ, help="Samples a second, such as 2.4M.")
 @click.option("--center", "center_hz", type=HZ, help="The radio frequency at 0 Hz, such as 1544.5M.")
 @click.option("--start", type=TIME, help="UTC of the first sample, ISO 8601.")
+@click.option("--audio", is_flag=True, help="The input is sound, not IQ. A WAV seldom needs this.")
 @click.option("--join", is_flag=True, help="Read the files as one stream, not each on its own.")
 @receiver_flags
 @click.option(
@@ -68,6 +69,7 @@ def command(
     rate_hz: float | None,
     center_hz: float | None,
     start: datetime | None,
+    audio: bool,
     join: bool,
     receiver: dict[str, Any],
     archive_path: Path | None,
@@ -77,7 +79,7 @@ def command(
     as_json: bool,
     verbose: bool,
 ) -> None:
-    """Find the beacons in IQ recordings. `-` is standard input.
+    """Find the beacons in IQ recordings, or in a radio's FM or SSB audio. `-` is standard input.
 
     Format, rate, centre and start are taken from SigMF metadata, a header or a recorder's file name.
     A flag overrides them.
@@ -86,6 +88,7 @@ def command(
       geolut simulate demo --duration 60 --output pass
       geolut replay pass.sigmf-meta
       geolut replay FILE --format cu8 --rate 2.4M --center 1544.5M --satellite msg
+      geolut replay FILE.wav
     """
     settings = Settings(**receiver)
     check_orbits(settings)
@@ -106,6 +109,7 @@ def command(
             further = plot.parent.glob(f"{glob.escape(plot.stem)}-[0-9]*{plot.suffix}")
             refuse_to_destroy([plot, *further], map(Path, files), "give --plot another name")
         flags = {"format": format_name, "rate_hz": rate_hz, "center_hz": center_hz, "piece": join}
+        flags["audio"] = audio
         recordings = session.open_each(files, flags)
         if join and (pieces := list(recordings)):
             recordings = iter([join_recordings(pieces)])
@@ -157,12 +161,15 @@ class _Session:
     keeper: "Keeper | None" = None
     exit_status: int = 0
     signal_s: float = 0.0
+    audio: bool = False  # whether any recording was
     searched_hz: tuple[float, float] | None = None
 
     def open_each(self, files: tuple[str, ...], flags: dict[str, Any]) -> Iterator[Recording]:
         for file in without_repeats(files):
             try:
-                yield from open_recordings(file, **flags)
+                recordings = open_recordings(file, **flags)
+                self.audio |= any(recording.audio for recording in recordings)
+                yield from recordings
             except InputError as error:
                 self._fail(error)
 
@@ -206,20 +213,28 @@ class _Session:
 
     def close(self) -> None:
         if self.signal_s:
-            self.output.summary(self.signal_s, self.searched_hz)
+            self.output.summary(self.signal_s, self.searched_hz, audio=self.audio)
         if self.keeper:
             self.output.note(f"Files of evidence written to {self.keeper.directory}: {self.keeper.written}.")
         self.exit_status = self.exit_status or int(bool(self.output.archive_error))
 
     def _replay(self, recording: Recording, interrupt: Interrupt) -> None:
+        from geolut.receiver.receiver import Receiver
         from geolut.replay.replay import Replay  # slow to import, and not needed for --help or a bad file
 
         self.output.note(recording.describe())
         shown = self._warn(recording, 0)
-        replay, total_s = Replay(recording, self.settings), recording.duration_s
-        if self.keeper:
-            replay.receiver.clipper = self.keeper.start()
-        blocks = takewhile(lambda _: not self.output.closed, interrupt.guard(recording))
+        with compiling(self.output.note):
+            replay, total_s = Replay(recording, self.settings), recording.duration_s
+        if replay.plan_note:
+            self.output.note(replay.plan_note)
+        clipper = self.keeper.start() if self.keeper else None
+        if isinstance(replay.receiver, Receiver):
+            replay.receiver.clipper = clipper
+        elif clipper:
+            recording.warn("evidence is kept of IQ only, so there is none of this audio")
+        shown = self._warn(recording, shown)
+        blocks = takewhile(lambda _: not self.output.closed, interrupt.guard(replay.blocks))
         try:
             with compiling(self.output.note):
                 for events in (
@@ -230,7 +245,7 @@ class _Session:
                     self.output.progress(replay.signal_s, total_s)
         finally:
             self._warn(recording, shown)
-            self._count(replay.signal_s, replay.receiver.searched_hz, replay.receiver.band.summary())
+            self._count(replay.signal_s, replay.searched_hz, replay.band_summary)
 
     def _keep(self, events: list[Event]) -> None:
         if self.keeper:

@@ -135,9 +135,13 @@ def _location_rows(record: Record) -> Rows:
 
 def _signal_rows(record: Record) -> Rows:
     scale = "calibrated" if record.get("calibrated") else "not calibrated"
+    frequency_hz, cn0_dbhz = record["frequency_hz"], record["cn0_dbhz"]
     return [
-        ("Frequency", f"{record['frequency_hz'] / 1e6:.6f} MHz ({scale})"),
-        ("Signal", f"{record['cn0_dbhz']:.1f} dB-Hz"),
+        (
+            "Frequency",
+            "unknown (from audio)" if frequency_hz is None else f"{frequency_hz / 1e6:.6f} MHz ({scale})",
+        ),
+        ("Signal", None if cn0_dbhz is None else f"{cn0_dbhz:.1f} dB-Hz"),
         ("Message", record.get("hex")),
     ]
 

@@ -18,7 +18,7 @@ from geolut.stream import Block, Samples
 
 _MAX_FILL_S = 2.0  # a frame's length: a longer gap leaves nothing to carry across
 _PIECE = 1 << 17  # samples taken at once, whatever a block's size
-_DOWNLINK_HZ = 1e9
+DOWNLINK_HZ = 1e9  # a centre above this needs a plan
 
 
 class Run:
@@ -93,7 +93,7 @@ class Run:
 
 
 def _require_plan(block: Block, settings: Settings) -> None:
-    if settings.satellite is None and block.stream.center_hz > _DOWNLINK_HZ:
+    if settings.satellite is None and block.stream.center_hz > DOWNLINK_HZ:
         names = ", ".join(name for name in settings.plans if name != UPLINK.name)
         raise InputError(
             f"{block.stream.center_hz / 1e6:.3f} MHz is a satellite's downlink; "

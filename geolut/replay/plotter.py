@@ -2,11 +2,16 @@
 
 import os
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from pathlib import Path
+
+from matplotlib.figure import Figure
 
 from geolut.errors import InputError
 from geolut.events import Event
+from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
+from geolut.replay.audio_picture import AudioPicture
 from geolut.replay.picture import draw
 from geolut.replay.replay import Replay
 from geolut.replay.spectrogram import Spectrogram
@@ -26,28 +31,34 @@ class Plotter:
             raise InputError(
                 f"{path} cannot be written; give --plot a file in a folder that you can write to"
             )
-        self._path, self._settings, self._say = path, settings, say
+        self._path, self._say = path, say
         self._drawn = 0
 
     def batches(self, replay: Replay, blocks: Iterable[Block]) -> Iterator[list[Event]]:
         """As `Replay.batches`. A damaged recording is drawn as far as it could be read."""
-        spectrogram = Spectrogram(replay.receiver, self._settings.plan.band_hz)
+        drawing: Callable[[str], Figure]
+        if isinstance(replay.receiver, Receiver):
+            spectrogram = Spectrogram(replay.receiver, replay.settings.plan.band_hz)
+            note, drawing = spectrogram.note, partial(draw, spectrogram)
+        else:
+            picture = AudioPicture()
+            note, drawing, blocks = picture.note, picture.draw, picture.watch(blocks)
         try:
             for events in replay.batches(blocks):
-                spectrogram.note(events)
+                note(events)
                 yield events
         except InputError:
             if replay.signal_s:
-                self._save(spectrogram, replay)
+                self._save(drawing, replay)
             raise
-        self._save(spectrogram, replay)
+        self._save(drawing, replay)
 
-    def _save(self, spectrogram: Spectrogram, replay: Replay) -> None:
+    def _save(self, drawing: Callable[[str], Figure], replay: Replay) -> None:
         self._drawn += 1
         path = self._path if self._drawn == 1 else self._path.with_stem(f"{self._path.stem}-{self._drawn}")
         title = Path(replay.recording.name).name + (", SIMULATED" if replay.recording.simulated else "")
         try:
-            draw(spectrogram, title).savefig(path)
+            drawing(title).savefig(path)
         except OSError as error:
             raise InputError(
                 f"{path} cannot be written ({error.strerror}); give --plot another file"

@@ -3,12 +3,19 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from itertools import chain
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from geolut.errors import InputError
 from geolut.events import Event
+from geolut.plans import UPLINK, Plan
+from geolut.receiver.audio.receiver import AudioReceiver
 from geolut.receiver.receiver import Receiver
+from geolut.receiver.run import DOWNLINK_HZ
 from geolut.receiver.settings import Settings
+from geolut.replay.plan_choice import LOOK_S, MOST_SAMPLES, choose_plan
 from geolut.sources.files import Recording
 from geolut.stream import Block, Stream
 
@@ -23,16 +30,32 @@ class Replay:
 
     def __init__(self, recording: Recording, settings: Settings) -> None:
         self.recording = recording
-        settings = replace(settings, origin="simulated") if recording.simulated else settings
-        self.receiver = Receiver(settings)
-        self._follower = _follower(recording, settings) if settings.tle else None
+        self.blocks: Iterable[Block] = recording  # choosing a plan may have read a pipe's first ones
+        self.plan_note: str | None = None
+        if settings.satellite is None and not recording.audio:
+            settings = replace(
+                settings, satellite=self._named_satellite(settings) or self._shown_satellite(settings)
+            )
+        self.settings = settings = replace(settings, origin="simulated") if recording.simulated else settings
+        self.receiver = AudioReceiver(settings) if recording.audio else Receiver(settings)
+        if settings.tle and recording.audio:
+            recording.warn("audio shows no Doppler shift, so --tle gives no location")
+        self._follower = _follower(recording, settings) if settings.tle and not recording.audio else None
         self.signal_s = 0.0  # searched so far
         self._refused: dict[Stream, InputError] = {}
 
+    @property
+    def searched_hz(self) -> tuple[float, float] | None:
+        return self.receiver.searched_hz if isinstance(self.receiver, Receiver) else None
+
+    @property
+    def band_summary(self) -> str | None:
+        return self.receiver.band.summary() if isinstance(self.receiver, Receiver) else None
+
     def batches(self, blocks: Iterable[Block] | None = None) -> Iterator[list[Event]]:
-        """Each block's events, then those of the end. `blocks` is the recording, perhaps stopped early."""
+        """Each block's events, then those of the end. `blocks` are its own, perhaps stopped early."""
         try:
-            for block in self.recording if blocks is None else blocks:
+            for block in self.blocks if blocks is None else blocks:
                 yield self._process(block)
         except InputError:
             if self.signal_s:  # what was heard before the damage still counts
@@ -46,9 +69,39 @@ class Replay:
 
     def _finish(self) -> list[Event]:
         events = self.receiver.finish()
-        if self._follower and (now := self.receiver.now):
+        if self._follower and isinstance(self.receiver, Receiver) and (now := self.receiver.now):
             return [*events, *self._follower.hear(events, now), *self._follower.locator.finish(now)]
         return events
+
+    def _named_satellite(self, settings: Settings) -> str | None:
+        name = (self.recording.satellite or UPLINK.name).strip().lower()
+        if name not in settings.plans:
+            self.recording.warn(f"it names the unknown satellite {name!r}; give its plan with --plans")
+        elif name != UPLINK.name and not _on_uplink(self.recording, settings.plans[name]):
+            self.plan_note = f"Satellite: {name}, as the recording names it."
+            return name
+        return None
+
+    def _shown_satellite(self, settings: Settings) -> str | None:
+        if self.recording.center_hz <= DOWNLINK_HZ:
+            return None
+        rest, wanted = iter(self.recording), min(LOOK_S * self.recording.rate_hz, MOST_SAMPLES)
+        head = [next(rest)]
+        while sum(len(block.samples) for block in head) < wanted and (block := next(rest, None)):
+            head.append(block)
+        self.blocks = chain(head, rest)
+        stream = head[0].stream
+        samples = np.concatenate([block.samples for block in head if block.stream == stream])
+        try:
+            choice = choose_plan(stream, samples[: int(wanted)], settings.plans.values(), settings.ppm)
+        except InputError as error:
+            raise InputError(f"{self.recording.name}: {error}") from None
+        if choice is None:
+            return None
+        self.plan_note = (
+            f"Satellite: {choice.plan.name} or its like, by {choice.reason}; --satellite overrides it."
+        )
+        return choice.plan.name
 
     def _process(self, block: Block) -> list[Event]:
         if block.stream in self._refused:
@@ -61,7 +114,7 @@ class Replay:
                 return []
             raise self._refused[block.stream] from None
         self.signal_s += (duration_s := len(block.samples) / block.stream.rate_hz)
-        if self._follower and (now := self.receiver.now):
+        if self._follower and isinstance(self.receiver, Receiver) and (now := self.receiver.now):
             warnings = self._follower.warnings(now - timedelta(seconds=duration_s))
             return [*warnings, *events, *self._follower.hear(events, now)]
         return events
@@ -73,6 +126,11 @@ def _follower(recording: Recording, settings: Settings) -> "Follower":
     if settings.clock_error_s is None and not (recording.simulated or recording.start.microsecond):
         settings = replace(settings, clock_error_s=_WHOLE_SECOND_ERROR_S)
     return Follower(settings, orbits_for(settings))
+
+
+def _on_uplink(recording: Recording, plan: Plan) -> bool:
+    """Whether --center has put a recording of this downlink on the uplink's own scale."""
+    return abs(recording.center_hz - plan.uplink_hz) < abs(recording.center_hz - plan.downlink_hz)
 
 
 @dataclass(frozen=True)
@@ -87,7 +145,10 @@ class ReplayResult:
 
 def replay_recording(recording: Recording, settings: Settings) -> ReplayResult:
     """All of a recording's events. The arguments and the result can be pickled, unless it is a pipe."""
-    replay = Replay(recording, settings)
+    try:
+        replay = Replay(recording, settings)
+    except InputError as refusal:
+        return ReplayResult([], recording.warnings, 0.0, None, None, refusal)
     events: list[Event] = []
     error = None
     try:
@@ -95,7 +156,5 @@ def replay_recording(recording: Recording, settings: Settings) -> ReplayResult:
             events += batch
     except InputError as caught:
         error = caught
-    receiver = replay.receiver
-    return ReplayResult(
-        events, recording.warnings, replay.signal_s, receiver.searched_hz, receiver.band.summary(), error
-    )
+    summary = "\n".join(filter(None, (replay.plan_note, replay.band_summary))) or None
+    return ReplayResult(events, recording.warnings, replay.signal_s, replay.searched_hz, summary, error)

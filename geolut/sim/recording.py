@@ -12,7 +12,7 @@ from geolut.sim.first_burst import Transmission
 from geolut.sim.scenario import Scenario
 from geolut.sim.schedule import places, schedule, simulate
 from geolut.sim.second_burst import SpreadTransmission
-from geolut.sources.sigmf_writer import SigmfWriter
+from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter
 
 _BURST_BANDWIDTH_HZ = {Transmission: 3e3, SpreadTransmission: 60e3}  # of the box that a viewer draws
 
@@ -36,7 +36,7 @@ def record(
         simulated=True,
         extra={
             "geolut:seed": scenario.seed,
-            "geolut:satellite": scenario.plan.name,
+            SATELLITE_KEY: scenario.plan.name,
             "geolut:radio": asdict(scenario.radio),
             "geolut:repeater": asdict(scenario.repeater),
             "geolut:places": [asdict(place) for place in places(scenario)],

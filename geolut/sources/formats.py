@@ -1,6 +1,6 @@
-"""Interleaved I and Q bytes to complex samples with a full scale of 1."""
+"""Interleaved I and Q bytes, or audio, to complex samples with a full scale of 1."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,10 +20,20 @@ class SampleFormat:
     dtype: str  # NumPy's name, or "<i3" for packed 24-bit integers
     full_scale: float = 1.0
     zero: float = 0.0
+    mix: tuple[float, ...] = ()  # in audio: the weight of each channel in the samples' real part
+    levels: tuple[int, ...] = ()  # where it is companded: the value of each byte
+
+    @property
+    def channels(self) -> int:
+        return len(self.mix) or 2
 
     @property
     def sample_bytes(self) -> int:
-        return 2 * int(self.dtype[2:])
+        return self.channels * int(self.dtype[2:])
+
+    def mixed(self, *weights: float) -> "SampleFormat":
+        """The same numbers, as channels of audio."""
+        return replace(self, name=self.name.removeprefix("c"), mix=weights)
 
     @property
     def is_float(self) -> bool:
@@ -31,18 +41,24 @@ class SampleFormat:
 
     def values(self, data: bytes) -> NDArray[np.float32]:
         """I and Q in turn, of every whole sample, as a new array. Damaged floats stay as they are."""
-        count = len(data) // self.sample_bytes * 2
+        count = len(data) // self.sample_bytes * self.channels
         if self.dtype == "<i3":
             # Overlapping 32-bit words put each value in the top three bytes, where a shift keeps its sign.
             stored = np.ndarray(count, "<i4", b"\0" + data, strides=3) >> 8
         else:
             stored = np.frombuffer(data, self.dtype, count)
+        if self.levels:
+            stored = np.array(self.levels)[stored]
         with np.errstate(over="ignore", invalid="ignore"):
             values: NDArray[np.float32] = stored.astype(np.float32)
         if self.zero:
             values -= np.float32(self.zero)
         if self.full_scale != 1:
             values *= np.float32(1 / self.full_scale)
+        if self.mix:
+            with np.errstate(over="ignore", invalid="ignore"):
+                sound = (values.reshape(-1, self.channels) * self.mix).sum(axis=1)
+                values = sound.astype(np.complex64).view(np.float32)
         return values
 
 
@@ -58,18 +74,23 @@ def _all_formats() -> list[SampleFormat]:
 
 
 FORMATS = {known.name: known for known in _all_formats()}
+AUDIO_FORMATS = {name[1:]: known.mixed(1.0) for name, known in FORMATS.items()}
 COMMON_FORMATS = ("cu8", "cs8", "cs16", "cf32")
 _UHD_NAMES = {"sc8": "cs8", "sc16": "cs16", "fc32": "cf32", "fc64": "cf64"}
 
 
 def parse_format(text: str) -> SampleFormat:
-    """A format by our name (`cs16`), SigMF's (`ci16_le`) or UHD's (`sc16`)."""
+    """A format by our name (`cs16`), SigMF's (`ci16_le`) or UHD's (`sc16`). Without the `c`, mono audio."""
     name = text.strip().lower().removesuffix("_le").replace("ci", "cs").replace("8_be", "8")
+    if audio := AUDIO_FORMATS.get(name.replace("ri", "s").removeprefix("r").removesuffix("le")):
+        return audio
     try:
         return FORMATS[_UHD_NAMES.get(name, name)]
     except KeyError:
         known = ", ".join(COMMON_FORMATS)
-        raise InputError(f"{text[:40]!r} is not a known sample format; use one of {known}") from None
+        raise InputError(
+            f"{text[:40]!r} is not a known sample format; use one of {known}, or s16 for audio"
+        ) from None
 
 
 class SampleDecoder:

@@ -14,6 +14,7 @@ from geolut.stream import Block, Samples, Stream
 from geolut.text.units import format_time
 
 SIMULATED_KEY = "geolut:simulated"
+SATELLITE_KEY = "geolut:satellite"
 _EXTENSION = {"name": "geolut", "version": "1.0.0", "optional": True}
 _BETWEEN_LISTS = '\n],\n"annotations": ['
 _END = "\n]\n}\n"

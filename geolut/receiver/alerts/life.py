@@ -49,7 +49,7 @@ class Life:
         silent_us, newest = min(bursts_us) - beacon.heard_us, time_us >= beacon.heard_us
         if newest:  # an alert gives the latest frequency (§5.2)
             beacon.heard_us, beacon.calibrated = time_us, bool(message.calibrated)
-            beacon.frequency_hz, beacon.cn0_dbhz = float(message.frequency_hz), float(message.cn0_dbhz)
+            beacon.frequency_hz, beacon.cn0_dbhz = message.frequency_hz, message.cn0_dbhz
         if not self._is_evidence(content, bursts_us, newest):
             return False
         if newest and not content.cancellation:

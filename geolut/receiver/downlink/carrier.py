@@ -47,7 +47,7 @@ class CarrierTracker:
         self._bin_hz, self._step_s = bin_hz, step_s
         self._missing_s = 0.0
         self._seen = 0  # in how many spectra in a row
-        self._one_sided = False
+        self.one_sided = False  # the samples hold too little of one sideband to test any line
         self.line: Line | None = None  # the best guess, which is worth demodulating even without a lock
         self.locked: bool | None = None  # None: too early to say
 
@@ -58,7 +58,7 @@ class CarrierTracker:
 
     def update(self, spectrum: Samples) -> None:
         half = len(spectrum) // 2
-        self._one_sided = half - abs(sum(self._search)) // 2 - self._sideband[0] < _ENOUGH_PAIRS
+        self.one_sided = half - abs(sum(self._search)) // 2 - self._sideband[0] < _ENOUGH_PAIRS
         first = max(self._search[0] - self._sideband[1] - 2, -half)
         end = min(self._search[1] + self._sideband[1] + 3, half)
         bins = spectrum.take(np.arange(first, end), mode="wrap")
@@ -126,7 +126,7 @@ class CarrierTracker:
         far = min(self._sideband[1], at - 1, len(phases) - at - 1)
         is_dc = abs(line_bin) < _NEAR_BINS
         # Where the samples were meant to hold little but one sideband, any line has the benefit of the doubt.
-        least = float(self._one_sided and not is_dc and far - near < _ENOUGH_PAIRS)
+        least = float(self.one_sided and not is_dc and far - near < _ENOUGH_PAIRS)
         if far - near < _MIN_PAIRS:
             return least
         lower = phases[at - near : at - far : -1]

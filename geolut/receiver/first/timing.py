@@ -4,7 +4,7 @@ A soft bit is half the log-likelihood ratio of a 1 to a 0. An unknown bit then a
 log-likelihood of a timing, and a known one adds ±soft. A timing is a lag (where bit 1 lies) and a rate index.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from math import inf, log
 from typing import Any
@@ -103,6 +103,14 @@ def search_timing(
         inverted_score=inverted_score,
     )
     return soft, begin
+
+
+def at_one_timing(bits: Floats) -> SoftBits:
+    """For a burst whose timing is not in doubt."""
+    rates, snr = len(BIT_RATES_BPS), float(np.abs(bits[SYNC_BITS:SHORT_BITS]).mean())
+    offsets, lags = np.tile(np.arange(LONG_BITS), (rates, 1)), np.zeros(rates, np.intp)
+    soft = SoftBits(bits, log_cosh(bits), offsets, np.zeros(1, np.float32), 0.0, snr, bits[:0], lags)
+    return replace(soft, rate_scores=np.full(rates, soft.score(0, 0), np.float32))
 
 
 @lru_cache(maxsize=8)

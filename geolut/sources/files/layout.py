@@ -34,3 +34,6 @@ class Layout:
     local_time: bool = False  # the recorder wrote its wall clock, with no zone
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
+    satellite: str | None = None
+    sound_file: bool = False  # so two channels may be one sound, not I and Q
+    audio: bool = False  # the user or the file's name says that they are

@@ -1,35 +1,31 @@
 """What recorders put in a file's name."""
 
 import re
-from dataclasses import dataclass, replace
-from datetime import UTC, datetime
+from dataclasses import dataclass
+from datetime import datetime
 
 from geolut.errors import InputError
+from geolut.sources.files.name_numbers import center_in, rate_in
+from geolut.sources.files.name_times import time_in
 from geolut.sources.formats import FORMATS, SampleFormat, parse_format
 
-_DATE = r"(?P<year>\d{4})-?(?P<month>\d\d)-?(?P<day>\d\d)"
-_CLOCK = r"(?P<hour>\d\d)[-_:]?(?P<minute>\d\d)[-_:]?(?P<second>\d\d)"
-_MILLISECONDS = r"(?:[-_.](?P<millisecond>\d{3})(?![\da-z]|\.\d))?"
+_DATE, _CLOCK = r"\d{4}-?\d\d-?\d\d", r"\d\d[-_:]?\d\d[-_:]?\d\d"
 
 # Recorder, the pattern of its names, and whether the clock in them is local.
 _RECORDERS = (
     ("GQRX", rf"gqrx_{_DATE}_{_CLOCK}_(?P<center>\d+)_(?P<rate>\d+)_fc", False),
-    ("SDR++", rf"baseband_\d+Hz_{_CLOCK}_(?P<day>\d\d)-(?P<month>\d\d)-(?P<year>\d{{4}})", True),
+    ("SDR++", rf"(?:baseband|audio)_\d+Hz_{_CLOCK}_\d\d-\d\d-\d{{4}}", True),
     ("SDR#", rf"SDRSharp_{_DATE}_{_CLOCK}Z", False),
     ("HDSDR", rf"HDSDR_{_DATE}_{_CLOCK}Z", False),
     ("SDRuno", rf"SDRuno_{_DATE}_{_CLOCK}Z", False),
     ("hackrf_transfer", rf"HackRF_{_DATE}_{_CLOCK}Z", True),  # local in spite of the Z
-    ("SatDump", rf"{_DATE}_{_CLOCK}{_MILLISECONDS}_\d+SPS", False),
-    ("SDRangel", rf"\.{_DATE}T{_CLOCK}_(?P<millisecond>\d{{3}})\.", False),
+    ("SatDump", rf"{_DATE}_{_CLOCK}(?:[-_.]\d{{3}})?_\d+SPS", False),
+    ("SDRangel", rf"\.{_DATE}T{_CLOCK}_\d{{3}}\.", False),
+    ("KiwiSDR", r"^\d{8}T\d{6}Z_(?P<center>\d+)_(?:.+_)?iq\.", False),
     ("rtl_433", r"^g\d{3,}_[\d.]+M_[\d.]+k", False),
-    ("", rf"(?<!\d){_DATE}[T_ -]{_CLOCK}{_MILLISECONDS}(?!\d)", False),
+    ("", "", False),
 )
 
-# rtl_433's convention, which the other recorders' names also fit: a bare M is a frequency, a bare k a rate.
-_TOKEN = r"(?<![a-z\d])(\d+(?:\.\d+)?)({})(?![a-z\d])"
-_CENTER = re.compile(_TOKEN.format("[kmg]?hz|m"), re.IGNORECASE | re.ASCII)
-_RATE = re.compile(_TOKEN.format("[kmg]?sps|k"), re.IGNORECASE | re.ASCII)
-_MULTIPLIERS = {"k": 1e3, "m": 1e6, "g": 1e9}
 _AUDIO = re.compile(r"^audio_\d+Hz|_AF\.wav$", re.IGNORECASE)
 
 _EXTENSIONS = {
@@ -48,28 +44,26 @@ class NameFacts:
     time: datetime | None = None
     local_time: bool = False
     audio: bool = False
+    doubt: str = ""  # about the time
 
 
 def read_name(name: str) -> NameFacts:
-    facts = NameFacts(
-        format=_format(name),
-        rate_hz=_quantity(_RATE, name),
-        center_hz=_quantity(_CENTER, name),
-        audio=bool(_AUDIO.search(name)),
+    recorder, stated, local = next(
+        (recorder, match.groupdict(), local)
+        for recorder, pattern, local in _RECORDERS
+        if (match := re.search(pattern, name, re.IGNORECASE | re.ASCII))
     )
-    for recorder, pattern, local_time in _RECORDERS:
-        if match := re.search(pattern, name, re.IGNORECASE | re.ASCII):
-            parts = {key: int(digits) for key, digits in match.groupdict().items() if digits}
-            return replace(
-                facts,
-                recorder=recorder,
-                format=facts.format or (FORMATS["cf32"] if recorder == "GQRX" else None),
-                rate_hz=parts.get("rate") or facts.rate_hz,
-                center_hz=parts.get("center") or facts.center_hz,
-                time=_time(parts, local_time),
-                local_time=local_time,
-            )
-    return facts
+    named = time_in(name, local, day_first=recorder == "SDR++")
+    return NameFacts(
+        recorder=recorder,
+        format=_format(name) or (FORMATS["cf32"] if recorder == "GQRX" else None),
+        rate_hz=int(stated.get("rate", 0)) or rate_in(named.rest),
+        center_hz=int(stated.get("center", 0)) or center_in(named.rest),
+        time=named.time,
+        local_time=named.local,
+        audio=bool(_AUDIO.search(name)),
+        doubt=named.doubt,
+    )
 
 
 def _format(name: str) -> SampleFormat | None:
@@ -78,24 +72,3 @@ def _format(name: str) -> SampleFormat | None:
         return parse_format(_EXTENSIONS.get(extension, extension))
     except InputError:
         return next((FORMATS[word] for word in re.split(r"[\W_]", name.lower()) if word in FORMATS), None)
-
-
-def _quantity(pattern: re.Pattern[str], name: str) -> float | None:
-    """The quantity that the name gives. Two that disagree give none: either could be a bandwidth."""
-    values = {
-        round(float(number) * _MULTIPLIERS.get(unit[0].lower(), 1), 6)
-        for number, unit in pattern.findall(name)
-    }
-    return (values.pop() or None) if len(values) == 1 else None
-
-
-def _time(parts: dict[str, int], local: bool) -> datetime | None:
-    try:
-        year, month, day, hour, minute, second = (
-            parts[key] for key in ("year", "month", "day", "hour", "minute", "second")
-        )
-        time = datetime(year, month, day, hour, minute, second, 1000 * parts.get("millisecond", 0), UTC)
-        time = time.replace(tzinfo=None).astimezone(UTC) if local else time
-    except (KeyError, ValueError, OverflowError, OSError):
-        return None
-    return time if 1970 <= year < 2200 else None

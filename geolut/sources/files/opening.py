@@ -1,18 +1,21 @@
 """From a path and flags to a recording that is ready to read."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import datetime
 from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.sources.files import plausibility, recorders, wav
+from geolut.sources.files.channels import MOST_AUDIO_RATE_HZ, as_audio
+from geolut.sources.files.joining import join_recordings
 from geolut.sources.files.layout import Layout
 from geolut.sources.files.names import NameFacts, read_name
-from geolut.sources.files.recording import Recording, Span, join_recordings
-from geolut.sources.files.sigmf import read_sigmf_pair
+from geolut.sources.files.recording import Recording, Span
+from geolut.sources.files.sigmf import read_collection, read_sigmf_pair
 from geolut.sources.files.sigmf_archive import is_tar, read_sigmf_archive
 from geolut.sources.files.storage import File, Storage, open_storage, standard_input
-from geolut.sources.formats import COMMON_FORMATS, SampleFormat, parse_format
+from geolut.sources.formats import AUDIO_FORMATS, COMMON_FORMATS, SampleFormat, parse_format
 from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ
 from geolut.text.plain import unreadable
 
@@ -27,6 +30,7 @@ _COMPRESSED = {
     b"7z\xbc\xaf\x27\x1c": "7z",
 }
 _AUDIO_MAGIC = (b"OggS\0", b"fLaC", b"ID3\x03\0", b"ID3\x04\0")
+_AUDIO_SUFFIXES = (".mp3", ".m4a", ".aac", ".wma", ".amr", ".aif", ".aiff")
 
 
 def open_recording(
@@ -36,11 +40,12 @@ def open_recording(
     rate_hz: float | None = None,
     center_hz: float | None = None,
     start: datetime | None = None,
+    audio: bool = False,
 ) -> Recording:
     """Open a file, or standard input for `-`. Each argument overrides what the file says.
 
-    The recordings of a SigMF archive that holds several are joined."""
-    recordings = open_recordings(path, format=format, rate_hz=rate_hz, center_hz=center_hz)
+    The recordings of a SigMF archive or collection that holds several are joined."""
+    recordings = open_recordings(path, format=format, rate_hz=rate_hz, center_hz=center_hz, audio=audio)
     return join_recordings(recordings).starting_at(start)
 
 
@@ -51,33 +56,47 @@ def open_recordings(
     rate_hz: float | None = None,
     center_hz: float | None = None,
     piece: bool = False,
+    audio: bool = False,
 ) -> list[Recording]:
-    """Every recording in a file: more than one only in a SigMF archive.
+    """Every recording in a file: more than one only in a SigMF archive or collection.
 
-    `piece` says that the file is to be joined to others."""
+    `piece` says that the file is to be joined to others, and `audio` that it is not IQ."""
     override = parse_format(format) if format else None
     try:
-        layouts = _read_layouts(str(path), override, trust_name=center_hz is None)
+        layouts = _read_layouts(str(path), override)
     except OSError as error:
         raise unreadable(path, error) from None
+    for layout in layouts.values():
+        layout.audio = audio or (layout.audio and center_hz is None)
     return [_complete(name, layout, override, rate_hz, center_hz, piece) for name, layout in layouts.items()]
 
 
 def without_repeats(names: Sequence[str]) -> list[str]:
-    """Drop each sidecar whose samples are named too, as a shell's `*` does it."""
-    paths = {Path(name) for name in names}
+    """Drop what a shell's `*` names twice: a sidecar beside its samples, and a collection's members."""
+    paths, members = {Path(name) for name in names}, set()
+    for collection in filter(_is_collection, paths):
+        with suppress(InputError):  # it is reported when it is opened
+            members |= {meta.with_suffix("") for meta in read_collection(collection)}
 
     def is_sidecar(path: Path) -> bool:
+        if path.suffix.lower() in (".sigmf-meta", ".sigmf-data") and path.with_suffix("") in members:
+            return True
         is_meta = path.suffix.lower() == ".sigmf-meta"
         return (recorders.sibling(path, ".sigmf-data") if is_meta else _portapack_samples(path)) in paths
 
     return [name for name in names if not is_sidecar(Path(name))]
 
 
-def _read_layouts(name: str, override: SampleFormat | None, trust_name: bool) -> dict[str, Layout]:
+def _is_collection(path: Path) -> bool:
+    return path.suffix.lower() == ".sigmf-collection"
+
+
+def _read_layouts(name: str, override: SampleFormat | None) -> dict[str, Layout]:
     if name == "-":
         return {"standard input": _read_layout(standard_input(), "standard input", NameFacts())}
     path = Path(name)
+    if _is_collection(path):
+        return {str(meta): read_sigmf_pair(meta, override) for meta in read_collection(path)}
     if meta := _sigmf_metadata(path):
         return {name: read_sigmf_pair(meta, override)}
     path = _portapack_samples(path) or path
@@ -85,8 +104,8 @@ def _read_layouts(name: str, override: SampleFormat | None, trust_name: bool) ->
     head = storage.peek(0, 512)
     if isinstance(storage, File) and head and (suffix == ".sigmf" or is_tar(head)):
         return read_sigmf_archive(storage, override)
-    if named.audio and trust_name:
-        raise InputError(f"{name} is named as demodulated audio, not IQ; record the baseband (IQ) instead")
+    if head and suffix in _AUDIO_SUFFIXES and not wav.is_wav(head):
+        raise _not_wav(name)
     if head and suffix in recorders.PORTAPACK_SUFFIXES:
         return {name: recorders.read_portapack(storage, path, named)}
     if head and suffix == ".sdriq":
@@ -94,6 +113,9 @@ def _read_layouts(name: str, override: SampleFormat | None, trust_name: bool) ->
     if head and suffix == ".wav" and not wav.is_wav(head) and override is None:
         raise InputError(f"{name} has no whole WAV header; if it holds raw samples, give --format and --rate")
     layout = _read_layout(storage, name, named)
+    layout.audio = named.audio
+    if named.doubt and not layout.captures[0].time:
+        layout.warnings.append(named.doubt)
     if suffix == ".sigmf-data":
         layout.warnings.append(f"its metadata, {path.stem}.sigmf-meta, is missing")
     return {name: layout}
@@ -130,13 +152,25 @@ def _read_layout(storage: Storage, name: str, named: NameFacts) -> Layout:
     if recorders.is_sdriq(head):
         return recorders.read_sdriq(storage, name, named)
     if head.startswith(_AUDIO_MAGIC):
-        raise InputError(
-            f"{name} is compressed audio, not IQ; record the baseband (IQ) as WAV or raw samples"
-        )
+        raise _not_wav(name)
     for magic, tool in _COMPRESSED.items():
         if head.startswith(magic):
             raise InputError(f"{name} is compressed with {tool}; unpack it first")
     return recorders.read_raw(storage, named)
+
+
+def _not_wav(name: str) -> InputError:
+    return InputError(f"{name} is compressed audio; convert it: ffmpeg -i FILE -f wav - | geolut replay -")
+
+
+def _sample_format(layout: Layout, override: SampleFormat | None, has_center: bool) -> SampleFormat | None:
+    """Raw audio has one channel, unless --format names pairs. Two channels may be I and Q or one sound."""
+    found = override or layout.format
+    if layout.audio and layout.headerless and not (override and not override.mix):
+        return (found or AUDIO_FORMATS["s16"]).mixed(1.0)
+    if found and not found.mix and (layout.sound_file or layout.audio):
+        return as_audio(layout, found, has_center) or found
+    return found
 
 
 def _complete(
@@ -147,12 +181,14 @@ def _complete(
     center_hz: float | None,
     piece: bool,
 ) -> Recording:
-    sample_format = override or layout.format
     rate_hz = layout.rate_hz if rate_hz is None else rate_hz
     stated_center_hz = next((capture.center_hz for capture in layout.captures if capture.center_hz), None)
     center_hz = stated_center_hz if center_hz is None else center_hz
+    sample_format = _sample_format(layout, override, center_hz is not None)
     probe = _probe(layout, sample_format.sample_bytes if sample_format else 8)
-    if sample_format:
+    if audio := bool(sample_format and sample_format.mix):
+        center_hz = 0.0
+    elif sample_format:
         _check_samples(name, layout, sample_format, probe, piece)
     if sample_format is None or rate_hz is None or center_hz is None:
         raise _missing(name, layout, probe, sample_format, rate_hz, center_hz)
@@ -165,8 +201,8 @@ def _complete(
     shift_hz = center_hz - (stated_center_hz or 0)
     spans: list[Span] = []
     for capture in layout.captures:
-        center_hz = capture.center_hz + shift_hz if capture.center_hz else center_hz
-        if not 0 < center_hz < MAX_CENTER_HZ:
+        center_hz = capture.center_hz + shift_hz if capture.center_hz and not audio else center_hz
+        if not audio and not 0 < center_hz < MAX_CENTER_HZ:
             raise InputError(
                 f"{name}: {center_hz:g} Hz is not a radio frequency; give --center, like 1544.5M"
             )
@@ -182,7 +218,12 @@ def _complete(
                 headerless=layout.headerless,
             )
         )
-    return Recording(name, layout.kind, spans, layout.simulated, layout.local_time, layout.warnings)
+    recording = Recording(
+        name, layout.kind, spans, layout.simulated, layout.local_time, layout.warnings, layout.satellite
+    )
+    if recording.time_came_twice:
+        recording.warn("its local time came twice, as summer time ended; if it is an hour out, give --start")
+    return recording
 
 
 def _probe(layout: Layout, sample_bytes: int) -> bytes:
@@ -197,10 +238,6 @@ def _probe(layout: Layout, sample_bytes: int) -> bytes:
 
 def _check_samples(name: str, layout: Layout, sample_format: SampleFormat, probe: bytes, piece: bool) -> None:
     """Refuse what is certainly wrong. Integers can only be doubted: any bytes are valid ones."""
-    if layout.kind.endswith("WAV") and plausibility.is_one_signal(probe, sample_format):
-        raise InputError(
-            f"{name} has one signal in its two channels, so it is audio, not IQ; record the baseband (IQ)"
-        )
     # A piece of a split file may start in mid-sample.
     shifts = range(sample_format.sample_bytes // 2 if layout.headerless and piece else 1)
     if not any(plausibility.fits(probe[shift:], sample_format) for shift in shifts):
@@ -211,9 +248,7 @@ def _check_samples(name: str, layout: Layout, sample_format: SampleFormat, probe
         remedy = remedy if likely else f"{remedy}, or lower the radio's gain if it is overloaded"
         layout.warnings.append(f"the samples do not seem to fit the format {sample_format.name}; {remedy}")
     elif plausibility.is_one_signal(probe, sample_format):
-        layout.warnings.append(
-            "I and Q carry one signal, like audio; check that this is a baseband (IQ) recording"
-        )
+        layout.warnings.append("I and Q carry one signal; if this is audio, give --audio")
 
 
 def _missing(
@@ -235,7 +270,7 @@ def _missing(
         flags["sample rate"] = "--rate HZ"
     if center_hz is None:
         flags["centre frequency"] = "--center HZ"
-        if layout.kind.endswith("WAV") and rate_hz is not None and rate_hz <= 48_000:
-            notes.append("at this rate it may be audio, not IQ")
+        if (layout.sound_file or layout.headerless) and (rate_hz or 0) <= MOST_AUDIO_RATE_HZ:
+            notes.append("it may be audio, not IQ: then give --audio")
     second_line = f"\nNote: {'; '.join(notes)}." if notes else ""
     return InputError(f"{name}: unknown {', '.join(flags)}; give {' '.join(flags.values())}{second_line}")

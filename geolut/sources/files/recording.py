@@ -1,6 +1,6 @@
 """A recording as blocks of samples on one time line."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from geolut.errors import InputError
 from geolut.sources.files.layout import Capture
+from geolut.sources.files.name_times import second_reading
 from geolut.sources.files.storage import Storage
 from geolut.sources.formats import SampleDecoder, SampleFormat
 from geolut.stream import Block, Samples, Stream
@@ -30,7 +31,7 @@ class Span:
     capture: Capture
     format: SampleFormat
     rate_hz: float
-    center_hz: float
+    center_hz: float  # 0 in audio
     time: datetime | None
     starts_file: bool
     headerless: bool
@@ -51,6 +52,17 @@ class Recording:
     simulated: bool = False
     local_time: bool = False
     warnings: list[str] = field(default_factory=list)
+    satellite: str | None = None  # the plan that its metadata names
+
+    @property
+    def audio(self) -> bool:
+        """Whether the samples' real part is a radio's sound. There is then no centre frequency."""
+        return bool(self.spans[0].format.mix)
+
+    @property
+    def time_came_twice(self) -> bool:
+        """Whether its start is a local time in the hour that is repeated as summer time ends."""
+        return self.local_time and self.stated_start is not None and second_reading(self.start) != self.start
 
     @property
     def rate_hz(self) -> float:
@@ -97,11 +109,12 @@ class Recording:
 
     def describe(self) -> str:
         """What was inferred, on one line."""
+        centre = f"centre {self.center_hz / 1e6:.12g} MHz" + (" at first" if self.retunes else "")
         parts = [
             f"{self.kind} (simulated)" if self.simulated else self.kind,
             self.spans[0].format.name,
             f"{self.rate_hz:.10g} S/s",
-            f"centre {self.center_hz / 1e6:.12g} MHz" + (" at first" if self.retunes else ""),
+            "audio" if self.audio else centre,
             f"start {format_time(self.start)}",
         ]
         if self.stated_start is None:
@@ -147,26 +160,10 @@ class Recording:
             )
 
 
-def join_recordings(recordings: Sequence[Recording]) -> Recording:
-    """One stream: in order of time where every recording states one, otherwise in the order given."""
-    if len(recordings) == 1:
-        return recordings[0]
-    if all(recording.stated_start for recording in recordings):
-        recordings = sorted(recordings, key=lambda recording: recording.start)
-    return Recording(
-        name=f"{recordings[0].name} and {len(recordings) - 1} more",
-        kind=recordings[0].kind,
-        spans=[span for recording in recordings for span in recording.spans],
-        simulated=any(recording.simulated for recording in recordings),
-        local_time=recordings[0].local_time,
-        warnings=[f"{recording.name}: {text}" for recording in recordings for text in recording.warnings],
-    )
-
-
 def _read(span: Span, decoder: SampleDecoder) -> Iterator[Samples]:
     capture = span.capture
     # Unsigned silence is a constant that is not quite zero, and the receiver knows silence by exact zeros.
-    leading = span.starts_file and bool(span.format.zero)
+    leading = span.starts_file and bool(span.format.zero) and not span.format.mix
     for data in span.storage.chunks(
         capture.offset_bytes, capture.size_bytes, BLOCK_SAMPLES * span.format.sample_bytes
     ):

@@ -1,6 +1,7 @@
 """SigMF metadata (version 1.2), for a pair of files or a member of an archive."""
 
 import json
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import datetime
@@ -12,7 +13,8 @@ from geolut.sources.files.layout import Capture, Layout
 from geolut.sources.files.names import read_name
 from geolut.sources.files.recorders import sibling
 from geolut.sources.files.storage import Storage, open_storage
-from geolut.sources.formats import SampleFormat, parse_format
+from geolut.sources.formats import FORMATS, SampleFormat, parse_format
+from geolut.sources.sigmf_writer import SATELLITE_KEY, SIMULATED_KEY
 from geolut.text.plain import read_text
 from geolut.text.units import parse_time
 
@@ -54,28 +56,57 @@ def read_sigmf(
         sample_format = override or _sample_format(overall)
         dataset = find_dataset(_dataset_name(overall))
         named = read_name(Path(name).name)
+        original = re.fullmatch("converted from (.{1,255})", str(overall.get("core:description")))
+        if original and named.center_hz is None:  # SigMF's converter keeps nothing else of a WAV's name
+            named = read_name(original[1])
         rate_hz = _number(overall, "core:sample_rate") or named.rate_hz
         layout = Layout("SigMF", dataset.storage, sample_format, rate_hz, [])
-        layout.simulated = overall.get("geolut:simulated") is True
+        layout.simulated = overall.get(SIMULATED_KEY) is True
+        layout.satellite = (
+            satellite[:60] if isinstance(satellite := overall.get(SATELLITE_KEY), str) else None
+        )
+        layout.sound_file = _is_real(overall)
         _place_captures(layout, overall, captures, dataset, sample_format.sample_bytes)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     if not any(capture.center_hz for capture in layout.captures):
         layout.captures[0] = replace(layout.captures[0], center_hz=named.center_hz)
-    if not any(capture.time for capture in layout.captures):
+    # The converter's time is when the WAV was last written, not when it began.
+    if not any(capture.time for capture in layout.captures) or (original and named.time):
         layout.captures[0] = replace(layout.captures[0], time=named.time)
         layout.local_time = named.local_time
     return layout
 
 
-def _parse(text: str) -> tuple[Fields, list[Fields]]:
+def read_collection(path: Path) -> list[Path]:
+    """The metadata of each recording that a `.sigmf-collection` lists."""
+    text = read_text(path, MAX_METADATA_BYTES)
     try:
-        document = json.loads(text)
+        document = _load(text)
+        # Before version 1.2 a stream is a list of its name and hash.
+        streams = document["collection"]["core:streams"]
+        names = [each["name"] if isinstance(each, dict) else each[0] for each in streams]
+        if not names or any(set(name) & set("\\\0") or ".." in name or name[0] == "/" for name in names):
+            raise InputError("core:streams must name recordings in the collection's folder; correct it")
+        return [path.parent / f"{name.removesuffix('.sigmf-meta')}.sigmf-meta" for name in names]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (LookupError, TypeError, AttributeError):
+        raise InputError(f"{path} lists no core:streams; check that it is a SigMF collection") from None
+
+
+def _load(text: str) -> Any:
+    try:
+        return json.loads(text)
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"the metadata is not valid JSON ({error.msg}, {where}); correct it") from None
     except (ValueError, RecursionError):
         raise InputError("the metadata is nested too deeply or holds an absurd number; correct it") from None
+
+
+def _parse(text: str) -> tuple[Fields, list[Fields]]:
+    document = _load(text)
     if not isinstance(document, dict) or not isinstance(document.get("global"), dict):
         raise InputError('the metadata has no "global" object; check that it is a SigMF file')
     captures = document.get("captures") or [{}]
@@ -89,19 +120,20 @@ def _parse(text: str) -> tuple[Fields, list[Fields]]:
 def _refuse_unreadable(overall: Fields) -> None:
     if overall.get("core:metadata_only") is True:
         raise InputError("it is marked core:metadata_only, so it has no samples; get the full recording")
-    if (channels := _count(overall, "core:num_channels") or 1) > 1:
+    if (channels := _count(overall, "core:num_channels") or 1) > 1 + _is_real(overall):
         raise InputError(f"it interleaves {channels} channels (core:num_channels); save one of them alone")
+
+
+def _is_real(overall: Fields) -> bool:
+    return str(overall.get("core:datatype")).startswith(("rf", "ri", "ru"))
 
 
 def _sample_format(overall: Fields) -> SampleFormat:
     datatype = overall.get("core:datatype")
     if not isinstance(datatype, str):
         raise InputError("core:datatype is missing; add it, or give --format")
-    if datatype.startswith(("rf", "ri", "ru")):
-        raise InputError(
-            f"its samples are real ({datatype[:12]}), like audio, not IQ; record complex baseband"
-        )
-    return parse_format(datatype)
+    found = parse_format(datatype)
+    return FORMATS[f"c{found.name}"] if found.mix and overall.get("core:num_channels") == 2 else found
 
 
 def _dataset_name(overall: Fields) -> str | None:

@@ -1,7 +1,8 @@
-"""Two-channel WAV and RF64, with the sizes that recorders really leave in them."""
+"""WAV and RF64, with the sizes that recorders really leave in them."""
 
 import re
 import struct
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -14,9 +15,28 @@ from geolut.sources.formats import FORMATS, SampleFormat
 MAX_CHUNKS = 256
 MAX_CHUNK_BYTES = 1 << 16  # read of any chunk but the samples
 
-_PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
+_PCM, _FLOAT, _A_LAW, _MU_LAW, _EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
+_CHUNK_HEADER = re.compile(rb"[\w ]{4}.{4}", re.DOTALL)
+_MOST_BETWEEN = 8  # chunks between two of samples
+
+
+def _a_law(byte: int) -> int:
+    """ITU-T G.711, as is the next."""
+    exponent, mantissa = divmod((byte ^ 0x55) & 0x7F, 16)
+    size = (16 * mantissa + 264) << (exponent - 1) if exponent else 16 * mantissa + 8
+    return size if byte & 0x80 else -size
+
+
+def _mu_law(byte: int) -> int:
+    exponent, mantissa = divmod(~byte & 0x7F, 16)
+    size = ((8 * mantissa + 132) << exponent) - 132
+    return size if byte & 0x80 else -size
+
+
 _FORMATS = {
+    (_A_LAW, 8): SampleFormat("A-law", "|u1", 2.0**15, levels=tuple(map(_a_law, range(256)))),
+    (_MU_LAW, 8): SampleFormat("mu-law", "|u1", 2.0**15, levels=tuple(map(_mu_law, range(256)))),
     (_PCM, 8): SampleFormat("cu8", "|u1", 128, 128),
     (_PCM, 16): FORMATS["cs16"],
     (_PCM, 24): FORMATS["cs24"],
@@ -35,6 +55,7 @@ class _Chunks:
     bodies: dict[bytes, bytes] = field(default_factory=dict)
     data_offset: int | None = None
     data_bytes: int | None = None
+    scattered: bool = False  # the samples go on in further data chunks
     warnings: list[str] = field(default_factory=list)
 
 
@@ -50,6 +71,8 @@ def read_wav(storage: Storage, name: str, named: NameFacts) -> Layout:
     # Some recorders write local time in auxi, and UTC in the name.
     if time and named.time and not named.local_time and abs(time - named.time) > timedelta(minutes=14):
         time = None
+    if chunks.scattered:
+        storage, chunks.data_offset = DataChunks(storage, chunks.data_offset - 8), 0
     return Layout(
         kind=f"{named.recorder} WAV".strip(),
         storage=storage,
@@ -60,6 +83,7 @@ def read_wav(storage: Storage, name: str, named: NameFacts) -> Layout:
         ],
         local_time=named.local_time and not time,
         warnings=chunks.warnings,
+        sound_file=True,
     )
 
 
@@ -76,6 +100,9 @@ def _walk(storage: Storage) -> _Chunks:
             if len(ds64 := chunks.bodies.get(b"ds64", b"")) >= 16 and size in (0, _UNKNOWN_SIZE):
                 size = int.from_bytes(ds64[8:16], "little")
             chunks.data_offset = offset
+            if _more_data_follows(storage, offset + size + size % 2):
+                chunks.scattered = True
+                break
             chunks.data_bytes = _data_size(storage, offset, size, chunks.warnings)
             if chunks.data_bytes is None:
                 break
@@ -84,6 +111,57 @@ def _walk(storage: Storage) -> _Chunks:
             chunks.bodies.setdefault(tag, storage.peek(offset, min(size, MAX_CHUNK_BYTES)))
         offset += size + size % 2
     return chunks
+
+
+def _more_data_follows(storage: Storage, offset: int) -> bool:
+    for _ in range(_MOST_BETWEEN):
+        header = storage.peek(offset, 8)
+        if header[:4] == b"data" or not _CHUNK_HEADER.fullmatch(header):
+            return header[:4] == b"data"
+        size = int.from_bytes(header[4:], "little")
+        offset += 8 + size + size % 2
+    return False
+
+
+@dataclass(frozen=True)
+class DataChunks(Storage):
+    """The bodies of all the data chunks from `start_bytes` on. KiwiSDR puts a time between each two."""
+
+    whole: Storage
+    start_bytes: int
+    size_bytes = None
+
+    def peek(self, offset: int, size: int) -> bytes:
+        head = self.whole.peek(self.start_bytes, 2 * (offset + size) + MAX_CHUNK_BYTES)
+        return b"".join(self._bodies([head]))[offset : offset + size]
+
+    def chunks(self, offset: int, size: int | None, chunk_bytes: int) -> Iterator[bytes]:
+        assert (offset, size) == (0, None)  # it is one capture
+        return self._bodies(self.whole.chunks(self.start_bytes, None, chunk_bytes))
+
+    @staticmethod
+    def _bodies(pieces: Iterable[bytes]) -> Iterator[bytes]:
+        held, wanted, unwanted = b"", 0, 0  # what is left of the current chunk
+        for piece in pieces:
+            held, at, bodies = held + piece, 0, []
+            while at < len(held):
+                if wanted:
+                    bodies.append(held[at : at + wanted])
+                    at, wanted = at + len(bodies[-1]), wanted - len(bodies[-1])
+                elif unwanted:
+                    skipped = min(unwanted, len(held) - at)
+                    at, unwanted = at + skipped, unwanted - skipped
+                elif len(held) - at < 8:
+                    break
+                elif _CHUNK_HEADER.match(held, at):
+                    tag, size = struct.unpack_from("<4sI", held, at)
+                    at, wanted = at + 8, size if tag == b"data" else 0
+                    unwanted = size + size % 2 - wanted
+                else:  # damage: go on from the next chunk of samples
+                    found = held.find(b"data", at)
+                    at = found if found >= 0 else len(held) - 3
+            held = held[at:]
+            yield b"".join(bodies)
 
 
 def _data_size(storage: Storage, offset: int, stated: int, warnings: list[str]) -> int | None:
@@ -108,7 +186,7 @@ def _only_chunks_follow(storage: Storage, offset: int, end: int) -> bool:
         if abs(end - offset) <= 1:  # the last pad byte is often left out
             return True
         header = storage.peek(offset, 8)
-        if not re.fullmatch(rb"[\w ]{4}.{4}", header, re.DOTALL):
+        if not _CHUNK_HEADER.fullmatch(header):
             return False
         size = int.from_bytes(header[4:], "little")
         offset += 8 + size + size % 2
@@ -119,17 +197,16 @@ def _read_format(body: bytes, name: str) -> tuple[SampleFormat, int]:
     tag, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", body)
     if tag == _EXTENSIBLE and len(body) >= 26:
         (tag,) = struct.unpack_from("<H", body, 24)
-    if channels == 1:
-        raise InputError(f"{name} has one channel, so it is audio, not IQ; record the baseband (IQ) instead")
-    if channels != 2:
-        raise InputError(f"{name} has {channels} channels; IQ has two, so save one receiver's I and Q alone")
+    if channels not in (1, 2):
+        raise InputError(f"{name} has {channels} channels; save one receiver's I and Q, or its audio, alone")
     try:
-        return _FORMATS[tag, (bits + 7) // 8 * 8], rate_hz
+        pair = _FORMATS[tag, (bits + 7) // 8 * 8]
     except KeyError:
         raise InputError(
             f"{name} is a WAV file of an unknown sample format (tag {tag}, {bits} bits); "
-            "record IQ as uncompressed PCM or float"
+            "convert it to uncompressed PCM or float"
         ) from None
+    return pair.mixed(1.0) if channels == 1 else pair, rate_hz
 
 
 def _read_auxi(body: bytes) -> tuple[float | None, datetime | None]:

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from geolut.errors import GeolutError, InputError
-from geolut.sources.sigmf_writer import SigmfWriter, recording_paths
+from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter, recording_paths
 from geolut.stream import Block
 
 
@@ -17,10 +17,11 @@ class Recorder:
         if taken and not overwrite:
             raise InputError(f"{taken[0]} exists; choose another name, or replace it with --force")
 
-    def write(self, block: Block, simulated: bool) -> None:
+    def write(self, block: Block, simulated: bool, satellite: str | None = None) -> None:
         if self.writer is None:
+            extra = {SATELLITE_KEY: satellite} if satellite else None
             self.writer = SigmfWriter(
-                self._path, self._format, simulated=simulated, overwrite=self._overwrite
+                self._path, self._format, simulated=simulated, extra=extra, overwrite=self._overwrite
             )
         try:
             self.writer.write(block)

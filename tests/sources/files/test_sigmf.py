@@ -147,7 +147,7 @@ def test_an_archive_of_two_that_is_cut_short(tmp_path):
 @pytest.mark.parametrize(
     ("fields", "cause"),
     [
-        ({"datatype": "rf32_le"}, "audio, not IQ"),
+        ({"datatype": "rf32_le", "num_channels": 3}, "3 channels"),
         ({"datatype": "cf16_le"}, "not a known sample format"),
         ({"sample_rate": None}, "give --rate"),
         ({"sample_rate": "fast"}, "core:sample_rate"),

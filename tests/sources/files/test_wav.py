@@ -91,10 +91,6 @@ def test_a_size_that_wrapped_past_4_gib(tmp_path):
 @pytest.mark.parametrize(
     ("name", "data", "cause"),
     [
-        (NAME, wav(channels=1), "audio, not IQ"),
-        (NAME, wav(encode(SIGNAL.real * np.complex64(1 + 1j), "<i2")), "audio, not IQ"),
-        (NAME, wav(encode(SIGNAL.real.astype(np.complex64), "<i2")), "audio, not IQ"),
-        ("audio_1544500000Hz_12-00-05_14-03-2025.wav", wav(), "audio, not IQ"),
         ("song.wav", wav(rate_hz=44_100), "may be audio"),
         (NAME, wav(channels=4), "4 channels"),
         (NAME, wav()[:30], "header is cut"),

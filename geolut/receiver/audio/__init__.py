@@ -1,0 +1,1 @@
+"""First-generation beacons in a radio's audio, FM or SSB."""
