@@ -1,14 +1,20 @@
 """`geolut decode`: explain a message or a beacon ID."""
 
 import json
+import re
+import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
 import click
 
 from geolut.beacon.hexadecimal import LENGTHS, explain, hex_digits
-from geolut.beacon.layout import Reading, Value
+from geolut.beacon.layout import Explanation, Reading, Value
+from geolut.errors import InputError
 from geolut.text.alerts import decimals
+from geolut.text.plain import decode_text
+
+_MOST_BYTES = 1 << 20  # of standard input: 28,000 messages
 
 
 @click.command()
@@ -19,17 +25,38 @@ def command(texts: tuple[str, ...], as_json: bool) -> None:
 
     HEX is a beacon ID of 15 characters, or a message of 22, 28, 30 or 36, in either case, with or without
     spaces. A second-generation ID has 23, and its message 51 or 63. Bit errors are corrected as the
-    receiver would correct them.
+    receiver would correct them. `-` reads one from each line of standard input.
 
     \b
     Example:
       geolut decode 56E68 04002 20200 96552 50
     """
-    explanations = [explain(text) for text in _regroup(texts)]
-    if as_json:
+    typed = [text for text in texts if text != "-"]
+    explanations = [explain(text) for text in _regroup(typed)] if typed else []
+    faults: list[str] = []
+    if "-" in texts:
+        explanations += _piped(faults)
+    if explanations and as_json:
         click.echo("\n".join(json.dumps(record) for record, _ in explanations))
-    else:
+    elif explanations:
         click.echo("\n\n".join("\n".join(_lines(*each)) for each in explanations))
+    if faults:
+        raise InputError(faults[0] + (f" ({len(faults)} lines are bad)" if len(faults) > 1 else ""))
+
+
+def _piped(faults: list[str]) -> Iterator[Explanation]:
+    """A bad line goes into `faults`, and loses none of the others."""
+    if sys.stdin is None or sys.stdin.isatty():
+        raise InputError("nothing is piped to standard input; pipe messages in, or give one in place of -")
+    text = decode_text(sys.stdin.buffer.read(_MOST_BYTES + 1), "standard input", _MOST_BYTES)
+    lines = [re.findall(r"[^\s,;\"']+", line.partition("#")[0]) for line in text.split("\n")]
+    if not any(lines):
+        raise InputError("standard input holds no message; give one on each line")
+    for number, words in enumerate(lines, 1):
+        try:
+            yield from map(explain, _regroup(words) if words else ())
+        except InputError as error:
+            faults.append(f"standard input, line {number}: {error}")
 
 
 def _regroup(texts: Sequence[str]) -> Sequence[str]:

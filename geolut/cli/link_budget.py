@@ -12,6 +12,7 @@ from geolut.cli.params import parsed_by
 from geolut.errors import InputError
 from geolut.planning import link, moving_link
 from geolut.planning.geometry import look
+from geolut.plans import PLANS
 
 _ROWS = {
     "beacon_eirp_dbm": ("Beacon EIRP", "dBm"),
@@ -28,6 +29,7 @@ _ROWS = {
     "margin_db": ("Margin", "dB"),
 }
 _SITE_FLAGS = ("satellite", "latitude", "longitude", "satellite_longitude", "dish", "noise_figure")
+_GEOSTATIONARY = [name for name, plan in PLANS.items() if plan.relayed and not plan.moving]
 _SMALL_DISH_M = 0.6  # three wavelengths
 
 
@@ -49,8 +51,8 @@ def _number(
 @click.command()
 @click.option(
     "--satellite",
-    type=click.Choice([*link.REPEATERS, *moving_link.REPEATERS], case_sensitive=False),
-    help="Whose repeater. T.009 and T.014 give figures for these.",
+    type=click.Choice([*_GEOSTATIONARY, *moving_link.REPEATERS], case_sensitive=False),
+    help="Whose repeater. Where T.009 and T.014 give no figures, it says what it assumes.",
 )
 @_number("--latitude", "deg", -90, 90, "The site, north.")
 @_number("--longitude", "deg", -180, 360, "The site, east.")
@@ -81,6 +83,9 @@ def command(as_json: bool, threshold: float | None, gain: float | None, **site: 
         raise InputError(f"--gain is for {', '.join(moving_link.REPEATERS)}; for the others, give --dish")
     threshold = link.MEASURED_THRESHOLD_DBHZ if threshold is None else threshold
     missing = [f"--{name.replace('_', '-')}" for name in _SITE_FLAGS if site[name] is None]
+    if site["satellite"] and len(missing) == len(_SITE_FLAGS) - 1:
+        _official(as_json, threshold, site["satellite"])
+        return
     if 0 < len(missing) < len(_SITE_FLAGS):
         raise InputError(f"a site's budget needs {', '.join(missing)} too")
     annex = {name: _column(link.budget(repeater), threshold) for name, repeater in link.REPEATERS.items()}
@@ -96,6 +101,18 @@ def command(as_json: bool, threshold: float | None, gain: float | None, **site: 
         _print_site(own)
     else:
         click.echo("For your own site and dish, see `geolut link-budget --help`.")
+
+
+def _official(as_json: bool, threshold_dbhz: float, satellite: str) -> None:
+    repeater, basis = link.figures(satellite)
+    beacons_dbm = {"nominal": link.NOMINAL_EIRP_DBM, "weakest": repeater.weakest_eirp_dbm}
+    columns = {key: _column(link.budget(repeater, dbm), threshold_dbhz) for key, dbm in beacons_dbm.items()}
+    if as_json:
+        head = {"version": 1, "threshold_dbhz": threshold_dbhz, "satellite": satellite, "basis": basis}
+        click.echo(json.dumps(head | columns))
+        return
+    _print_table(f"{satellite}, official dish", columns)
+    click.echo(f"\n{basis}\nMargins are over {threshold_dbhz:.1f} dB-Hz. For your own site, see --help.")
 
 
 def _moving(as_json: bool, threshold_dbhz: float | None, gain_dbi: float | None, **flags: Any) -> None:
@@ -140,7 +157,7 @@ def _site(threshold_dbhz: float, satellite: str, dish: float, **flags: float) ->
             f"the satellite is {-sky.elevation_deg:.1f} degrees below this site's horizon; "
             "choose another, and check that west and south are negative"
         )
-    repeater = link.REPEATERS[satellite]
+    repeater, basis = link.figures(satellite)
     gain_dbi = link.dish_gain_dbi(dish, flags["efficiency"])
     gt_dbk = link.station_gt_dbk(
         gain_dbi, flags["noise_figure"], flags["feed_loss"], flags["antenna_temperature"]
@@ -156,6 +173,7 @@ def _site(threshold_dbhz: float, satellite: str, dish: float, **flags: float) ->
 
     return {
         "satellite": satellite,
+        "basis": basis,
         "azimuth_deg": round(sky.azimuth_deg, 2),
         "elevation_deg": round(sky.elevation_deg, 2),
         "dish_m": dish,
@@ -178,10 +196,13 @@ def _print_site(site: dict[str, Any]) -> None:
         f"Your site, {site['satellite'].upper()}", {key: site[key] for key in ("nominal", "weakest")}
     )
     click.echo(
-        f"\nPoint to azimuth {site['azimuth_deg']:.1f} degrees from true north, "
+        f"\n{site['basis']}\nPoint to azimuth {site['azimuth_deg']:.1f} degrees from true north, "
         f"elevation {site['elevation_deg']:.1f} degrees."
     )
-    for key, beacon in (("nominal", "a nominal beacon"), ("weakest", "the weakest beacon of T.009 5.1")):
+    weakest = (
+        "the weak beacon of T.014" if site["satellite"] == "electro-l" else "the weakest beacon of T.009 5.1"
+    )
+    for key, beacon in (("nominal", "a nominal beacon"), ("weakest", weakest)):
         verdict = "big enough" if site[key]["margin_db"] >= 0 else "too small"
         smallest_m = site[key]["smallest_dish_m"]
         remedy = f"the least is {smallest_m:.2f} m" if smallest_m else "no dish makes up for its uplink"

@@ -46,6 +46,32 @@ REPEATERS = {
 }
 
 
+# T.014 Annex H is for a beacon of 33 dBm, whose share of 18 dBW is less its losses to power sharing,
+# modulation, and pointing and polarisation beyond Annex A's.
+_ELECTRO_L = Repeater(
+    polarisation_loss_db=4.9,
+    gt_dbk=-17.5,
+    beacon_eirp_dbw=18.0 - 17.4 - 3.54 - 0.25 + NOMINAL_EIRP_DBM - 33.0,
+    station_gt_dbk=11.9,
+    weakest_eirp_dbm=33.0,
+)
+_FIGURES = {
+    "goes": (REPEATERS["goes"], "The figures are T.009 Annex A's. T.014 Annex H's are 0.9 dB worse."),
+    "msg": (REPEATERS["msg"], "The figures are T.009 Annex A's. T.014 Annex H's are 1.6 dB worse."),
+    "electro-l": (_ELECTRO_L, "The figures are T.014 Annex H's, and so is the weakest beacon."),
+    "goes-narrow": (
+        REPEATERS["goes"],
+        "There are no figures for the narrow mode: this assumes the wide one's.",
+    ),
+}
+
+
+def figures(satellite: str) -> tuple[Repeater, str]:
+    """A geostationary satellite's repeater, and what that rests on."""
+    assumed = f"T.009 and T.014 have no figures for {satellite}: this assumes MSG's, the weakest known."
+    return _FIGURES.get(satellite, (REPEATERS["msg"], assumed))
+
+
 @dataclass(frozen=True, kw_only=True)
 class Budget:
     beacon_eirp_dbm: float

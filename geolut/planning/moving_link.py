@@ -26,6 +26,7 @@ REPEATERS = {
     "glonass": Repeater(35.8, 47.6, 4.0, 24_158, 19_140, _MEDIUM_DBHZ),
     "sarsat": _SARSAT,
     "sarsat-1": _SARSAT,
+    "cospas": Repeater(40.4, 48.6, 4.3, 3200, 1000, _LOW_DBHZ),
 }
 
 

@@ -3,7 +3,7 @@
 A dataclass is the schema: its fields are the keys, those without a default are required, and an InputError
 from `__post_init__` is reported with the table's name. Fields may be bool, int, float, str, Path, datetime,
 Literal, dataclasses, tuples, mappings with str keys, and unions of these. A float whose name ends in `_hz`
-may also be written as text, like "1544.5M".
+may also be written as text, like "1544.5M". A Literal's words may be in any case.
 """
 
 import dataclasses
@@ -19,6 +19,7 @@ from typing import Any, Literal, TypeVar, Union, cast, get_args, get_origin, get
 
 from geolut.errors import InputError
 from geolut.text.plain import printable, read_text
+from geolut.text.toml_syntax import syntax_error
 from geolut.text.units import parse_hz, parse_time
 
 T = TypeVar("T")
@@ -51,8 +52,8 @@ def parse_toml(text: str, name: str, schema: type[T], version: int = 1) -> T:
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise InputError(printable(f"{name} is not valid TOML: {cause}")) from None
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)
+        raise InputError(syntax_error(text, name, cause)) from None
     try:
         found = _convert(table.pop("version", 1), int, "version")
         if found != version:
@@ -146,7 +147,7 @@ def _convert(value: Any, hint: Any, where: str) -> Any:
 def _fits(value: Any, hint: Any, where: str) -> bool:
     origin, arguments = get_origin(hint), get_args(hint)
     if origin is Literal:
-        return any(type(value) is type(choice) and value == choice for choice in arguments)
+        return bool(_choices(value, arguments))
     if origin is tuple:
         return isinstance(value, list) and (arguments[-1] is ... or len(value) == len(arguments))
     if origin in (dict, Mapping) or _is_schema(hint):
@@ -160,8 +161,16 @@ def _fits(value: Any, hint: Any, where: str) -> bool:
     return type(value) is hint
 
 
+def _choices(value: Any, choices: tuple[Any, ...]) -> list[Any]:
+    """Those that the value names, in any case."""
+    word = value.lower() if isinstance(value, str) and value not in choices else value
+    return [each for each in choices if type(each) is type(word) and each == word]
+
+
 def _build(value: Any, hint: Any, where: str) -> Any:
     origin, arguments = get_origin(hint), get_args(hint)
+    if origin is Literal:
+        return _choices(value, arguments)[0]
     if origin is tuple:
         hints = arguments[:1] * len(value) if arguments[-1] is ... else arguments
         # Counted from 1, as a person counts the tables in a file.

@@ -88,3 +88,11 @@ def test_bad_input_is_a_short_error(geolut, text, cause):
 def test_any_hexadecimal_is_explained(length, rng):
     text = f"{rng.getrandbits(4 * length):0{length}X}"
     assert decoded(text)["beacon_id"] in output(text)
+
+
+def test_standard_input_loses_no_message_to_a_bad_line(geolut):
+    piped = "# heard today\r\n56E68 04002 20200 96552 50\r\n\r\nnonsense\r\nadcd00800440401,\r\n"
+    done = geolut("decode", "-", "--json", stdin=piped.encode("utf-16"))
+    assert [json.loads(line)["beacon_id"] for line in done.stdout.splitlines()] == ["ADCD00800440401"] * 2
+    assert (done.returncode, "line 4" in done.stderr) == (2, True)
+    assert "holds no message" in geolut("decode", "-").stderr

@@ -83,3 +83,21 @@ def test_bad_flags(geolut, flags, cause):
     done = geolut("link-budget", *flags)
     assert (done.returncode, done.stdout) == (2, "")
     assert cause in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("name", "published_dbhz", "worse_db"), [("electro-l", 32.2, 0), ("goes", 31.1, 0.9), ("msg", 27.4, 1.6)]
+)
+def test_annex_h(name, published_dbhz, worse_db):
+    assert link.budget(link.figures(name)[0], 33).cn0_dbhz == pytest.approx(
+        published_dbhz + worse_db, abs=0.06
+    )
+
+
+def test_a_satellite_with_no_figures_says_what_is_assumed(geolut):
+    site = (*SITE[2:], "--dish", 1, "--noise-figure", 1)
+    assert "assumes MSG's" in geolut("link-budget", "--satellite", "MTG", *site).stdout
+    assert (
+        "assumes MSG's"
+        in json.loads(geolut("link-budget", "--satellite", "goes-r", "--json").stdout)["basis"]
+    )
