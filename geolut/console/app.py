@@ -172,7 +172,7 @@ def _write_export(form: str, file: IO[bytes]) -> None:
     with _view().open_archive() as archive:
         query, limit = _query(archive), _limit(MOST_EXPORTED)
         if form == "geojson" and not query.types:
-            query = replace(query, types=("message", "alert"))  # no other has a position
+            query = replace(query, types=("message", "alert", "location"))  # no other has a position
         counting, values = select_count(query, MOST_EXPORTED + 1)
         if limit is None and archive.select(counting, *values)[0][0] > MOST_EXPORTED:
             raise InputError(

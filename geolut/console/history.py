@@ -51,7 +51,8 @@ def recall(archive: Archive, now: datetime) -> Watch:
     bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
     messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
     alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)
-    for record in (*reversed(bursts), *reversed(messages), *reversed(alerts)):
+    locations = latest(archive, replace(hour, types=("location",)), MOST_BEACONS)
+    for record in (*reversed(bursts), *reversed(messages), *reversed(alerts), *reversed(locations)):
         watch.add(record)
     # A beacon that has been on for long alerted before this hour, and does not alert again.
     first_heard = {message["beacon_id"]: parse_time(message["time"]) for message in messages}
@@ -97,6 +98,7 @@ def beacon(archive: Archive, beacon_id: str) -> Record | None:
         "beacon_id": beacon_id,
         "messages": messages,
         "alerts": [with_deliveries(archive, alert) for alert in alerts],
+        "locations": of_type("location", 50),
         "bursts": of_type("burst", MOST_ON_A_PAGE),
         "track": track(alert for alert in reversed(alerts) if alert["origin"] == alerts[0]["origin"]),
     }

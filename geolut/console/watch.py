@@ -65,6 +65,7 @@ class _Burst:
 class _Beacon:
     latest: Record  # its latest message, or an alert if none is known
     alert: Record | None = None
+    location: Record | None = None
     route: deque[Record] = field(default_factory=lambda: deque(maxlen=_MOST_TRACKED))  # what `track` reads
 
 
@@ -83,6 +84,9 @@ class Watch:
             self._add_burst(record)
         elif record["type"] == "message":
             self._add_message(record, newest)
+        elif record["type"] == "location":
+            if beacon := self._beacons.get((record["beacon_id"], False, record["origin"])):
+                beacon.location = record
         elif record["type"] == "alert":
             beacon = self._beacon(record)
             if newest or beacon.alert is None or record["time"] >= beacon.alert["time"]:
@@ -132,7 +136,7 @@ class Watch:
     def _add_message(self, record: Record, newest: bool) -> None:
         beacon = self._beacon(record)
         if parse_time(record["time"]) - parse_time(beacon.latest["time"]) > ACTIVE:
-            beacon.latest, beacon.alert = record, None  # switched on again
+            beacon.latest, beacon.alert, beacon.location = record, None, None  # switched on again
             beacon.route.clear()
         # A national message (T.009 §4.2.9) never displaces a valid one.
         compared = 2 if newest else 3
@@ -221,6 +225,7 @@ def _row(beacon: _Beacon) -> Record:
         "heard": latest["time"],
         "bursts": latest.get("bursts"),
         "alert": alert,
+        "location": beacon.location,
         "track": track(beacon.route),
     }
 

@@ -1,19 +1,24 @@
+import json
 from dataclasses import replace
 from datetime import timedelta
 
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from sgp4.io import fix_checksum
 
 from geolut.evaluate import location_tests
 from geolut.evaluate.overflights import ELEMENTS, ORBIT, miss, vertical
+from geolut.events import to_json
 from geolut.location import earth
 from geolut.location.elements import parse_orbits
 from geolut.location.errors import Station
 from geolut.location.locator import Locator
+from geolut.receiver.downlink.references import Reference
 from geolut.sim import Place
 from geolut.text.locations import CAUTIONS
-from geolut.text.units import parse_time
+from geolut.text.units import format_time, parse_time
 from tests.location.passes import ID, SYSTEM_ID, Pass, located, shifted
 
 ORBIT_S = 86_400 / 14.19
@@ -230,3 +235,24 @@ def test_a_pass_is_solved_again_after_the_clock_is_set():
     locator.set_lead(30.0, now)
     [after] = locator.hear([], now)
     assert miss(before, overhead.place).km > 150 > 1.5 > miss(after, overhead.place).km
+
+
+@settings(max_examples=15)
+@given(
+    st.lists(st.tuples(st.floats(0, 1500), st.floats(-5e4, 5e4), st.floats(0, 90)), min_size=1, max_size=7),
+    st.booleans(),
+)
+def test_any_bursts_give_finite_figures_or_a_reason(bursts, of_known_place):
+    overhead = Pass()
+    records, [burst, message] = [], overhead.records(slice(0, 1))
+    if of_known_place:
+        overhead.known[ID] = Reference(
+            ID, 406.03e6, latitude=overhead.place.latitude, longitude=overhead.place.longitude
+        )
+    for after_s, shift_hz, cn0_dbhz in bursts:
+        time = format_time(overhead.flight.start + timedelta(seconds=after_s))
+        heard = {"time": time, "frequency_hz": 406.03e6 + shift_hz, "cn0_dbhz": cn0_dbhz}
+        records += [burst | heard, message | heard]
+    news = overhead.locate(records)
+    assert news
+    json.dumps([to_json(each) for each in news], allow_nan=False)

@@ -3,10 +3,12 @@
 import { get, repeat } from "./api.js";
 import { Chart } from "./charts.js";
 import { byId, el, facts, render, table } from "./dom.js";
+import { LOCATION_COLUMNS } from "./locations.js";
 import { BeaconMap } from "./map.js";
 import * as words from "./words.js";
 
 const EVERY_MS = 3000;
+const LOCATION_LASTS_S = 86400; // an older one may be of another activation
 const BURSTS_LISTED = 50;
 const TRACK_ZOOM = 10; // about 75 m a pixel
 // Fields of the event, as against those that the beacon sent.
@@ -64,7 +66,7 @@ export class BeaconPage {
     render(byId("beacon-head"), el("h2", {}, words.code(id)), el("p", {}, text));
   }
 
-  show({ beacon_id: id, messages, alerts, bursts, track }) {
+  show({ beacon_id: id, messages, alerts, bursts, track, locations }) {
     // The latest message, but no self-test, national or unreal one may hide a valid one of the same hour.
     const hour = messages.filter((each) => words.seconds(messages[0].time) - words.seconds(each.time) < 3600);
     const valid = hour.filter((each) => !each.national && !each.self_test);
@@ -83,10 +85,13 @@ export class BeaconPage {
     render(byId("beacon-alerts"), table(ALERT_COLUMNS, alerts, "No alert has been raised."));
     render(byId("beacon-bursts-heading"), bursts.length > BURSTS_LISTED ? `The latest ${BURSTS_LISTED} bursts` : "Bursts");
     render(byId("beacon-bursts"), table(BURST_COLUMNS, bursts.slice(0, BURSTS_LISTED), "No burst is archived."));
-    byId("beacon-place").hidden = !placed.length;
+    byId("beacon-locations").parentElement.hidden = !locations.length;
+    render(byId("beacon-locations"), table(LOCATION_COLUMNS, locations, ""));
+    const location = locations.find((each) => each.origin === latest.origin && words.seconds(latest.time) - words.seconds(each.time) < LOCATION_LASTS_S);
+    byId("beacon-place").hidden = !placed.length && !location;
     // The latest message may be coarse or wild. The last alert has the best position.
     const alerted = alerts.slice(0, 1).filter((each) => words.hasPosition(each) && words.seconds(latest.time) - words.seconds(each.time) < 3600);
-    this.map.show(alerted.length ? [{ ...alerted[0], track }] : placed.slice(0, 1));
+    this.map.show([...(alerted.length ? [{ ...alerted[0], track }] : placed.slice(0, 1)), { location }]);
     const heard = bursts.length ? bursts : messages;
     const baseHz = Math.round(latest.frequency_hz ?? heard.find((each) => each.frequency_hz)?.frequency_hz ?? 0);
     render(byId("beacon-frequency-heading"), `Frequency, Hz from ${words.mhz(baseHz)}`);

@@ -1,6 +1,7 @@
 // A map from bundled outlines, which needs no tile server.
 
 import { colour, el } from "./dom.js";
+import { drawLocation } from "./locations.js";
 import { MapNames } from "./names.js";
 import { distance, hasPosition, kindOf, listed, ORIGINS, position, stepDegrees, stepMetres, symbol } from "./words.js";
 
@@ -63,22 +64,26 @@ export class BeaconMap {
     Object.assign(this, { following: true, shown: "", places: [] });
   }
 
-  // A record may have a `track`. `site` is the station's `name` and `place`.
+  // A record may have a `track` and a Doppler `location`. `site` is the station's `name` and `place`.
   show(records, site = null) {
     const placed = records.filter(hasPosition);
-    const key = JSON.stringify([placed.map((each) => [each.beacon_id, markerStyle(each), position(each), each.track]), site]);
+    const locations = records.map((record) => record.location).filter(Boolean);
+    const key = JSON.stringify([placed.map((each) => [each.beacon_id, markerStyle(each), position(each), each.track]), site, locations]);
     if (key === this.shown) return;
     this.shown = key;
     this.markers.clearLayers();
     const labels = placed.map((record) => ({ text: label(record), place: place(record), size: MARKER }));
     for (const record of placed) [...trail(record), cell(record), marker(record)].forEach((layer) => layer.addTo(this.markers));
+    const located = locations.flatMap(drawLocation);
+    for (const layer of located.flatMap((each) => each.layers)) layer.addTo(this.markers);
+    labels.push(...located.map((each) => each.label));
     if (site) {
       const icon = L.divIcon({ className: "site", iconSize: [SITE, SITE] });
       L.marker(site.place, { icon, keyboard: false, interactive: false }).addTo(this.markers);
       labels.push({ text: `Station: ${site.name}`, place: site.place, size: SITE });
     }
-    this.places = [...labels.map((each) => each.place), ...placed.flatMap(path)];
-    this.closestZoom = placed.some((record) => record.track?.length > 1) ? this.trackZoom : USUAL_ZOOM;
+    this.places = [...labels.map((each) => each.place), ...placed.flatMap(path), ...located.flatMap((each) => each.places)];
+    this.closestZoom = located.length || placed.some((record) => record.track?.length > 1) ? this.trackZoom : USUAL_ZOOM;
     this.frame();
     this.names.setLabels(labels);
   }
