@@ -123,6 +123,14 @@ def accuracy(effort: Effort) -> Steps:
             some,
             lambda rng: one_pass(replace(REALISTIC, off_track_deg=(0, 2)), rng),
         ),
+        "realistic, warming up by 20 Hz": (
+            some,
+            lambda rng: one_pass(replace(REALISTIC, warm_up_hz=20), rng),
+        ),
+        "realistic, under way at 10 knots": (
+            some,
+            lambda rng: one_pass(replace(REALISTIC, speed_m_per_s=3.6), rng),
+        ),
         "realistic, a system beacon": (some, lambda rng: one_pass(REALISTIC, rng, system=True)),
         "the same, clock 20 s out": (
             some,

@@ -7,7 +7,7 @@ to add. So thousands of passes take the time of one on samples.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from math import cos, radians
+from math import cos, exp, radians
 from typing import Any
 
 import numpy as np
@@ -31,7 +31,7 @@ ELEMENTS = """1 99001U          25001.00000000  .00000000  00000-0  00000+0 0   
 [ORBIT] = parse_orbits(ELEMENTS)
 EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 HALF_PASS_S = 480.0
-RECEIVER_ERROR_HZ, RECEIVER_ERROR_S = 0.8, 1e-4  # rms at 38 dB-Hz, as the test on samples measures them
+RECEIVER_ERROR_HZ, RECEIVER_ERROR_S = 0.82, 11e-6  # rms at 38 dB-Hz, as the test on samples measures them
 LEAST_ELEVATION_DEG = 5.0  # T.001 §2.3.3 asks nothing of an antenna below it
 _MOST_DRIFT_HZ_PER_MIN, _MOST_SCATTER_HZ = 0.406, 1.218  # T.001 §2.3.1
 # Its wander is near that limit, and takes some beyond it.
@@ -43,6 +43,7 @@ BEACON = Beacons(
     warm_up_hz=0.0,
 )
 
+_WARM_UP_S = 300.0  # a time constant, for the 15 minutes that T.001 allows
 _DEGREE_M = 111_195.0
 
 
@@ -52,6 +53,7 @@ class Conditions:
 
     beacon: Beacons = BEACON
     scatter_hz: float = 0.0  # new at each burst, beyond the beacon's own wander
+    warm_up_hz: float = 0.0  # of a beacon switched on as the pass begins, which T.001 does not limit
     orbit_km: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the elements: along, across and up
     clock_s: float = 0.0
     offset_hz: float = 1e3  # of the repeater and the radio
@@ -114,7 +116,12 @@ class Overflight:
             line = np.polyfit(minutes, sent_hz - sent_hz[0], 1)
             scatter_hz = np.std(sent_hz - np.polyval(line, minutes))
             if abs(line[0]) <= _MOST_DRIFT_HZ_PER_MIN and scatter_hz <= _MOST_SCATTER_HZ:
-                return bursts
+                break
+        warm_up_hz = self.conditions.warm_up_hz and self.rng.normal(0, self.conditions.warm_up_hz)
+        return [
+            replace(b, frequency_hz=b.frequency_hz + warm_up_hz * exp(-b.start_s / _WARM_UP_S))
+            for b in bursts
+        ]
 
     def _drawn(self, beacon: Beacons) -> list[Sent]:
         scenario = Scenario(seed=int(self.rng.integers(2**32)), duration_s=2 * HALF_PASS_S, beacons=(beacon,))

@@ -12,6 +12,7 @@ from geolut.archive import Archive
 from tests.archive.examples import ALERT, BURST, DECODED, EVENTS, STATUS, SYSTEM, at
 from tests.console.consoles import SECOND_GENERATION, SECOND_ID, message, serving
 from tests.delivery.servers import PATIENCE_S
+from tests.location.passes import example
 
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
 PHONE = {"width": 360, "height": 740}
@@ -267,3 +268,20 @@ def test_a_ship_security_alert_warns_and_its_position_shows_how_coarse_it_is(pag
             page.goto(f"{url}#/{address}")
             expect(page.locator(part)).to_contain_text(place)
             expect(page.locator(part)).to_contain_text("do not contact the ship")
+
+
+def test_a_doppler_location_is_drawn_apart_from_the_position_that_was_sent(page, tmp_path):
+    location = replace(example(), beacon_id=ALERT.beacon_id, time=ALERT.time, origin=ALERT.origin)
+    with Archive(tmp_path / "a.db") as archive:
+        archive.add([*EVENTS, replace(location, satellite=MARKUP)])
+    with serving("archive", "serve", tmp_path / "a.db", "--http", "127.0.0.1:0") as (_, url):
+        page.goto(url)
+        expect(page.locator("#live-map .marker.doppler")).to_have_count(2)
+        expect(page.locator("#live-map .marker.distress:not(.doppler)")).to_have_count(1)
+        expect(page.locator("#beacons")).to_contain_text("By Doppler, three bursts")
+        page.goto(f"{url}#/beacon/{location.beacon_id}")
+        expect(page.locator("#beacon-map .marker.doppler")).to_have_count(2)
+        expect(page.locator("#beacon-locations")).to_contain_text("three bursts")
+        expect(page.locator("#beacon-locations")).to_contain_text(MARKUP)
+        page.goto(f"{url}#/archive?type=location")
+        expect(page.locator("#results tbody tr")).to_contain_text(["By Doppler, three bursts"])

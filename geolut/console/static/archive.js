@@ -2,7 +2,7 @@
 
 import { get, request } from "./api.js";
 import { byId, el, render, table } from "./dom.js";
-import { locationText } from "./locations.js";
+import { locationLines } from "./locations.js";
 import * as words from "./words.js";
 
 const EXPORT_PATIENCE_MS = 120000;
@@ -12,7 +12,7 @@ const DETAILS = {
   message: (event) => beacon(event, words.counted(event.bursts, "burst")),
   alert: (event) => beacon(event, event.confirmed ? "confirmed" : "unconfirmed"),
   interference: (event) => `${event.pattern} for ${words.span(event.duration_s)}, ${Math.round(event.bandwidth_hz)} Hz wide`,
-  location: (event) => words.listed(locationText(event), ...event.flags.map((flag) => flag.replaceAll("_", " "))),
+  location: locationLines,
   status: (event) => [event.level !== "info" && words.badge(event.level, event.level), event.text],
 };
 

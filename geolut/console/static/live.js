@@ -3,7 +3,7 @@
 import { get, repeat } from "./api.js";
 import { Chart, perMinute } from "./charts.js";
 import { byId, el, note, render, table } from "./dom.js";
-import { locationText } from "./locations.js";
+import { locationLines } from "./locations.js";
 import { BeaconMap } from "./map.js";
 import { drawTrace } from "./trace.js";
 import { Waterfall } from "./waterfall.js";
@@ -134,7 +134,7 @@ function columns(status) {
     Country: (row) => row.country,
     Type: words.typeOf,
     Identity: words.identity,
-    Position: (row) => [words.position(row), row.location && note(locationText(row.location))],
+    Position: (row) => [words.position(row), row.location && locationLines(row.location)],
     Frequency: (row) => words.mhz(row.frequency_hz),
     "C/N0": (row) => words.dbhz(row.cn0_dbhz),
     Heard: (row) =>

@@ -20,7 +20,11 @@ function solutionText(solution) {
   return `${words.position({ latitude, longitude })} ±${kilometres(ellipse.semi_major_km * ellipse.scale_95)} (${chance(solution)})`;
 }
 
-export const locationText = (location) => `By Doppler: ${solutions(location).map(solutionText).join(", or ")}`;
+const flags = (location) => location.flags.map((flag) => flag.replaceAll("_", " "));
+
+// Lines for a table's cell.
+export const locationLines = (location) =>
+  el("div", { class: "doppler-lines" }, el("small", {}, words.listed("By Doppler", ...flags(location))), solutions(location).map((each) => el("div", {}, solutionText(each))));
 
 export const LOCATION_COLUMNS = {
   "Time, UTC": (location) => words.utc(location.time),
@@ -32,7 +36,7 @@ export const LOCATION_COLUMNS = {
     location.known_error_km !== null && words.badge("", `${location.known_error_km} km from its known place`),
     location.resolved_by.map((name) => words.badge("good", `Resolved by ${name.replace("_", " ")}`)),
     location.corrected_by.map((name) => words.badge("good", `Corrected by ${name}`)),
-    location.flags.map((flag) => words.badge("warning", flag.replaceAll("_", " "))),
+    flags(location).map((flag) => words.badge("warning", flag)),
   ],
 };
 
