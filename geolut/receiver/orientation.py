@@ -74,7 +74,7 @@ class Orientation:
     def _is_borne_out(self, own: Downlink, other: Downlink, now: datetime) -> bool:
         if self.swapped:
             return bool(self._beacons) and now - min(self._beacons.values()) > _SURE_AFTER
-        return self._frames % _PLATEAU_FRAMES == 0 and _has_plateau(own) and not _has_plateau(other)
+        return self._frames % _PLATEAU_FRAMES == 0 and _plateau_decides(own, other)
 
     def _turns_on(self, glimpse: Glimpse, own: Downlink, other: Downlink) -> bool:
         self._close_until = self._frames + _CLOSE_FRAMES
@@ -92,8 +92,20 @@ class Orientation:
         return Status(time=now, level="warning" if self.swapped else "info", code="iq_swapped", text=text)
 
 
-def _has_plateau(downlink: Downlink) -> bool:
-    return isinstance(downlink, Translated) and any(plateau.whole for plateau in downlink.plateaus())
+def _plateau_decides(own: Downlink, other: Downlink) -> bool:
+    """Only one whose mirror image cannot be the band: a low plateau is found one way and missed the other."""
+    band = own.band
+    if band.tuned_hz is None:
+        return False
+    mirrored_hz = (2 * band.tuned_hz - middle_hz for middle_hz in _plateaus_hz(own))
+    return any(not band.low_hz < each_hz < band.high_hz for each_hz in mirrored_hz) and not _plateaus_hz(
+        other
+    )
+
+
+def _plateaus_hz(downlink: Downlink) -> list[float]:
+    plateaus = downlink.plateaus() if isinstance(downlink, Translated) else []
+    return [plateau.middle_hz for plateau in plateaus if plateau.whole]
 
 
 def _power(downlink: Downlink, glimpse: Glimpse) -> float:

@@ -4,7 +4,10 @@ from dataclasses import replace
 
 import pytest
 
-from geolut.sim import Beacons, Radio, Scenario, schedule, simulate
+from geolut.receiver.downlink.tuning import open_downlink
+from geolut.receiver.orientation import Orientation
+from geolut.receiver.timebase import Timebase
+from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
 from geolut.sim.repeater import Repeater
 from tests.scenes import CENTER_HZ, in_turn, of_type, receive, scene, spread_out, valid_share
 
@@ -60,3 +63,16 @@ def test_a_beacon_with_inverted_modulation_does_not_keep_turning_the_receiver_ro
         for one, other in zip(simulate(scenario, 4000), simulate(weak, 4000), strict=True)
     ]
     assert turns(receive(blocks, swap_iq=None)) == ["warning", "info"]
+
+
+@pytest.mark.parametrize(("center_hz", "decides"), [(1544.5e6, False), (1544.53e6, False), (1544.6e6, True)])
+def test_a_plateau_that_is_missed_the_other_way_round_decides_only_if_it_cannot_lie_there(center_hz, decides):
+    scenario = Scenario(
+        duration_s=2, rate_hz=400e3, satellite="msg", center_hz=center_hz, repeater=Repeater(plateau_db=2)
+    )
+    own, other = (open_downlink(scenario.stream, scenario.plan, 0) for _ in range(2))
+    *_, due = own.until_frames(join(simulate(scenario)))
+    orientation = Orientation(None)
+    for _ in range(30):
+        orientation.check({False: own, True: other}, due, [], Timebase(scenario.start))
+    assert orientation.ways == ((False,) if decides else (False, True))

@@ -26,6 +26,7 @@ class FirstListener:
 
     def start(self, downlink: Downlink) -> None:
         self._downlink, self._search = downlink, BurstSearch()
+        self._mirrored = BurstSearch()  # kept, or the next frame would take a loud burst's end for many more
         self._searched_hz: Range | None = None
 
     def aim(self, placing: Placing, due: Due, shed: Shed) -> Range:
@@ -53,7 +54,8 @@ class FirstListener:
         whole_hz = other.band.low_hz, other.band.high_hz
         if not (closely or _stirs(other, due, whole_hz)):
             return []
-        found = BurstSearch().search(other.frame(whole_hz))
+        self._mirrored.most_fits = self._search.most_fits
+        found = self._mirrored.search(other.frame(whole_hz))
         return [Glimpse(each.time_s, each.frequency_hz, upright_log(each.soft)) for each in found]
 
 
