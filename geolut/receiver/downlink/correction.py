@@ -35,18 +35,23 @@ class Correction:
         remembered_hz: float | None,
     ) -> None:
         """Of the `known` beacons, the user has `listed` some. An earlier run found `remembered_hz`."""
-        self._plan = plan
-        self._calibration = Calibration(known, listed, plan)
-        self._placer = Placer(plan, remembered_hz)
+        self._plan, self._known, self._listed = plan, known, listed
         self._reporter, self._coverage = Reporter(plan, ppm), Coverage(plan, ppm)
+        self._downlink: Downlink | None = None
+        self._sampled_hz: list[Range] = []
+        self._forget(remembered_hz)
+
+    def _forget(self, remembered_hz: float | None) -> None:
+        self._calibration = Calibration(self._known, self._listed, self._plan)
+        self._placer = Placer(self._plan, remembered_hz)
         self._carrier: list[Clue] = []
         self._locked: bool | None = None
         self._carrier_error: float | None = None
-        self._downlink: Downlink | None = None
-        self._sampled_hz: list[Range] = []
 
     def start(self, downlink: Downlink) -> None:
         """Frames come from there now."""
+        if self._downlink and type(downlink) is not type(self._downlink):
+            self._forget(None)  # the radio's error moves a sideband, but not what is in the carrier's phase
         self._downlink = downlink
         self._sampled_hz = [hull((downlink.band.low_hz, downlink.band.high_hz), *self._sampled_hz)]
 

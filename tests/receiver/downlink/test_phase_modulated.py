@@ -168,3 +168,11 @@ def test_replay_takes_a_plan_from_a_file(geolut, tmp_path):
     refused = geolut("replay", *flags, stdin=samples)
     assert refused.returncode == 2
     assert "--plans" in refused.stderr
+
+
+def test_a_radio_retuned_from_the_carrier_to_a_sideband_is_no_longer_calibrated():
+    locked, sideband = replace(GOES, duration_s=1), Scenario(rate_hz=48e3, duration_s=1, beacons=(BEACON,))
+    retuned = Stream(48e3, locked.plan.downlink_hz + locked.plan.required_baseband_hz(), locked.start)
+    blocks = [*simulate(locked), Block(retuned, 0, join(simulate(sideband)))]
+    events = receive(locked, blocks, generations="1")
+    assert [burst.calibrated for burst in of_type(events, "burst")] == [True, False]
