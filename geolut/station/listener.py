@@ -68,7 +68,7 @@ class Listener:
                 self.refusal = str(error)
             elif satellite is not None or self._refused_s > _NAMING_S:
                 raise
-            return []
+            return self.flush()
         self.refusal, self._holding, self._has_worked = None, True, True
         self._memory.note(origin, satellite, self._receiver.band.placing)
         return _without_alerts(events)

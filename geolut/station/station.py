@@ -158,7 +158,7 @@ class Station:
         events = self._listener.hear(block, self._origin, self._source.satellite, self._load.shed)
         self._time.heard()
         if refusal := self._listener.refusal:
-            return [*self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
+            return [*self._with_alerts(events), *self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
         duration_s = len(block.samples) / block.stream.rate_hz
         spectrum = self._listener.spectrum
         self.board.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))

@@ -341,6 +341,13 @@ def test_wrong_tuning_ends_a_new_station_but_not_a_running_one(rig):
     assert (rig.levels("wrong_tuning"), len(rig.events("message"))) == (["alarm", "info"], 1)
 
 
+def test_a_burst_just_before_a_wrong_tuning_is_reported_at_once(rig):
+    rig.play(1.7, beacon(1))
+    assert not rig.events("message")
+    rig.give(Block(Stream(8000, 100e6, START), 0, np.zeros(800, np.complex64)))
+    assert len(rig.events("message")) == 1
+
+
 @pytest.mark.parametrize(
     ("error", "text"),
     [(ValueError("cause;\nremedy"), "cause; remedy"), (MemoryError(), "MemoryError")],
