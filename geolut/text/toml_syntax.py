@@ -57,6 +57,8 @@ def _remedy(line: str, cause: str, hidden: bool) -> str:
             return f"it holds a {called}; type a plain space there, or nothing"
     if re.search("overwrite|twice", cause):
         return "this is set twice; keep one"
+    if bare.startswith("`"):
+        return "leave out this line, and the one like it at the end"
     if bare.startswith((";", "//")):
         return "start a comment with #"
     if re.match(r"[\w-]+\s*:", bare):

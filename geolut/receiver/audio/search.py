@@ -11,7 +11,7 @@ from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
 from geolut.beacon.first.validation import validate
 from geolut.receiver.audio.equaliser import read_bits
 from geolut.receiver.audio.sync import find_timings, split_lobes
-from geolut.receiver.audio.views import RATE_HZ, views
+from geolut.receiver.audio.views import RATE_HZ, has_tone, views
 from geolut.receiver.band.fft import Floats, Reals
 from geolut.receiver.first.decision import hard_frame
 from geolut.receiver.first.timing import SYNC_BITS
@@ -95,9 +95,7 @@ class AudioSearch:
                 first, last = np.rint(places_s[[SYNC_BITS, SHORT_BITS - SYNC_BITS]] * self._rate_hz).astype(
                     int
                 )
-                # In dead silence a view holds only its own filters' ringing, which has the rhythm of bits.
-                sounds = all(np.ptp(part) for part in np.array_split(frame[first:last], 4))
-                if sounds and (reading := read_bits(view, timing)):
+                if self._sounds(frame[first:last], tone_hz) and (reading := read_bits(view, timing)):
                     valid = validate(hard_frame(reading.bits))
                     yield Found(
                         time_s=self.settled_s + float(places_s[0]) - bit_s / 2 - CARRIER_S,
@@ -108,6 +106,12 @@ class AudioSearch:
                         score=reading.score,
                         fingerprint=self._fingerprint(frame[first:], last - first),
                     )
+
+    def _sounds(self, audio: Reals, tone_hz: float | None) -> bool:
+        """In silence, or without its tone, a view holds only filters' ringing, with the rhythm of bits."""
+        if not all(np.ptp(part) for part in np.array_split(audio, 4)):
+            return False
+        return tone_hz is None or has_tone(audio, self._rate_hz, tone_hz)
 
     def _fingerprint(self, audio: Reals, count: int) -> bytes:
         """Of the samples after the greatest of the first `count`, which any cut of the stream finds again."""

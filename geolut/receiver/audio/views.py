@@ -18,6 +18,7 @@ _TONES_HZ = (150.0, 12e3)  # above hum, and as high as the widest sideband filte
 _WINDOW_S = 0.25  # half a burst, so that one window lies well inside it
 _FLOOR_HZ = 200.0  # a tone is judged against so much spectrum around it
 _TONE = 20.0  # times the median: noise passes in one bin of a million, and a burst of 27 dB-Hz mostly does
+_STILL_TONE = 7.0  # under a message: noise passes one time in 20, and a burst of 28 dB-Hz shows 20
 _MOST_TONES = 4
 _APART_HZ = 60.0  # nearer tones share a view
 _CARRIER_HZ = 25.0  # each side. The data has little power so near, and a carrier drifts less in a burst
@@ -29,6 +30,15 @@ def views(audio: Reals, duration_s: float) -> Iterator[tuple[float | None, Reals
     yield None, np.fft.irfft(spectrum[: size // 2], size)
     for tone_hz in _tones(audio, len(audio) / duration_s):
         yield tone_hz, _quadrature(spectrum, round(tone_hz * duration_s), size)
+
+
+def has_tone(audio: Reals, rate_hz: float, tone_hz: float) -> bool:
+    """Whether it sounds in this part of the frame too."""
+    powers = np.abs(np.fft.rfft(audio * np.hanning(len(audio)))) ** 2
+    apart_hz = np.abs(np.fft.rfftfreq(len(audio), 1 / rate_hz) - tone_hz)
+    return bool(
+        powers[apart_hz < _CARRIER_HZ].max() > _STILL_TONE * np.median(powers[apart_hz < _FLOOR_HZ / 2])
+    )
 
 
 def _tones(audio: Reals, rate_hz: float) -> Iterator[float]:
