@@ -78,7 +78,7 @@ class Placer:
         clues = [*others, *self.plateaus.clues(plan), *filter(None, [self._memory])]
         if self._second.frequencies_hz:
             clues.append(self._second.bounds(Source.SECOND, 2 * plan.reach_hz))
-        kept = believed([c for c in clues if c.source is Source.CARRIER or not self._first.refutes(c)])
+        kept = believed([c for c in clues if c.source is Source.CARRIER or not self._is_refuted(c, clues)])
         doubted = [c for c in clues if c not in kept and c.source is not Source.MEMORY]
         clue = kept[0] if kept else bounds
         offset_hz = clue.correction_hz(before.offset_hz) if kept or plan.relayed else 0.0
@@ -95,6 +95,14 @@ class Placer:
         strays = [(frequency_hz - _MARGIN_HZ, frequency_hz + _MARGIN_HZ) for _, frequency_hz in self._strays]
         self.placing = replace(placing, searched_hz=hull(self._narrow_hz, *strays))
         return self.placing
+
+    def _is_refuted(self, clue: Clue, clues: list[Clue]) -> bool:
+        """One beacon outside the band is enough against a lone entry, where another clue holds them all."""
+        others = [c for c in clues if c is not clue and c.source is not Source.MEMORY]
+        alone = clue.beacon_id is not None and not any(map(clue.agrees, others))
+        if alone and self._first.outside(clue) and not all(map(self._first.outside, others)):
+            return True
+        return self._first.refutes(clue)
 
     def _is_sure(self, backers: list[Source]) -> bool:
         several = len(backers) > 1 or (Source.SECOND in backers and len(self._second.frequencies_hz) > 1)

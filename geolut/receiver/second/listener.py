@@ -118,8 +118,7 @@ class SecondListener:
         rivals = [c for c in (*placing.believed, *placing.doubted) if not c.agrees(clue, strictly=True)]
         windows = [(clue.offset_hz, given_hz or _reach_hz(clue))]
         windows += [(rival.offset_hz, _reach_hz(rival)) for rival in rivals[:_MOST_RIVALS]]
-        listed = any(reference.beacon_id == clue.beacon_id for reference in self._settings.references)
-        if placing.sure or listed or clue.source is Source.EDGE:
+        if placing.sure or clue.source is Source.EDGE:
             return windows
         return windows + self._unplaced(placing)  # a memory or one beacon takes nothing away
 

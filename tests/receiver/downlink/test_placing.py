@@ -6,13 +6,25 @@ import numpy as np
 import pytest
 
 from geolut import Block, Receiver, Settings
-from geolut.receiver.downlink.clues import Source
+from geolut.events import Message
+from geolut.plans import PLANS
+from geolut.receiver.downlink.clues import Clue, Source
+from geolut.receiver.downlink.placing import Placer
 from geolut.receiver.downlink.plateau import find_plateaus
 from geolut.receiver.downlink.references import Reference
 from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
 from geolut.sim.repeater import Repeater
 from tests.beacon.second.examples import second
-from tests.receiver.downlink.receiving import KERGUELEN, Hearing, codes, errors, of_type, receive, sent_by
+from tests.receiver.downlink.receiving import (
+    KERGUELEN,
+    START,
+    Hearing,
+    codes,
+    errors,
+    of_type,
+    receive,
+    sent_by,
+)
 
 WIDE = Scenario(satellite="msg", rate_hz=400e3, duration_s=2)
 CELLS_HZ = np.arange(-190e3, 190e3, 1e3)
@@ -149,6 +161,29 @@ def test_a_wrong_entry_hides_no_beacon(plateau_db):
     assert codes(events).count("reference_doubted") == 1
     last = of_type(events, "message")[-1]
     assert (abs(errors(scenario, last, list(schedule(scenario)))[1]) < 1, last.calibrated) == (True, False)
+
+
+def test_a_wrong_entry_of_the_users_hides_no_weak_second_generation_beacon():
+    beacons = sent_by(KERGUELEN, first_s=0.1, bursts=1), second(1.2, 28.0)
+    wrong = replace(KERGUELEN, frequency_hz=KERGUELEN.frequency_hz + 3e3)
+    scenario = replace(WIDE, seed=1, duration_s=2.4, rate_hz=128e3, beacons=beacons, repeater=Repeater())
+    _, events = hear(scenario, generations=None, references=(wrong,))
+    assert [burst.generation for burst in of_type(events, "burst")] == [1, 2]
+
+
+def test_a_lone_entry_that_puts_a_beacon_outside_the_band_yields_to_a_clue_that_does_not():
+    placer = Placer(PLANS["msg"], None)
+    for n, (generation, frequency_hz) in enumerate(
+        [(1, 406.022e6), (1, 406.012e6), (1, 406.088e6), (2, 406.05e6)]
+    ):
+        fields = {"hex": "", "cn0_dbhz": 35, "self_test": False, "complete": True, "bursts": 1}
+        message = Message(
+            time=START, beacon_id=str(n), frequency_hz=frequency_hz, generation=generation, **fields
+        )
+        placer.hear_message(message, is_reference=n == 0)
+    entry = Clue(Source.EXACT, -39e3, 100, "an entry", "0")
+    placing = placer.update(START.timestamp(), [entry])
+    assert (placing.offset_hz, placing.doubted) == (0, (entry,))
 
 
 def test_a_listed_beacon_in_distress_still_alerts():
