@@ -72,9 +72,6 @@ def station_text(every: Mapping[str, Template], radio: Template, plan: Plan | No
             center_mhz = choose_center_hz(None, plan, rate_hz) / 1e6
             text = re.sub(r'(?m)^center_hz = "[^"]*"', f'center_hz = "{center_mhz:.12g}M"', text)
     outputs = (shipped() / "configs/parts/outputs.toml").read_text("utf-8")
-    if plan and plan.orbit == "low":
-        keys = '# tle = "sarsat.tle"  # to locate by Doppler\n# site = [48.1, 11.6]  # north and east'
-        text = re.sub(r"(?m)^satellite = .*", rf"\g<0>\n{keys}", text)
     if locations:
         outputs = re.sub(r"(?m)^(# send = \[.*?)\]", r'\1, "location"]', outputs)
     heading = "# A geolut station. Paths start from this folder. The manual's station.md describes every key."
