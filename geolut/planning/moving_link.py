@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import log10
 
 # Where this receiver makes 95 % of beacons valid within 6 bursts through one satellite: docs/orbits.md.
-_MEDIUM_DBHZ, _LOW_DBHZ = 26.0, 29.0
+_MEDIUM_DBHZ, _LOW_DBHZ = 26.0, 28.0
 
 
 @dataclass(frozen=True)

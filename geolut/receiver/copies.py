@@ -9,6 +9,7 @@ from geolut.receiver.integration import RESET_S
 # The longest path through a medium orbit, Galileo's at both horizons, less the shortest, GLONASS's overhead.
 COPY_S = 0.07
 _SAME_S = 0.4  # no beacon can start two bursts so close, however they were relayed or timed
+_MOST_MESSAGES = 20_000  # 800 beacons' worth; bounds the memory if the clock steps back
 
 
 def same_transmission(one: datetime, other: datetime) -> bool:
@@ -20,7 +21,7 @@ class Spent:
     """The transmissions that have gone into messages, for as long as a copy of one may still be waiting."""
 
     def __init__(self) -> None:
-        self._messages: deque[Message] = deque()
+        self._messages: deque[Message] = deque(maxlen=_MOST_MESSAGES)
 
     def add(self, message: Message) -> None:
         self._messages.append(message)
