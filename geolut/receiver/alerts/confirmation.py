@@ -45,6 +45,11 @@ def due_us(beacon: Beacon, time_us: int) -> int | None:
     return now.differs_us + return_wait_us(beacon.returns) if _is_return(beacon, now.best) else time_us
 
 
+def to_send(best: Report, held: Report | None) -> Report:
+    """A repeat must not put a lesser message in place of a better one of the same place."""
+    return held if held and held.confirmed and _is_lesser(best.content, held.content) else best
+
+
 def note_alert(beacon: Beacon, report: Report) -> None:
     """Call it before the report becomes the one held."""
     beacon.returns += _is_return(beacon, report)

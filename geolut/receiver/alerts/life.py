@@ -184,9 +184,10 @@ class Life:
         now.due_us = now.differs_us = None
         # An unconfirmed first position is newer than what is confirmed, and is not repeated over.
         if now.best is not None and not (repeat and now.held and not now.held.confirmed):
-            note_alert = tracking.note_alert if now.best.content.tracked else confirmation.note_alert
-            note_alert(self._beacon, now.best)
-            self._send(now.best, time_us, repeat=repeat)
+            tracked = now.best.content.tracked
+            report = now.best if tracked else confirmation.to_send(now.best, now.held)
+            (tracking.note_alert if tracked else confirmation.note_alert)(self._beacon, report)
+            self._send(report, time_us, repeat=repeat)
 
     def _send(self, report: Report, time_us: int, *, early: bool = False, repeat: bool = False) -> None:
         beacon, now, content = self._beacon, self._beacon.activation, report.content

@@ -139,6 +139,11 @@ def test_4_2_6_a_repeat_interval_repeats_while_the_beacon_is_heard():
     assert run(*[HERE] * 9, repeat_interval_s=120) == [(time_s, HERE, True) for time_s in (50, 200, 350)]
 
 
+def test_4_2_6_a_repeat_never_puts_a_lesser_message_in_place_of_a_better():
+    alerts = run(HERE, HERE, FAR, FAR, HERE, HERE, HERE, FAR, *[cut(HERE)] * 8, repeat_interval_s=300)
+    assert alerts[-2:] == [(260, HERE, True), (600, HERE, True)]
+
+
 def test_4_2_6_a_beacon_silent_for_fifteen_minutes_starts_afresh():
     assert len(run(SHORT, SHORT, *[None] * 16, SHORT, SHORT)) == 1
     assert run(SHORT, SHORT, *[None] * 17, SHORT, SHORT) == [(50, SHORT, True), (950, SHORT, True)]
