@@ -59,6 +59,9 @@ class Timeline:
         self._steady_stream: Stream | None = None
         self._next_sample, self._backlog_s = 0, 0.0
         self._unfollowed_s = 0.0  # of the host's steps, which the samples have yet to show
+        # After a reboot: by how much the host's clock must go forward before it shows a longer absence.
+        self._behind_s: float | None = None
+        self._ruled = False  # whether the rules have had a message in this run
 
     @property
     def now(self) -> datetime:
@@ -74,6 +77,7 @@ class Timeline:
         return _retimed(event, self.stated)
 
     def to_rules(self, event: E) -> E:
+        self._ruled = True
         return _retimed(event, lambda steady: steady + self._carried)
 
     def from_rules(self, event: E) -> E:
@@ -96,6 +100,7 @@ class Timeline:
             self._unfollowed_s += step_s
         else:
             self._absorb(self.now, step_s)
+            self._count_absence(step_s)
         return step_s
 
     def follow(self, block: Block, backlog_s: float) -> tuple[Block, list[Status]]:
@@ -116,6 +121,8 @@ class Timeline:
             elif stream != self._stream:
                 step_s = self._unfollowed_s  # which is exact, as a new stream's lateness is not
             self._absorb(stated + self._leads[-1][1] - timedelta(seconds=step_s), step_s)
+            if not steps:
+                self._count_absence(step_s)
             self._unfollowed_s = 0.0
         lead = self._leads[-1][1]
         if stream != self._stream or self._steady_stream is None:
@@ -140,6 +147,17 @@ class Timeline:
         self._leads.append(
             (steady - timedelta(milliseconds=1), self._leads[-1][1] - timedelta(seconds=step_s))
         )
+
+    def _count_absence(self, step_s: float) -> None:
+        """A board with no clock battery learns how long it was off only when its clock is set.
+
+        What the rules remember is so much older. That is too late once they hold a message of this run."""
+        if self._behind_s is None or self._ruled:
+            return
+        self._behind_s -= step_s
+        if self._behind_s < 0:
+            self._carried -= timedelta(seconds=self._behind_s)
+            self._behind_s, self._leads = 0.0, deque([self._leads[-1]], _MOST_STEPS)
 
     def state(self) -> dict[str, Any]:
         """What to save together with the rules' own state."""
@@ -170,6 +188,7 @@ class Timeline:
         same_boot = boot is not None and boot == boot_id() and now_s >= monotonic_s
         away_s = now_s - monotonic_s if same_boot else max(0.0, by_wall_s)
         if not self._recording:
+            self._behind_s = None if same_boot else away_s - by_wall_s
             self._carried = timedelta(seconds=lead_s) - self._leads[-1][1]
             error_s = self.rules_now.timestamp() - (rules_s + away_s)
             self._carried -= timedelta(seconds=error_s if abs(error_s) > _LATENESS_S else 0.0)

@@ -110,6 +110,31 @@ def test_a_clock_far_ahead_after_a_reboot_is_doubted_and_holds_nothing(rig):
     assert (rig.levels("clock_doubted"), len(rig.events("alert"))) == (["warning"], 1)
 
 
+@pytest.mark.parametrize("hearing", [True, False])
+@pytest.mark.parametrize("behind_s", [7200, YEAR_S])
+def test_a_clock_set_after_a_reboot_shows_how_old_a_waiting_message_is(rig, behind_s, hearing):
+    rig.play(4, beacon(1))
+    rig.crash()
+    rig.time_s += 7200
+    rig.clock_error_s, rig.boot = -behind_s, "second"
+    rig.start()
+    for error_s in (-behind_s, 0):
+        rig.clock_error_s = error_s
+        rig.play(1) if hearing else rig.idle(1)
+    [alert] = rig.events("alert")
+    assert (alert.message_time - START).total_seconds() == pytest.approx(1, abs=0.1)
+
+
+def test_a_clock_set_after_a_reboot_moves_no_deadline_of_the_new_run(rig):
+    rig.crash()
+    rig.clock_error_s, rig.boot = -60, "second"
+    rig.start()
+    rig.play(4, beacon(1))
+    rig.clock_error_s = 7200
+    rig.play(1)
+    assert_alerts_on_time(rig)
+
+
 def test_setting_the_clock_after_a_boot_is_no_downtime(tmp_path):
     rig = Rig(tmp_path)
     rig.clock_error_s = -YEAR_S
