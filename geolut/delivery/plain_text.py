@@ -104,6 +104,8 @@ def _location_title(record: Record) -> str:
         else "DISTRESS BEACON"
     )
     what = _ALERT_TITLES.get(record["kind"], usual)
+    if "cancelled" in record["flags"]:
+        what = f"CANCELLED {what}"
     return f"406 MHZ DOPPLER LOCATION, NOT SENT BY THE BEACON: {what}"
 
 

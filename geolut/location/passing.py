@@ -65,6 +65,7 @@ class Passing:
                 best.place, earth.place_at(message["latitude"], message["longitude"])
             )
         cautions = {
+            "cancelled": bool(message.get("cancellation")),
             "two_bursts": solution.bursts == 2,
             "three_bursts": solution.bursts == 3,
             "ambiguous": exp(best.log_weight) < _SETTLED,

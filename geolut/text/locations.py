@@ -7,6 +7,7 @@ from geolut.text.alerts import Record, distance_text
 _EARTH_RADIUS_KM = 6371.0
 
 CAUTIONS = {
+    "cancelled": "the beacon's last message in this pass cancelled its distress",
     "two_bursts": "only two bursts and a GEOLUT's frequency, so nothing checks the fit",
     "three_bursts": "only three bursts, so nothing checks the fit",
     "ambiguous": "either solution may be the beacon",

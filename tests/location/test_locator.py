@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sgp4.io import fix_checksum
 
+from geolut.delivery.parcel import wrap
 from geolut.evaluate import location_tests
 from geolut.evaluate.overflights import ELEMENTS, ORBIT, miss, vertical
 from geolut.events import to_json
@@ -82,6 +83,15 @@ def test_a_curve_that_no_place_gives_is_refused(sign):
 def test_only_valid_messages_of_a_beacon_that_is_on_are_used(change):
     overhead = Pass()
     assert not overhead.locate(overhead.records(**change))
+
+
+def test_a_location_says_that_the_beacon_has_cancelled():
+    overhead = Pass()
+    records = overhead.records()
+    [location] = overhead.locate([*records[:-1], records[-1] | {"cancellation": True}])
+    text = wrap(location, "location", "station", "live", 1).body("text").decode()
+    assert "cancelled" in location.flags
+    assert "BY THE BEACON: CANCELLED DISTRESS BEACON" in text
 
 
 def test_bursts_that_were_summed_count_each():
