@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import takewhile
 from typing import Any
 
 from geolut.archive.query import from_microseconds, to_microseconds
@@ -76,13 +77,31 @@ class Ledger:
         return {(name, type): count for name, type, count in self._archive.select(statement)}
 
     def clear_refused(self, destination: str | None, type: str | None, *, resend: bool) -> int:
-        """Put them back in the outbox, or else discard them, and say how many."""
-        which, values = f"FROM refused WHERE {_CHOSEN}", (destination, type)
+        """Put them back in the outbox, or else discard them, and say how many.
+
+        An alert is not resent after a later one of its beacon, whose place it would take."""
         with self._archive.transaction() as connection:
+            statement = f"""SELECT id, destination, CASE type WHEN 'alert' THEN json END
+                FROM refused WHERE {_CHOSEN} ORDER BY id"""
+            ids = [
+                (id,)
+                for id, name, alert in connection.execute(statement, (destination, type))
+                if not (resend and alert and self._is_superseded(name, json.loads(alert)))
+            ]
             if resend:
-                statement = f"INSERT OR IGNORE INTO outbox ({_PARCEL}) SELECT {_PARCEL} {which} ORDER BY id"
-                connection.execute(statement, values)
-            return connection.execute(f"DELETE {which}", values).rowcount
+                statement = f"INSERT OR IGNORE INTO outbox ({_PARCEL}) SELECT {_PARCEL} FROM refused"
+                connection.executemany(f"{statement} WHERE id = ?", ids)
+            connection.executemany("DELETE FROM refused WHERE id = ?", ids)
+        return len(ids)
+
+    def _is_superseded(self, destination: str, alert: Record) -> bool:
+        statement = "SELECT json FROM events WHERE beacon_id = ? AND type = 'alert' ORDER BY id DESC"
+        ids = (
+            delivery_id(json.loads(text)) for (text,) in self._archive.select(statement, alert["beacon_id"])
+        )
+        posted = "SELECT 1 FROM outbox WHERE delivery_id = ? AND destination = ?"
+        later = takewhile(lambda each: each != alert["delivery_id"], ids)
+        return any(self._archive.select(posted, each, destination) for each in later)
 
     def undelivered(self, destination: str, limit: int, alerts: bool | None = None) -> list[dict[str, Any]]:
         """Oldest first. `alerts` chooses only them, or only the rest."""

@@ -196,6 +196,10 @@ def refused(path: Path, destination: str | None, type_name: str | None, resend: 
         if resend or discard:
             count = Ledger(archive).clear_refused(destination, type_name, resend=resend)
             click.echo(f"{'Put back in the outbox' if resend else 'Discarded'}: {count:,}.")
+            if resend and next(Ledger(archive).refused(destination, type_name), None):
+                click.echo(
+                    "Some stay aside, since a later alert of their beacon replaces them; use --discard."
+                )
             return
         _to_stdout(
             f"{click.unstyle(readable_line(record, mark_replays=True))}\n    {name}: {printable(reason)}\n"

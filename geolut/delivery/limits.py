@@ -1,27 +1,27 @@
 """Which beacons a destination wants: by distance, country and kind. What is unknown passes."""
 
 from collections.abc import Mapping
-from datetime import datetime
-from math import asin, cos, radians, sin, sqrt
 from typing import Any
 
 from geolut.delivery.settings import Circle, Destination
+from geolut.receiver.alerts.track import distance_m
 from geolut.text.alerts import Record, has_position, step_m
 
-_EARTH_RADIUS_KM = 6371.0
-_KEY = "limits/1"  # with the format's version
-_FOLLOWED_S = 7 * 86_400  # longer than any beacon's battery lasts
+_KEY = "limits/2"  # with the format's version
 _MOST_FOLLOWED = 1000
 
 
 class Limits:
-    """Whoever has had a beacon's alert gets its later ones, or they would be left holding a stale one."""
+    """Whoever has had a beacon's alert or location gets its later ones, or would be left with a stale one.
+
+    That does not lapse with time, which a wrong clock could cut short.
+    """
 
     def __init__(self) -> None:
-        self._followed: dict[str, float] = {}  # when it last passed, by destination and beacon; oldest first
+        self._followed: dict[str, None] = {}  # by destination and beacon; the longest without news first
         self._changed = False
 
-    def admit(self, destination: Destination, record: Record, now: datetime) -> bool:
+    def admit(self, destination: Destination, record: Record) -> bool:
         if "beacon_id" not in record:
             return True
         if not _is_of_interest(destination, record):
@@ -29,22 +29,21 @@ class Limits:
         if destination.near is None:
             return True
         key = f"{destination.name}/{record['beacon_id']}"
-        if not _may_be_within(destination.near, record):
-            followed_s = self._followed.get(key)
-            return followed_s is not None and now.timestamp() - followed_s < _FOLLOWED_S
-        if record["type"] == "alert":
+        if key not in self._followed and not _may_be_within(destination.near, record):
+            return False
+        if record["type"] in ("alert", "location"):
             self._followed.pop(key, None)
-            self._followed[key], self._changed = now.timestamp(), True
+            self._followed[key], self._changed = None, True
             if len(self._followed) > _MOST_FOLLOWED:
                 del self._followed[next(iter(self._followed))]
         return True
 
     def take_changes(self) -> dict[str, Any]:
         changed, self._changed = self._changed, False
-        return {_KEY: list(self._followed.items())} if changed else {}
+        return {_KEY: list(self._followed)} if changed else {}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
-        self._followed = dict(saved.get(_KEY, ())) | self._followed
+        self._followed = dict.fromkeys(saved.get(_KEY, ())) | self._followed
 
 
 def _is_of_interest(destination: Destination, record: Record) -> bool:
@@ -66,8 +65,4 @@ def _doubt_km(place: Record) -> float:
 
 
 def _distance_km(circle: Circle, place: Record) -> float:
-    """The haversine formula."""
-    own, other = radians(circle.latitude), radians(place["latitude"])
-    apart = radians(place["longitude"] - circle.longitude)
-    square = sin((other - own) / 2) ** 2 + cos(own) * cos(other) * sin(apart / 2) ** 2
-    return 2 * _EARTH_RADIUS_KM * asin(min(1.0, sqrt(square)))
+    return distance_m((circle.latitude, circle.longitude), (place["latitude"], place["longitude"])) / 1000

@@ -69,7 +69,7 @@ class Dispatcher:
             wanted = [
                 (to, topic)
                 for to in self._destinations
-                if (topic := _first_wanted(topics, to)) and self._limits.admit(to, to_json(event), now)
+                if (topic := _first_wanted(topics, to)) and self._limits.admit(to, to_json(event))
             ]
             if wanted:
                 # From the clock, so that it still rises where the archive is new or cannot be read.

@@ -1,5 +1,4 @@
 import json
-from datetime import timedelta
 
 import pytest
 
@@ -7,7 +6,7 @@ from geolut.delivery.limits import Limits
 from geolut.delivery.settings import Circle, DeliverySettings, Destination, SpoolSettings
 from geolut.errors import InputError
 from geolut.text.tomlfile import from_table
-from tests.station.rig import START, Rig, beacon, settle
+from tests.station.rig import Rig, beacon, settle
 
 MUNICH = {"latitude": 48.14, "longitude": 11.58}
 PARIS = {"latitude": 48.86, "longitude": 2.35}  # 684 km away
@@ -43,21 +42,30 @@ def destination(keys):
     ],
 )
 def test_what_passes(keys, fields, passes):
-    assert Limits().admit(destination(keys), ALERT | fields, START) is passes
+    assert Limits().admit(destination(keys), ALERT | fields) is passes
 
 
 def test_a_status_passes_every_limit():
-    assert Limits().admit(destination(near(1) | {"kinds": ["test"]}), {"type": "status"}, START)
+    assert Limits().admit(destination(near(1) | {"kinds": ["test"]}), {"type": "status"})
 
 
-def test_a_beacon_is_followed_for_a_week_by_whoever_had_its_alert():
+@pytest.mark.parametrize("first", [ALERT, ALERT | PARIS | {"type": "location", "image": MUNICH}])
+def test_a_beacon_is_followed_by_whoever_had_its_alert_or_location(first):
     before, after, phone = Limits(), Limits(), destination(near(50))
-    assert before.admit(phone, ALERT, START)
+    assert before.admit(phone, first)
     after.restore(json.loads(json.dumps(before.take_changes())))
-    assert after.admit(phone, ALERT | PARIS, START + timedelta(days=6))
-    assert not after.admit(phone, ALERT | PARIS | {"beacon_id": "B"}, START)
-    assert not after.admit(destination(near(50) | {"name": "other"}), ALERT | PARIS, START)
-    assert not after.admit(phone, ALERT | PARIS, START + timedelta(days=8))
+    assert after.admit(phone, first | PARIS | {"image": None})
+    assert not after.admit(phone, ALERT | PARIS | {"beacon_id": "B"})
+    assert not after.admit(destination(near(50) | {"name": "other"}), ALERT | PARIS)
+
+
+def test_the_beacon_longest_without_an_alert_makes_room():
+    limits, phone = Limits(), destination(near(50))
+    for number in range(1000):
+        limits.admit(phone, ALERT | {"beacon_id": str(number)})
+    assert limits.admit(phone, ALERT | PARIS | {"beacon_id": "0"})
+    assert limits.admit(phone, ALERT)
+    assert [limits.admit(phone, ALERT | PARIS | {"beacon_id": name}) for name in "01"] == [True, False]
 
 
 @pytest.mark.parametrize(
@@ -76,7 +84,7 @@ def test_a_limit_that_would_pass_nothing_is_refused(keys, advice):
         destination(keys)
 
 
-def test_a_station_follows_a_beacon_out_of_the_circle_across_a_restart(tmp_path):
+def test_a_station_follows_a_beacon_out_of_the_circle_across_a_restart_and_a_clock_step(tmp_path):
     spools = tuple(
         SpoolSettings(name=name, directory=tmp_path / name, near=Circle(**place, radius_km=50))
         for name, place in (("munich", MUNICH), ("paris", PARIS))
@@ -87,6 +95,7 @@ def test_a_station_follows_a_beacon_out_of_the_circle_across_a_restart(tmp_path)
         rig.play(9, beacon(2, period_s=5.0, protocol="epirb", **place))
         settle(rig)
         rig.stop()
+        rig.clock_error_s += 30 * 86_400
     latitudes = {
         to.name: [
             round(json.loads(file.read_text())["latitude"]) for file in sorted(to.directory.glob("*alert*"))

@@ -6,10 +6,12 @@ from click.testing import CliRunner
 from geolut.archive import Archive
 from geolut.archive.ledger import Ledger
 from geolut.cli.archive import command
+from geolut.delivery.parcel import wrap
 from geolut.errors import GeolutError
 from geolut.events import to_json
 from geolut.station import dispatch, journal, reserve
 from geolut.station.reserve import Reserve
+from tests.receiver.alerts.lives import HOME, START, Sent, alerts_of, elt_dt, elt_dt_cancelled, plb
 from tests.released.archives import UNDELIVERED_ID, WAITING_ID, released_archive
 from tests.station.rig import BACK, LOST, TWICE, beacon, idle_until, lock, settle
 
@@ -51,6 +53,24 @@ def test_what_is_refused_is_kept_aside_with_an_alarm_until_it_is_resent(rig, mcc
     assert "Discarded" in refused(rig, "--discard")
     idle_until(rig, lambda: not rig.station.board.health.alarms)
     assert (refused(rig), len(mcc.accepted("alert"))) == ("", 1)
+
+
+def test_a_refused_alert_is_not_resent_over_a_later_one_of_its_beacon(tmp_path):
+    life = [Sent(0, elt_dt(HOME)), Sent(5, elt_dt(HOME)), Sent(6, plb(HOME))]
+    alerts = alerts_of([*life, Sent(10, elt_dt_cancelled()), Sent(15, elt_dt_cancelled())])
+    distress, cancellation, other = parcels = [wrap(each, "alert", "here", "live", 1) for each in alerts]
+    with Archive(tmp_path / "archive.db") as archive:
+        archive.add(alerts)
+        ledger = Ledger(archive)
+        ledger.post((name, parcel.record) for name in ("some", "none") for parcel in parcels)
+        ledger.mark_delivered({("some", cancellation.id): START})
+        ledger.mark_refused({(name, parcel.id): "422" for name in ("some", "none") for parcel in parcels})
+        said = CliRunner().invoke(command, ["refused", str(tmp_path / "archive.db"), "--resend"]).stdout
+        assert "outbox: 4." in said
+        assert "later alert" in said
+        assert ledger.undelivered("some", 9) == [other.record]
+        assert ledger.undelivered("none", 9) == [parcel.record for parcel in parcels]
+        assert list(ledger.refused(None, None)) == [("some", "422", distress.record)]
 
 
 @pytest.mark.parametrize("mcc_status", [200, 503])

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 from itertools import combinations
-from math import cos, dist, radians, sin
+from math import asin, cos, dist, radians, sin
 
 from geolut.receiver.alerts.history import US, Fix
 
@@ -25,8 +25,8 @@ _JUDGED_FOR_S = 300  # after a longer gap, the track says nothing
 
 
 def distance_m(one: Position, other: Position) -> float:
-    """Along the chord, which is within about 0.1 % of the way over the ground up to 1,000 km."""
-    return dist(_point(one), _point(other))
+    """Along the great circle."""
+    return 2 * _EARTH_RADIUS_M * asin(min(1.0, dist(_point(one), _point(other)) / (2 * _EARTH_RADIUS_M)))
 
 
 def judged(fix: Fix, earlier: list[Fix]) -> tuple[Fix, bool]:
