@@ -20,9 +20,9 @@ from geolut.sources.radios import gnuradio, rtl_tcp
 from geolut.sources.radios.radio import Description
 from geolut.sources.radios.soapy_library import library
 from geolut.sources.radios.tuning import choose_center_hz, require_tuning
+from geolut.station.archive_place import default_path, is_claimed
 from geolut.station.config import Config
 from geolut.station.dispatch import open_transport
-from geolut.station.location import default_path, is_claimed
 from geolut.stream import Block, Stream
 
 _USUAL_RATE_HZ = 1.024e6

@@ -20,8 +20,8 @@ from geolut.console.listening import announcement, listen
 from geolut.delivery.settings import SpoolSettings, WebhookSettings
 from geolut.errors import GeolutError
 from geolut.sources.live import LiveSource
+from geolut.station.archive_place import claim_archive
 from geolut.station.config import Config, load_config, with_receiver_flags
-from geolut.station.location import claim_archive
 
 
 @click.command()

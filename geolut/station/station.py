@@ -15,6 +15,7 @@ from geolut.sources.live.conditions import Notice
 from geolut.station import checks
 from geolut.station.alarms import Alarms
 from geolut.station.alerting import Alerting
+from geolut.station.archive_place import spare_reserve
 from geolut.station.band_memory import BandMemory
 from geolut.station.board import Board, DestinationHealth, Health
 from geolut.station.config import THREE_MONTHS_DAYS, Config
@@ -22,7 +23,6 @@ from geolut.station.dispatch import Dispatcher
 from geolut.station.journal import Journal
 from geolut.station.listener import Listener
 from geolut.station.load import LoadWatch
-from geolut.station.location import spare_reserve
 from geolut.station.timeline import Clock, Timeline, step_status
 from geolut.station.upkeep import Retention, ServiceRecord
 from geolut.stream import Block

@@ -11,8 +11,8 @@ from click.testing import CliRunner
 from geolut.cli import check as checking
 from geolut.cli.main import geolut
 from geolut.errors import InputError
+from geolut.station.archive_place import claim_archive
 from geolut.station.config import load_config
-from geolut.station.location import claim_archive
 from tests.released.archives import released_archive
 
 SHIPPED = sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))

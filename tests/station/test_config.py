@@ -5,8 +5,8 @@ import pytest
 
 from geolut.errors import InputError
 from geolut.receiver.settings import Settings
+from geolut.station.archive_place import claim_archive
 from geolut.station.config import ReceiverSettings, load_config, with_receiver_flags
-from geolut.station.location import claim_archive
 
 SHIPPED = sorted((Path(__file__).parents[2] / "configs").glob("*.toml"))
 
