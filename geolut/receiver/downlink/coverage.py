@@ -45,6 +45,8 @@ class Coverage:
         return [Status(time=time, level="warning", code="band_outside", text=text)]
 
     def describe(self, placing: Placing, downlink: Downlink) -> str | None:
+        if self._is_meant(placing, downlink) and (held := self._held(placing, downlink)):
+            return f"the samples hold only {held} of the band"
         return self._cut_off(placing, downlink, 0.0) or self._doubt(placing, downlink)
 
     def _is_meant(self, placing: Placing, downlink: Downlink) -> bool:
@@ -64,19 +66,21 @@ class Coverage:
         if abs(offset_hz) + margin_hz + _SIDEBANDS_HZ > plan.reach_hz + plan.band_hz[1] - beacons_hz(plan)[1]:
             ppm = (self._clock - 1 - offset_hz / plan.downlink_hz) * 1e6
             return f"the band lies partly outside the search; check --satellite, or give --ppm {ppm:.0f}"
-        below_hz, above_hz = self._lost_hz(placing, downlink)
-        if max(below_hz, above_hz) <= -_SIDEBANDS_HZ - margin_hz:
+        if max(self._lost_hz(placing, downlink)) <= -_SIDEBANDS_HZ - margin_hz:
             return None
+        text = "the band lies outside the samples"
+        if held := self._held(placing, downlink):
+            text = f"the band lies partly outside the samples, which hold {held}"
+        return f"{text}; {self._advice(downlink, offset_hz, downlink.width_hz)}"
+
+    def _held(self, placing: Placing, downlink: Downlink) -> str | None:
+        below_hz, above_hz = self._lost_hz(placing, downlink)
         low_hz, high_hz = beacons_hz(self._plan)
         low_hz, high_hz = (
             low_hz + max(below_hz + _SIDEBANDS_HZ, 0),
             high_hz - max(above_hz + _SIDEBANDS_HZ, 0),
         )
-        text = "the band lies outside the samples"
-        if low_hz < high_hz:
-            held = f"{low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz"
-            text = f"the band lies partly outside the samples, which hold {held}"
-        return f"{text}; {self._advice(downlink, offset_hz, downlink.width_hz)}"
+        return f"{low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz" if low_hz < high_hz else None
 
     def _doubt(self, placing: Placing, downlink: Downlink) -> str | None:
         """Where nothing places a downlink that could lie beyond the samples."""

@@ -237,6 +237,11 @@ def test_a_band_partly_outside_the_samples_is_said_with_what_to_tune_to(keys, tu
         assert float(text.split("tune to ")[1].split()[0]) * 1e6 == pytest.approx(tune_hz, abs=2e3)
 
 
+def test_a_few_channels_at_406_mhz_are_named_with_no_advice_to_retune():
+    receiver, _ = hear(replace(WIDE, satellite="uplink", rate_hz=16e3, center_hz=406.034e6))
+    assert receiver.band.summary() == "The samples hold only 406.0285-406.0395 MHz of the band."
+
+
 def test_a_band_beyond_the_search_is_said_with_the_error_to_give():
     receiver, _ = hear(replace(WIDE, rate_hz=512e3, radio=Radio(ppm=79), repeater=Repeater(plateau_db=3)))
     assert "give --ppm 79" in receiver.band.summary()
