@@ -2,7 +2,12 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
+
+import click
+
+T = TypeVar("T")
 
 
 @contextmanager
@@ -24,3 +29,9 @@ def compiling(say: Callable[[str], None], before: Callable[[], None] = lambda: N
 
     with event.install_listener("numba:compile", Once()):
         yield
+
+
+def telling_if_compiled(job: Callable[[], T]) -> T:
+    """For a job in another process, which shares the user's standard error."""
+    with compiling(partial(click.echo, err=True)):
+        return job()

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geolut.archive import Archive
-from geolut.cli.compiling import compiling
+from geolut.cli.compiling import compiling, telling_if_compiled
 from geolut.cli.evidence_flags import evidence_flags, with_evidence_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
@@ -199,7 +199,10 @@ class _Session:
         pool = cluster(where, self.output.note) if isinstance(where, str) else local_workers(where)
         with pool as workers, Interrupt() as interrupt:
             alone = replace(self.settings, threads=1)
-            results = workers.in_order([partial(replay_recording, each, alone) for each in placed])
+            jobs = [partial(replay_recording, each, alone) for each in placed]
+            if jobs and isinstance(where, int):  # the first speaks for all, since they share a cache
+                jobs[0] = partial(telling_if_compiled, jobs[0])
+            results = workers.in_order(jobs)
             for recording, result in zip(placed, interrupt.guard(results), strict=False):
                 self.output.note(recording.describe())
                 self._warn(replace(recording, warnings=result.warnings), 0)

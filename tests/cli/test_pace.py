@@ -2,9 +2,11 @@ import os
 import re
 
 import pytest
+from numba import njit
 
 from geolut import Settings
 from geolut.cli import pace
+from geolut.cli.compiling import telling_if_compiled
 
 
 def test_a_check_says_what_share_of_a_core_the_receiver_needs(geolut):
@@ -23,6 +25,12 @@ def test_a_check_says_what_share_of_a_core_the_receiver_needs(geolut):
 def test_the_verdict_follows_the_share(monkeypatch, share, settings, expected):
     monkeypatch.setattr(pace, "_share_of_core", lambda *_: share)
     assert re.search(expected, pace.describe_pace(settings, 1e6))
+
+
+def test_a_job_in_another_process_says_that_it_compiles(capsys):
+    job = njit(lambda: 406)
+    assert [telling_if_compiled(job), telling_if_compiled(job)] == [406, 406]
+    assert capsys.readouterr().err.count("Compiling") == 1
 
 
 def test_a_missing_radio_is_reported_before_anything_is_compiled(geolut, tmp_path):
