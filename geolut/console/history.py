@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from geolut.archive import Archive, Query
 from geolut.archive.ledger import Ledger, delivery_id
 from geolut.archive.query import to_microseconds
-from geolut.console.watch import ACTIVE, MOST_BEACONS, MOST_BURSTS, Record, Watch, track
+from geolut.console.watch import ACTIVE, LOCATED, MOST_BEACONS, MOST_BURSTS, Record, Watch, track
 from geolut.receiver.downlink.references import Reference, known_beacons
 from geolut.text.units import format_time, parse_time
 
@@ -51,7 +51,12 @@ def recall(archive: Archive, now: datetime) -> Watch:
     bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
     messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
     alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)
-    locations = latest(archive, replace(hour, types=("location",)), MOST_BEACONS)
+    locations = latest(archive, replace(hour, types=("location",), since=now - LOCATED), MOST_BEACONS)
+    for beacon_id in {location["beacon_id"] for location in locations}:  # perhaps silent since its pass
+        before = Query(beacon_id=beacon_id, until=hour.since)
+        for name in ("alert", "message"):
+            for record in latest(archive, replace(before, types=(name,), since=now - LOCATED), 1):
+                watch.add(record)
     for record in (*reversed(bursts), *reversed(messages), *reversed(alerts), *reversed(locations)):
         watch.add(record)
     # A beacon that has been on for long alerted before this hour, and does not alert again.

@@ -19,7 +19,7 @@ from geolut.archive.ledger import Availability, Ledger
 from geolut.console import history
 from geolut.console.band import CHANNELS_HZ
 from geolut.console.updates import Orders, Update
-from geolut.console.watch import Record, Watch, hertz
+from geolut.console.watch import ACTIVE, Record, Watch, hertz
 from geolut.errors import GeolutError
 from geolut.events import Status, to_json
 from geolut.receiver.downlink.references import Reference
@@ -76,13 +76,18 @@ class View(ABC):
             }
 
     def active(self) -> list[Record]:
+        """Without the located beacons that are listed for longer."""
+        since = format_time(self.now() - ACTIVE)
+        return [row for row in self._listed() if row["heard"] >= since]
+
+    def _listed(self) -> list[Record]:
         now = self.now()
         with self._lock:
             return self._watch.beacons(now)
 
     def beacons(self) -> Record:
         """Most urgent first. Alerts are shown even while the archive cannot be read."""
-        rows = self.active()
+        rows = self._listed()
         try:
             with self.open_archive() as archive:
                 rows = [_with_delivery(archive, row) for row in rows]

@@ -13,6 +13,7 @@ from geolut.text.units import format_time, parse_time
 Record = dict[str, Any]
 
 ACTIVE = timedelta(seconds=INACTIVE_AFTER_S)
+LOCATED = timedelta(hours=13)  # a polar orbit passes every place within that
 MOST_BURSTS = 5000
 MOST_BEACONS = 5000
 
@@ -108,10 +109,16 @@ class Watch:
         return [_box(burst) for burst in self._each_burst() if since is None or burst.time >= since]
 
     def beacons(self, now: datetime) -> list[Record]:
-        """Those heard within the hour, then the bursts that have given no message yet."""
-        since = format_time(now - ACTIVE)
-        known = [_row(beacon) for beacon in self._beacons.values() if beacon.latest["time"] >= since]
-        heard_hz = {(row["generation"], round(hertz(row) / _SAME_BEACON_HZ)) for row in known}
+        """Those heard within the hour, or located and due another pass; then bursts with no message yet."""
+        since, located_since = format_time(now - ACTIVE), format_time(now - LOCATED)
+        known = [
+            _row(beacon)
+            for beacon in self._beacons.values()
+            if beacon.latest["time"] >= (located_since if beacon.location else since)
+        ]
+        heard_hz = {
+            (row["generation"], round(hertz(row) / _SAME_BEACON_HZ)) for row in known if row["heard"] >= since
+        }
         waiting = [
             burst.record
             for burst in self._each_burst()
@@ -135,9 +142,12 @@ class Watch:
 
     def _add_message(self, record: Record, newest: bool) -> None:
         beacon = self._beacon(record)
-        if parse_time(record["time"]) - parse_time(beacon.latest["time"]) > ACTIVE:
-            beacon.latest, beacon.alert, beacon.location = record, None, None  # switched on again
+        silence = parse_time(record["time"]) - parse_time(beacon.latest["time"])
+        if silence > ACTIVE:
+            beacon.latest, beacon.alert = record, None  # switched on again
             beacon.route.clear()
+        if silence > LOCATED:
+            beacon.location = None
         # A national message (T.009 §4.2.9) never displaces a valid one.
         compared = 2 if newest else 3
         if _precedence(record)[:compared] >= _precedence(beacon.latest)[:compared]:

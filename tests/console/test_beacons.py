@@ -11,6 +11,7 @@ from geolut.delivery.parcel import wrap
 from geolut.events import to_json
 from tests.archive.examples import ALERT, BURST, EVENTS, MESSAGE, NEIGHBOUR, at
 from tests.console.consoles import SECOND_GENERATION, Console, message
+from tests.location.passes import example
 
 
 @pytest.fixture
@@ -75,6 +76,25 @@ def test_a_silent_beacon_leaves_the_list_and_returns_without_its_old_alert(conso
     console.orders = replace(console.orders, start=at(3700))
     console.restart()
     assert listed(console, "state") == [("valid",)]
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_located_beacon_stays_listed_until_the_next_pass_is_overdue(console, restart):
+    def after(hours, *events):
+        console.time_s = hours * 3600
+        console.hear(*events)
+        if restart:
+            console.orders = replace(console.orders, start=at(console.time_s))
+            console.restart()
+        return [(state, bool(location)) for state, location in listed(console, "state", "location")]
+
+    location = replace(example(), beacon_id=ALERT.beacon_id, time=at(300), origin=ALERT.origin)
+    console.hear(MESSAGE, ALERT, location)
+    assert after(5) == [("confirmed", True)]
+    assert console.view.active() == []
+    assert after(6, replace(MESSAGE, time=at(6 * 3600))) == [("valid", True)]
+    assert after(20) == []
+    assert after(21, replace(MESSAGE, time=at(21 * 3600))) == [("valid", False)]
 
 
 def test_a_restart_recalls_the_list_and_events_given_again_change_nothing(console):

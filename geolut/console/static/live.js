@@ -52,7 +52,7 @@ export class LivePage {
     const { status, total, rows } = this;
     const wanted = plain(byId("filter").value).split(/\s+/).filter(Boolean);
     const shown = wanted.length ? rows.filter((row) => matches(row, wanted)) : rows;
-    const heading = status.mode === "archive" ? "Beacons in the archive's last hour" : "Active beacons";
+    const heading = status.mode === "archive" ? "The archive's last beacons" : "Active beacons";
     const empty = rows.length ? "No beacon matches the filter." : "No beacon has been heard within the hour.";
     render(
       byId("active-heading"),

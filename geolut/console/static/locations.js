@@ -21,10 +21,11 @@ function solutionText(solution) {
 }
 
 const flags = (location) => location.flags.map((flag) => flag.replaceAll("_", " "));
+const heard = (location) => `as of ${words.utc(location.last_burst_time)} UTC`; // it may be from hours ago
 
 // Lines for a table's cell.
 export const locationLines = (location) =>
-  el("div", { class: "doppler-lines" }, el("small", {}, words.listed("By Doppler", ...flags(location))), solutions(location).map((each) => el("div", {}, solutionText(each))));
+  el("div", { class: "doppler-lines" }, el("small", {}, words.listed("By Doppler", ...flags(location), heard(location))), solutions(location).map((each) => el("div", {}, solutionText(each))));
 
 export const LOCATION_COLUMNS = {
   "Time, UTC": (location) => words.utc(location.time),
@@ -59,7 +60,7 @@ export function drawLocation(location) {
     .map((solution) => {
       const style = { color: colour(kind), weight: 1.5, interactive: false };
       const [half, most] = [outline(solution, 1), outline(solution, solution.ellipse.scale_95)];
-      const title = words.listed(words.ORIGINS[location.origin], kind, location.beacon_id, `by Doppler, ${solutionText(solution)}`);
+      const title = words.listed(words.ORIGINS[location.origin], kind, location.beacon_id, `by Doppler, ${solutionText(solution)}`, heard(location));
       const link = el("a", { href: `#/beacon/${encodeURIComponent(location.beacon_id)}`, title, "aria-label": title }, "D");
       const className = `marker doppler ${kind}${words.ORIGINS[location.origin] ? " unreal" : ""}`;
       const ring = L.marker(place(solution), { icon: L.divIcon({ html: link, className, iconSize: [RING, RING] }), keyboard: false });
