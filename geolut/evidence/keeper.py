@@ -15,7 +15,7 @@ from geolut.errors import GeolutError
 from geolut.events import Alert, Burst, Event, Message, to_json
 from geolut.evidence.folder import EvidenceSettings, Folder, file_name
 from geolut.receiver.clips import BURST_S, Clip, Clipper
-from geolut.sources.sigmf_writer import SigmfWriter
+from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter
 from geolut.stream import Block, Stream
 
 _MOST_HELD_BYTES = 64 << 20  # 500 bursts of the first generation
@@ -107,13 +107,14 @@ def _recording(name: str, clips: Sequence[Clip], description: str, event: dict[s
     stem, content = name.removesuffix(".sigmf"), io.BytesIO()
     scale = np.float32(_PEAK / max(np.abs(clip.samples).max() for clip in clips))
     simulated, annotations = event["origin"] == "simulated", []
+    satellite = {SATELLITE_KEY: clips[-1].moving_satellite} if clips[-1].moving_satellite else {}
     with TemporaryDirectory(prefix="geolut-") as folder:
         with SigmfWriter(
             Path(folder, name),
             "cs16",
             description=description,
             simulated=simulated,
-            extra={"geolut:event": event},
+            extra={"geolut:event": event} | satellite,
         ) as writer:
             for clip in clips:
                 annotations.append(_annotation(clip, writer.samples_written))

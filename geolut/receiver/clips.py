@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 import numpy as np
 
 from geolut.events import Burst
+from geolut.plans import Plan
 from geolut.receiver.band.channeliser import TICKS, Frame
 from geolut.stream import Samples
 
@@ -25,6 +26,7 @@ class Clip:
     rate_hz: float
     center_hz: float
     samples: Samples
+    moving_satellite: str | None = None  # its plan, since copies and Doppler shifts remain
 
 
 class Clipper:
@@ -36,7 +38,7 @@ class Clipper:
         """Call before anything is subtracted from it."""
         self._frames.append((replace(frame, spectrum=frame.spectrum.copy()), start))
 
-    def cut(self, burst: Burst, heard_hz: float) -> None:
+    def cut(self, burst: Burst, heard_hz: float, plan: Plan) -> None:
         middle = burst.time + timedelta(seconds=BURST_S[burst.generation] / 2)
 
         def misfit(seen: tuple[Frame, datetime]) -> tuple[bool, float]:
@@ -60,6 +62,7 @@ class Clipper:
                 rate_hz,
                 frame.frequency_hz(center_bin) + burst.frequency_hz - heard_hz,
                 frame.channel(center_bin, bins)[first:end].copy(),
+                plan.name if plan.moving else None,
             )
         )
 

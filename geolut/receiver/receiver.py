@@ -126,7 +126,7 @@ class Receiver:
             yield from self._alerts.advance(heard.burst.time)
             yield (burst := self.band.correct(heard.burst))
             if self.clipper:
-                self.clipper.cut(burst, heard.burst.frequency_hz)
+                self.clipper.cut(burst, heard.burst.frequency_hz, self._settings.plan)
             for message in map(self.band.correct, heard.messages):
                 yield message
                 yield from self._alerts.add(message)

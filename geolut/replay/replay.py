@@ -33,9 +33,8 @@ class Replay:
         self.blocks: Iterable[Block] = recording  # choosing a plan may have read a pipe's first ones
         self.plan_note: str | None = None
         if settings.satellite is None and not recording.audio:
-            settings = replace(
-                settings, satellite=self._named_satellite(settings) or self._shown_satellite(settings)
-            )
+            satellite = self._named_satellite(settings) or self._shown_satellite(settings)
+            settings = replace(settings, satellite=satellite) if satellite else self._in_named_orbit(settings)
         self.settings = settings = replace(settings, origin="simulated") if recording.simulated else settings
         self.receiver = AudioReceiver(settings) if recording.audio else Receiver(settings)
         if settings.tle and recording.audio:
@@ -81,6 +80,14 @@ class Replay:
             self.plan_note = f"Satellite: {name}, as the recording names it."
             return name
         return None
+
+    def _in_named_orbit(self, settings: Settings) -> Settings:
+        """On the uplink's scale, as evidence is, a moving satellite's copies and Doppler shifts remain."""
+        named = settings.plans.get((self.recording.satellite or "").strip().lower())
+        if not (named and named.moving):
+            return settings
+        uplink = replace(settings.plans.get(UPLINK.name, UPLINK), orbit=named.orbit)
+        return replace(settings, plans={**settings.plans, UPLINK.name: uplink})
 
     def _shown_satellite(self, settings: Settings) -> str | None:
         if self.recording.center_hz <= DOWNLINK_HZ:

@@ -14,8 +14,9 @@ from geolut.errors import GeolutError
 from geolut.evidence import keeper as keeper_module
 from geolut.evidence.folder import EvidenceSettings, Folder, file_name
 from geolut.evidence.keeper import Keeper
+from geolut.plans import PLANS
 from geolut.replay.replay import replay_recording
-from geolut.sim import Beacons, Radio, simulate
+from geolut.sim import Beacons, Radio, Scenario, Transmission, render, simulate
 from tests.archive.examples import ALERT, BURST, MESSAGE
 from tests.console.consoles import Console
 from tests.scenes import of_type, scene
@@ -63,6 +64,22 @@ def test_an_alerts_file_gives_the_alert_again_with_no_flag(name, tmp_path):
     first, first_again = of_type(events, "message")[0], of_type(replayed, "message")[0]
     assert abs((first_again.time - first.time).total_seconds()) < 1e-3
     assert (first_again.bursts > 1) == (name == "summed")
+
+
+def test_copies_through_several_satellites_count_once_when_replayed(tmp_path):
+    frame = "FFFE2F8E043449A62AC01E6768371A059763"
+    paths = ((0.0, -1200), (0.02, 0), (0.045, 1200))  # delay and Doppler shift
+    sent = [Transmission(0.5 + delay_s, frame, 406.05e6 + shift_hz, 40) for delay_s, shift_hz in paths]
+    stream = Scenario(satellite="galileo", rate_hz=16e3).stream
+    keeper, receiver = Keeper(EvidenceSettings(directory=tmp_path)), Receiver(Settings(satellite="galileo"))
+    receiver.clipper = keeper.clipper
+    blocks = render(sent, stream, 2, 1, plan=PLANS["galileo"])
+    events = [event for block in blocks for event in receiver.process(block)] + receiver.finish()
+    keeper.note(events, keeper.clipper.take())
+    (alert,) = of_type(events, "alert")
+    replayed = again(tmp_path, alert)
+    assert (len(of_type(replayed, "burst")), len(of_type(replayed, "message"))) == (3, 1)
+    assert [each.confirmed for each in of_type(replayed, "alert")] == [alert.confirmed] == [False]
 
 
 def test_memory_is_bounded(tmp_path, monkeypatch):
