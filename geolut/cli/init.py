@@ -28,6 +28,7 @@ Site = tuple[float, float]  # degrees north and east
 
 _READY = [name for name, plan in PLANS.items() if plan.baseband_hz or not plan.phase_modulated]
 _SERVICE_USER = "geolut"
+_FLEETS = {"sarsat-1": "up to Sarsat-13", "sarsat": "from Sarsat-14"}  # C/S T.014
 _MOVED = "Satellites are moved and retired: check these 2025 positions against Cospas-Sarsat's status page."
 
 
@@ -159,7 +160,8 @@ def _ask_plan(site: Site | None) -> tuple[Plan, Site]:
         click.echo(f"  {name:<11}{_direction(slot_deg, look)}; {_polarisation(name)}")
     click.echo("Passing over, for a small antenna:")
     for name in (name for name in _READY if PLANS[name].moving):
-        click.echo(f"  {name:<11}{PLANS[name].orbit} orbit; {_polarisation(name)}")
+        fleet = f"{_FLEETS[name]}; " if name in _FLEETS else ""
+        click.echo(f"  {name:<11}{PLANS[name].orbit} orbit; {fleet}{_polarisation(name)}")
     click.echo(f"No satellite:\n  {UPLINK.name:<11}beacons nearby, with a 406 MHz antenna")
     known = (name for name, _, _ in fixed if name in sky.POLARISATIONS)
     return click.prompt("Satellite", next(known, None), value_proc=_PLAN), site
@@ -191,6 +193,8 @@ def _pointing(plan: Plan, site: Site | None) -> Iterator[str]:
         yield "A dish reverses the hand, so its feed must have the other one."
     if plan.moving:
         yield "These satellites move: point a small antenna straight up, or follow one."
+        if plan.name in _FLEETS:
+            yield f"Sarsat has two plans: {'; '.join(f'{name} {fleet}' for name, fleet in _FLEETS.items())}."
         if plan.orbit == "low":
             yield f"To locate beacons by Doppler, set tle and site in {CONFIG}."
     elif site is None or not sky.has_slots(plan.name):

@@ -56,6 +56,11 @@ def test_beacons_nearby_get_the_lower_gain(tmp_path):
     assert load_config(tmp_path / "station.toml").radio == EVERY["direct-406"].config.radio
 
 
+def test_a_sarsat_station_is_told_which_satellites_its_plan_hears(tmp_path):
+    said = run(tmp_path, "--radio", "rtlsdr", "--satellite", "sarsat").output
+    assert "sarsat-1 up to Sarsat-13; sarsat from Sarsat-14" in said
+
+
 def test_every_commented_example_is_valid(tmp_path):
     run(tmp_path, "--radio", "rtlsdr", "--satellite", "sarsat", "--locations")
     path = tmp_path / "station.toml"
@@ -153,7 +158,7 @@ def test_examples_need_no_file_that_they_do_not_make(where):
     text = (
         CliRunner().invoke(geolut, [where, "-h"]).output if where in COMMANDS else (ROOT / where).read_text()
     )
-    made = set()
+    made = {"FILE"}
     for line in re.findall(r"(?m)(?:^ *|`)geolut ([^`#\n]+)", text):
         words = line.split()
         made |= {words[n + 1] for n, word in enumerate(words[:-1]) if word in ("init", "--output")}
