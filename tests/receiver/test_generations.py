@@ -1,9 +1,13 @@
 """Both generations in one frame."""
 
+import gc
+
 import pytest
 
 from geolut import Receiver, Settings
 from geolut.receiver.listener import Shed
+from geolut.receiver.second.baseband import Baseband
+from geolut.receiver.second.detector import Detector
 from geolut.sim import Beacons, simulate
 from tests.scenes import CENTER_HZ, of_type, receive, scene
 
@@ -48,3 +52,13 @@ def test_a_weak_self_test_is_heard_in_an_empty_band():
     beacons = Beacons(generation=2, cn0_dbhz=31.0, first_s=4, bursts=1, self_test=True)
     events = receive(simulate(scene(beacons, duration_s=5.5, rate_hz=128e3)), generations="both")
     assert [message.self_test for message in of_type(events, "message")] == [True]
+
+
+def test_a_frame_leaves_no_search_to_the_garbage_collector():
+    gc.collect()
+    gc.disable()
+    try:
+        receive(simulate(MIXED), generations="both", threads=1)
+        assert not [each for each in gc.get_objects() if type(each) in (Baseband, Detector)]
+    finally:
+        gc.enable()

@@ -147,12 +147,12 @@ class Channeliser:
     def __init__(self, band: Band, size: int | None = None) -> None:
         self._band = band
         size = size or fast_size(band.rate_hz * FRAME_S * 0.99, 32)
-        self._plan = Plan((size,))
+        self._plan = Plan((size,), in_place=True)
         self._samples = np.zeros(size, np.complex64)
         self._hop = size * HOP_TICKS // TICKS
         self._filled = size * LEAD_TICKS // TICKS
         self._first_tick = -LEAD_TICKS
-        self._window = _alternating(size) / np.float32(size)
+        self._window = np.tile(np.array([1 / size, -1 / size], np.float32), size // 2)
         _taper(self._window)
 
     def restart(self, first_tick: int) -> None:
@@ -202,7 +202,7 @@ def _alternating(size: int) -> Samples:
     return signs
 
 
-def _taper(samples: Samples) -> None:
+def _taper(samples: Samples | Floats) -> None:
     """Fade a frame's ends, or a strong carrier would leak across the whole spectrum."""
     ramp = _ramp(len(samples))
     samples[: len(ramp)] *= ramp

@@ -16,11 +16,13 @@ pyfftw = import_without("pyfftw", "dask", "scipy.fftpack")
 
 
 class Plan:
-    """Fill `input`, then call `run`. The result is overwritten by the next run; the input is kept."""
+    """Fill `input`, then call `run`. The result is overwritten by the next run.
 
-    def __init__(self, shape: tuple[int, ...], inverse: bool = False) -> None:
+    The input is kept, unless it is `in_place`."""
+
+    def __init__(self, shape: tuple[int, ...], inverse: bool = False, in_place: bool = False) -> None:
         self.input: Samples = pyfftw.zeros_aligned(shape, np.complex64)
-        self._output: Samples = pyfftw.zeros_aligned(shape, np.complex64)
+        self._output: Samples = self.input if in_place else pyfftw.zeros_aligned(shape, np.complex64)
         # A measured plan depends on the machine's load, and its rounding would differ from run to run.
         self._plan = pyfftw.FFTW(
             self.input,

@@ -54,24 +54,13 @@ class Detector:
     The work can begin on other cores a frame early, since that frame holds the preambles too."""
 
     def __init__(self, baseband: Baseband, reach_hz: float, cores: Cores, hops: int = 0) -> None:
-        self._rate_hz, self._cores = baseband.rate_hz, cores
-        samples = baseband.levelled()[hops * HOP_TICKS * SIZE // TICKS :][: _FIRST + _WIDE + _DELAYS]
-        self._planes, wide = planes(samples), samples[_FIRST : _FIRST + _WIDE]
-        self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
-        self._reach = round(reach_hz * _WIDE / self._rate_hz / _STEP_BINS) * _STEP_BINS
-        self._spectrum = planes(fft(wide).take(np.arange(-self._reach, BINS + self._reach) - BINS // 2))
+        self._hop, self._cores = _Hop(baseband, reach_hz, hops), cores
         self._jobs: dict[bool, list[Callable[[], list[Candidate]]]] = {}
 
     def begin(self, self_test: bool) -> None:
         if self_test not in self._jobs:
-            shifts = (
-                np.arange(0, 2 * self._reach + 1, _STEP_BINS)
-                if self._filled > _LEAST_FILLED
-                else np.arange(0)
-            )
-            jobs = (
-                partial(self._peaks, self_test, shifts[n : n + _JOB]) for n in range(0, len(shifts), _JOB)
-            )
+            hop, firsts = self._hop, range(0, len(self._hop.shifts), _JOB)
+            jobs = (partial(hop.peaks, self_test, hop.shifts[n : n + _JOB]) for n in firsts)
             self._jobs[self_test] = [self._cores.start(job) for job in jobs]
 
     def candidates(self, baseband: Baseband, self_tests: bool) -> list[Candidate]:
@@ -83,7 +72,20 @@ class Detector:
         found = [each for code in codes[::-1] for job in self._jobs[code][::-1] for each in job()]
         return confirm(baseband, sorted(found, key=lambda each: -each.snr)[:_MAX_TRIED])
 
-    def _peaks(self, self_test: bool, shifts: Indices) -> list[Candidate]:
+
+class _Hop:
+    """What the jobs read. Were it to hold them too, its megabytes would wait for the garbage collector."""
+
+    def __init__(self, baseband: Baseband, reach_hz: float, hops: int) -> None:
+        self._rate_hz = baseband.rate_hz
+        samples = baseband.levelled()[hops * HOP_TICKS * SIZE // TICKS :][: _FIRST + _WIDE + _DELAYS]
+        self._planes, wide = planes(samples), samples[_FIRST : _FIRST + _WIDE]
+        self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
+        self._reach = round(reach_hz * _WIDE / self._rate_hz / _STEP_BINS) * _STEP_BINS
+        self._spectrum = planes(fft(wide).take(np.arange(-self._reach, BINS + self._reach) - BINS // 2))
+        self.shifts = np.arange(0, (2 * self._reach + 1) * (self._filled > _LEAST_FILLED), _STEP_BINS)
+
+    def peaks(self, self_test: bool, shifts: Indices) -> list[Candidate]:
         template, middle = (
             _narrow_template(self_test, self._rate_hz),
             self._spectrum[:, self._reach :][:, :BINS],
