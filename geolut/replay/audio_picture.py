@@ -8,9 +8,9 @@ from matplotlib.figure import Figure
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
 from geolut.events import Burst, Event, Message
+from geolut.replay.picture import titled_figure
 from geolut.replay.spectrogram import MOST_MARKED, STEP_HZ, Grid
 from geolut.stream import Block
-from geolut.text.plain import printable
 
 _TOP_HZ = 4000.0
 _ROW_S = 0.02
@@ -40,9 +40,7 @@ class AudioPicture:
         self._marks += marks[: MOST_MARKED - len(self._marks)]
 
     def draw(self, title: str) -> Figure:
-        figure = Figure(figsize=(14, 8), dpi=120, layout="constrained")
-        axes = figure.add_subplot()
-        axes.set_title(printable(title)[-130:], loc="left", parse_math=False)
+        figure, axes = titled_figure(title)
         if (image := self._grid.image()) is None:
             axes.text(0.5, 0.5, "The recording holds no sound.", ha="center")
             return figure

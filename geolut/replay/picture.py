@@ -35,11 +35,16 @@ _GAP_PX = 8
 _LEAST_BOX = 1 / 160  # of an axis
 
 
-def draw(spectrogram: Spectrogram, title: str) -> Figure:
-    spectrogram.finish()
+def titled_figure(title: str) -> tuple[Figure, Axes]:
     figure = Figure(figsize=(14, 8), dpi=120, layout="constrained")
     axes = figure.add_subplot()
     axes.set_title(printable(title)[-130:], loc="left", parse_math=False)
+    return figure, axes
+
+
+def draw(spectrogram: Spectrogram, title: str) -> Figure:
+    spectrogram.finish()
+    figure, axes = titled_figure(title)
     if (image := spectrogram.grid.image()) is None:
         axes.text(0.5, 0.5, "The recording holds no signal in the beacon band.", ha="center")
         return figure
