@@ -83,14 +83,12 @@ class _Hop:
         self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
         self._reach = round(reach_hz * _WIDE / self._rate_hz / _STEP_BINS) * _STEP_BINS
         self._spectrum = planes(fft(wide).take(np.arange(-self._reach, BINS + self._reach) - BINS // 2))
+        self._powers = np.square(self._spectrum[:, self._reach :][:, :BINS]).sum(axis=0)  # with no shift
         self.shifts = np.arange(0, (2 * self._reach + 1) * (self._filled > _LEAST_FILLED), _STEP_BINS)
 
     def peaks(self, self_test: bool, shifts: Indices) -> list[Candidate]:
-        template, middle = (
-            _narrow_template(self_test, self._rate_hz),
-            self._spectrum[:, self._reach :][:, :BINS],
-        )
-        noise = float(np.square(middle).sum(axis=0) @ np.square(template).sum(axis=0)) / self._filled
+        template = _narrow_template(self_test, self._rate_hz)
+        noise = float(self._powers @ np.square(template).sum(axis=0)) / self._filled
         at, lags, powers = peaks(self._spectrum, template, shifts, _LAGS, _COARSE * noise)
         bin_hz = self._rate_hz / _WIDE
         found = [
