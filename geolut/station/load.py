@@ -7,19 +7,23 @@ _BEHIND_S = 1.0  # a receiver that keeps up holds samples for less than a frame'
 _JUDGE_S = 2.0  # three frames, over which the backlog must shrink
 _FIRST_WAIT_S, _LONGEST_WAIT_S = 20.0, 640.0  # with no backlog, before one thing is taken back
 
-_GIVEN_UP = {
-    Shed.WEAK_SECOND: "second-generation self-tests, and bursts under about 32 dB-Hz of that generation",
-    Shed.SECOND: "the second generation",
-    Shed.CROWDS: "the second generation, and all but the strongest 12 signals a second of the first",
+_WEAK_SECOND = "second-generation self-tests, and bursts under about 32 dB-Hz of that generation"
+_CROWDS = "all but the strongest 12 signals a second"
+# By the generations that are reported: what may be given up, in order.
+_GIVEN_UP: dict[tuple[int, ...], dict[Shed, str]] = {
+    (1,): {Shed.CROWDS: _CROWDS},
+    (2,): {Shed.WEAK_SECOND: _WEAK_SECOND},
+    (1, 2): {
+        Shed.WEAK_SECOND: _WEAK_SECOND,
+        Shed.SECOND: "the second generation",
+        Shed.CROWDS: f"the second generation, and {_CROWDS} of the first",
+    },
 }
-_ONLY_FIRST = "all but the strongest 12 signals a second"
 
 
 class LoadWatch:
     def __init__(self, generations: tuple[int, ...]) -> None:
-        self._texts = {Shed.CROWDS: _ONLY_FIRST} if 2 not in generations else dict(_GIVEN_UP)
-        if 1 not in generations:
-            self._texts = {Shed.WEAK_SECOND: _GIVEN_UP[Shed.WEAK_SECOND]}
+        self._texts = _GIVEN_UP[generations]
         self._steps, self._step = [Shed.NOTHING, *self._texts], 0
         self._behind: tuple[float, float] | None = None  # since when, and by how much then
         self._calm_s = self._taken_back_s = -_LONGEST_WAIT_S
