@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from geolut.receiver.band.compiled import compiled
 from geolut.receiver.band.fft import Floats
 from geolut.stream import Samples
 
@@ -18,9 +19,18 @@ def cell_size(rate_hz: float) -> int:
 
 def cell_powers(samples: Samples, size: int) -> Floats:
     """Mean power of each whole cell of `size` samples."""
-    cells = samples[: len(samples) // size * size].view(np.float32).reshape(-1, 2 * size)
-    powers: Floats = np.einsum("ij,ij->i", cells, cells) / np.float32(size)
+    powers = np.empty(len(samples) // size, np.float32)
+    _mean_powers(samples.view(np.float32), 2 * size, powers)
     return powers
+
+
+@compiled
+def _mean_powers(parts: Floats, length: int, powers: Floats) -> None:
+    for n in range(len(powers)):
+        own, total = parts[n * length :], np.float32(0)
+        for i in range(length):
+            total += own[i] * own[i]
+        powers[n] = total * np.float32(2 / length)
 
 
 def find_pulses(powers: Floats) -> NDArray[np.bool_]:

@@ -152,8 +152,8 @@ class Channeliser:
         self._hop = size * HOP_TICKS // TICKS
         self._filled = size * LEAD_TICKS // TICKS
         self._first_tick = -LEAD_TICKS
-        self._window = np.tile(np.array([1 / size, -1 / size], np.float32), size // 2)
-        _taper(self._window)
+        # For the parts of a few samples. As with `_alternating`, the lowest frequency then comes first.
+        self._signs = np.tile(np.array([1, 1, -1, -1], np.float32) / size, size // 32)
 
     def restart(self, first_tick: int) -> None:
         """The next samples are the first of the frame that begins at that tick."""
@@ -178,7 +178,9 @@ class Channeliser:
         cell = cell_size(self._band.rate_hz)
         powers = cell_powers(self._samples, cell)
         pulses = find_pulses(powers)
-        np.multiply(self._samples, self._window, out=self._plan.input)
+        heard, ready = (each.view(np.float32).reshape(16, -1) for each in (self._samples, self._plan.input))
+        np.multiply(heard, self._signs, out=ready)
+        _taper(self._plan.input)
         self._plan.input[: len(powers) * cell].reshape(-1, cell)[pulses] = 0
         middles = ((np.arange(TICKS) + 0.5) * len(self._samples) / TICKS / cell).astype(np.intp)
         at_ticks = powers.take(middles, mode="clip")
@@ -202,7 +204,7 @@ def _alternating(size: int) -> Samples:
     return signs
 
 
-def _taper(samples: Samples | Floats) -> None:
+def _taper(samples: Samples) -> None:
     """Fade a frame's ends, or a strong carrier would leak across the whole spectrum."""
     ramp = _ramp(len(samples))
     samples[: len(ramp)] *= ramp

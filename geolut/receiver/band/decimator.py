@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from geolut.receiver.band.compiled import compiled
 from geolut.receiver.band.fft import Floats
+from geolut.receiver.band.lanes import LANES, load, scaled, spread, total
 from geolut.stream import Samples
 
 _ORDER = 8
@@ -33,7 +34,7 @@ class Decimator:
         nodes = middle + reach * np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
         taps = reduce(np.convolve, np.exp(-2j * np.pi * np.outer(nodes, np.arange(factor))) / factor)
         self._taps = np.pad(taps, (0, _ORDER * factor - len(taps))).astype(np.complex64)
-        self._weights = np.array([self._taps.conj(), 1j * self._taps.conj()]).view(np.float32)
+        self._weights = np.array([self._taps.conj(), 1j * self._taps.conj()]).view(np.float32).ravel()
         self._lead = len(taps) // 2
         self._left = np.zeros(self._lead, np.complex64)
 
@@ -61,11 +62,15 @@ class Decimator:
 
 @compiled
 def _dots(values: Floats, weights: Floats, step: int, results: Samples) -> None:
-    for_real, for_imag = weights[0], weights[1]
-    for n in range(len(results)):
-        part = values[n * step :]
-        real = imag = np.float32(0)
-        for i in range(len(for_real)):
-            real += part[i] * for_real[i]
-            imag += part[i] * for_imag[i]
-        results[n] = complex(real, imag)
+    """Four at once, which share each load of the weights."""
+    length, last = len(weights) // 2, len(results) - 1
+    for n in range(0, len(results), 4):
+        second, third, fourth = min(n + 1, last), min(n + 2, last), min(n + 3, last)
+        a = b = c = d = spread(np.complex64(0))
+        for i in range(0, length, LANES):
+            own = load(weights, i, length)
+            a = a + scaled(own, values, n * step + i)
+            b = b + scaled(own, values, second * step + i)
+            c = c + scaled(own, values, third * step + i)
+            d = d + scaled(own, values, fourth * step + i)
+        results[n], results[second], results[third], results[fourth] = total(a), total(b), total(c), total(d)

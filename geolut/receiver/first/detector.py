@@ -27,6 +27,7 @@ _PEAKS_PER_CHANNEL = 4  # bounds the work that an interferer can cause
 _MOST_CLIPPINGS, _SETTLED = 16, 0.95  # noise settles in two; a strong carrier's skirts take many
 _PART = 32  # bins that share a threshold
 _BESIDE = 6  # bins each way that count as a peak's own frequency
+_WINDOW = ENVELOPE[:_FFT].repeat(2)  # for real and imaginary parts
 _GAIN = float(ENVELOPE @ ENVELOPE) ** 2  # of the window, for a carrier of unit power
 
 # Interpolating halfway between bins, and only near a peak, costs half of what zero-padding would.
@@ -70,7 +71,7 @@ class Detector:
             samples = self._channels.run()
             if frame.gains is not None:
                 samples /= frame.gains
-            _slide(samples, first, ENVELOPE, plan.input)
+            _slide(samples.view(np.float32), first, _WINDOW, plan.input.view(np.float32))
             filled = _peaks(plan.run()[: len(batch)], _HALF_BIN, powers, limits, peaks)
             for row, step, column in peaks[:filled].tolist():
                 center_bin = int(batch[row]) + (column - _FFT // 2) * TICKS // _FFT + 1
@@ -100,12 +101,12 @@ def _gather(spectrum: Samples, centers: NDArray[np.int64], rows: Samples) -> Non
 
 
 @compiled
-def _slide(channels: Samples, first: int, window: Floats, rows: Samples) -> None:
+def _slide(channels: Floats, first: int, window: Floats, rows: Floats) -> None:
     for channel in range(len(rows)):
         for step in range(rows.shape[1]):
-            part, row = channels[channel, first + step * STEP_TICKS :], rows[channel, step]
-            for i in range(_FFT):
-                row[i] = complex(part[i].real * window[i], part[i].imag * window[i])
+            part, row = channels[channel, 2 * (first + step * STEP_TICKS) :], rows[channel, step]
+            for i in range(len(window)):
+                row[i] = part[i] * window[i]
 
 
 @compiled
@@ -115,10 +116,13 @@ def _peaks(
     """Counts the local maxima above the threshold into `peaks`, as channel, step and bin. Fills `powers`."""
     count = 0
     for channel in range(len(spectra)):
+        loud = 0
         for step in range(len(limits)):
-            _measure_row(spectra[channel, step], half_bin, powers[channel, step], limits[step])
+            loud |= (
+                _measure_row(spectra[channel, step], half_bin, powers[channel, step], limits[step]) << step
+            )
         for step in range(1, len(limits) - 1):
-            for i in range((_FFT - _OWN) // 2, (_FFT + _OWN) // 2):
+            for i in range((_FFT - _OWN) // 2, (_FFT + _OWN) // 2 * (loud >> step & 1)):
                 if powers[channel, step, i] > limits[step, i // _PART] and count < len(peaks):
                     peaks[count, 0], peaks[count, 1], peaks[count, 2] = channel, step, i
                     count += _is_highest(powers[channel], step, i)
@@ -126,8 +130,10 @@ def _peaks(
 
 
 @inner
-def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats, limits: Floats) -> None:
-    """Fill in each bin's power, or that halfway to the next where it is more, and each part's threshold."""
+def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats, limits: Floats) -> bool:
+    """Fill in each bin's power, or that halfway to the next where it is more, and each part's threshold.
+
+    Says whether any can be over it."""
     for i in range(_FFT):
         powers[i] = spectrum[i].real * spectrum[i].real + spectrum[i].imag * spectrum[i].imag
     noise, mean = _noise(powers)
@@ -141,12 +147,16 @@ def _measure_row(spectrum: Samples, half_bin: Samples, powers: Floats, limits: F
         )
         limits[part], lowest = own * _THRESHOLD, min(lowest, own)
     near = np.float32(2 * _NEAR_PEAK * _THRESHOLD * lowest)
-    for i in range(len(half_bin) // 2, _FFT - len(half_bin) // 2):
+    loud = False
+    for i in range(_FFT - 1):
+        loud |= powers[i] + powers[i + 1] > near
+    for i in range(len(half_bin) // 2, (_FFT - len(half_bin) // 2) * loud):
         if powers[i] + powers[i + 1] > near:
             between = 0j
             for tap in range(len(half_bin)):
                 between += spectrum[i + 1 - len(half_bin) // 2 + tap] * half_bin[tap]
             powers[i] = max(powers[i], between.real**2 + between.imag**2)
+    return loud
 
 
 @inner

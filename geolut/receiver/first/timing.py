@@ -155,15 +155,15 @@ def _sum_parts(
 ) -> None:
     """Log-likelihoods [part, rate, lag] of the fixed bits, the frame synchronisation, head and tail."""
     for rate in range(len(offsets)):
-        for bit in range(LONG_BITS):
-            at, total = (
-                offsets[rate, bit],
-                parts[(bit >= FIXED_BITS) + (bit >= SYNC_BITS) + (bit >= SHORT_BITS), rate],
-            )
-            if bit < SYNC_BITS:
-                _accumulate(total, values[at:], preamble[bit])
-            else:
-                _accumulate(total, log_coshes[at:], np.float32(1))
+        at = offsets[rate]
+        for bit in range(SYNC_BITS):
+            _accumulate(parts[int(bit >= FIXED_BITS), rate], values[at[bit] :], preamble[bit])
+        for bit in range(SYNC_BITS, LONG_BITS, 4):
+            total = parts[2 + (bit >= SHORT_BITS), rate]
+            a, b = log_coshes[at[bit] :], log_coshes[at[bit + 1] :]
+            c, d = log_coshes[at[bit + 2] :], log_coshes[at[bit + 3] :]
+            for i in range(len(total)):
+                total[i] += a[i] + b[i] + c[i] + d[i]
 
 
 @compiled

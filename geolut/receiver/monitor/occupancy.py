@@ -101,6 +101,9 @@ class Occupancy:
         # A stretch that is mostly gap is too noisy for the thresholds.
         if present < 0.5 or not (before.values > _QUIET * self.floor).any():
             return stretch
+        after = Densities.of(frame).values
+        if not (after > _QUIET * self.floor).any():
+            return stretch
 
         channels = frame.spectrum[searched_bins(frame)][: count * WIDTH].reshape(-1, WIDTH)
         densities = self._powers(channels) * np.float32(frame.duration_s / present)
@@ -110,7 +113,6 @@ class Occupancy:
         if ratios.max() < _THRESHOLD:
             return stretch
 
-        after = Densities.of(frame).values
         left_over = _LEFT_OVER * _spread(np.maximum(before.values - after, 0), 2)
         loud[:] = densities > _THRESHOLD * floor + left_over + _SMEAR * np.maximum(after - floor, 0)
         narrow = _THRESHOLD * _spread(_sides(levels, _NARROW_GROUPS), 1)

@@ -42,8 +42,8 @@ class Sweep:
         chip_rates = apart_hz / CHIP_RATE_HZ
         shapes = half_sine_spectrum(chip_rates) ** 2 + root_raised_cosine_spectrum(chip_rates) ** 2
         shapes -= shapes.mean(axis=0)  # a change of gain is no burst
-        self._shapes = shapes / np.linalg.norm(shapes, axis=0)
-        self._skirts = _SKIRT / np.maximum((apart_hz / apart_hz[1, 0]) ** 2, _SKIRT)
+        self._shapes = (shapes / np.linalg.norm(shapes, axis=0)).astype(np.float32)
+        self._skirts = (_SKIRT / np.maximum((apart_hz / apart_hz[1, 0]) ** 2, _SKIRT)).astype(np.float32)
         self._variances = np.ones(len(shapes))  # of each centre's score: more than 1 beside an interferer
         self._savings_hz = _SAVINGS_HZ
         self._latest: NDArray[np.float64] | None = None  # each centre's best score
@@ -93,14 +93,15 @@ class Sweep:
         times_s = first_s + row_s * np.arange(len(rows) - length + 1)
         beyond_s = np.abs(np.clip(times_s, *starts_s) - times_s)
         starts = np.flatnonzero(beyond_s < _SLACK_S)[::_STEP_ROWS]
-        sums = np.cumsum(np.pad(rows, ((1, 0), (0, 0))), axis=0, dtype=np.float64)
-        on = sums[starts + length] - sums[starts]
-        rises = np.log((on + 1e-36) / (sums[-1] - on + 1e-36))
+        into = np.arange(len(rows)) - starts[:, None]
+        within = ((into >= 0) & (into < length)).astype(np.float32)
+        rises = np.log((within @ rows + 1e-36) / ((1 - within) @ rows + 1e-36))
         sigma = sqrt((1 / length + 1 / (len(rows) - length)) / GROUP_LOOKS)
 
         padded = np.pad(rises, ((0, 0), (_NARROW_GROUPS, _NARROW_GROUPS)), "reflect")
         smooth = np.sort(sliding_window_view(padded, 2 * _NARROW_GROUPS + 1, 1), axis=2)[:, :, _NARROW_GROUPS]
         narrow = np.abs(rises - smooth)
         clean = np.expm1(narrow * (narrow > _NARROW_SIGMAS * sigma)) @ self._skirts < _SKIRT_SIGMAS * sigma
-        means = (rises * clean).sum(axis=1, keepdims=True) / np.maximum(clean.sum(axis=1, keepdims=True), 1)
+        counts = np.maximum(clean.sum(axis=1, keepdims=True, dtype=np.float32), 1)
+        means = (rises * clean).sum(axis=1, keepdims=True) / counts
         return (rises - means) * clean / sigma @ self._shapes, beyond_s[starts] < _STEP_ROWS * row_s
