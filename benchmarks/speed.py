@@ -145,8 +145,8 @@ def stage_times_s(path: Path) -> Counter[str]:
 def correlator_us() -> dict[str, float]:
     """For one frequency: ours with its product and threshold, and FFTW's transform alone."""
     values = np.random.default_rng(SEED).standard_normal((2, 2 * correlator.BINS), np.float32)
-    shifts, template = np.arange(1000), values[:, : correlator.BINS].copy()
-    ours = partial(correlator.peaks, values, template, shifts, 12_800, 1e12)
+    shifts = range(correlator.STEP_BINS, 5000, correlator.STEP_BINS)
+    ours = partial(correlator.peaks, values, values[0], shifts, 6400, 1600.0, 1e12)
     times = {"geolut": min(repeat(ours, timer=time.thread_time, number=1)) / len(shifts) * 1e6}
     for effort in ("ESTIMATE", "MEASURE"):
         arrays = pyfftw.zeros_aligned((2, correlator.BINS), np.complex64)

@@ -1,168 +1,236 @@
 """Correlates a spectrum with a template at many frequency shifts, and keeps only the peaks.
 
 This is most of what an idle second-generation receiver does. Its FFT is written out here so that the product,
-the transform and the threshold share one layout: real and imaginary parts lie apart, every radix-4 pass is a
-loop that the compiler vectorises, and the result is never put in order. Two passes split the transform into
-blocks that fit the nearest cache. In a block, two passes of Pease's form leave 16 transforms side by side,
-which three more finish in place.
+the transform and the threshold share one layout, and the result is never put in order. Five radix-4 passes
+work on eight transforms side by side, and a transposition lets one of radix 8 join them.
+
+Delays and frequencies are as far apart as the signal resolves, so a peak between them loses up to 8 dB. Its
+neighbours win most of that back, and are asked only around the few results that are high already.
 """
 
 from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from numba import njit
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
 from geolut.receiver.band.compiled import compiled, inner
-from geolut.receiver.band.fft import Floats, pyfftw
+from geolut.receiver.band.fft import Floats, phasor, pyfftw
+from geolut.receiver.band.lanes import LANES, PACKED, Lanes, load, louder, spread, store, times_j, transpose
 from geolut.stream import Samples
 
-BINS = 4**7
-_BLOCK = 4**5
-_IMAG = BINS + 272  # where the imaginary parts begin; not a power of two, or they would crowd the cache
-_SINES = BINS // 4 + 48  # the same for the twiddles
-_GROUP = 256  # results of which the highest is kept
+BINS = LANES * 4**5
+STEP_BINS = 5  # between the shifts
+
+_QUARTER = BINS // 2  # in floats
+_GROUP = LANES * LANES  # results of which the highest is kept
+_ROW = 2 * BINS + 17 * PACKED  # not a power of two, or the rows would crowd the cache
+_WORTH_ASKING = 0.65  # of the threshold: a result that is any lower is seldom beside a peak
+_BETWEEN = 0.4  # of a step each way, where a peak is looked for
+_EIGHTH_TURN = np.complex64(np.exp(0.25j * np.pi))
 
 Indices = NDArray[np.int64]
-_Four = tuple[float, float, float, float, float, float, float, float]  # real and imaginary parts in turn
 
 
-def peaks(
-    spectrum: Floats, template: Floats, shifts: Indices, lags: int, threshold: float
-) -> tuple[Indices, Indices, Floats]:
-    """The shift, lag and power of peaks of ifft(spectrum[shift : shift + BINS] * template), unscaled.
+class Peaks(NamedTuple):
+    shifts: Floats  # these two need not be whole
+    lags: Floats
+    powers: Floats
 
-    Both are given as `planes`. The lags are below `lags`."""
-    found = np.zeros((len(shifts), BINS // _GROUP), np.int64)
-    powers = np.zeros(found.shape, np.float32)
-    whole = pyfftw.zeros_aligned(2 * _IMAG, np.float32, n=64)
-    spare = pyfftw.zeros_aligned(2 * _IMAG, np.float32, n=64)[144:]  # out of step, for the cache
-    level = np.float32(threshold)
-    _search((spectrum, template), shifts, whole, spare, _twiddles(), _lags(lags), level, found, powers)
-    rows, groups = powers.nonzero()
-    return shifts[rows], found[rows, groups], powers[rows, groups]
+
+def peaks(spectrum: Floats, template: Floats, shifts: range, lags: int, span: float, least: float) -> Peaks:
+    """The peaks of ifft(spectrum[shift : shift + BINS] * template), unscaled, whose power is over `least`.
+
+    The spectrum is given as `planes`, and has a step to spare each way. The template is `packed`, and lasts
+    for `span` lags. Those of the peaks are below `lags`."""
+    found = np.empty((len(shifts), BINS // _GROUP, 3), np.float32).reshape(-1, 3)
+    rows = pyfftw.zeros_aligned((3, _ROW), np.float32, n=64)
+    marks = np.zeros((3, BINS // _GROUP), np.int64)
+    tables = _twiddles(), *_layout(lags), _turns(span), _weights()
+    count = _search(spectrum.ravel(), template, shifts.start, np.float32(least), tables, rows, marks, found)
+    return Peaks(*found[:count].T)
 
 
 def planes(values: Samples) -> Floats:
     return np.array([values.real, values.imag])
 
 
+def packed(values: Samples) -> Floats:
+    result: Floats = pyfftw.empty_aligned(2 * len(values), np.float32, n=64)
+    result.reshape(-1, 2, LANES)[:] = values.view(np.float32).reshape(-1, LANES, 2).swapaxes(1, 2)
+    return result
+
+
 @cache
-def _lags(below: int) -> Indices:
-    """Of each result, or -1 where it is not wanted."""
-    places = np.array([12, 10, 2, 0, 8, 6, 4])[
-        :, None
-    ]  # where each pass leaves its digit of the lag, in bits
-    lags = ((np.arange(BINS) >> places & 3) << 2 * np.arange(7)[:, None]).sum(axis=0)
-    return np.where(lags < below, lags, -1)
+def _layout(below: int) -> tuple[Indices, Indices, Indices]:
+    """Each result's lag, each lag's place in a row, and each group's bits for the results wanted."""
+    results = np.arange(BINS)
+    shuffled = results & -_GROUP | results % LANES * LANES | results // LANES % LANES
+    lags = sum((shuffled >> 11 - 2 * n & 3) << 2 * n for n in range(5)) + shuffled % LANES * 4**5
+    places = np.argsort(lags)
+    wanted = np.packbits((lags > 0) & (lags < below), bitorder="little").view(np.int64)
+    return lags, places + (places & -LANES), wanted
 
 
 @cache
 def _twiddles() -> Floats:
-    i = np.arange(BINS // 4)
-    angles = 2 * np.pi / BINS * np.array([i, 4 * i, 16 * i, 64 * (i >> 2), 256 * (i >> 4), 1024 * (i >> 4)])
-    twiddles: Floats = pyfftw.zeros_aligned((len(angles), 2 * _SINES), np.float32, n=64)
-    twiddles[:, : len(i)] = np.cos(angles)
-    twiddles[:, _SINES:][:, : len(i)] = np.sin(angles)
-    return twiddles
+    """For each pass in turn: each butterfly's three."""
+    angles = [
+        2 * np.pi / size * np.arange(size // 4).reshape(-1, 1, LANES) * np.arange(1, 4)[:, None]
+        for size in (BINS // 4**n for n in range(5))
+    ]
+    return packed(np.exp(1j * np.concatenate(angles).ravel()).astype(np.complex64))
+
+
+@cache
+def _turns(span: float) -> Samples:
+    """How one step of shift turns a peak at each lag."""
+    return phasor(-2 * np.pi * STEP_BINS / BINS * (np.arange(BINS) + span / 2))
+
+
+@cache
+def _weights() -> Floats:
+    """Of three results in a row, for a peak before, at and after the middle one. Noise keeps its power."""
+    weights = np.sinc(np.arange(-1, 2) - _BETWEEN * np.arange(-1, 2)[:, None])
+    return np.asarray(weights / np.linalg.norm(weights, axis=1, keepdims=True), np.float32)
 
 
 @compiled
 def _search(
-    factors: tuple[Floats, Floats],
-    shifts: Indices,
-    whole: Floats,
-    spare: Floats,
-    twiddles: Floats,
-    lags: Indices,
-    threshold: np.float32,
-    found: Indices,
-    powers: Floats,
-) -> None:
-    spectrum, template = factors
-    for row in range(len(shifts)):
-        shift = shifts[row]
-        _multiply(spectrum[0, shift:], spectrum[1, shift:], template[0], template[1], whole)
-        _split(whole, twiddles[0], twiddles[1])
-        for first in range(0, BINS, _BLOCK):
-            block = whole[first:]
-            _pease_pass(block, spare, twiddles[2])
-            _pease_pass(spare, block, twiddles[3])
-            if _finish(block, twiddles[4], twiddles[5], threshold):
-                _keep_peaks(whole, first, lags, threshold, found[row], powers[row])
+    spectrum: Floats,
+    template: Floats,
+    first_shift: int,
+    least: np.float32,
+    tables: tuple[Floats, Indices, Indices, Indices, Samples, Floats],
+    rows: Floats,
+    marks: Indices,
+    found: Floats,
+) -> int:
+    """Counts the peaks into `found`, which has room for one in each group of each shift."""
+    (twiddles, lags, places, wanted, turns, weights), count = tables, 0
+    for n in range(len(found) // len(wanted) + 2):
+        shift, row = first_shift + (n - 1) * STEP_BINS, rows[n % 3]
+        _first_pass(spectrum, shift, template, twiddles, row)
+        for begin in range(0, 2 * BINS, _QUARTER):  # which fits the nearest cache
+            _finish(row, begin, twiddles, np.float32(_WORTH_ASKING) * least, marks[n % 3])
+        own = (n - 1) % 3
+        for group in range(len(wanted) if n > 1 else 0):
+            bits, best = marks[own, group] & wanted[group], least
+            while bits:
+                lag = lags[group * _GROUP + trailing_zeros(bits)]
+                bits &= bits - 1
+                power, by_shift, by_lag = _peak(rows, own, places, lag, turns[lag], weights)
+                if power > best:
+                    found[count, 0] = shift + (_BETWEEN * by_shift - 1) * STEP_BINS
+                    found[count, 1] = lag + _BETWEEN * by_lag
+                    found[count, 2] = best = power
+            count += int(best > least)
+    return count
 
 
 @inner
-def _multiply(a: Floats, b: Floats, c: Floats, d: Floats, product: Floats) -> None:
-    for i in range(BINS):
-        product[i], product[_IMAG + i] = a[i] * c[i] - b[i] * d[i], a[i] * d[i] + b[i] * c[i]
+def _butterfly(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """The inverse DFT of four."""
+    a, c, b, d = a + c, a - c, b + d, times_j(b - d)
+    return a + b, c + d, a - b, c - d
 
 
 @inner
-def _butterfly(x: Floats, i: int, span: int) -> _Four:
-    """The inverse DFT of four values `span` apart."""
-    j = i + _IMAG
-    a, b, c, d = x[i], x[i + span], x[i + 2 * span], x[i + 3 * span]
-    e, f, g, h = x[j], x[j + span], x[j + 2 * span], x[j + 3 * span]
-    a, c, b, d, e, g, f, h = a + c, a - c, b + d, b - d, e + g, e - g, f + h, f - h
-    return a + b, e + f, c - h, g + d, a - b, e - f, c + h, g - d
+def _first_pass(spectrum: Floats, shift: int, template: Floats, twiddles: Floats, row: Floats) -> None:
+    apart = len(spectrum) // 2
+    for i in range(0, _QUARTER, PACKED):
+        at = shift + (i >> 1)
+        a, b, c, d = _butterfly(
+            load(spectrum, at, apart) * load(template, i, LANES),
+            load(spectrum, at + BINS // 4, apart) * load(template, i + _QUARTER, LANES),
+            load(spectrum, at + BINS // 2, apart) * load(template, i + 2 * _QUARTER, LANES),
+            load(spectrum, at + 3 * BINS // 4, apart) * load(template, i + 3 * _QUARTER, LANES),
+        )
+        store(row, i, a)
+        store(row, i + _QUARTER, b * load(twiddles, 3 * i, LANES))
+        store(row, i + 2 * _QUARTER, c * load(twiddles, 3 * i + PACKED, LANES))
+        store(row, i + 3 * _QUARTER, d * load(twiddles, 3 * i + 2 * PACKED, LANES))
 
 
 @inner
-def _store(y: Floats, i: int, span: int, values: _Four, c1: float, s1: float) -> None:
-    """Turned by the powers 0 to 3 of a twiddle."""
-    r0, i0, r1, i1, r2, i2, r3, i3 = values
-    c2, s2 = c1 * c1 - s1 * s1, c1 * s1 + c1 * s1
-    c3, s3 = c1 * c2 - s1 * s2, c1 * s2 + s1 * c2
-    j = i + _IMAG
-    y[i], y[j] = r0, i0
-    y[i + span], y[j + span] = r1 * c1 - i1 * s1, r1 * s1 + i1 * c1
-    y[i + 2 * span], y[j + 2 * span] = r2 * c2 - i2 * s2, r2 * s2 + i2 * c2
-    y[i + 3 * span], y[j + 3 * span] = r3 * c3 - i3 * s3, r3 * s3 + i3 * c3
-
-
-@njit(inline="always", fastmath=True)  # type: ignore[untyped-decorator]
-def _pass_in_place(x: Floats, size: int, span: int, twiddles: Floats) -> None:
-    """Inlined, since the loops are vectorised well only if their sizes are constants."""
-    for part in range(size // (4 * span)):
-        for i in range(span):
-            at = 4 * span * part + i
-            _store(x, at, span, _butterfly(x, at, span), twiddles[i], twiddles[_SINES + i])
-
-
-@inner
-def _split(x: Floats, first: Floats, second: Floats) -> None:
-    _pass_in_place(x, BINS, BINS // 4, first)
-    _pass_in_place(x, BINS, _BLOCK, second)
+def _finish(row: Floats, begin: int, twiddles: Floats, high: np.float32, marks: Indices) -> None:
+    """A quarter of the transform. Sets a bit of `marks` for each result that is `high`."""
+    span, table = _QUARTER // 4, 3 * _QUARTER
+    while span >= PACKED:
+        for first in range(begin, begin + _QUARTER, 4 * span):
+            for i in range(0, span, PACKED):
+                at, own = first + i, table + 3 * i
+                a, b, c, d = _butterfly(
+                    load(row, at, LANES),
+                    load(row, at + span, LANES),
+                    load(row, at + 2 * span, LANES),
+                    load(row, at + 3 * span, LANES),
+                )
+                store(row, at, a)
+                store(row, at + span, b * load(twiddles, own, LANES))
+                store(row, at + 2 * span, c * load(twiddles, own + PACKED, LANES))
+                store(row, at + 3 * span, d * load(twiddles, own + 2 * PACKED, LANES))
+        span, table = span // 4, table + 3 * span
+    for at in range(begin, begin + _QUARTER, LANES * PACKED):
+        transpose(row, at)
+        marks[at // (LANES * PACKED)] = _last_pass(row, at, high)
 
 
 @inner
-def _pease_pass(x: Floats, y: Floats, twiddles: Floats) -> None:
-    for i in range(_BLOCK // 4):
-        _store(y, 4 * i, 1, _butterfly(x, i, _BLOCK // 4), twiddles[i], twiddles[_SINES + i])
+def _last_pass(row: Floats, at: int, high: np.float32) -> int:
+    a, b, c, d = _butterfly(
+        load(row, at, LANES),
+        load(row, at + 2 * PACKED, LANES),
+        load(row, at + 4 * PACKED, LANES),
+        load(row, at + 6 * PACKED, LANES),
+    )
+    e, f, g, h = _butterfly(
+        load(row, at + PACKED, LANES),
+        load(row, at + 3 * PACKED, LANES),
+        load(row, at + 5 * PACKED, LANES),
+        load(row, at + 7 * PACKED, LANES),
+    )
+    f, g, h = f * spread(_EIGHTH_TURN), times_j(g), times_j(h * spread(_EIGHTH_TURN))
+    bits = 0
+    for n, result in enumerate((a + e, b + f, c + g, d + h, a - e, b - f, c - g)):  # the last is never wanted
+        store(row, at + n * PACKED, result)
+        bits |= louder(result, high) << n * LANES
+    return bits
 
 
 @inner
-def _finish(x: Floats, first: Floats, second: Floats, threshold: np.float32) -> bool:
-    """Leaves powers in place of the real parts, and says whether any is over the threshold."""
-    _pass_in_place(x, _BLOCK, 256, first)
-    _pass_in_place(x, _BLOCK, 64, second)
-    for part in range(_BLOCK // 64):
-        for lane in range(16):
-            i = 64 * part + lane
-            r0, i0, r1, i1, r2, i2, r3, i3 = _butterfly(x, i, 16)
-            x[i], x[i + 16] = r0 * r0 + i0 * i0, r1 * r1 + i1 * i1
-            x[i + 32], x[i + 48] = r2 * r2 + i2 * i2, r3 * r3 + i3 * i3
-    above = False
-    for i in range(_BLOCK):  # without a branch, so that it is vectorised
-        above |= x[i] > threshold
-    return above
+def _peak(
+    rows: Floats, own: int, places: Indices, lag: int, turn: Any, weights: Floats
+) -> tuple[np.float32, int, int]:
+    """The greatest power around a result, and the steps of _BETWEEN to it. 0 where a neighbour is higher."""
+    middle = np.complex64(complex(rows[own, places[lag]], rows[own, places[lag] + LANES]))
+    before = _in_phase(rows, (own + 2) % 3, places, lag, middle * turn.conjugate())
+    beside = _in_phase(rows, own, places, lag, middle)
+    after = _in_phase(rows, (own + 1) % 3, places, lag, middle * turn)
+    if max(before[1], after[1], beside[0], beside[2]) > beside[1]:
+        return np.float32(0), 0, 0
+    best, by_shift, by_lag = np.float32(0), 0, 0
+    for i in range(3):
+        a, b, c = weights[i, 0], weights[i, 1], weights[i, 2]
+        early = a * before[0] + b * beside[0] + c * after[0]
+        prompt = a * before[1] + b * beside[1] + c * after[1]
+        late = a * before[2] + b * beside[2] + c * after[2]
+        for j in range(3):
+            size = weights[j, 0] * early + weights[j, 1] * prompt + weights[j, 2] * late
+            if size > best:
+                best, by_shift, by_lag = size, i - 1, j - 1
+    return best * best / beside[1], by_shift, by_lag
 
 
 @inner
-def _keep_peaks(
-    results: Floats, first: int, lags: Indices, threshold: np.float32, found: Indices, powers: Floats
-) -> None:
-    for i in range(first, first + _BLOCK):
-        if results[i] > max(threshold, powers[i // _GROUP]) and lags[i] >= 0:
-            found[i // _GROUP], powers[i // _GROUP] = lags[i], results[i]
+def _in_phase(rows: Floats, row: int, places: Indices, lag: int, phase: Any) -> tuple[float, float, float]:
+    """The results before, at and after a lag, each projected on `phase`.
+
+    Their signs alternate, since the middle of the template's band is at BINS / 2."""
+    early, prompt, late = places[lag - 1], places[lag], places[lag + 1]
+    return (
+        -rows[row, early] * phase.real - rows[row, early + LANES] * phase.imag,
+        rows[row, prompt] * phase.real + rows[row, prompt + LANES] * phase.imag,
+        -rows[row, late] * phase.real - rows[row, late + LANES] * phase.imag,
+    )

@@ -1,43 +1,39 @@
-"""Searches time and frequency for preambles, in two stages.
+"""Searches time and frequency for preambles, in three stages.
 
-The cost of a search grows with its bandwidth, so the first stage correlates only the middle 20 kHz, which
-holds 40 % of the power, and lets about a hundred noise peaks a second through. The second stage tries each
-of those on the whole signal.
+The cost of a search grows with its bandwidth, so the first stage correlates only the middle 10 kHz, which
+holds a fifth of the power, and lets about 1,000 noise peaks a second through. The second tries each on the
+middle 40 kHz, and gives most of them up after a third of the preamble. The third has the whole signal.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache, partial
 
 import numpy as np
 
-from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS_PER_SYMBOL, PREAMBLE_SYMBOLS, spreading_code
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS
-from geolut.receiver.band.compiled import compiled
 from geolut.receiver.band.cores import Cores
-from geolut.receiver.band.fft import Floats, fft, phasor, power
-from geolut.receiver.second.baseband import SIZE, Baseband
-from geolut.receiver.second.correlator import BINS, Indices, peaks, planes
-from geolut.stream import Samples
+from geolut.receiver.band.fft import Floats, fft
+from geolut.receiver.second.baseband import MIDDLE_SIZE, SIZE, Baseband, levelled
+from geolut.receiver.second.correlator import BINS, STEP_BINS, packed, peaks, planes
+from geolut.receiver.second.preamble import PREAMBLE_S, Preamble
 
-_DECIMATION = 6
+_DECIMATION = 4
 _WIDE = BINS * _DECIMATION  # samples that hold a hop's starts and the last one's preamble
-_FIRST = DUE_TICK * SIZE // TICKS - 4 * _DECIMATION  # each frame looks a little into its neighbours'
-_LAGS = HOP_TICKS * SIZE // TICKS // _DECIMATION + 8
-_STEP_BINS = 5  # about 6 Hz, one over the preamble's length
+_PER_TICK = MIDDLE_SIZE // TICKS
+_FIRST = DUE_TICK * _PER_TICK - 4 * _DECIMATION  # each frame looks a little into its neighbours'
+_LAGS = HOP_TICKS * _PER_TICK // _DECIMATION + 8
+_JOB = 220 * STEP_BINS  # shifts: a few milliseconds of work
 
-# Thresholds, as correlation power over that of noise. A preamble at 31 dB-Hz has about 50, then 190.
-_COARSE = 12.0  # noise passes in one cell of 160,000, which the second stage can afford
-_FINE = 22.0  # and this in one of 3.6 billion
-_ROUGH = 0.65  # of that, which is left at worst when every other delay is tried, a frame early
-_MAX_TRIED, _MAX_IN_JOB = 400, 100  # bound the work that an interferer can cause
-_JOB = 110  # shifts: a few milliseconds of work
+# Thresholds, as correlation power over that of noise. A preamble at 26 dB-Hz has about 11, 40 and 60.
+_COARSE = 10.3  # the second stage then costs about a third as much as the first
+_COARSE_KEEN = 8.5  # for the later bursts of a beacon too weak to read from one. Six times as much noise
+_COARSE_SELF_TEST = 11.0  # it is sent once, so it is of no use under 29 dB-Hz
+_MIDDLE = 21.0  # noise passes a few times a minute
+_FINE = 22.0  # and this in one cell of 3.6 billion
+_PLAIN = 16.0  # in the first stage. Such a peak is tried to the end, in case its beginning was lost
+_MAX_TRIED, _MAX_IN_JOB = 400, 2000  # bound the work that an interferer can cause
 _LEAST_FILLED = 0.05  # a quarter of a preamble
-
-_PREAMBLE_CHIPS = PREAMBLE_SYMBOLS * CHIPS_PER_SYMBOL
-_PARTS = 10  # of the preamble, between which the second stage may turn the phase
-_DELAYS = 9
-_OFFSETS_HZ = np.linspace(-4.5, 4.5, 7)
 
 
 @dataclass(frozen=True)
@@ -53,14 +49,19 @@ class Detector:
 
     The work can begin on other cores a frame early, since that frame holds the preambles too."""
 
-    def __init__(self, baseband: Baseband, reach_hz: float, cores: Cores, hops: int = 0) -> None:
-        self._hop, self._cores = _Hop(baseband, reach_hz, hops), cores
+    def __init__(
+        self, baseband: Baseband, reach_hz: float, cores: Cores, hops: int = 0, keen: bool = False
+    ) -> None:
+        self._hop, self._cores = _Hop(baseband, reach_hz, hops, keen), cores
         self._jobs: dict[bool, list[Callable[[], list[Candidate]]]] = {}
 
     def begin(self, self_test: bool) -> None:
         if self_test not in self._jobs:
-            hop, firsts = self._hop, range(0, len(self._hop.shifts), _JOB)
-            jobs = (partial(hop.peaks, self_test, hop.shifts[n : n + _JOB]) for n in firsts)
+            hop, count = self._hop, len(self._hop.shifts)
+            size = -(-count // max(round(count * STEP_BINS / _JOB), 1))
+            jobs = (
+                partial(hop.peaks, self_test, hop.shifts[n : n + size]) for n in range(0, count, size or 1)
+            )
             self._jobs[self_test] = [self._cores.start(job) for job in jobs]
 
     def candidates(self, baseband: Baseband, self_tests: bool) -> list[Candidate]:
@@ -76,93 +77,57 @@ class Detector:
 class _Hop:
     """What the jobs read. Were it to hold them too, its megabytes would wait for the garbage collector."""
 
-    def __init__(self, baseband: Baseband, reach_hz: float, hops: int) -> None:
-        self._rate_hz = baseband.rate_hz
-        samples = baseband.levelled()[hops * HOP_TICKS * SIZE // TICKS :][: _FIRST + _WIDE + _DELAYS]
-        self._planes, wide = planes(samples), samples[_FIRST : _FIRST + _WIDE]
+    def __init__(self, baseband: Baseband, reach_hz: float, hops: int, keen: bool) -> None:
+        self._least = _COARSE_KEEN if keen else _COARSE
+        self._rate_hz = baseband.rate_hz * MIDDLE_SIZE / SIZE
+        first = _FIRST + hops * HOP_TICKS * _PER_TICK
+        wide = levelled(baseband.middle(), slice(first, first + _WIDE))
+        self._planes = planes(wide)
         self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
-        self._reach = round(reach_hz * _WIDE / self._rate_hz / _STEP_BINS) * _STEP_BINS
-        self._spectrum = planes(fft(wide).take(np.arange(-self._reach, BINS + self._reach) - BINS // 2))
-        self._powers = np.square(self._spectrum[:, self._reach :][:, :BINS]).sum(axis=0)  # with no shift
-        self.shifts = np.arange(0, (2 * self._reach + 1) * (self._filled > _LEAST_FILLED), _STEP_BINS)
+        reach = round(reach_hz * _WIDE / self._rate_hz / STEP_BINS) * STEP_BINS
+        self._centre = centre = reach + STEP_BINS
+        spectrum, half = fft(wide), BINS // 2 + centre
+        self._spectrum = planes(np.concatenate([spectrum[-half:], spectrum[:half]]))
+        self._powers = np.square(self._spectrum[:, centre:][:, :BINS]).sum(axis=0)
+        self.shifts = range(STEP_BINS, (centre + reach + 1) * (self._filled > _LEAST_FILLED), STEP_BINS)
 
-    def peaks(self, self_test: bool, shifts: Indices) -> list[Candidate]:
-        template = _narrow_template(self_test, self._rate_hz)
-        noise = float(self._powers @ np.square(template).sum(axis=0)) / self._filled
-        at, lags, powers = peaks(self._spectrum, template, shifts, _LAGS, _COARSE * noise)
-        bin_hz = self._rate_hz / _WIDE
-        found = [
-            Candidate(_FIRST + int(lags[n]) * _DECIMATION, int(at[n] - self._reach) * bin_hz, self_test)
-            for n in np.argsort(-powers)[:_MAX_IN_JOB]
+    def peaks(self, self_test: bool, shifts: range) -> list[Candidate]:
+        preamble, (template, weights) = (
+            Preamble.at(self._rate_hz, self_test),
+            _narrow(self._rate_hz, self_test),
+        )
+        noise = float(self._powers @ weights) / self._filled
+        least, span = (
+            _COARSE_SELF_TEST if self_test else self._least,
+            PREAMBLE_S * self._rate_hz / _DECIMATION,
+        )
+        at, lags, powers = peaks(self._spectrum, template, shifts, _LAGS, span, least * noise)
+        tried = np.argsort(-powers)[:_MAX_IN_JOB]
+        offsets_hz = (at[tried] - self._centre) * (self._rate_hz / _WIDE)
+        samples = lags[tried] * _DECIMATION
+        found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, powers[tried] < _PLAIN * noise)
+        return [
+            Candidate((_FIRST + sample) * SIZE // MIDDLE_SIZE, offset_hz, self_test, snr)
+            for sample, offset_hz, snr in found
         ]
-        best = _snrs(self._planes, self._rate_hz, found, 2).max(axis=(1, 2), initial=0).tolist()
-        return [replace(each, snr=snr) for each, snr in zip(found, best, strict=True) if snr > _ROUGH * _FINE]
 
 
 def confirm(baseband: Baseband, candidates: list[Candidate]) -> list[Candidate]:
     """Those that the whole signal bears out, each moved to its best time and frequency, strongest first."""
     if not candidates:
         return []
-    snrs = _snrs(planes(baseband.levelled()), baseband.rate_hz, candidates, 1)
-    confirmed = []
-    for n in np.flatnonzero(snrs.max(axis=(1, 2)) > _FINE).tolist():
-        row, delay = divmod(int(snrs[n].argmax()), _DELAYS)
-        sample = candidates[n].sample - _DELAYS // 2 + delay
-        offset_hz = candidates[n].offset_hz + float(_OFFSETS_HZ[row])
-        confirmed.append(replace(candidates[n], sample=sample, offset_hz=offset_hz, snr=float(snrs[n].max())))
+    heard, confirmed = planes(levelled(baseband.samples, slice(0, SIZE * 7 // 8))), []
+    for self_test in (False, True):
+        if own := [each for each in candidates if each.self_test == self_test]:
+            samples, offsets_hz = np.array([(each.sample, each.offset_hz) for each in own]).T
+            found = Preamble.at(baseband.rate_hz, self_test).best(heard, samples, offsets_hz, 8, _FINE)
+            confirmed += [Candidate(sample, hz, self_test, snr) for sample, hz, snr in found]
     return sorted(confirmed, key=lambda candidate: -candidate.snr)
 
 
-def _snrs(levelled: Floats, rate_hz: float, candidates: list[Candidate], stride: int) -> Floats:
-    """[candidate, offset, delay], for every delay around it, or for every other."""
-    length = len(_preamble(False, rate_hz)) // _PARTS
-    delays = np.arange(stride - 1, _DELAYS, stride) - _DELAYS // 2
-    parts = np.empty((len(candidates), _PARTS, len(delays)), np.complex64)
-    offsets_hz = np.array([candidate.offset_hz for candidate in candidates])[:, None]
-    ramps = phasor(2 * np.pi / rate_hz * offsets_hz * np.arange(length))
-    moved = np.empty((2, length), np.float32)
-    for candidate, ramp, own in zip(candidates, ramps, parts, strict=True):
-        _correlate(
-            levelled, _preamble(candidate.self_test, rate_hz), ramp, candidate.sample + delays, moved, own
-        )
-    starts_s = np.arange(_PARTS) * length / rate_hz
-    turns = phasor(-2 * np.pi * ((offsets_hz + _OFFSETS_HZ)[:, :, None] * starts_s % 1))
-    return power(turns @ parts) / np.float32(2 * _PREAMBLE_CHIPS)
-
-
 @lru_cache(maxsize=4)
-def _preamble(self_test: bool, rate_hz: float) -> Samples:
-    """An impulse at the sample nearest to each chip. The baseband's filter has the chip's shape."""
-    code, per_chip = spreading_code(self_test)[:, :_PREAMBLE_CHIPS], rate_hz / CHIP_RATE_HZ
-    template = np.zeros(_PARTS * (int(_PREAMBLE_CHIPS * per_chip) // _PARTS + 1), np.complex64)
-    template.real[np.rint(np.arange(_PREAMBLE_CHIPS) * per_chip).astype(np.intp)] = code[0]
-    template.imag[np.rint((np.arange(_PREAMBLE_CHIPS) + 0.5) * per_chip).astype(np.intp)] = code[1]
-    return template
-
-
-@lru_cache(maxsize=4)
-def _narrow_template(self_test: bool, rate_hz: float) -> Floats:
-    template = _preamble(self_test, rate_hz)
-    spectrum = np.fft.fftshift(fft(np.pad(template, (0, _WIDE - len(template)))))
-    return planes(spectrum[(_WIDE - BINS) // 2 :][:BINS].conj())
-
-
-@compiled
-def _correlate(
-    samples: Floats, template: Samples, ramp: Samples, firsts: Indices, moved: Floats, parts: Samples
-) -> None:
-    """With each part of the template, moved in frequency by the ramp, from each first sample."""
-    length, a, b = len(ramp), moved[0], moved[1]
-    for part in range(_PARTS):
-        chips = template[part * length :]
-        for i in range(length):
-            chip = chips[i] * ramp[i]
-            a[i], b[i] = chip.real, chip.imag
-        for delay in range(len(firsts)):
-            first = part * length + firsts[delay]
-            x, y = samples[0, first:], samples[1, first:]
-            in_phase = quadrature = np.float32(0)
-            for i in range(length):
-                in_phase += x[i] * a[i] + y[i] * b[i]
-                quadrature += y[i] * a[i] - x[i] * b[i]
-            parts[part, delay] = complex(in_phase, quadrature)
+def _narrow(rate_hz: float, self_test: bool) -> tuple[Floats, Floats]:
+    """The first stage's template, and its power in each bin."""
+    chips = Preamble.at(rate_hz, self_test).samples
+    spectrum = np.fft.fftshift(fft(np.pad(chips, (0, _WIDE - len(chips)))))[(_WIDE - BINS) // 2 :][:BINS]
+    return packed(spectrum.conj()), np.square(np.abs(spectrum))

@@ -26,6 +26,7 @@ _BEACON_HZ = 1250.0  # T.018 §2.3.1.1 allows a beacon 1200
 _MOST_HZ = 6000.0  # that is searched in every frame. It allows for 3 ppm at L band
 _MOST_RIVALS = 2
 _HEARD_S = 1200.0  # as long as an integration may last
+_WEAK_DBHZ, _KEEN_S = 30.0, 600.0  # such a beacon needs several bursts, which come 2 minutes apart at most
 _BUSY_S = 9.0  # for which a burst stays in the sweep's record
 # The sweep's scores. A burst has about 3 at 30 dB-Hz, where one alone is first valid, and 12 at 36, where
 # squaring first finds it. Noise passes the first in about one frame of three.
@@ -37,6 +38,7 @@ class SecondListener:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._plan = settings, settings.plan
         self._integrator, self._cores = Integrator(), Cores(settings.threads)
+        self._keen_s = 0.0  # for so much more signal
 
     def start(self, downlink: Downlink) -> None:
         self._search = BurstSearch(self._cores, self._plan.doppler_hz_per_s)
@@ -60,7 +62,9 @@ class SecondListener:
             windows = [each for each in windows[:1] if not sweep or sweep.score(*each) > _CLEAR_SCORE]
         self_tests = not shed and (not sweep or any(sweep.score(*each) > _ANY_SCORE for each in windows))
         hints = not sweep or any(sweep.score(center_hz, _HELD_HZ) > _LOUD_SCORE for center_hz, _ in windows)
-        self._search.aim(Aim(windows, guess, self_tests or guess is not None, hints, lasting=not shed))
+        self._keen_s -= starts_s[1] - starts_s[0]
+        keen = self._keen_s > 0 and not shed
+        self._search.aim(Aim(windows, guess, self_tests or guess is not None, hints, not shed, keen))
         if guess:
             return -inf, inf
         held = [(center_hz - _FRAME_HZ, center_hz + _FRAME_HZ) for center_hz, _ in windows]
@@ -74,6 +78,8 @@ class SecondListener:
         heard = []
         for found in self._found:
             self._heard = found.time_s, found.frequency_hz
+            if found.cn0_dbhz < _WEAK_DBHZ and not found.self_test:
+                self._keen_s = _KEEN_S
             burst = Burst(
                 time=timebase.utc(found.time_s),
                 hex=to_hex(hard_message(found.symbols.bits())),

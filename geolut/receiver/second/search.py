@@ -34,6 +34,7 @@ class Aim(NamedTuple):
     self_tests: bool = True  # their code doubles the work
     hints: bool = True  # whether to square the signal, for a strong burst beyond the first window
     lasting: bool = False  # whether the next frame is likely to have the same windows
+    keen: bool = False  # whether to spend twice as much, to find the weakest bursts
 
 
 class BurstSearch:
@@ -54,7 +55,7 @@ class BurstSearch:
 
     def search(self, frame: Frame) -> list[Measurement]:
         """The bursts that start in this frame's hop, in order."""
-        now_s, (windows, guess, _, hints, lasting) = frame.first_tick * frame.tick_s, self._aim
+        now_s, (windows, guess, _, hints, lasting, _) = frame.first_tick * frame.tick_s, self._aim
         self._found = [burst for burst in self._found if burst.time_s + BURST_S > now_s]
         self._begun = [each for each in self._begun if each[0] == frame.first_tick]
         earlier, self._baseband = len(self._found), None
@@ -108,7 +109,7 @@ class BurstSearch:
             baseband = Baseband(frame, kept[0])
             self._search(baseband, kept[1], detector)
             if lasting:
-                following = Detector(baseband, kept[1], self._cores, hops=1)
+                following = Detector(baseband, kept[1], self._cores, hops=1, keen=self._aim.keen)
                 following.begin(self_test=False)
                 self._begun.append((frame.first_tick + HOP_TICKS, kept, following))
         self._baseband = self._baseband or baseband
@@ -123,7 +124,7 @@ class BurstSearch:
             add_burst(baseband, burst, -1)
         taken: dict[Measurement, Candidate] = {}
         for _ in range(_ROUNDS):
-            detector, begun = begun or Detector(baseband, reach_hz, self._cores), None
+            detector, begun = begun or Detector(baseband, reach_hz, self._cores, keen=self._aim.keen), None
             new = self._take(baseband, detector.candidates(baseband, self._aim.self_tests))
             taken |= new
             if all(burst.cn0_dbhz < _MASKING_DBHZ for burst in new):
