@@ -21,6 +21,7 @@ FRAME_S = 2.048
 _TAPER_TICKS = 8
 DUE_TICK = 48  # a frame reports the bursts that start in the hop from here, well clear of its taper
 LEAD_TICKS = 2 * HOP_TICKS  # silence before sample 0, where a burst may have begun
+_IN_PLACE = 400_000  # samples. A longer FFT is done in place, which is slower but saves megabytes
 
 
 @dataclass(frozen=True)
@@ -147,7 +148,7 @@ class Channeliser:
     def __init__(self, band: Band, size: int | None = None) -> None:
         self._band = band
         size = size or fast_size(band.rate_hz * FRAME_S * 0.99, 32)
-        self._plan = Plan((size,), in_place=True)
+        self._plan = Plan((size,), in_place=size > _IN_PLACE)
         self._samples = np.zeros(size, np.complex64)
         self._hop = size * HOP_TICKS // TICKS
         self._filled = size * LEAD_TICKS // TICKS

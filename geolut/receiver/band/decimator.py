@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats
-from geolut.receiver.band.lanes import LANES, load, scaled, spread, total
+from geolut.receiver.band.fft import Floats, pyfftw
+from geolut.receiver.band.lanes import LANES, load, scaled, spread, store_totals
 from geolut.stream import Samples
 
 _ORDER = 8
@@ -33,8 +33,9 @@ class Decimator:
         # A moving sum has a zero at every fold of one frequency. Chebyshev's nodes spread those best.
         nodes = middle + reach * np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
         taps = reduce(np.convolve, np.exp(-2j * np.pi * np.outer(nodes, np.arange(factor))) / factor)
-        self._taps = np.pad(taps, (0, _ORDER * factor - len(taps))).astype(np.complex64)
-        self._weights = np.array([self._taps.conj(), 1j * self._taps.conj()]).view(np.float32).ravel()
+        self._taps = np.pad(taps, (0, -len(taps) % (LANES // 2))).astype(np.complex64)
+        weights = np.array([self._taps.conj(), 1j * self._taps.conj()]).view(np.float32).ravel()
+        self._weights = pyfftw.byte_align(weights, 64)
         self._lead = len(taps) // 2
         self._left = np.zeros(self._lead, np.complex64)
 
@@ -55,22 +56,27 @@ class Decimator:
     def _filter(self, samples: Samples) -> Samples:
         count = max(0, (len(samples) - len(self._taps)) // self._factor + 1)
         self._left = samples[count * self._factor :].copy()
-        results = np.empty(count, np.complex64)
-        _dots(samples.view(np.float32), self._weights, 2 * self._factor, results)
-        return results
+        results = np.empty(count + 3, np.complex64)
+        _dots(samples.view(np.float32), self._weights, 2 * self._factor, count, results.view(np.float32))
+        return results[:count]
 
 
 @compiled
-def _dots(values: Floats, weights: Floats, step: int, results: Samples) -> None:
-    """Four at once, which share each load of the weights."""
-    length, last = len(weights) // 2, len(results) - 1
-    for n in range(0, len(results), 4):
-        second, third, fourth = min(n + 1, last), min(n + 2, last), min(n + 3, last)
+def _dots(values: Floats, weights: Floats, step: int, count: int, results: Floats) -> None:
+    """Four at once, which share each load of the weights. So `results` needs room for three more."""
+    length, last = len(weights) // 2, (count - 1) * step
+    for n in range(0, count, 4):
+        first = n * step
+        second, third, fourth = (
+            min(first + step, last),
+            min(first + 2 * step, last),
+            min(first + 3 * step, last),
+        )
         a = b = c = d = spread(np.complex64(0))
         for i in range(0, length, LANES):
             own = load(weights, i, length)
-            a = a + scaled(own, values, n * step + i)
-            b = b + scaled(own, values, second * step + i)
-            c = c + scaled(own, values, third * step + i)
-            d = d + scaled(own, values, fourth * step + i)
-        results[n], results[second], results[third], results[fourth] = total(a), total(b), total(c), total(d)
+            a = a + scaled(own, values, first + i)
+            b = b + scaled(own, values, second + i)
+            c = c + scaled(own, values, third + i)
+            d = d + scaled(own, values, fourth + i)
+        store_totals(results, 2 * n, a, b, c, d)

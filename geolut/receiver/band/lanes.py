@@ -22,7 +22,8 @@ PACKED = 2 * LANES  # the floats that `store` writes: real parts, then imaginary
 _PLANE = ir.VectorType(ir.FloatType(), LANES)
 _HALF = ir.VectorType(ir.FloatType(), LANES // 2)
 _PLANES = ir.ArrayType(_PLANE, 2)
-_HALVES = [0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15]  # of two planes: the first, the last
+_NEIGHBOURS = [0, 2, 8, 10, 4, 6, 12, 14], [1, 3, 9, 11, 5, 7, 13, 15]  # places in two planes, to be added
+_FOLDS = _NEIGHBOURS, _NEIGHBOURS, ([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15])
 _FAST = ("contract", "nsz")  # sums keep their order, so that a result does not depend on its lane
 _FLOATS = types.float32[::1]
 
@@ -92,13 +93,14 @@ def spread(builder: Any, value: Any) -> Any:
     return [_everywhere(builder, part) for part in value]
 
 
-@_emits(types.complex64(_LANES))
-def total(builder: Any, lanes: Any) -> Any:
-    real, imaginary = lanes
-    both = builder.fadd(*(_pick(builder, real, imaginary, places) for places in _HALVES))
-    for step in (2, 1):
-        both = builder.fadd(both, _pick(builder, both, both, [n ^ step for n in range(LANES)]))
-    return [builder.extract_element(both, ir.IntType(32)(n)) for n in (0, 4)]
+@_emits(types.none(_FLOATS, types.intp, _LANES, _LANES, _LANES, _LANES))
+def store_totals(builder: Any, floats: Any, at: Any, a: Any, b: Any, c: Any, d: Any) -> None:
+    """The sum of each one's lanes, as four complex numbers in a row."""
+    planes = [*a, *b, *c, *d]
+    for low, high in _FOLDS:
+        pairs = zip(planes[::2], planes[1::2], strict=True)
+        planes = [builder.fadd(_pick(builder, x, y, low), _pick(builder, x, y, high)) for x, y in pairs]
+    builder.store(planes[0], _address(builder, floats, at), align=4)
 
 
 @_emits(_LANES(_LANES, _FLOATS, types.intp))

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from geolut.beacon.first.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
 from geolut.receiver.band.compiled import compiled, inner
 from geolut.receiver.band.fft import Floats
+from geolut.receiver.band.lanes import LANES, PACKED, load, spread, store
 
 # T.001 §2.2.4 allows ±1 %. Half a step is 45 µs at each end of the message, which costs under 0.05 dB.
 BIT_RATES_BPS = BIT_RATE_BPS * (1 + 0.0005 * np.arange(-24, 25))
@@ -24,6 +25,9 @@ PREAMBLE = np.array([1] * 15 + [-1, -1, -1, 1, -1, 1, 1, 1, 1], np.float32)
 FIXED_BITS = 16
 SYNC_BITS = len(PREAMBLE)
 
+_PART_BITS = 0, FIXED_BITS, SYNC_BITS, SHORT_BITS, LONG_BITS
+_ROWS = np.r_[PREAMBLE < 0, np.full(LONG_BITS - SYNC_BITS, 2)]  # what each bit adds: soft, -soft or log cosh
+_AT_ONCE = 2 * PACKED  # lags
 _EXPECTED = 2.0  # the soft value that a fixed bit has beforehand: right 49 times in 50
 _PLACES_LOG = log(50)  # the half bits at which the search may find a preamble by chance
 _RIVAL_LOG = 25.0  # a lag this much less likely than the best will never win, whatever other bursts say
@@ -78,10 +82,12 @@ def search_timing(
     values: Floats, lag_scores: Floats, offsets: NDArray[np.intp], tail_score: float, snr: float
 ) -> tuple[SoftBits, int]:
     """Score every timing. Returns the soft bits, cut to the plausible lags, and the first lag kept."""
-    log_coshes = log_cosh(values)
-    parts = np.zeros((4, len(offsets), len(lag_scores)), np.float32)
-    _sum_parts(values, log_coshes, offsets, PREAMBLE, parts)
-    fixed, sync, scores, tail = parts
+    lags = len(lag_scores)
+    log_coshes, parts = log_cosh(values), np.empty((4, len(offsets), lags + -lags % _AT_ONCE), np.float32)
+    both = np.zeros((3, len(values) + _AT_ONCE), np.float32)
+    both[0, : len(values)], both[1, : len(values)], both[2, : len(values)] = values, -values, log_coshes
+    _sum_parts(both.ravel(), offsets + _ROWS * both.shape[1], parts)
+    fixed, sync, scores, tail = parts[:, :, :lags]
     # The better of normal and self-test, and of short and long. Inverted, only the fixed bits differ.
     scores += lag_scores + np.abs(sync) + np.maximum(tail + np.float32(tail_score), 0)
     inverted_score = float((scores - fixed).max())
@@ -150,20 +156,18 @@ def _accumulate(total: Floats, values: Floats, weight: np.float32) -> None:
 
 
 @compiled
-def _sum_parts(
-    values: Floats, log_coshes: Floats, offsets: NDArray[np.intp], preamble: Floats, parts: Floats
-) -> None:
+def _sum_parts(terms: Floats, places: NDArray[np.intp], parts: Floats) -> None:
     """Log-likelihoods [part, rate, lag] of the fixed bits, the frame synchronisation, head and tail."""
-    for rate in range(len(offsets)):
-        at = offsets[rate]
-        for bit in range(SYNC_BITS):
-            _accumulate(parts[int(bit >= FIXED_BITS), rate], values[at[bit] :], preamble[bit])
-        for bit in range(SYNC_BITS, LONG_BITS, 4):
-            total = parts[2 + (bit >= SHORT_BITS), rate]
-            a, b = log_coshes[at[bit] :], log_coshes[at[bit + 1] :]
-            c, d = log_coshes[at[bit + 2] :], log_coshes[at[bit + 3] :]
-            for i in range(len(total)):
-                total[i] += a[i] + b[i] + c[i] + d[i]
+    for rate in range(len(places)):
+        for part in range(len(parts)):
+            totals = parts[part, rate]
+            for lag in range(0, len(totals), _AT_ONCE):
+                a = b = spread(np.complex64(0))  # each is simply 16 real numbers here
+                for bit in range(_PART_BITS[part], _PART_BITS[part + 1]):
+                    at = places[rate, bit] + lag
+                    a, b = a + load(terms, at, LANES), b + load(terms, at + PACKED, LANES)
+                store(totals, lag, a)
+                store(totals, lag + PACKED, b)
 
 
 @compiled

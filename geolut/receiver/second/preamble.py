@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS_PER_SYMBOL, PREAMBLE_SYMBOLS, spreading_code
 from geolut.receiver.band.compiled import compiled
 from geolut.receiver.band.fft import Floats, Reals, phasor, power
-from geolut.receiver.band.lanes import LANES, load, spread, total
+from geolut.receiver.band.lanes import LANES, PACKED, load, spread, store_totals
 from geolut.receiver.second.correlator import Indices, packed
 from geolut.stream import Samples
 
@@ -54,7 +54,13 @@ class Preamble:
         paces = np.full(len(firsts), np.float32(_PACE / _PARTS)) * hasty
         parts = np.zeros((len(firsts), delays, _PARTS), np.complex64)
         _correlate(
-            heard.ravel(), self._template, firsts, ramps, paces, np.empty(2 * LANES, np.float32), parts
+            heard.ravel(),
+            self._template,
+            firsts,
+            ramps,
+            paces,
+            np.empty(PACKED + 2 * _AT_ONCE, np.float32),
+            parts,
         )
         whole = np.flatnonzero(parts[:, 0, -1])
         starts_s = np.arange(_PARTS) * self._length / self._rate_hz
@@ -103,7 +109,6 @@ def _correlate(
         step = spread(ramps[n, 1])
         for delay in range(0, parts.shape[1], _AT_ONCE):
             ramp, first = load(spare, 0, LANES), firsts[n] + delay
-            w = x = y = z = np.complex64(0)
             for part in range(_PARTS):
                 a = b = c = d = spread(np.complex64(0))
                 for i in range(part * length, (part + 1) * length, LANES):
@@ -112,10 +117,13 @@ def _correlate(
                     b = b + chips * load(heard, first + i + 1, apart)
                     c = c + chips * load(heard, first + i + 2, apart)
                     d = d + chips * load(heard, first + i + 3, apart)
-                sums, most = (total(a), total(b), total(c), total(d)), np.float32(0)
-                w, x, y, z = w + sums[0], x + sums[1], y + sums[2], z + sums[3]
-                for k, so_far in enumerate((w, x, y, z)):
-                    parts[n, delay + k, part] = sums[k]
+                store_totals(spare, PACKED, a, b, c, d)
+                most = np.float32(0)
+                for k in range(_AT_ONCE):
+                    parts[n, delay + k, part] = complex(spare[PACKED + 2 * k], spare[PACKED + 2 * k + 1])
+                    so_far = parts[n, delay + k, 0]
+                    for each in range(1, part + 1):
+                        so_far += parts[n, delay + k, each]
                     most = max(most, so_far.real * so_far.real + so_far.imag * so_far.imag)
                 if most < paces[n] * part * (part + 1):
                     parts[n, delay, part] = 0
