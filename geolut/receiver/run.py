@@ -17,7 +17,7 @@ from geolut.receiver.timebase import Timebase
 from geolut.stream import Block, Samples
 
 _MAX_FILL_S = 2.0  # a frame's length: a longer gap leaves nothing to carry across
-_PIECE = 1 << 17  # samples taken at once, whatever a block's size
+_PIECE = 1 << 18  # samples taken at once, whatever a block's size
 DOWNLINK_HZ = 1e9  # a centre above this needs a plan
 
 
@@ -30,9 +30,10 @@ class Run:
         self._first_sample = self._next_sample = block.first_sample
         self._rate_hz = block.stream.rate_hz * (1 + settings.ppm * 1e-6)
         # By whether I and Q are taken as swapped: both ways until it is known.
-        self.downlinks = {
-            swapped: open_downlink(block.stream, settings.plan, settings.ppm) for swapped in orientation.ways
-        }
+        self.downlinks: dict[bool, Downlink] = {}
+        for swapped in orientation.ways:
+            twin = self.downlinks.get(not swapped)
+            self.downlinks[swapped] = open_downlink(block.stream, settings.plan, settings.ppm, twin)
         start = block.stream.start + timedelta(seconds=block.first_sample / self._rate_hz)
         if before and before._lost(block) is not None:
             start = before.timebase.utc(before._time_s(block.first_sample))

@@ -153,6 +153,7 @@ class Channeliser:
         self._hop = size * HOP_TICKS // TICKS
         self._filled = size * LEAD_TICKS // TICKS
         self._first_tick = -LEAD_TICKS
+        self.holds: object = None  # for those who share it, to note whose samples they are
         # For the parts of a few samples. As with `_alternating`, the lowest frequency then comes first.
         self._signs = np.tile(np.array([1, 1, -1, -1], np.float32) / size, size // 32)
 

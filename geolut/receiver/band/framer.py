@@ -20,16 +20,18 @@ _SPARE = 0.03  # of a range's width
 
 
 class Framer:
-    def __init__(self, band_filter: BandFilter) -> None:
+    def __init__(self, band_filter: BandFilter, twin: "Framer | None" = None) -> None:
+        """A `twin` has a filter just like this one. They share memory, so a frame ends the other's too."""
         self._filter, whole = band_filter, band_filter.whole
         self._length = _frame_length(FRAME_S * band_filter.bin_hz)  # in FFTs of the band filter
         self._batch_length = round(band_filter.batch_s * band_filter.bin_hz)
         self._spectra: deque[Samples] = deque()
         self._batches = 0  # added so far
         self._first_tick = -LEAD_TICKS  # of the next frame
-        self._channelisers = {whole: Channeliser(whole.band, whole.bins * self._length)}
+        size = whole.bins * self._length
+        self._widest: Channeliser = twin._widest if twin else Channeliser(whole.band, size)
+        self._channelisers = {whole: self._widest}
         self._narrow = (whole.band.low_hz, whole.band.high_hz), whole  # the latest, and what it was cut for
-        self._last: tuple[Cut, int] | None = None  # the last frame's cut and first tick
 
     @property
     def tick_s(self) -> float:
@@ -51,11 +53,11 @@ class Framer:
         cut = self._cut_for(*range_hz)
         channeliser, size = self._channelisers[cut], cut.bins * self._length
         begin, end = ((self._first_tick + tick) * size // TICKS for tick in (0, TICKS))
-        if self._last == (cut, self._first_tick - HOP_TICKS):
+        if channeliser.holds == (cut, self._first_tick - HOP_TICKS):
             begin = end - HOP_TICKS * size // TICKS
         else:
             channeliser.restart(self._first_tick)
-        self._last = cut, self._first_tick
+        channeliser.holds = cut, self._first_tick
         (frame,) = (frame for piece in self._pieces(cut, begin, end) for frame in channeliser.process(piece))
         # A multiple of 16 bins, which turns whole cycles from one frame to the next.
         middle_bin = (cut.shift - self._filter.whole.shift) * self._length
@@ -69,7 +71,7 @@ class Framer:
             if min(below_hz, above_hz) > -_STRAY_HZ and below_hz + above_hz < _SPARE * (high_hz - low_hz):
                 return cut
         cut = self._filter.cut(low_hz, high_hz)
-        self._channelisers = {whole: self._channelisers[whole]}
+        self._channelisers = {whole: self._widest}
         if cut.bins < whole.bins:
             self._channelisers[cut] = Channeliser(cut.band, cut.bins * self._length)
         self._narrow = (low_hz, high_hz), cut if cut in self._channelisers else whole

@@ -24,7 +24,9 @@ _METER_LEVELS = 3  # of the survey's latest: about two seconds
 class Translated:
     """The band, and as much more on each side as the radio and the satellite may move it."""
 
-    def __init__(self, rate_hz: float, center_hz: float, plan: Plan) -> None:
+    def __init__(
+        self, rate_hz: float, center_hz: float, plan: Plan, twin: "Translated | None" = None
+    ) -> None:
         self.rate_hz, self.width_hz = rate_hz, plan.bandwidth_hz
         self._plan, self._center_hz, self._zero_hz = plan, center_hz, plan.uplink_at_zero_hz(center_hz)
         self.held_hz = self._zero_hz - rate_hz / 2, self._zero_hz + rate_hz / 2
@@ -36,7 +38,7 @@ class Translated:
         self.band = self._filter.whole.band
         wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _SURVEY_RATE_HZ
         self.survey = Survey(self._filter) if wide else None
-        self._framer = Framer(self._filter)
+        self._framer: Framer = Framer(self._filter, twin._framer if twin else None)
         self._frames = -1
         self._plateaus: list[Plateau] = []
         self.carrier_cn0_hz: float | None = None  # it has no carrier

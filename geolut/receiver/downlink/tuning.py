@@ -12,8 +12,8 @@ from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ, Stream
 Downlink = Translated | PhaseDemodulator
 
 
-def open_downlink(stream: Stream, plan: Plan, ppm: float) -> Downlink:
-    """`ppm` is the known error."""
+def open_downlink(stream: Stream, plan: Plan, ppm: float, twin: Downlink | None = None) -> Downlink:
+    """`ppm` is the known error. A `twin` was opened alike, and lends the memory of its frames."""
     if not MIN_RATE_HZ <= stream.rate_hz <= MAX_RATE_HZ:
         raise InputError(
             f"a sample rate of {stream.rate_hz:g} S/s is outside 4 kS/s to 100 MS/s; check --rate"
@@ -40,4 +40,4 @@ def open_downlink(stream: Stream, plan: Plan, ppm: float) -> Downlink:
             f"{stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz holds none of the beacon "
             f"band around {heard.downlink_hz / 1e6:.3f} MHz; check --center, --rate and --satellite"
         )
-    return Translated(rate_hz, center_hz, heard)
+    return Translated(rate_hz, center_hz, heard, twin if isinstance(twin, Translated) else None)

@@ -58,6 +58,7 @@ class Detector:
     def begin(self, self_test: bool) -> None:
         if self_test not in self._jobs:
             hop, count = self._hop, len(self._hop.shifts)
+            _narrow(hop.rate_hz, self_test)  # or each thread would keep the megabytes that making it takes
             size = -(-count // max(round(count * STEP_BINS / _JOB), 1))
             jobs = (
                 partial(hop.peaks, self_test, hop.shifts[n : n + size]) for n in range(0, count, size or 1)
@@ -79,12 +80,12 @@ class _Hop:
 
     def __init__(self, baseband: Baseband, reach_hz: float, hops: int, keen: bool) -> None:
         self._least = _COARSE_KEEN if keen else _COARSE
-        self._rate_hz = baseband.rate_hz * MIDDLE_SIZE / SIZE
+        self.rate_hz = baseband.rate_hz * MIDDLE_SIZE / SIZE
         first = _FIRST + hops * HOP_TICKS * _PER_TICK
         wide = levelled(baseband.middle(), slice(first, first + _WIDE))
         self._planes = planes(wide)
         self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
-        reach = round(reach_hz * _WIDE / self._rate_hz / STEP_BINS) * STEP_BINS
+        reach = round(reach_hz * _WIDE / self.rate_hz / STEP_BINS) * STEP_BINS
         self._centre = centre = reach + STEP_BINS
         spectrum, half = fft(wide), BINS // 2 + centre
         self._spectrum = planes(np.concatenate([spectrum[-half:], spectrum[:half]]))
@@ -93,17 +94,17 @@ class _Hop:
 
     def peaks(self, self_test: bool, shifts: range) -> list[Candidate]:
         preamble, (template, weights) = (
-            Preamble.at(self._rate_hz, self_test),
-            _narrow(self._rate_hz, self_test),
+            Preamble.at(self.rate_hz, self_test),
+            _narrow(self.rate_hz, self_test),
         )
         noise = float(self._powers @ weights) / self._filled
         least, span = (
             _COARSE_SELF_TEST if self_test else self._least,
-            PREAMBLE_S * self._rate_hz / _DECIMATION,
+            PREAMBLE_S * self.rate_hz / _DECIMATION,
         )
         at, lags, powers = peaks(self._spectrum, template, shifts, _LAGS, span, least * noise)
         tried = np.argsort(-powers)[:_MAX_IN_JOB]
-        offsets_hz = (at[tried] - self._centre) * (self._rate_hz / _WIDE)
+        offsets_hz = (at[tried] - self._centre) * (self.rate_hz / _WIDE)
         samples = lags[tried] * _DECIMATION
         found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, powers[tried] < _PLAIN * noise)
         return [

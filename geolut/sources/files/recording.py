@@ -16,6 +16,7 @@ from geolut.text.units import format_time
 
 DEFAULT_START = datetime(2000, 1, 1, tzinfo=UTC)  # fixed, so that replays repeat
 BLOCK_SAMPLES = 1 << 16
+_WIDE_RATE_HZ, _WIDE_BLOCK_SAMPLES = 1e6, 1 << 18  # each block has a cost of its own
 
 _EARLIEST, _LATEST = datetime(1900, 1, 1, tzinfo=UTC), datetime(2200, 1, 1, tzinfo=UTC)
 _TIME_JITTER_S = 0.005
@@ -164,8 +165,9 @@ def _read(span: Span, decoder: SampleDecoder) -> Iterator[Samples]:
     capture = span.capture
     # Unsigned silence is a constant that is not quite zero, and the receiver knows silence by exact zeros.
     leading = span.starts_file and bool(span.format.zero) and not span.format.mix
+    count = BLOCK_SAMPLES if span.rate_hz < _WIDE_RATE_HZ else _WIDE_BLOCK_SAMPLES
     for data in span.storage.chunks(
-        capture.offset_bytes, capture.size_bytes, BLOCK_SAMPLES * span.format.sample_bytes
+        capture.offset_bytes, capture.size_bytes, count * span.format.sample_bytes
     ):
         samples = decoder.decode(data)
         if len(samples):
