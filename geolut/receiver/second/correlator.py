@@ -26,7 +26,7 @@ STEP_BINS = 5  # between the shifts
 _QUARTER = BINS // 2  # in floats
 _GROUP = LANES * LANES  # results of which the highest is kept
 _ROW = 2 * BINS + 17 * PACKED  # not a power of two, or the rows would crowd the cache
-_WORTH_ASKING = 0.65  # of the threshold: a result that is any lower is seldom beside a peak
+_WORTH_ASKING = 0.55  # of the threshold: a result that is any lower is seldom beside a peak
 _BETWEEN = 0.4  # of a step each way, where a peak is looked for
 _EIGHTH_TURN = np.complex64(np.exp(0.25j * np.pi))
 

@@ -1,7 +1,7 @@
 """Searches time and frequency for preambles, in three stages.
 
 The cost of a search grows with its bandwidth, so the first stage correlates only the middle 10 kHz, which
-holds a fifth of the power, and lets about 1,000 noise peaks a second through. The second tries each on the
+holds a fifth of the power, and lets about 2,000 noise peaks a second through. The second tries each on the
 middle 40 kHz, and gives most of them up after a third of the preamble. The third has the whole signal.
 """
 
@@ -26,13 +26,13 @@ _LAGS = HOP_TICKS * _PER_TICK // _DECIMATION + 8
 _JOB = 220 * STEP_BINS  # shifts: a few milliseconds of work
 
 # Thresholds, as correlation power over that of noise. A preamble at 26 dB-Hz has about 11, 40 and 60.
-_COARSE = 10.3  # the second stage then costs about a third as much as the first
-_COARSE_KEEN = 8.5  # for the later bursts of a beacon too weak to read from one. Six times as much noise
+_COARSE = 9.7  # the second stage then costs about a quarter as much as the first
+_COARSE_KEEN = 7.4  # for the later bursts of a beacon too weak to read from one. Ten times as much passes
 _COARSE_SELF_TEST = 11.0  # it is sent once, so it is of no use under 29 dB-Hz
 _MIDDLE = 21.0  # noise passes a few times a minute
 _FINE = 22.0  # and this in one cell of 3.6 billion
 _PLAIN = 16.0  # in the first stage. Such a peak is tried to the end, in case its beginning was lost
-_MAX_TRIED, _MAX_IN_JOB = 400, 2000  # bound the work that an interferer can cause
+_MAX_TRIED, _MAX_IN_JOB, _MAX_IN_KEEN_JOB = 400, 1500, 5000  # bound the work that an interferer can cause
 _LEAST_FILLED = 0.05  # a quarter of a preamble
 
 
@@ -79,7 +79,7 @@ class _Hop:
     """What the jobs read. Were it to hold them too, its megabytes would wait for the garbage collector."""
 
     def __init__(self, baseband: Baseband, reach_hz: float, hops: int, keen: bool) -> None:
-        self._least = _COARSE_KEEN if keen else _COARSE
+        self._least, self._most = (_COARSE_KEEN, _MAX_IN_KEEN_JOB) if keen else (_COARSE, _MAX_IN_JOB)
         self.rate_hz = baseband.rate_hz * MIDDLE_SIZE / SIZE
         first = _FIRST + hops * HOP_TICKS * _PER_TICK
         wide = levelled(baseband.middle(), slice(first, first + _WIDE))
@@ -103,7 +103,7 @@ class _Hop:
             PREAMBLE_S * self.rate_hz / _DECIMATION,
         )
         at, lags, powers = peaks(self._spectrum, template, shifts, _LAGS, span, least * noise)
-        tried = np.argsort(-powers)[:_MAX_IN_JOB]
+        tried = np.argsort(-powers)[: self._most]
         offsets_hz = (at[tried] - self._centre) * (self.rate_hz / _WIDE)
         samples = lags[tried] * _DECIMATION
         found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, powers[tried] < _PLAIN * noise)

@@ -34,7 +34,7 @@ class Aim(NamedTuple):
     self_tests: bool = True  # their code doubles the work
     hints: bool = True  # whether to square the signal, for a strong burst beyond the first window
     lasting: bool = False  # whether the next frame is likely to have the same windows
-    keen: bool = False  # whether to spend twice as much, to find the weakest bursts
+    keen: bool = False  # whether to spend three times as much, to find the weakest bursts
 
 
 class BurstSearch:

@@ -31,7 +31,7 @@ def test_every_high_result_of_numpys_fft_is_a_peak_or_beside_a_higher_one():
     assert len(high) > 10
     assert high <= set(zip(rows, lags, strict=True))
     assert (found.powers > least).all()
-    assert (expected[rows, lags] > 0.6 * least).all()
+    assert (expected[rows, lags] > 0.5 * least).all()
     assert (found.powers > 0.999 * expected[rows, lags]).all()
 
 

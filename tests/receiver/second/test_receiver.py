@@ -240,3 +240,16 @@ def test_the_plain_text_alert_says_who_and_where():
         in lines
     )
     assert "Registered in:   Australia (503)" in lines
+
+
+@pytest.mark.parametrize(("first_dbhz", "found"), [(28.5, 2), (36.0, 1)])
+def test_only_a_weak_burst_lowers_the_threshold_for_those_that_follow(monkeypatch, first_dbhz, found):
+    scenario = scene(second(0.3, first_dbhz), second(4.5, 28.5), duration_s=6, rate_hz=RATE_HZ)
+
+    def blocks():
+        for block in simulate(scenario):
+            if block.first_sample > 3 * RATE_HZ:  # from here the usual threshold would pass nothing
+                monkeypatch.setattr("geolut.receiver.second.detector._COARSE", 1e9)
+            yield block
+
+    assert len(of_type(receive(blocks(), generations="2"), "burst")) == found
