@@ -154,7 +154,7 @@ class Channeliser:
         self._filled = size * LEAD_TICKS // TICKS
         self._first_tick = -LEAD_TICKS
         self.holds: object = None  # for those who share it, to note whose samples they are
-        # For the parts of a few samples. As with `_alternating`, the lowest frequency then comes first.
+        # `_alternating`, scaled, for the real and imaginary parts of a sixteenth of the frame.
         self._signs = np.tile(np.array([1, 1, -1, -1], np.float32) / size, size // 32)
 
     def restart(self, first_tick: int) -> None:

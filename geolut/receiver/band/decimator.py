@@ -44,6 +44,7 @@ class Decimator:
         return np.asarray(np.exp(2j * np.pi * np.outer(frequencies, delays)) @ self._taps)
 
     def process(self, samples: Samples) -> Samples:
+        samples = np.ascontiguousarray(samples, np.complex64)
         # Only the outputs that straddle two pieces need them joined.
         held = len(self._left)
         straddling = -(-held // self._factor)
@@ -51,7 +52,7 @@ class Decimator:
         if len(samples) < first + len(self._taps):
             return self._filter(np.concatenate([self._left, samples]))
         head = self._filter(np.concatenate([self._left, samples[: first + len(self._taps) - 1]]))
-        return np.concatenate([head, self._filter(np.ascontiguousarray(samples[first:], np.complex64))])
+        return np.concatenate([head, self._filter(samples[first:])])
 
     def _filter(self, samples: Samples) -> Samples:
         count = max(0, (len(samples) - len(self._taps)) // self._factor + 1)

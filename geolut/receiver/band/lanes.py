@@ -2,7 +2,8 @@
 
 numba vectorises only plain loops, and cannot transpose. These are LLVM's own vectors, which it maps onto
 whatever the processor has, be it AVX, SSE or NEON. The functions here can be called only by compiled code,
-with the arguments that follow `builder`. They check no bounds.
+with the arguments that follow `builder`. They check no bounds. numba does not see a change here: delete its
+cached `*.nbi` files after one.
 """
 
 import operator

@@ -33,6 +33,7 @@ class Baseband:
         self.center_hz = frame.frequency_hz(center_bin)
         self.rate_hz = SIZE / frame.duration_s
         self.first_s = frame.first_tick * frame.tick_s
+        self.present = frame.present
         self._frame, self._center_bin, self._shift_hz = frame, center_bin, center_bin / frame.duration_s
 
     @cached_property

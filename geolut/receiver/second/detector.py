@@ -3,6 +3,7 @@
 The cost of a search grows with its bandwidth, so the first stage correlates only the middle 10 kHz, which
 holds a fifth of the power, and lets about 2,000 noise peaks a second through. The second tries each on the
 middle 40 kHz, and gives most of them up after a third of the preamble. The third has the whole signal.
+Where an interferer covers the middle, the first stage takes 10 kHz beside it.
 """
 
 from collections.abc import Callable
@@ -11,27 +12,32 @@ from functools import lru_cache, partial
 
 import numpy as np
 
+from geolut.receiver.band.blanker import cell_powers
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS
 from geolut.receiver.band.cores import Cores
 from geolut.receiver.band.fft import Floats, fft
 from geolut.receiver.second.baseband import MIDDLE_SIZE, SIZE, Baseband, levelled
 from geolut.receiver.second.correlator import BINS, STEP_BINS, packed, peaks, planes
 from geolut.receiver.second.preamble import PREAMBLE_S, Preamble
+from geolut.stream import Samples
 
 _DECIMATION = 4
 _WIDE = BINS * _DECIMATION  # samples that hold a hop's starts and the last one's preamble
 _PER_TICK = MIDDLE_SIZE // TICKS
 _FIRST = DUE_TICK * _PER_TICK - 4 * _DECIMATION  # each frame looks a little into its neighbours'
 _LAGS = HOP_TICKS * _PER_TICK // _DECIMATION + 8
+_SIDES = BINS // 4 * np.arange(-5, 6)  # where the middle of the first stage's band may be, in bins
+_BETTER_SIDE = 1.15  # in power, for it to move
 _JOB = 220 * STEP_BINS  # shifts: a few milliseconds of work
 
 # Thresholds, as correlation power over that of noise. A preamble at 26 dB-Hz has about 11, 40 and 60.
 _COARSE = 9.7  # the second stage then costs about a quarter as much as the first
 _COARSE_KEEN = 7.4  # for the later bursts of a beacon too weak to read from one. Ten times as much passes
+_COARSE_AT_GAP = 8.5  # which may have taken half of a preamble
 _COARSE_SELF_TEST = 11.0  # it is sent once, so it is of no use under 29 dB-Hz
 _MIDDLE = 21.0  # noise passes a few times a minute
 _FINE = 22.0  # and this in one cell of 3.6 billion
-_PLAIN = 16.0  # in the first stage. Such a peak is tried to the end, in case its beginning was lost
+_PLAIN = 16.0  # in the first stage. Such a peak is tried to the end, whatever its beginning is like
 _MAX_TRIED, _MAX_IN_JOB, _MAX_IN_KEEN_JOB = 400, 1500, 5000  # bound the work that an interferer can cause
 _LEAST_FILLED = 0.05  # a quarter of a preamble
 
@@ -58,7 +64,7 @@ class Detector:
     def begin(self, self_test: bool) -> None:
         if self_test not in self._jobs:
             hop, count = self._hop, len(self._hop.shifts)
-            _narrow(hop.rate_hz, self_test)  # or each thread would keep the megabytes that making it takes
+            hop.template(self_test)  # or each thread would keep the megabytes that making it takes
             size = -(-count // max(round(count * STEP_BINS / _JOB), 1))
             jobs = (
                 partial(hop.peaks, self_test, hop.shifts[n : n + size]) for n in range(0, count, size or 1)
@@ -79,24 +85,27 @@ class _Hop:
     """What the jobs read. Were it to hold them too, its megabytes would wait for the garbage collector."""
 
     def __init__(self, baseband: Baseband, reach_hz: float, hops: int, keen: bool) -> None:
-        self._least, self._most = (_COARSE_KEEN, _MAX_IN_KEEN_JOB) if keen else (_COARSE, _MAX_IN_JOB)
         self.rate_hz = baseband.rate_hz * MIDDLE_SIZE / SIZE
         first = _FIRST + hops * HOP_TICKS * _PER_TICK
         wide = levelled(baseband.middle(), slice(first, first + _WIDE))
+        self._whole = bool(baseband.present[first // _PER_TICK : (first + _WIDE) // _PER_TICK].all())
+        self._least = _COARSE_KEEN if keen else _COARSE if self._whole else _COARSE_AT_GAP
+        self._most = _MAX_IN_KEEN_JOB if keen and self._whole else _MAX_IN_JOB
         self._planes = planes(wide)
         self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
         reach = round(reach_hz * _WIDE / self.rate_hz / STEP_BINS) * STEP_BINS
         self._centre = centre = reach + STEP_BINS
-        spectrum, half = fft(wide), BINS // 2 + centre
-        self._spectrum = planes(np.concatenate([spectrum[-half:], spectrum[:half]]))
+        spectrum = fft(wide)
+        self._side = _clearest(spectrum)
+        self._spectrum = planes(np.roll(spectrum, BINS // 2 + centre - self._side)[: BINS + 2 * centre])
         self._powers = np.square(self._spectrum[:, centre:][:, :BINS]).sum(axis=0)
         self.shifts = range(STEP_BINS, (centre + reach + 1) * (self._filled > _LEAST_FILLED), STEP_BINS)
 
+    def template(self, self_test: bool) -> tuple[Floats, Floats]:
+        return _narrow(self.rate_hz, self_test, self._side)
+
     def peaks(self, self_test: bool, shifts: range) -> list[Candidate]:
-        preamble, (template, weights) = (
-            Preamble.at(self.rate_hz, self_test),
-            _narrow(self.rate_hz, self_test),
-        )
+        preamble, (template, weights) = Preamble.at(self.rate_hz, self_test), self.template(self_test)
         noise = float(self._powers @ weights) / self._filled
         least, span = (
             _COARSE_SELF_TEST if self_test else self._least,
@@ -106,7 +115,8 @@ class _Hop:
         tried = np.argsort(-powers)[: self._most]
         offsets_hz = (at[tried] - self._centre) * (self.rate_hz / _WIDE)
         samples = lags[tried] * _DECIMATION
-        found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, powers[tried] < _PLAIN * noise)
+        hasty = (powers[tried] < _PLAIN * noise) & self._whole
+        found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, hasty)
         return [
             Candidate((_FIRST + sample) * SIZE // MIDDLE_SIZE, offset_hz, self_test, snr)
             for sample, offset_hz, snr in found
@@ -126,9 +136,17 @@ def confirm(baseband: Baseband, candidates: list[Candidate]) -> list[Candidate]:
     return sorted(confirmed, key=lambda candidate: -candidate.snr)
 
 
-@lru_cache(maxsize=4)
-def _narrow(rate_hz: float, self_test: bool) -> tuple[Floats, Floats]:
+def _clearest(spectrum: Samples) -> int:
+    """Interferers have been weighted down, so a burst is clearest where the most power is left."""
+    quarters = np.fft.fftshift(cell_powers(spectrum, BINS // 4))
+    powers = np.convolve(quarters, np.ones(4), "valid")[(_SIDES + (_WIDE - BINS) // 2) // (BINS // 4)]
+    return int(_SIDES[(powers * np.where(_SIDES, 1, _BETTER_SIDE)).argmax()])
+
+
+@lru_cache(maxsize=8)
+def _narrow(rate_hz: float, self_test: bool, side: int) -> tuple[Floats, Floats]:
     """The first stage's template, and its power in each bin."""
     chips = Preamble.at(rate_hz, self_test).samples
-    spectrum = np.fft.fftshift(fft(np.pad(chips, (0, _WIDE - len(chips)))))[(_WIDE - BINS) // 2 :][:BINS]
+    spectrum = np.fft.fftshift(fft(np.pad(chips, (0, _WIDE - len(chips)))))
+    spectrum = spectrum[(_WIDE - BINS) // 2 + side :][:BINS]
     return packed(spectrum.conj()), np.square(np.abs(spectrum))
