@@ -1,7 +1,7 @@
 """Searches time and frequency for preambles, in three stages.
 
 The cost of a search grows with its bandwidth, so the first stage correlates only the middle 10 kHz, which
-holds a fifth of the power, and lets about 2,000 noise peaks a second through. The second tries each on the
+holds a fifth of the power, and lets thousands of noise peaks a second through. The second tries each on the
 middle 40 kHz, and gives most of them up after a third of the preamble. The third has the whole signal.
 Where an interferer covers the middle, the first stage takes 10 kHz beside it.
 """
@@ -9,6 +9,7 @@ Where an interferer covers the middle, the first stage takes 10 kHz beside it.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,15 +32,20 @@ _BETTER_SIDE = 1.15  # in power, for it to move
 _JOB = 220 * STEP_BINS  # shifts: a few milliseconds of work
 
 # Thresholds, as correlation power over that of noise. A preamble at 26 dB-Hz has about 11, 40 and 60.
-_COARSE = 9.7  # the second stage then costs about a quarter as much as the first
-_COARSE_KEEN = 7.4  # for the later bursts of a beacon too weak to read from one. Ten times as much passes
-_COARSE_AT_GAP = 8.5  # which may have taken half of a preamble
-_COARSE_SELF_TEST = 11.0  # it is sent once, so it is of no use under 29 dB-Hz
 _MIDDLE = 21.0  # noise passes a few times a minute
 _FINE = 22.0  # and this in one cell of 3.6 billion
 _PLAIN = 16.0  # in the first stage. Such a peak is tried to the end, whatever its beginning is like
-_MAX_TRIED, _MAX_IN_JOB, _MAX_IN_KEEN_JOB = 400, 1500, 5000  # bound the work that an interferer can cause
+_MAX_TRIED = 400  # bounds the work that an interferer can cause
 _LEAST_FILLED = 0.05  # a quarter of a preamble
+
+
+class Effort(NamedTuple):
+    least: float  # the first stage's threshold
+    most: int  # peaks that one job tries
+
+
+# A phase that wanders can take half of a preamble's peak, so a lower threshold helps even at 30 dB-Hz.
+IDLE, WARY, KEEN = Effort(9.7, 1500), Effort(8.0, 3500), Effort(7.4, 5000)  # these cost about 1, 2 and 3
 
 
 @dataclass(frozen=True)
@@ -56,9 +62,9 @@ class Detector:
     The work can begin on other cores a frame early, since that frame holds the preambles too."""
 
     def __init__(
-        self, baseband: Baseband, reach_hz: float, cores: Cores, hops: int = 0, keen: bool = False
+        self, baseband: Baseband, reach_hz: float, effort: Effort, cores: Cores, hops: int = 0
     ) -> None:
-        self._hop, self._cores = _Hop(baseband, reach_hz, hops, keen), cores
+        self.effort, self._hop, self._cores = effort, _Hop(baseband, reach_hz, effort, hops), cores
         self._jobs: dict[bool, list[Callable[[], list[Candidate]]]] = {}
 
     def begin(self, self_test: bool) -> None:
@@ -84,13 +90,12 @@ class Detector:
 class _Hop:
     """What the jobs read. Were it to hold them too, its megabytes would wait for the garbage collector."""
 
-    def __init__(self, baseband: Baseband, reach_hz: float, hops: int, keen: bool) -> None:
+    def __init__(self, baseband: Baseband, reach_hz: float, effort: Effort, hops: int) -> None:
         self.rate_hz = baseband.rate_hz * MIDDLE_SIZE / SIZE
         first = _FIRST + hops * HOP_TICKS * _PER_TICK
         wide = levelled(baseband.middle(), slice(first, first + _WIDE))
         self._whole = bool(baseband.present[first // _PER_TICK : (first + _WIDE) // _PER_TICK].all())
-        self._least = _COARSE_KEEN if keen else _COARSE if self._whole else _COARSE_AT_GAP
-        self._most = _MAX_IN_KEEN_JOB if keen and self._whole else _MAX_IN_JOB
+        self._effort = effort if self._whole else Effort(min(effort.least, WARY.least), IDLE.most)
         self._planes = planes(wide)
         self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
         reach = round(reach_hz * _WIDE / self.rate_hz / STEP_BINS) * STEP_BINS
@@ -107,15 +112,12 @@ class _Hop:
     def peaks(self, self_test: bool, shifts: range) -> list[Candidate]:
         preamble, (template, weights) = Preamble.at(self.rate_hz, self_test), self.template(self_test)
         noise = float(self._powers @ weights) / self._filled
-        least, span = (
-            _COARSE_SELF_TEST if self_test else self._least,
-            PREAMBLE_S * self.rate_hz / _DECIMATION,
-        )
+        least, span = self._effort.least, PREAMBLE_S * self.rate_hz / _DECIMATION
         at, lags, powers = peaks(self._spectrum, template, shifts, _LAGS, span, least * noise)
-        tried = np.argsort(-powers)[: self._most]
+        tried = np.argsort(-powers)[: self._effort.most]
         offsets_hz = (at[tried] - self._centre) * (self.rate_hz / _WIDE)
         samples = lags[tried] * _DECIMATION
-        hasty = (powers[tried] < _PLAIN * noise) & self._whole
+        hasty = (powers[tried] < _PLAIN * noise) & self._whole  # a gap may have taken the beginning
         found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, hasty)
         return [
             Candidate((_FIRST + sample) * SIZE // MIDDLE_SIZE, offset_hz, self_test, snr)

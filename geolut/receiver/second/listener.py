@@ -14,6 +14,7 @@ from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.listener import Glimpse, Heard, Shed
 from geolut.receiver.second.decision import hard_message
 from geolut.receiver.second.demodulator import MIN_DATA_LOG
+from geolut.receiver.second.detector import IDLE, KEEN, WARY, Effort
 from geolut.receiver.second.integrator import Integrator
 from geolut.receiver.second.search import Aim, BurstSearch
 from geolut.receiver.second.sweep import Sweep, Window
@@ -26,11 +27,13 @@ _BEACON_HZ = 1250.0  # T.018 §2.3.1.1 allows a beacon 1200
 _MOST_HZ = 6000.0  # that is searched in every frame. It allows for 3 ppm at L band
 _MOST_RIVALS = 2
 _HEARD_S = 1200.0  # as long as an integration may last
-_WEAK_DBHZ, _KEEN_S = 30.0, 600.0  # such a beacon needs several bursts, which come 2 minutes apart at most
+_WEAK_DBHZ, _KEEN_S = 31.0, 600.0  # such a beacon may need several bursts, which come 2 minutes apart at most
 _BUSY_S = 9.0  # for which a burst stays in the sweep's record
 # The sweep's scores. A burst has about 3 at 30 dB-Hz, where one alone is first valid, and 12 at 36, where
 # squaring first finds it. Noise passes the first in about one frame of three.
 _ANY_SCORE, _CLEAR_SCORE, _LOUD_SCORE = 0.8, 2.0, 3.5
+# Over the usual score, which other traffic lowers: one frame in 16 of noise, and 9 in 10 at 30 dB-Hz.
+_KEEN_RISE, _USUAL_FRAMES = 1.45, 50
 _SWEEP_BLIND_S = 1.0  # at the start of a stream, it has no quiet time to compare a burst with
 
 
@@ -39,6 +42,7 @@ class SecondListener:
         self._settings, self._plan = settings, settings.plan
         self._integrator, self._cores = Integrator(), Cores(settings.threads)
         self._keen_s = 0.0  # for so much more signal
+        self._usual_score = 0.5  # as in noise alone
 
     def start(self, downlink: Downlink) -> None:
         self._search = BurstSearch(self._cores, self._plan.doppler_hz_per_s)
@@ -60,11 +64,13 @@ class SecondListener:
             sweep = None  # it has no quiet time to compare a burst with
         if shed:
             windows = [each for each in windows[:1] if not sweep or sweep.score(*each) > _CLEAR_SCORE]
-        self_tests = not shed and (not sweep or any(sweep.score(*each) > _ANY_SCORE for each in windows))
+        score = max((sweep.score(*each) for each in windows), default=0.0) if sweep else inf
+        self_tests = not shed and score > _ANY_SCORE
         hints = not sweep or any(sweep.score(center_hz, _HELD_HZ) > _LOUD_SCORE for center_hz, _ in windows)
-        self._keen_s -= starts_s[1] - starts_s[0]
-        keen = self._keen_s > 0 and not shed
-        self._search.aim(Aim(windows, guess, self_tests or guess is not None, hints, not shed, keen))
+        effort = self._effort(score, bool(guess), starts_s[1] - starts_s[0])
+        self._search.aim(
+            Aim(windows, guess, self_tests or guess is not None, hints, not shed, IDLE if shed else effort)
+        )
         if guess:
             return -inf, inf
         held = [(center_hz - _FRAME_HZ, center_hz + _FRAME_HZ) for center_hz, _ in windows]
@@ -104,6 +110,15 @@ class SecondListener:
         search.aim(Aim(windows, self_tests=blind or len(windows) > closely, hints=blind))
         found = search.search(other.frame((-inf, inf))) if windows else []
         return [Glimpse(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in found]
+
+    def _effort(self, score: float, guessing: bool, hop_s: float) -> Effort:
+        """Least where the band's power shows no burst, and no weak beacon is due to send again."""
+        self._keen_s -= hop_s
+        if score < inf:
+            self._usual_score += (min(score, _CLEAR_SCORE) - self._usual_score) / _USUAL_FRAMES
+        if self._keen_s > 0 or self._usual_score + _KEEN_RISE < score < inf:
+            return KEEN
+        return WARY if guessing or score == inf else IDLE
 
     def _centers_hz(self, offset_hz: float, doubt_hz: float) -> Range:
         middle_hz, reach_hz = CARRIER_HZ + offset_hz, doubt_hz + _BEACON_HZ + self._plan.beacon_doppler_hz

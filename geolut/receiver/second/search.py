@@ -8,7 +8,7 @@ from geolut.receiver.band.channeliser import HOP_TICKS, Frame
 from geolut.receiver.band.cores import Cores
 from geolut.receiver.second.baseband import Baseband
 from geolut.receiver.second.demodulator import Measurement, demodulate
-from geolut.receiver.second.detector import Candidate, Detector, confirm
+from geolut.receiver.second.detector import WARY, Candidate, Detector, Effort, confirm
 from geolut.receiver.second.rebuild import add_burst
 from geolut.receiver.second.squaring import carriers_hz, offsets_hz
 from geolut.receiver.second.sweep import Window
@@ -34,7 +34,7 @@ class Aim(NamedTuple):
     self_tests: bool = True  # their code doubles the work
     hints: bool = True  # whether to square the signal, for a strong burst beyond the first window
     lasting: bool = False  # whether the next frame is likely to have the same windows
-    keen: bool = False  # whether to spend three times as much, to find the weakest bursts
+    effort: Effort = WARY
 
 
 class BurstSearch:
@@ -51,7 +51,8 @@ class BurstSearch:
     def aim(self, aim: Aim) -> None:
         self._aim = aim
         for _, _, detector in self._begun if aim.self_tests and aim.windows else ():
-            detector.begin(self_test=True)
+            if detector.effort == aim.effort:
+                detector.begin(self_test=True)
 
     def search(self, frame: Frame) -> list[Measurement]:
         """The bursts that start in this frame's hop, in order."""
@@ -107,9 +108,10 @@ class BurstSearch:
             due = (each[1:] for each in self._begun if each[0] == frame.first_tick)
             kept, detector = next((each for each in due if dist(each[0], part) < _MOVED_HZ), (part, None))
             baseband = Baseband(frame, kept[0])
-            self._search(baseband, kept[1], detector)
+            is_of_use = detector and detector.effort == self._aim.effort
+            self._search(baseband, kept[1], detector if is_of_use else None)
             if lasting:
-                following = Detector(baseband, kept[1], self._cores, hops=1, keen=self._aim.keen)
+                following = Detector(baseband, kept[1], self._aim.effort, self._cores, hops=1)
                 following.begin(self_test=False)
                 self._begun.append((frame.first_tick + HOP_TICKS, kept, following))
         self._baseband = self._baseband or baseband
@@ -124,7 +126,7 @@ class BurstSearch:
             add_burst(baseband, burst, -1)
         taken: dict[Measurement, Candidate] = {}
         for _ in range(_ROUNDS):
-            detector, begun = begun or Detector(baseband, reach_hz, self._cores, keen=self._aim.keen), None
+            detector, begun = begun or Detector(baseband, reach_hz, self._aim.effort, self._cores), None
             new = self._take(baseband, detector.candidates(baseband, self._aim.self_tests))
             taken |= new
             if all(burst.cn0_dbhz < _MASKING_DBHZ for burst in new):

@@ -17,7 +17,8 @@ from geolut.cli.archive import command as archive_command
 from geolut.delivery.parcel import wrap
 from geolut.evaluate.scenes import wandering
 from geolut.receiver.downlink.references import Reference
-from geolut.sim import Beacons, GainStep, Radio, Update, join, schedule, simulate
+from geolut.receiver.second.detector import Effort
+from geolut.sim import Beacons, GainStep, Radio, Update, Voice, join, schedule, simulate
 from tests.beacon.second.examples import EXAMPLE, START, assert_all_heard, second
 from tests.scenes import CENTER_HZ, of_type, receive, scene, seconds
 
@@ -249,7 +250,23 @@ def test_only_a_weak_burst_lowers_the_threshold_for_those_that_follow(monkeypatc
     def blocks():
         for block in simulate(scenario):
             if block.first_sample > 3 * RATE_HZ:  # from here the usual threshold would pass nothing
-                monkeypatch.setattr("geolut.receiver.second.detector._COARSE", 1e9)
+                monkeypatch.setattr("geolut.receiver.second.listener.WARY", Effort(1e9, 1))
             yield block
 
     assert len(of_type(receive(blocks(), generations="2"), "burst")) == found
+
+
+SIX = [second(0.3 + 1.1 * n, 32.0) for n in range(6)]
+
+
+def test_speech_that_covers_the_middle_of_the_signal_hides_no_burst():
+    voice = Voice(frequency_hz=CENTER_HZ, cn0_dbhz=70.0, deviation_hz=5000.0, on_s=99, off_s=0)
+    assert len(of_type(hear(*SIX, duration_s=7, voices=(voice,))[1], "message")) == 6
+
+
+def test_a_gap_may_take_the_first_half_of_a_preamble():
+    scenario = scene(*SIX, duration_s=7, rate_hz=RATE_HZ)
+    damaged = join(simulate(scenario))
+    for burst in SIX:
+        damaged[round((burst.first_s - 0.02) * RATE_HZ) : round((burst.first_s + 0.08) * RATE_HZ)] = 0
+    assert len(of_type(receive([Block(scenario.stream, 0, damaged)], generations="2"), "message")) == 6
