@@ -36,6 +36,7 @@ from geolut.sources.sigmf_writer import SigmfWriter
 
 SEED = 1
 SETTLE_S = 30.0
+RUNS = 5  # of which the quickest counts, since other work on the machine only ever adds
 TRAFFIC = Beacons(count=50, cn0_dbhz=Normal(33, 2), phase_wander_hz=0.81)  # a burst a second
 DISH = Scenario(
     seed=SEED,
@@ -159,13 +160,18 @@ def correlator_us() -> dict[str, float]:
 
 def report(name: str, files: tuple[Path, Path], duration_s: float, *flags: str) -> None:
     """Of the signal after the first half minute: the whole file's cost, less that of its beginning."""
-    start, whole = (replay(path, "--satellite", "msg", *flags) for path in files)
-    baseline_s = min(baseline_cpu_s(files[1]) for _ in range(3)) / duration_s
+    runs = [
+        (baseline_cpu_s(files[1]), *(replay(path, "--satellite", "msg", *flags) for path in files))
+        for _ in range(RUNS)
+    ]
+    baselines_s, starts, wholes = zip(*runs, strict=True)
+    start, whole = (min(each, key=lambda cost: cost.wall_s) for each in (starts, wholes))
+    baseline_s = min(baselines_s) / duration_s
     cpu_s, wall_s = ((whole.cpu_s - start.cpu_s), (whole.wall_s - start.wall_s))
     timed_s = duration_s - SETTLE_S
     print(
         f"{name:<34}{cpu_s / timed_s / baseline_s:5.1f} FFT passes of {1e3 * baseline_s:.1f} ms/s, "
-        f"{timed_s / wall_s:5.1f} times real time, {whole.peak_mib:4.0f} MiB"
+        f"{timed_s / wall_s:5.1f} times real time, {max(each.peak_mib for each in wholes):4.0f} MiB"
     )
 
 

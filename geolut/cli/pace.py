@@ -12,6 +12,7 @@ from geolut.sim import Beacons, Repeater, Scenario, simulate
 _SETTLE_S, _TRIAL_S = 2.56, 1.92  # the band is placed in four frames; three more are timed
 _MOST_RATE_HZ = 20e6  # more takes too long to simulate
 _COMFORTABLE = 0.7  # of one core: interference and crowds can cost half as much again
+_WITH_OTHER_CORES = 1.4  # only the second generation's search runs on them
 
 
 def describe_pace(settings: Settings, rate_hz: float) -> str:
@@ -20,8 +21,8 @@ def describe_pace(settings: Settings, rate_hz: float) -> str:
     warm_up(settings)
     share = _share_of_core(settings, rate_hz)
     need = f"At {rate_hz / 1e6:g} MS/s the receiver needs about {max(share, 0.01):.0%} of one core"
-    # Only the second generation's search, which is about half, runs on other cores.
-    room = min(usable_cores(), settings.threads or 2, len(settings.reported_generations))
+    shares = min(usable_cores(), settings.threads or 2, len(settings.reported_generations)) > 1
+    room = _WITH_OTHER_CORES if shares else 1.0
     if share < _COMFORTABLE * room:
         return f"{need}, so this machine will keep up."
     remedy = (
