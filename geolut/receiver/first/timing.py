@@ -84,9 +84,9 @@ def search_timing(
     """Score every timing. Returns the soft bits, cut to the plausible lags, and the first lag kept."""
     lags = len(lag_scores)
     log_coshes, parts = log_cosh(values), np.empty((4, len(offsets), lags + -lags % _AT_ONCE), np.float32)
-    both = np.zeros((3, len(values) + _AT_ONCE), np.float32)
-    both[0, : len(values)], both[1, : len(values)], both[2, : len(values)] = values, -values, log_coshes
-    _sum_parts(both.ravel(), offsets + _ROWS * both.shape[1], parts)
+    terms = np.zeros((3, len(values) + _AT_ONCE), np.float32)
+    terms[:, : len(values)] = values, -values, log_coshes
+    _sum_parts(terms.ravel(), offsets + _ROWS * terms.shape[1], parts)
     fixed, sync, scores, tail = parts[:, :, :lags]
     # The better of normal and self-test, and of short and long. Inverted, only the fixed bits differ.
     scores += lag_scores + np.abs(sync) + np.maximum(tail + np.float32(tail_score), 0)

@@ -44,7 +44,7 @@ def peaks(spectrum: Floats, template: Floats, shifts: range, lags: int, span: fl
 
     The spectrum is given as `planes`, and has a step to spare each way. The template is `packed`, and lasts
     for `span` lags. Those of the peaks are below `lags`."""
-    found = np.empty((len(shifts), BINS // _GROUP, 3), np.float32).reshape(-1, 3)
+    found = np.empty((len(shifts) * BINS // _GROUP, 3), np.float32)
     rows = pyfftw.zeros_aligned((3, _ROW), np.float32, n=64)
     marks = np.zeros((3, BINS // _GROUP), np.int64)
     tables = _twiddles(), *_layout(lags), _turns(span), _weights()

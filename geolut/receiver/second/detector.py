@@ -16,7 +16,7 @@ import numpy as np
 from geolut.receiver.band.blanker import cell_powers
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS
 from geolut.receiver.band.cores import Cores
-from geolut.receiver.band.fft import Floats, fft
+from geolut.receiver.band.fft import Floats, fft, power
 from geolut.receiver.second.baseband import MIDDLE_SIZE, SIZE, Baseband, levelled
 from geolut.receiver.second.correlator import BINS, STEP_BINS, packed, peaks, planes
 from geolut.receiver.second.preamble import PREAMBLE_S, Preamble
@@ -29,7 +29,7 @@ _FIRST = DUE_TICK * _PER_TICK - 4 * _DECIMATION  # each frame looks a little int
 _LAGS = HOP_TICKS * _PER_TICK // _DECIMATION + 8
 _SIDES = BINS // 4 * np.arange(-5, 6)  # where the middle of the first stage's band may be, in bins
 _BETTER_SIDE = 1.15  # in power, for it to move
-_JOB = 220 * STEP_BINS  # shifts: a few milliseconds of work
+_JOB = 220  # shifts: a few milliseconds of work
 
 # Thresholds, as correlation power over that of noise. A preamble at 26 dB-Hz has about 11, 40 and 60.
 _MIDDLE = 21.0  # noise passes a few times a minute
@@ -71,7 +71,7 @@ class Detector:
         if self_test not in self._jobs:
             hop, count = self._hop, len(self._hop.shifts)
             hop.template(self_test)  # or each thread would keep the megabytes that making it takes
-            size = -(-count // max(round(count * STEP_BINS / _JOB), 1))
+            size = -(-count // max(round(count / _JOB), 1))
             jobs = (
                 partial(hop.peaks, self_test, hop.shifts[n : n + size]) for n in range(0, count, size or 1)
             )
@@ -151,4 +151,4 @@ def _narrow(rate_hz: float, self_test: bool, side: int) -> tuple[Floats, Floats]
     chips = Preamble.at(rate_hz, self_test).samples
     spectrum = np.fft.fftshift(fft(np.pad(chips, (0, _WIDE - len(chips)))))
     spectrum = spectrum[(_WIDE - BINS) // 2 + side :][:BINS]
-    return packed(spectrum.conj()), np.square(np.abs(spectrum))
+    return packed(spectrum.conj()), power(spectrum)

@@ -19,7 +19,7 @@ def echo(shift, lag):
     return spectrum.astype(np.complex64)
 
 
-def test_every_high_result_of_numpys_fft_is_a_peak_or_beside_a_higher_one():
+def test_every_high_result_of_numpys_fft_is_a_peak():
     spectrum = np.random.default_rng(1).standard_normal(2 * (BINS + 1010), np.float32).view(np.complex64)
     windows = np.lib.stride_tricks.sliding_window_view(spectrum, BINS)[STEP_BINS:1000:STEP_BINS]
     expected = np.abs(np.fft.ifft(windows * TEMPLATE, norm="forward")[:, :LAGS]) ** 2
