@@ -28,6 +28,8 @@ _LONGEST_PERIOD_US = 125 * US  # T.018 §2.2.1
 _PERIODS_SEEN = 4
 _FREE_RETURNS = 2  # one may be a turn, and one a correction; further ones wait
 _CELL_EDGE_DEGREES = 0.02  # a fine position this far outside a coarse one's cell may yet be the same place
+_CELL_DIAGONAL_M = 79e3  # of half a degree: each of two coarse positions may be half of this out
+_FASTEST_M_PER_S = 400  # an airliner in a jet stream
 
 
 def follow(beacon: Beacon, first: FirstField, heard: Report, before: Report | None) -> None:
@@ -37,7 +39,7 @@ def follow(beacon: Beacon, first: FirstField, heard: Report, before: Report | No
     state = best.state | content.state if newest else content.state | best.state
     if content.position is None or content.coarse:
         again = before is not None and in_cell(before.content.position, content)
-        if newest and _replaces(heard, best, again):
+        if newest and _replaces(heard, best, before, again):
             best = replace(heard, position_confirmed=again)
     elif newest:
         fix, credible = judged(_fix(heard, content.position, now.fixes), now.fixes)
@@ -119,8 +121,8 @@ def _period_us(bursts_us: list[int]) -> int:
     return min([later - earlier for earlier, later in pairwise(latest_us)] + [_LONGEST_PERIOD_US])
 
 
-def _replaces(heard: Report, best: Report, again: bool) -> bool:
-    """Whether a message with a coarse position or none is better. `again`: the one before lay in its cell."""
+def _replaces(heard: Report, best: Report, before: Report | None, again: bool) -> bool:
+    """Whether a message with a coarse position or none is better. `again`: `before` lay in its cell."""
     content, position = heard.content, best.content.position
     if position is None:
         return content.position is not None or content.complete >= best.complete
@@ -132,7 +134,17 @@ def _replaces(heard: Report, best: Report, again: bool) -> bool:
         )
     # Just outside the cell, a recent fine position is still much the nearer.
     stale = best.content.coarse or heard.time_us - best.time_us > _LATEST_US
-    return stale and (again or in_cell(position, content, cells=3))
+    return stale and any(_could_fly(start, heard) for start in (best, before) if start)
+
+
+def _could_fly(start: Report, heard: Report) -> bool:
+    """Whether an aircraft could have come from that position to the cell of this message."""
+    if in_cell(start.content.position, heard.content, cells=3):
+        return True
+    if heard.content.position is None:
+        return False
+    flown_m = _FASTEST_M_PER_S * (heard.time_us - start.time_us) / US
+    return apart_m(start, heard) <= flown_m + _CELL_DIAGONAL_M
 
 
 def in_cell(position: Position | None, cell: Content, cells: int = 1) -> bool:

@@ -122,3 +122,26 @@ def test_weak_epirbs_end_with_their_own_emergency_or_none():
     assert {alert.decoded.get("emergency") for alert in alerts} <= {None, "sinking"}
     last = {alert.beacon_id: alert.decoded.get("emergency") for alert in alerts}
     assert list(last.values()).count("sinking") >= 18
+
+
+def flown_east(speed_m_per_s, times_s, coarse):
+    fine = [Sent(5 * n, lives.elt_dt(moved(HOME, 0, speed_m_per_s * 5 * n))) for n in range(5)]
+    texts = [lives.elt_dt(moved(HOME, 0, speed_m_per_s * time_s)) for time_s in times_s]
+    return fine + [coarse(time_s, text) for time_s, text in zip(times_s, texts, strict=True)]
+
+
+@pytest.mark.parametrize("speed_m_per_s", [120, 250, 380])
+@pytest.mark.parametrize("times_s", [[400], [260, 520, 780], [800, 1600]])
+@pytest.mark.parametrize(
+    "coarse", [lambda s, text: Sent(s, text).cut(), lambda s, text: Sent(s, lives.with_operator(text))]
+)
+def test_an_aircraft_heard_only_by_its_cells_is_followed(speed_m_per_s, times_s, coarse):
+    last = alerts_of(flown_east(speed_m_per_s, times_s, coarse))[-1]
+    assert error_m(last, moved(HOME, 0, speed_m_per_s * times_s[-1])) < 36e3  # half a cell's diagonal
+    assert (last.confirmed, last.position_confirmed) == (True, False)
+
+
+def test_a_cell_that_no_aircraft_could_reach_needs_a_second_that_agrees():
+    far = [Sent(s, lives.elt_dt(moved(HOME, 900e3 + 250 * s))).cut() for s in (100, 500)]
+    assert error_m(alerts_of([*flown_east(0, [], None), far[0]])[-1], HOME) < 100
+    assert error_m(alerts_of([*flown_east(0, [], None), *far])[-1], moved(HOME, 1025e3)) < 36e3
