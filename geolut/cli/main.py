@@ -5,9 +5,11 @@ import gc
 import importlib
 import os
 import sys
+from typing import Any
 
 import click
 
+from geolut.cli.streams import mend_standard_streams
 from geolut.errors import GeolutError, InputError
 
 # Each is the `command` of the module of that name, imported on use so that start-up stays quick.
@@ -39,6 +41,12 @@ class _Commands(click.Group):
         command: click.Command = importlib.import_module(f"geolut.cli.{cmd_name.replace('-', '_')}").command
         return command
 
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:  # click would take it for the user's Ctrl-D, and stop without a word
+            raise RuntimeError(f"a file or a pipe ended too soon ({error})") from error
+
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         """Wrap each command's first sentence, which click would cut short."""
         commands = {name: self.get_command(ctx, name) for name in COMMANDS}
@@ -54,6 +62,7 @@ def geolut() -> None:
 
 def main() -> None:
     """Run a command, and turn any failure into a short message and the documented exit status."""
+    mend_standard_streams()
     # The matrices here are tiny: BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Imports make many objects and no garbage. Searching them, then and at exit, takes a third of a start.

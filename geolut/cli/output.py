@@ -13,6 +13,7 @@ import click
 from geolut.archive import Archive
 from geolut.cli.heard import MOST_BEACONS, Heard
 from geolut.cli.lines import beacon_table, counted, readable_line
+from geolut.cli.streams import discard
 from geolut.errors import GeolutError
 from geolut.events import Alert, Event, Message, to_json
 from geolut.text.plain import printable
@@ -35,7 +36,7 @@ verbose_flag = click.option(
 
 def discard_stdout() -> None:
     """After a broken pipe, so that the flush at exit does not complain of it again."""
-    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    discard(sys.stdout.fileno())
 
 
 class Output:
