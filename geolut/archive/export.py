@@ -1,4 +1,4 @@
-"""Archived events as JSON Lines, CSV or GeoJSON. Each form is a stream of text, in bounded memory."""
+"""Archived events as text for other programs. Each form is a stream of text, in bounded memory."""
 
 import csv
 import io
@@ -6,6 +6,7 @@ import json
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
+from geolut.archive.waypoints import gpx, kml
 from geolut.text.alerts import has_position
 from geolut.text.locations import outline, solutions
 
@@ -72,4 +73,7 @@ EXPORTERS: dict[str, Callable[[Iterable[str]], Iterator[str]]] = {
     "json": json_lines,
     "csv": csv_rows,
     "geojson": geojson,
+    "gpx": gpx,
+    "kml": kml,
 }
+MAPS = ("geojson", "gpx", "kml")  # they hold only what has a position

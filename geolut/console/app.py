@@ -14,7 +14,7 @@ from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from werkzeug.exceptions import HTTPException, NotFound, TooManyRequests
 
 from geolut.archive import Archive, Query
-from geolut.archive.export import EXPORTERS
+from geolut.archive.export import EXPORTERS, MAPS
 from geolut.archive.query import KINDS, TYPES, parse_beacon_id, select_count
 from geolut.console import history, metrics
 from geolut.console.guard import guard
@@ -33,6 +33,8 @@ _DOWNLOADS = {
     "json": ("events.jsonl", "application/x-ndjson"),
     "csv": ("events.csv", "text/csv"),
     "geojson": ("events.geojson", "application/geo+json"),
+    "gpx": ("events.gpx", "application/gpx+xml"),
+    "kml": ("events.kml", "application/vnd.google-earth.kml+xml"),
 }
 _NO_COUNTRY = (-1,)
 
@@ -149,6 +151,7 @@ def events() -> Record:
 
 
 @_routes.get("/api/v1/export.<any(json, csv, geojson):form>")
+@_routes.get("/api/v1/export.<any(gpx, kml):form>")
 def export(form: str) -> Response:
     """By way of a file: a stalled download would otherwise keep the archive's log from being recycled."""
     if not _exporting.acquire(blocking=False):
@@ -171,7 +174,7 @@ def export(form: str) -> Response:
 def _write_export(form: str, file: IO[bytes]) -> None:
     with _view().open_archive() as archive:
         query, limit = _query(archive), _limit(MOST_EXPORTED)
-        if form == "geojson" and not query.types:
+        if form in MAPS and not query.types:
             query = replace(query, types=("message", "alert", "location"))  # no other has a position
         counting, values = select_count(query, MOST_EXPORTED + 1)
         if limit is None and archive.select(counting, *values)[0][0] > MOST_EXPORTED:
