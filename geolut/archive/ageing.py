@@ -1,6 +1,5 @@
 """How long events have been kept, in a station's running time, which no wrong clock can lengthen."""
 
-import json
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -48,7 +47,7 @@ def remove_batch(archive: Archive, aged: Aged) -> int:
         rows = connection.execute(statement, (aged.last_id, _BATCH)).fetchall()
         if not rows:
             return 0
-        alert_ids = [(delivery_id(json.loads(text)),) for _, type, text in rows if type == "alert"]
+        alert_ids = [(delivery_id(archive.parse(text)),) for _, type, text in rows if type == "alert"]
         connection.executemany(
             "DELETE FROM outbox WHERE delivery_id = ? AND delivered_us IS NOT NULL", alert_ids
         )

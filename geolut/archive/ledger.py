@@ -68,7 +68,7 @@ class Ledger:
         )
         after = 0
         while rows := self._archive.select(f"{statement} LIMIT {_PAGE}", destination, type, after):
-            yield from ((name, reason, json.loads(text)) for _, name, reason, text in rows)
+            yield from ((name, reason, self._archive.parse(text)) for _, name, reason, text in rows)
             after = rows[-1][0]
 
     def refused_counts(self) -> dict[tuple[str, str], int]:
@@ -86,7 +86,7 @@ class Ledger:
             ids = [
                 (id,)
                 for id, name, alert in connection.execute(statement, (destination, type))
-                if not (resend and alert and self._is_superseded(name, json.loads(alert)))
+                if not (resend and alert and self._is_superseded(name, self._archive.parse(alert)))
             ]
             if resend:
                 statement = f"INSERT OR IGNORE INTO outbox ({_PARCEL}) SELECT {_PARCEL} FROM refused"
@@ -97,7 +97,8 @@ class Ledger:
     def _is_superseded(self, destination: str, alert: Record) -> bool:
         statement = "SELECT json FROM events WHERE beacon_id = ? AND type = 'alert' ORDER BY id DESC"
         ids = (
-            delivery_id(json.loads(text)) for (text,) in self._archive.select(statement, alert["beacon_id"])
+            delivery_id(self._archive.parse(text))
+            for (text,) in self._archive.select(statement, alert["beacon_id"])
         )
         posted = "SELECT 1 FROM outbox WHERE delivery_id = ? AND destination = ?"
         later = takewhile(lambda each: each != alert["delivery_id"], ids)
@@ -108,7 +109,18 @@ class Ledger:
         chosen = {None: "", True: "AND type = 'alert'", False: "AND type != 'alert'"}[alerts]
         statement = f"""SELECT json FROM outbox WHERE destination = ? AND delivered_us IS NULL {chosen}
             ORDER BY id LIMIT ?"""
-        return [json.loads(text) for (text,) in self._archive.select(statement, destination, limit)]
+        return [self._archive.parse(text) for (text,) in self._archive.select(statement, destination, limit)]
+
+    def undelivered_alerts(self) -> list[tuple[str, Record]]:
+        """Each with its destination, as `post` takes them."""
+        statement = "SELECT destination, json FROM outbox WHERE delivered_us IS NULL AND type = 'alert'"
+        rows = self._archive.select(f"{statement} ORDER BY id")
+        return [(name, self._archive.parse(text)) for name, text in rows]
+
+    def receipts(self) -> dict[tuple[str, str], datetime]:
+        """As `mark_delivered` takes them."""
+        statement = "SELECT destination, delivery_id, delivered_us FROM outbox WHERE delivered_us IS NOT NULL"
+        return {(name, id): from_microseconds(us) for name, id, us in self._archive.select(statement)}
 
     def undelivered_counts(self) -> dict[str, int]:
         statement = "SELECT destination, count(*) FROM outbox WHERE delivered_us IS NULL GROUP BY destination"
@@ -128,7 +140,10 @@ class Ledger:
         self._write("DELETE FROM state WHERE key = ?", [(key,) for key in changes if changes[key] is None])
 
     def state(self) -> dict[str, Any]:
-        return {key: json.loads(text) for key, text in self._archive.select("SELECT key, json FROM state")}
+        return {
+            key: self._archive.parse(text)
+            for key, text in self._archive.select("SELECT key, json FROM state")
+        }
 
     def add_service(self, served_s: Mapping[datetime, float]) -> None:
         """Seconds in service, by a time within the same hour at which the station was running."""

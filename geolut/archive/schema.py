@@ -3,7 +3,7 @@
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain
 from pathlib import Path
 from typing import Literal
@@ -11,7 +11,8 @@ from typing import Literal
 from geolut.errors import GeolutError, InputError
 
 APPLICATION_ID = int.from_bytes(b"GLUT")
-Mode = Literal["read", "write", "create"]
+# "examine" reads without folding the write-ahead log into the file, which it may not belong to.
+Mode = Literal["examine", "read", "write", "create"]
 
 # Entry N takes the schema from version N to N + 1. To change the schema, append an entry; never edit one.
 # A reader changes no file, and sees the tables that an older archive lacks as empty.
@@ -76,13 +77,31 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
 )
 
 _SMALLEST_DATABASE_BYTES = 512
+_DAMAGE_TEXTS = ("Could not decode", "no such table", "no such column", "unsupported file", "malformed")
+# By offset: the application ID, and the second page, which maps the tables' first pages.
+_SIGNATURES = {68: APPLICATION_ID.to_bytes(4), 4096: b"\1\0\0\0\0" * 12}
+
+
+class EmptyArchiveError(InputError):
+    """A writer would make it an archive."""
+
+
+class DamagedArchiveError(InputError):
+    def __init__(self, path: Path) -> None:
+        super().__init__(
+            f"the archive {path} is damaged; put a sound backup in its place with `geolut archive restore`, "
+            "or move it aside"
+        )
 
 
 def connect(path: Path, mode: Mode, timeout_s: float) -> sqlite3.Connection:
     """A connection to an archive of the current schema. Nothing is written to any other file."""
     _check_path(path, mode)
     options = "mode=rwc" if mode == "create" else "mode=rw"
-    if mode == "read" and not os.access(path.parent, os.W_OK) and not Path(f"{path}-wal").exists():
+    has_log = Path(f"{path.resolve()}-wal").exists()
+    if mode == "examine" and has_log:
+        options = "mode=ro"
+    elif mode in ("examine", "read") and not has_log and not os.access(path.resolve().parent, os.W_OK):
         options = "immutable=1"  # a reader of a write-ahead log must otherwise create files beside it
     with explained(path):
         connection = sqlite3.connect(
@@ -100,17 +119,13 @@ def connect(path: Path, mode: Mode, timeout_s: float) -> sqlite3.Connection:
     return connection
 
 
-def check(path: Path) -> None:
-    """Raises what opening it to write would, and changes nothing."""
+def check_place(path: Path) -> None:
+    """Raises if its place would keep it from being written."""
     _check_path(path, "create")
     files = (path.resolve(), *(Path(f"{path.resolve()}{part}") for part in ("-wal", "-shm")))
     for needed in (files[0].parent, *filter(Path.exists, files)):
         if not os.access(needed, os.R_OK | os.W_OK):
             raise InputError(f"the archive needs to write to {needed}; check its permissions")
-    if path.exists():
-        address = f"{path.absolute().as_uri()}?mode=rw"
-        with explained(path), closing(sqlite3.connect(address, uri=True)) as connection:
-            _version(connection, path)
 
 
 def _check_path(path: Path, mode: Mode) -> None:
@@ -123,16 +138,16 @@ def _check_path(path: Path, mode: Mode) -> None:
             raise InputError(f"the archive's folder {folder} does not exist; create it first")
     # SQLite would take a one-byte file for an empty database, and overwrite it.
     elif not path.is_file() or 0 < path.stat().st_size < _SMALLEST_DATABASE_BYTES:
-        raise _foreign(path)
+        raise _unreadable(path)
 
 
 def _prepare(connection: sqlite3.Connection, path: Path, mode: Mode) -> None:
     version = _version(connection, path)
     if version == 0 and mode != "create":
-        raise InputError(f"{path} is empty, not an archive; make one with --archive")
+        raise EmptyArchiveError(f"{path} is empty, not an archive; make one with --archive")
     if version == 0:
         connection.execute("PRAGMA auto_vacuum = INCREMENTAL")
-    if mode == "read":
+    if mode in ("examine", "read"):
         connection.execute("PRAGMA temp_store = MEMORY")
         for statement in chain(*MIGRATIONS[version:]):
             if statement.startswith("CREATE TABLE"):
@@ -169,6 +184,18 @@ def _version(connection: sqlite3.Connection, path: Path) -> int:
     return int(version)
 
 
+def _unreadable(path: Path) -> InputError:
+    """SQLite sees no database in it. Was it an archive, or is it some other file?"""
+    with suppress(OSError):
+        if path.is_file():
+            with path.open("rb") as file:
+                head = file.read(8192)
+            signed = any(head.startswith(signature, at) for at, signature in _SIGNATURES.items())
+            if signed or Path(f"{path}.reserve").exists():
+                return DamagedArchiveError(path)
+    return _foreign(path)
+
+
 def _foreign(path: Path) -> InputError:
     return InputError(f"{path} is not a geolut archive, and was left as it is; name another file")
 
@@ -193,14 +220,16 @@ def explained(path: Path) -> Iterator[None]:
     """Turn SQLite's errors into ones that name the file and a remedy."""
     try:
         yield
+    except UnicodeDecodeError:  # SQLite's message quotes the damage
+        raise DamagedArchiveError(path) from None
     except sqlite3.DatabaseError as error:
+        if str(error).startswith(_DAMAGE_TEXTS):
+            raise DamagedArchiveError(path) from None
         match getattr(error, "sqlite_errorcode", 0) & 0xFF:
             case sqlite3.SQLITE_NOTADB:
-                raise _foreign(path) from None
+                raise _unreadable(path) from None
             case sqlite3.SQLITE_CORRUPT:
-                raise InputError(
-                    f"the archive {path} is damaged; restore it, or try sqlite3's .recover"
-                ) from None
+                raise DamagedArchiveError(path) from None
             case sqlite3.SQLITE_CANTOPEN | sqlite3.SQLITE_READONLY | sqlite3.SQLITE_PERM:
                 raise InputError(
                     f"the archive {path} cannot be used ({error}); check its permissions"

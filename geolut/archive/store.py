@@ -4,7 +4,7 @@ import heapq
 import json
 import sqlite3
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -63,6 +63,31 @@ class Archive:
         with schema.explained(self.path), schema.transaction(self._connection):
             yield self._connection
 
+    @contextmanager
+    def snapshot(self) -> Iterator[None]:
+        """All that is read inside it is of one moment."""
+        self.select("BEGIN")
+        try:
+            yield
+        finally:
+            self._connection.rollback()
+
+    def copy_to(self, path: Path, name: Path) -> None:
+        """`name` is what an error calls the copy."""
+        with schema.explained(name), closing(sqlite3.connect(path)) as copy:
+            self._connection.backup(copy)
+
+    def interrupt(self) -> None:
+        """From another thread, make the statement that is running fail."""
+        self._connection.interrupt()
+
+    def parse(self, text: str | bytes) -> Any:
+        """A `json` column's value."""
+        try:
+            return json.loads(text)
+        except (ValueError, TypeError):
+            raise schema.DamagedArchiveError(self.path) from None
+
     def select(self, statement: str, *values: object) -> list[Any]:
         """Rows of those other tables."""
         with schema.explained(self.path):
@@ -96,7 +121,7 @@ class Archive:
                 yield line
 
     def records(self, query: Query) -> Iterator[dict[str, Any]]:
-        return map(json.loads, self.lines(query))
+        return map(self.parse, self.lines(query))
 
     def in_order_of_time(
         self, types: Sequence[str], since: datetime | None, until: datetime | None

@@ -14,6 +14,7 @@ from typing import Any
 import click
 
 from geolut.archive import Archive, Query
+from geolut.archive.backup import back_up, restore
 from geolut.archive.export import EXPORTERS
 from geolut.archive.ledger import Ledger
 from geolut.archive.query import KINDS, TYPES, parse_beacon_id
@@ -23,11 +24,14 @@ from geolut.cli.output import discard_stdout
 from geolut.cli.overwrite import ARCHIVE_PARTS, refuse_to_destroy
 from geolut.cli.params import TIME, parsed_by
 from geolut.errors import InputError
+from geolut.station.archive_place import without_station
 from geolut.station.http import DEFAULT_ADDRESS, HttpSettings
 from geolut.text.plain import printable
 from geolut.text.units import format_time
 
 _PRUNE_PAUSE_S = 0.02
+_FORMS = {form: form for form in EXPORTERS} | {"jsonl": "json", "ndjson": "json"}  # by extension
+_OTHER_FORMATS = ("kmz", "gpkg", "shp", "xls", "xlsx", "ods", "parquet", "pdf", "html", "gz", "zip")
 
 Search = Callable[..., Iterator[str]]
 
@@ -80,7 +84,7 @@ def _search(archive: Archive, query: Query, country: str | None, name_bursts: bo
 
 @click.group()
 def command() -> None:
-    """Query, export, browse and prune an archive."""
+    """Query, export, browse, prune, back up and restore an archive."""
 
 
 @command.command()
@@ -114,34 +118,28 @@ def list_events(path: Path, search: Search) -> None:
 @click.option("--json", "as_json", is_flag=True, help="JSON Lines, as the receiver printed them. [default]")
 @click.option("--csv", "as_csv", is_flag=True, help="CSV that is safe to open in a spreadsheet.")
 @click.option("--geojson", "as_geojson", is_flag=True, help="The events that have a position, for a map.")
+@click.option("--gpx", "as_gpx", is_flag=True, help="The positions as waypoints, for a phone or a plotter.")
+@click.option("--kml", "as_kml", is_flag=True, help="The positions, for Google Earth and other maps.")
 @click.option(
     "-o", "--output", type=Path, metavar="FILE", help="Write to this file, in the form its name implies."
 )
 @click.option("--force", is_flag=True, help="Let FILE replace another archive or a recording.")
 @_filters
-def export(
-    path: Path,
-    search: Search,
-    as_json: bool,
-    as_csv: bool,
-    as_geojson: bool,
-    output: Path | None,
-    force: bool,
-) -> None:
-    """Write events as JSON Lines, CSV or GeoJSON. They come in the order recorded."""
-    forms = [form for form, given in (("json", as_json), ("csv", as_csv), ("geojson", as_geojson)) if given]
+def export(path: Path, search: Search, output: Path | None, force: bool, **flags: bool) -> None:
+    """Write events as JSON Lines, CSV, GeoJSON, GPX or KML. They come in the order recorded."""
+    forms = [form for form in EXPORTERS if flags[f"as_{form}"]]
     if len(forms) > 1:
-        raise click.UsageError("give only one of --json, --csv and --geojson")
-    implied = output.suffix.lower()[1:] if output else ""
-    form = forms[0] if forms else implied if implied in EXPORTERS else "json"
+        raise click.UsageError("give only one of --json, --csv, --geojson, --gpx and --kml")
+    output = None if str(output) == "-" else output
+    if output and _is_archive_file(output, path):
+        raise InputError(f"{output} is the archive itself; name another file for the export")
+    if output and not force:
+        refuse_to_destroy([output], [], "name another file, or replace it with --force")
+    form = _export_form(forms[0] if forms else None, output.suffix.lower()[1:] if output else "")
     lines = search(name_bursts=form == "csv")
-    if output is None or str(output) == "-":
+    if output is None:
         _to_stdout(EXPORTERS[form](lines))
         return
-    if _is_archive_file(output, path):
-        raise InputError(f"{output} is the archive itself; name another file for the export")
-    if not force:
-        refuse_to_destroy([output], [], "name another file, or replace it with --force")
     try:
         # Spreadsheets need the byte-order mark to read a CSV file as UTF-8.
         file = output.open("w", encoding="utf-8-sig" if form == "csv" else "utf-8", newline="")
@@ -151,9 +149,25 @@ def export(
         file.writelines(EXPORTERS[form](lines))
 
 
+def _export_form(asked: str | None, extension: str) -> str:
+    implied = _FORMS.get(extension)
+    if extension in _OTHER_FORMATS or (extension and not implied and not asked):
+        raise InputError(
+            f"geolut does not write .{printable(extension)} files; "
+            "end the name in .jsonl, .csv, .geojson, .gpx or .kml"
+        )
+    # Scripts have always been free to give JSON, CSV and GeoJSON each other's names.
+    if asked and implied and implied != asked and {asked, implied} & {"gpx", "kml"}:
+        raise InputError(f"--{asked} does not write a .{extension} file; drop the flag, or change the name")
+    return asked or implied or "json"
+
+
 def _is_archive_file(output: Path, archive: Path) -> bool:
     parts = (Path(f"{archive.resolve()}{suffix}") for suffix in ("", *ARCHIVE_PARTS))
-    return output.exists() and any(part.exists() and output.samefile(part) for part in parts)
+    return any(
+        output.resolve() == part or (output.exists() and part.exists() and output.samefile(part))
+        for part in parts
+    )
 
 
 def _to_stdout(pieces: Iterable[str]) -> None:
@@ -162,6 +176,43 @@ def _to_stdout(pieces: Iterable[str]) -> None:
         sys.stdout.buffer.flush()
     except BrokenPipeError:
         discard_stdout()
+
+
+@command.command()
+@click.argument("path", metavar="ARCHIVE", type=Path)
+@click.argument("copy", type=Path)
+@click.option("--force", is_flag=True, help="Replace COPY if it exists.")
+def backup(path: Path, copy: Path, force: bool) -> None:
+    """Check the archive, and copy it to one file. A station may go on writing meanwhile."""
+    if _is_archive_file(copy, path):
+        raise InputError(f"{copy} is the archive itself; name another file for the copy")
+    if beside := [part for part in ARCHIVE_PARTS if Path(f"{copy.resolve()}{part}").exists()]:
+        raise InputError(
+            f"{copy} has a {beside[0]} file, like an archive in use; "
+            "name another file, or replace it with `geolut archive restore`"
+        )
+    if copy.is_file() and not force:
+        raise InputError(f"{copy} exists, and was left as it is; name a new file, or replace it with --force")
+    back_up(path, copy)
+    click.echo(f"Copied {path} to {copy}.")
+
+
+@command.command("restore")
+@click.argument("copy", type=Path)
+@click.argument("path", metavar="ARCHIVE", type=Path)
+def restore_copy(copy: Path, path: Path) -> None:
+    """Check a backup, and put it in the archive's place. What it replaces is kept."""
+    if _is_archive_file(copy, path) or _is_archive_file(path, copy):
+        raise InputError(f"{copy} and {path} are the same archive; name the backup, then the archive")
+    with without_station(path):
+        done = restore(copy, path)
+    click.echo(f"Restored {path} from {copy}.")
+    if done.kept:
+        click.echo(f"What it replaced is kept as {done.kept}.")
+    if done.carried:
+        click.echo(f"Alerts that waited for delivery there will still be sent: {done.carried:,}.")
+    elif done.carried is None:
+        click.echo("warning: its outbox cannot be read, so any alert that waited there is not sent", err=True)
 
 
 @command.command()

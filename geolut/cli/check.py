@@ -1,14 +1,15 @@
 """`geolut run --check`: what would stop a station, found with no radio opened and nothing sent."""
 
 import os
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
 import numpy as np
 
-from geolut.archive import schema
+from geolut.archive import Archive, schema
+from geolut.archive.damage import verify
 from geolut.cli.pace import describe_pace
 from geolut.console.listening import listen
 from geolut.delivery.settings import SpoolSettings, ZeromqSettings
@@ -62,7 +63,10 @@ def _check_archive(config: Config, config_path: Path | None) -> bool:
     if config.archive.path is None and not path.parent.is_dir():
         _require_folder(path.parent, f"the archive's folder {path.parent}")
         return False
-    schema.check(path)
+    schema.check_place(path)
+    if path.exists():
+        with suppress(schema.EmptyArchiveError), Archive(path, "examine") as archive:
+            verify(archive)
     return is_claimed(path)
 
 

@@ -5,9 +5,10 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from geolut.archive.backup import SQLITE_PARTS
 from geolut.errors import InputError
 
-ARCHIVE_PARTS = ("-wal", "-shm", "-journal", ".lock", ".reserve")  # files beside it, by what they add
+ARCHIVE_PARTS = (*SQLITE_PARTS, ".lock", ".reserve")  # files beside it, by what they add
 _SQLITE = b"SQLite format 3\0"
 # Pictures, and a CSV export that a spreadsheet has saved in an encoding of its own.
 _OUTPUTS = (b"\x89PNG", b"%PDF", b"type,time", b"type;time", "\ufefftype".encode("utf-16-le"))

@@ -7,13 +7,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING
 
 from geolut.errors import InputError
-from geolut.station.config import Config
+
+if TYPE_CHECKING:  # slow to import, and `geolut archive` needs none
+    from geolut.station.config import Config
 
 
 @contextmanager
-def claim_archive(config: Config, config_path: Path | None) -> Iterator[Path]:
+def claim_archive(config: "Config", config_path: Path | None) -> Iterator[Path]:
     with ExitStack() as stack:
         path = config.archive.path
         if config.archive_is_temporary:
@@ -41,7 +44,7 @@ def _state_folder() -> Path:
     return Path(os.environ.get("STATE_DIRECTORY") or state / "geolut")  # the first is systemd's
 
 
-def default_path(config: Config, config_path: Path | None) -> Path:
+def default_path(config: "Config", config_path: Path | None) -> Path:
     name = config_path.stem if config_path else str(config.radio.source)
     stem = re.sub(r"[^\w.]+", "-", name).strip("-.")[:100]
     return _state_folder() / f"{stem}.db"
@@ -58,6 +61,18 @@ def is_claimed(path: Path) -> bool:
     return False
 
 
+@contextmanager
+def without_station(path: Path) -> Iterator[None]:
+    """No station is running with this archive, and none can start meanwhile."""
+    with ExitStack() as stack:
+        try:
+            if os.name == "posix":
+                _lock(path, stack)
+        except InputError:
+            raise InputError(f"a station is running with the archive {path}; stop it first") from None
+        yield
+
+
 def _lock(path: Path, stack: ExitStack) -> None:
     """Two stations would each deliver the other's outbox. The lock ends with the process, however it ends."""
     try:
@@ -66,8 +81,12 @@ def _lock(path: Path, stack: ExitStack) -> None:
         raise InputError("a station needs Linux or another Unix; here, record a file and replay it") from None
     if path.is_dir():
         return
+    lock = Path(f"{path.resolve()}.lock")
     try:
-        file = stack.enter_context(Path(f"{path.resolve()}.lock").open("a"))  # noqa: SIM115
+        try:
+            file = stack.enter_context(lock.open("a"))
+        except PermissionError:  # another user made it, as with `sudo geolut archive restore`
+            file = stack.enter_context(lock.open())
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except BlockingIOError:
         raise InputError(

@@ -132,15 +132,17 @@ def check_disk(folder: Path, min_free_mb: float) -> Finding | None:
     return Finding("disk_low", "info", f"the archive's disk has {free_mb:,.0f} MB free") if roomy else None
 
 
-def check_archive(error: str | None, dropped: int) -> Finding:
+def check_archive(error: str | None, dropped: int, damaged: bool = False) -> Finding:
     if error is None:
         lost = (
             f"; {dropped:,} records have been lost since the start" if dropped else ", and nothing was lost"
         )
         return Finding("archive_failed", "info", f"the archive is being written again{lost}")
     held = "Memory for them is full, and some are being lost" if dropped else "They are held until it works"
+    if damaged:
+        held = "Stop the station to mend it. Alerts are kept for then, and other events are lost"
     text = f"{error}. Alerts still go out, but events are not archived. {held}"
-    return Finding("archive_failed", "alarm", text, bool(dropped))
+    return Finding("archive_failed", "alarm", text, (bool(dropped), damaged))
 
 
 def check_destinations(destinations: Mapping[str, DestinationHealth]) -> Finding:

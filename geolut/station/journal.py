@@ -1,18 +1,21 @@
 """The station's writes to the archive. What the archive will not take waits in memory until it will.
 
-Alerts, their parcels and the state that goes with them wait in the reserve as well.
+Alerts, their parcels and the state that goes with them wait in the reserve as well. A damaged archive is
+still read as far as it can be, but never written, which would spread the damage.
 """
 
 from collections import Counter, deque
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from geolut.archive import Archive, ageing
+from geolut.archive.damage import Verification
 from geolut.archive.ledger import Availability, Ledger
+from geolut.archive.schema import DamagedArchiveError
 from geolut.delivery.parcel import Parcel
 from geolut.errors import GeolutError, InputError
 from geolut.events import Alert, Event, to_json
@@ -21,6 +24,8 @@ from geolut.station.reserve import Reserve
 MOST_HELD = 50_000  # events, and parcels. Alerts have as much room again
 _LOCK_WAIT_S = 0.5  # of the 2 s that a burst's events may take
 _RETRY_S = 3.0
+_VERIFY_WAIT_S = 2.0  # at the start. After that it goes on beside the receiver
+_MOST_RECEIPTS_KEPT = 1000  # in the reserve, of parcels that are in the archive. Alerts come first
 _BATCH = 1000  # events a transaction, when catching up
 
 
@@ -31,6 +36,7 @@ class Journal:
         """`spares` are places for the reserve, should the one beside the archive fail too."""
         self.path = path
         self.error: str | None = None  # why something is held
+        self.damage: DamagedArchiveError | None = None
         self.dropped = 0  # events and parcels for which there was no room
         self._archive: Archive | None = None
         self._state_was_read = self._reserve_was_read = False
@@ -42,8 +48,13 @@ class Journal:
         self._state: dict[str, Any] = {}
         self._ran_s: float | None = None
         self._served_s: dict[datetime, float] = {}
+        self._verification = Verification(path, _VERIFY_WAIT_S)
         try:
             self._open()
+        except DamagedArchiveError as error:
+            self.damage, self.error = error, str(error)
+            with self._trying():
+                self._archive = Archive(path, "examine")
         except InputError:
             raise
         except GeolutError as error:  # a full disk must not keep the station from starting
@@ -58,6 +69,7 @@ class Journal:
         self.recovered = len(self._recovered)
 
     def close(self) -> None:
+        self._verification.stop()
         if self._archive:
             self._archive.close()
 
@@ -79,7 +91,7 @@ class Journal:
                 del self._parcels[key]
             else:
                 self._receipts[key] = time
-            self._reserve_is_stale |= held is not None and held.urgent
+            self._reserve_is_stale |= held is None or held.urgent
 
     def mark_refused(self, destination: str, refusals: Iterable[tuple[str, str]]) -> None:
         self._refusals |= {(destination, delivery_id): reason for delivery_id, reason in refusals}
@@ -101,11 +113,13 @@ class Journal:
         """Write what is held. After a failure, wait a while, so that a lock does not slow the receiver."""
         outbox = self._parcels or self._receipts or self._refusals
         held = self._events or self._recovered or outbox or self._state or self._served_s or self._ran_s
-        if (held or self.error) and now_s >= self._retry_at_s:
+        failing = self.error or self.damage or self._verification.damage
+        if (held or failing) and now_s >= self._retry_at_s:
             try:
                 self._write(self._open())
             except GeolutError as error:
-                self.error, self._retry_at_s = str(error), now_s + _RETRY_S
+                self._note_failure(error)
+                self._retry_at_s = now_s + _RETRY_S
             else:
                 self.error = self.error if self._events else None
         self._keep_in_reserve()
@@ -118,7 +132,7 @@ class Journal:
                 self._write(self._open())
             self.error = None
         except GeolutError as error:
-            self.error = str(error)
+            self._note_failure(error)
         self._keep_in_reserve()
 
     def take_saved_state(self) -> dict[str, Any] | None:
@@ -129,7 +143,7 @@ class Journal:
         if self._state_was_read:
             return None
         self._reserve_was_read = True
-        with suppress(GeolutError):
+        with self._trying():
             if self._archive:
                 state, self._state_was_read = Ledger(self._archive).state() | state, True
         if not (self._state_was_read or first):
@@ -140,7 +154,7 @@ class Journal:
         """Oldest first, whether in the archive or held. `alerts` chooses only them, or only the rest."""
         stored: list[Parcel] = []
         done = self._receipts.keys() | self._refusals.keys()
-        with suppress(GeolutError):
+        with self._trying():
             if self._archive:
                 records = Ledger(self._archive).undelivered(destination, limit + len(done), alerts)
                 stored = [Parcel(record) for record in records]
@@ -153,38 +167,38 @@ class Journal:
 
     def undelivered_counts(self) -> Counter[str]:
         counts = Counter(name for name, _ in self._parcels)
-        with suppress(GeolutError):
+        with self._trying():
             if self._archive:
                 counts.update(Ledger(self._archive).undelivered_counts())
         return counts - Counter(name for name, _ in (*self._receipts, *self._refusals))
 
     def refused_counts(self) -> dict[tuple[str, str], int] | None:
         """By destination and type. None where the archive cannot say."""
-        with suppress(GeolutError):
+        with self._trying():
             if self._archive and not self.error:
                 return Ledger(self._archive).refused_counts()
         return None
 
     def move_service(self, since: datetime, until: datetime, step: timedelta) -> None:
-        with suppress(GeolutError):
+        with self._trying():
             if self._archive and not self.error:
                 Ledger(self._archive).move_service(since, until, step)
 
     def availability(self, now: datetime, period: timedelta) -> Availability | None:
-        with suppress(GeolutError):
+        with self._trying():
             if self._archive and not self.error:
                 return Ledger(self._archive).availability(now, period)
         return None
 
     def aged_out(self, age_s: float) -> ageing.Aged | None:
-        with suppress(GeolutError):
+        with self._trying():
             if self._archive and not self.error:
                 return ageing.aged_out(self._archive, age_s)
         return None
 
     def remove_batch(self, aged: ageing.Aged) -> int | None:
         """None where the archive fails."""
-        with suppress(GeolutError):  # the next commit will find the cause, and report it
+        with self._trying():
             if self._archive and not self.error:
                 return ageing.remove_batch(self._archive, aged)
         return None
@@ -195,7 +209,11 @@ class Journal:
         elif self._reserve_is_stale:
             alerts = [to_json(event) for event in self._events if isinstance(event, Alert)]
             parcels = {key: parcel.record for key, parcel in self._parcels.items() if parcel.urgent}
-            receipts = [[*key, time.isoformat()] for key, time in self._receipts.items() if key in parcels]
+            receipts = [
+                [*key, time.isoformat()]
+                for index, (key, time) in enumerate(self._receipts.items())
+                if key in parcels or index < _MOST_RECEIPTS_KEPT
+            ]
             self.reserve.keep(
                 {
                     "alerts": self._recovered + alerts,
@@ -211,7 +229,24 @@ class Journal:
         self.dropped += not room
         return room
 
+    @contextmanager
+    def _trying(self) -> Iterator[None]:
+        """A failure is left for the next commit to report."""
+        try:
+            yield
+        except DamagedArchiveError as error:
+            self.damage = error
+        except GeolutError:
+            return
+
+    def _note_failure(self, error: GeolutError) -> None:
+        self.error = str(error)
+        if isinstance(error, DamagedArchiveError):
+            self.damage = error
+
     def _open(self) -> Archive:
+        if self.damage or self._verification.damage:
+            raise DamagedArchiveError(self.path)
         if self._archive is None:
             self._archive = Archive(self.path, timeout_s=_LOCK_WAIT_S)
         return self._archive

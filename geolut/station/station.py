@@ -201,7 +201,8 @@ class Station:
                 replace(clip, burst=self._time.dated(clip.burst)) for clip in self._keeper.clipper.take()
             ]
             self._keeper.note(events, clips)
-        if alarm := self._note(checks.check_archive(self._journal.error, self._journal.dropped)):
+        journal = self._journal
+        if alarm := self._note(checks.check_archive(journal.error, journal.dropped, bool(journal.damage))):
             self._emit(alarm)
 
     def _check(self) -> None:

@@ -48,3 +48,14 @@ INTERFERENCE = Interference(
 )
 STATUS = Status(time=at(60), level="warning", code="samples_lost", text="lost 1 s'); DROP TABLE events; --")
 EVENTS = [BURST, NEIGHBOUR, SYSTEM, replace(BURST, time=at(50)), MESSAGE, ALERT, INTERFERENCE, STATUS]
+
+# What may become of an archive's bytes.
+DAMAGE = {
+    "cut in half": lambda data: data[: len(data) // 2],
+    "cut in its header": lambda data: data[:100],
+    "first page lost": lambda data: bytes(4096) + data[4096:],
+    "last page lost": lambda data: data[:-4096] + bytes(4096),
+    "a table's definition": lambda data: data.replace(b"CREATE TABLE state", b"CREATE \xffABLE state"),
+    "an event's text": lambda data: data.replace(b'"hex": "FF', b'"hex": "\xff\xff'),
+    "an event's syntax": lambda data: data.replace(b'"hex": "FF', b'"hex"; "FF'),
+}
