@@ -39,6 +39,8 @@ class Mqtt:
             topic = f"{self._settings.topic.rstrip('/')}/{parcel.topic}"
             self._client.publish(topic, parcel.body(self._settings.format), qos=1)
             reason = self._await_answer()
+            if reason.value == 0 and parcel.topic in ("alert", "outage"):
+                self._await_saving(self._client, topic)
         except Exception:
             self.close()
             raise
@@ -54,6 +56,15 @@ class Mqtt:
             client.disconnect()
             client.loop_stop()
 
+    def _await_saving(self, client: "Client", topic: str) -> None:
+        """Mosquitto acknowledges before it saves, and does not count a message in flight as a change.
+
+        Unsubscribing, even from nothing, is a change. It saves that before it answers the next request.
+        """
+        for _ in range(2):
+            client.unsubscribe(topic)
+            self._await_answer()
+
     def _connect(self) -> None:
         from paho.mqtt.client import Client, MQTTv5
         from paho.mqtt.enums import CallbackAPIVersion
@@ -63,6 +74,7 @@ class Mqtt:
         client = Client(CallbackAPIVersion.VERSION2, protocol=MQTTv5, reconnect_on_failure=False)
         client.on_connect = lambda _client, _data, _flags, reason, _properties: answers.put(reason)
         client.on_publish = lambda _client, _data, _number, reason, _properties: answers.put(reason)
+        client.on_unsubscribe = lambda _client, _data, _number, reasons, _properties: answers.put(reasons)
         client.on_disconnect = lambda _client, _data, _flags, reason, _properties: answers.put(
             reason if reason.value in _BAD_MESSAGE else None
         )

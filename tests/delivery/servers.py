@@ -87,6 +87,6 @@ def broker(folder, port, extra="allow_anonymous true"):
         try:
             wait_until(lambda: process.poll() is not None or _listening(port))
             assert process.poll() is None, "the broker did not start"
-            yield
+            yield process
         finally:
             process.kill()
