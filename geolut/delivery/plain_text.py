@@ -39,6 +39,10 @@ def plain_text(record: Record) -> str:
         title, rows = _location_title(record), _location_rows(record)
     elif record["type"] == "status":
         title = f"STATION STATUS: {record['level'].upper()}"
+        if record["topic"] == "outage":
+            title = "STATION OUTAGE" + (
+                " IS OVER" if record["level"] == "info" else ": BEACONS MAY GO UNHEARD"
+            )
         rows = [("Code", record["code"]), ("Text", record["text"])]
     else:
         title = f"{record['topic'].upper()} DATA - NOT AN ALERT"

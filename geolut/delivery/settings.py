@@ -11,7 +11,7 @@ from geolut.beacon.countries import COUNTRIES
 from geolut.errors import InputError
 from geolut.text.tomlfile import suggest
 
-Topic = Literal["alert", "status", "reference", "message", "burst", "interference", "location"]
+Topic = Literal["alert", "status", "outage", "reference", "message", "burst", "interference", "location"]
 Format = Literal["json", "text"]
 Kind = Literal["distress", "test", "self-test", "system"]
 
@@ -107,8 +107,14 @@ class MqttSettings(Destination):
 class AppriseSettings(Destination):
     name: str = "apprise"
     url: str = field(repr=False)
-    send: tuple[Topic, ...] = ("alert",)  # a person who is woken by every status soon mutes the alerts too
+    # A person who is woken by every status soon mutes the alerts too.
+    send: tuple[Topic, ...] = ("alert", "outage")
     format: Format = "text"
+    timeout_s: float = 30.0  # a person cannot drop the copy that giving up too soon makes
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_timeout(self.timeout_s)
 
 
 @dataclass(frozen=True, kw_only=True)

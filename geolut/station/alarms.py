@@ -11,7 +11,7 @@ DEAF = frozenset(
 # While any of these stands, the MCC is getting no data (§3.1).
 OUTAGES = DEAF | {"mcc_unreachable"}
 # The receiver's own alarms, by another code that clears each. A mirrored band was no guide to the tuning.
-_CLEARED_BY = {
+CLEARED_BY = {
     "carrier_locked": "carrier_lost",
     "calibrated": "calibration_lost",
     "iq_swapped": "band_outside",
@@ -31,12 +31,12 @@ class Alarms:
 
     def observe(self, status: Status) -> None:
         """Follow an event that the receiver gave."""
-        if status.code in _CLEARED_BY.values() and status.level != "info":
+        if status.code in CLEARED_BY.values() and status.level != "info":
             self.active[status.code] = status
-        elif status.code in _CLEARED_BY.values():
+        elif status.code in CLEARED_BY.values():
             self.active.pop(status.code, None)
-        elif status.code in _CLEARED_BY:
-            self.active.pop(_CLEARED_BY[status.code], None)
+        elif status.code in CLEARED_BY:
+            self.active.pop(CLEARED_BY[status.code], None)
 
     def set(self, now: datetime, code: str, level: Level, text: str, subject: object = None) -> list[Status]:
         """An event if that is news. A standing alarm is raised again only when its `subject` changes."""

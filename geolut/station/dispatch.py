@@ -2,12 +2,12 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import UTC, datetime
 from time import monotonic
 from typing import Any, cast
 
 from geolut.archive.query import to_microseconds
-from geolut.delivery.apprise import Apprise
+from geolut.delivery.apprise import Apprise, by_recipient
 from geolut.delivery.courier import Courier, Transport
 from geolut.delivery.limits import Limits
 from geolut.delivery.mqtt import Mqtt
@@ -27,6 +27,7 @@ from geolut.delivery.webhook import Webhook
 from geolut.delivery.zeromq import Publisher
 from geolut.events import Event, Message, Origin, to_json
 from geolut.station.journal import Journal
+from geolut.station.outages import Outages
 
 _WINDOW = 200  # alerts that a courier holds, and as many other parcels; the rest wait in the outbox
 _SEQUENCE = "sequence"
@@ -40,6 +41,8 @@ class Dispatcher:
         self._sequence = 0
         self._posted = False
         self._limits = Limits()
+        self._outages = Outages()
+        self._queues: dict[str, list[str]] = {}  # by destination: one for each recipient
         self._destinations = settings.destinations
         self._station, self._reference_ids, self._journal = station, reference_ids, journal
         self._publishers: dict[str, Publisher] = {}
@@ -49,9 +52,11 @@ class Dispatcher:
                 if isinstance(destination, ZeromqSettings):
                     self._publishers[destination.name] = publisher = Publisher(destination)
                     stack.callback(publisher.close)
-                else:
-                    courier = Courier(destination.name, open_transport(destination))
-                    self.couriers[destination.name] = courier
+                    continue
+                transports = _open_queues(destination)
+                self._queues[destination.name] = list(transports)
+                for name, transport in transports.items():
+                    self.couriers[name] = courier = Courier(name, transport)
                     stack.callback(courier.stop)
             self._opened = stack.pop_all()
 
@@ -61,11 +66,24 @@ class Dispatcher:
     def restore(self, saved: Mapping[str, Any]) -> None:
         self._sequence = max(self._sequence, saved.get(_SEQUENCE, 0))
         self._limits.restore(saved)
+        self._outages.restore(saved)
+        self._share_out()
+
+    def _share_out(self) -> None:
+        """What waited for a destination while it had one queue goes to each of its recipients."""
+        for name, queues in self._queues.items():
+            if name not in queues:
+                waiting = self._journal.undelivered(name, self._journal.undelivered_counts()[name])
+                for parcel in waiting:
+                    self._post(name, parcel)
+                self._journal.mark_delivered(name, [(parcel.id, datetime.now(UTC)) for parcel in waiting])
 
     def post(self, events: Sequence[Event], origin: Origin, now: datetime) -> None:
         """Address the events. Commit the journal before `pump` sends them."""
-        for event in events:
-            topics = self._topics(event)
+        outages = self._outages.follow(events, origin, now)
+        self._journal.save_state(self._outages.take_changes())
+        addressed = [(event, self._topics(event)) for event in events]
+        for event, topics in addressed + [(outage, ["outage"]) for outage in outages]:
             wanted = [
                 (to, topic)
                 for to in self._destinations
@@ -80,8 +98,12 @@ class Dispatcher:
                 if to.name in self._publishers:
                     self._to_publish.append((self._publishers[to.name], parcel))
                 else:
-                    self._journal.post(to.name, parcel)
-                    self._posted = True
+                    self._post(to.name, parcel)
+
+    def _post(self, destination: str, parcel: Parcel) -> None:
+        for queue in self._queues[destination]:
+            self._journal.post(queue, parcel)
+        self._posted = True
 
     def pump(self) -> None:
         """Note what was delivered or refused, and give each courier more."""
@@ -127,7 +149,15 @@ class Dispatcher:
 
 
 def _first_wanted(topics: list[Topic], destination: Destination) -> Topic | None:
+    if topics == ["outage"] and "status" in destination.send:  # which has every alarm already
+        return None
     return next((topic for topic in topics if topic in destination.send), None)
+
+
+def _open_queues(destination: Destination) -> Mapping[str, Transport]:
+    if isinstance(destination, AppriseSettings):
+        return by_recipient(destination)
+    return {destination.name: open_transport(destination)}
 
 
 def open_transport(destination: Destination) -> Transport:

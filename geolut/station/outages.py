@@ -1,0 +1,76 @@
+"""What a person is told of the station's deafness: that it began and that it ended, however it flaps."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+from geolut.events import Event, Origin, Status
+from geolut.station.alarms import CLEARED_BY, DEAF
+
+_KEY = "outage/1"  # with the format's version
+_SETTLE_S = (5.0, 300.0, 3600.0)  # of hearing, which ends a first outage, a second, and any later one
+_FORGET_S = 6 * 3600.0  # of hearing, after which the next outage is a first again
+_AFTER_START_S = 120.0  # an alarm that still holds takes a while to be raised again
+_LONGEST_TICK_S = 2.0  # more is a step of the clock
+
+
+class Outages:
+    """Only the good news ever waits, so nobody is left believing that a deaf station hears."""
+
+    def __init__(self) -> None:
+        self._standing: set[str] = set()
+        self._told: list[str] = []  # the codes of this outage
+        self._count = 0  # of outages, with this one
+        self._cleared: str | None = None  # the latest clearing's text, in this run
+        self._hearing_s = 0.0
+        self._last: datetime | None = None
+        self._changed = False
+
+    def follow(self, events: Sequence[Event], origin: Origin, now: datetime) -> list[Status]:
+        """Call it often, also with no events."""
+        self._hearing_s += min(max((now - (self._last or now)).total_seconds(), 0.0), _LONGEST_TICK_S)
+        self._last = now
+        news = [told for event in events if isinstance(event, Status) and (told := self._observe(event))]
+        if self._standing:
+            self._hearing_s = 0.0
+        elif self._told and self._hearing_s >= max(self._settle_s, 0 if self._cleared else _AFTER_START_S):
+            cause = self._cleared or "the station was restarted"
+            text = f"{cause}; for {self._hearing_s:,.0f} s no alarm has said that the station cannot hear"
+            news.append(Status(time=now, level="info", code=self._told[0], text=text, origin=origin))
+            self._told, self._changed = [], True
+        elif self._count and self._hearing_s >= _FORGET_S:
+            self._count, self._changed = 0, True
+        return news
+
+    def take_changes(self) -> dict[str, Any]:
+        changed, self._changed = self._changed, False
+        return {_KEY: {"told": list(self._told), "count": self._count}} if changed else {}
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        if (state := saved.get(_KEY)) and not self._count:
+            self._told, self._count = list(state["told"]), state["count"]
+
+    @property
+    def _settle_s(self) -> float:
+        return _SETTLE_S[min(self._count, len(_SETTLE_S)) - 1]
+
+    def _observe(self, status: Status) -> Status | None:
+        code = CLEARED_BY.get(status.code, status.code)
+        if status.level == "info" and code in self._standing:
+            self._standing.remove(code)
+            self._cleared = status.text
+        if status.level == "info" or status.code not in {*DEAF, "stopped"}:
+            return None
+        self._standing.add(code)
+        self._hearing_s = 0.0
+        if code in self._told:
+            return None
+        self._count += not self._told
+        self._told, self._changed = [*self._told, code], True
+        if self._count == 1:
+            return status
+        wait = (
+            f"Outages recur, so this one's end is told only after {self._settle_s / 60:g} minutes without one"
+        )
+        return replace(status, text=f"{status.text}. {wait}")
