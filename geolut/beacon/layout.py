@@ -78,6 +78,11 @@ def letters(bits: int, width: int) -> str:
     return "".join(_BAUDOT[_LETTER | code] for code in _groups(bits, width, 5)).strip()
 
 
+def operator(bits: int, width: int) -> str | None:
+    """An aircraft operator's designator. ZGA stands for none (T.001 §A3.3.8.3 g), and so do zeros."""
+    return None if not bits or (code := letters(bits, width)) == "ZGA" else code
+
+
 def call_sign(bits: int, width: int) -> str:
     """Four Baudot characters, then three decimal digits or spaces (§A2.3)."""
     head = "".join(_BAUDOT[code] for code in _groups(bits >> 12, 24, 6))

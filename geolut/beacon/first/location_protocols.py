@@ -6,7 +6,7 @@ The withdrawn short location formats are the first 112 bits of the long ones.
 from geolut.beacon.first.frame import LOCATION_PROTOCOL_CODE, PDF2, PROTOCOL_FLAG
 from geolut.beacon.first.layout import Layout, position_source
 from geolut.beacon.first.position import HALF_DEGREE_GRID, NATIONAL_GRID, STANDARD_GRID
-from geolut.beacon.layout import Field, Item, binary, flag, hexadecimal, item, letters, one_of
+from geolut.beacon.layout import Field, Item, binary, flag, hexadecimal, item, letters, one_of, operator
 
 RLS, ELT_DT = 0b1101, 0b1001  # Table A2-B
 
@@ -144,5 +144,5 @@ def _elt_dt(frame: int, second_field: bool) -> Layout:
 
 def _rotating_field(frame: int) -> list[Item]:
     if _DT_ROTATING_TYPE.value(frame) == "operator":
-        return [_DT_ROTATING_TYPE, item("rotating_operator", 118, 132, letters)]
+        return [_DT_ROTATING_TYPE, item("rotating_operator", 118, 132, operator)]
     return [_DT_ROTATING_TYPE, item("rotating_data", 118, 132, binary)]

@@ -2,7 +2,18 @@
 
 from collections.abc import Mapping
 
-from geolut.beacon.layout import Item, Reader, Value, baudot, flag, hexadecimal, letters, number, one_of
+from geolut.beacon.layout import (
+    Item,
+    Reader,
+    Value,
+    baudot,
+    flag,
+    hexadecimal,
+    letters,
+    number,
+    one_of,
+    operator,
+)
 from geolut.beacon.second.frame import CANCELLATION_TYPE, Bits
 
 Table = tuple[str, tuple[Item, ...]]  # what it is called, and its rows
@@ -36,7 +47,6 @@ _ALTITUDE = _item("altitude_m", 176, 185, _unless(1023, lambda bits, width: 16 *
 _dilution = one_of(*_ranges(1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50), "over 50", None)
 _gnss_status = one_of("no fix", "2D", "3D", "spare")
 _provider = _named({1: "Galileo", 2: "GLONASS", 3: "BDS"})
-_NO_OPERATOR = (0, 0b10001_01011_11000)  # zeros, or ZGA
 
 BEACON_TYPES = {0: "ELT", 1: "EPIRB", 2: "PLB", 3: "ELT(DT)", 7: "system"}
 
@@ -64,12 +74,7 @@ VESSEL_IDS: tuple[Table, ...] = (
         "aircraft address",
         (
             _item("aircraft_address", 94, 117, hexadecimal),
-            _item(
-                "operator",
-                118,
-                132,
-                lambda bits, width: None if bits in _NO_OPERATOR else letters(bits, width),
-            ),
+            _item("operator", 118, 132, operator),
         ),
     ),
     ("aircraft operator", (_item("operator", 94, 108, letters), _item("operator_serial_number", 109, 120))),

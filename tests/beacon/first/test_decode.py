@@ -33,7 +33,7 @@ CASES = {
     ),
     "ELT(DT) rotating field": (
         spelled(ELT_DT, "00 1110 00 000 10001 01011 11000"),
-        COARSE | {"rotating_operator": "ZGA", "altitude_above_m": 10000, "altitude_up_to_m": None},
+        COARSE | {"rotating_operator": None, "altitude_above_m": 10000, "altitude_up_to_m": None},
     ),
     "ELT(DT) spare rotating field": (
         spelled(ELT_DT, "00 0000 00 101 00000 00000 00001"),
