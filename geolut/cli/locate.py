@@ -89,13 +89,16 @@ def command(
     A GEOLUT's archive among them adds its frequency of each beacon, and its satellite's footprint.
     """
     from geolut.location.archived import is_steady, locate_all  # slow to import, and not needed for --help
+    from geolut.location.elements import Skipped
     from geolut.location.errors import GEOLUT_ERROR_HZ, UNKNOWN_HZ, Station
     from geolut.location.follower import low_orbits
     from geolut.location.locator import Locator
 
     if since and until and since >= until:
         raise InputError("--since is not before --until, so nothing can match; swap them")
-    orbits, output = low_orbits(tle, bool(sites)), Output(as_json=as_json)
+    orbits, output = low_orbits(tle, bool(sites), skipped := list[Skipped]()), Output(as_json=as_json)
+    for each in skipped:
+        output.warn(f"{tle}: {each.text}")
     with ExitStack() as stack:
         unique = {path.resolve(): path for path in (*paths, *named)}
         archives = {path: stack.enter_context(Archive(path, "read")) for path in unique.values()}

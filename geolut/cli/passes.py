@@ -43,12 +43,15 @@ def command(
     import numpy as np  # slow to import, and not needed for --help
 
     from geolut.location import earth
-    from geolut.location.elements import read_orbits
+    from geolut.location.elements import Skipped, read_orbits
     from geolut.location.orbit import OLD_DAYS, STALE_DAYS, nearest
     from geolut.location.passes import Pass, passes, pointings
 
     start_s, place = float(round((start or datetime.now(UTC)).timestamp())), earth.place_at(*site)
-    orbits = sorted(nearest(read_orbits(tle), start_s).values(), key=lambda orbit: orbit.age_days(start_s))
+    sets = read_orbits(tle, skipped := list[Skipped]())
+    for fault in skipped:
+        click.echo(f"warning: {tle}: {fault.text}", err=True)
+    orbits = sorted(nearest(sets, start_s).values(), key=lambda orbit: orbit.age_days(start_s))
     if orbits[0].age_days(start_s) > STALE_DAYS:
         raise InputError(f"{orbits[0].age_text(start_s)}; fetch newer ones, or check the date")
     found: list[Pass] = []
@@ -57,7 +60,12 @@ def command(
             harm = "it is left out" if age_days > STALE_DAYS else "its times may be some seconds out"
             click.echo(f"warning: {orbit.age_text(start_s)}, so {harm}", err=True)
         if age_days <= STALE_DAYS:
-            found += passes(orbit, place, start_s, start_s + 3600 * hours, elevation)
+            try:
+                found += list(passes(orbit, place, start_s, start_s + 3600 * hours, elevation))
+            except InputError as error:
+                if len(orbits) == 1:
+                    raise
+                click.echo(f"warning: {orbit.name} is left out: {error}", err=True)
     if not found:
         click.echo(f"No satellite rises above {elevation:g}° there within {hours:g} hours.", err=True)
     elif not as_json:

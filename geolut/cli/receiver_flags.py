@@ -161,6 +161,9 @@ def receiver_flags(command: Callable[..., Any]) -> Callable[..., Any]:
 def check_orbits(settings: Settings) -> None:
     """Before any samples are read."""
     if settings.tle:
-        from geolut.location.follower import orbits_for  # a GEOLUT imports no orbits
+        from geolut.location.elements import Skipped  # a GEOLUT imports no orbits
+        from geolut.location.follower import orbits_for
 
-        orbits_for(settings)
+        orbits_for(settings, skipped := list[Skipped]())
+        for each in skipped:
+            click.echo(f"warning: {settings.tle}: {each.text}", err=True)

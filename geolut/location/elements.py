@@ -1,128 +1,136 @@
-"""Orbits from a file of two-line elements, or of OMM as XML, JSON, CSV or KVN."""
+"""Orbits from a file of two-line elements, or of OMM. A set that cannot be used is skipped, and named."""
 
-import csv
-import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 from sgp4 import omm
+from sgp4.alpha5 import from_alpha5
 from sgp4.api import Satrec
-from sgp4.io import compute_checksum
 
 from geolut.errors import InputError
-from geolut.location.orbit import Orbit
+from geolut.location.element_forms import ElementSet, element_sets
+from geolut.location.orbit import LEAST_LOW_REV_PER_DAY, Orbit
 from geolut.text.plain import printable, read_text
 from geolut.text.units import parse_time
 
 _MOST_BYTES = 16 << 20
-_ANGLE = r"[ \d]{3}\.\d{4}"
-_POWER = r"[ +-][ \d]{5}[ +-]\d"
-# The library reads whatever stands in a column, so the columns are checked here.
-_LINES = (
-    re.compile(
-        rf"1 [ \w]{{6}} .{{8}} \d\d[ \d]{{3}}\.\d{{8}} [ +0-]\.\d{{8}} {_POWER} {_POWER} . [ \d]{{4}}\d", re.A
-    ),
-    re.compile(
-        rf"2 [ \w]{{5}} {_ANGLE} {_ANGLE} [ \d]{{7}} {_ANGLE} {_ANGLE} [ \d]\d\.\d{{8}}[ \d]{{5}}\d", re.A
-    ),
-)
-_UNUSED_KEYS = {  # which the library asks for, and OMM may leave out
-    **dict.fromkeys(
-        ("EPHEMERIS_TYPE", "ELEMENT_SET_NO", "REV_AT_EPOCH", "MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"), 0
-    ),
+_RANGES = {
+    "MEAN_MOTION": (0.01, 18),
+    "ECCENTRICITY": (0, 1),
+    "INCLINATION": (0, 180),
+    **dict.fromkeys(("RA_OF_ASC_NODE", "ARG_OF_PERICENTER", "MEAN_ANOMALY"), (-360, 360)),
+    "BSTAR": (-100, 100),
+}
+_FOR_SGP4 = {  # where they are stated. Ephemeris type 4 is SGP4-XP, whose elements look the same
+    "MEAN_ELEMENT_THEORY": r"(.*\W)?(SGP4|SDP4|TLE)",
+    "EPHEMERIS_TYPE": r"[023](\.0*)?|SGP4|SDP4",
+    "REF_FRAME": "TEME.*",
+    "TIME_SYSTEM": "UTC",
+    "CENTER_NAME": "EARTH",
+}
+_UNUSED_KEYS = {  # which the library asks for. It takes no catalogue number over 339999
+    **dict.fromkeys(("EPHEMERIS_TYPE", "ELEMENT_SET_NO", "REV_AT_EPOCH", "NORAD_CAT_ID"), 0),
+    **dict.fromkeys(("MEAN_MOTION_DOT", "MEAN_MOTION_DDOT"), 0),
     "CLASSIFICATION_TYPE": "U",
     "OBJECT_ID": "",
 }
 
 
-def read_orbits(path: Path) -> tuple[Orbit, ...]:
+@dataclass(frozen=True)
+class Skipped:
+    text: str
+    satellite: int | str  # as in `Orbit`
+    may_be_low: bool
+
+
+def read_orbits(path: Path, skipped: list[Skipped] | None = None) -> tuple[Orbit, ...]:
     text = read_text(path, _MOST_BYTES)
     try:
-        return parse_orbits(text)
+        return parse_orbits(text, skipped)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_orbits(text: str) -> tuple[Orbit, ...]:
-    orbits = tuple(_from_omm(text.strip()) if "MEAN_MOTION" in text else _from_lines(text))
+def parse_orbits(text: str, skipped: list[Skipped] | None = None) -> tuple[Orbit, ...]:
+    """The sets that cannot be used are added to `skipped`. It is an error if none can be."""
+    orbits, faults = [], []
+    for each in element_sets(text):
+        name, satellite = _identity(each.fields)
+        try:
+            orbits.append(_orbit(each, name, satellite))
+        except InputError as error:
+            high = False
+            with suppress(InputError):
+                high = _number(each.fields, "MEAN_MOTION") < LEAST_LOW_REV_PER_DAY
+            faults.append(Skipped(f"{name} ({each.place}) is skipped: {error}", satellite, not high))
+    if not orbits and faults:
+        more = f". None of its {len(faults):,} sets can be used" if len(faults) > 1 else ""
+        raise InputError(faults[0].text + more)
     if not orbits:
         raise InputError("it holds no orbit; give two-line elements, or OMM as XML, JSON, CSV or KVN")
-    for orbit in orbits:
-        try:
-            orbit.states(np.array([orbit.epoch_s]))
-        except InputError:
+    if skipped is not None:
+        skipped += faults
+    return tuple(orbits)
+
+
+def _identity(fields: Mapping[str, str]) -> tuple[str, int | str]:
+    name = printable(fields.get("OBJECT_NAME", ""))[:40]
+    if match := re.fullmatch(r"(\d{1,9}|[A-HJ-NP-Z]\d{4})(\.0*)?", fields.get("NORAD_CAT_ID", ""), re.A):
+        number = from_alpha5(match[1])
+        return name or f"satellite {number}", number
+    return name or "a nameless satellite", name
+
+
+def _orbit(given: ElementSet, name: str, satellite: int | str) -> Orbit:
+    fields = given.fields
+    if given.fault:
+        raise InputError(given.fault)
+    if satellite == "":
+        raise InputError("it has no NORAD_CAT_ID and no OBJECT_NAME; fetch the elements again")
+    for key, allowed in _FOR_SGP4.items():
+        if key in fields and not re.fullmatch(allowed, fields[key].upper()):
             raise InputError(
-                f"the elements of {orbit.name} are of no possible orbit; fetch them again"
-            ) from None
-    return orbits
-
-
-def _from_lines(text: str) -> Iterator[Orbit]:
-    lines = [
-        (n, line.strip()) for n, line in enumerate(text.replace("\xa0", " ").splitlines(), 1) if line.strip()
-    ]
-    name, remaining = "", iter(lines)
-    for number, line in remaining:
-        if not line.startswith(("1 ", "2 ")):
-            name = line.removeprefix("0 ")
-            continue
-        pair = [(number, line), next(remaining, (number + 1, ""))]
-        for which, (at, each) in enumerate(pair):
-            if not _LINES[which].fullmatch(each):
-                raise InputError(
-                    f"line {at} is not line {which + 1} of two-line elements; "
-                    "copy both again, with all 69 characters and their spaces"
-                )
-            if compute_checksum(each) != int(each[-1]):
-                raise InputError(f"line {at} fails its checksum; copy the elements again")
-        if line[2:7] != pair[1][1][2:7]:
-            raise InputError(f"lines {number} and {pair[1][0]} are of different satellites; copy them again")
-        yield _named(name, Satrec.twoline2rv(line, pair[1][1]))
-        name = ""
-
-
-def _from_omm(text: str) -> Iterator[Orbit]:
+                f"it is not for SGP4, since its {key} is {fields[key][:20]!r}; "
+                "fetch the general perturbations (GP) elements"
+            )
+    numbers = {key: _number(fields, key) for key in _RANGES}
+    epoch = _epoch(_field(fields, "EPOCH")).replace(tzinfo=None).isoformat(timespec="microseconds")
+    omm.initialize(elements := Satrec(), numbers | _UNUSED_KEYS | {"EPOCH": epoch})
+    orbit = Orbit(name, elements, satellite)
     try:
-        for given in _omm_records(text):
-            fields = {key: value for key, value in given.items() if value not in (None, "")}
-            if not str(fields.get("MEAN_ELEMENT_THEORY", "SGP4")).upper().endswith(("SGP4", "TLE")):
-                raise InputError("its OMM is not for SGP4; fetch the general perturbations (GP) elements")
-            epoch = f"{parse_time(str(fields['EPOCH'])):%Y-%m-%dT%H:%M:%S.%f}"
-            omm.initialize(elements := Satrec(), fields | _UNUSED_KEYS | {"EPOCH": epoch})
-            yield _named(str(fields.get("OBJECT_NAME", "")), elements)
-    except KeyError as error:
-        raise InputError(f"its OMM has no {error.args[0]}; fetch the elements again") from None
-    except (
-        ValueError,
-        TypeError,
-        AttributeError,
-        OverflowError,
-        RecursionError,
-        SyntaxError,
-        csv.Error,
-    ) as error:
-        raise InputError(f"its OMM cannot be read ({str(error)[:80]}); fetch the elements again") from None
+        orbit.states(np.array([orbit.epoch_s]))
+    except InputError:
+        raise InputError("its elements are of no possible orbit; fetch them again") from None
+    return orbit
 
 
-def _omm_records(text: str) -> list[Mapping[str, Any]]:
-    if text.startswith(("[", "{")):
-        loaded = json.loads(text)
-        return loaded if isinstance(loaded, list) else [loaded]
-    if text.startswith("<"):
-        return [
-            {each.tag.rpartition("}")[2]: (each.text or "").strip() for each in segment.iter()}
-            for segment in ElementTree.fromstring(text).iterfind(".//{*}segment")
-        ]
-    if text.startswith("CCSDS_OMM_VERS") and "=" in text.partition("\n")[0]:
-        pair = re.compile(r"^[ \t]*(\w+)[ \t]*=([^\[\n]*)", re.MULTILINE)  # a unit may follow, in brackets
-        messages = text.split("CCSDS_OMM_VERS")[1:]
-        return [{key: value.strip() for key, value in pair.findall(message)} for message in messages]
-    return list(csv.DictReader(text.splitlines()))
+def _field(fields: Mapping[str, str], key: str) -> str:
+    if key not in fields:
+        raise InputError(f"it has no {key}; fetch the elements again")
+    return fields[key]
 
 
-def _named(name: str, elements: Satrec) -> Orbit:
-    return Orbit(printable(name.strip())[:40] or f"satellite {elements.satnum}", elements)
+def _number(fields: Mapping[str, str], key: str) -> float:
+    text, (least, most) = _field(fields, key), _RANGES[key]
+    with suppress(ValueError):
+        if least <= (value := float(text.replace(",", ".").replace("−", "-"))) <= most:
+            return value
+    raise InputError(f"its {key}, {text[:20]!r}, is of no possible orbit; fetch the elements again")
+
+
+def _epoch(text: str) -> datetime:
+    """A spreadsheet may drop the seconds, in each of which a low satellite flies 7 km."""
+    with suppress(ValueError):
+        if match := re.fullmatch(r"((?:19|2\d)\d\d-(?:\d\d-\d\d|(\d{3})))([Tt ]\d\d:\d\d:\d\d.*)", text):
+            day = datetime.strptime(match[1], "%Y-%j" if match[2] else "%Y-%m-%d").replace(tzinfo=UTC)
+            if match[1].startswith(str(day.year)):  # day 366 of a common year would run over
+                return parse_time(f"{day:%Y-%m-%d}{match[3]}")
+    raise InputError(
+        f"its EPOCH, {text[:30]!r}, is not a date and time to the second, like 2025-03-14T12:00:05.250; "
+        "fetch the elements again, and do not save them from a spreadsheet"
+    )

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.events import Event, Location, Status
-from geolut.location.elements import read_orbits
+from geolut.location.elements import Skipped, read_orbits
 from geolut.location.errors import Station
 from geolut.location.locator import Locator
 from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Orbit, nearest
@@ -16,28 +16,38 @@ from geolut.receiver.settings import Settings
 _LATENCY = timedelta(seconds=10)  # far longer than a burst takes to come through the receiver
 
 
-def low_orbits(path: Path, sited: bool) -> list[Orbit]:
-    """`sited` says that the station's place is known."""
-    orbits = [orbit for orbit in read_orbits(path) if orbit.is_low]
+def low_orbits(path: Path, sited: bool, skipped: list[Skipped] | None = None) -> list[Orbit]:
+    """`sited` says that the station's place is known. Sets that cannot be used are added to `skipped`."""
+    skipped = [] if skipped is None else skipped
+    orbits = [orbit for orbit in read_orbits(path, skipped) if orbit.is_low]
+    satellites = {orbit.satellite for orbit in orbits}
+    lost = next((each for each in skipped if each.may_be_low and each.satellite not in satellites), None)
+    if lost and not orbits:
+        raise InputError(f"{path}: {lost.text}. No other orbit there is low")
     if not orbits:
         raise InputError(
             f"{path} holds no low orbit, and only those locate beacons; give a Sarsat satellite's"
         )
-    if not sited and (count := len({orbit.elements.satnum for orbit in orbits})) > 1:
+    if not sited and (count := len(satellites)) > 1:
         raise InputError(
             f"{path} holds {count} low satellites; keep only the one that was heard, "
             "or give a ground station's place with --site"
         )
+    if lost and not sited:  # its Doppler curve, on the other's orbit, would give a wrong place
+        raise InputError(
+            f"{path}: {lost.text}.\nIt may be the satellite that was heard; "
+            "if not, remove it, or give a ground station's place with --site"
+        )
     return orbits
 
 
-def orbits_for(settings: Settings) -> list[Orbit]:
+def orbits_for(settings: Settings, skipped: list[Skipped] | None = None) -> list[Orbit]:
     """Empty where the satellite's orbit is not low. The file is checked all the same."""
     assert settings.tle is not None
     if settings.plan.orbit != "low":
-        read_orbits(settings.tle)
+        read_orbits(settings.tle, skipped)
         return []
-    return low_orbits(settings.tle, settings.site is not None and settings.plan.relayed)
+    return low_orbits(settings.tle, settings.site is not None and settings.plan.relayed, skipped)
 
 
 def _staleness(orbits: Iterable[Orbit], time_s: float) -> str | None:
