@@ -30,9 +30,11 @@ class AudioPicture:
             size = round(2 * rate_hz / STEP_HZ)
             window, frequencies_hz = np.hanning(size), np.fft.rfftfreq(size, 1 / rate_hz).astype(float)
             for first in range(0, len(block.samples) - size, round(_ROW_S * rate_hz)):
-                part = block.samples[first : first + size].real
+                part = block.samples[first : first + size]
                 time = block.stream.start + timedelta(seconds=(block.first_sample + first) / rate_hz)
-                self._grid.add(time, frequencies_hz, np.abs(np.fft.rfft((part - part.mean()) * window)) ** 2)
+                part = (part - part.mean()) * window
+                powers = np.abs(np.fft.rfft([part.real, part.imag])) ** 2
+                self._grid.add(time, frequencies_hz, powers.sum(axis=0))
             yield block
 
     def note(self, events: Sequence[Event]) -> None:

@@ -16,6 +16,7 @@ from geolut.receiver.receiver import Receiver
 from geolut.receiver.run import DOWNLINK_HZ
 from geolut.receiver.settings import Settings
 from geolut.replay.plan_choice import LOOK_S, MOST_SAMPLES, choose_plan
+from geolut.replay.rate_check import RateCheck
 from geolut.sources.files import Recording
 from geolut.stream import Block, Stream
 
@@ -42,6 +43,8 @@ class Replay:
         self._follower = _follower(recording, settings) if settings.tle and not recording.audio else None
         self.signal_s = 0.0  # searched so far
         self._refused: dict[Stream, InputError] = {}
+        self._heard = False  # any message
+        self._rate_check = RateCheck(recording.rate_hz) if recording.audio else None
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
@@ -55,7 +58,9 @@ class Replay:
         """Each block's events, then those of the end. `blocks` are its own, perhaps stopped early."""
         try:
             for block in self.blocks if blocks is None else blocks:
-                yield self._process(block)
+                if self._rate_check and not self._heard:
+                    self._rate_check.add(block.samples)
+                yield self._noted(self._process(block))
         except InputError:
             if self.signal_s:  # what was heard before the damage still counts
                 yield self._finish()
@@ -64,7 +69,22 @@ class Replay:
             raise next(iter(self._refused.values()))
         for stream, error in self._refused.items():
             self.recording.warn(f"skipped the part tuned to {stream.center_hz / 1e6:.12g} MHz: {error}")
-        yield self._finish()
+        yield self._noted(self._finish())
+        if not self._heard:
+            self._doubt_the_header()
+
+    def _noted(self, events: list[Event]) -> list[Event]:
+        self._heard = self._heard or any(event.type == "message" for event in events)
+        return events
+
+    def _doubt_the_header(self) -> None:
+        warn, stated = self.recording.warn, f"{self.recording.rate_hz:.10g} S/s"
+        if self.recording.may_be_audio:
+            warn("it gave no message as I and Q; if its two channels are sound, give --audio")
+        elif self._rate_check and (rate_hz := self._rate_check.true_rate_hz()):
+            warn(f"its sample rate is not {stated}: a beacon is heard with --rate {rate_hz}, so give that")
+        elif self._rate_check:
+            warn(f"it gave no message at a sample rate of {stated}; if it plays fast or slow, give --rate")
 
     def _finish(self) -> list[Event]:
         events = self.receiver.finish()

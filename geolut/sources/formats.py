@@ -20,20 +20,20 @@ class SampleFormat:
     dtype: str  # NumPy's name, or "<i3" for packed 24-bit integers
     full_scale: float = 1.0
     zero: float = 0.0
-    mix: tuple[float, ...] = ()  # in audio: the weight of each channel in the samples' real part
+    audio_channels: int = 0  # none in IQ. The first is the samples' real part, and a second the imaginary
     levels: tuple[int, ...] = ()  # where it is companded: the value of each byte
 
     @property
     def channels(self) -> int:
-        return len(self.mix) or 2
+        return self.audio_channels or 2
 
     @property
     def sample_bytes(self) -> int:
         return self.channels * int(self.dtype[2:])
 
-    def mixed(self, *weights: float) -> "SampleFormat":
+    def as_audio(self, channels: int) -> "SampleFormat":
         """The same numbers, as channels of audio."""
-        return replace(self, name=self.name.removeprefix("c"), mix=weights)
+        return replace(self, name=self.name.removeprefix("c"), audio_channels=channels)
 
     @property
     def is_float(self) -> bool:
@@ -55,11 +55,7 @@ class SampleFormat:
             values -= np.float32(self.zero)
         if self.full_scale != 1:
             values *= np.float32(1 / self.full_scale)
-        if self.mix:
-            with np.errstate(over="ignore", invalid="ignore"):
-                sound = (values.reshape(-1, self.channels) * self.mix).sum(axis=1)
-                values = sound.astype(np.complex64).view(np.float32)
-        return values
+        return values.astype(np.complex64).view(np.float32) if self.channels == 1 else values
 
 
 def _all_formats() -> list[SampleFormat]:
@@ -74,7 +70,7 @@ def _all_formats() -> list[SampleFormat]:
 
 
 FORMATS = {known.name: known for known in _all_formats()}
-AUDIO_FORMATS = {name[1:]: known.mixed(1.0) for name, known in FORMATS.items()}
+AUDIO_FORMATS = {name[1:]: known.as_audio(1) for name, known in FORMATS.items()}
 COMMON_FORMATS = ("cu8", "cs8", "cs16", "cf32")
 _UHD_NAMES = {"sc8": "cs8", "sc16": "cs16", "fc32": "cf32", "fc64": "cf64"}
 
@@ -116,5 +112,8 @@ class SampleDecoder:
                 return
             sound = np.abs(values) <= LARGEST_VALUE
         damaged = ~(sound[0::2] & sound[1::2])
-        samples[damaged] = 0
+        if self.format.audio_channels:
+            values[~sound] = 0  # the other channel is another radio's
+        else:
+            samples[damaged] = 0
         self.damaged_samples += int(damaged.sum())

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from hashlib import sha1
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
@@ -15,6 +16,7 @@ from geolut.receiver.audio.views import RATE_HZ, has_tone, views
 from geolut.receiver.band.fft import Floats, Reals
 from geolut.receiver.first.decision import hard_frame
 from geolut.receiver.first.timing import SYNC_BITS
+from geolut.stream import Samples
 
 # A frame reports the bursts whose 17th bit lies in its hop. It looks a message's length further, since a
 # better reading of the same burst may begin there.
@@ -24,6 +26,7 @@ _FINGERPRINT_S = 0.02
 
 @dataclass(frozen=True)
 class Found:
+    channel: int
     time_s: float  # of the carrier's start
     bit_rate: float
     bits: Floats
@@ -42,40 +45,49 @@ class Found:
         return self.time_s + ((LONG_BITS if self.is_long else SHORT_BITS) - 4) / self.bit_rate
 
     def excludes(self, other: "Found") -> bool:
-        """Only in SSB can two beacons be heard at once."""
+        """Only in SSB can a radio hear two beacons at once."""
+        if self.channel != other.channel:
+            return False
         both = all(each.tone_hz and each.beacon_id for each in (self, other))
         apart = both and self.tone_hz != other.tone_hz and self.beacon_id != other.beacon_id
         return not apart and self.time_s < other.end_s and other.time_s < self.end_s
 
 
 class AudioSearch:
-    """Times count from the first sample. The result does not depend on how the audio is cut."""
+    """The samples' real and imaginary parts are two channels, each searched on its own.
+
+    Times count from the first sample. The result does not depend on how the audio is cut."""
 
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
-        self._size, self._hop = round(_FRAME_S * rate_hz), round(_HOP_S * rate_hz)
+        self._size, self.hop = round(_FRAME_S * rate_hz), round(_HOP_S * rate_hz)
         self._first = -round(_LEAD_S * rate_hz)  # the sample at which `_held` begins
-        self._held: Reals = np.zeros(-self._first)
+        self._held: NDArray[np.complex128] = np.zeros(-self._first, complex)
         self._reported: list[Found] = []
+        self.stereo = False  # whether the second channel has had a sound of its own
 
     @property
     def settled_s(self) -> float:
         """No burst will now be found that began before this."""
         return self._first / self._rate_hz
 
-    def process(self, audio: Floats) -> Iterator[Found]:
-        for first in range(0, len(audio), self._hop):
-            self._held = np.concatenate([self._held, audio[first : first + self._hop]])
+    def process(self, audio: Floats | Samples) -> Iterator[Found]:
+        for first in range(0, len(audio), self.hop):
+            self._held = np.concatenate([self._held, audio[first : first + self.hop]])
             if len(self._held) >= self._size:
                 yield from self._search(self._held[: self._size])
-                self._held, self._first = self._held[self._hop :], self._first + self._hop
+                self._held, self._first = self._held[self.hop :], self._first + self.hop
 
     def finish(self) -> Iterator[Found]:
         return self.process(np.zeros(self._size, np.float32))
 
-    def _search(self, frame: Reals) -> list[Found]:
+    def _search(self, frame: NDArray[np.complex128]) -> list[Found]:
         kept = list(self._reported)
-        readings = self._readings(frame) if np.ptp(frame) else ()
+        left, right = frame.real, frame.imag
+        readings = list(self._readings(left, 0)) if np.ptp(left) else []
+        if np.ptp(right) and np.ptp(right - left):
+            self.stereo = True
+            readings += self._readings(right, 1)
         for found in sorted(readings, key=lambda each: (each.beacon_id is None, -each.score)):
             if not any(found.excludes(other) for other in kept):
                 kept.append(found)
@@ -85,7 +97,7 @@ class AudioSearch:
         self._reported = new
         return new
 
-    def _readings(self, frame: Reals) -> Iterator[Found]:
+    def _readings(self, frame: Reals, channel: int) -> Iterator[Found]:
         duration_s = len(frame) / self._rate_hz
         pivots = range(round(_LEAD_S * RATE_HZ), round((_LEAD_S + _HOP_S + _RIVAL_S) * RATE_HZ))
         for tone_hz, view in views(frame, duration_s):
@@ -98,6 +110,7 @@ class AudioSearch:
                 if self._sounds(frame[first:last], tone_hz) and (reading := read_bits(view, timing)):
                     valid = validate(hard_frame(reading.bits))
                     yield Found(
+                        channel=channel,
                         time_s=self.settled_s + float(places_s[0]) - bit_s / 2 - CARRIER_S,
                         bit_rate=1 / bit_s,
                         bits=reading.bits,

@@ -1,4 +1,4 @@
-"""Whether the two channels of a sound file are I and Q, or one sound."""
+"""Whether the two channels of a sound file are I and Q, or sound."""
 
 import numpy as np
 
@@ -14,8 +14,8 @@ _FEWEST_SAMPLES = 1024
 _ONE_SOUND, _SURELY_ONE_SOUND = 0.1, 1e-3
 
 
-def as_audio(layout: Layout, stereo: SampleFormat, has_center: bool) -> SampleFormat | None:
-    """The format that reads both channels as one sound, or None where they are not one."""
+def is_sound(layout: Layout, stereo: SampleFormat, has_center: bool) -> bool:
+    """Whether the channels are too alike, or too unequal, to be I and Q."""
     capture, storage = max(layout.captures, key=lambda capture: capture.size_bytes or 0), layout.storage
     unlikely = has_center and (layout.rate_hz or 0) > MOST_AUDIO_RATE_HZ
     size = min(capture.size_bytes or _MOST_BYTES, _FEW_BYTES if unlikely else _MOST_BYTES)
@@ -24,10 +24,6 @@ def as_audio(layout: Layout, stereo: SampleFormat, has_center: bool) -> SampleFo
     with np.errstate(invalid="ignore"):
         pairs = values[(np.abs(values) < LARGEST_VALUE).all(axis=1)]
     if len(pairs) < _FEWEST_SAMPLES or not np.ptp(pairs, axis=0).any():
-        silent_audio = len(pairs) >= _FEWEST_SAMPLES and not has_center
-        return stereo.mixed(0.5, 0.5) if layout.audio or silent_audio else None
-    (weak, strong), axes = np.linalg.eigh(np.cov(pairs.T))
-    one_sound = weak < (_SURELY_ONE_SOUND if has_center else _ONE_SOUND) * strong
-    if one_sound:
-        return stereo.mixed(*axes[:, 1].tolist())
-    return stereo.mixed(0.5, 0.5) if layout.audio else None
+        return len(pairs) >= _FEWEST_SAMPLES and not has_center
+    weak, strong = np.linalg.eigvalsh(np.cov(pairs.T))
+    return bool(weak < (_SURELY_ONE_SOUND if has_center else _ONE_SOUND) * strong)

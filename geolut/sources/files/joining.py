@@ -33,6 +33,7 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
         local_time=any(piece.local_time for piece in recordings),
         warnings=[*warnings, *(f"{piece.name}: {text}" for piece in pieces for text in piece.warnings)],
         satellite=satellites.pop() if len(satellites) == 1 else None,
+        may_be_audio=pieces[0].may_be_audio,
     )
 
 

@@ -35,5 +35,5 @@ class Layout:
     simulated: bool = False
     warnings: list[str] = field(default_factory=list)
     satellite: str | None = None
-    sound_file: bool = False  # so two channels may be one sound, not I and Q
+    sound_file: bool = False  # so two channels may be sound, not I and Q
     audio: bool = False  # the user or the file's name says that they are

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.sources.files import plausibility, recorders, wav
-from geolut.sources.files.channels import MOST_AUDIO_RATE_HZ, as_audio
+from geolut.sources.files.channels import MOST_AUDIO_RATE_HZ, is_sound
+from geolut.sources.files.containers import Decoded, container_of, named_container, read_container
 from geolut.sources.files.joining import join_recordings
 from geolut.sources.files.layout import Layout
 from geolut.sources.files.names import NameFacts, read_name
@@ -29,8 +30,6 @@ _COMPRESSED = {
     b"\x28\xb5\x2f\xfd": "zstd",
     b"7z\xbc\xaf\x27\x1c": "7z",
 }
-_AUDIO_MAGIC = (b"OggS\0", b"fLaC", b"ID3\x03\0", b"ID3\x04\0")
-_AUDIO_SUFFIXES = (".mp3", ".m4a", ".aac", ".wma", ".amr", ".aif", ".aiff")
 
 
 def open_recording(
@@ -104,16 +103,19 @@ def _read_layouts(name: str, override: SampleFormat | None) -> dict[str, Layout]
     head = storage.peek(0, 512)
     if isinstance(storage, File) and head and (suffix == ".sigmf" or is_tar(head)):
         return read_sigmf_archive(storage, override)
-    if head and suffix in _AUDIO_SUFFIXES and not wav.is_wav(head):
-        raise _not_wav(name)
     if head and suffix in recorders.PORTAPACK_SUFFIXES:
         return {name: recorders.read_portapack(storage, path, named)}
     if head and suffix == ".sdriq":
         return {name: recorders.read_sdriq(storage, name, named)}
-    if head and suffix == ".wav" and not wav.is_wav(head) and override is None:
-        raise InputError(f"{name} has no whole WAV header; if it holds raw samples, give --format and --rate")
     layout = _read_layout(storage, name, named)
-    layout.audio = named.audio
+    if layout.headerless and override is None:
+        if suffix == ".wav":
+            raise InputError(
+                f"{name} has no whole WAV header; if it holds raw samples, give --format and --rate"
+            )
+        if kind := named_container(path):
+            layout = read_container(storage, name, named, kind)
+    layout.audio |= named.audio
     if named.doubt and not layout.captures[0].time:
         layout.warnings.append(named.doubt)
     if suffix == ".sigmf-data":
@@ -151,26 +153,26 @@ def _read_layout(storage: Storage, name: str, named: NameFacts) -> Layout:
         return recorders.read_ziq(storage, name, named)
     if recorders.is_sdriq(head):
         return recorders.read_sdriq(storage, name, named)
-    if head.startswith(_AUDIO_MAGIC):
-        raise _not_wav(name)
     for magic, tool in _COMPRESSED.items():
         if head.startswith(magic):
             raise InputError(f"{name} is compressed with {tool}; unpack it first")
+    if kind := container_of(storage):
+        return read_container(storage, name, named, kind)
     return recorders.read_raw(storage, named)
 
 
-def _not_wav(name: str) -> InputError:
-    return InputError(f"{name} is compressed audio; convert it: ffmpeg -i FILE -f wav - | geolut replay -")
-
-
 def _sample_format(layout: Layout, override: SampleFormat | None, has_center: bool) -> SampleFormat | None:
-    """Raw audio has one channel, unless --format names pairs. Two channels may be I and Q or one sound."""
+    """Raw audio has one channel, unless --format names pairs. Two channels may be I and Q, or sound."""
+    if override and isinstance(layout.storage, Decoded):
+        layout.warnings.append("--format is for raw samples, and is not used")
+        override = None
     found = override or layout.format
-    if layout.audio and layout.headerless and not (override and not override.mix):
-        return (found or AUDIO_FORMATS["s16"]).mixed(1.0)
-    if found and not found.mix and (layout.sound_file or layout.audio):
-        return as_audio(layout, found, has_center) or found
-    return found
+    if layout.audio and layout.headerless and not (override and not override.audio_channels):
+        return (found or AUDIO_FORMATS["s16"]).as_audio(1)
+    if not found or found.audio_channels:
+        return found
+    sound = layout.audio or (layout.sound_file and is_sound(layout, found, has_center))
+    return found.as_audio(2) if sound else found
 
 
 def _complete(
@@ -186,7 +188,7 @@ def _complete(
     center_hz = stated_center_hz if center_hz is None else center_hz
     sample_format = _sample_format(layout, override, center_hz is not None)
     probe = _probe(layout, sample_format.sample_bytes if sample_format else 8)
-    if audio := bool(sample_format and sample_format.mix):
+    if audio := bool(sample_format and sample_format.audio_channels):
         center_hz = 0.0
     elif sample_format:
         _check_samples(name, layout, sample_format, probe, piece)
@@ -221,6 +223,7 @@ def _complete(
     recording = Recording(
         name, layout.kind, spans, layout.simulated, layout.local_time, layout.warnings, layout.satellite
     )
+    recording.may_be_audio = layout.sound_file and not audio and rate_hz <= MOST_AUDIO_RATE_HZ
     if recording.time_came_twice:
         recording.warn("its local time came twice, as summer time ended; if it is an hour out, give --start")
     return recording

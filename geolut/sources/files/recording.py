@@ -54,11 +54,12 @@ class Recording:
     local_time: bool = False
     warnings: list[str] = field(default_factory=list)
     satellite: str | None = None  # the plan that its metadata names
+    may_be_audio: bool = False  # it is taken for IQ, but two radios' sound would look the same
 
     @property
     def audio(self) -> bool:
-        """Whether the samples' real part is a radio's sound. There is then no centre frequency."""
-        return bool(self.spans[0].format.mix)
+        """Whether the samples are sound: one channel in their real part, and any second in the imaginary."""
+        return bool(self.spans[0].format.audio_channels)
 
     @property
     def time_came_twice(self) -> bool:
@@ -101,7 +102,12 @@ class Recording:
         """The same recording, with every stated time moved so that it begins at `start`."""
         if start is None:
             return self
-        shift = _later(start, 0, self.name) - self.start
+        if not isinstance(start, datetime) or start.utcoffset() is None:
+            raise InputError(
+                f"start is {start!r}; give a datetime with a zone, like datetime(2025, 3, 14, 12, tzinfo=UTC)"
+            )
+        start = _later(start, 0, self.name).astimezone(UTC)
+        shift = start - self.start
         later = [
             replace(span, time=span.time and _later(span.time, 0, self.name) + shift)
             for span in self.spans[1:]
@@ -164,7 +170,7 @@ class Recording:
 def _read(span: Span, decoder: SampleDecoder) -> Iterator[Samples]:
     capture = span.capture
     # Unsigned silence is a constant that is not quite zero, and the receiver knows silence by exact zeros.
-    leading = span.starts_file and bool(span.format.zero) and not span.format.mix
+    leading = span.starts_file and bool(span.format.zero) and not span.format.audio_channels
     count = BLOCK_SAMPLES if span.rate_hz < _WIDE_RATE_HZ else _WIDE_BLOCK_SAMPLES
     for data in span.storage.chunks(
         capture.offset_bytes, capture.size_bytes, count * span.format.sample_bytes

@@ -133,7 +133,9 @@ def _sample_format(overall: Fields) -> SampleFormat:
     if not isinstance(datatype, str):
         raise InputError("core:datatype is missing; add it, or give --format")
     found = parse_format(datatype)
-    return FORMATS[f"c{found.name}"] if found.mix and overall.get("core:num_channels") == 2 else found
+    return (
+        FORMATS[f"c{found.name}"] if found.audio_channels and overall.get("core:num_channels") == 2 else found
+    )
 
 
 def _dataset_name(overall: Fields) -> str | None:

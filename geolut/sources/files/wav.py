@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
 from geolut.errors import InputError
+from geolut.sources.files.containers import read_container
 from geolut.sources.files.layout import Capture, Layout
 from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import Storage
@@ -67,6 +68,8 @@ def read_wav(storage: Storage, name: str, named: NameFacts) -> Layout:
             f"{MAX_CHUNKS} chunks; copy it again"
         )
     sample_format, rate_hz = _read_format(chunks.bodies[b"fmt "], name)
+    if sample_format is None:
+        return read_container(storage, name, named, "compressed WAV")
     center_hz, time = _read_auxi(chunks.bodies.get(b"auxi", b""))
     # Some recorders write local time in auxi, and UTC in the name.
     if time and named.time and not named.local_time and abs(time - named.time) > timedelta(minutes=14):
@@ -193,20 +196,14 @@ def _only_chunks_follow(storage: Storage, offset: int, end: int) -> bool:
     return False
 
 
-def _read_format(body: bytes, name: str) -> tuple[SampleFormat, int]:
+def _read_format(body: bytes, name: str) -> tuple[SampleFormat | None, int]:
     tag, channels, rate_hz, _, _, bits = struct.unpack_from("<HHIIHH", body)
     if tag == _EXTENSIBLE and len(body) >= 26:
         (tag,) = struct.unpack_from("<H", body, 24)
     if channels not in (1, 2):
         raise InputError(f"{name} has {channels} channels; save one receiver's I and Q, or its audio, alone")
-    try:
-        pair = _FORMATS[tag, (bits + 7) // 8 * 8]
-    except KeyError:
-        raise InputError(
-            f"{name} is a WAV file of an unknown sample format (tag {tag}, {bits} bits); "
-            "convert it to uncompressed PCM or float"
-        ) from None
-    return pair.mixed(1.0) if channels == 1 else pair, rate_hz
+    pair = _FORMATS.get((tag, (bits + 7) // 8 * 8))
+    return pair.as_audio(1) if pair and channels == 1 else pair, rate_hz
 
 
 def _read_auxi(body: bytes) -> tuple[float | None, datetime | None]:

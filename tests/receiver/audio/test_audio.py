@@ -7,8 +7,9 @@ import pytest
 import soundfile
 from scipy import signal
 
-from geolut import to_json
+from geolut import Settings, open_recording, to_json
 from geolut.delivery.plain_text import plain_text
+from geolut.replay.replay import replay_recording
 from tests.receiver.audio.radios import (
     HEX,
     RATE_HZ,
@@ -79,6 +80,87 @@ def test_a_burst_at_any_place_in_a_frame_is_heard_once_however_the_audio_is_cut(
     )
     assert [alert.confirmed for alert in of(events, "alert")] == [True]
     assert hear(audio, cuts=[1, 997, 50_000, 300_001]) == events
+
+
+def alerts(events):
+    """The last message, and whether each alert is confirmed."""
+    return [(of(events, "message")[-1].hex, alert.confirmed) for alert in of(events, "alert")]
+
+
+@pytest.mark.parametrize("other", [1e3, 1e3j])
+def test_a_channel_is_heard_whatever_the_other_holds(rng, other):
+    audio = discriminator(on_air(rng)) * (1j if other.real else 1)
+    assert alerts(hear(audio + other * rng.normal(size=len(audio)))) == [(HEX, False)]
+
+
+def test_two_radios_hear_two_beacons_at_once(rng):
+    events = hear(discriminator(on_air(rng)) + 1j * loudspeaker(on_air(rng, hex=SHORT)))
+    assert {message.hex for message in of(events, "message")} == {HEX, SHORT + 8 * "0"}
+    assert len(of(events, "burst")) == 2
+
+
+@pytest.mark.parametrize("lag_s", [0, 0.03, 2.9])
+def test_one_burst_on_both_channels_counts_once_and_its_better_copy_is_kept(rng, lag_s):
+    cut_short = loudspeaker(on_air(rng, seconds=4))
+    cut_short[round((0.46 + 125 / 400) * RATE_HZ) :] = 0
+    audio = cut_short + 1j * discriminator(on_air(rng, times_s=[0.3 + lag_s], seconds=4))
+    events = hear(audio)
+    assert ([event.type for event in events], alerts(events)) == (
+        ["burst", "message", "alert"],
+        [(HEX, False)],
+    )
+    assert hear(audio, cuts=[1, 50_000, 100_001]) == events
+
+
+@pytest.mark.parametrize("gain", [1, -1, 0.3])
+def test_one_radio_on_both_channels_confirms_nothing(rng, gain):
+    events = hear(discriminator(on_air(rng)) * (1 + 1j * gain))
+    assert ([event.type for event in events], alerts(events)) == (
+        ["burst", "message", "alert"],
+        [(HEX, False)],
+    )
+
+
+def test_a_later_burst_on_the_other_channel_confirms(rng):
+    assert alerts(hear_each_period(discriminator(on_air(rng)) * side for side in (1, 1j))) == [(HEX, True)]
+
+
+def test_no_burst_is_in_the_sums_of_both_channels(rng):
+    left, right = ([sideband(on_air(rng, 30.0, offset_hz=hz)) for _ in range(6)] for hz in (1500, 1200))
+    messages = of(hear_each_period(np.array(left) + 1j * np.array(right)), "message")
+    periods = [(time - START).seconds // 50 for message in messages for time in message.burst_times]
+    assert len(periods) == len(set(periods)) > len(messages)
+
+
+def replayed(path, audio, rate_hz):
+    soundfile.write(path, audio / 4, rate_hz)
+    return replay_recording(open_recording(path), Settings())
+
+
+@pytest.mark.parametrize(
+    ("radio", "true_hz", "stated_hz"),
+    [(discriminator, 44100, 48000), (loudspeaker, 48000, 8000), (sideband, 8000, 44100)],
+)
+def test_a_wrongly_labelled_rate_is_named(rng, tmp_path, radio, true_hz, stated_hz):
+    audio = signal.resample_poly(radio(on_air(rng, 55.0, offset_hz=1500)), true_hz, RATE_HZ)
+    (warning,) = replayed(tmp_path / "a.wav", audio / abs(audio).max(), stated_hz).warnings
+    assert f"--rate {true_hz}," in warning
+
+
+def test_noise_is_given_no_other_rate(rng, tmp_path):
+    (warning,) = replayed(tmp_path / "a.wav", discriminator(on_air(rng, times_s=())), RATE_HZ).warnings
+    assert warning.endswith("give --rate")
+
+
+def test_two_radios_that_pass_for_iq_are_asked_about(rng, tmp_path):
+    audio = np.c_[discriminator(on_air(rng)), discriminator(on_air(rng, times_s=()))]
+    assert replayed(tmp_path / "406.04M.wav", audio, RATE_HZ).warnings[-1].endswith("give --audio")
+
+
+@pytest.mark.parametrize("suffix", ["flac", "ogg", "mp3"])
+def test_compressed_audio_gives_the_message(rng, tmp_path, suffix):
+    result = replayed(tmp_path / f"a.{suffix}", discriminator(on_air(rng)), RATE_HZ)
+    assert (alerts(result.events), result.warnings) == ([(HEX, False)], [])
 
 
 def test_weak_bursts_are_summed(rng):
