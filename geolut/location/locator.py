@@ -110,7 +110,7 @@ class Locator:
             passing.message, passing.satellites = message, passing.satellites & satellites
             self._queue(passing, max(passing.last_s, parse_time(message["time"]).timestamp()) + _SILENCE_S)
 
-    def _in_view(self, sighting: Sighting) -> set[int]:
+    def _in_view(self, sighting: Sighting) -> set[int | str]:
         """All Sarsat satellites share one downlink frequency, so only the station's sky tells them apart."""
         site, time_s = self._stations[sighting.station].site, sighting.time_s - self.lead_s
         return {

@@ -24,7 +24,7 @@ _DESCRIBED = ("name", "kind", "beacon_type", "identity", "country_code", "countr
 @dataclass(eq=False)
 class Passing:
     message: Record  # the latest
-    satellites: set[int]  # that may have relayed every burst
+    satellites: set[int | str]  # that may have relayed every burst
     sightings: list[Sighting] = field(default_factory=list)  # in order of time
     due_s: float | None = None  # when to solve it. None once that is done
     fixes: list[Fix] = field(default_factory=list)  # as last reported
