@@ -144,7 +144,8 @@ def test_malformed_elements_stop_the_start(geolut, tle, command):
     done = geolut(*command, "--tle", tle)
     assert (done.returncode, done.stderr) == (
         2,
-        f"error: {tle}: line 2 fails its checksum; copy the elements again\n",
+        f"error: {tle}: satellite 99001 (line 1) is skipped: line 2 fails its checksum; "
+        "copy the elements again\n",
     )
 
 
