@@ -12,11 +12,13 @@ from geolut.errors import GeolutError
 
 # SQLite's own check does not look inside a value. All that is stored is JSON in ASCII.
 _SUSPECTS = "SELECT CAST(json AS BLOB) FROM {} WHERE NOT json_valid(json) OR json GLOB '*[^ -~]*'"
+# A file under another's log can be sound in structure, and yet lack events.
+_MISCOUNTED = "SELECT 1 WHERE (SELECT total(count) FROM totals) != (SELECT count(*) FROM events)"
 
 
 def verify(archive: Archive) -> None:
     """Read all of it, and raise DamagedArchiveError unless it is whole."""
-    if archive.select("PRAGMA main.integrity_check(1)") != [("ok",)]:
+    if archive.select("PRAGMA main.integrity_check(1)") != [("ok",)] or archive.select(_MISCOUNTED):
         raise schema.DamagedArchiveError(archive.path)
     for table in ("events", "outbox", "refused", "state"):
         for (text,) in archive.select(_SUSPECTS.format(table)):

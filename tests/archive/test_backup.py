@@ -134,6 +134,13 @@ def test_damage_fails_the_check_is_copied_nowhere_and_can_be_replaced(damage):
     assert (count("a.db"), check_config(config())) == (160, [])
 
 
+def test_events_that_were_counted_and_are_missing_are_damage():
+    with Archive("a.db") as archive, archive.transaction() as connection:
+        connection.execute("UPDATE totals SET count = count + 1")
+    with pytest.raises(InputError, match="is damaged"):
+        check_config(config())
+
+
 def test_a_number_that_only_python_calls_json_is_no_damage():
     with Archive("a.db") as archive:
         archive.add([replace(BURST, cn0_dbhz=float("-inf"))])
