@@ -20,7 +20,7 @@ def mend_standard_streams() -> None:
             setattr(sys, f"__{name}__", stream)
         elif mode == "w" and _is_read_only(descriptor):
             discard(descriptor)
-    if os.name == "posix" and sys.stderr and sys.stderr is sys.__stderr__:
+    if os.name == "posix" and sys.stderr is sys.__stderr__ and sys.stderr is not None:
         notes = _Notes(sys.stderr.fileno(), "w", closefd=False)
         sys.stderr = io.TextIOWrapper(notes, sys.stderr.encoding, "backslashreplace", line_buffering=True)
 
