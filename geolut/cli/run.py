@@ -120,8 +120,8 @@ def _run(
             with compiling(output.note, before=partial(_try_radio, config)):
                 warm_up(config.settings)
             stack.enter_context(source)
-        except (GeolutError, OSError):
-            station.send_leftovers()
+        except (GeolutError, OSError) as error:
+            station.send_leftovers(error)
             raise
         with suppress(OSError):
             output.note(f"The archive is {archive_path}. Stop with Ctrl-C.")

@@ -1,16 +1,22 @@
-"""Where the band was last heard, kept across restarts. The receiver takes it as a hint, and no more."""
+"""What is known of the radio, kept across restarts: its frequency offset, and the samples that held bursts."""
 
+import struct
+from base64 import b64decode, b64encode
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from geolut.events import Origin
 from geolut.receiver.downlink.clues import Source
 from geolut.receiver.downlink.placing import Placing
+from geolut.receiver.monitor.repeats import Novelty
 from geolut.station.config import Config
 
 _PREFIX = "band/1/"  # with the format's version
 _WORTH_SAVING_HZ = 100.0
 _MOST_HZ = 1e6
+_SAMPLES_PREFIX = "samples/1/"
+_MOST_BURSTS = 2000  # whose samples are remembered, in up to 2 kB each
 
 
 class BandMemory:
@@ -51,6 +57,40 @@ class BandMemory:
                 offset_hz = entry.get("offset_hz")
                 if isinstance(offset_hz, float) and abs(offset_hz) < _MOST_HZ:
                     self._offsets_hz.setdefault(key, offset_hz)
+
+
+class SampleMemory:
+    """Hashes of the samples around the latest bursts, so that none is heard again after a restart."""
+
+    def __init__(self) -> None:
+        self._saved: list[bytes] = []
+        self._changes: dict[str, Any] = {}
+        self._count = 0
+
+    def note(self, novelty: Novelty) -> None:
+        """Call it when a burst has been reported."""
+        if hashes := novelty.take_hashes():
+            self._count += 1
+            entry = {"count": self._count, "hashes": b64encode(hashes).decode()}
+            self._changes[f"{_SAMPLES_PREFIX}{self._count % _MOST_BURSTS}"] = entry
+
+    def recall(self, novelty: Novelty) -> None:
+        while self._saved:
+            with suppress(struct.error):
+                novelty.restore(self._saved.pop())
+
+    def take_changes(self) -> dict[str, Any]:
+        changes, self._changes = self._changes, {}
+        return changes
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        entries = []
+        for key, entry in saved.items():
+            with suppress(LookupError, TypeError, ValueError):
+                if key.startswith(_SAMPLES_PREFIX):
+                    entries.append((int(entry["count"]), b64decode(entry["hashes"])))
+        self._saved = [hashes for _, hashes in sorted(entries, reverse=True)]
+        self._count = max([self._count, *(count for count, _ in entries)])
 
 
 def _key(origin: Origin, satellite: str | None) -> str:

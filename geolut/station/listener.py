@@ -3,14 +3,14 @@
 from dataclasses import replace
 
 from geolut.errors import InputError
-from geolut.events import Alert, Event, Origin
+from geolut.events import Alert, Burst, Event, Origin
 from geolut.plans import UPLINK, Plan, find_plan
 from geolut.receiver.clips import Clipper
 from geolut.receiver.listener import Shed
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
-from geolut.station.band_memory import BandMemory
+from geolut.station.band_memory import BandMemory, SampleMemory
 from geolut.station.board import Offset, Tuning
 from geolut.stream import Block, Stream
 
@@ -24,6 +24,7 @@ class Listener:
         self.origin: Origin = settings.origin  # of the events last given
         self.refusal: str | None = None  # why the latest samples were of no use
         self.clipper: Clipper | None = None
+        self.samples = SampleMemory()
         self._settings, self._memory = settings, memory
         self._satellite: str | None = None
         self._receiver: Receiver | None = None
@@ -60,6 +61,8 @@ class Listener:
         duration_s = len(block.samples) / block.stream.rate_hz
         self._stream = block.stream
         self._receiver.shed(shed)
+        if origin != "simulated":  # a scenario gives the same samples at every start
+            self.samples.recall(self._receiver._repeats.novelty)
         try:
             events = self._receiver.process(block)
         except InputError as error:
@@ -71,15 +74,16 @@ class Listener:
             return self.flush()
         self.refusal, self._holding, self._has_worked = None, True, True
         self._memory.note(origin, satellite, self._receiver.band.placing)
-        return _without_alerts(events)
+        return self._noted(events)
 
     def flush(self) -> list[Event]:
         """The samples have stopped: report the bursts that the receiver still holds."""
         if self._receiver is None or not self._holding:
             return []
         self._holding = False
-        return _without_alerts(self._receiver.finish())
+        return self._noted(self._receiver.finish())
 
-
-def _without_alerts(events: list[Event]) -> list[Event]:
-    return [event for event in events if not isinstance(event, Alert)]
+    def _noted(self, events: list[Event]) -> list[Event]:
+        if self._receiver and self.origin != "simulated" and any(isinstance(e, Burst) for e in events):
+            self.samples.note(self._receiver._repeats.novelty)
+        return [event for event in events if not isinstance(event, Alert)]

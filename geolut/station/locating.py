@@ -6,6 +6,7 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.events import Event, Status
+from geolut.location.elements import Skipped
 from geolut.location.follower import Follower, orbits_for
 from geolut.receiver.settings import Settings
 from geolut.station.timeline import Timeline
@@ -44,11 +45,11 @@ class Locating:
         if self._version == before:
             return []
         try:
-            self._follower.locator.orbits = orbits_for(self._settings)
+            self._follower.locator.orbits = orbits_for(self._settings, skipped := list[Skipped]())
+            texts = [f"{self._path}: {each.text}" for each in skipped[:10]]
         except InputError as error:
-            text = f"{error}. Until then, any earlier elements are kept"
-            return [Status(time=self._time.now, level="warning", code="orbit_unreadable", text=text)]
-        return []
+            texts = [f"{error}. Until then, any earlier elements are kept"]
+        return [Status(time=self._time.now, level="warning", code="orbit_unreadable", text=t) for t in texts]
 
 
 def _version(path: Path) -> tuple[int, int] | None:

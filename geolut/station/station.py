@@ -109,10 +109,11 @@ class Station:
             self._dispatcher.drain(_DRAIN_S)
             self._journal.commit_all()
 
-    def send_leftovers(self) -> None:
+    def send_leftovers(self, error: BaseException) -> None:
         """In place of a run, where the radio will not open: send what an earlier run left and is now due."""
         with self._opened:
             self._emit([*self._restore(), *self._dated(self._alerting.advance(self._time.rules_now))])
+            self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
             self._journal.commit_all()
 
@@ -188,6 +189,7 @@ class Station:
         events = [self._own(event) if isinstance(event, Status) else event for event in events]
         self._journal.add(events)
         self._journal.save_state(self._alerting.take_changes() | self._memory.take_changes())
+        self._journal.save_state(self._listener.samples.take_changes())
         self._journal.save_state(self._time.state() if events else {})
         self._dispatcher.post(events, self._origin, self._clock.utc())
         self._journal.commit(self._clock.monotonic_s())
@@ -256,6 +258,7 @@ class Station:
             return []
         self._dispatcher.restore(saved)
         self._memory.restore(saved)
+        self._listener.samples.restore(saved)
         steps = self._time.restore(saved)
         if not (unreadable := self._alerting.restore(saved)):
             return steps

@@ -5,6 +5,8 @@ import sqlite3
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
+import numpy as np
+
 from geolut.archive import Archive, Query
 from geolut.events import Status
 from geolut.sim import Beacons, Scenario, simulate
@@ -30,7 +32,7 @@ class Rig:
         usual = {"receiver": ReceiverSettings(swap_iq=False), "alarms": AlarmSettings(min_free_mb=0)}
         self.config, self.path = Config(**usual | tables), folder / "archive.db"
         self.time_s, self.shown, self._next = 0.0, [], None
-        self.clock_error_s = 0.0
+        self.clock_error_s, self.plays = 0.0, 0
 
     def start(self):
         self.station = Station(self.config, self.path, self, self._show, self)
@@ -60,8 +62,10 @@ class Rig:
 
     def play(self, duration_s, *beacons, **keys):
         scenario = Scenario(duration_s=duration_s, rate_hz=RATE_HZ, center_hz=CENTER_HZ, beacons=beacons)
+        self.plays += 1
+        turn = np.complex64(np.exp(1j * self.plays))  # so that no play repeats the samples of another
         for block in simulate(replace(scenario, start=self.utc(), **keys), RATE_HZ // 4):
-            self.give(block)
+            self.give(replace(block, samples=block.samples * turn))
 
     def idle(self, duration_s):
         for _ in range(duration_s):

@@ -83,6 +83,22 @@ def test_confirmation_and_redundancy_reach_across_restarts(rig):
     assert (counts, len(rig.events("message"))) == ([0, 1, 1, 1], 4)
 
 
+@pytest.mark.parametrize("lead_s", [0.0, 0.37])
+def test_samples_that_are_heard_again_after_a_restart_confirm_nothing(rig, lead_s):
+    rig.play(6, beacon(1, first_s=2.0))
+    for _ in range(2):
+        rig.crash()
+        rig.time_s += 50
+        rig.start()
+        rig.play(lead_s + 0.01, seed=5)
+        rig.plays = 0
+        rig.play(6, beacon(1, first_s=2.0))
+    assert (len(rig.events("message")), rig.events("alert")) == (1, [])
+    assert rig.levels("repeated_samples") == ["warning"] * 2
+    rig.play(6, beacon(1, first_s=2.0))
+    assert [alert.confirmed for alert in rig.events("alert")] == [True]
+
+
 def test_a_simulated_message_never_becomes_a_live_alert(rig):
     for rig.origin in ("simulated", "live"):
         rig.play(4, beacon(1))
@@ -119,9 +135,10 @@ def test_what_is_due_goes_out_even_if_the_radio_will_not_open(rig, mcc):
     rig.play(4, beacon(1))
     rig.crash()
     rig.time_s += 400
-    type(rig.station)(rig.config, rig.path, rig, lambda _: None, rig).send_leftovers()
+    type(rig.station)(rig.config, rig.path, rig, lambda _: None, rig).send_leftovers(OSError("no radio"))
     wait_until(lambda: mcc.accepted("alert"))
     assert mcc.accepted("alert")[0]["confirmed"] is False
+    wait_until(lambda: any("no radio" in status["text"] for status in mcc.accepted("status")))
 
 
 def test_damaged_state_is_reported_once_and_the_station_runs(rig):

@@ -5,6 +5,8 @@ cell's greatest sample, so it is mostly found again wherever a repeat's cells ar
 repeat's delay, and the other window, at the cell's head, then confirms each cell that follows.
 """
 
+import struct
+from collections import deque
 from collections.abc import Iterator
 from datetime import datetime, timedelta
 from hashlib import sha1
@@ -28,6 +30,8 @@ _PLACES = 1 << 24  # more than any cell's samples
 _TIE_DEPTH, _MANY_TIES = 32, 1024
 _ROUNDING = 1 / 3  # the roughness that rounding gives a carrier, times its amplitude in steps squared
 _BURST_CELLS = round(1.2 / CELL_S)  # more than the longest burst
+_RECENT_CELLS = round(5 / CELL_S)  # reach back past the start of a burst that has just been reported
+_HASHES = struct.Struct("<IQI")  # of a cell: its head's hash, its greatest window's, and that window's place
 
 
 class Cell(NamedTuple):
@@ -46,6 +50,23 @@ class Novelty:
         self._lag = 0  # in cells, of the latest repeat
         self._shift = 0  # where in a cell it puts an earlier one's head
         self._cell: Samples = np.empty(0, np.complex64)
+        self._recent: deque[bytes] = deque(maxlen=_RECENT_CELLS)
+
+    def take_hashes(self) -> bytes:
+        """The hashes of the last few seconds of samples, but for those that were taken before."""
+        hashes = b"".join(self._recent)
+        self._recent.clear()
+        return hashes
+
+    def restore(self, hashes: bytes) -> None:
+        """Remember samples that an earlier run heard."""
+        for head, key, place in _HASHES.iter_unpack(hashes):
+            self._count += 1
+            self._remember(head, key, place % _PLACES)
+
+    def _remember(self, head: int, key: int, place: int) -> None:
+        self._heads[self._count % _CELLS] = head
+        self._checks[key % _SLOTS], self._places[key % _SLOTS] = key >> 32, self._count * _PLACES + place
 
     def cells(self, samples: Samples, rate_hz: float) -> Iterator[Cell]:
         if (size := max(round(rate_hz * CELL_S), 2 * _TIE_DEPTH)) != self._size:
@@ -65,11 +86,11 @@ class Novelty:
         head = self._window(0)
         if _is_flat(head):
             return Cell(end, "flat", head)
-        self._heads[self._count % _CELLS] = _key(head) >> 32
+        self._heads[self._count % _CELLS] = head_key = _key(head) >> 32
         place = _greatest(self._cell, self._size)
         window = self._window(place)
-        check, slot = divmod(_key(window), 1 << 32)
-        slot %= _SLOTS
+        key = _key(window)
+        check, slot = key >> 32, key % _SLOTS
         if self._goes_on():
             cell = Cell(end, "repeated", self._window(self._shift))
         elif self._checks[slot] == check and not _is_flat(window):
@@ -79,7 +100,8 @@ class Novelty:
             cell = Cell(end, "repeated", window)
         else:
             cell = Cell(end, "fresh", head)
-        self._checks[slot], self._places[slot] = check, self._count * _PLACES + place
+        self._remember(head_key, key, place)
+        self._recent.append(_HASHES.pack(head_key, key, place))
         return cell
 
     def _goes_on(self) -> bool:
@@ -101,7 +123,7 @@ class RepeatGuard:
     """
 
     def __init__(self) -> None:
-        self._novelty = Novelty()
+        self.novelty = Novelty()
         self._proven = self._silent = False
         self._repeated = self._others = 0  # cells in a row
         self._anchor: tuple[Stream, int, datetime] | None = None
@@ -112,7 +134,7 @@ class RepeatGuard:
             stated = (block.first_sample, block.time) if block.time else (0, block.stream.start)
             self._anchor = (block.stream, *stated)
         begin, (_, anchor_sample, anchor_time) = 0, self._anchor
-        for cell in self._novelty.cells(block.samples, block.stream.rate_hz):
+        for cell in self.novelty.cells(block.samples, block.stream.rate_hz):
             was_proven = self._proven
             if (silent := self._follow(cell)) != self._silent:
                 yield self._piece(block, begin, cell.end)
