@@ -14,7 +14,8 @@ from geolut.station.station import Station
 ROOT = Path(__file__).parents[1]
 # A part imports only those on earlier lines, and nothing else on its own line.
 LAYERS = [
-    ["errors", "stream"],
+    ["errors"],
+    ["stream"],
     ["text"],
     ["events"],
     ["beacon.bch", "beacon.band", "beacon.countries", "beacon.layout"],

@@ -33,6 +33,7 @@ class Orientation:
     def __init__(self, swapped: bool | None) -> None:
         """None: find out."""
         self.swapped, self._decided = bool(swapped), swapped is not None
+        self._stated, self._has_decoded = swapped is not None, False
         self._other_log = 0.0  # in favour of the other way round
         self._wrong_turns = self._frames = self._close_until = 0
         self._beacons: dict[str, datetime] = {}  # when each first decoded, while swapped
@@ -40,6 +41,19 @@ class Orientation:
     @property
     def ways(self) -> tuple[bool, ...]:
         return (self.swapped,) if self._decided else (False, True)
+
+    @property
+    def shown(self) -> bool | None:
+        """`swapped`, once the samples have borne it out and the other way is no longer watched."""
+        return self.swapped if self._decided and (self._has_decoded or not self._stated) else None
+
+    def hold(self) -> None:
+        """Turn no more, until `doubt`."""
+        self._decided = True
+
+    def doubt(self) -> None:
+        """Watch both ways again, from the next run on."""
+        self._decided, self._other_log, self._beacons = self._stated, 0.0, {}
 
     def check(
         self, downlinks: Mapping[bool, Downlink], due: Due, listeners: Iterable[Listener], timebase: Timebase
@@ -65,6 +79,7 @@ class Orientation:
     def observe(self, heard: Heard) -> None:
         """A valid message shows that the way taken is right."""
         valid = [message for message in heard.messages if not message.national]
+        self._has_decoded |= bool(valid)
         if not valid:
             self._close_until = self._frames + _CLOSE_FRAMES
         elif not self._decided:

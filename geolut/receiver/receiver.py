@@ -5,10 +5,12 @@ from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
+from geolut.errors import InputError
 from geolut.events import Event, Status
 from geolut.receiver.alerts.rules import AlertRules
 from geolut.receiver.band.channeliser import Due, Frame
 from geolut.receiver.band.filter import hull
+from geolut.receiver.band.steady import SteadyCarriers
 from geolut.receiver.clips import Clipper
 from geolut.receiver.downlink.correction import Correction
 from geolut.receiver.downlink.references import named
@@ -17,6 +19,7 @@ from geolut.receiver.listener import Heard, Shed
 from geolut.receiver.monitor.repeats import RepeatGuard
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.orientation import Orientation
+from geolut.receiver.pairing import Pairing
 from geolut.receiver.run import Run
 from geolut.receiver.settings import Settings
 from geolut.stream import Block
@@ -35,6 +38,7 @@ class Receiver:
         self.on_frame: Callable[[Frame, datetime], None] | None = None  # with the time of its start
         self.clipper: Clipper | None = None  # is given the samples around each burst
         self._repeats = RepeatGuard()
+        self._pairing = Pairing(settings.plan.phase_modulated)
         self._listeners = Generations(settings)
         self._alerts = AlertRules(
             settings.system_beacons, settings.repeat_interval_s, settings.origin, settings.early_alerts
@@ -61,15 +65,31 @@ class Receiver:
         self._listeners.shed = what
 
     def process(self, block: Block) -> list[Event]:
+        if block.samples.dtype.kind != "c":
+            raise InputError(
+                "the samples are real; give I + jQ as complex numbers, or sound to AudioReceiver"
+            )
         events: list[Event] = []
         for item in self._repeats.screen(block):
-            events += [item] if isinstance(item, Status) else self._follow(item)
+            events += [item] if isinstance(item, Status) else self._mend(item)
         return self._labelled(events)
 
     def finish(self) -> list[Event]:
         """The stream has ended: report the last bursts, and send what is unconfirmed."""
         run = self._run
         return [] if run is None else self._labelled([*self._end(run), *self._alerts.finish(run.now)])
+
+    def _mend(self, block: Block) -> Iterator[Event]:
+        rest: Block | None = block
+        while rest:
+            mended, rest = self._pairing.mend(rest)
+            yield from self._follow(mended)
+            if rest and self._pairing.judge(self.orientation.shown) and (run := self._run):
+                self.orientation.hold()  # the last frames are mirrored, and would turn it
+                yield from self._end(run)
+                self.orientation.doubt()
+                text = "the samples lost a value, so that I and Q changed places; corrected"
+                yield Status(time=run.now, level="warning", code="iq_swapped", text=text)
 
     def _follow(self, block: Block) -> Iterator[Event]:
         before = run = self._run
@@ -83,7 +103,7 @@ class Receiver:
             yield from self._hear(run, due)
 
     def _start(self, run: Run) -> None:
-        self._run = run
+        self._run, self._carriers = run, SteadyCarriers()
         self.band.start(run.downlink)
         self._listeners.start(run.downlink)
 
@@ -108,9 +128,12 @@ class Receiver:
             self.clipper.see(frame, run.timebase.utc(due.start_s))
 
         run.monitor.look(frame, self.band.placing.offset_hz, run.downlink)
+        carriers = self._carriers.cancel(frame)
         for listener in self._listeners:  # one a generation; each subtracts what it finds from the frame
             listener.search(frame)
         heard = [each for listener in self._listeners for each in listener.report(frame, run.timebase)]
+        for carrier in carriers:  # for the monitor to report
+            frame.add(carrier, +1)
         for each in sorted(heard, key=lambda each: each.burst.time):
             yield from self._report(each)
         yield from map(self.band.place, run.monitor.report())

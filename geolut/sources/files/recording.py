@@ -11,7 +11,7 @@ from geolut.sources.files.layout import Capture
 from geolut.sources.files.name_times import second_reading
 from geolut.sources.files.storage import Storage
 from geolut.sources.formats import SampleDecoder, SampleFormat
-from geolut.stream import Block, Samples, Stream
+from geolut.stream import Block, Samples, Stream, require_time
 from geolut.text.units import format_time
 
 DEFAULT_START = datetime(2000, 1, 1, tzinfo=UTC)  # fixed, so that replays repeat
@@ -102,10 +102,7 @@ class Recording:
         """The same recording, with every stated time moved so that it begins at `start`."""
         if start is None:
             return self
-        if not isinstance(start, datetime) or start.utcoffset() is None:
-            raise InputError(
-                f"start is {start!r}; give a datetime with a zone, like datetime(2025, 3, 14, 12, tzinfo=UTC)"
-            )
+        require_time("start", start)
         start = _later(start, 0, self.name).astimezone(UTC)
         shift = start - self.start
         later = [
