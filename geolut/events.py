@@ -28,6 +28,8 @@ class Burst:
     origin: Origin = "replay"
     calibrated: bool = False  # whether the frequency was corrected against an exact reference or a carrier
     generation: int = 1
+    carrier_s: float | None = None  # the unmodulated carrier's length, where the burst is strong enough
+    out_of_tolerance: tuple[str, ...] = ()  # "bit_rate" and "carrier_s", where they clearly break T.001 §2.2
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -128,7 +128,15 @@ def _position(record: Record) -> str | None:
 
 
 def _burst(record: Record) -> Description:
-    notes = [f"{record['bit_rate']:.1f} bit/s", record["self_test"] and "self-test"]
+    faults = _listed(
+        f"carrier of {record[name] * 1e3:.0f} ms" if name == "carrier_s" else name.replace("_", " ")
+        for name in record.get("out_of_tolerance", ())
+    )
+    notes = [
+        f"{record['bit_rate']:.1f} bit/s",
+        record["self_test"] and "self-test",
+        faults and f"(out of tolerance: {faults})",
+    ]
     return "burst", None, [_signal(record), record["hex"], *notes]
 
 

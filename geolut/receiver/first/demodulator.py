@@ -3,15 +3,22 @@
 from dataclasses import dataclass, replace
 from math import inf, log10
 
-from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
+from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS, SHORT_BITS
 from geolut.receiver.band.channeliser import Frame, Waveform
 from geolut.receiver.band.fft import Floats, Reals
 from geolut.receiver.first.carrier import Carrier
 from geolut.receiver.first.matched import density_around, measure_floor
-from geolut.receiver.first.reader import Reader
-from geolut.receiver.first.rebuild import rebuild
+from geolut.receiver.first.reader import Reader, Reading
+from geolut.receiver.first.rebuild import BitClock, rebuild
 from geolut.receiver.first.segment import NARROW_BINS, Segment
-from geolut.receiver.first.timing import SoftBits, bit_means, sync_log
+from geolut.receiver.first.timing import BIT_RATES_BPS, SoftBits, bit_means, sync_log
+from geolut.receiver.first.tolerance import (
+    STRONG_CN0,
+    is_wrong_length,
+    is_wrong_rate,
+    measure_carrier,
+    search_clock,
+)
 
 _FAINT_LOG = 15.5  # noise alone passes about once a minute in the whole band
 _CLEAR_LOG = 21.5  # and this about once an hour
@@ -22,6 +29,7 @@ _CONVINCING_SYNC_LOG = 4.0  # odds of 55 to 1 for a preamble
 _PLAIN_DATA_LOG = 50.0  # so far past convincing that noise cannot have hidden the preamble
 _MAX_STEADINESS = 1.3  # a burst has about 0.5, and an endless tone 2
 _OTHER_STARTS_S = (0.07, -0.06)  # a short burst with no carrier looks like a long one that began 80 ms sooner
+_MAX_SCATTER = 0.4  # noise gives 0.3 at 34 dB-Hz, and a wrong timing 0.5
 _OWN_NOISE_CN0 = 10**4.8  # above this, what cancelling leaves or takes changes the noise under a burst
 _CLEAR_S = 0.02  # of its ramps
 _MAX_CN0_DBHZ = 120.0  # stands in for infinity where a simulation has no noise
@@ -37,9 +45,12 @@ class Measurement:
     image_hz: float  # where the radio would put its mirror image
     cn0_dbhz: float
     bit_rate: float
+    carrier_s: float | None  # only a strong burst shows it
+    out_of_tolerance: tuple[str, ...]
     is_long: bool
     faint: bool  # it could be noise, unless a known beacon is due there
     convincing: bool  # whether its data alone shows it to be a burst
+    clear: bool  # it has an upright preamble and bits of one size, as no image or remnant has
     in_interference: bool
     power: float
     data_log: float  # the log-likelihood that its carrier has data on it
@@ -62,6 +73,10 @@ def demodulate(
         segment.samples[burst], segment.present[burst], segment.rate_hz, min_density
     ).density
     reader = _reader(segment, carrier, density)
+    quietest = min(density, carrier.noise_density)  # a strong burst's own data raises the first
+    carrier_s = None
+    if carrier.amplitude**2 > STRONG_CN0 * quietest:
+        reader, carrier_s = _second_try(segment, carrier, density, quietest, reader)
     # Judged before the data has a say in the phase, or noise would help itself to pass.
     data_log = reader.by_carrier.data_log
     convincing = data_log > _CONVINCING_DATA_LOG and _has_preamble(reader)
@@ -80,7 +95,7 @@ def demodulate(
     density, clock = floor.density, rebuilt.clock
     if rebuilt.power > _OWN_NOISE_CN0 * density:
         ends_s = (
-            clock.first_bit_s - CARRIER_S - _CLEAR_S,
+            clock.start_s - _CLEAR_S,
             clock.first_bit_s + len(means) / clock.bit_rate + _CLEAR_S,
         )
         own = slice(*map(segment.index_of, ends_s))
@@ -92,6 +107,9 @@ def demodulate(
     )
     offset_hz, drift_hz_per_s = phase.middle(present)
     frequency_hz = frame.frequency_hz(carrier.center_bin) + offset_hz
+    is_clear = convincing and _is_clear(reading)
+    is_measured = is_clear and rebuilt.power > STRONG_CN0 * density
+    faults = {"bit_rate": is_wrong_rate(clock.bit_rate), "carrier_s": clock.carrier_s != CARRIER_S}
     measurement = Measurement(
         time_s=segment.first_tick * frame.tick_s + clock.first_bit_s - CARRIER_S,
         frequency_hz=frequency_hz,
@@ -99,9 +117,12 @@ def demodulate(
         image_hz=inf if frame.band.tuned_hz is None else 2 * frame.band.tuned_hz - frequency_hz,
         cn0_dbhz=10 * log10(rebuilt.power / density),
         bit_rate=clock.bit_rate,
+        carrier_s=carrier_s if is_measured else None,
+        out_of_tolerance=tuple(name for name, is_wrong in faults.items() if is_wrong and is_measured),
         is_long=reading.long_log > 0,
         faint=burst_log < _CLEAR_LOG or data_log < _FAINT_DATA_LOG,
         convincing=convincing,
+        clear=is_clear,
         in_interference=floor.rough,
         power=rebuilt.power,
         data_log=data_log,
@@ -112,14 +133,43 @@ def demodulate(
 
 
 def _reader(segment: Segment, carrier: Carrier, density: float) -> Reader:
-    reader = Reader(segment, carrier, density)
+    reader = Reader(segment, carrier, density, BitClock(segment.start_s + CARRIER_S, BIT_RATE_BPS))
     if reader.by_carrier.data_log > _PLAIN_DATA_LOG and not _has_preamble(reader):
         # Data with no preamble: the carrier was cut off or is of the wrong length, and misled the search.
         for shift_s in _OTHER_STARTS_S:
-            other = Reader(replace(segment, start_s=segment.start_s + shift_s), carrier, density)
+            clock = BitClock(segment.start_s + shift_s + CARRIER_S, BIT_RATE_BPS)
+            other = Reader(segment, carrier, density, clock)
             if _has_preamble(other) and other.by_carrier.data_log > reader.by_carrier.data_log / 2:
                 return other
     return reader
+
+
+def _second_try(
+    segment: Segment, carrier: Carrier, density: float, quietest: float, first: Reader
+) -> tuple[Reader, float | None]:
+    """A strong burst at its own bit rate and carrier length, where they are not T.001's. Also that length."""
+    soft, clock = first.by_carrier.soft, first.by_carrier.clock
+    is_timed = _is_clear(first.by_carrier) and 0 < soft.best_rate < len(BIT_RATES_BPS) - 1
+    if not is_timed:
+        clock = search_clock(segment, carrier.amplitude, density)
+    carrier_s = measure_carrier(segment, clock, quietest)
+    if carrier_s and is_wrong_length(carrier_s, carrier.amplitude**2 / quietest):
+        clock = replace(clock, carrier_s=carrier_s)
+    elif is_timed or _is_same(clock, first.by_carrier.clock):
+        return first, carrier_s
+    second = Reader(segment, carrier, density, clock, timed=True)
+    return (second, carrier_s) if _is_clear(second.by_carrier) else (first, None)
+
+
+def _is_same(one: BitClock, other: BitClock) -> bool:
+    """To a tenth of a bit, and within T.001's rates."""
+    near = abs(one.first_bit_s - other.first_bit_s) < 250e-6 and abs(one.bit_rate - other.bit_rate) < 0.3
+    return near and not is_wrong_rate(one.bit_rate)
+
+
+def _is_clear(reading: Reading) -> bool:
+    """Whether it has a preamble, and bits of one size: mistimed, some of them vanish."""
+    return sync_log(reading.soft.best()) > _CONVINCING_SYNC_LOG and reading.scatter < _MAX_SCATTER
 
 
 def _has_preamble(reader: Reader) -> bool:

@@ -24,6 +24,7 @@ _MOST_PEAKS = 512  # more than a batch's channels will keep
 _BATCH = 8  # channels transformed at once
 _THRESHOLD = 14.5  # over the noise; noise alone passes about every other second in the whole band
 _PEAKS_PER_CHANNEL = 4  # bounds the work that an interferer can cause
+_STEADY_CONTRAST = 1.0  # a steady carrier's peak is less than the sum of its bins at any time
 _MOST_CLIPPINGS, _SETTLED = 16, 0.95  # noise settles in two; a strong carrier's skirts take many
 _PART = 32  # bins that share a threshold
 _BESIDE = 6  # bins each way that count as a peak's own frequency
@@ -80,9 +81,16 @@ class Detector:
                 quietest = float(powers[row, :, column - _BESIDE : column + _BESIDE + 1].sum(axis=1).min())
                 candidate = Candidate(start_tick, center_bin, peak / _GAIN, peak / (quietest + 1e-37))
                 found.setdefault(int(batch[row]), []).append(candidate)
-        # By contrast, or a steady carrier and its skirts would take all of a channel's places.
-        kept = (sorted(each, key=lambda c: -c.contrast)[:_PEAKS_PER_CHANNEL] for each in found.values())
-        return sorted((candidate for each in kept for candidate in each), key=lambda c: -c.power)
+        return sorted((kept for each in found.values() for kept in _likeliest(each)), key=lambda c: -c.power)
+
+
+def _likeliest(candidates: list[Candidate]) -> list[Candidate]:
+    """Of one channel. By contrast, or a steady carrier and its skirts would take all the places.
+
+    A burst's sidebands begin after its carrier and may show more contrast, so the strongest is kept too."""
+    kept = sorted(candidates, key=lambda c: -c.contrast)[:_PEAKS_PER_CHANNEL]
+    strongest = max(candidates, key=lambda c: c.power)
+    return [*kept, strongest] if strongest not in kept and strongest.contrast > _STEADY_CONTRAST else kept
 
 
 @compiled

@@ -74,4 +74,6 @@ def burst_of(measurement: Measurement, timebase: Timebase) -> Burst:
         cn0_dbhz=round(measurement.cn0_dbhz, 1),
         bit_rate=round(measurement.bit_rate, 2),
         self_test=bool(to_evidence(bits)[0] < 0),
+        carrier_s=measurement.carrier_s and round(measurement.carrier_s, 4),
+        out_of_tolerance=measurement.out_of_tolerance,
     )

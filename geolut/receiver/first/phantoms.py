@@ -1,34 +1,54 @@
 """The bursts taken out of the latest frames, and the false ones that each of them can give rise to."""
 
 from dataclasses import dataclass, field, replace
-from math import sqrt
+from math import remainder, sqrt
+from typing import NamedTuple
 
 import numpy as np
 
 from geolut.beacon.first.signal import SHORT_BITS
-from geolut.receiver.band.channeliser import Waveform
+from geolut.receiver.band.channeliser import Frame, Waveform
 from geolut.receiver.first.demodulator import Measurement
 
 BURST_S = 0.53  # the longest that T.001 §2.2.2 allows, rounded up
 SHADOW = 10**-3.2  # what cancelling may leave beside a burst's carrier, over that burst's power
+CLEAR_SHADOW = 10**-5.5  # a burst that reads clearly, with bits of its own, is believed down to this
 
 _DOUBTFUL_SHADOW = 10**-1.0  # a carrier with no convincing data must be much stronger than that
 _COPY, _DOUBTFUL_COPY = 0.75, 0.6  # other beacons share the preamble and a few fields, and reach 0.5
 _COPY_POWER = 0.1  # a radio's products are well below their cause; a stronger burst is another beacon's
+_LINE_POWER = 1e-4  # what cancelling may leave of a line among a burst's sidebands, over that burst's power
 _OVERDRIVE_DBHZ = 65.0  # 15 dB over the noise in 100 kHz: less cannot clip a radio that is set well
 _MAX_PHANTOMS, _MAX_NEAR_PHANTOMS = 16, 2  # bound the work that its products can cause
 _PHANTOM_HZ = 3000.0  # what counts as near: the spacing of T.012's channels
-_IMAGE_HZ = 6.0  # a faint burst's frequency is seldom measured worse
+_SAME_HZ = 6.0  # a faint burst's frequency is seldom measured worse
 _COMB_LINES, _COMB_HZ = 2, 450.0  # so many doubtful carriers at once, so near, are an interferer's lines
+
+
+class Phantom(NamedTuple):
+    """A weaker candidate during a loud burst, that was nothing."""
+
+    frequency_hz: float
+    power: float  # of its carrier: 0 for a sideband that had been cancelled since it was detected
 
 
 @dataclass(eq=False)
 class Found:
     measurement: Measurement
     waveform: Waveform
+    image: Waveform | None = None
     reported: bool = False
     stale: bool = False  # a neighbour has changed since it was measured
-    phantoms_hz: list[float] = field(default_factory=list)  # weaker candidates during it that were nothing
+    phantoms: list[Phantom] = field(default_factory=list)
+
+    def add_to(self, frame: Frame, gain: float) -> None:
+        for waveform in filter(None, (self.waveform, self.image)):
+            frame.add(waveform, gain)
+
+    @property
+    def places_hz(self) -> list[float]:
+        """Its own frequency, and that of its image if it has one."""
+        return [self.measurement.frequency_hz, *([self.measurement.image_hz] if self.image else [])]
 
     @property
     def may_distort(self) -> bool:
@@ -37,12 +57,13 @@ class Found:
     @property
     def distorts(self) -> bool:
         """Whether it has overdriven the radio, whose products then look like carriers all across the band."""
-        return len(self.phantoms_hz) >= _MAX_PHANTOMS // 2
+        return len(self.phantoms) >= _MAX_PHANTOMS // 2
 
-    def hides(self, frequency_hz: float) -> bool:
-        """Whether a weaker candidate there is not worth the work."""
-        near = sum(abs(frequency_hz - hz) < _PHANTOM_HZ for hz in self.phantoms_hz)
-        return near >= _MAX_NEAR_PHANTOMS or len(self.phantoms_hz) >= _MAX_PHANTOMS
+    def hides(self, frequency_hz: float, power: float) -> bool:
+        """Whether a candidate is not worth the work, after so many as strong were nothing."""
+        as_strong_hz = [each.frequency_hz for each in self.phantoms if 2 * each.power > power]
+        near = sum(abs(frequency_hz - hz) < _PHANTOM_HZ for hz in as_strong_hz)
+        return near >= _MAX_NEAR_PHANTOMS or len(as_strong_hz) >= _MAX_PHANTOMS
 
     @property
     def reach_hz(self) -> float:
@@ -62,12 +83,12 @@ def shadow(others: list[Found], frequency_hz: float) -> float:
 
 def is_echo(burst: Measurement, others: list[Found]) -> bool:
     """Whether it is only what cancelling one of the bursts that overlap it left behind, or a copy of one."""
-    depth = SHADOW if burst.convincing else _DOUBTFUL_SHADOW
+    depth = CLEAR_SHADOW if burst.clear else SHADOW if burst.convincing else _DOUBTFUL_SHADOW
     if burst.power < depth * shadow(others, burst.frequency_hz):
         return True
-    return any(
-        _is_copy(burst, f.measurement) or (f.distorts and _in_step(burst, f.measurement)) for f in others
-    )
+    if not burst.clear and any(f.distorts and _in_step(burst, f.measurement) for f in others):
+        return True
+    return any(_is_copy(burst, f.measurement) or _is_line(burst, f.measurement) for f in others)
 
 
 def believed(burst: Measurement, others: list[Found]) -> Measurement | None:
@@ -75,6 +96,9 @@ def believed(burst: Measurement, others: list[Found]) -> Measurement | None:
     doubtful = burst.in_interference or any(found.distorts for found in others)
     if (doubtful and not burst.convincing) or is_echo(burst, others):
         return None
+    if burst.power < 2 * shadow(others, burst.frequency_hz):  # their edges may pass for its carrier's start
+        faults = tuple(name for name in burst.out_of_tolerance if name != "carrier_s")
+        burst = replace(burst, carrier_s=None, out_of_tolerance=faults)
     beside = (
         f.measurement for f in others if abs(f.measurement.frequency_hz - burst.frequency_hz) < _COMB_HZ
     )
@@ -89,9 +113,22 @@ def _is_copy(burst: Measurement, other: Measurement) -> bool:
         return False
     if abs(burst.frequency_hz - other.frequency_hz) < 2 and apart_s < 0.02:  # the same burst, fitted twice
         return True
-    at_image = abs(burst.frequency_hz - other.image_hz) < _IMAGE_HZ
+    at_image = not burst.clear and abs(burst.frequency_hz - other.image_hz) < _SAME_HZ
     least = _COPY if burst.convincing else _DOUBTFUL_COPY
     return burst.power < _COPY_POWER * other.power and (at_image or _likeness(burst, other) > least)
+
+
+def _is_line(burst: Measurement, other: Measurement) -> bool:
+    """A loud burst has a line at each multiple of its bit rate, which is never cancelled exactly."""
+    from_line_hz = remainder(burst.frequency_hz - other.frequency_hz, other.bit_rate)
+    if abs(from_line_hz) > _SAME_HZ or burst.power > _LINE_POWER * other.power:
+        return False
+    return not burst.clear or agreement(burst, other) > _COPY
+
+
+def agreement(one: Measurement, other: Measurement) -> float:
+    """From 1 where all bits are the same to -1 where all are opposite."""
+    return float(np.mean(np.sign(one.soft.best()[:SHORT_BITS] * other.soft.best()[:SHORT_BITS])))
 
 
 def _in_step(burst: Measurement, other: Measurement) -> bool:

@@ -5,7 +5,7 @@ from math import cos, log, sin, tanh
 
 import numpy as np
 
-from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS, SHORT_BITS
+from geolut.beacon.first.signal import BIT_RATE_BPS, DEVIATION_RAD, LONG_BITS, SHORT_BITS
 from geolut.receiver.band.fft import Floats, Reals, median, phasor, power
 from geolut.receiver.first.carrier import Carrier, Phase
 from geolut.receiver.first.matched import UPSAMPLING, local_variances, matched_filter, output_variance
@@ -26,9 +26,8 @@ from geolut.stream import Samples
 _LAGS = 1024  # ±32 ms around the start that the carrier's envelope suggests
 _EDGE_LOSS = 0.94  # a bit's amplitude after the matched filter, over that of a square bit
 _TIMINGS_LOG = 5.5  # the log of how many distinct timings noise has to choose from
-_HALF_BIT_S = 0.5 / BIT_RATE_BPS
-_CARRIER_BITS = 62  # the plain carrier, in bit periods, without its ramp
-_DATA, _TAIL = slice(_CARRIER_BITS, None), slice(_CARRIER_BITS + SHORT_BITS, None)
+_RAMP_BITS = 2  # of the plain carrier, in bit periods
+_DATA, _TAIL = slice(-LONG_BITS, None), slice(SHORT_BITS - LONG_BITS, None)
 _PASSES = 2  # a third gains 0.02 dB
 _SOFT_WEIGHT = 0.7  # a doubtful bit says less of the phase than its mean suggests; this keeps the odds honest
 _LENGTH_LOG = 3.0  # the most that is believed against a long message, before the phase is followed to its end
@@ -41,18 +40,25 @@ class Reading:
     first_lag: int  # of those that `soft` has kept
     data_log: float  # the log-likelihood that the carrier has data on it at all
     long_log: float  # and that the burst is long, not short
+    scatter: float  # of the bits' sizes before they are weighted, over their mean
 
 
 class Reader:
-    """Holds the matched filter's output, from the earliest place for bit 1 to the latest for bit 144."""
+    """Holds the matched filter's output, from the earliest place for bit 1 to the latest for bit 144.
 
-    def __init__(self, segment: Segment, carrier: Carrier, density: float) -> None:
-        self._carrier, self._density = carrier, density
-        self._rate_hz = rate_hz = UPSAMPLING * segment.rate_hz
-        length = _LAGS + int(bit_offsets(rate_hz).max())
-        first = round((segment.start_s + CARRIER_S + _HALF_BIT_S) * rate_hz) - _LAGS // 2
-        self._first = first = min(first, UPSAMPLING * len(segment.samples) - length)
-        span = slice(first, first + length)
+    It searches around `clock`, with time stretched to suit, so that any bursts' soft bits can be added."""
+
+    def __init__(
+        self, segment: Segment, carrier: Carrier, density: float, clock: BitClock, timed: bool = False
+    ) -> None:
+        self._carrier, self._density, self._clock = carrier, density, clock
+        self._speed = speed = clock.bit_rate / BIT_RATE_BPS
+        self._rate_hz = rate_hz = UPSAMPLING * segment.rate_hz * speed
+        self._offsets = bit_offsets(UPSAMPLING * segment.rate_hz)
+        length, half_bit_s = _LAGS + int(self._offsets.max()), 0.5 / clock.bit_rate
+        first = round((clock.first_bit_s + half_bit_s) * rate_hz) - _LAGS // 2
+        self._first = first = min(first, int(UPSAMPLING * len(segment.samples) * speed) - length)
+        span = np.rint((first + np.arange(length)) / speed).astype(np.intp)
         filtered, cleaned = matched_filter(segment.samples, segment.rate_hz, density)
         self.segment = replace(segment, samples=cleaned)  # without interferers
         self._filtered, self._present = filtered[span], np.repeat(segment.present, UPSAMPLING)[span]
@@ -61,18 +67,21 @@ class Reader:
         self._bit_amplitude = np.float32(carrier.amplitude * sin(DEVIATION_RAD) * _EDGE_LOSS)
 
         self._gains, steady = self._gains_for(self._filtered)
-        starts_s = (first + np.arange(_LAGS)) / rate_hz - _HALF_BIT_S - CARRIER_S
+        starts_s = (first + np.arange(_LAGS)) / rate_hz - half_bit_s - clock.carrier_s
         envelope_density = density * max(1, steady / self._white)
         self._lag_scores, tail_log = _envelope_scores(
-            self.segment, carrier.amplitude, envelope_density, starts_s
+            self.segment, carrier.amplitude, envelope_density, starts_s, clock
         )
+        if timed:  # by the data, against which a faulty beacon's envelope must have no say
+            self._lag_scores[:] = 0
         self.by_carrier = self._read(self._filtered, self._gains, carrier.phase, tail_log, slice(0, _LAGS))
 
     def by_data(self, known: Floats | float = 0.0) -> tuple[Reading, Phase]:
         """The data has four times the power of the carrier under it. Also gives the phase that they show."""
         carrier, first = self._carrier, self.by_carrier
         step_s = 1 / first.clock.bit_rate
-        edges_s = first.clock.first_bit_s + np.arange(-_CARRIER_BITS, LONG_BITS + 1) * step_s
+        carrier_bits = round(self._clock.carrier_s * self._clock.bit_rate) - _RAMP_BITS
+        edges_s = first.clock.first_bit_s + np.arange(-carrier_bits, LONG_BITS + 1) * step_s
         times_s = edges_s[:-1] + step_s / 2 - self.segment.middle_s
         scale = 2 * carrier.amplitude / max(self._density, carrier.noise_density)
         taken_out = phasor(np.interp(times_s, carrier.phase.times_s, carrier.phase.beyond_rad))
@@ -135,28 +144,31 @@ class Reader:
 
     def _read(self, filtered: Samples, gains: Floats, phase: Phase, tail_log: float, lags: slice) -> Reading:
         sureness = np.interp(self._times_s, phase.times_s, np.abs(phase.phasors)).astype(np.float32)
-        at = _LAGS // 2 + bit_offsets(self._rate_hz)[len(BIT_RATES_BPS) // 2]
+        at = _LAGS // 2 + self._offsets[len(BIT_RATES_BPS) // 2]
         snrs = self._bit_amplitude * gains[at] * sureness[at] ** 2
         tail_score = tail_log - float(snrs[SHORT_BITS:].sum()) / 2
         values = (filtered.imag * gains * sureness)[lags.start :]
         soft, skipped = search_timing(
-            values, self._lag_scores[lags], bit_offsets(self._rate_hz), tail_score, float(snrs.mean())
+            values, self._lag_scores[lags], self._offsets, tail_score, float(snrs.mean())
         )
         first_lag, (lag, rate) = lags.start + skipped, soft.timing()
-        bit_rate = float(BIT_RATES_BPS[rate])
+        bit_rate = self._speed * float(BIT_RATES_BPS[rate])
         middle_s = (self._first + first_lag + lag) / self._rate_hz
         without_data = max(tail_log, 0) + float(snrs[:SHORT_BITS].sum()) / 2
+        read = first_lag + lag + self._offsets[rate, :SHORT_BITS]
+        sizes = np.abs(filtered.imag[read]) * self._present[read]
         return Reading(
             soft,
-            BitClock(middle_s - 0.5 / bit_rate, bit_rate),
+            BitClock(middle_s - 0.5 / bit_rate, bit_rate, self._clock.carrier_s),
             first_lag,
             data_log=float(soft.rate_scores[rate]) - without_data - _TIMINGS_LOG - log(2),
             long_log=tail_score + float(log_cosh(soft.best()[SHORT_BITS:]).sum()),
+            scatter=float(sizes.std() / (sizes.mean() + 1e-37)),
         )
 
 
 def _envelope_scores(
-    segment: Segment, amplitude: float, density: float, starts_s: Reals
+    segment: Segment, amplitude: float, density: float, starts_s: Reals, clock: BitClock
 ) -> tuple[Floats, float]:
     """What the carrier says of each start, and of the burst being long and not short."""
     scale = amplitude / (density * segment.rate_hz)
@@ -172,8 +184,8 @@ def _envelope_scores(
         result: Floats = level * signal - level**2 * energy
         return result
 
-    short_s, long_s = (CARRIER_S + bits / BIT_RATE_BPS for bits in (SHORT_BITS, LONG_BITS))
-    head = score(0, CARRIER_S, 1) + score(CARRIER_S, short_s, cos(DEVIATION_RAD))
+    short_s, long_s = (clock.carrier_s + bits / clock.bit_rate for bits in (SHORT_BITS, LONG_BITS))
+    head = score(0, clock.carrier_s, 1) + score(clock.carrier_s, short_s, cos(DEVIATION_RAD))
     tail = score(short_s, long_s, cos(DEVIATION_RAD))
     tail_log = float(tail[len(tail) // 2])
     if tail_log > 0:

@@ -1,6 +1,6 @@
 """Rebuilds a burst from its bits, to measure its power and timing finely and to cancel it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from math import cos, log, sin
 from typing import Any
@@ -30,6 +30,11 @@ _CHANCE_EXCESS = 1.3  # one median of noise is seldom this much above another
 class BitClock:
     first_bit_s: float  # where bit 1 begins
     bit_rate: float
+    carrier_s: float = CARRIER_S
+
+    @property
+    def start_s(self) -> float:
+        return self.first_bit_s - self.carrier_s
 
 
 @dataclass(frozen=True)
@@ -103,13 +108,14 @@ def _refine_clock(segment: Segment, clock: BitClock, means: Floats) -> BitClock:
         return clock
     early_s = np.linalg.solve(normal, basis @ (data.samples.imag / amplitude - level))
     at_start_s, at_end_s = np.clip(early_s, -_MAX_SHIFT_S, _MAX_SHIFT_S).tolist()
-    return BitClock(clock.first_bit_s - at_start_s, len(means) / (duration_s + at_start_s - at_end_s))
+    bit_rate = len(means) / (duration_s + at_start_s - at_end_s)
+    return replace(clock, first_bit_s=clock.first_bit_s - at_start_s, bit_rate=bit_rate)
 
 
 def _nominal_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Samples, float]:
     """T.001's nominal waveform, with one gain each for the carrier, its remainder and the data."""
     data = _Data(segment, clock, means)
-    plain = slice(segment.index_of(clock.first_bit_s - CARRIER_S), data.span.start)
+    plain = slice(segment.index_of(clock.start_s), data.span.start)
     edges = np.float32(DEVIATION_RAD) * np.abs(data.level_of(np.sign(means)))
     remainder, quadrature = np.cos(edges) * data.present, np.sin(edges) * data.present
     # A bit is ±1 however doubtful, so the data's energy is that of certain bits.
@@ -147,7 +153,7 @@ def _learnt_model(segment: Segment, clock: BitClock, means: Floats) -> tuple[Sam
 
     shape = np.zeros(len(segment.samples), np.complex64)
     shape[data.span] = (basis.T @ weights.astype(np.float32)).view(np.complex64)[:, 0]
-    start_s = clock.first_bit_s - CARRIER_S
+    start_s = clock.start_s
     level = np.sqrt(max(float(power(shape[data.span]).mean()), 1e-37))
     shape[segment.index_of(start_s - _RAMP_S) : data.span.start] = level
     shape *= segment.present / np.float32(level)

@@ -6,16 +6,25 @@ cancelled, and it has been measured again without them.
 
 from dataclasses import replace
 
-import numpy as np
-
-from geolut.beacon.first.signal import SHORT_BITS
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, Frame
 from geolut.receiver.band.leveller import STEP, levelled
 from geolut.receiver.first.carrier import Carrier, fit_carriers
 from geolut.receiver.first.demodulator import Measurement, demodulate
 from geolut.receiver.first.detector import ENVELOPE, STEP_TICKS, Candidate, Detector
+from geolut.receiver.first.image import fit_image
 from geolut.receiver.first.overlap import find_pair
-from geolut.receiver.first.phantoms import BURST_S, SHADOW, Found, believed, is_echo, shadow
+from geolut.receiver.first.phantoms import (
+    BURST_S,
+    CLEAR_SHADOW,
+    SHADOW,
+    Found,
+    Phantom,
+    agreement,
+    believed,
+    is_echo,
+    shadow,
+)
+from geolut.receiver.first.tolerance import STRONG_CN0
 from geolut.receiver.first.wander import Habits
 
 # Where in a frame bursts start: from DUE_TICK they are reported, from _NEW to _END first searched for.
@@ -43,7 +52,7 @@ class BurstSearch:
         frame_start_s = frame.first_tick * frame.tick_s
         self._found = [f for f in self._found if f.measurement.time_s + BURST_S > frame_start_s]
         for found in self._found:
-            frame.add(found.waveform, -1)
+            found.add_to(frame, -1)
         if frame.present.any():
             self._levelled = levelled(frame)
             self._search(frame, _NEW_TICK)
@@ -87,10 +96,8 @@ class BurstSearch:
                 return
             begin, channels = DUE_TICK, set()
             for found in changed:
-                frequency_hz, reach_hz = found.measurement.frequency_hz, found.reach_hz
-                channels.update(
-                    self._detector.channels(frame, frequency_hz - reach_hz, frequency_hz + reach_hz)
-                )
+                for hz in found.places_hz:
+                    channels.update(self._detector.channels(frame, hz - found.reach_hz, hz + found.reach_hz))
 
     def _try(self, frame: Frame, candidate: Candidate) -> Found | None:
         """Strongest first, so after a run of failures the rest are likely to be more of the same."""
@@ -98,20 +105,22 @@ class BurstSearch:
         # The detector's power is rough, so each comparison leaves it a factor of 2 or 4.
         loud = [f for f in others if f.may_distort and f.measurement.power > 4 * candidate.power]
         frequency_hz = frame.frequency_hz(candidate.center_bin)
-        hidden = 2 * candidate.power < SHADOW * shadow(others, frequency_hz) and self._levelled is None
-        if hidden or any(other.hides(frequency_hz) for other in loud):
+        hidden = 2 * candidate.power < _least_power(others, frequency_hz) and self._levelled is None
+        if hidden or any(other.hides(frequency_hz, candidate.power) for other in loud):
             return None
         if sum(abs(frequency_hz - hz) < _CLUTTER_HZ for hz in self._clutter_hz) >= _MAX_CLUTTER:
             return None
-        found = self._measure(frame, candidate.center_bin, candidate.start_tick)
+        carriers = self._fit(frame, candidate.center_bin, candidate.start_tick)
+        found = self._measure(frame, candidate.center_bin, candidate.start_tick, carriers)
         if found is None or not found.measurement.convincing:
             for other in loud:
-                other.phantoms_hz.append(frequency_hz)
+                other.phantoms.append(Phantom(frequency_hz, carriers[0].amplitude ** 2 if carriers else 0.0))
         return found
 
-    def _measure(self, frame: Frame, center_bin: int, start_tick: int) -> Found | None:
+    def _measure(
+        self, frame: Frame, center_bin: int, start_tick: int, carriers: list[Carrier]
+    ) -> Found | None:
         """Measure the burst there, if there is one, and cancel it. Of rival readings, the data decides."""
-        carriers = self._fit(frame, center_bin, start_tick)
         results = self._demodulate(frame, carriers)
         if carriers and (pair := find_pair(frame, carriers[-1])):
             # The later burst's carrier is lifted out only for the while. The next round finds that burst.
@@ -132,6 +141,9 @@ class BurstSearch:
         if best is None or is_echo(best.measurement, self._overlapping(best.measurement.time_s)):
             return None
         frame.add(best.waveform, -1)
+        if image := fit_image(frame, best.measurement, best.waveform):
+            best.image = image
+            frame.add(image, -1)
         self._found.append(best)
         return best
 
@@ -157,7 +169,7 @@ class BurstSearch:
         results = []
         for carrier in carriers:
             others = self._overlapping(carrier.start_tick * frame.tick_s)
-            least = SHADOW * shadow(others, frame.frequency_hz(carrier.center_bin))
+            least = _least_power(others, frame.frequency_hz(carrier.center_bin))
             if carrier.amplitude**2 >= least and (result := demodulate(frame, carrier)):
                 results.append(Found(result[0], frame.as_received(result[1])))
         return results
@@ -169,11 +181,12 @@ class BurstSearch:
             if old.reported or not old.stale:
                 continue
             self._found.remove(old)
-            frame.add(old.waveform, +1)
+            old.add_to(frame, +1)
             before = old.measurement
-            new = self._measure(frame, frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s))
+            place = frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s)
+            new = self._measure(frame, *place, self._fit(frame, *place))
             if new:
-                new.phantoms_hz = old.phantoms_hz
+                new.phantoms = old.phantoms
             if new is None or _differ(before, new.measurement):
                 self._disturb(new or old)
                 changed += [new] if new else []
@@ -182,8 +195,8 @@ class BurstSearch:
     def _disturb(self, cause: Found) -> None:
         for other in self._overlapping(cause.measurement.time_s, cause):
             # 1500 Hz is for the other's own sidebands.
-            near = (
-                abs(other.measurement.frequency_hz - cause.measurement.frequency_hz) < cause.reach_hz + 1500
+            near = any(
+                abs(other.measurement.frequency_hz - hz) < cause.reach_hz + 1500 for hz in cause.places_hz
             )
             other.stale |= near and cause.measurement.power > SHADOW * other.measurement.power
 
@@ -191,11 +204,13 @@ class BurstSearch:
         return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
 
 
-def _agreement(one: Measurement, other: Measurement) -> float:
-    """From 1 where all bits are the same to -1 where all are opposite."""
-    return float(np.mean(np.sign(one.soft.best()[:SHORT_BITS] * other.soft.best()[:SHORT_BITS])))
+def _least_power(others: list[Found], frequency_hz: float) -> float:
+    """Of a carrier that is worth reading beside those bursts: above their shadow, or strong in itself."""
+    power = shadow(others, frequency_hz)
+    densities = (f.measurement.power * 10 ** (-f.measurement.cn0_dbhz / 10) for f in others)
+    return min(SHADOW * power, max(CLEAR_SHADOW * power, STRONG_CN0 * min(densities, default=0)))
 
 
 def _differ(before: Measurement, after: Measurement) -> bool:
     # By 0.4 dB, or by three bits.
-    return abs(after.power / before.power - 1) > 0.1 or _agreement(before, after) < 0.95
+    return abs(after.power / before.power - 1) > 0.1 or agreement(before, after) < 0.95

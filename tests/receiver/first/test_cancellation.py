@@ -44,3 +44,9 @@ def test_two_bursts_that_overlap_on_one_frequency_are_both_heard():
     events = receive(simulate(scenario))
     assert len(of_type(events, "burst")) >= 18
     assert valid_share(scenario, events) >= 0.6
+
+
+def test_a_burst_is_not_crowded_out_by_the_lines_of_its_own_sidebands():
+    """A message of many zeros has strong lines. One shares a detector's channel with this carrier."""
+    beacons = in_turn(20, cn0_dbhz=42.0, frequency_hz=CENTER_HZ - 633, hex="FFFE2F56E6804002202009655250")
+    assert len(of_type(receive(simulate(scene(*beacons, duration_s=32))), "message")) == 20

@@ -55,3 +55,23 @@ def test_a_burst_that_starts_with_a_much_stronger_one_is_not_taken_for_its_produ
     strong = [replace(b, first_s=b.first_s[0]) for b in in_turn(6, cn0_dbhz=strong_dbhz)]
     weak = [replace(b, cn0_dbhz=36.0, frequency_hz=CENTER_HZ + 20e3) for b in strong]
     assert valid_share(wandering(scene(*strong, *weak, duration_s=11, rate_hz=64e3), 1.7)) == 1
+
+
+@pytest.mark.parametrize(
+    ("cn0_dbhz", "image_db", "at_hz"),
+    [(70.0, -26, 7e3), (60.0, -15, 4e3), (78.0, -35, -12e3), (70.0, None, 500)],
+)
+def test_bursts_are_heard_during_a_loud_one_and_on_its_image(cn0_dbhz, image_db, at_hz):
+    places_hz = [at_hz + hz for hz in (-15e3, -6e3, -1.3e3, 2e3, 5e3)] + [hz - at_hz for hz in (0, 400, -700)]
+    loud = [
+        replace(beacon, first_s=beacon.first_s[0] + 0.3, bit_rate=400.0)
+        for beacon in in_turn(8, cn0_dbhz=cn0_dbhz, frequency_hz=CENTER_HZ + at_hz, warm_up_hz=0.0)
+    ]
+    weak = [
+        replace(beacon, cn0_dbhz=37.0, frequency_hz=CENTER_HZ + hz, first_s=beacon.first_s + late_s)
+        for beacon, hz, late_s in zip(loud, places_hz, [-0.2, 0, 0.3, 0, 0.1, 0.1, 0, -0.2], strict=True)
+    ]
+    scenario = scene(*loud, *weak, duration_s=14, rate_hz=100e3, radio=Radio(image_db=image_db))
+    events = receive(simulate(scenario))
+    assert valid_share(scenario, events) == 1
+    assert [burst.out_of_tolerance for burst in of_type(events, "burst")] == [()] * 16
