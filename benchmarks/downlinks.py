@@ -12,10 +12,10 @@ from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.events import Message
 from geolut.plans import PlanSettings
-from geolut.receiver.downlink.placing import Placer
-from geolut.receiver.downlink.references import known_beacons
+from geolut.receiver.calibration.estimator import OffsetEstimator
 from geolut.receiver.downlink.tuning import open_downlink
 from geolut.receiver.receiver import Receiver
+from geolut.receiver.references import known_beacons
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Carrier, Modulation, Radio, Scenario, Transmission, schedule, simulate
 from geolut.sim.repeater import Repeater
@@ -173,7 +173,7 @@ def outside(seed: int) -> None:
             _DONGLE, seed=seed, duration_s=121, repeater=Repeater(plateau_db=1), beacons=(beacon,)
         )
         receiver = Receiver(Settings(satellite="msg", generations="1", swap_iq=False))
-        with patch.object(Placer, "hear"), patch.object(Placer, "hear_message"):
+        with patch.object(OffsetEstimator, "hear"), patch.object(OffsetEstimator, "hear_message"):
             events = [event for block in simulate(scenario) for event in receiver.process(block)]
         click.echo(f"{cn0_dbhz} dB-Hz: {sum(e.type == 'burst' for e in events + receiver.finish())} of 60")
 

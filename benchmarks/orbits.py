@@ -112,13 +112,13 @@ def low(
     seed: int,
 ) -> None:
     """An overhead pass, with beacons up to 1,600 km from the track. `uplink` is on board."""
-    scenario, on_board = load_scenario(_PASS), satellite == "uplink"
+    scenario, on_snapshot = load_scenario(_PASS), satellite == "uplink"
     group = replace(
         scenario.beacons[0],
         count=beacons,
         look_alike_bits=beacons.bit_length() if look_alikes else None,
         generation=generation,
-        frequency_hz=None if generation == 2 else 406.05e6 if on_board else (406.022e6, 406.079e6),
+        frequency_hz=None if generation == 2 else 406.05e6 if on_snapshot else (406.022e6, 406.079e6),
         cn0_dbhz=cn0,
         period_s=(0.95 * period_s, 1.05 * period_s),
     )
@@ -135,7 +135,7 @@ def low(
             index_rad=0.4 if satellite == "sarsat" else 0.63,
             downlink_cn0_dbhz=downlink_dbhz,
         ),
-        radio=replace(_DONGLE, ppm=0 if on_board else ppm),
+        radio=replace(_DONGLE, ppm=0 if on_snapshot else ppm),
         beacons=(group,),
     )
     plans = {satellite: replace(PLANS[satellite], orbit="low")}

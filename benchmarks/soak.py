@@ -82,7 +82,7 @@ def main(hours: int, seed: int) -> None:
             for hour in range(1, hours + 1):
                 while radio.monotonic_s() < hour * 3600:
                     station.step()
-                health = station.board.health
+                health = station.snapshot.health
                 click.echo(
                     f"hour {hour:2}  {resident_mb():6.1f} MB  {time.monotonic() - began_s:5.0f} s  "
                     f"availability {health.availability['year'].fraction:.2%}  {dict(health.counts)}"

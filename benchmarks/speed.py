@@ -19,17 +19,17 @@ import numpy as np
 import pyfftw
 
 from geolut import Receiver, Settings, open_recording
+from geolut.receiver.band.energy_detector import EnergyDetector
 from geolut.receiver.band.filter import BandFilter
 from geolut.receiver.band.framer import Framer
-from geolut.receiver.band.survey import Survey
-from geolut.receiver.downlink.correction import Correction
+from geolut.receiver.calibration.corrector import FrequencyCorrector
 from geolut.receiver.first import search
-from geolut.receiver.first.detector import Detector
-from geolut.receiver.first.listener import FirstListener
+from geolut.receiver.first.decoder import FirstDecoder
+from geolut.receiver.first.detector import CarrierDetector
 from geolut.receiver.monitor.monitor import Monitor
-from geolut.receiver.monitor.repeats import Novelty
+from geolut.receiver.radio.repeats import RepeatDetector
 from geolut.receiver.second import correlator, detector
-from geolut.receiver.second.listener import SecondListener
+from geolut.receiver.second.decoder import SecondDecoder
 from geolut.sim import Beacons, Normal, Radio, Repeater, Scenario, simulate
 from geolut.sources.formats import SampleDecoder
 from geolut.sources.sigmf_writer import SigmfWriter
@@ -52,16 +52,20 @@ NARROW = Scenario(seed=SEED, beacons=(TRAFFIC,))
 # A stage's time is without that of the stages that it calls.
 STAGES = {
     "Convert samples": [(SampleDecoder, "decode")],
-    "Look for repeated samples": [(Novelty, "_judge")],
+    "Look for repeated samples": [(RepeatDetector, "_judge")],
     "Cut out the band": [(BandFilter, "process")],
-    "Survey and place the band": [(Survey, "add"), (Correction, "follow"), (Correction, "observe")],
+    "Survey and place the band": [
+        (EnergyDetector, "add"),
+        (FrequencyCorrector, "follow"),
+        (FrequencyCorrector, "observe"),
+    ],
     "Blank and transform frames": [(Framer, "frame")],
-    "First: detect": [(Detector, "detect")],
+    "First: detect": [(CarrierDetector, "detect")],
     "First: fit carriers": [(search, "fit_carriers")],
-    "First: demodulate and cancel": [(FirstListener, "search")],
-    "First: integrate and decode": [(FirstListener, "report")],
+    "First: demodulate and cancel": [(FirstDecoder, "search")],
+    "First: integrate and decode": [(FirstDecoder, "report")],
     "Second: correlate": [(detector, "peaks")],
-    "Second: the rest": [(SecondListener, "aim"), (SecondListener, "search")],
+    "Second: the rest": [(SecondDecoder, "aim"), (SecondDecoder, "search")],
     "Watch for interference": [(Monitor, "look"), (Monitor, "report")],
 }
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from geolut.archive.damage import verify
-from geolut.archive.ledger import Ledger
+from geolut.archive.station_tables import StationTables
 from geolut.archive.store import Archive
 from geolut.errors import GeolutError, InputError
 
@@ -95,14 +95,17 @@ def _carry_alerts(path: Path, new: Path) -> int | None:
                 except OSError:
                     shutil.copyfile(file, f"{old}{part}")
         with Archive(old, "examine") as archive:
-            parcels, receipts = Ledger(archive).undelivered_alerts(), Ledger(archive).receipts()
-        if parcels or receipts:
+            deliveries, receipts = (
+                StationTables(archive).undelivered_alerts(),
+                StationTables(archive).receipts(),
+            )
+        if deliveries or receipts:
             with Archive(new, "write") as archive, archive.transaction():
-                Ledger(archive).mark_delivered(receipts)
-                Ledger(archive).post(parcels)
+                StationTables(archive).mark_delivered(receipts)
+                StationTables(archive).post(deliveries)
     except (GeolutError, OSError, LookupError, TypeError, ValueError):
         return None
-    return len(parcels)
+    return len(deliveries)
 
 
 def _take_over(path: Path, new: Path, stack: ExitStack) -> None:

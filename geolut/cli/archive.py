@@ -16,8 +16,8 @@ import click
 from geolut.archive import Archive, Query
 from geolut.archive.backup import back_up, restore
 from geolut.archive.export import EXPORTERS
-from geolut.archive.ledger import Ledger
 from geolut.archive.query import KINDS, TYPES, parse_beacon_id
+from geolut.archive.station_tables import StationTables
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.lines import counted, readable_line
 from geolut.cli.output import discard_stdout
@@ -245,16 +245,16 @@ def refused(path: Path, destination: str | None, type_name: str | None, resend: 
         raise click.UsageError("give only one of --resend and --discard")
     with Archive(path, "write" if resend or discard else "read") as archive:
         if resend or discard:
-            count = Ledger(archive).clear_refused(destination, type_name, resend=resend)
+            count = StationTables(archive).clear_refused(destination, type_name, resend=resend)
             click.echo(f"{'Put back in the outbox' if resend else 'Discarded'}: {count:,}.")
-            if resend and next(Ledger(archive).refused(destination, type_name), None):
+            if resend and next(StationTables(archive).refused(destination, type_name), None):
                 click.echo(
                     "Some stay aside, since a later alert of their beacon replaces them; use --discard."
                 )
             return
         _to_stdout(
             f"{click.unstyle(readable_line(record, mark_replays=True))}\n    {name}: {printable(reason)}\n"
-            for name, reason, record in Ledger(archive).refused(destination, type_name)
+            for name, reason, record in StationTables(archive).refused(destination, type_name)
         )
 
 

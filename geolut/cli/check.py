@@ -13,7 +13,7 @@ from geolut.archive.damage import verify
 from geolut.cli.pace import describe_pace
 from geolut.console.listening import listen
 from geolut.delivery.settings import SpoolSettings, ZeromqSettings
-from geolut.delivery.zeromq import Publisher
+from geolut.delivery.zeromq import Zeromq
 from geolut.errors import InputError
 from geolut.receiver.receiver import Receiver
 from geolut.sources.live import curve
@@ -92,7 +92,7 @@ def _check_ports(config: Config, running: bool) -> None:
             if not isinstance(destination, ZeromqSettings):
                 continue
             if destination.bind.startswith("tcp://"):
-                stack.enter_context(closing(Publisher(replace(destination, bind=tried(destination.bind)))))
+                stack.enter_context(closing(Zeromq(replace(destination, bind=tried(destination.bind)))))
             elif not os.access(Path(destination.bind.removeprefix("ipc://")).parent, os.W_OK | os.X_OK):
                 # Binding it would take the socket from whoever has it.
                 raise InputError(f"{destination.bind} is not in a writable folder; make one, or name another")

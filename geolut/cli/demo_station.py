@@ -13,10 +13,10 @@ from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output
 from geolut.console.band import CHANNELS_HZ
 from geolut.console.relay import Relay
-from geolut.console.updates import Orders
+from geolut.console.updates import ConsoleOptions
 from geolut.delivery.settings import DeliverySettings, SpoolSettings
 from geolut.events import Origin
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.references import Reference
 from geolut.sim import Carrier, Scenario, schedule, simulate
 from geolut.sources.radios.settings import RadioSettings
 from geolut.station.config import AlarmSettings, Config, ReceiverSettings
@@ -74,7 +74,12 @@ def run_station(scenario: Scenario, http: HttpSettings, listener: socket.socket,
             http=http,
         )
         station = Station(config, Path(folder) / "demo.db", _HeadStart(scenario), output.emit)
-        with Relay(station.board, Orders.of(config, station.board), listener, output.warn) as relay, station:
+        with (
+            Relay(
+                station.snapshot, ConsoleOptions.of(config, station.snapshot), listener, output.warn
+            ) as relay,
+            station,
+        ):
             while not (interrupt.exit_status or output.closed):
                 station.step()
                 relay.note_spectrum()

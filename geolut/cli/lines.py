@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from geolut.cli.heard import Beacon
+from geolut.cli.summary import SummaryRow
 from geolut.text import alerts, locations
 from geolut.text.plain import printable
 
@@ -31,7 +31,7 @@ def readable_line(record: Record, mark_replays: bool = False) -> str:
     return f"{time}Z  {label}  {text}"
 
 
-def beacon_table(beacons: Iterable[Beacon]) -> list[str]:
+def beacon_table(beacons: Iterable[SummaryRow]) -> list[str]:
     """Its lines. A column with nothing in it is left out."""
     rows = [_row(beacon) for beacon in beacons]
     if not rows:
@@ -77,7 +77,7 @@ def _country(record: Record) -> str | None:
     return record.get("country") or (record.get("country_code") and f"country {record['country_code']}")
 
 
-def _row(beacon: Beacon) -> Record:
+def _row(beacon: SummaryRow) -> Record:
     best, previous = beacon.best, alerts.previous_position(beacon.best)
     if beacon.alert:
         alert = "confirmed" if best["confirmed"] else "unconfirmed"

@@ -15,7 +15,7 @@ from geolut.cli.output import Output, json_flag
 from geolut.cli.params import SITE, TIME, number_within, parsed_by
 from geolut.errors import InputError
 from geolut.events import Location, to_json
-from geolut.receiver.downlink.references import Reference, known_beacons, read_references
+from geolut.receiver.references import Reference, known_beacons, read_references
 
 T = TypeVar("T")
 
@@ -90,7 +90,7 @@ def command(
     """
     from geolut.location.archived import is_steady, locate_all  # slow to import, and not needed for --help
     from geolut.location.elements import Skipped
-    from geolut.location.errors import GEOLUT_ERROR_HZ, UNKNOWN_HZ, Station
+    from geolut.location.errors import GEOLUT_ERROR_HZ, UNKNOWN_HZ, GroundStation
     from geolut.location.follower import low_orbits
     from geolut.location.locator import Locator
 
@@ -115,10 +115,12 @@ def command(
             output.note(f"{path} is taken as a GEOLUT's.")
         error_hz = UNKNOWN_HZ if frequency_error is None else frequency_error
         stations = [
-            Station(clock_error_s=clock_error, frequency_error_hz=error_hz, site=site)
+            GroundStation(clock_error_s=clock_error, frequency_error_hz=error_hz, site=site)
             for site in _one_each(sites, low, "--site", "low-orbit")
         ] + [
-            Station(geostationary=True, frequency_error_hz=GEOLUT_ERROR_HZ, satellite_longitude=longitude)
+            GroundStation(
+                geostationary=True, frequency_error_hz=GEOLUT_ERROR_HZ, satellite_longitude=longitude
+            )
             for longitude in _one_each(longitudes, steady, "--geolut-longitude", "GEOLUT")
         ]
         store = into and stack.enter_context(Archive(into))

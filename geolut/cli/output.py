@@ -11,9 +11,9 @@ from time import monotonic
 import click
 
 from geolut.archive import Archive
-from geolut.cli.heard import MOST_BEACONS, Heard
 from geolut.cli.lines import beacon_table, counted, readable_line
 from geolut.cli.streams import discard
+from geolut.cli.summary import MOST_BEACONS, BeaconSummary
 from geolut.errors import GeolutError
 from geolut.events import Alert, Event, Message, to_json
 from geolut.text.plain import printable
@@ -50,7 +50,7 @@ class Output:
         self.counts: Counter[str] = Counter()
         self._as_json, self._verbose, self._archive = as_json, verbose, archive
         self._beacons: set[str] = set()
-        self._heard = Heard()
+        self._heard = BeaconSummary()
         self._started_s = self._drawn_s = monotonic()
         self._bar_length = 0
         if hasattr(sys.stdout, "reconfigure"):  # a country's name must not fail on an ASCII terminal

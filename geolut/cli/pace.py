@@ -2,8 +2,8 @@
 
 import time
 
+from geolut.dsp.cores import usable_cores
 from geolut.plans import PLANS
-from geolut.receiver.band.cores import usable_cores
 from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
 from geolut.receiver.warm_up import warm_up

@@ -12,7 +12,7 @@ import click
 from geolut.cli.params import SITE, number_within, parsed_by
 from geolut.errors import InputError
 from geolut.plans import PLANS, read_plans
-from geolut.receiver.downlink.references import parse_reference, read_references
+from geolut.receiver.references import parse_reference, read_references
 from geolut.receiver.settings import Settings
 from geolut.text.units import parse_hz
 

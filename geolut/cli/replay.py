@@ -20,17 +20,17 @@ from geolut.cli.output import Output, json_flag, verbose_flag
 from geolut.cli.overwrite import refuse_to_destroy
 from geolut.cli.params import HZ, TIME, parsed_by
 from geolut.cli.receiver_flags import check_orbits, receiver_flags
+from geolut.dsp.cores import usable_cores
 from geolut.errors import InputError
 from geolut.events import Event
 from geolut.evidence.folder import EvidenceSettings, find
-from geolut.receiver.band.cores import usable_cores
 from geolut.receiver.settings import Settings
 from geolut.sources.files import Recording, join_recordings, open_recordings
 from geolut.sources.files.opening import without_repeats
 from geolut.sources.formats import COMMON_FORMATS, parse_format
 
 if TYPE_CHECKING:
-    from geolut.evidence.keeper import Keeper
+    from geolut.evidence.writer import EvidenceWriter
     from geolut.replay.plotter import Plotter
 
 _SHARED_BYTES = 16 << 20
@@ -101,7 +101,7 @@ def command(
     with ExitStack() as stack:
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
-        session.keeper = _keeper(with_evidence_flags(EvidenceSettings(), evidence), files)
+        session.evidence_writer = _evidence_writer(with_evidence_flags(EvidenceSettings(), evidence), files)
         if plot is not None:
             from geolut.replay.plotter import Plotter  # slow to import
 
@@ -133,15 +133,15 @@ def _worth_sharing(files: tuple[str, ...]) -> bool:
     return sum(sorted(path.stat().st_size for path in data if path.is_file())[:-1]) > _SHARED_BYTES
 
 
-def _keeper(settings: EvidenceSettings, files: tuple[str, ...]) -> "Keeper | None":
+def _evidence_writer(settings: EvidenceSettings, files: tuple[str, ...]) -> "EvidenceWriter | None":
     if settings.directory is None:
         return None
-    from geolut.evidence.keeper import Keeper  # slow to import
+    from geolut.evidence.writer import EvidenceWriter  # slow to import
 
     for path in map(Path, files):
         if (kept := find(settings.directory, path.name)) and kept.resolve() == path.resolve():
             raise InputError(f"the quota could remove {path}; give --evidence another folder")
-    return Keeper(settings)
+    return EvidenceWriter(settings)
 
 
 def _as_a_worker_sees_it(file: str) -> str:
@@ -158,7 +158,7 @@ class _Session:
     output: Output
     settings: Settings
     plotter: "Plotter | None" = None
-    keeper: "Keeper | None" = None
+    evidence_writer: "EvidenceWriter | None" = None
     exit_status: int = 0
     signal_s: float = 0.0
     audio: bool = False  # whether any recording was
@@ -217,8 +217,10 @@ class _Session:
     def close(self) -> None:
         if self.signal_s:
             self.output.summary(self.signal_s, self.searched_hz, audio=self.audio)
-        if self.keeper:
-            self.output.note(f"Files of evidence written to {self.keeper.directory}: {self.keeper.written}.")
+        if self.evidence_writer:
+            self.output.note(
+                f"Files of evidence written to {self.evidence_writer.directory}: {self.evidence_writer.written}."
+            )
         self.exit_status = self.exit_status or int(bool(self.output.archive_error))
 
     def _replay(self, recording: Recording, interrupt: Interrupt) -> None:
@@ -231,10 +233,10 @@ class _Session:
             replay, total_s = Replay(recording, self.settings), recording.duration_s
         if replay.plan_note:
             self.output.note(replay.plan_note)
-        clipper = self.keeper.start() if self.keeper else None
+        snippets = self.evidence_writer.start() if self.evidence_writer else None
         if isinstance(replay.receiver, Receiver):
-            replay.receiver.clipper = clipper
-        elif clipper:
+            replay.receiver.snippets = snippets
+        elif snippets:
             recording.warn("evidence is kept of IQ only, so there is none of this audio")
         shown = self._warn(recording, shown)
         blocks = takewhile(lambda _: not self.output.closed, interrupt.guard(replay.blocks))
@@ -251,11 +253,11 @@ class _Session:
             self._count(replay.signal_s, replay.searched_hz, replay.band_summary)
 
     def _keep(self, events: list[Event]) -> None:
-        if self.keeper:
-            before = self.keeper.error
-            self.keeper.note(events, self.keeper.clipper.take())
-            if self.keeper.error and not before:
-                self.output.error(self.keeper.error)
+        if self.evidence_writer:
+            before = self.evidence_writer.error
+            self.evidence_writer.note(events, self.evidence_writer.snippets.take())
+            if self.evidence_writer.error and not before:
+                self.output.error(self.evidence_writer.error)
                 self.exit_status = self.exit_status or 1
 
     def _count(self, signal_s: float, band_hz: tuple[float, float] | None, summary: str | None) -> None:

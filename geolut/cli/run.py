@@ -109,7 +109,7 @@ def _run(
 ) -> None:
     # Slow to import, and not needed for --help or a bad file.
     from geolut.console.relay import Relay
-    from geolut.console.updates import Orders
+    from geolut.console.updates import ConsoleOptions
     from geolut.receiver.warm_up import warm_up
     from geolut.station.station import Station
 
@@ -128,7 +128,7 @@ def _run(
             if listener:
                 output.note(announcement(listener))
         relay = listener and stack.enter_context(
-            Relay(station.board, Orders.of(config, station.board), listener, output.warn)
+            Relay(station.snapshot, ConsoleOptions.of(config, station.snapshot), listener, output.warn)
         )
         stack.enter_context(station)
         while not (interrupt.exit_status or output.closed):

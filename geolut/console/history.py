@@ -5,10 +5,10 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from geolut.archive import Archive, Query
-from geolut.archive.ledger import Ledger, delivery_id
 from geolut.archive.query import to_microseconds
-from geolut.console.watch import ACTIVE, LOCATED, MOST_BEACONS, MOST_BURSTS, Record, Watch, track
-from geolut.receiver.downlink.references import Reference, known_beacons
+from geolut.archive.station_tables import StationTables, delivery_id
+from geolut.console.beacon_table import ACTIVE, LOCATED, MOST_BEACONS, MOST_BURSTS, BeaconTable, Record, track
+from geolut.receiver.references import Reference, known_beacons
 from geolut.text.units import format_time, parse_time
 
 MOST_ON_A_PAGE = 1000
@@ -45,9 +45,9 @@ def last_heard(archive: Archive) -> datetime | None:
     return max(filter(None, (totals[name].last for name in ("burst", "message"))), default=None)
 
 
-def recall(archive: Archive, now: datetime) -> Watch:
+def recall(archive: Archive, now: datetime) -> BeaconTable:
     """The watch as it stood at `now`, so that a restart does not empty the console."""
-    watch, hour = Watch(), Query(since=now - ACTIVE, until=now + ACTIVE)  # later ones had a wrong clock
+    watch, hour = BeaconTable(), Query(since=now - ACTIVE, until=now + ACTIVE)  # later ones had a wrong clock
     bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
     messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
     alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)
@@ -87,7 +87,7 @@ def with_deliveries(archive: Archive | None, alert: Record) -> Record:
     """`deliveries` is None where the archive cannot say."""
     deliveries = None
     if archive is not None:
-        taken = Ledger(archive).deliveries(alert)
+        taken = StationTables(archive).deliveries(alert)
         deliveries = {name: time and format_time(time) for name, time in taken.items()}
     return alert | {"delivery_id": delivery_id(alert), "deliveries": deliveries}
 

@@ -16,9 +16,9 @@ from contextlib import suppress
 from datetime import datetime
 from typing import Self
 
-from geolut.console.updates import Orders, Update
+from geolut.console.updates import ConsoleOptions, ConsoleUpdate
 from geolut.receiver.monitor.spectrum import Spectrum
-from geolut.station.board import Board
+from geolut.station.snapshot import StationSnapshot
 
 _SEND_EVERY_S = 0.1
 _RESTART_S = 2.0
@@ -30,11 +30,15 @@ class Relay:
     """While entered, keeps a server running on `listener`. Call `note_spectrum` after each step."""
 
     def __init__(
-        self, board: Board, orders: Orders, listener: socket.socket, warn: Callable[[str], None]
+        self,
+        snapshot: StationSnapshot,
+        orders: ConsoleOptions,
+        listener: socket.socket,
+        warn: Callable[[str], None],
     ) -> None:
         self.process: subprocess.Popen[bytes] | None = None
-        self._board, self._orders, self._listener, self._warn = board, orders, listener, warn
-        self._feed = board.subscribe()
+        self._snapshot, self._orders, self._listener, self._warn = snapshot, orders, listener, warn
+        self._feed = snapshot.subscribe()
         self._spectra: deque[Spectrum] = deque(maxlen=_MOST_SPECTRA)
         self._noted: datetime | None = None
         self._stop, self._starting = threading.Event(), threading.Lock()
@@ -50,10 +54,10 @@ class Relay:
             if self.process:
                 self.process.kill()  # it only reads, and may be stuck
         self._thread.join()
-        self._board.unsubscribe(self._feed)
+        self._snapshot.unsubscribe(self._feed)
 
     def note_spectrum(self) -> None:
-        spectrum = self._board.spectrum
+        spectrum = self._snapshot.spectrum
         if spectrum is not None and spectrum.time != self._noted:
             self._noted = spectrum.time
             self._spectra.append(spectrum)
@@ -77,7 +81,7 @@ class Relay:
                 self._send(process, self._orders)
                 while not self._stop.wait(_SEND_EVERY_S):
                     spectra = [self._spectra.popleft() for _ in range(len(self._spectra))]
-                    self._send(process, Update(self._board.health, self._feed.take(), spectra))
+                    self._send(process, ConsoleUpdate(self._snapshot.health, self._feed.take(), spectra))
             finally:
                 process.kill()
 
@@ -93,7 +97,7 @@ class Relay:
         )
 
     @staticmethod
-    def _send(process: "subprocess.Popen[bytes]", item: Orders | Update) -> None:
+    def _send(process: "subprocess.Popen[bytes]", item: ConsoleOptions | ConsoleUpdate) -> None:
         assert process.stdin is not None
         process.stdin.write(pickle.dumps(item))
         process.stdin.flush()

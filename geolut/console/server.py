@@ -13,7 +13,7 @@ from contextlib import suppress
 import waitress
 
 from geolut.console.app import create_app
-from geolut.console.updates import Orders
+from geolut.console.updates import ConsoleOptions
 from geolut.console.views import StationView, View
 from geolut.station.http import HttpSettings
 
@@ -41,7 +41,7 @@ def main() -> None:
     # A service manager signals the whole group, and the station then stops us in order.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with suppress(EOFError):
-        orders: Orders = pickle.load(sys.stdin.buffer)
+        orders: ConsoleOptions = pickle.load(sys.stdin.buffer)
         view = StationView(orders)
         os.nice(_NICENESS)
         threading.Thread(target=_follow, args=(view,), daemon=True).start()

@@ -6,16 +6,16 @@ from pathlib import Path
 from typing import Self
 
 from geolut.events import Event, Origin
-from geolut.receiver.downlink.references import Reference
 from geolut.receiver.monitor.spectrum import Spectrum
+from geolut.receiver.references import Reference
 from geolut.sources.radios.settings import RadioSettings
-from geolut.station.board import Board, Health
 from geolut.station.config import Config
 from geolut.station.http import HttpSettings
+from geolut.station.snapshot import Health, StationSnapshot
 
 
 @dataclass(frozen=True, kw_only=True)
-class Orders:
+class ConsoleOptions:
     http: HttpSettings
     archive_path: Path
     station: str
@@ -28,11 +28,11 @@ class Orders:
     evidence: Path | None = None  # its folder
 
     @classmethod
-    def of(cls, config: Config, board: Board) -> Self:
+    def of(cls, config: Config, snapshot: StationSnapshot) -> Self:
         radio = config.radio
         return cls(
             http=config.http,
-            archive_path=board.archive_path,
+            archive_path=snapshot.archive_path,
             station=config.station,
             origin="simulated" if radio.kind == "sim" else "replay" if radio.start else "live",
             source=radio.source,
@@ -54,7 +54,7 @@ def _gain(radio: RadioSettings) -> str | None:
 
 
 @dataclass(frozen=True)
-class Update:
+class ConsoleUpdate:
     health: Health
     events: list[Event]
     spectra: list[Spectrum]

@@ -15,16 +15,16 @@ from time import monotonic
 import numpy as np
 
 from geolut.archive import Archive
-from geolut.archive.ledger import Availability, Ledger
+from geolut.archive.station_tables import Availability, StationTables
 from geolut.console import history
 from geolut.console.band import CHANNELS_HZ
-from geolut.console.updates import Orders, Update
-from geolut.console.watch import ACTIVE, Record, Watch, hertz
+from geolut.console.beacon_table import ACTIVE, BeaconTable, Record, hertz
+from geolut.console.updates import ConsoleOptions, ConsoleUpdate
 from geolut.errors import GeolutError
 from geolut.events import Status, to_json
-from geolut.receiver.downlink.references import Reference
 from geolut.receiver.monitor.spectrum import Spectrum
-from geolut.station.board import Health
+from geolut.receiver.references import Reference
+from geolut.station.snapshot import Health
 from geolut.station.timeline import Clock
 from geolut.station.upkeep import PERIODS
 from geolut.text.units import format_time
@@ -51,7 +51,7 @@ class View(ABC):
         self.evidence: Path | None = None  # its folder
         self.references = {reference.beacon_id: reference for reference in references}
         self._lock = threading.RLock()
-        self._watch = Watch()
+        self._watch = BeaconTable()
         self._spectra: deque[Record] = deque(maxlen=_MOST_SPECTRA)
 
     @abstractmethod
@@ -99,7 +99,7 @@ class View(ABC):
 
 
 class StationView(View):
-    def __init__(self, orders: Orders, clock_s: Callable[[], float] = _HOST.monotonic_s) -> None:
+    def __init__(self, orders: ConsoleOptions, clock_s: Callable[[], float] = _HOST.monotonic_s) -> None:
         super().__init__(orders.archive_path, orders.references)
         self._orders, self._clock_s, self.evidence = orders, clock_s, orders.evidence
         started = datetime.now(UTC)
@@ -110,7 +110,7 @@ class StationView(View):
             self._watch = history.recall(archive, self.now())
             self._last_words = history.last_words(archive)
 
-    def apply(self, update: Update) -> None:
+    def apply(self, update: ConsoleUpdate) -> None:
         with self._lock:
             if update.health != self._health:
                 self._health, self._health_s = update.health, self._clock_s()
@@ -186,7 +186,9 @@ class ArchiveView(View):
     def status(self) -> Record:
         now = self.now()
         with self.open_archive() as archive:
-            found = {name: Ledger(archive).availability(now, period) for name, period in PERIODS.items()}
+            found = {
+                name: StationTables(archive).availability(now, period) for name, period in PERIODS.items()
+            }
         return {
             "mode": "archive",
             "station": self.archive_path.name,

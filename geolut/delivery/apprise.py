@@ -4,7 +4,7 @@ import hashlib
 from time import monotonic
 from typing import Any
 
-from geolut.delivery.parcel import Parcel
+from geolut.delivery.delivery import Delivery
 from geolut.delivery.settings import AppriseSettings
 from geolut.errors import InputError
 
@@ -43,11 +43,13 @@ class Apprise:
                 "write a [[delivery.apprise]] table for each, with its own name"
             )
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, delivery: Delivery) -> None:
         # The heading says when an alert is simulated or a test, and may be all that a phone shows.
-        title = " ".join(parcel.body("text").decode().partition("\n\n")[0].splitlines())
-        body = parcel.body(self._settings.format).decode()
-        level = "failure" if parcel.urgent else "info" if parcel.record.get("level") == "info" else "warning"
+        title = " ".join(delivery.body("text").decode().partition("\n\n")[0].splitlines())
+        body = delivery.body(self._settings.format).decode()
+        level = (
+            "failure" if delivery.urgent else "info" if delivery.record.get("level") == "info" else "warning"
+        )
         service, began_s = self._service, monotonic()
         timeouts_s = [timeout_s * self._patience for timeout_s in self._timeouts_s]
         service.socket_connect_timeout, service.socket_read_timeout = timeouts_s

@@ -3,8 +3,8 @@
 from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
+from geolut.delivery.delivery import Delivery
 from geolut.delivery.failures import DeclinedError, RefusedError
-from geolut.delivery.parcel import Parcel
 from geolut.delivery.settings import MqttSettings
 from geolut.delivery.tls import tls_context
 from geolut.errors import InputError
@@ -30,16 +30,16 @@ class Mqtt:
         self._client: Client | None = None
         self._answers: SimpleQueue[Any] = SimpleQueue()  # reason codes; None for a lost connection
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, delivery: Delivery) -> None:
         try:
             if self._client is None or not self._client.is_connected():
                 self.close()
                 self._connect()
             assert self._client is not None
-            topic = f"{self._settings.topic.rstrip('/')}/{parcel.topic}"
-            self._client.publish(topic, parcel.body(self._settings.format), qos=1)
+            topic = f"{self._settings.topic.rstrip('/')}/{delivery.topic}"
+            self._client.publish(topic, delivery.body(self._settings.format), qos=1)
             reason = self._await_answer()
-            if reason.value == 0 and parcel.topic in ("alert", "outage"):
+            if reason.value == 0 and delivery.topic in ("alert", "outage"):
                 self._await_saving(self._client, topic)
         except Exception:
             self.close()

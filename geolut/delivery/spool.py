@@ -2,7 +2,7 @@
 
 import os
 
-from geolut.delivery.parcel import Parcel
+from geolut.delivery.delivery import Delivery
 from geolut.delivery.settings import SpoolSettings
 
 _SUFFIXES = {"json": "json", "text": "txt"}
@@ -14,13 +14,13 @@ class Spool:
     def __init__(self, settings: SpoolSettings) -> None:
         self._settings = settings
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, delivery: Delivery) -> None:
         directory, format = self._settings.directory, self._settings.format
         directory.mkdir(parents=True, exist_ok=True)
-        name = f"{parcel.record['sequence']:016d}-{parcel.topic}-{parcel.id}.{_SUFFIXES[format]}"
-        partial = directory / f".{parcel.id}.part"
+        name = f"{delivery.record['sequence']:016d}-{delivery.topic}-{delivery.id}.{_SUFFIXES[format]}"
+        partial = directory / f".{delivery.id}.part"
         with partial.open("wb") as file:
-            file.write(parcel.body(format))
+            file.write(delivery.body(format))
             file.flush()
             os.fsync(file.fileno())
         partial.replace(directory / name)

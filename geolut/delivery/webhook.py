@@ -7,8 +7,8 @@ from email.utils import parsedate_to_datetime
 from http.client import HTTPConnection, HTTPResponse, HTTPSConnection
 from urllib.parse import unquote, urlsplit
 
+from geolut.delivery.delivery import Delivery
 from geolut.delivery.failures import BusyError, DeclinedError, DeniedError, RefusedError
-from geolut.delivery.parcel import Parcel
 from geolut.delivery.settings import WebhookSettings
 from geolut.delivery.tls import tls_context
 
@@ -32,11 +32,11 @@ class Webhook:
             self._headers["Authorization"] = f"Basic {b64encode(login).decode()}"
         self._headers |= {name.title(): value for name, value in settings.headers.items()}
 
-    def send(self, parcel: Parcel) -> None:
+    def send(self, delivery: Delivery) -> None:
         target = (self._url.path or "/") + (f"?{self._url.query}" if self._url.query else "")
-        headers = self._headers | {"Idempotency-Key": parcel.id}
+        headers = self._headers | {"Idempotency-Key": delivery.id}
         with closing(self._connection()) as connection:
-            connection.request("POST", target, parcel.body(self._settings.format), headers)
+            connection.request("POST", target, delivery.body(self._settings.format), headers)
             with connection.getresponse() as response:
                 if not 200 <= response.status < 300:
                     raise _failure(response)

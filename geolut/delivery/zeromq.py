@@ -4,14 +4,14 @@ from pathlib import Path
 
 import zmq
 
-from geolut.delivery.parcel import Parcel
+from geolut.delivery.delivery import Delivery
 from geolut.delivery.settings import ZeromqSettings
 from geolut.errors import InputError
 
 _LINGER_MS = 500
 
 
-class Publisher:
+class Zeromq:
     """A PUB socket drops messages for a slow subscriber, so it never blocks."""
 
     def __init__(self, settings: ZeromqSettings) -> None:
@@ -31,8 +31,8 @@ class Publisher:
                 "set delivery.zeromq.bind to a free address of this host"
             ) from None
 
-    def send(self, parcel: Parcel) -> None:
-        self._socket.send_multipart([parcel.topic.encode(), parcel.body(self.settings.format)])
+    def send(self, delivery: Delivery) -> None:
+        self._socket.send_multipart([delivery.topic.encode(), delivery.body(self.settings.format)])
 
     def close(self) -> None:
         self._context.destroy(_LINGER_MS)

@@ -27,13 +27,13 @@ from geolut.evaluate.scenes import wandering
 from geolut.events import Event, Location, Message
 from geolut.location import earth
 from geolut.location.archived import locate_all
-from geolut.location.errors import GEOLUT_ERROR_HZ, Station
+from geolut.location.arrivals import Record
+from geolut.location.errors import GEOLUT_ERROR_HZ, GroundStation
 from geolut.location.locator import Locator
 from geolut.location.orbit import DAY_S
-from geolut.location.sightings import Record
 from geolut.planning.geometry import look
 from geolut.plans import UPLINK
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.references import Reference
 from geolut.receiver.settings import Settings
 from geolut.sim import Orbit, Place, Scenario, places, schedule, simulate
 from geolut.sim.paths import Sent
@@ -96,7 +96,7 @@ def with_geolut(
         {**each, "calibrated": frequency}
         for each in flight.records(sent, _ID, rng.normal(0, GEOLUT_ERROR_HZ))
     ]
-    geolut = Station(
+    geolut = GroundStation(
         geostationary=True,
         frequency_error_hz=GEOLUT_ERROR_HZ,
         satellite_longitude=longitude if footprint else None,
@@ -254,7 +254,7 @@ def crowd(count: int, rng: np.random.Generator, half_s: float = HALF_PASS_S) -> 
 
 def misses(scenario: Scenario, events: Sequence[Event]) -> list[Miss | None]:
     """For each of its beacons."""
-    locator = Locator([ORBIT], [Station(clock_error_s=0, delay_s=0)], {}, exact_orbit=True)
+    locator = Locator([ORBIT], [GroundStation(clock_error_s=0, delay_s=0)], {}, exact_orbit=True)
     news = [*locator.hear(events, scenario.start), *locator.finish()]
     last = {each.beacon_id: each for each in news if isinstance(each, Location)}
     ids = {each.hex[6:26]: each.beacon_id for each in events if isinstance(each, Message)}
@@ -303,12 +303,12 @@ def _some(bursts: list[Sent], count: int | None, rng: np.random.Generator) -> li
 def _located(
     flight: Overflight,
     streams: list[list[Record]],
-    *more: Station,
+    *more: GroundStation,
     known: Mapping[str, Reference] | None = None,
 ) -> Location | None:
     """The last. The locator is told nothing of the errors, unless there are none."""
     exact = not any(flight.conditions.orbit_km)
-    stations = [Station(clock_error_s=0.0) if exact else Station(), *more]
+    stations = [GroundStation(clock_error_s=0.0) if exact else GroundStation(), *more]
     locator = Locator([flight.elements()], stations, known or {}, exact_orbit=exact)
     news = locate_all(
         locator, stations, [sorted(each, key=lambda record: record["time"]) for each in streams]

@@ -15,9 +15,9 @@ from sgp4.api import WGS72, Satrec
 
 from geolut.events import Burst, Location, to_json
 from geolut.location import earth
+from geolut.location.arrivals import Record
 from geolut.location.elements import parse_orbits
-from geolut.location.orbit import Orbit
-from geolut.location.sightings import Record
+from geolut.location.orbit import Sgp4Orbit
 from geolut.plans import PLANS
 from geolut.sim import Beacons, Place, Scenario, schedule
 from geolut.sim import Orbit as SimulatedOrbit
@@ -94,7 +94,7 @@ class Overflight:
         height_m = abs(self.rng.normal(0, self.conditions.height_m))
         return Place(*earth.degrees(under * np.cos(angle) + left * np.sin(angle)), height_m)
 
-    def elements(self) -> Orbit:
+    def elements(self) -> Sgp4Orbit:
         """As the station has them."""
         true, radius_km = ORBIT.elements, 7200.0
         along, across, up = np.array(self.conditions.orbit_km) / radius_km
@@ -106,7 +106,7 @@ class Overflight:
             *(abs(apse), np.angle(apse), true.inclo + tilt, anomaly, true.no_kozai),
             true.nodeo + swing / np.sin(true.inclo),
         )
-        return Orbit(ORBIT.name, wrong)
+        return Sgp4Orbit(ORBIT.name, wrong)
 
     def sent(self, **changes: Any) -> list[Sent]:
         """Of a beacon that passes T.001 §2.3.1's test."""

@@ -15,9 +15,9 @@ from geolut.beacon.first.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SY
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
 from geolut.beacon.layout import Field
 from geolut.beacon.second import frame as second
-from geolut.receiver.alerts.formats import Content, read
-from geolut.receiver.alerts.life import CONFIRMATION_WAIT_S
-from geolut.receiver.alerts.track import distance_m
+from geolut.processor.alerts.formats import Content, read
+from geolut.processor.alerts.state_machine import CONFIRMATION_WAIT_S
+from geolut.processor.alerts.track import distance_m
 from geolut.text.units import parse_time
 
 Record = Mapping[str, Any]
@@ -158,7 +158,7 @@ def _content(frame: int) -> tuple[int, int | None]:
     return _FIRST_FIELD.get(frame), SECOND_PROTECTED.get(frame) if has_second_field(frame) else None
 
 
-class _Beacon:
+class _ScoredBeacon:
     """One beacon event's bursts, and what has been heard of them so far."""
 
     def __init__(self, bursts: Sequence[Sent], slack_s: float) -> None:
@@ -230,8 +230,10 @@ class _Scorer:
         by_beacon = defaultdict(list)
         for burst in truth:
             by_beacon[burst.beacon].append(burst)
-        beacons = [_Beacon(bursts, slack_s) for bursts in by_beacon.values()]
-        self._senders: dict[int, list[_Beacon]] = defaultdict(list)  # by first field, latest event first
+        beacons = [_ScoredBeacon(bursts, slack_s) for bursts in by_beacon.values()]
+        self._senders: dict[int, list[_ScoredBeacon]] = defaultdict(
+            list
+        )  # by first field, latest event first
         for beacon in reversed(beacons):
             for first in {first for first, _ in beacon.contents}:
                 self._senders[first].append(beacon)

@@ -12,8 +12,8 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any, Protocol, TypeVar
 
+from geolut.dsp.cores import usable_cores
 from geolut.errors import GeolutError, InputError
-from geolut.receiver.band.cores import usable_cores
 
 T = TypeVar("T")
 

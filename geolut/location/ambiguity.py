@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from geolut.location import earth
-from geolut.location.fit import BELOW_HORIZON_DEG, Fix, ranked
+from geolut.location.fit import BELOW_HORIZON_DEG, DopplerFix, ranked
 
 _DOUBT = 0.005  # in any one piece of evidence, for what no model has: a beacon on the move, a false burst
 _ADRIFT_KM_PER_S = 0.5e-3
@@ -16,14 +16,14 @@ _GEOSTATIONARY_KM = 42_164.17
 _INCLINATION_DEG = 3.0  # an old satellite swings north and south
 
 
-def tempered(fixes: list[Fix]) -> list[Fix]:
+def tempered(fixes: list[DopplerFix]) -> list[DopplerFix]:
     """One pass alone is never certain."""
     return ranked(
         [replace(fix, log_weight=float(np.logaddexp(fix.log_weight, np.log(_DOUBT)))) for fix in fixes]
     )
 
 
-def by_footprint(fixes: list[Fix], satellite_longitude: float) -> list[Fix] | None:
+def by_footprint(fixes: list[DopplerFix], satellite_longitude: float) -> list[DopplerFix] | None:
     """R.006 O-7: a satellite there has heard the beacon. None unless it sees just one solution."""
     satellite_km = earth.place_at(0, satellite_longitude) * _GEOSTATIONARY_KM
     seen = [
@@ -42,7 +42,9 @@ def by_footprint(fixes: list[Fix], satellite_longitude: float) -> list[Fix] | No
     )
 
 
-def by_earlier_pass(fixes: list[Fix], earlier: list[Fix], elapsed_s: float) -> list[Fix] | None:
+def by_earlier_pass(
+    fixes: list[DopplerFix], earlier: list[DopplerFix], elapsed_s: float
+) -> list[DopplerFix] | None:
     """None where neither solution is near an earlier one."""
     densities = [[_density(fix, old, elapsed_s) for old in earlier] for fix in fixes]
     elsewhere = _DOUBT / _IN_VIEW_KM2
@@ -59,7 +61,7 @@ def by_earlier_pass(fixes: list[Fix], earlier: list[Fix], elapsed_s: float) -> l
     )
 
 
-def _density(fix: Fix, old: Fix, elapsed_s: float) -> float:
+def _density(fix: DopplerFix, old: DopplerFix, elapsed_s: float) -> float:
     """Of the new solution's place, for each km², if the old one was the beacon."""
     apart_km, total = earth.offset_km(fix.place, old.place), 0.0
     for speed, share in _MOTIONS:
@@ -69,12 +71,12 @@ def _density(fix: Fix, old: Fix, elapsed_s: float) -> float:
     return float(total * np.exp(old.log_weight))
 
 
-def _wide(fix: Fix) -> earth.Floats:
+def _wide(fix: DopplerFix) -> earth.Floats:
     """The Gaussian with its 95 % ellipse, which is 2.08 times a Gaussian's 50 % one."""
     return fix.covariance * (fix.scale_95 / 2.08) ** 2
 
 
-def _sharper(fix: Fix, old: Fix, elapsed_s: float) -> Fix:
+def _sharper(fix: DopplerFix, old: DopplerFix, elapsed_s: float) -> DopplerFix:
     """A poor pass must not replace a good one. They are not averaged, since they share the clock's error."""
     aged = replace(
         fix,

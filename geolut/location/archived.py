@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from statistics import median
 
 from geolut.events import Location, Status
-from geolut.location.errors import Station
+from geolut.location.arrivals import Arrival, Arrivals, Record
+from geolut.location.errors import GroundStation
 from geolut.location.locator import GEOLUT_WITHIN_S, Locator
-from geolut.location.sightings import Record, Sighting, Sightings
 from geolut.text.units import parse_time
 
 # A low satellite's shift falls by 15-100 Hz a second at its closest, and a medium one's by under 0.2.
@@ -19,13 +19,13 @@ _MOST_BEACONS = 2000
 
 def is_steady(records: Iterable[Record]) -> bool | None:
     """Whether its beacons show no low orbit's Doppler. None where none was heard twice in a row."""
-    sightings, slopes = Sightings(0), list[float]()
-    last: OrderedDict[str, Sighting] = OrderedDict()
+    arrivals, slopes = Arrivals(0), list[float]()
+    last: OrderedDict[str, Arrival] = OrderedDict()
     for record in records:
-        for sighting in sightings.add(record):
-            before, last[record["beacon_id"]] = last.get(record["beacon_id"]), sighting
-            if before and 2 < (apart_s := sighting.time_s - before.time_s) < 600:
-                slopes.append(abs(sighting.frequency_hz - before.frequency_hz) / apart_s)
+        for arrival in arrivals.add(record):
+            before, last[record["beacon_id"]] = last.get(record["beacon_id"]), arrival
+            if before and 2 < (apart_s := arrival.time_s - before.time_s) < 600:
+                slopes.append(abs(arrival.frequency_hz - before.frequency_hz) / apart_s)
         if len(last) > _MOST_BEACONS:
             last.popitem(last=False)
         if len(slopes) >= _ENOUGH_SLOPES:
@@ -34,7 +34,7 @@ def is_steady(records: Iterable[Record]) -> bool | None:
 
 
 def locate_all(
-    locator: Locator, stations: Sequence[Station], streams: Sequence[Iterable[Record]]
+    locator: Locator, stations: Sequence[GroundStation], streams: Sequence[Iterable[Record]]
 ) -> Iterator[Location | Status]:
     """Each stream is a station's bursts and messages, in order of time."""
 

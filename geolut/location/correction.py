@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from geolut.location import earth
+from geolut.location.arrivals import Arrival
 from geolut.location.curve import LIGHT_KM_PER_S, LOOSEST, Curve, normalised
 from geolut.location.earth import Floats
-from geolut.location.errors import Errors, Station, clock_index
+from geolut.location.errors import Errors, GroundStation, clock_index
 from geolut.location.fit import BELOW_HORIZON_DEG, plausible
-from geolut.location.orbit import Orbit
-from geolut.location.sightings import Sighting
+from geolut.location.orbit import Sgp4Orbit
 
 LEAST_BURSTS = 4  # with fewer, a wrong clock would explain a wrong place too
 
@@ -26,11 +26,15 @@ class Landmark:
     name: str
     place: Floats
     frequency_hz: float | None  # where it is exact
-    sightings: Sequence[Sighting]
+    arrivals: Sequence[Arrival]
 
 
 def corrected(
-    errors: Errors, landmark: Landmark, orbit: Orbit, stations: Sequence[Station], unchecked: set[int]
+    errors: Errors,
+    landmark: Landmark,
+    orbit: Sgp4Orbit,
+    stations: Sequence[GroundStation],
+    unchecked: set[int],
 ) -> Errors | None:
     """None where nothing explains its curve. The `unchecked` stations' clocks may be minutes out."""
     doubted = errors
@@ -49,8 +53,8 @@ def slow_s(errors: Errors, station: int) -> float:
     return float(errors.mean[clock_index(station)] + errors.mean[0])
 
 
-def _search(landmark: Landmark, orbit: Orbit, station: int) -> float:
-    heard = [(each.time_s, each.frequency_hz) for each in landmark.sightings if each.station == station]
+def _search(landmark: Landmark, orbit: Sgp4Orbit, station: int) -> float:
+    heard = [(each.time_s, each.frequency_hz) for each in landmark.arrivals if each.station == station]
     times_s, heard_hz = np.array(heard).T
     position_km, velocity = orbit.states(np.add.outer(_SEARCH_S, times_s).ravel())
     rate = (
@@ -62,13 +66,13 @@ def _search(landmark: Landmark, orbit: Orbit, station: int) -> float:
 
 
 def _update(
-    prior: Errors, landmark: Landmark, orbit: Orbit, stations: Sequence[Station]
+    prior: Errors, landmark: Landmark, orbit: Sgp4Orbit, stations: Sequence[GroundStation]
 ) -> tuple[Errors, float] | None:
     """An iterated Kalman update for each stability, and the log of the evidence."""
     mean = prior.mean
     for _ in range(_STEPS):
         about = Errors(mean, prior.covariance)
-        curve = Curve(orbit, landmark.sightings, stations, about, sent_hz=landmark.frequency_hz)
+        curve = Curve(orbit, landmark.arrivals, stations, about, sent_hz=landmark.frequency_hz)
         linear = curve.near(landmark.place, fixed=True)
         residual_hz = linear.residual_hz + linear.by_errors @ (mean - prior.mean)
         inverses = np.linalg.inv(linear.covariances)

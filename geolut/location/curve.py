@@ -13,10 +13,10 @@ from itertools import product
 import numpy as np
 
 from geolut.location import earth
+from geolut.location.arrivals import Arrival
 from geolut.location.earth import Floats
-from geolut.location.errors import ORBIT_TERMS, UNKNOWN_HZ, Errors, Station, clock_index, swings_km
-from geolut.location.orbit import Orbit
-from geolut.location.sightings import Sighting
+from geolut.location.errors import ORBIT_TERMS, UNKNOWN_HZ, Errors, GroundStation, clock_index, swings_km
+from geolut.location.orbit import Sgp4Orbit
 
 LIGHT_KM_PER_S = 299_792.458
 SAME_BURST_S = 2.0  # at two stations. No beacon repeats within 4.8 s
@@ -53,9 +53,9 @@ class Linear:
 class Curve:
     def __init__(
         self,
-        orbit: Orbit,
-        sightings: Sequence[Sighting],
-        stations: Sequence[Station],
+        orbit: Sgp4Orbit,
+        arrivals: Sequence[Arrival],
+        stations: Sequence[GroundStation],
         errors: Errors,
         *,
         regulated: bool = True,
@@ -64,11 +64,11 @@ class Curve:
         """A `regulated` beacon must meet T.001's stability. `sent_hz` is a frequency known to a hertz."""
         self.orbit, self.errors = orbit, errors
         self.log_weights = np.log(_WEIGHTS if regulated else np.full(len(_WEIGHTS), 1 / len(_WEIGHTS)))
-        self._clocks = np.array([clock_index(each.station) for each in sightings])
-        self.moving = np.array([not stations[each.station].geostationary for each in sightings])
-        heard_s = np.array([each.time_s - stations[each.station].delay_s for each in sightings])
+        self._clocks = np.array([clock_index(each.station) for each in arrivals])
+        self.moving = np.array([not stations[each.station].geostationary for each in arrivals])
+        heard_s = np.array([each.time_s - stations[each.station].delay_s for each in arrivals])
         self.times_s = heard_s + errors.mean[self._clocks] + errors.mean[0]
-        self._heard_hz = np.array([each.frequency_hz for each in sightings]) - errors.mean[self._clocks + 1]
+        self._heard_hz = np.array([each.frequency_hz for each in arrivals]) - errors.mean[self._clocks + 1]
         self.centre_hz = sent_hz or float(self._heard_hz.mean())
         self.since_s = self.times_s - self.times_s[self.moving].mean()
 
@@ -81,7 +81,7 @@ class Curve:
         self._velocity = velocity + np.tensordot(errors.mean[1:ORBIT_TERMS], self._swing_rates, 1)
 
         noise_hz = np.where(
-            self.moving, receiver_error_hz(np.array([e.cn0_dbhz for e in sightings])), _GEOLUT_HZ
+            self.moving, receiver_error_hz(np.array([e.cn0_dbhz for e in arrivals])), _GEOLUT_HZ
         )
         self._frequency_variance = (1.0 if sent_hz else UNKNOWN_HZ) ** 2
         self._own = (

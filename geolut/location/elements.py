@@ -14,7 +14,7 @@ from sgp4.api import Satrec
 
 from geolut.errors import InputError
 from geolut.location.element_forms import ElementSet, element_sets
-from geolut.location.orbit import LEAST_LOW_REV_PER_DAY, Orbit
+from geolut.location.orbit import LEAST_LOW_REV_PER_DAY, Sgp4Orbit
 from geolut.text.plain import printable, read_text
 from geolut.text.units import parse_time
 
@@ -44,11 +44,11 @@ _UNUSED_KEYS = {  # which the library asks for. It takes no catalogue number ove
 @dataclass(frozen=True)
 class Skipped:
     text: str
-    satellite: int | str  # as in `Orbit`
+    satellite: int | str  # as in `Sgp4Orbit`
     may_be_low: bool
 
 
-def read_orbits(path: Path, skipped: list[Skipped] | None = None) -> tuple[Orbit, ...]:
+def read_orbits(path: Path, skipped: list[Skipped] | None = None) -> tuple[Sgp4Orbit, ...]:
     text = read_text(path, _MOST_BYTES)
     try:
         return parse_orbits(text, skipped)
@@ -56,7 +56,7 @@ def read_orbits(path: Path, skipped: list[Skipped] | None = None) -> tuple[Orbit
         raise InputError(f"{path}: {error}") from None
 
 
-def parse_orbits(text: str, skipped: list[Skipped] | None = None) -> tuple[Orbit, ...]:
+def parse_orbits(text: str, skipped: list[Skipped] | None = None) -> tuple[Sgp4Orbit, ...]:
     """The sets that cannot be used are added to `skipped`. It is an error if none can be."""
     orbits, faults = [], []
     for each in element_sets(text):
@@ -86,7 +86,7 @@ def _identity(fields: Mapping[str, str]) -> tuple[str, int | str]:
     return name or "a nameless satellite", name
 
 
-def _orbit(given: ElementSet, name: str, satellite: int | str) -> Orbit:
+def _orbit(given: ElementSet, name: str, satellite: int | str) -> Sgp4Orbit:
     fields = given.fields
     if given.fault:
         raise InputError(given.fault)
@@ -101,7 +101,7 @@ def _orbit(given: ElementSet, name: str, satellite: int | str) -> Orbit:
     numbers = {key: _number(fields, key) for key in _RANGES}
     epoch = _epoch(_field(fields, "EPOCH")).replace(tzinfo=None).isoformat(timespec="microseconds")
     omm.initialize(elements := Satrec(), numbers | _UNUSED_KEYS | {"EPOCH": epoch})
-    orbit = Orbit(name, elements, satellite)
+    orbit = Sgp4Orbit(name, elements, satellite)
     try:
         orbit.states(np.array([orbit.epoch_s]))
     except InputError:

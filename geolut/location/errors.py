@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geolut.location.earth import Floats, unit
-from geolut.location.orbit import Orbit
+from geolut.location.orbit import Sgp4Orbit
 
 UNKNOWN_HZ = 1e4  # as good as no knowledge
 GEOLUT_ERROR_HZ = 3.0  # T.009 §5.2's 2 Hz, and the Doppler of a satellite that is not quite still
@@ -19,7 +19,7 @@ _DOWNLINK_S = 0.007  # 850 to 3,300 km. The 4 ms either way is 30 m, so the stat
 
 
 @dataclass(frozen=True, kw_only=True)
-class Station:
+class GroundStation:
     """Errors are standard deviations."""
 
     clock_error_s: float = 0.1
@@ -40,7 +40,7 @@ class Errors:
     covariance: Floats
 
     @classmethod
-    def expected(cls, stations: Sequence[Station], age_days: float | None) -> "Errors":
+    def expected(cls, stations: Sequence[GroundStation], age_days: float | None) -> "Errors":
         """An age of None is an exact orbit."""
         along, across, up = (
             0.0 if age_days is None else first + daily * age_days
@@ -65,7 +65,7 @@ def clock_index(station: int) -> int:
     return ORBIT_TERMS + 2 * station
 
 
-def swings_km(orbit: Orbit, times_s: Floats, position_km: Floats, velocity: Floats) -> Floats:
+def swings_km(orbit: Sgp4Orbit, times_s: Floats, position_km: Floats, velocity: Floats) -> Floats:
     """How a unit of each swing moves the satellite, by Hill's equations. Shape (swing, time, axis)."""
     up = unit(position_km)
     across = unit(np.cross(up, velocity))

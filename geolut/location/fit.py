@@ -27,7 +27,7 @@ _SUNFLOWER = np.sqrt(-2 * np.log((_POINTS + 0.5) / len(_POINTS))) * np.array(
 
 
 @dataclass(frozen=True)
-class Fix:
+class DopplerFix:
     place: Floats
     covariance: Floats  # east and north, in km², of the Gaussian with the same 50 % ellipse
     scale_95: float  # that ellipse, so many times larger, holds 95 %
@@ -49,7 +49,7 @@ class Fix:
         return float(np.pi * HALF_RADIUS**2 * np.sqrt(np.linalg.det(self.covariance)))
 
 
-def fit(curve: Curve) -> list[Fix]:
+def fit(curve: Curve) -> list[DopplerFix]:
     """The likelier first. Under the track the two may be one."""
     track = earth.unit(curve.orbit.states(curve.times_s[curve.moving].mean() + _ALONG_S)[0])
     left = earth.unit(np.cross(track, np.gradient(track, axis=0)))
@@ -61,7 +61,7 @@ def fit(curve: Curve) -> list[Fix]:
     return [first] if apart_km < min(first.major_km, second.major_km) / 2 else [first, second]
 
 
-def ranked(fixes: list[Fix]) -> list[Fix]:
+def ranked(fixes: list[DopplerFix]) -> list[DopplerFix]:
     """The likelier first, with weights that are probabilities."""
     _, total = normalised(np.array([fix.log_weight for fix in fixes]))
     fixes = [replace(fix, log_weight=fix.log_weight - total) for fix in fixes]
@@ -100,7 +100,7 @@ def _descend(curve: Curve, place: Floats) -> Floats:
     return place
 
 
-def _weigh(curve: Curve, place: Floats, track: Floats, left: Floats) -> Fix:
+def _weigh(curve: Curve, place: Floats, track: Floats, left: Floats) -> DopplerFix:
     """Each stability gives a Gaussian about the place. The fix describes their mixture."""
     linear = curve.near(place)
     inverses = np.linalg.inv(linear.covariances)
@@ -121,7 +121,7 @@ def _weigh(curve: Curve, place: Floats, track: Floats, left: Floats) -> Fix:
     misfit_hz = (weights @ left_hz - drift / 60 * curve.since_s)[curve.moving]
     closest = int(np.argmax(track @ place))
     since_s = curve.since_s[curve.moving]
-    return Fix(
+    return DopplerFix(
         place=place,
         covariance=covariance,
         scale_95=scale_95,

@@ -8,15 +8,15 @@ from pathlib import Path
 from geolut.errors import InputError
 from geolut.events import Event, Location, Status
 from geolut.location.elements import Skipped, read_orbits
-from geolut.location.errors import Station
+from geolut.location.errors import GroundStation
 from geolut.location.locator import Locator
-from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Orbit, nearest
+from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Sgp4Orbit, nearest
 from geolut.receiver.settings import Settings
 
 _LATENCY = timedelta(seconds=10)  # far longer than a burst takes to come through the receiver
 
 
-def low_orbits(path: Path, sited: bool, skipped: list[Skipped] | None = None) -> list[Orbit]:
+def low_orbits(path: Path, sited: bool, skipped: list[Skipped] | None = None) -> list[Sgp4Orbit]:
     """`sited` says that the station's place is known. Sets that cannot be used are added to `skipped`."""
     skipped = [] if skipped is None else skipped
     orbits = [orbit for orbit in read_orbits(path, skipped) if orbit.is_low]
@@ -41,7 +41,7 @@ def low_orbits(path: Path, sited: bool, skipped: list[Skipped] | None = None) ->
     return orbits
 
 
-def orbits_for(settings: Settings, skipped: list[Skipped] | None = None) -> list[Orbit]:
+def orbits_for(settings: Settings, skipped: list[Skipped] | None = None) -> list[Sgp4Orbit]:
     """Empty where the satellite's orbit is not low. The file is checked all the same."""
     assert settings.tle is not None
     if settings.plan.orbit != "low":
@@ -50,7 +50,7 @@ def orbits_for(settings: Settings, skipped: list[Skipped] | None = None) -> list
     return low_orbits(settings.tle, settings.site is not None and settings.plan.relayed, skipped)
 
 
-def _staleness(orbits: Iterable[Orbit], time_s: float) -> str | None:
+def _staleness(orbits: Iterable[Sgp4Orbit], time_s: float) -> str | None:
     oldest = max(nearest(orbits, time_s).values(), key=lambda orbit: orbit.age_days(time_s))
     if (age_days := oldest.age_days(time_s)) <= OLD_DAYS:
         return None
@@ -59,11 +59,11 @@ def _staleness(orbits: Iterable[Orbit], time_s: float) -> str | None:
 
 
 class Follower:
-    def __init__(self, settings: Settings, orbits: list[Orbit]) -> None:
-        error_s = Station.clock_error_s if settings.clock_error_s is None else settings.clock_error_s
-        station = Station(clock_error_s=error_s, site=settings.site)
+    def __init__(self, settings: Settings, orbits: list[Sgp4Orbit]) -> None:
+        error_s = GroundStation.clock_error_s if settings.clock_error_s is None else settings.clock_error_s
+        station = GroundStation(clock_error_s=error_s, site=settings.site)
         if not settings.plan.relayed:
-            station = Station(clock_error_s=error_s, delay_s=0.0)
+            station = GroundStation(clock_error_s=error_s, delay_s=0.0)
         self.locator = Locator(orbits, [station], settings.known_beacons)
         self._settings = settings
         self._warned_s: float | None = None

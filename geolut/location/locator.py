@@ -12,15 +12,15 @@ import numpy as np
 from geolut.errors import InputError
 from geolut.events import Event, Level, Location, Status, to_json
 from geolut.location import ambiguity, earth
+from geolut.location.arrivals import Arrival, Arrivals, Record
+from geolut.location.beacon_pass import BeaconPass, moment
 from geolut.location.correction import LEAST_BURSTS, Landmark, corrected, slow_s
 from geolut.location.curve import SAME_BURST_S
-from geolut.location.errors import Errors, Station
-from geolut.location.fit import BELOW_HORIZON_DEG, Fix
-from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Orbit, nearest
-from geolut.location.passing import Passing, moment
-from geolut.location.sightings import Record, Sighting, Sightings
+from geolut.location.errors import Errors, GroundStation
+from geolut.location.fit import BELOW_HORIZON_DEG, DopplerFix
+from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Sgp4Orbit, nearest
 from geolut.location.solution import NoLocation, count_bursts, solve, thinned
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.references import Reference
 from geolut.text.units import parse_time
 
 GEOLUT_WITHIN_S = 15 * 60.0  # T.001's drift is a straight line for so long
@@ -34,26 +34,26 @@ _WRONG_CLOCK_SIGMAS = 4.0
 
 
 @dataclass
-class _Beacon:
-    passes: deque[Passing] = field(default_factory=lambda: deque(maxlen=_MOST_PASSES))
-    geolut: deque[Sighting] = field(default_factory=lambda: deque(maxlen=_MOST_SIGHTINGS))
+class _LocatedBeacon:
+    passes: deque[BeaconPass] = field(default_factory=lambda: deque(maxlen=_MOST_PASSES))
+    geolut: deque[Arrival] = field(default_factory=lambda: deque(maxlen=_MOST_SIGHTINGS))
 
 
 class Locator:
     def __init__(
         self,
-        orbits: Sequence[Orbit],
-        stations: Sequence[Station],
+        orbits: Sequence[Sgp4Orbit],
+        stations: Sequence[GroundStation],
         known: Mapping[str, Reference],
         *,
         exact_orbit: bool = False,
     ) -> None:
         """`orbits` may be replaced at any time. Only a simulation has an `exact_orbit`."""
         self.orbits, self._stations, self._known, self._exact = orbits, stations, known, exact_orbit
-        self._sightings = [Sightings(number) for number in range(len(stations))]
+        self._arrivals = [Arrivals(number) for number in range(len(stations))]
         # A simulated beacon is never the real one of the same ID.
-        self._beacons: OrderedDict[tuple[str, bool], _Beacon] = OrderedDict()
-        self._waiting: list[Passing] = []
+        self._beacons: OrderedDict[tuple[str, bool], _LocatedBeacon] = OrderedDict()
+        self._waiting: list[BeaconPass] = []
         self._wrong_clocks: dict[tuple[int, bool], tuple[float, float]] = {}  # when found, and seconds slow
         self.lead_s = 0.0
 
@@ -63,20 +63,20 @@ class Locator:
         return [*(news for record in heard for news in self.add(record)), *self._advance(settled.timestamp())]
 
     def add(self, record: Record, station: int = 0) -> list[Location | Status]:
-        sightings = self._sightings[station].add(record)
-        if not sightings:
+        arrivals = self._arrivals[station].add(record)
+        if not arrivals:
             return []
         key = (record["beacon_id"], record["origin"] == "simulated")
-        beacon = self._beacons.setdefault(key, _Beacon())
+        beacon = self._beacons.setdefault(key, _LocatedBeacon())
         self._beacons.move_to_end(key)
         if len(self._beacons) > _MOST_BEACONS:
             self._beacons.popitem(last=False)
         if self._stations[station].geostationary:
-            beacon.geolut.extend(sightings)
+            beacon.geolut.extend(arrivals)
             return []
         news = self._advance(parse_time(record["time"]).timestamp())
-        for sighting in sightings:
-            self._file(beacon, record, sighting)
+        for arrival in arrivals:
+            self._file(beacon, record, arrival)
         return news
 
     def finish(self, now: datetime | None = None) -> list[Location | Status]:
@@ -92,34 +92,34 @@ class Locator:
                 if now.timestamp() - passing.last_s < _LONGEST_PASS_S:
                     self._queue(passing, max(now.timestamp(), passing.due_s or 0))
 
-    def _file(self, beacon: _Beacon, message: Record, sighting: Sighting) -> None:
-        satellites = self._in_view(sighting)
+    def _file(self, beacon: _LocatedBeacon, message: Record, arrival: Arrival) -> None:
+        satellites = self._in_view(arrival)
         for passing in reversed(beacon.passes):
-            span_s = max(passing.last_s, sighting.time_s) - min(passing.first_s, sighting.time_s)
+            span_s = max(passing.last_s, arrival.time_s) - min(passing.first_s, arrival.time_s)
             if span_s < _LONGEST_PASS_S and (
                 satellites & passing.satellites or satellites == passing.satellites
             ):
                 break
         else:
-            beacon.passes.append(passing := Passing(message, satellites))
-        if len(passing.sightings) < _MOST_SIGHTINGS and not any(
-            each.station == sighting.station and abs(each.time_s - sighting.time_s) < SAME_BURST_S
-            for each in passing.sightings
+            beacon.passes.append(passing := BeaconPass(message, satellites))
+        if len(passing.arrivals) < _MOST_SIGHTINGS and not any(
+            each.station == arrival.station and abs(each.time_s - arrival.time_s) < SAME_BURST_S
+            for each in passing.arrivals
         ):
-            insort(passing.sightings, sighting, key=lambda each: each.time_s)
+            insort(passing.arrivals, arrival, key=lambda each: each.time_s)
             passing.message, passing.satellites = message, passing.satellites & satellites
             self._queue(passing, max(passing.last_s, parse_time(message["time"]).timestamp()) + _SILENCE_S)
 
-    def _in_view(self, sighting: Sighting) -> set[int | str]:
+    def _in_view(self, arrival: Arrival) -> set[int | str]:
         """All Sarsat satellites share one downlink frequency, so only the station's sky tells them apart."""
-        site, time_s = self._stations[sighting.station].site, sighting.time_s - self.lead_s
+        site, time_s = self._stations[arrival.station].site, arrival.time_s - self.lead_s
         return {
             number
             for number, orbit in nearest(self.orbits, time_s).items()
             if site is None or _may_be_up(orbit, site, time_s)
         }
 
-    def _queue(self, passing: Passing, due_s: float) -> None:
+    def _queue(self, passing: BeaconPass, due_s: float) -> None:
         if passing.due_s is None:
             self._waiting.append(passing)
         passing.due_s = due_s
@@ -139,7 +139,7 @@ class Locator:
                         self._queue(other, due_s)
         return news
 
-    def _settle(self, passing: Passing, time_s: float) -> list[Location | Status]:
+    def _settle(self, passing: BeaconPass, time_s: float) -> list[Location | Status]:
         news: list[Location | Status] = []
         try:
             news += self._check_clocks(passing, time_s)
@@ -153,20 +153,20 @@ class Locator:
             passing.fixes = []
         return news
 
-    def _locate(self, passing: Passing, time_s: float) -> list[Location | Status]:
+    def _locate(self, passing: BeaconPass, time_s: float) -> list[Location | Status]:
         orbit = self._orbit_of(passing)
-        beacon = self._beacons.get((passing.message["beacon_id"], passing.simulated), _Beacon())
+        beacon = self._beacons.get((passing.message["beacon_id"], passing.simulated), _LocatedBeacon())
         errors, corrected_by, flags = self._errors(passing, orbit)
         geolut = [each for each in _around(beacon.geolut, passing, GEOLUT_WITHIN_S) if each.calibrated]
         solution = solve(
             orbit,
-            self._in_utc(passing.sightings),
+            self._in_utc(passing.arrivals),
             self._stations,
             errors,
             geolut=geolut,
             regulated=passing.regulated,
         )
-        solution = replace(solution, sightings=self._in_utc(solution.sightings, -1))
+        solution = replace(solution, arrivals=self._in_utc(solution.arrivals, -1))
         fixes, resolved_by, moved = self._resolve(solution.fixes, passing, beacon)
         flags += ["disagrees_with_earlier_pass"] * moved
         flags += ["old_orbit"] * (orbit.age_days(passing.last_s - self.lead_s) > OLD_DAYS)
@@ -185,7 +185,7 @@ class Locator:
         )
         return [location]
 
-    def _orbit_of(self, passing: Passing) -> Orbit:
+    def _orbit_of(self, passing: BeaconPass) -> Sgp4Orbit:
         time_s = passing.last_s - self.lead_s
         orbits = [
             orbit for number, orbit in nearest(self.orbits, time_s).items() if number in passing.satellites
@@ -204,11 +204,11 @@ class Locator:
             raise NoLocation(f"{orbits[0].age_text(time_s)}; give elements of that day, and check the date")
         return orbits[0]
 
-    def _expected(self, passing: Passing, orbit: Orbit) -> Errors:
+    def _expected(self, passing: BeaconPass, orbit: Sgp4Orbit) -> Errors:
         age_days = None if self._exact else orbit.age_days(passing.last_s - self.lead_s)
         return Errors.expected(self._stations, age_days)
 
-    def _errors(self, passing: Passing, orbit: Orbit) -> tuple[Errors, tuple[str, ...], list[str]]:
+    def _errors(self, passing: BeaconPass, orbit: Sgp4Orbit) -> tuple[Errors, tuple[str, ...], list[str]]:
         """With the names of the beacons that corrected them, and flags.
 
         No beacon corrects itself, so that the location of one of known place shows the true accuracy.
@@ -224,7 +224,7 @@ class Locator:
         names, flags, checked = [], [], set[int]()
         beacons = (self._beacons.get((beacon_id, passing.simulated)) for beacon_id in self._known)
         others = self._neighbours(passing, (each for beacon in beacons if beacon for each in beacon.passes))
-        for other in sorted(others, key=lambda each: -len(each.sightings)):
+        for other in sorted(others, key=lambda each: -len(each.arrivals)):
             if other.message["beacon_id"] == passing.message["beacon_id"] or not (
                 landmark := self._landmark(other)
             ):
@@ -240,7 +240,7 @@ class Locator:
                 flags.append("satellite_unchecked")
         return errors, tuple(names), flags
 
-    def _check_clocks(self, passing: Passing, time_s: float) -> Iterator[Status]:
+    def _check_clocks(self, passing: BeaconPass, time_s: float) -> Iterator[Status]:
         """A clock that a beacon of known place shows to be wrong is allowed for in later passes too."""
         if not (landmark := self._landmark(passing)):
             return
@@ -261,18 +261,18 @@ class Locator:
                     )
                     yield _status(passing, time_s, "warning", "location_clock", text)
 
-    def _landmark(self, passing: Passing) -> Landmark | None:
-        if (place := self._place_of(passing)) is None or count_bursts(passing.sightings) < LEAST_BURSTS:
+    def _landmark(self, passing: BeaconPass) -> Landmark | None:
+        if (place := self._place_of(passing)) is None or count_bursts(passing.arrivals) < LEAST_BURSTS:
             return None
         known = self._known[passing.message["beacon_id"]]
         frequency_hz = known.frequency_hz if known.exact else None
         return Landmark(
-            known.name or known.beacon_id, place, frequency_hz, self._in_utc(thinned(passing.sightings))
+            known.name or known.beacon_id, place, frequency_hz, self._in_utc(thinned(passing.arrivals))
         )
 
     def _resolve(
-        self, fixes: list[Fix], passing: Passing, beacon: _Beacon
-    ) -> tuple[list[Fix], tuple[str, ...], bool]:
+        self, fixes: list[DopplerFix], passing: BeaconPass, beacon: _LocatedBeacon
+    ) -> tuple[list[DopplerFix], tuple[str, ...], bool]:
         """With what resolved them, and whether an earlier pass put the beacon elsewhere."""
         resolved_by, moved = [], False
         stations = {each.station for each in _around(beacon.geolut, passing, _FOOTPRINT_WITHIN_S)}
@@ -289,10 +289,10 @@ class Locator:
             resolved_by += ["second_pass"] * (not moved and exp(fixes[0].log_weight) > 0.99)
         return fixes, tuple(resolved_by), moved
 
-    def _passes(self) -> list[Passing]:
+    def _passes(self) -> list[BeaconPass]:
         return [passing for beacon in self._beacons.values() for passing in beacon.passes]
 
-    def _neighbours(self, passing: Passing, others: Iterable[Passing]) -> list[Passing]:
+    def _neighbours(self, passing: BeaconPass, others: Iterable[BeaconPass]) -> list[BeaconPass]:
         return [
             each
             for each in others
@@ -301,17 +301,17 @@ class Locator:
             and each.simulated == passing.simulated
         ]
 
-    def _place_of(self, passing: Passing) -> earth.Floats | None:
+    def _place_of(self, passing: BeaconPass) -> earth.Floats | None:
         known = self._known.get(passing.message["beacon_id"])
         if known is None or known.latitude is None or known.longitude is None:
             return None
         return earth.place_at(known.latitude, known.longitude)
 
-    def _in_utc(self, sightings: Iterable[Sighting], way: int = 1) -> list[Sighting]:
-        return [replace(each, time_s=each.time_s - way * self.lead_s) for each in sightings]
+    def _in_utc(self, arrivals: Iterable[Arrival], way: int = 1) -> list[Arrival]:
+        return [replace(each, time_s=each.time_s - way * self.lead_s) for each in arrivals]
 
 
-def _may_be_up(orbit: Orbit, site: tuple[float, float], time_s: float) -> bool:
+def _may_be_up(orbit: Sgp4Orbit, site: tuple[float, float], time_s: float) -> bool:
     try:
         position_km = orbit.states(np.array([time_s]))[0]
     except InputError:
@@ -320,16 +320,14 @@ def _may_be_up(orbit: Orbit, site: tuple[float, float], time_s: float) -> bool:
     return bool(up)
 
 
-def _around(sightings: Iterable[Sighting], passing: Passing, within_s: float) -> list[Sighting]:
-    return [
-        each for each in sightings if passing.first_s - within_s < each.time_s < passing.last_s + within_s
-    ]
+def _around(arrivals: Iterable[Arrival], passing: BeaconPass, within_s: float) -> list[Arrival]:
+    return [each for each in arrivals if passing.first_s - within_s < each.time_s < passing.last_s + within_s]
 
 
-def _differs(new: Fix, old: Fix) -> bool:
+def _differs(new: DopplerFix, old: DopplerFix) -> bool:
     """Enough to be worth a rescuer's attention."""
     return earth.distance_km(new.place, old.place) > old.major_km / 2 or new.area_km2 < old.area_km2 / 2
 
 
-def _status(passing: Passing, time_s: float, level: Level, code: str, text: str) -> Status:
+def _status(passing: BeaconPass, time_s: float, level: Level, code: str, text: str) -> Status:
     return Status(time=moment(time_s), level=level, code=code, text=text, origin=passing.message["origin"])

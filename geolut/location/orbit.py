@@ -24,7 +24,7 @@ _FARTHEST = 1.2  # times its apogee at the epoch
 
 
 @dataclass(frozen=True)
-class Orbit:
+class Sgp4Orbit:
     name: str
     elements: Satrec
     satellite: int | str = 0  # its catalogue number, or its name where it has none
@@ -86,6 +86,6 @@ def _julian(times_s: Floats) -> tuple[Floats, Floats]:
     return days + _UNIX_JULIAN_DAY, seconds / DAY_S
 
 
-def nearest(orbits: Iterable[Orbit], time_s: float) -> dict[int | str, Orbit]:
+def nearest(orbits: Iterable[Sgp4Orbit], time_s: float) -> dict[int | str, Sgp4Orbit]:
     """By catalogue number, each satellite's elements that are nearest in time."""
     return {each.satellite: each for each in sorted(orbits, key=lambda each: -each.age_days(time_s))}

@@ -7,7 +7,7 @@ import numpy as np
 
 from geolut.location import earth
 from geolut.location.curve import LIGHT_KM_PER_S
-from geolut.location.orbit import Orbit
+from geolut.location.orbit import Sgp4Orbit
 
 _STEP_S = 20.0  # a briefer pass holds no burst to speak of
 
@@ -24,13 +24,13 @@ class Pointing:
 class Pass:
     """One that is under way at either end of the period is cut short there."""
 
-    orbit: Orbit
+    orbit: Sgp4Orbit
     rise: Pointing
     highest: Pointing
     set: Pointing
 
 
-def pointings(orbit: Orbit, site: earth.Floats, times_s: earth.Floats) -> list[Pointing]:
+def pointings(orbit: Sgp4Orbit, site: earth.Floats, times_s: earth.Floats) -> list[Pointing]:
     position_km, velocity = orbit.states(times_s)
     rates = (earth.unit(position_km - earth.position_km(site)) * velocity).sum(1)
     columns = (
@@ -42,7 +42,7 @@ def pointings(orbit: Orbit, site: earth.Floats, times_s: earth.Floats) -> list[P
 
 
 def passes(
-    orbit: Orbit, site: earth.Floats, start_s: float, end_s: float, least_deg: float
+    orbit: Sgp4Orbit, site: earth.Floats, start_s: float, end_s: float, least_deg: float
 ) -> Iterator[Pass]:
     """Times are good to a second."""
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from geolut.location.ambiguity import tempered
+from geolut.location.arrivals import Arrival
 from geolut.location.curve import Curve, burst_numbers
-from geolut.location.errors import Errors, Station
-from geolut.location.fit import Fix, fit
-from geolut.location.orbit import Orbit
-from geolut.location.sightings import Sighting
+from geolut.location.errors import Errors, GroundStation
+from geolut.location.fit import DopplerFix, fit
+from geolut.location.orbit import Sgp4Orbit
 
 _KNOWN_SCALE_HZ = 20.0  # which leaves two bursts some kilometres of doubt
 _LEAST_TO_CHECK = 5  # bursts that must remain, for a good fit to show that the right one was dropped
@@ -25,35 +25,35 @@ class NoLocation(Exception):
 
 @dataclass(frozen=True)
 class Solution:
-    fixes: list[Fix]
-    sightings: list[Sighting]  # of the low satellite, that were used
+    fixes: list[DopplerFix]
+    arrivals: list[Arrival]  # of the low satellite, that were used
     dropped: int
     geolut_bursts: int
 
     @property
     def bursts(self) -> int:
-        return count_bursts(self.sightings)
+        return count_bursts(self.arrivals)
 
 
-def count_bursts(sightings: Sequence[Sighting]) -> int:
-    return int(burst_numbers(np.array([each.time_s for each in sightings])).max()) + 1
+def count_bursts(arrivals: Sequence[Arrival]) -> int:
+    return int(burst_numbers(np.array([each.time_s for each in arrivals])).max()) + 1
 
 
 def solve(
-    orbit: Orbit,
-    sightings: Sequence[Sighting],
-    stations: Sequence[Station],
+    orbit: Sgp4Orbit,
+    arrivals: Sequence[Arrival],
+    stations: Sequence[GroundStation],
     errors: Errors,
     *,
-    geolut: Sequence[Sighting] = (),
+    geolut: Sequence[Arrival] = (),
     regulated: bool = True,
 ) -> Solution:
     """`geolut` has the same beacon's calibrated bursts through a geostationary satellite (R.006 T-10)."""
 
-    def fitted(used: Sequence[Sighting], steady: Sequence[Sighting] = ()) -> list[Fix]:
+    def fitted(used: Sequence[Arrival], steady: Sequence[Arrival] = ()) -> list[DopplerFix]:
         return fit(Curve(orbit, [*used, *steady], stations, errors, regulated=regulated))
 
-    used, geolut = thinned(sightings), thinned(geolut)
+    used, geolut = thinned(arrivals), thinned(geolut)
     bursts = count_bursts(used)
     scaled = [each for each in used if errors.frequency_error_hz(each.station) < _KNOWN_SCALE_HZ]
     if bursts < 3 and not (geolut and scaled and count_bursts(scaled) == 2):
@@ -85,6 +85,6 @@ def solve(
     return Solution(tempered(fixes), used, dropped, len(geolut))
 
 
-def thinned(sightings: Sequence[Sighting]) -> list[Sighting]:
-    ordered = sorted(sightings, key=lambda each: each.time_s)
+def thinned(arrivals: Sequence[Arrival]) -> list[Arrival]:
+    ordered = sorted(arrivals, key=lambda each: each.time_s)
     return [ordered[round(at)] for at in np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_FITTED))]

@@ -18,7 +18,7 @@ _REFERENCE_K = 290.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class Repeater:
+class GeostationaryRepeater:
     """A column of Annex A's table."""
 
     polarisation_loss_db: float
@@ -29,14 +29,14 @@ class Repeater:
 
 
 REPEATERS = {
-    "goes": Repeater(
+    "goes": GeostationaryRepeater(
         polarisation_loss_db=4.1,
         gt_dbk=-18.5,
         beacon_eirp_dbw=15.0 - 2.0 - 13.1,  # less the losses to modulation and power sharing
         station_gt_dbk=11.0,
         weakest_eirp_dbm=29.0,
     ),
-    "msg": Repeater(
+    "msg": GeostationaryRepeater(
         polarisation_loss_db=5.0,
         gt_dbk=-19.5,
         beacon_eirp_dbw=-15.1,
@@ -48,7 +48,7 @@ REPEATERS = {
 
 # T.014 Annex H is for a beacon of 33 dBm, whose share of 18 dBW is less its losses to power sharing,
 # modulation, and pointing and polarisation beyond Annex A's.
-_ELECTRO_L = Repeater(
+_ELECTRO_L = GeostationaryRepeater(
     polarisation_loss_db=4.9,
     gt_dbk=-17.5,
     beacon_eirp_dbw=18.0 - 17.4 - 3.54 - 0.25 + NOMINAL_EIRP_DBM - 33.0,
@@ -66,7 +66,7 @@ _FIGURES = {
 }
 
 
-def figures(satellite: str) -> tuple[Repeater, str]:
+def figures(satellite: str) -> tuple[GeostationaryRepeater, str]:
     """A geostationary satellite's repeater, and what that rests on."""
     assumed = f"T.009 and T.014 have no figures for {satellite}: this assumes MSG's, the weakest known."
     return _FIGURES.get(satellite, (REPEATERS["msg"], assumed))
@@ -88,7 +88,7 @@ class Budget:
 
 
 def budget(
-    repeater: Repeater,
+    repeater: GeostationaryRepeater,
     eirp_dbm: float = NOMINAL_EIRP_DBM,
     *,
     beacon_elevation_deg: float = EDGE_ELEVATION_DEG,

@@ -8,7 +8,7 @@ _MEDIUM_DBHZ, _LOW_DBHZ = 26.0, 28.0
 
 
 @dataclass(frozen=True)
-class Repeater:
+class MovingRepeater:
     """A column of that annex. Beacon and station both see the satellite at 5°."""
 
     uplink_dbhz: float
@@ -19,18 +19,18 @@ class Repeater:
     threshold_dbhz: float
 
 
-_SARSAT = Repeater(41.3, 42.5, 4.3, 2900, 850, _LOW_DBHZ)  # it does not tell the two payloads apart
+_SARSAT = MovingRepeater(41.3, 42.5, 4.3, 2900, 850, _LOW_DBHZ)  # it does not tell the two payloads apart
 REPEATERS = {
-    "galileo": Repeater(35.7, 46.7, 3.0, 28_354, 23_222, _MEDIUM_DBHZ),
-    "beidou": Repeater(36.7, 47.7, 3.0, 26_660, 21_528, _MEDIUM_DBHZ),
-    "glonass": Repeater(35.8, 47.6, 4.0, 24_158, 19_140, _MEDIUM_DBHZ),
+    "galileo": MovingRepeater(35.7, 46.7, 3.0, 28_354, 23_222, _MEDIUM_DBHZ),
+    "beidou": MovingRepeater(36.7, 47.7, 3.0, 26_660, 21_528, _MEDIUM_DBHZ),
+    "glonass": MovingRepeater(35.8, 47.6, 4.0, 24_158, 19_140, _MEDIUM_DBHZ),
     "sarsat": _SARSAT,
     "sarsat-1": _SARSAT,
-    "cospas": Repeater(40.4, 48.6, 4.3, 3200, 1000, _LOW_DBHZ),
+    "cospas": MovingRepeater(40.4, 48.6, 4.3, 3200, 1000, _LOW_DBHZ),
 }
 
 
-def budget(repeater: Repeater, gt_dbk: float, *, overhead: bool = False) -> dict[str, float]:
+def budget(repeater: MovingRepeater, gt_dbk: float, *, overhead: bool = False) -> dict[str, float]:
     """The satellite may be `overhead` at the station. The beacon stays at the edge of its view."""
     nearer_db = 20 * log10(repeater.path_km / repeater.altitude_km) * overhead
     downlink_dbhz = repeater.downlink_dbhz + gt_dbk - repeater.station_gt_dbk + nearer_db

@@ -17,7 +17,7 @@ def same_transmission(one: datetime, other: datetime) -> bool:
     return abs((one - other).total_seconds()) < _SAME_S
 
 
-class Spent:
+class UsedTransmissions:
     """The transmissions that have gone into messages, for as long as a copy of one may still be waiting."""
 
     def __init__(self) -> None:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from geolut.beacon.band import BAND_CENTER_HZ
 from geolut.errors import InputError
+from geolut.receiver.decoder import Decoder, LoadShedding
 from geolut.receiver.downlink.tuning import Downlink
-from geolut.receiver.first.listener import FirstListener
-from geolut.receiver.listener import Listener, Shed
+from geolut.receiver.first.decoder import FirstDecoder
 from geolut.receiver.settings import Settings
 
 _SECOND_REACH_HZ = 19.2e3  # half the chip rate each side of 406.05 MHz holds 70 % of a burst's power
@@ -17,13 +17,13 @@ class Generations:
     """The listeners at work. The first generation is always heard, to subtract it and to calibrate on."""
 
     def __init__(self, settings: Settings) -> None:
-        self.shed = Shed.NOTHING
+        self.shed = LoadShedding.NOTHING
         self._settings = settings
-        self._all: list[Listener] = [_first(settings)]
-        self._working: list[Listener] = []
+        self._all: list[Decoder] = [_first(settings)]
+        self._working: list[Decoder] = []
 
-    def __iter__(self) -> Iterator[Listener]:
-        drops = self.shed >= Shed.SECOND and 1 in self._settings.reported_generations
+    def __iter__(self) -> Iterator[Decoder]:
+        drops = self.shed >= LoadShedding.SECOND and 1 in self._settings.reported_generations
         return iter(self._working[:1] if drops else self._working)
 
     def check(self, downlink: Downlink) -> None:
@@ -41,8 +41,8 @@ class Generations:
         if both and len(self._all) == 1:
             self._all.append(_second(self._settings))
         self._working = self._all if both else self._all[:1]
-        for listener in self._working:
-            listener.start(downlink)
+        for decoder in self._working:
+            decoder.start(downlink)
 
     def _holds_second(self, downlink: Downlink) -> bool:
         band, plan = downlink.band, self._settings.plan
@@ -51,20 +51,20 @@ class Generations:
         return max(band.low_hz - _SECOND_HZ[0], -reach_hz) <= min(band.high_hz - _SECOND_HZ[1], reach_hz)
 
 
-def _first(settings: Settings) -> Listener:
+def _first(settings: Settings) -> Decoder:
     """Here and in `_second`, nothing is even loaded unless it is needed."""
     if settings.plan.moving:
-        from geolut.receiver.first.moving import MovingListener
+        from geolut.receiver.first.moving import MovingFirstDecoder
 
-        return MovingListener(settings)
-    return FirstListener(settings)
+        return MovingFirstDecoder(settings)
+    return FirstDecoder(settings)
 
 
-def _second(settings: Settings) -> Listener:
+def _second(settings: Settings) -> Decoder:
     if settings.plan.moving:
-        from geolut.receiver.second.moving import MovingListener
+        from geolut.receiver.second.moving import MovingSecondDecoder
 
-        return MovingListener(settings)
-    from geolut.receiver.second.listener import SecondListener
+        return MovingSecondDecoder(settings)
+    from geolut.receiver.second.decoder import SecondDecoder
 
-    return SecondListener(settings)
+    return SecondDecoder(settings)

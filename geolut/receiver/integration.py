@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from geolut.dsp.fft import Floats
 from geolut.events import Burst, Message
-from geolut.receiver.band.fft import Floats
 
 RESET_S = 20 * 60.0
 

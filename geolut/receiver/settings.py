@@ -8,7 +8,7 @@ from typing import Literal
 from geolut.errors import InputError
 from geolut.events import Origin
 from geolut.plans import PLANS, UPLINK, Plan, find_plan
-from geolut.receiver.downlink.references import Reference, known_beacons
+from geolut.receiver.references import Reference, known_beacons
 
 SECOND_SEARCH_LIMITS_HZ = (100.0, 30e3)
 MOST_THREADS = 64
@@ -20,7 +20,7 @@ class Settings:
     plans: Mapping[str, Plan] = field(default_factory=lambda: dict(PLANS))
     ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
     references: tuple[Reference, ...] = ()  # beacons of known frequency to calibrate on
-    shipped_references: bool = True  # know the system beacons of downlink/system_beacons.toml too
+    shipped_references: bool = True  # know the system beacons of system_beacons.toml too
     generations: Literal["1", "2", "both"] | None = None  # None: all that the samples can hold
     second_search_hz: float | None = None  # each side of 406.05 MHz; None: as the band's placing needs
     swap_iq: bool | None = None  # None: find out

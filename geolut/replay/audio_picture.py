@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
 from geolut.events import Burst, Event, Message
 from geolut.replay.picture import titled_figure
-from geolut.replay.spectrogram import MOST_MARKED, STEP_HZ, Grid
+from geolut.replay.spectrogram import MOST_MARKED, STEP_HZ, PowerGrid
 from geolut.stream import Block
 
 _TOP_HZ = 4000.0
@@ -21,7 +21,7 @@ class AudioPicture:
     """Pass the blocks through `watch`, and `note` the events that they give."""
 
     def __init__(self) -> None:
-        self._grid = Grid((0.0, _TOP_HZ))
+        self._grid = PowerGrid((0.0, _TOP_HZ))
         self._marks: list[Burst | Message] = []
 
     def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox
 
 from geolut.console.band import CHANNELS_HZ
-from geolut.console.watch import Record
+from geolut.console.beacon_table import Record
 from geolut.events import Alert, Interference, Message
 from geolut.replay.spectrogram import STEP_HZ, Spectrogram
 from geolut.text.plain import printable

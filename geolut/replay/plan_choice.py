@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geolut.dsp.fft import Reals
 from geolut.errors import InputError
 from geolut.plans import Plan
-from geolut.receiver.band.fft import Reals
 from geolut.receiver.downlink.phase_modulated import PhaseDemodulator
 from geolut.receiver.downlink.translated import Translated
 from geolut.receiver.downlink.tuning import open_downlink
@@ -25,12 +25,12 @@ _STEP_DB = 1.0  # at a sideband's edges; a radio's ripple is about half of it
 _NEARER = 3.0  # one plan must be so many times nearer to the tuning than any other
 
 
-class Choice(NamedTuple):
+class PlanChoice(NamedTuple):
     plan: Plan
     reason: str
 
 
-def choose_plan(stream: Stream, samples: Samples, plans: Iterable[Plan], ppm: float) -> Choice | None:
+def choose_plan(stream: Stream, samples: Samples, plans: Iterable[Plan], ppm: float) -> PlanChoice | None:
     """None where the samples hold no plan's band. Raises InputError where several fit alike."""
     downlinks = {}
     for plan in _distinct(plans):
@@ -59,11 +59,11 @@ def _distinct(plans: Iterable[Plan]) -> list[Plan]:
     return list(kept.values())
 
 
-def _only(plans: list[Plan], reason: str) -> Choice:
+def _only(plans: list[Plan], reason: str) -> PlanChoice:
     if len(plans) > 1:
         names = ", ".join(plan.name for plan in plans)
         raise InputError(f"{reason} fits more than one satellite; name it with --satellite: {names}")
-    return Choice(plans[0], reason)
+    return PlanChoice(plans[0], reason)
 
 
 def _locks(demodulator: PhaseDemodulator, samples: Samples) -> bool:
@@ -75,7 +75,7 @@ def _locks(demodulator: PhaseDemodulator, samples: Samples) -> bool:
 
 def _by_sidebands(
     stream: Stream, samples: Samples, plans: list[Plan], carrier_hz: float, ppm: float
-) -> Choice:
+) -> PlanChoice:
     """The repeater's noise fills each sideband, so the plan shows in where they lie."""
     size = 1 << int(np.log2(stream.rate_hz / _CELL_HZ))
     rows = samples[: len(samples) // size * size].reshape(-1, size) * np.hanning(size).astype(np.float32)
@@ -86,7 +86,7 @@ def _by_sidebands(
     steps_db = {plan: _step_db(plan, offsets_hz, levels_db[flat]) for plan in plans}
     seen = {plan: step_db for plan, step_db in steps_db.items() if step_db is not None and step_db > _STEP_DB}
     if seen:
-        return Choice(max(seen, key=lambda plan: seen[plan]), "its carrier and sidebands")
+        return PlanChoice(max(seen, key=lambda plan: seen[plan]), "its carrier and sidebands")
     return _only([plan for plan in plans if steps_db[plan] is None] or plans, "its carrier")
 
 
@@ -101,7 +101,7 @@ def _step_db(plan: Plan, offsets_hz: Reals, levels_db: Reals) -> float | None:
     return min(steps_db, default=None)
 
 
-def _by_plateau(samples: Samples, downlinks: dict[Plan, Translated]) -> Choice | None:
+def _by_plateau(samples: Samples, downlinks: dict[Plan, Translated]) -> PlanChoice | None:
     """Plans that see one plateau place the band on it alike, so the nearest stands for them all."""
     places_hz: dict[Plan, float] = {}
     for plan, downlink in downlinks.items():
@@ -116,7 +116,7 @@ def _by_plateau(samples: Samples, downlinks: dict[Plan, Translated]) -> Choice |
     return _only(kept, "its repeater's noise") if kept else None
 
 
-def _by_tuning(stream: Stream, plans: list[Plan]) -> Choice:
+def _by_tuning(stream: Stream, plans: list[Plan]) -> PlanChoice:
     """People tune to the downlink itself, and geolut a known way below it."""
     center_hz, rate_hz = stream.center_hz, stream.rate_hz
     off_hz = {

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from geolut.beacon.first.signal import BIT_RATE_BPS
+from geolut.dsp.fft import Floats
 from geolut.receiver.audio.search import AudioSearch
-from geolut.receiver.band.fft import Floats
 from geolut.stream import Samples
 
 _RATES_HZ = (8000, 11025, 12000, 16000, 22050, 24000, 32000, 44100, 48000, 88200, 96000, 192_000)

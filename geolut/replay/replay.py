@@ -12,8 +12,8 @@ from geolut.errors import InputError
 from geolut.events import Event
 from geolut.plans import UPLINK, Plan
 from geolut.receiver.audio.receiver import AudioReceiver
+from geolut.receiver.radio.contiguous import DOWNLINK_HZ
 from geolut.receiver.receiver import Receiver
-from geolut.receiver.run import DOWNLINK_HZ
 from geolut.receiver.settings import Settings
 from geolut.replay.plan_choice import LOOK_S, MOST_SAMPLES, choose_plan
 from geolut.replay.rate_check import RateCheck

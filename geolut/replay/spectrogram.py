@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from geolut.console.watch import Watch
+from geolut.console.beacon_table import BeaconTable
 from geolut.events import Alert, Event, Interference, Message, to_json
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS, Frame
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ
@@ -26,7 +26,7 @@ _ROW_TICKS, _HOPS = 10, 4  # half of the finest row, and the overlapping transfo
 _MOST_ROWS = 1000
 
 
-class Grid:
+class PowerGrid:
     """Mean power by time and frequency. Rows are merged in pairs whenever there are too many."""
 
     def __init__(self, band_hz: tuple[float, float]) -> None:
@@ -70,10 +70,10 @@ class Spectrogram:
     """Watches a receiver's frames. `note` the events that it gives."""
 
     def __init__(self, receiver: Receiver, band_hz: tuple[float, float]) -> None:
-        self.watch = Watch(MOST_MARKED)
+        self.watch = BeaconTable(MOST_MARKED)
         self.bursts = 0
         self.marks: list[Message | Alert | Interference] = []
-        self.grid = Grid(band_hz)
+        self.grid = PowerGrid(band_hz)
         self._receiver, self._swapped = receiver, receiver.orientation.swapped
         self._waiting: deque[tuple[datetime, Floats, Floats]] = deque()  # with frequencies and powers
         receiver.on_frame = self._see
@@ -92,7 +92,7 @@ class Spectrogram:
         if self._swapped != self._receiver.orientation.swapped and frame.band.tuned_hz is not None:
             self._swapped = not self._swapped
             self._draw(0)
-            self.grid.mirror(frame.band.tuned_hz - self._receiver.band.placing.offset_hz)
+            self.grid.mirror(frame.band.tuned_hz - self._receiver.band.estimate.offset_hz)
         self._draw(round(_LAG_S / frame.tick_s / _ROW_TICKS))
         size = 2 * round(frame.band.rate_hz / STEP_HZ / 2)
         window = np.hanning(size).astype(np.float32)
@@ -111,4 +111,4 @@ class Spectrogram:
     def _draw(self, left: int) -> None:
         while len(self._waiting) > left:
             time, frequencies_hz, powers = self._waiting.popleft()
-            self.grid.add(time, frequencies_hz - self._receiver.band.placing.offset_hz, powers)
+            self.grid.add(time, frequencies_hz - self._receiver.band.estimate.offset_hz, powers)

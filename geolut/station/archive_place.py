@@ -32,7 +32,7 @@ def claim_archive(config: "Config", config_path: Path | None) -> Iterator[Path]:
         yield path
 
 
-def spare_reserve(archive_path: Path) -> Path:
+def spare_recovery(archive_path: Path) -> Path:
     """For when the archive's whole disk fails."""
     digest = hashlib.sha256(os.fsencode(archive_path.absolute())).hexdigest()[:16]
     return _state_folder() / f"{digest}.reserve"

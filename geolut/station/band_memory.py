@@ -1,4 +1,4 @@
-"""What is known of the radio, kept across restarts: its frequency offset, and the samples that held bursts."""
+"""What a station remembers of its radio: its frequency offset, and the samples that held bursts."""
 
 import struct
 from base64 import b64decode, b64encode
@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 from geolut.events import Origin
-from geolut.receiver.downlink.clues import Source
-from geolut.receiver.downlink.placing import Placing
-from geolut.receiver.monitor.repeats import Novelty
+from geolut.receiver.calibration.estimator import OffsetEstimate
+from geolut.receiver.calibration.measurements import OffsetSource
+from geolut.receiver.radio.repeats import RepeatDetector
 from geolut.station.config import Config
 
 _PREFIX = "band/1/"  # with the format's version
@@ -31,8 +31,8 @@ class BandMemory:
     def recall(self, origin: Origin, satellite: str | None) -> float | None:
         return self._offsets_hz.get(_key(origin, satellite))
 
-    def note(self, origin: Origin, satellite: str | None, placing: Placing) -> None:
-        offset_hz = placing.offset_hz if placing.clue.source <= Source.MEMORY else None
+    def note(self, origin: Origin, satellite: str | None, estimate: OffsetEstimate) -> None:
+        offset_hz = estimate.offset_hz if estimate.measurement.source <= OffsetSource.MEMORY else None
         key, before_hz = _key(origin, satellite), self.recall(origin, satellite)
         if offset_hz is None or before_hz is None:
             worth_saving = offset_hz != before_hz
@@ -67,14 +67,14 @@ class SampleMemory:
         self._changes: dict[str, Any] = {}
         self._count = 0
 
-    def note(self, novelty: Novelty) -> None:
+    def note(self, novelty: RepeatDetector) -> None:
         """Call it when a burst has been reported."""
         if hashes := novelty.take_hashes():
             self._count += 1
             entry = {"count": self._count, "hashes": b64encode(hashes).decode()}
             self._changes[f"{_SAMPLES_PREFIX}{self._count % _MOST_BURSTS}"] = entry
 
-    def recall(self, novelty: Novelty) -> None:
+    def recall(self, novelty: RepeatDetector) -> None:
         while self._saved:
             with suppress(struct.error):
                 novelty.restore(self._saved.pop())

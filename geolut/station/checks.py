@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 from geolut.events import Event, Level, Message
 from geolut.plans import OrbitKind
-from geolut.receiver.downlink.references import Reference
-from geolut.station.board import DestinationHealth
+from geolut.receiver.references import Reference
 from geolut.station.config import AlarmSettings
+from geolut.station.snapshot import DestinationHealth
 
 _BEHIND_FOR_S = 5.0  # a brief stall, as when the first burst compiles the demodulator, is no alarm
 # A shipped beacon is missed only once it has been heard so often, and then only for so long.
@@ -168,7 +168,7 @@ def check_kept_evidence(error: str | None) -> Finding:
     return Finding("evidence_failed", "warning" if error else "info", error or "evidence is being kept again")
 
 
-def check_reserve(error: str | None) -> Finding:
+def check_recovery(error: str | None) -> Finding:
     if error is None:
         return Finding("reserve_failed", "info", "a crash would no longer lose alerts")
     return Finding("reserve_failed", "alarm", f"{error}, so a crash now would lose the alerts that wait")

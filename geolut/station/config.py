@@ -11,7 +11,7 @@ from geolut.delivery.settings import DeliverySettings
 from geolut.errors import InputError
 from geolut.evidence.folder import EvidenceSettings
 from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
-from geolut.receiver.downlink.references import Reference, require_distinct
+from geolut.receiver.references import Reference, require_distinct
 from geolut.receiver.settings import MOST_THREADS, SECOND_SEARCH_LIMITS_HZ, Settings
 from geolut.sources.radios.settings import RadioSettings
 from geolut.station.http import HttpSettings

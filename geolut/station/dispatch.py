@@ -8,10 +8,10 @@ from typing import Any, cast
 
 from geolut.archive.query import to_microseconds
 from geolut.delivery.apprise import Apprise, by_recipient
-from geolut.delivery.courier import Courier, Transport
+from geolut.delivery.delivery import Delivery, wrap
 from geolut.delivery.limits import Limits
 from geolut.delivery.mqtt import Mqtt
-from geolut.delivery.parcel import Parcel, wrap
+from geolut.delivery.sender import Sender, Transport
 from geolut.delivery.settings import (
     AppriseSettings,
     DeliverySettings,
@@ -24,9 +24,9 @@ from geolut.delivery.settings import (
 )
 from geolut.delivery.spool import Spool
 from geolut.delivery.webhook import Webhook
-from geolut.delivery.zeromq import Publisher
+from geolut.delivery.zeromq import Zeromq
 from geolut.events import Event, Message, Origin, to_json
-from geolut.station.journal import Journal
+from geolut.station.archive_writer import ArchiveWriter
 from geolut.station.outages import Outages
 
 _WINDOW = 200  # alerts that a courier holds, and as many other parcels; the rest wait in the outbox
@@ -35,29 +35,29 @@ _SEQUENCE = "sequence"
 
 class Dispatcher:
     def __init__(
-        self, settings: DeliverySettings, station: str, reference_ids: Collection[str], journal: Journal
+        self, settings: DeliverySettings, station: str, reference_ids: Collection[str], writer: ArchiveWriter
     ) -> None:
-        self.couriers: dict[str, Courier] = {}
+        self.senders: dict[str, Sender] = {}
         self._sequence = 0
         self._posted = False
         self._limits = Limits()
         self._outages = Outages()
         self._queues: dict[str, list[str]] = {}  # by destination: one for each recipient
         self._destinations = settings.destinations
-        self._station, self._reference_ids, self._journal = station, reference_ids, journal
-        self._publishers: dict[str, Publisher] = {}
-        self._to_publish: list[tuple[Publisher, Parcel]] = []
+        self._station, self._reference_ids, self._writer = station, reference_ids, writer
+        self._publishers: dict[str, Zeromq] = {}
+        self._to_publish: list[tuple[Zeromq, Delivery]] = []
         with ExitStack() as stack:
             for destination in self._destinations:
                 if isinstance(destination, ZeromqSettings):
-                    self._publishers[destination.name] = publisher = Publisher(destination)
+                    self._publishers[destination.name] = publisher = Zeromq(destination)
                     stack.callback(publisher.close)
                     continue
                 transports = _open_queues(destination)
                 self._queues[destination.name] = list(transports)
                 for name, transport in transports.items():
-                    self.couriers[name] = courier = Courier(name, transport)
-                    stack.callback(courier.stop)
+                    self.senders[name] = sender = Sender(name, transport)
+                    stack.callback(sender.stop)
             self._opened = stack.pop_all()
 
     def close(self) -> None:
@@ -73,15 +73,15 @@ class Dispatcher:
         """What waited for a destination while it had one queue goes to each of its recipients."""
         for name, queues in self._queues.items():
             if name not in queues:
-                waiting = self._journal.undelivered(name, self._journal.undelivered_counts()[name])
-                for parcel in waiting:
-                    self._post(name, parcel)
-                self._journal.mark_delivered(name, [(parcel.id, datetime.now(UTC)) for parcel in waiting])
+                waiting = self._writer.undelivered(name, self._writer.undelivered_counts()[name])
+                for delivery in waiting:
+                    self._post(name, delivery)
+                self._writer.mark_delivered(name, [(delivery.id, datetime.now(UTC)) for delivery in waiting])
 
     def post(self, events: Sequence[Event], origin: Origin, now: datetime) -> None:
         """Address the events. Commit the journal before `pump` sends them."""
         outages = self._outages.follow(events, origin, now)
-        self._journal.save_state(self._outages.take_changes())
+        self._writer.save_state(self._outages.take_changes())
         addressed = [(event, self._topics(event)) for event in events]
         for event, topics in addressed + [(outage, ["outage"]) for outage in outages]:
             wanted = [
@@ -92,50 +92,50 @@ class Dispatcher:
             if wanted:
                 # From the clock, so that it still rises where the archive is new or cannot be read.
                 self._sequence = max(self._sequence + 1, to_microseconds(now))
-                self._journal.save_state({_SEQUENCE: self._sequence} | self._limits.take_changes())
+                self._writer.save_state({_SEQUENCE: self._sequence} | self._limits.take_changes())
             for to, topic in wanted:
-                parcel = wrap(event, topic, self._station, origin, self._sequence)
+                delivery = wrap(event, topic, self._station, origin, self._sequence)
                 if to.name in self._publishers:
-                    self._to_publish.append((self._publishers[to.name], parcel))
+                    self._to_publish.append((self._publishers[to.name], delivery))
                 else:
-                    self._post(to.name, parcel)
+                    self._post(to.name, delivery)
 
-    def _post(self, destination: str, parcel: Parcel) -> None:
+    def _post(self, destination: str, delivery: Delivery) -> None:
         for queue in self._queues[destination]:
-            self._journal.post(queue, parcel)
+            self._writer.post(queue, delivery)
         self._posted = True
 
     def pump(self) -> None:
         """Note what was delivered or refused, and give each courier more."""
-        for publisher, parcel in self._to_publish:
-            publisher.send(parcel)
+        for publisher, delivery in self._to_publish:
+            publisher.send(delivery)
         self._to_publish.clear()
-        for name, courier in self.couriers.items():
-            held = courier.parcels  # read first: then no other parcel's receipt can still be on its way
-            receipts, refusals = courier.take_receipts(), courier.take_refusals()
-            self._journal.mark_delivered(name, receipts)
-            self._journal.mark_refused(name, refusals)
+        for name, sender in self.senders.items():
+            held = sender.deliveries  # read first: then no other parcel's receipt can still be on its way
+            receipts, refusals = sender.take_receipts(), sender.take_refusals()
+            self._writer.mark_delivered(name, receipts)
+            self._writer.mark_refused(name, refusals)
             if self._posted or receipts or refusals or not held:
-                courier.add([*self._more(name, held, alerts=True), *self._more(name, held, alerts=False)])
+                sender.add([*self._more(name, held, alerts=True), *self._more(name, held, alerts=False)])
         self._posted = False
 
     def look_again(self) -> None:
         """At the next `pump`, for what another program has put in the outbox."""
         self._posted = True
 
-    def _more(self, name: str, held: Sequence[Parcel], alerts: bool) -> list[Parcel]:
-        held_ids = {parcel.id for parcel in held if parcel.urgent == alerts}
+    def _more(self, name: str, held: Sequence[Delivery], alerts: bool) -> list[Delivery]:
+        held_ids = {delivery.id for delivery in held if delivery.urgent == alerts}
         if len(held_ids) >= _WINDOW:
             return []
-        waiting = self._journal.undelivered(name, _WINDOW, alerts)
-        return [parcel for parcel in waiting if parcel.id not in held_ids]
+        waiting = self._writer.undelivered(name, _WINDOW, alerts)
+        return [delivery for delivery in waiting if delivery.id not in held_ids]
 
     def drain(self, timeout_s: float) -> None:
         """Give the destinations that answer a last moment to take what waits."""
         deadline_s = monotonic() + timeout_s
         self.pump()
         while monotonic() < deadline_s and (
-            busy := [courier for courier in self.couriers.values() if courier.busy]
+            busy := [sender for sender in self.senders.values() if sender.busy]
         ):
             busy[0].drain(0.05)
             self.pump()

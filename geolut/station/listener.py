@@ -5,13 +5,13 @@ from dataclasses import replace
 from geolut.errors import InputError
 from geolut.events import Alert, Burst, Event, Origin
 from geolut.plans import UPLINK, Plan, find_plan
-from geolut.receiver.clips import Clipper
-from geolut.receiver.listener import Shed
+from geolut.receiver.decoder import LoadShedding
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
+from geolut.receiver.snippets import SnippetRecorder
 from geolut.station.band_memory import BandMemory, SampleMemory
-from geolut.station.board import Offset, Tuning
+from geolut.station.snapshot import Offset, Tuning
 from geolut.stream import Block, Stream
 
 _NAMING_S = 3.0  # of signal, within which a capture at the dish has named its satellite
@@ -23,7 +23,7 @@ class Listener:
     def __init__(self, settings: Settings, memory: BandMemory) -> None:
         self.origin: Origin = settings.origin  # of the events last given
         self.refusal: str | None = None  # why the latest samples were of no use
-        self.clipper: Clipper | None = None
+        self.snippets: SnippetRecorder | None = None
         self.samples = SampleMemory()
         self._settings, self._memory = settings, memory
         self._satellite: str | None = None
@@ -41,22 +41,28 @@ class Listener:
         if self._receiver is None or self._stream is None:
             return None
         offset = None
-        if clue := self._receiver.band.found:
-            ppm = -1e6 * clue.offset_hz / replace(self._settings, satellite=self._satellite).plan.downlink_hz
-            offset = Offset(float(clue.offset_hz), float(ppm), float(clue.doubt_hz), clue.text)
+        if measurement := self._receiver.band.found:
+            ppm = (
+                -1e6
+                * measurement.offset_hz
+                / replace(self._settings, satellite=self._satellite).plan.downlink_hz
+            )
+            offset = Offset(
+                float(measurement.offset_hz), float(ppm), float(measurement.uncertainty_hz), measurement.text
+            )
         return Tuning(self._stream.rate_hz, self._stream.center_hz, self._satellite, offset)
 
     @property
     def plan(self) -> Plan:
         return UPLINK if self._satellite is None else find_plan(self._satellite, self._settings.plans)
 
-    def hear(self, block: Block, origin: Origin, satellite: str | None, shed: Shed) -> list[Event]:
+    def hear(self, block: Block, origin: Origin, satellite: str | None, shed: LoadShedding) -> list[Event]:
         """A tuning that never worked raises InputError. A later one only sets `refusal`."""
         satellite = self._settings.satellite or satellite
         if self._receiver is None or (origin, satellite) != (self.origin, self._satellite):
             settings = replace(self._settings, origin=origin, satellite=satellite)
             self._receiver = Receiver(settings, remembered_hz=self._memory.recall(origin, satellite))
-            self._receiver.clipper = self.clipper
+            self._receiver.snippets = self.snippets
             self.origin, self._satellite = origin, satellite
         duration_s = len(block.samples) / block.stream.rate_hz
         self._stream = block.stream
@@ -73,7 +79,7 @@ class Listener:
                 raise
             return self.flush()
         self.refusal, self._holding, self._has_worked = None, True, True
-        self._memory.note(origin, satellite, self._receiver.band.placing)
+        self._memory.note(origin, satellite, self._receiver.band.estimate)
         return self._noted(events)
 
     def flush(self) -> list[Event]:

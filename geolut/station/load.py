@@ -1,6 +1,6 @@
 """What a station gives up when it cannot keep up with its radio, and when it tries to take that back."""
 
-from geolut.receiver.listener import Shed
+from geolut.receiver.decoder import LoadShedding
 from geolut.station.checks import Finding
 
 _BEHIND_S = 1.0  # a receiver that keeps up holds samples for less than a frame's hop of 0.64 s
@@ -10,13 +10,13 @@ _FIRST_WAIT_S, _LONGEST_WAIT_S = 20.0, 640.0  # with no backlog, before one thin
 _WEAK_SECOND = "second-generation self-tests, and bursts under about 32 dB-Hz of that generation"
 _CROWDS = "all but the strongest 12 signals a second"
 # By the generations that are reported: what may be given up, in order.
-_GIVEN_UP: dict[tuple[int, ...], dict[Shed, str]] = {
-    (1,): {Shed.CROWDS: _CROWDS},
-    (2,): {Shed.WEAK_SECOND: _WEAK_SECOND},
+_GIVEN_UP: dict[tuple[int, ...], dict[LoadShedding, str]] = {
+    (1,): {LoadShedding.CROWDS: _CROWDS},
+    (2,): {LoadShedding.WEAK_SECOND: _WEAK_SECOND},
     (1, 2): {
-        Shed.WEAK_SECOND: _WEAK_SECOND,
-        Shed.SECOND: "the second generation",
-        Shed.CROWDS: f"the second generation, and {_CROWDS} of the first",
+        LoadShedding.WEAK_SECOND: _WEAK_SECOND,
+        LoadShedding.SECOND: "the second generation",
+        LoadShedding.CROWDS: f"the second generation, and {_CROWDS} of the first",
     },
 }
 
@@ -24,13 +24,13 @@ _GIVEN_UP: dict[tuple[int, ...], dict[Shed, str]] = {
 class LoadWatch:
     def __init__(self, generations: tuple[int, ...]) -> None:
         self._texts = _GIVEN_UP[generations]
-        self._steps, self._step = [Shed.NOTHING, *self._texts], 0
+        self._steps, self._step = [LoadShedding.NOTHING, *self._texts], 0
         self._behind: tuple[float, float] | None = None  # since when, and by how much then
         self._calm_s = self._taken_back_s = -_LONGEST_WAIT_S
         self._wait_s = _FIRST_WAIT_S
 
     @property
-    def shed(self) -> Shed:
+    def shed(self) -> LoadShedding:
         return self._steps[self._step]
 
     def check(self, backlog_s: float, now_s: float) -> Finding:

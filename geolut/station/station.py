@@ -9,20 +9,20 @@ from pathlib import Path
 from typing import Protocol, Self
 
 from geolut.events import Alert, Event, Level, Message, Origin, Status
-from geolut.evidence.keeper import Keeper
+from geolut.evidence.writer import EvidenceWriter
+from geolut.processor.alerting import Alerting
 from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.conditions import Notice
 from geolut.station import checks
 from geolut.station.alarms import Alarms
-from geolut.station.alerting import Alerting
-from geolut.station.archive_place import spare_reserve
+from geolut.station.archive_place import spare_recovery
+from geolut.station.archive_writer import ArchiveWriter
 from geolut.station.band_memory import BandMemory
-from geolut.station.board import Board, DestinationHealth, Health
 from geolut.station.config import THREE_MONTHS_DAYS, Config
 from geolut.station.dispatch import Dispatcher
-from geolut.station.journal import Journal
 from geolut.station.listener import Listener
 from geolut.station.load import LoadWatch
+from geolut.station.snapshot import DestinationHealth, Health, StationSnapshot
 from geolut.station.timeline import Clock, Timeline, step_status
 from geolut.station.upkeep import Retention, ServiceRecord
 from geolut.stream import Block
@@ -58,24 +58,26 @@ class Station:
     ) -> None:
         self._config, self._source, self._show, self._clock = config, source, show, clock or Clock()
         now, now_s = self._clock.utc(), self._clock.monotonic_s()
-        self.board = Board(archive_path, now)
+        self.snapshot = StationSnapshot(archive_path, now)
         with ExitStack() as stack:
-            self._journal = Journal(archive_path, spare_reserve(archive_path))
-            stack.callback(self._journal.close)
+            self._writer = ArchiveWriter(archive_path, spare_recovery(archive_path))
+            stack.callback(self._writer.close)
             reference_ids = config.settings.known_beacons.keys()
-            self._dispatcher = Dispatcher(config.delivery, config.station, reference_ids, self._journal)
+            self._dispatcher = Dispatcher(config.delivery, config.station, reference_ids, self._writer)
             stack.callback(self._dispatcher.close)
             self._opened = stack.pop_all()
         self._memory = BandMemory(config)
         self._listener, self._alerting = Listener(config.settings, self._memory), Alerting(config.settings)
-        self._keeper = config.evidence.directory and Keeper(config.evidence, config.alarms.min_free_mb)
-        self._listener.clipper = self._keeper.clipper if self._keeper else None
+        self._evidence_writer = config.evidence.directory and EvidenceWriter(
+            config.evidence, config.alarms.min_free_mb
+        )
+        self._listener.snippets = self._evidence_writer.snippets if self._evidence_writer else None
         self._alarms = Alarms()
         self._signal = checks.SignalWatch(config.alarms, config.references)
         self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
         self._load, self._can_wait = LoadWatch(config.settings.reported_generations), False
-        self._service = ServiceRecord(self._journal, now_s)
-        self._retention = Retention(self._journal, 0 if config.radio.start else config.archive.retention_days)
+        self._service = ServiceRecord(self._writer, now_s)
+        self._retention = Retention(self._writer, 0 if config.radio.start else config.archive.retention_days)
         self._counts: Counter[str] = Counter()
         self._last_sample_s: float | None = None
         self._time = Timeline(self._clock, config.radio.start)
@@ -102,12 +104,12 @@ class Station:
                 self._emit(self._locating.finish() if self._locating else [])
             self._service.save(self._clock.utc())
             self._retention.mark(self._clock.monotonic_s())
-            self._journal.commit_all()
-            if self._journal.error or self._config.archive_is_temporary:  # nothing would remember them
+            self._writer.commit_all()
+            if self._writer.error or self._config.archive_is_temporary:  # nothing would remember them
                 self._emit(self._dated(self._alerting.finish(self._time.rules_now)))
             self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
-            self._journal.commit_all()
+            self._writer.commit_all()
 
     def send_leftovers(self, error: BaseException) -> None:
         """In place of a run, where the radio will not open: send what an earlier run left and is now due."""
@@ -115,11 +117,11 @@ class Station:
             self._emit([*self._restore(), *self._dated(self._alerting.advance(self._time.rules_now))])
             self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
-            self._journal.commit_all()
+            self._writer.commit_all()
 
     @property
     def archive_error(self) -> str | None:
-        return self._journal.error
+        return self._writer.error
 
     @property
     def _origin(self) -> Origin:
@@ -162,7 +164,7 @@ class Station:
             return [*self._with_alerts(events), *self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
         duration_s = len(block.samples) / block.stream.rate_hz
         spectrum = self._listener.spectrum
-        self.board.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))
+        self.snapshot.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))
         plan = self._listener.plan
         self._signal.hear(
             duration_s, events, spectrum.downlink_db if spectrum else None, plan.relayed, plan.orbit
@@ -187,24 +189,25 @@ class Station:
 
     def _emit(self, events: Sequence[Event]) -> None:
         events = [self._own(event) if isinstance(event, Status) else event for event in events]
-        self._journal.add(events)
-        self._journal.save_state(self._alerting.take_changes() | self._memory.take_changes())
-        self._journal.save_state(self._listener.samples.take_changes())
-        self._journal.save_state(self._time.state() if events else {})
+        self._writer.add(events)
+        self._writer.save_state(self._alerting.take_changes() | self._memory.take_changes())
+        self._writer.save_state(self._listener.samples.take_changes())
+        self._writer.save_state(self._time.state() if events else {})
         self._dispatcher.post(events, self._origin, self._clock.utc())
-        self._journal.commit(self._clock.monotonic_s())
+        self._writer.commit(self._clock.monotonic_s())
         self._dispatcher.pump()
         if events:
             self._counts.update(event.type for event in events)
-            self.board.publish(events)
+            self.snapshot.publish(events)
             self._show(events)
-        if events and self._keeper:
+        if events and self._evidence_writer:
             clips = [
-                replace(clip, burst=self._time.dated(clip.burst)) for clip in self._keeper.clipper.take()
+                replace(clip, burst=self._time.dated(clip.burst))
+                for clip in self._evidence_writer.snippets.take()
             ]
-            self._keeper.note(events, clips)
-        journal = self._journal
-        if alarm := self._note(checks.check_archive(journal.error, journal.dropped, bool(journal.damage))):
+            self._evidence_writer.note(events, clips)
+        writer = self._writer
+        if alarm := self._note(checks.check_archive(writer.error, writer.dropped, bool(writer.damage))):
             self._emit(alarm)
 
     def _check(self) -> None:
@@ -213,11 +216,11 @@ class Station:
         pruned = self._retention.tick(now, now_s)
         self._dispatcher.look_again()
         if self._service.is_due(now_s):  # one write for both
-            self._journal.save_state(self._time.state())
-        waiting, backlog_s = self._journal.undelivered_counts(), self._source.backlog_s
+            self._writer.save_state(self._time.state())
+        waiting, backlog_s = self._writer.undelivered_counts(), self._source.backlog_s
         destinations = {
-            name: DestinationHealth(waiting[name], courier.error)
-            for name, courier in self._dispatcher.couriers.items()
+            name: DestinationHealth(waiting[name], sender.error)
+            for name, sender in self._dispatcher.senders.items()
         }
         alarms = self._note(
             self._signal.downlink(),
@@ -225,19 +228,19 @@ class Station:
             self._signal.references(),
             self._load.check(0.0 if self._can_wait else backlog_s, now_s),
             self._backlog.check(backlog_s, now_s),
-            checks.check_disk(self._journal.path.parent, self._config.alarms.min_free_mb),
+            checks.check_disk(self._writer.path.parent, self._config.alarms.min_free_mb),
             checks.check_destinations(destinations),
-            checks.check_refusals(self._journal.refused_counts()),
-            checks.check_reserve(self._journal.reserve.error),
-            checks.check_kept_evidence(self._keeper.error if self._keeper else None),
+            checks.check_refusals(self._writer.refused_counts()),
+            checks.check_recovery(self._writer.recovery.error),
+            checks.check_kept_evidence(self._evidence_writer.error if self._evidence_writer else None),
         )
         if self._locating and self._last_sample_s is not None:
             self._emit(self._locating.check())
         self._emit([*alarms, *pruned, *self._service.tick(now, now_s)])
         heard_s = self._last_sample_s
-        self.board.health = Health(
+        self.snapshot.health = Health(
             time=now,
-            started=self.board.health.started,
+            started=self.snapshot.health.started,
             origin=self._origin,
             last_sample=None if heard_s is None else now - timedelta(seconds=now_s - heard_s),
             backlog_s=backlog_s,
@@ -253,7 +256,7 @@ class Station:
         return [status for finding in findings if finding for status in self._alarms.set(now, *finding)]
 
     def _restore(self) -> list[Status]:
-        saved = self._journal.take_saved_state()
+        saved = self._writer.take_saved_state()
         if saved is None:
             return []
         self._dispatcher.restore(saved)
@@ -268,10 +271,10 @@ class Station:
     def _cautions(self) -> list[Status]:
         cautions = [
             ("stranded", f"{count} deliveries wait for {name}, which is no longer configured; add it again")
-            for name, count in self._journal.undelivered_counts().items()
-            if name not in self._dispatcher.couriers
+            for name, count in self._writer.undelivered_counts().items()
+            if name not in self._dispatcher.senders
         ]
-        if count := self._journal.recovered:
+        if count := self._writer.recovered:
             cautions.append(
                 ("recovered", f"alerts that the last run could not archive were recovered: {count}")
             )

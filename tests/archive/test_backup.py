@@ -12,7 +12,7 @@ import pytest
 from click.testing import CliRunner
 
 from geolut.archive import Archive, Query
-from geolut.archive.ledger import Ledger
+from geolut.archive.station_tables import StationTables
 from geolut.cli.archive import command
 from geolut.cli.check import check_config
 from geolut.errors import InputError
@@ -56,7 +56,7 @@ def write_and_crash():
         archive.add(EVENTS * 20)
     with Archive("a.db") as archive:
         archive.add([BURST])
-        Ledger(archive).post([("mcc", PARCEL)])
+        StationTables(archive).post([("mcc", PARCEL)])
         left = files("a.db*")
     for name, content in left.items():
         Path(name).write_bytes(content)
@@ -86,19 +86,19 @@ def test_restoring_after_a_crash_keeps_the_old_files_and_their_undelivered_alert
         0o640,
     )
     with Archive("a.db") as archive:
-        assert Ledger(archive).undelivered("mcc", 10) == [PARCEL]
+        assert StationTables(archive).undelivered("mcc", 10) == [PARCEL]
     run("restore", "copy.db", "a.db")
     assert len(files("a.replaced-*.db")) == 2
 
 
 def test_an_alert_delivered_since_the_backup_is_not_sent_again():
     with Archive("a.db") as archive:
-        Ledger(archive).post([("mcc", PARCEL)])
+        StationTables(archive).post([("mcc", PARCEL)])
         run("backup", "a.db", "copy.db")
-        Ledger(archive).mark_delivered({("mcc", "1"): ALERT.time})
+        StationTables(archive).mark_delivered({("mcc", "1"): ALERT.time})
     run("restore", "copy.db", "a.db")
     with Archive("a.db") as archive:
-        assert Ledger(archive).undelivered("mcc", 10) == []
+        assert StationTables(archive).undelivered("mcc", 10) == []
 
 
 def test_a_log_whose_archive_was_deleted_is_not_applied_to_the_restored_one():

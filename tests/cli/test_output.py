@@ -8,8 +8,8 @@ import click
 import pytest
 
 from geolut.archive import Archive, Query
-from geolut.cli import heard
 from geolut.cli import output as output_module
+from geolut.cli import summary
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.lines import readable_line
 from geolut.cli.output import Output
@@ -155,7 +155,7 @@ def test_audio_has_no_frequency_or_cn0(capsys):
 
 
 def test_only_so_many_beacons_are_remembered(capsys, monkeypatch):
-    monkeypatch.setattr(heard, "MOST_BEACONS", 2)
+    monkeypatch.setattr(summary, "MOST_BEACONS", 2)
     messages = [replace(MESSAGE, beacon_id=digit * 15) for digit in "1213"]
     assert [row[0][0] for row in table_after(capsys, *messages)[1:]] == ["1", "3"]
 

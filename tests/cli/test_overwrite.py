@@ -9,7 +9,7 @@ from click.testing import CliRunner
 from geolut.archive import Archive
 from geolut.cli.main import geolut
 from geolut.delivery.settings import ZeromqSettings
-from geolut.delivery.zeromq import Publisher
+from geolut.delivery.zeromq import Zeromq
 from geolut.errors import InputError
 from tests.archive.examples import EVENTS
 
@@ -76,4 +76,4 @@ def test_a_report_does_not_replace_its_inputs():
 
 def test_a_socket_does_not_replace_a_file():
     with pytest.raises(InputError, match="would delete"):
-        Publisher(ZeromqSettings(bind="ipc://a.db"))
+        Zeromq(ZeromqSettings(bind="ipc://a.db"))

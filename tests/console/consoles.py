@@ -12,10 +12,10 @@ from urllib.request import ProxyHandler, Request, build_opener
 
 from geolut.archive import Archive
 from geolut.console.app import create_app
-from geolut.console.updates import Orders, Update
+from geolut.console.updates import ConsoleOptions, ConsoleUpdate
 from geolut.console.views import StationView
-from geolut.station.board import Health
 from geolut.station.http import HttpSettings
+from geolut.station.snapshot import Health
 from tests.archive.examples import ALERT, BURST, DECODED, MESSAGE, at
 from tests.delivery.servers import PATIENCE_S
 
@@ -42,7 +42,7 @@ class Console:
     def __init__(self, folder, **http):
         self.path, self.time_s = folder / "archive.db", 0.0
         Archive(self.path).close()
-        self.orders = Orders(
+        self.orders = ConsoleOptions(
             http=HttpSettings(**http), archive_path=self.path, station="dish", origin="live", start=at(100)
         )
         self.restart()
@@ -57,7 +57,7 @@ class Console:
                 archive.add(events)
         now = at(100 + self.time_s)
         state = Health(**{"time": now, "started": at(0), "last_sample": now} | health)
-        self.view.apply(Update(state, list(events), list(spectra)))
+        self.view.apply(ConsoleUpdate(state, list(events), list(spectra)))
 
     def get(self, path):
         response = self.client.get(f"/api/v1/{path}")

@@ -13,14 +13,14 @@ from hypothesis import strategies as st
 from prometheus_client.parser import text_string_to_metric_families
 
 from geolut.console import app
-from geolut.console.updates import Orders
+from geolut.console.updates import ConsoleOptions
 from geolut.errors import InputError
 from geolut.events import to_json
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.sources.live import RadioSettings
-from geolut.station.board import Board, DestinationHealth, Offset, Tuning
 from geolut.station.config import Config
 from geolut.station.http import HttpSettings, split_address
+from geolut.station.snapshot import DestinationHealth, Offset, StationSnapshot, Tuning
 from tests.archive.examples import ALERT, EVENTS, STATUS, SYSTEM, at
 from tests.console.consoles import SECOND_GENERATION, SECOND_ID, TOKEN, Console, message
 
@@ -270,7 +270,7 @@ def test_the_status_says_how_the_radio_is_tuned(tmp_path):
 )
 def test_the_gain_shown_is_the_one_that_this_station_sets(tmp_path, radio, gain):
     config = Config(radio=RadioSettings(**{"source": "soapy:driver=rtlsdr"} | radio))
-    assert Orders.of(config, Board(tmp_path / "a.db", at(0))).gain == gain
+    assert ConsoleOptions.of(config, StationSnapshot(tmp_path / "a.db", at(0))).gain == gain
 
 
 def test_rates_count_each_event_once_in_steps_that_end_now(tmp_path):

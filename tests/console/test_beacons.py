@@ -5,9 +5,9 @@ from dataclasses import replace
 import pytest
 
 from geolut.archive import Archive
-from geolut.archive.ledger import Ledger
-from geolut.console import watch
-from geolut.delivery.parcel import wrap
+from geolut.archive.station_tables import StationTables
+from geolut.console import beacon_table
+from geolut.delivery.delivery import wrap
 from geolut.events import to_json
 from tests.archive.examples import ALERT, BURST, EVENTS, MESSAGE, NEIGHBOUR, at
 from tests.console.consoles import SECOND_GENERATION, Console, message
@@ -30,14 +30,14 @@ def test_a_beacon_goes_from_integrating_to_sent_only_once_every_destination_has_
     assert listed(console, "state", "kind", "beacon_id") == [("valid", "distress", MESSAGE.beacon_id)]
     console.hear(ALERT)
     assert listed(console, "state") == [("confirmed",)]
-    parcel = wrap(ALERT, "alert", "dish", "replay", 1)
+    delivery = wrap(ALERT, "alert", "dish", "replay", 1)
     with Archive(console.path) as archive:
-        Ledger(archive).post([("mcc", parcel.record), ("spool", parcel.record)])
-        Ledger(archive).mark_delivered({("spool", parcel.id): at(52)})
+        StationTables(archive).post([("mcc", delivery.record), ("spool", delivery.record)])
+        StationTables(archive).mark_delivered({("spool", delivery.id): at(52)})
         assert listed(console, "state") == [("confirmed",)]
         [alert] = console.get(f"beacons/{ALERT.beacon_id}")["alerts"]
         assert alert["deliveries"] == {"mcc": None, "spool": "2025-03-14T12:00:52.000000Z"}
-        Ledger(archive).mark_delivered({("mcc", parcel.id): at(53)})
+        StationTables(archive).mark_delivered({("mcc", delivery.id): at(53)})
     assert listed(console, "state") == [("sent",)]
 
 
@@ -129,8 +129,8 @@ def test_bursts_take_the_name_and_extent_of_their_own_beacon(console):
 
 
 def test_memory_is_bounded(monkeypatch):
-    monkeypatch.setattr(watch, "MOST_BEACONS", 10)
-    watching = watch.Watch(most_bursts=20)
+    monkeypatch.setattr(beacon_table, "MOST_BEACONS", 10)
+    watching = beacon_table.Watch(most_bursts=20)
     for number in range(50):
         watching.add(to_json(replace(BURST, time=at(number))))
         watching.add(to_json(message(number, number)))
@@ -153,7 +153,7 @@ def test_a_new_alert_is_shown_after_the_clock_is_set_back(console):
 
 @pytest.mark.parametrize("step_s", [-86_400, 86_400])
 def test_a_step_of_the_clock_neither_drops_a_beacon_nor_keeps_it(step_s):
-    watched = watch.Watch()
+    watched = beacon_table.Watch()
     for event in (MESSAGE, ALERT):
         watched.add(to_json(event))
     watched.follow_step(at(100), at(100 + step_s))

@@ -11,29 +11,35 @@ import pytest
 from geolut.archive import Archive
 from geolut.console.listening import listen
 from geolut.console.relay import Relay
-from geolut.console.updates import Orders
-from geolut.station.board import Board
+from geolut.console.updates import ConsoleOptions
 from geolut.station.http import TOKEN_VARIABLE, HttpSettings
+from geolut.station.snapshot import StationSnapshot
 from tests.archive.examples import ALERT, BURST, EVENTS, at
 from tests.console.consoles import TOKEN, fetch, message, poll, serving
 from tests.delivery.servers import PATIENCE_S, wait_until
 
 
 def test_a_frozen_server_holds_up_nothing_and_a_dead_one_is_replaced(tmp_path):
-    http, board, warnings = HttpSettings(address="127.0.0.1:0"), Board(tmp_path / "a.db", at(0)), []
-    orders = Orders(http=http, archive_path=board.archive_path, station="dish", origin="live", start=at(100))
-    with listen(http) as listener, Relay(board, orders, listener, warnings.append) as relay:
+    http, snapshot, warnings = (
+        HttpSettings(address="127.0.0.1:0"),
+        StationSnapshot(tmp_path / "a.db", at(0)),
+        [],
+    )
+    orders = ConsoleOptions(
+        http=http, archive_path=snapshot.archive_path, station="dish", origin="live", start=at(100)
+    )
+    with listen(http) as listener, Relay(snapshot, orders, listener, warnings.append) as relay:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}/api/v1/beacons"
-        board.publish([message(1)])
+        snapshot.publish([message(1)])
         poll(url, lambda answer: answer["total"] == 1)
         frozen = relay.process
         frozen.send_signal(signal.SIGSTOP)
         for number in range(30):  # many times what a pipe holds
-            board.publish([replace(BURST, time=at(-9000 + number + n / 1000)) for n in range(1000)])
+            snapshot.publish([replace(BURST, time=at(-9000 + number + n / 1000)) for n in range(1000)])
         assert relay._feed.dropped > 0
         frozen.kill()
         wait_until(lambda: relay.process is not frozen)
-        board.publish([message(2)])
+        snapshot.publish([message(2)])
         poll(url, lambda answer: message(2).beacon_id in str(answer))
         relay.process.send_signal(signal.SIGSTOP)
     assert relay.process.returncode is not None

@@ -10,9 +10,9 @@ from email import message_from_bytes, policy
 import pytest
 from aiosmtpd.controller import Controller
 
-from geolut.delivery import courier
+from geolut.delivery import sender
 from geolut.delivery.apprise import Apprise, by_recipient
-from geolut.delivery.parcel import wrap
+from geolut.delivery.delivery import wrap
 from geolut.delivery.settings import AppriseSettings, DeliverySettings
 from geolut.errors import InputError
 from tests.archive.examples import ALERT
@@ -25,7 +25,7 @@ PARCEL = wrap(replace(ALERT, origin="simulated"), "alert", "dish <b>&", "simulat
 @pytest.fixture(autouse=True)
 def no_waiting(monkeypatch):
     monkeypatch.setattr("apprise.url.URLBase.throttle", lambda *_, **__: None)
-    monkeypatch.setattr(courier, "LAST_RETRY_S", 0.05)
+    monkeypatch.setattr(sender, "LAST_RETRY_S", 0.05)
 
 
 def ntfy(server, topics="secret-topic", query="", **keys):
@@ -139,7 +139,8 @@ def test_a_recipient_that_refuses_neither_repeats_nor_holds_up_the_others(tmp_pa
         rig.give(BACK)
         idle_until(rig, lambda: HEARS in titles(server, "good"))
         idle_until(
-            rig, lambda: sorted(to.waiting for to in rig.station.board.health.destinations.values()) == [0, 3]
+            rig,
+            lambda: sorted(to.waiting for to in rig.station.snapshot.health.destinations.values()) == [0, 3],
         )
         assert any("recipient 1 of 2" in event.text for event in rig.events("status"))
         rig.stop()

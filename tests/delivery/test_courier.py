@@ -4,21 +4,25 @@ from dataclasses import replace
 
 import pytest
 
-from geolut.delivery import courier
-from geolut.delivery.courier import Courier
-from geolut.delivery.parcel import wrap
+from geolut.delivery import sender
+from geolut.delivery.delivery import wrap
+from geolut.delivery.sender import Sender
 from geolut.delivery.settings import WebhookSettings
 from geolut.delivery.webhook import Webhook
 from tests.archive.examples import ALERT, STATUS, at
 from tests.delivery.servers import Mcc, wait_until
 
 
-def parcel(event, number, **fields):
+def delivery(event, number, **fields):
     return wrap(replace(event, time=at(number), **fields), event.type, "here", "live", number)
 
 
-BAD_STATUS, NEXT_STATUS = parcel(STATUS, 1), parcel(STATUS, 2)
-FIRST, SAME_BEACON, OTHER_BEACON = parcel(ALERT, 3), parcel(ALERT, 4), parcel(ALERT, 5, beacon_id="A" * 15)
+BAD_STATUS, NEXT_STATUS = delivery(STATUS, 1), delivery(STATUS, 2)
+FIRST, SAME_BEACON, OTHER_BEACON = (
+    delivery(ALERT, 3),
+    delivery(ALERT, 4),
+    delivery(ALERT, 5, beacon_id="A" * 15),
+)
 
 
 @pytest.fixture
@@ -29,8 +33,8 @@ def mcc():
 
 @pytest.fixture
 def carrier(mcc, monkeypatch):
-    monkeypatch.setattr(courier, "LAST_RETRY_S", 0.01)
-    carrier = Courier("mcc", Webhook(WebhookSettings(url=mcc.url)))
+    monkeypatch.setattr(sender, "LAST_RETRY_S", 0.01)
+    carrier = Sender("mcc", Webhook(WebhookSettings(url=mcc.url)))
     yield carrier
     carrier.stop()
 
@@ -45,7 +49,7 @@ def taken(mcc):
 
 @pytest.mark.parametrize("status", [302, 401, 429, 500, 503])
 def test_a_new_alert_does_not_wait_out_the_back_off_of_a_status(mcc, carrier, monkeypatch, status):
-    monkeypatch.setattr(courier, "retry_delay_s", lambda _: 1e6)
+    monkeypatch.setattr(sender, "retry_delay_s", lambda _: 1e6)
     fail(mcc, BAD_STATUS, status)
     carrier.add([BAD_STATUS, NEXT_STATUS])
     wait_until(lambda: carrier.error)
@@ -77,7 +81,7 @@ def test_nothing_is_given_up_while_everything_fails(mcc, carrier, status):
 
 @pytest.mark.parametrize("status", [403, 500, 502])
 def test_a_failing_alert_holds_up_only_its_own_beacons(mcc, carrier, monkeypatch, status):
-    monkeypatch.setattr(courier, "_HOLD_UP_S", 0.05)
+    monkeypatch.setattr(sender, "_HOLD_UP_S", 0.05)
     fail(mcc, FIRST, status)
     carrier.add([NEXT_STATUS, FIRST, SAME_BEACON, OTHER_BEACON])
     wait_until(lambda: len(carrier) == 2 and len(mcc.requests) > 8)
@@ -86,11 +90,11 @@ def test_a_failing_alert_holds_up_only_its_own_beacons(mcc, carrier, monkeypatch
 
 def test_retry_after_pauses_everything_but_not_for_ever(mcc, carrier, monkeypatch):
     now_s = [0.0]
-    monkeypatch.setattr(courier, "monotonic", lambda: now_s[0])
+    monkeypatch.setattr(sender, "monotonic", lambda: now_s[0])
     mcc.status, mcc.answer_headers = 429, {"Retry-After": "86400"}
     carrier.add([BAD_STATUS])
     wait_until(lambda: carrier.error)
-    mcc.status, now_s[0] = 200, courier.LONGEST_PAUSE_S - 1
+    mcc.status, now_s[0] = 200, sender.LONGEST_PAUSE_S - 1
     carrier.add([FIRST])
     assert (carrier.busy, len(carrier)) == (False, 2)
     now_s[0] += 1

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from paho.mqtt.client import CallbackAPIVersion, Client
 
+from geolut.delivery.delivery import wrap
 from geolut.delivery.mqtt import Mqtt
-from geolut.delivery.parcel import wrap
 from geolut.delivery.settings import MqttSettings
 from geolut.events import Status
 from tests.archive.examples import ALERT, at
@@ -53,15 +53,15 @@ def publisher(port):
 
 
 def test_a_subscriber_away_for_1100_statuses_and_a_kill_gets_everything(tmp_path):
-    port, parcels = free_port(), [*map(status, range(1150)), PARCEL]
+    port, deliveries = free_port(), [*map(status, range(1150)), PARCEL]
     with durable(tmp_path, port) as process, publisher(port) as mqtt:
         with session(port):
             pass
-        for parcel in parcels:
-            mqtt.send(parcel)
+        for delivery in deliveries:
+            mqtt.send(delivery)
         process.kill()
     with durable(tmp_path, port), session(port) as all_that_waited:
-        assert all_that_waited() == [parcel.id for parcel in parcels]
+        assert all_that_waited() == [delivery.id for delivery in deliveries]
 
 
 def test_an_alert_on_its_way_to_a_stalled_subscriber_outlives_a_kill(tmp_path):
@@ -78,7 +78,7 @@ def test_a_session_for_alerts_alone_is_not_filled_by_statuses_on_a_default_broke
     with durable(tmp_path, port, ""), publisher(port) as mqtt:
         with session(port, "geolut/status"), session(port, "geolut/alert"):
             pass
-        for parcel in [*map(status, range(1150)), PARCEL]:
-            mqtt.send(parcel)
+        for delivery in [*map(status, range(1150)), PARCEL]:
+            mqtt.send(delivery)
         with session(port, "geolut/alert") as alerts:
             assert alerts() == [PARCEL.id]

@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from geolut.delivery.parcel import wrap
+from geolut.delivery.delivery import wrap
 from tests.archive.examples import ALERT, DECODED, EVENTS
 
 
@@ -60,5 +60,5 @@ def test_an_alert_says_how_sure_and_how_old_its_position_is():
 
 @pytest.mark.parametrize("event", EVENTS)
 def test_every_event_has_a_text_with_its_id(event):
-    parcel = wrap(event, event.type, "Tromsø", "simulated", 1)
-    assert f"Delivery ID:     {parcel.id}\n***" in parcel.body("text").decode("ascii")
+    delivery = wrap(event, event.type, "Tromsø", "simulated", 1)
+    assert f"Delivery ID:     {delivery.id}\n***" in delivery.body("text").decode("ascii")

@@ -9,15 +9,15 @@ from dataclasses import replace
 import pytest
 import zmq
 
-from geolut.delivery import courier
-from geolut.delivery.courier import Courier, retry_delay_s
+from geolut.delivery import sender
+from geolut.delivery.delivery import wrap
 from geolut.delivery.failures import BusyError, DeclinedError, RefusedError
 from geolut.delivery.mqtt import Mqtt
-from geolut.delivery.parcel import wrap
+from geolut.delivery.sender import Sender, retry_delay_s
 from geolut.delivery.settings import MqttSettings, SpoolSettings, WebhookSettings, ZeromqSettings
 from geolut.delivery.spool import Spool
 from geolut.delivery.webhook import Webhook
-from geolut.delivery.zeromq import Publisher
+from geolut.delivery.zeromq import Zeromq
 from geolut.errors import InputError
 from tests.archive.examples import ALERT, at
 from tests.delivery.servers import Mcc, broker, free_port, wait_until
@@ -28,7 +28,7 @@ PARCEL = PARCELS[0]
 
 def test_the_id_depends_on_the_event_alone():
     assert wrap(replace(ALERT, time=at(0)), "alert", "there", "live", 99).id == PARCEL.id
-    assert len({parcel.id for parcel in PARCELS}) == 4
+    assert len({delivery.id for delivery in PARCELS}) == 4
 
 
 def test_webhook_posts_the_record_with_its_id_and_credentials():
@@ -97,24 +97,24 @@ def test_https_is_verified(certificate):
 
 def test_spool_files_sort_in_order_and_a_repeat_adds_none(tmp_path):
     spool = Spool(SpoolSettings(directory=tmp_path / "new"))
-    for parcel in [*PARCELS, PARCEL]:
-        spool.send(parcel)
+    for delivery in [*PARCELS, PARCEL]:
+        spool.send(delivery)
     files = sorted((tmp_path / "new").iterdir())
-    assert [json.loads(file.read_text()) for file in files] == [parcel.record for parcel in PARCELS]
+    assert [json.loads(file.read_text()) for file in files] == [delivery.record for delivery in PARCELS]
 
 
 def test_courier_retries_the_first_until_it_is_taken(monkeypatch):
-    monkeypatch.setattr(courier, "FIRST_RETRY_S", 0.001)
+    monkeypatch.setattr(sender, "FIRST_RETRY_S", 0.001)
     with Mcc() as mcc:
         mcc.status = 503
-        carrier = Courier("mcc", Webhook(WebhookSettings(url=mcc.url)))
+        carrier = Sender("mcc", Webhook(WebhookSettings(url=mcc.url)))
         carrier.add(PARCELS)
         wait_until(lambda: len(mcc.requests) >= 3)
         assert (carrier.error, len(carrier), carrier.take_receipts()) == ("it answered HTTP 503", 4, [])
         mcc.status = 200
         wait_until(lambda: len(carrier) == 0)
         carrier.stop()
-    ids = [parcel.id for parcel in PARCELS]
+    ids = [delivery.id for delivery in PARCELS]
     assert {headers["Idempotency-Key"] for status, _, headers, _ in mcc.requests if status == 503} == {ids[0]}
     assert [record["delivery_id"] for record in mcc.accepted()] == ids
     assert ([receipt[0] for receipt in carrier.take_receipts()], carrier.error) == (ids, None)
@@ -126,13 +126,13 @@ def test_back_off_doubles_up_to_a_limit():
 
 def test_zeromq_publishes_by_topic_and_names_a_taken_address():
     settings = ZeromqSettings(bind=f"tcp://127.0.0.1:{free_port()}")
-    with closing(Publisher(settings)) as publisher, zmq.Context() as context, context.socket(zmq.SUB) as sub:
+    with closing(Zeromq(settings)) as publisher, zmq.Context() as context, context.socket(zmq.SUB) as sub:
         sub.subscribe("alert")
         sub.connect(settings.bind)
         wait_until(lambda: publisher.send(PARCEL) or sub.poll(20))
         assert sub.recv_multipart() == [b"alert", PARCEL.body("json")]
         with pytest.raises(InputError, match="in use"):
-            Publisher(settings)
+            Zeromq(settings)
 
 
 @contextmanager
@@ -156,21 +156,21 @@ def subscriber(port):
 def test_mqtt_carries_on_when_the_broker_comes_back(tmp_path):
     port = free_port()
     with closing(Mqtt(MqttSettings(host="127.0.0.1", port=port, topic="lut/"))) as mqtt:
-        for parcels in (PARCELS[:2], PARCELS[2:]):
+        for deliveries in (PARCELS[:2], PARCELS[2:]):
             with broker(tmp_path, port), subscriber(port) as heard:
-                for parcel in parcels:
-                    mqtt.send(parcel)
+                for delivery in deliveries:
+                    mqtt.send(delivery)
                 wait_until(lambda: len(heard) == 2)
-            assert heard == [("lut/alert", parcel.body("json")) for parcel in parcels]
+            assert heard == [("lut/alert", delivery.body("json")) for delivery in deliveries]
             with pytest.raises(ConnectionError):
                 mqtt.send(PARCEL)
 
 
 def test_an_alert_that_nobody_subscribes_to_is_kept_until_somebody_does(tmp_path, monkeypatch):
-    monkeypatch.setattr(courier, "LAST_RETRY_S", 0.02)
+    monkeypatch.setattr(sender, "LAST_RETRY_S", 0.02)
     port = free_port()
     with broker(tmp_path, port):
-        carrier = Courier("mqtt", Mqtt(MqttSettings(host="127.0.0.1", port=port)))
+        carrier = Sender("mqtt", Mqtt(MqttSettings(host="127.0.0.1", port=port)))
         carrier.add([PARCEL])
         wait_until(lambda: carrier.error)
         assert ("nobody is subscribed to geolut/alert" in carrier.error, len(carrier)) == (True, 1)

@@ -96,13 +96,7 @@ def test_other_receiver_code_gives_other_trials(tmp_path, monkeypatch):
 
     assert key_after_editing("cli/main.py") == key_after_editing("evaluate/plots.py")
     assert (
-        len(
-            {
-                key_after_editing(name)
-                for name in ("cli/main.py", "receiver/band/fft.py", "evaluate/scoring.py")
-            }
-        )
-        == 3
+        len({key_after_editing(name) for name in ("cli/main.py", "dsp/fft.py", "evaluate/scoring.py")}) == 3
     )
 
 

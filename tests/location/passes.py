@@ -6,9 +6,9 @@ import numpy as np
 
 from geolut.evaluate.overflights import ORBIT, Conditions, Overflight
 from geolut.location.archived import locate_all
-from geolut.location.errors import Station
+from geolut.location.errors import GroundStation
 from geolut.location.locator import Locator
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.references import Reference
 
 ID, SYSTEM_ID = "1C0000000000001", "9C0000000000002"
 
@@ -34,7 +34,7 @@ class Pass:
         return self.flight.records(self.flight.relayed(sent, place), SYSTEM_ID)
 
     def locate(self, *streams, stations=None, orbits=(ORBIT,)):
-        stations = stations or [Station()] * len(streams)
+        stations = stations or [GroundStation()] * len(streams)
         ordered = [sorted(each, key=lambda record: record["time"]) for each in streams]
         return list(locate_all(Locator(orbits, stations, self.known), stations, ordered))
 

@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 from geolut.archive import Archive
-from geolut.delivery.parcel import wrap
+from geolut.delivery.delivery import wrap
 from geolut.delivery.settings import DeliverySettings, SpoolSettings
 from geolut.evaluate import location_tests
 from geolut.evaluate.campaign import Effort

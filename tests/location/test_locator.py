@@ -8,15 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sgp4.io import fix_checksum
 
-from geolut.delivery.parcel import wrap
+from geolut.delivery.delivery import wrap
 from geolut.evaluate import location_tests
 from geolut.evaluate.overflights import ELEMENTS, ORBIT, miss, vertical
 from geolut.events import to_json
 from geolut.location import earth
 from geolut.location.elements import parse_orbits
-from geolut.location.errors import Station
+from geolut.location.errors import GroundStation
 from geolut.location.locator import Locator
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.references import Reference
 from geolut.sim import Place
 from geolut.text.locations import CAUTIONS
 from geolut.text.units import format_time, parse_time
@@ -169,7 +169,7 @@ def test_a_system_beacon_in_the_wrong_place_is_not_believed():
 def test_the_stations_sky_tells_satellites_apart():
     overhead = Pass()
     under = overhead.flight.beside(0.0)
-    stations = [Station(site=(under.latitude, under.longitude))]
+    stations = [GroundStation(site=(under.latitude, under.longitude))]
 
     def result(*orbits):
         [event] = overhead.locate(overhead.records(), stations=stations, orbits=orbits)
@@ -200,7 +200,7 @@ def test_two_stations_with_their_own_errors_share_a_pass():
 
 def test_a_geoluts_frequency_locates_from_two_bursts_where_the_scale_is_known():
     overhead = Pass()
-    stations = [Station(), Station(geostationary=True, frequency_error_hz=3.0)]
+    stations = [GroundStation(), GroundStation(geostationary=True, frequency_error_hz=3.0)]
     two, steady = overhead.records(slice(6, 8)), overhead.flight.records(overhead.sent, ID, geolut_hz=2.0)
     [status] = overhead.locate(two, steady, stations=stations)
     assert "frequency scale" in status.text
@@ -216,11 +216,11 @@ def test_a_footprint_rules_out_an_image(towards_image_deg, resolved_by):
     overhead = Pass()
     records = overhead.records(slice(6, 9))
     east = np.sign(earth.offset_km(vertical(overhead.place), vertical(overhead.flight.beside(0.0)))[0])
-    geolut = Station(
+    geolut = GroundStation(
         geostationary=True, satellite_longitude=overhead.place.longitude + east * towards_image_deg
     )
     [location] = overhead.locate(
-        records, overhead.flight.records(overhead.sent, ID, 0.0), stations=[Station(), geolut]
+        records, overhead.flight.records(overhead.sent, ID, 0.0), stations=[GroundStation(), geolut]
     )
     assert location.resolved_by == resolved_by
     assert (location.probability > 0.99 and miss(location, overhead.place).right_side) == bool(resolved_by)
@@ -238,7 +238,7 @@ def test_the_encoded_position_is_only_compared():
 
 def test_a_pass_is_solved_again_after_the_clock_is_set():
     overhead = Pass(late_s=30.0)
-    locator, records = Locator([ORBIT], [Station()], {}), overhead.records()
+    locator, records = Locator([ORBIT], [GroundStation()], {}), overhead.records()
     assert not [news for record in records for news in locator.add(record)]
     now = parse_time(records[-1]["time"]) + timedelta(seconds=200)
     [before] = locator.hear([], now)

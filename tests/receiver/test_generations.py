@@ -5,9 +5,9 @@ import gc
 import pytest
 
 from geolut import Receiver, Settings
-from geolut.receiver.listener import Shed
+from geolut.receiver.decoder import LoadShedding
 from geolut.receiver.second.baseband import Baseband
-from geolut.receiver.second.detector import Detector
+from geolut.receiver.second.detector import PreambleDetector
 from geolut.sim import Beacons, simulate
 from tests.scenes import CENTER_HZ, of_type, receive, scene
 
@@ -39,7 +39,8 @@ def test_the_events_are_the_same_on_any_number_of_threads():
 
 
 @pytest.mark.parametrize(
-    ("shed", "heard"), [(Shed.WEAK_SECOND, [1, 2]), (Shed.SECOND, [1]), (Shed.CROWDS, [1])]
+    ("shed", "heard"),
+    [(LoadShedding.WEAK_SECOND, [1, 2]), (LoadShedding.SECOND, [1]), (LoadShedding.CROWDS, [1])],
 )
 def test_a_receiver_that_sheds_work_still_hears_the_rest(shed, heard):
     receiver = Receiver(Settings(swap_iq=False))
@@ -59,6 +60,6 @@ def test_a_frame_leaves_no_search_to_the_garbage_collector():
     gc.disable()
     try:
         receive(simulate(MIXED), generations="both", threads=1)
-        assert not [each for each in gc.get_objects() if type(each) in (Baseband, Detector)]
+        assert not [each for each in gc.get_objects() if type(each) in (Baseband, PreambleDetector)]
     finally:
         gc.enable()

@@ -16,13 +16,13 @@ from geolut.beacon.first.frame import to_hex
 from geolut.errors import InputError
 from geolut.events import Burst
 from geolut.plans import PLANS, UPLINK
-from geolut.receiver.band.channeliser import Due
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.band.channeliser import FrameTiming
 from geolut.receiver.first import moving as first
 from geolut.receiver.first.copies import added, transmissions
 from geolut.receiver.first.decision import decide
 from geolut.receiver.first.doppler import Shifted
 from geolut.receiver.first.track import Member
+from geolut.receiver.references import Reference
 from geolut.receiver.second import moving as second
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Radio, Scenario, Transmission, load_scenario, render, schedule, simulate
@@ -49,7 +49,9 @@ def through_galileo(starts_s, cn0_dbhz, **settings):
     return receive(blocks, satellite="galileo", **settings)
 
 
-@pytest.mark.parametrize("start_s", [0.3, Due(0, 0.002).hop_s(0)[1] - 0.01], ids=["in one frame", "in two"])
+@pytest.mark.parametrize(
+    "start_s", [0.3, FrameTiming(0, 0.002).hop_s(0)[1] - 0.01], ids=["in one frame", "in two"]
+)
 def test_copies_give_one_message_and_no_confirmation(start_s):
     events = through_galileo([start_s], 40)
     (message,), (alert,) = of_type(events, "message"), of_type(events, "alert")
@@ -182,7 +184,7 @@ import sys
 from geolut import Receiver, Settings
 from geolut.sim import Scenario, simulate
 Receiver(Settings(satellite="msg")).process(next(simulate(Scenario(satellite="msg"))))
-assert "geolut.receiver.second.listener" in sys.modules
+assert "geolut.receiver.second.decoder" in sys.modules
 assert not [name for name in sys.modules if name.endswith((".moving", ".copies", ".doppler", "sgp4"))]
 """
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from geolut.receiver.downlink.tuning import open_downlink
-from geolut.receiver.orientation import Orientation
+from geolut.receiver.radio.iq_swap import IqSwapDetector
 from geolut.receiver.timebase import Timebase
 from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
 from geolut.sim.repeater import Repeater
@@ -72,7 +72,7 @@ def test_a_plateau_that_is_missed_the_other_way_round_decides_only_if_it_cannot_
     )
     own, other = (open_downlink(scenario.stream, scenario.plan, 0) for _ in range(2))
     *_, due = own.until_frames(join(simulate(scenario)))
-    orientation = Orientation(None)
+    orientation = IqSwapDetector(None)
     for _ in range(30):
         orientation.check({False: own, True: other}, due, [], Timebase(scenario.start))
     assert orientation.ways == ((False,) if decides else (False, True))

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
+from geolut.processor.alerting import Alerting
 from geolut.receiver.settings import Settings
-from geolut.station.alerting import Alerting
 from tests.receiver.alerts import lives
 from tests.receiver.alerts.lives import HOME, START, Sent, message_of, moved
 

@@ -10,12 +10,12 @@ from matplotlib.image import imread
 
 from geolut import Receiver
 from geolut.errors import InputError
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.references import Reference
 from geolut.receiver.settings import Settings
 from geolut.replay.picture import draw
 from geolut.replay.plotter import Plotter
 from geolut.replay.replay import Replay
-from geolut.replay.spectrogram import Grid, Spectrogram
+from geolut.replay.spectrogram import PowerGrid, Spectrogram
 from geolut.sim import Beacons, Carrier, Radio, simulate
 from geolut.sources.files import open_recordings
 from geolut.stream import Block, Stream
@@ -77,7 +77,7 @@ def test_the_picture_does_not_depend_on_block_cutting():
 
 
 def test_a_long_recording_keeps_few_rows():
-    grid = Grid((0.0, 200.0))
+    grid = PowerGrid((0.0, 200.0))
     for second in range(0, 86_400, 20):
         grid.add(at(second), np.array([0.0, 200.0]), np.ones(2))
     rows = len(grid.image()[1])

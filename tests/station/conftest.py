@@ -1,6 +1,6 @@
 import pytest
 
-from geolut.delivery import courier
+from geolut.delivery import sender
 from geolut.delivery.settings import DeliverySettings, WebhookSettings
 from tests.delivery.servers import Mcc
 from tests.station.rig import Rig
@@ -8,7 +8,7 @@ from tests.station.rig import Rig
 
 @pytest.fixture
 def mcc(monkeypatch):
-    monkeypatch.setattr(courier, "LAST_RETRY_S", 0.02)
+    monkeypatch.setattr(sender, "LAST_RETRY_S", 0.02)
     with Mcc() as server:
         yield server
 

@@ -96,11 +96,11 @@ def idle_until(rig, condition):
 
 def settle(rig):
     rig.idle(1)
-    idle_until(rig, lambda: not any(to.waiting for to in rig.station.board.health.destinations.values()))
+    idle_until(rig, lambda: not any(to.waiting for to in rig.station.snapshot.health.destinations.values()))
 
 
 def lock(rig):
     other = sqlite3.connect(rig.path, isolation_level=None)
     other.execute("BEGIN IMMEDIATE")
-    rig.station._journal._archive.select("PRAGMA busy_timeout = 1")
+    rig.station._writer._archive.select("PRAGMA busy_timeout = 1")
     return other.close

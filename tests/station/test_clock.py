@@ -66,7 +66,7 @@ def test_a_beacon_is_confirmed_across_a_step_and_alerts_only_once(rig, step_s):
         (burst.time,) for burst in rig.events("burst")
     ]
     assert [(alert.confirmed, seconds(alert)) for alert in rig.events("alert")] == [(True, 4 + step_s)]
-    assert abs(rig.station.board.spectrum.time - rig.utc()) < timedelta(seconds=3)
+    assert abs(rig.station.snapshot.spectrum.time - rig.utc()) < timedelta(seconds=3)
 
 
 @pytest.mark.parametrize("step_s", STEPS_S)
@@ -76,7 +76,7 @@ def test_a_step_while_the_radio_is_lost(rig, step_s):
     rig.idle(20)
     rig.clock_error_s = step_s
     rig.idle(1)
-    health = rig.station.board.health
+    health = rig.station.snapshot.health
     assert (health.time - health.last_sample).total_seconds() == pytest.approx(21)
     rig.play(1)
     assert_alerts_on_time(rig)
@@ -143,7 +143,7 @@ def test_setting_the_clock_after_a_boot_is_no_downtime(tmp_path):
     rig.clock_error_s = 0
     rig.play(9)
     rig.stop()
-    assert rig.station.board.health.availability["year"].fraction == pytest.approx(1)
+    assert rig.station.snapshot.health.availability["year"].fraction == pytest.approx(1)
 
 
 def test_a_standing_clock_alarm_does_not_hide_a_small_step_of_a_remote_clock(rig):

@@ -2,7 +2,7 @@
 
 import pytest
 
-from geolut.receiver.listener import Shed
+from geolut.receiver.decoder import LoadShedding
 from geolut.station.load import LoadWatch
 
 
@@ -16,9 +16,9 @@ def run(costs, seconds=3000, generations=(1, 2)):
     return history
 
 
-@pytest.mark.parametrize("enough", list(Shed))
+@pytest.mark.parametrize("enough", list(LoadShedding))
 def test_no_more_is_given_up_than_is_needed_and_the_backlog_stays_small(enough):
-    history = run(lambda _: [0.8 if shed >= enough else 2.0 for shed in Shed])
+    history = run(lambda _: [0.8 if shed >= enough else 2.0 for shed in LoadShedding])
     assert max(shed for shed, _ in history) == enough
     assert max(backlog_s for _, backlog_s in history) < 5
     assert sum(shed == enough for shed, _ in history) > 0.97 * len(history)
@@ -26,11 +26,14 @@ def test_no_more_is_given_up_than_is_needed_and_the_backlog_stays_small(enough):
 
 def test_all_is_taken_back_once_the_processor_is_free():
     history = run(lambda now_s: [3, 2, 0.7, 0.5] if now_s < 30 else [0.5] * 4, 120)
-    assert (history[29][0], history[-1][0]) == (Shed.SECOND, Shed.NOTHING)
+    assert (history[29][0], history[-1][0]) == (LoadShedding.SECOND, LoadShedding.NOTHING)
 
 
 def test_the_only_generation_asked_for_is_never_given_up():
-    assert {shed for shed, _ in run(lambda _: [2] * 4, 60, (2,))} == {Shed.NOTHING, Shed.WEAK_SECOND}
+    assert {shed for shed, _ in run(lambda _: [2] * 4, 60, (2,))} == {
+        LoadShedding.NOTHING,
+        LoadShedding.WEAK_SECOND,
+    }
 
 
 def test_the_station_says_what_it_gave_up_and_when_it_has_it_back(rig):

@@ -3,9 +3,9 @@ import json
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geolut.receiver.alerts.rules import AlertRules
+from geolut.processor.alerting import Alerting
+from geolut.processor.alerts.rules import AlertRules
 from geolut.receiver.settings import Settings
-from geolut.station.alerting import Alerting
 from tests.receiver.alerts.test_alerts import CANCEL, FAR, FLIGHT, HERE, NEARBY, NOWHERE, SHORT, at, message
 
 FRAMES = st.sampled_from([SHORT, NOWHERE, HERE, NEARBY, FAR, FLIGHT[0], CANCEL, None])

@@ -7,15 +7,15 @@ import numpy as np
 import pytest
 
 from geolut.archive import Archive
-from geolut.archive.ledger import Ledger
+from geolut.archive.station_tables import StationTables
 from geolut.delivery.settings import DeliverySettings, WebhookSettings
 from geolut.errors import InputError
 from geolut.events import to_json
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.references import Reference
 from geolut.sim import Radio
 from geolut.sim.repeater import Repeater
 from geolut.sources.live import Notice, RadioSettings
-from geolut.station import dispatch, journal
+from geolut.station import dispatch, writer
 from geolut.station.config import AlarmSettings, ReceiverSettings
 from geolut.stream import Block, Stream
 from tests.delivery.servers import wait_until
@@ -23,7 +23,7 @@ from tests.station.rig import BACK, LOST, START, TWICE, Rig, beacon, idle_until,
 
 
 def test_events_are_archived_shown_and_delivered(rig, mcc):
-    feed = rig.station.board.subscribe(capacity=2)
+    feed = rig.station.snapshot.subscribe(capacity=2)
     rig.play(10, TWICE)
     settle(rig)
     rig.stop()
@@ -34,9 +34,9 @@ def test_events_are_archived_shown_and_delivered(rig, mcc):
     assert [record["code"] for record in mcc.accepted("status")] == ["started", "stopped"]
     assert mcc.accepted("alert")[0].items() >= to_json(alert).items()
     with Archive(rig.path, "read") as archive:
-        assert Ledger(archive).deliveries(to_json(alert))["webhook"] is not None
+        assert StationTables(archive).deliveries(to_json(alert))["webhook"] is not None
     assert (feed.take(), feed.dropped) == ([event for _, event in rig.shown[-2:]], len(rig.shown) - 3)
-    assert rig.station.board.spectrum.start_hz == pytest.approx(406.036e6, abs=1000)
+    assert rig.station.snapshot.spectrum.start_hz == pytest.approx(406.036e6, abs=1000)
 
 
 def test_a_burst_is_shown_within_two_seconds_of_signal(rig):
@@ -128,7 +128,7 @@ def test_every_event_carries_the_origin(tmp_path, origin):
     assert {(record["type"], record["origin"]) for record in rig.archived()} == {
         (name, origin) for name in ("burst", "message", "alert", "status")
     }
-    assert [alarm.origin for alarm in rig.station.board.health.alarms] == [origin]
+    assert [alarm.origin for alarm in rig.station.snapshot.health.alarms] == [origin]
 
 
 def test_what_is_due_goes_out_even_if_the_radio_will_not_open(rig, mcc):
@@ -187,7 +187,7 @@ def test_a_removed_destination_is_pointed_out(rig, mcc):
 
 
 def fill(rig):
-    archive = rig.station._journal._archive
+    archive = rig.station._writer._archive
     with archive.transaction() as connection:  # so that even a row that would fit its page needs new ones
         connection.execute("CREATE TABLE ballast (data)")
         connection.execute(
@@ -199,12 +199,12 @@ def fill(rig):
 
 @pytest.mark.parametrize(("fault", "cause"), [(lock, "is locked"), (fill, "disk is full")])
 def test_a_failed_archive_is_an_alarm_and_alerts_still_go_out(rig, mcc, monkeypatch, fault, cause):
-    monkeypatch.setattr(journal, "_BATCH", 2)
+    monkeypatch.setattr(writer, "_BATCH", 2)
     settle(rig)
     mend = fault(rig)
     rig.play(10, TWICE)
     idle_until(rig, lambda: mcc.accepted("alert"))
-    [alarm] = rig.station.board.health.alarms
+    [alarm] = rig.station.snapshot.health.alarms
     assert (alarm.code, cause in alarm.text, len(rig.archived())) == ("archive_failed", True, 1)
     mend()
     idle_until(rig, lambda: rig.levels("archive_failed") == ["alarm", "info"])
@@ -218,7 +218,7 @@ def test_a_failed_archive_is_an_alarm_and_alerts_still_go_out(rig, mcc, monkeypa
 
 
 def test_memory_for_a_failed_archive_is_bounded_and_spares_alerts(rig, monkeypatch):
-    monkeypatch.setattr(journal, "MOST_HELD", 3)
+    monkeypatch.setattr(writer, "MOST_HELD", 3)
     mend = lock(rig)
     rig.play(10, TWICE)
     mend()
@@ -257,10 +257,10 @@ def test_availability_counts_outages_and_time_not_running(tmp_path):
     rig.play(20)
     rig.stop()
     with Archive(rig.path, "read") as archive:
-        ledger, day = Ledger(archive), timedelta(days=1)
-        found = ledger.availability(rig.utc(), day)
+        tables, day = StationTables(archive), timedelta(days=1)
+        found = tables.availability(rig.utc(), day)
         assert (found.since, found.fraction) == (START, pytest.approx(0.4))
-        assert ledger.availability(START + 3 * day, day).fraction == 0
+        assert tables.availability(START + 3 * day, day).fraction == 0
     assert "25.00% over the year" in next(s.text for s in rig.events("status") if s.code == "availability")
 
 
@@ -269,7 +269,7 @@ def test_an_unreachable_mcc_is_downtime(rig, mcc):
     rig.give(Notice("clipping", True, "warning", "loud"))
     idle_until(rig, lambda: rig.levels("mcc_unreachable"))
     rig.play(12)
-    assert rig.station.board.health.availability["day"].fraction == 0
+    assert rig.station.snapshot.health.availability["day"].fraction == 0
 
 
 def test_reference_beacons_are_watched_and_passed_on(tmp_path, mcc):
@@ -290,7 +290,7 @@ def test_reference_beacons_are_watched_and_passed_on(tmp_path, mcc):
     rig.idle(20)
     assert not rig.levels("reference_missing")  # no samples is another alarm
     rig.play(10)
-    assert "Test Island" in rig.station.board.health.alarms[0].text
+    assert "Test Island" in rig.station.snapshot.health.alarms[0].text
     rig.play(6, system)
     settle(rig)
     rig.stop()
@@ -379,12 +379,12 @@ def test_the_board_has_the_tuning_and_the_radios_error_once_it_is_found(tmp_path
     rig = Rig(tmp_path, receiver=ReceiverSettings(satellite=satellite, generations="1", swap_iq=False))
     rig.start()
     rig.idle(1)
-    assert rig.station.board.health.tuning is None
+    assert rig.station.snapshot.health.tuning is None
     repeater = Repeater(plateau_db=3 if satellite == "msg" else 0)
     rig.play(
         5, satellite=satellite, rate_hz=250e3, center_hz=1544.5e6, radio=Radio(ppm=10), repeater=repeater
     )
-    tuning = rig.station.board.health.tuning
+    tuning = rig.station.snapshot.health.tuning
     rig.stop()
     assert (tuning.rate_hz, tuning.center_hz, tuning.satellite) == (250e3, 1544.5e6, satellite)
     assert (tuning.offset.hz, tuning.offset.ppm) == pytest.approx((-15_445, 10), rel=0.05)

@@ -4,13 +4,13 @@ import pytest
 from click.testing import CliRunner
 
 from geolut.archive import Archive
-from geolut.archive.ledger import Ledger
+from geolut.archive.station_tables import StationTables
 from geolut.cli.archive import command
-from geolut.delivery.parcel import wrap
+from geolut.delivery.delivery import wrap
 from geolut.errors import GeolutError
 from geolut.events import to_json
-from geolut.station import dispatch, journal, reserve
-from geolut.station.reserve import Reserve
+from geolut.station import dispatch, recovery, writer
+from geolut.station.recovery_file import RecoveryFile
 from tests.receiver.alerts.lives import HOME, START, Sent, alerts_of, elt_dt, elt_dt_cancelled, plb
 from tests.released.archives import UNDELIVERED_ID, WAITING_ID, released_archive
 from tests.station.rig import BACK, LOST, TWICE, beacon, idle_until, lock, settle
@@ -40,37 +40,39 @@ def test_what_is_refused_is_kept_aside_with_an_alarm_until_it_is_resent(rig, mcc
     assert alert.beacon_id in refused(rig, "--type", "alert")
     assert "webhook: it answered HTTP 422" in refused(rig)
     with Archive(rig.path, "read") as archive:
-        assert Ledger(archive).deliveries(to_json(alert)) == {"webhook": None}
+        assert StationTables(archive).deliveries(to_json(alert)) == {"webhook": None}
     mcc.status = 200
     rig.start()
     settle(rig)
-    assert ([alarm.code for alarm in rig.station.board.health.alarms], mcc.accepted("alert")) == (
+    assert ([alarm.code for alarm in rig.station.snapshot.health.alarms], mcc.accepted("alert")) == (
         ["delivery_refused"],
         [],
     )
     assert refused(rig, "--resend", "--type", "alert") == "Put back in the outbox: 1.\n"
     idle_until(rig, lambda: mcc.accepted("alert"))
     assert "Discarded" in refused(rig, "--discard")
-    idle_until(rig, lambda: not rig.station.board.health.alarms)
+    idle_until(rig, lambda: not rig.station.snapshot.health.alarms)
     assert (refused(rig), len(mcc.accepted("alert"))) == ("", 1)
 
 
 def test_a_refused_alert_is_not_resent_over_a_later_one_of_its_beacon(tmp_path):
     life = [Sent(0, elt_dt(HOME)), Sent(5, elt_dt(HOME)), Sent(6, plb(HOME))]
     alerts = alerts_of([*life, Sent(10, elt_dt_cancelled()), Sent(15, elt_dt_cancelled())])
-    distress, cancellation, other = parcels = [wrap(each, "alert", "here", "live", 1) for each in alerts]
+    distress, cancellation, other = deliveries = [wrap(each, "alert", "here", "live", 1) for each in alerts]
     with Archive(tmp_path / "archive.db") as archive:
         archive.add(alerts)
-        ledger = Ledger(archive)
-        ledger.post((name, parcel.record) for name in ("some", "none") for parcel in parcels)
-        ledger.mark_delivered({("some", cancellation.id): START})
-        ledger.mark_refused({(name, parcel.id): "422" for name in ("some", "none") for parcel in parcels})
+        tables = StationTables(archive)
+        tables.post((name, delivery.record) for name in ("some", "none") for delivery in deliveries)
+        tables.mark_delivered({("some", cancellation.id): START})
+        tables.mark_refused(
+            {(name, delivery.id): "422" for name in ("some", "none") for delivery in deliveries}
+        )
         said = CliRunner().invoke(command, ["refused", str(tmp_path / "archive.db"), "--resend"]).stdout
         assert "outbox: 4." in said
         assert "later alert" in said
-        assert ledger.undelivered("some", 9) == [other.record]
-        assert ledger.undelivered("none", 9) == [parcel.record for parcel in parcels]
-        assert list(ledger.refused(None, None)) == [("some", "422", distress.record)]
+        assert tables.undelivered("some", 9) == [other.record]
+        assert tables.undelivered("none", 9) == [delivery.record for delivery in deliveries]
+        assert list(tables.refused(None, None)) == [("some", "422", distress.record)]
 
 
 @pytest.mark.parametrize("mcc_status", [200, 503])
@@ -104,7 +106,7 @@ def test_the_reserve_is_sent_even_if_the_archive_still_will_not_open(rig, mcc, m
     rig.play(10, TWICE, beacon(1, frequency_hz=406.038e6))
     rig.crash()
     mend()
-    monkeypatch.setattr(journal, "Archive", full)
+    monkeypatch.setattr(writer, "Archive", full)
     mcc.status = 200
     rig.start()
     rig.idle(300)
@@ -113,7 +115,7 @@ def test_the_reserve_is_sent_even_if_the_archive_still_will_not_open(rig, mcc, m
 
 
 def test_a_reserve_that_fails_too_is_an_alarm(rig, monkeypatch):
-    monkeypatch.setattr(reserve, "SLOT_BYTES", 100)
+    monkeypatch.setattr(recovery, "SLOT_BYTES", 100)
     mend = lock(rig)
     rig.give(LOST)
     rig.idle(2)
@@ -123,25 +125,25 @@ def test_a_reserve_that_fails_too_is_an_alarm(rig, monkeypatch):
 
 
 def test_a_torn_write_leaves_the_reserve_before_it(tmp_path):
-    kept = Reserve(place := tmp_path / "a")
+    kept = RecoveryFile(place := tmp_path / "a")
     kept.keep(["first"])
     kept.keep(["second"])
-    assert (Reserve(place).content, place.stat().st_size) == (["second"], 2 * reserve.SLOT_BYTES)
+    assert (RecoveryFile(place).content, place.stat().st_size) == (["second"], 2 * recovery.SLOT_BYTES)
     with place.open("r+b") as file:
         file.seek(20)
         file.write(b"torn")
-    assert Reserve(place).content == ["first"]
+    assert RecoveryFile(place).content == ["first"]
 
 
 def test_the_reserve_moves_off_a_failed_disk_and_back(tmp_path):
     places = (tmp_path / "disk/a", tmp_path / "state/a")
     (tmp_path / "disk").touch()
-    Reserve(*places).keep(["alert"])
+    RecoveryFile(*places).keep(["alert"])
     (tmp_path / "disk").unlink()
-    kept = Reserve(*places)
+    kept = RecoveryFile(*places)
     assert kept.content == ["alert"]
     kept.keep(None)
-    assert (Reserve(*places).content, places[1].exists()) == (None, False)
+    assert (RecoveryFile(*places).content, places[1].exists()) == (None, False)
 
 
 def test_what_waited_in_a_released_archive_goes_out(rig, mcc, tmp_path):

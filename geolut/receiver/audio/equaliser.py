@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import LONG_BITS, SHORT_BITS
+from geolut.dsp.fft import Floats, Reals
 from geolut.receiver.audio.sync import FIRST_HEARD, STEP, Timing, split_lobes
-from geolut.receiver.band.fft import Floats, Reals
 from geolut.receiver.first.timing import FIXED_BITS, PREAMBLE, SYNC_BITS, sync_log
 
 _TRAINED = slice(FIXED_BITS - 1, SHORT_BITS)  # the bits that every burst worth reading has
@@ -30,12 +30,12 @@ _LEAST_MATCH = 0.6  # of bits 16-24 with a frame synchronisation: one may be wro
 
 
 @dataclass(frozen=True)
-class Reading:
+class EqualisedBits:
     bits: Floats  # half the log-likelihood ratio of each
     score: float  # to choose among readings of one burst: its SNR, and how well it begins
 
 
-def read_bits(view: Reals, timing: Timing) -> Reading | None:
+def read_bits(view: Reals, timing: Timing) -> EqualisedBits | None:
     """None where there is no message."""
     places = timing.places()
     first = int(places[0]) - _MARGIN
@@ -111,11 +111,11 @@ def _soft_bits(levels: Reals) -> Floats:
     return np.asarray(bits if bits[heard] @ PREAMBLE[heard] >= 0 else -bits, np.float32)
 
 
-def _judge(bits: Floats, snr: float) -> Reading | None:
+def _judge(bits: Floats, snr: float) -> EqualisedBits | None:
     signs = np.tanh(bits[:SYNC_BITS] * PREAMBLE)
     frame_sync = signs[FIXED_BITS - 1] + abs(signs[FIXED_BITS:].sum())
     if frame_sync < _LEAST_MATCH * (SYNC_BITS - FIXED_BITS + 1):
         return None
     if sync_log(bits) < _SURE_SYNC_LOG and np.abs(bits[_TRAINED]).mean() < _SURE_BIT:
         return None
-    return Reading(bits, float(np.log(snr) + frame_sync + signs[: FIXED_BITS - 1].sum()))
+    return EqualisedBits(bits, float(np.log(snr) + frame_sync + signs[: FIXED_BITS - 1].sum()))

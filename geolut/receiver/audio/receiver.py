@@ -9,14 +9,14 @@ from geolut.beacon.first.frame import to_hex
 from geolut.beacon.first.signal import SHORT_BITS
 from geolut.errors import InputError
 from geolut.events import Burst, Event, Message, Status
-from geolut.receiver.alerts.rules import AlertRules
+from geolut.processor.alerts.rules import AlertRules
 from geolut.receiver.audio.copies import LAG, Copies, Copy
-from geolut.receiver.audio.search import AudioSearch, Found
-from geolut.receiver.downlink.references import named
+from geolut.receiver.audio.search import AudioBurst, AudioSearch
 from geolut.receiver.first.decision import hard_frame
-from geolut.receiver.first.integrator import Integrator
+from geolut.receiver.first.integrator import FirstIntegrator
 from geolut.receiver.first.timing import at_one_timing
 from geolut.receiver.first.track import to_evidence
+from geolut.receiver.references import named
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
 from geolut.stream import Block
@@ -34,7 +34,7 @@ class AudioReceiver:
         if 1 not in settings.reported_generations:
             raise InputError("audio is too narrow for second-generation beacons; record IQ for those")
         self._known = settings.known_beacons
-        self._integrators = (Integrator(settings.national), Integrator(settings.national))
+        self._integrators = (FirstIntegrator(settings.national), FirstIntegrator(settings.national))
         self._copies = Copies()
         self._alerts = AlertRules(
             settings.system_beacons, settings.repeat_interval_s, settings.origin, settings.early_alerts
@@ -71,7 +71,7 @@ class AudioReceiver:
             if isinstance(event, Message):
                 yield from self._alerts.add(event)
 
-    def _integrate(self, run: "_Run", bursts: Iterable[Found]) -> Iterator[Status]:
+    def _integrate(self, run: "_Run", bursts: Iterable[AudioBurst]) -> Iterator[Status]:
         """Each channel on its own. Its bursts and messages then wait for the other's copies."""
         for found in bursts:
             bits = found.bits.copy()
@@ -123,7 +123,7 @@ class _Run:
         """Every copy of a burst that began before this has been found."""
         return self.timebase.utc(self.search.settled_s) - self.search.stereo * LAG
 
-    def add(self, block: Block) -> Iterator[Iterator[Found]]:
+    def add(self, block: Block) -> Iterator[Iterator[AudioBurst]]:
         """At most one frame's bursts at a time, so that what is released does not depend on the blocks."""
         if block.time is not None:
             self.timebase.anchor(self.elapsed_s, block.time)

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.signal import CARRIER_S, LONG_BITS, SHORT_BITS
 from geolut.beacon.first.validation import validate
+from geolut.dsp.fft import Floats, Reals
 from geolut.receiver.audio.equaliser import read_bits
 from geolut.receiver.audio.sync import find_timings, split_lobes
 from geolut.receiver.audio.views import RATE_HZ, has_tone, views
-from geolut.receiver.band.fft import Floats, Reals
 from geolut.receiver.first.decision import hard_frame
 from geolut.receiver.first.timing import SYNC_BITS
 from geolut.stream import Samples
@@ -25,7 +25,7 @@ _FINGERPRINT_S = 0.02
 
 
 @dataclass(frozen=True)
-class Found:
+class AudioBurst:
     channel: int
     time_s: float  # of the carrier's start
     bit_rate: float
@@ -44,7 +44,7 @@ class Found:
         """Of its data, less a few bits by which two readings may differ."""
         return self.time_s + ((LONG_BITS if self.is_long else SHORT_BITS) - 4) / self.bit_rate
 
-    def excludes(self, other: "Found") -> bool:
+    def excludes(self, other: "AudioBurst") -> bool:
         """Only in SSB can a radio hear two beacons at once."""
         if self.channel != other.channel:
             return False
@@ -63,7 +63,7 @@ class AudioSearch:
         self._size, self.hop = round(_FRAME_S * rate_hz), round(_HOP_S * rate_hz)
         self._first = -round(_LEAD_S * rate_hz)  # the sample at which `_held` begins
         self._held: NDArray[np.complex128] = np.zeros(-self._first, complex)
-        self._reported: list[Found] = []
+        self._reported: list[AudioBurst] = []
         self.stereo = False  # whether the second channel has had a sound of its own
 
     @property
@@ -71,17 +71,17 @@ class AudioSearch:
         """No burst will now be found that began before this."""
         return self._first / self._rate_hz
 
-    def process(self, audio: Floats | Samples) -> Iterator[Found]:
+    def process(self, audio: Floats | Samples) -> Iterator[AudioBurst]:
         for first in range(0, len(audio), self.hop):
             self._held = np.concatenate([self._held, audio[first : first + self.hop]])
             if len(self._held) >= self._size:
                 yield from self._search(self._held[: self._size])
                 self._held, self._first = self._held[self.hop :], self._first + self.hop
 
-    def finish(self) -> Iterator[Found]:
+    def finish(self) -> Iterator[AudioBurst]:
         return self.process(np.zeros(self._size, np.float32))
 
-    def _search(self, frame: NDArray[np.complex128]) -> list[Found]:
+    def _search(self, frame: NDArray[np.complex128]) -> list[AudioBurst]:
         kept = list(self._reported)
         left, right = frame.real, frame.imag
         readings = list(self._readings(left, 0)) if np.ptp(left) else []
@@ -97,7 +97,7 @@ class AudioSearch:
         self._reported = new
         return new
 
-    def _readings(self, frame: Reals, channel: int) -> Iterator[Found]:
+    def _readings(self, frame: Reals, channel: int) -> Iterator[AudioBurst]:
         duration_s = len(frame) / self._rate_hz
         pivots = range(round(_LEAD_S * RATE_HZ), round((_LEAD_S + _HOP_S + _RIVAL_S) * RATE_HZ))
         for tone_hz, view in views(frame, duration_s):
@@ -109,7 +109,7 @@ class AudioSearch:
                 )
                 if self._sounds(frame[first:last], tone_hz) and (reading := read_bits(view, timing)):
                     valid = validate(hard_frame(reading.bits))
-                    yield Found(
+                    yield AudioBurst(
                         channel=channel,
                         time_s=self.settled_s + float(places_s[0]) - bit_s / 2 - CARRIER_S,
                         bit_rate=1 / bit_s,

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
+from geolut.dsp.fft import Reals
 from geolut.receiver.audio.views import RATE_HZ
-from geolut.receiver.band.fft import Reals
 from geolut.receiver.first.timing import FIXED_BITS, PREAMBLE, SYNC_BITS
 
 Lobes = NDArray[np.complex128]  # [lobe, sample]

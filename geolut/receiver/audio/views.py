@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from geolut.receiver.band.fft import Reals
+from geolut.dsp.fft import Reals
 
 RATE_HZ = 8000.0  # of a view: 20 samples a bit
 

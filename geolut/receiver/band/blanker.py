@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats
 from geolut.stream import Samples
 
 _CELL_S = 0.00025

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from geolut.dsp.fft import FftPlan, Floats, fast_size, fft
 from geolut.receiver.band.blanker import cell_powers, cell_size, find_pulses
-from geolut.receiver.band.fft import Floats, Plan, fast_size, fft
 from geolut.receiver.band.filter import Band, Range
 from geolut.stream import Samples
 
@@ -25,7 +25,7 @@ _IN_PLACE = 400_000  # samples. A longer FFT is done in place, which is slower b
 
 
 @dataclass(frozen=True)
-class Due:
+class FrameTiming:
     """The frame that can be asked for now."""
 
     start_s: float
@@ -47,7 +47,7 @@ class Due:
 
 
 @dataclass(frozen=True)
-class Waveform:
+class ChannelSamples:
     """A stretch of one channel."""
 
     center_bin: int
@@ -99,7 +99,7 @@ class Frame:
             samples /= self._gains_at(0, bins, bins)
         return samples
 
-    def as_received(self, waveform: Waveform) -> Waveform:
+    def as_received(self, waveform: ChannelSamples) -> ChannelSamples:
         """A waveform that was fitted to `channel`, on the scale of the spectrum."""
         if self.gains is None:
             return waveform
@@ -111,7 +111,7 @@ class Frame:
         ticks = tick - 0.5 + np.arange(count) * (TICKS / bins)
         return np.interp(ticks, np.arange(TICKS), self.gains).astype(np.float32)
 
-    def add(self, waveform: Waveform, gain: float) -> None:
+    def add(self, waveform: ChannelSamples, gain: float) -> None:
         """Add the part of a waveform that falls in this frame."""
         first = (waveform.first_tick - self.first_tick) * waveform.bins // TICKS
         begin, end = max(first, 0), min(first + len(waveform.samples), waveform.bins)
@@ -148,7 +148,7 @@ class Channeliser:
     def __init__(self, band: Band, size: int | None = None) -> None:
         self._band = band
         size = size or fast_size(band.rate_hz * FRAME_S * 0.99, 32)
-        self._plan = Plan((size,), in_place=size > _IN_PLACE)
+        self._plan = FftPlan((size,), in_place=size > _IN_PLACE)
         self._samples = np.zeros(size, np.complex64)
         self._hop = size * HOP_TICKS // TICKS
         self._filled = size * LEAD_TICKS // TICKS

@@ -9,9 +9,9 @@ from functools import reduce
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats, pyfftw
-from geolut.receiver.band.lanes import LANES, load, scaled, spread, store_totals
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, pyfftw
+from geolut.dsp.simd import LANES, load, scaled, spread, store_totals
 from geolut.stream import Samples
 
 _ORDER = 8

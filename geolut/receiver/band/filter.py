@@ -6,8 +6,8 @@ from math import ceil, floor
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from geolut.dsp.fft import FftPlan, Floats, fast_size
 from geolut.receiver.band.decimator import Decimator, best_factor
-from geolut.receiver.band.fft import Floats, Plan, fast_size
 from geolut.receiver.band.spike import SpikeRemover
 from geolut.stream import Samples
 
@@ -57,13 +57,13 @@ def fft_size(rate_hz: float) -> int:
     return max(128, 1 << int(np.ceil(np.log2(rate_hz * _FFT_S))))
 
 
-class Cut:
+class Subband:
     """Some of a BandFilter's bins, as samples again."""
 
     def __init__(self, band: Band, shift: int, columns: slice, response: Samples) -> None:
         self.band, self.shift, self.bins = band, shift, len(response)
         self._columns, self._response = columns, response
-        self._inverse = Plan((BATCH, self.bins), inverse=True)
+        self._inverse = FftPlan((BATCH, self.bins), inverse=True)
 
     def samples(self, spectra: Samples) -> Samples:
         kept, half = spectra[:, self._columns], self.bins // 2
@@ -111,7 +111,7 @@ class BandFilter:
             self._decimator = Decimator(self._factor, middle, flat_reach)
             self.gains /= self._decimator.response(bins / self._all_bins)
 
-        self._forward = Plan((BATCH, self._size))
+        self._forward = FftPlan((BATCH, self._size))
         shared = self._size // _OVERLAP
         self._input = np.zeros(BATCH * (self._size - shared) + shared, np.complex64)
         self._rows = sliding_window_view(self._input, self._size)[:: self._size - shared]
@@ -119,7 +119,7 @@ class BandFilter:
         self._spike = SpikeRemover(-self._first_bin, BATCH / self.batch_s) if 0 in bins else None
         self.whole = self.cut(low_hz, high_hz)
 
-    def cut(self, low_hz: float, high_hz: float) -> Cut:
+    def cut(self, low_hz: float, high_hz: float) -> Subband:
         """Any part of the band. All cuts keep the same time, and their phases agree at sample 0."""
         shift, kept = self._place(low_hz, high_hz)
         columns = slice(shift - self._first_bin - kept // 2, shift - self._first_bin + kept // 2)
@@ -132,7 +132,7 @@ class BandFilter:
         band = Band(
             kept * self.bin_hz, self._center_hz + shift * self.bin_hz, low_hz, high_hz, self._center_hz
         )
-        return Cut(band, shift, columns, self.gains[columns] * response * sign)
+        return Subband(band, shift, columns, self.gains[columns] * response * sign)
 
     def process(self, samples: Samples) -> list[Samples]:
         if self._decimator:

@@ -11,8 +11,16 @@ from itertools import count
 
 import numpy as np
 
-from geolut.receiver.band.channeliser import FRAME_S, HOP_TICKS, LEAD_TICKS, TICKS, Channeliser, Due, Frame
-from geolut.receiver.band.filter import BandFilter, Cut, Range
+from geolut.receiver.band.channeliser import (
+    FRAME_S,
+    HOP_TICKS,
+    LEAD_TICKS,
+    TICKS,
+    Channeliser,
+    Frame,
+    FrameTiming,
+)
+from geolut.receiver.band.filter import BandFilter, Range, Subband
 from geolut.stream import Samples
 
 _STRAY_HZ = 500.0  # that a range may reach into a cut's flat margin
@@ -37,13 +45,13 @@ class Framer:
     def tick_s(self) -> float:
         return self._length / self._filter.bin_hz / TICKS
 
-    def add(self, spectra: Samples) -> Iterator[Due]:
+    def add(self, spectra: Samples) -> Iterator[FrameTiming]:
         """Stops whenever a frame is due."""
         self._spectra.append(spectra)
         self._batches += 1
         batch_ticks = self._batch_length * TICKS  # these times are in ticks, times a frame's length
         while self._batches * batch_ticks >= (self._first_tick + TICKS) * self._length:
-            yield Due(self._first_tick * self.tick_s, self.tick_s)
+            yield FrameTiming(self._first_tick * self.tick_s, self.tick_s)
             self._first_tick += HOP_TICKS
             while (self._batches - len(self._spectra) + 1) * batch_ticks <= self._first_tick * self._length:
                 self._spectra.popleft()
@@ -63,7 +71,7 @@ class Framer:
         middle_bin = (cut.shift - self._filter.whole.shift) * self._length
         return replace(frame, middle_bin=middle_bin).within(range_hz)
 
-    def _cut_for(self, low_hz: float, high_hz: float) -> Cut:
+    def _cut_for(self, low_hz: float, high_hz: float) -> Subband:
         """One that is to hand, unless it is much too wide."""
         whole = self._filter.whole
         for range_hz, cut in (((whole.band.low_hz, whole.band.high_hz), whole), self._narrow):
@@ -77,7 +85,7 @@ class Framer:
         self._narrow = (low_hz, high_hz), cut if cut in self._channelisers else whole
         return self._narrow[1]
 
-    def _pieces(self, cut: Cut, begin: int, end: int) -> list[Samples]:
+    def _pieces(self, cut: Subband, begin: int, end: int) -> list[Samples]:
         """The cut's samples from `begin` to `end`."""
         pieces, step = [np.zeros(max(-begin, 0), np.complex64)], cut.bins * self._batch_length
         for first, spectra in zip(count((self._batches - len(self._spectra)) * step, step), self._spectra):

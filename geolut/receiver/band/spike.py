@@ -4,7 +4,7 @@ from math import log
 
 import numpy as np
 
-from geolut.receiver.band.fft import median, power
+from geolut.dsp.fft import median, power
 from geolut.stream import Samples
 
 _LEAST_S = 1.2  # over twice a burst's length, so that a burst cannot move the median

@@ -11,10 +11,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
+from geolut.dsp.fft import Reals, fft, median, phasor, power
 from geolut.receiver.band.blanker import cell_powers
-from geolut.receiver.band.channeliser import HOP_TICKS, TICKS, Frame, Waveform
-from geolut.receiver.band.fft import Reals, fft, median, phasor, power
-from geolut.receiver.band.leveller import levelled
+from geolut.receiver.band.channeliser import HOP_TICKS, TICKS, ChannelSamples, Frame
+from geolut.receiver.band.gain_steps import levelled
 from geolut.stream import Samples
 
 Mask = NDArray[np.bool_]
@@ -55,18 +55,20 @@ class SteadyCarriers:
     def __init__(self) -> None:
         self._expected: list[_Line] = []
 
-    def cancel(self, frame: Frame) -> list[Waveform]:
+    def cancel(self, frame: Frame) -> list[ChannelSamples]:
         """Subtracts them from the frame, and returns what was subtracted. Call for each frame in turn."""
         tries = [(line.center_bin, line.power) for line in self._expected] + _lasting_peaks(frame)
         self._expected = []
         if not tries:
             return []
-        steady, cancelled = levelled(frame) or frame, list[Waveform]()
+        steady, cancelled = levelled(frame) or frame, list[ChannelSamples]()
         for center_bin, known_power in tries[:_MOST_TRIES]:
             line = _find_line(steady, center_bin, known_power)
             if line is None or (samples := _follow(steady, line)) is None:
                 continue
-            cancelled.append(steady.as_received(Waveform(line.center_bin, _BINS, frame.first_tick, samples)))
+            cancelled.append(
+                steady.as_received(ChannelSamples(line.center_bin, _BINS, frame.first_tick, samples))
+            )
             frame.add(cancelled[-1], -1)
             if not known_power:  # it may have hidden bursts from the last frame's search
                 center_hz = frame.frequency_hz(line.center_bin)
@@ -154,7 +156,7 @@ def _follow(frame: Frame, line: _Line) -> Samples | None:
 def _readings(turned: Samples, present: Mask) -> tuple[Samples, Reals, Mask]:
     """Each cell's mean, the variance that noise and bursts give its phase, and whether it can be used."""
     smooth = _smoothed(turned, 2 * _CELL)
-    cells, whole = smooth[_CELL // 2 :: _CELL], present.reshape(-1, _CELL).all(axis=1)
+    cells, whole = smooth[_CELL // 2 :: _CELL], np.asarray(present.reshape(-1, _CELL).all(axis=1))
     whole[[0, -1]] = False  # the frame's ends are faded
     rest = power(turned - smooth).reshape(-1, _CELL).mean(axis=1)
     usual = float(np.quantile(rest[whole], 0.4)) if whole.any() else 1.0

@@ -8,7 +8,7 @@ from math import sqrt
 
 import numpy as np
 
-from geolut.receiver.band.fft import median, power
+from geolut.dsp.fft import median, power
 from geolut.stream import Samples
 
 _LINE = 25.0  # a line's power over the median; noise alone reaches this in one bin of 30 million

@@ -11,8 +11,8 @@ from math import exp, log, log10, sqrt
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats, fft, phasor, power
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, fft, phasor, power
 from geolut.stream import Samples
 
 _GRID = 129  # points on each side of the table

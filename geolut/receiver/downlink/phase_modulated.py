@@ -10,10 +10,9 @@ from itertools import chain
 import numpy as np
 from numpy.typing import NDArray
 
+from geolut.dsp.fft import FftPlan, fast_size, fft, phasor
 from geolut.plans import Plan
-from geolut.receiver.band.channeliser import Channeliser, Due, Frame
-from geolut.receiver.band.fft import Plan as FftPlan
-from geolut.receiver.band.fft import fast_size, fft, phasor
+from geolut.receiver.band.channeliser import Channeliser, Frame, FrameTiming
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ, TRANSITION_HZ, Band, Range, edge_response
 from geolut.receiver.downlink.carrier import CarrierTracker, Line
 from geolut.receiver.downlink.phase_detector import PhaseDetector
@@ -63,7 +62,7 @@ class PhaseDemodulator:
         )
         self.clock_error = 0.0  # as the carrier last showed it: positive where the radio runs fast
         self.rate_hz, self.width_hz = rate_hz, 2 * baseband_hz + plan.bandwidth_hz  # with both sidebands
-        self.survey = None  # the band is always where the carrier says
+        self.energy_detector = None  # the band is always where the carrier says
         self._channeliser = Channeliser(self.band)
 
     @property
@@ -80,12 +79,12 @@ class PhaseDemodulator:
     def best_center_hz(self, offset_hz: float) -> float:
         return self._plan.downlink_hz / (1 + self.clock_error)
 
-    def until_frames(self, samples: Samples | None) -> Iterator[Due]:
+    def until_frames(self, samples: Samples | None) -> Iterator[FrameTiming]:
         """Stops whenever `frame` is due. None ends the stream."""
         frames = (frame for piece in self.process(samples) for frame in self._channeliser.process(piece))
         for frame in frames if samples is not None else chain(frames, self._channeliser.finish()):
             self._due = frame
-            yield Due(frame.first_tick * frame.tick_s, frame.tick_s)
+            yield FrameTiming(frame.first_tick * frame.tick_s, frame.tick_s)
 
     def frame(self, range_hz: Range) -> Frame:
         return self._due

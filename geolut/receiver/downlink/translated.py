@@ -6,11 +6,11 @@ from math import ceil
 import numpy as np
 
 from geolut.plans import Plan
-from geolut.receiver.band.channeliser import TICKS, Due, Frame
+from geolut.receiver.band.channeliser import TICKS, Frame, FrameTiming
+from geolut.receiver.band.energy_detector import EnergyDetector
 from geolut.receiver.band.filter import BATCH, BandFilter, Range
 from geolut.receiver.band.framer import Framer
-from geolut.receiver.band.survey import Survey
-from geolut.receiver.downlink.plateau import BESIDE_HZ, Plateau, find_plateaus
+from geolut.receiver.downlink.passband import BESIDE_HZ, Passband, find_plateaus
 from geolut.stream import Samples
 
 _SURVEY_RATE_HZ = 64e3  # narrower samples are always searched whole
@@ -37,21 +37,21 @@ class Translated:
         )
         self.band = self._filter.whole.band
         wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _SURVEY_RATE_HZ
-        self.survey = Survey(self._filter) if wide else None
+        self.energy_detector = EnergyDetector(self._filter) if wide else None
         self._framer: Framer = Framer(self._filter, twin._framer if twin else None)
         self._frames = -1
-        self._plateaus: list[Plateau] = []
+        self._plateaus: list[Passband] = []
         self.carrier_cn0_hz: float | None = None  # it has no carrier
 
-    def until_frames(self, samples: Samples | None) -> Iterator[Due]:
+    def until_frames(self, samples: Samples | None) -> Iterator[FrameTiming]:
         """Stops whenever `frame` is due. None ends the stream."""
         batches = self._filter.finish() if samples is None else self._filter.process(samples)
         if samples is None:
             silence = np.zeros((BATCH, len(self._filter.gains)), np.complex64)
             batches += [silence] * ceil(TICKS * self._framer.tick_s / self._filter.batch_s)
         for spectra in batches:
-            if self.survey:
-                self.survey.add(spectra)
+            if self.energy_detector:
+                self.energy_detector.add(spectra)
             yield from self._framer.add(spectra)
 
     def frame(self, range_hz: Range) -> Frame:
@@ -61,7 +61,7 @@ class Translated:
         """What to tune to, for a band that is heard so much too high. In the radio's true hertz."""
         return self._plan.downlink_hz + offset_hz
 
-    def look(self) -> list[Plateau] | None:
+    def look(self) -> list[Passband] | None:
         """Those in the noise so far, or None where it is not worth a new look. Call each frame."""
         self._frames += 1
         if self._frames > _EAGER_FRAMES and self._frames % _LOOK_EVERY:
@@ -69,16 +69,24 @@ class Translated:
         self._plateaus = self.plateaus()
         return self._plateaus
 
-    def plateaus(self) -> list[Plateau]:
-        if not (self.survey and self._plan.relayed) or (noise := self.survey.noise_db()) is None:
+    def plateaus(self) -> list[Passband]:
+        if (
+            not (self.energy_detector and self._plan.relayed)
+            or (noise := self.energy_detector.noise_db()) is None
+        ):
             return []
-        return find_plateaus(self.survey.cells_hz, *noise, self.width_hz, self._zero_hz, self.rate_hz)
+        return find_plateaus(
+            self.energy_detector.cells_hz, *noise, self.width_hz, self._zero_hz, self.rate_hz
+        )
 
     def downlink_db(self, offset_hz: float) -> float | None:
         """The repeater's noise over the radio's own, where the samples show both."""
-        if not (self.survey and self._plan.relayed) or (noise := self.survey.noise_db(_METER_LEVELS)) is None:
+        if (
+            not (self.energy_detector and self._plan.relayed)
+            or (noise := self.energy_detector.noise_db(_METER_LEVELS)) is None
+        ):
             return None
-        cells_hz, levels_db = self.survey.cells_hz, noise[0]
+        cells_hz, levels_db = self.energy_detector.cells_hz, noise[0]
         widths = np.abs(cells_hz - self._plan.uplink_hz - offset_hz) / self.width_hz
         flat = np.abs(cells_hz - self._zero_hz) < _RADIO_PASSBAND * self.rate_hz
         inside_db = levels_db[flat & (widths < _INSIDE_WIDTHS)]

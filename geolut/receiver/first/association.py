@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.receiver.band.fft import Floats
+from geolut.dsp.fft import Floats
 from geolut.receiver.first.spacing import NEW_BEACON_LOG, Spacing
 from geolut.receiver.first.track import (
     CERTAIN,
@@ -33,16 +33,16 @@ _SURE_MODE = 3.0  # a soft bit with odds of 400 to 1
 
 
 @dataclass(frozen=True)
-class Choice:
+class Association:
     track: Track | None  # None: a beacon not heard before
     score: float
     lag: int
     rate: int
 
 
-def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Choice:
+def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Association:
     """The best home for a burst that is in none of `tracks`."""
-    alone = Choice(None, NEW_BEACON_LOG, *member.soft.timing())
+    alone = Association(None, NEW_BEACON_LOG, *member.soft.timing())
     if not tracks:
         return alone
     evidence = np.array([track.evidence() for track in tracks])
@@ -70,8 +70,8 @@ def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Choice:
     new = NEW_BEACON_LOG + max(0.0, float(alike.max()) - 2, float(like_all.max()))
     best = int(same.argmax())
     if same[best] < new:
-        return Choice(None, new, alone.lag, alone.rate)
-    return Choice(tracks[best], float(same[best]), *timings[best][:2])
+        return Association(None, new, alone.lag, alone.rate)
+    return Association(tracks[best], float(same[best]), *timings[best][:2])
 
 
 def _timing(member: Member, track: Track, evidence: Floats) -> tuple[int, int, float]:

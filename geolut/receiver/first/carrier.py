@@ -6,8 +6,8 @@ from math import pi
 
 import numpy as np
 
+from geolut.dsp.fft import Floats, Reals, power
 from geolut.receiver.band.channeliser import Frame
-from geolut.receiver.band.fft import Floats, Reals, power
 from geolut.receiver.first.envelope import (
     FROM_MIDDLE,
     LEAST_WEIGHT,
@@ -21,10 +21,10 @@ from geolut.receiver.first.envelope import (
 from geolut.receiver.first.wander import (
     DRIFTS_HZ_PER_S,
     WANDERS_HZ,
-    Courses,
-    Habits,
+    PhaseHypotheses,
+    PhasePrior,
     Weighing,
-    all_courses,
+    all_hypotheses,
     all_turns,
     follow,
     mean_phasors,
@@ -74,14 +74,14 @@ class Phase:
 
 
 @dataclass(frozen=True)
-class Carrier:
+class CarrierFit:
     center_bin: int
     start_tick: int
     middle_tick: int
     phase: Phase
-    courses: Courses  # the likeliest, for the data to weigh again
+    hypotheses: PhaseHypotheses  # the likeliest, for the data to weigh again
     prior_logs: Reals  # of those
-    habits: Reals  # the likelihood of each wander and drift
+    prior: Reals  # the likelihood of each wander and drift
     amplitude: float  # of the unmodulated carrier
     energy: float  # over the noise density, this is the log-likelihood of the fit
     leftover_energy: float  # at its frequency, after the fit is taken away
@@ -100,14 +100,14 @@ class _Followed:
     @property
     def is_restless(self) -> bool:
         """Whether a drift beyond those that were weighed might explain it better."""
-        best = self.weighing.courses[self.weighing.likeliest[:1]]
+        best = self.weighing.hypotheses[self.weighing.likeliest[:1]]
         at_limit = abs(DRIFTS_HZ_PER_S[best.drifts[0]]) == DRIFTS_HZ_PER_S[-1]
         return bool(at_limit or WANDERS_HZ[best.wanders[0]] > _RESTLESS_HZ)
 
 
 def fit_carriers(
-    frame: Frame, center_bin: int, start_tick: int, habits: Habits, latest_tick: int
-) -> list[Carrier]:
+    frame: Frame, center_bin: int, start_tick: int, prior: PhasePrior, latest_tick: int
+) -> list[CarrierFit]:
     """The carrier near that place, if there is one; then rival readings of it, for the data to judge."""
     channel = Channel.cut(frame, center_bin)
     start = int(np.clip((start_tick - frame.first_tick) // 2, 0, STEPS - len(LONG)))
@@ -116,7 +116,7 @@ def fit_carriers(
     if not is_clear or rigid.energy < _MIN_CONTRAST * channel.surrounding_density(rigid):
         return []
     density = max(density, rigid.energy / _MAX_SNR)
-    follower = _Follower(channel, density, habits, (latest_tick - frame.first_tick) // 2)
+    follower = _Follower(channel, density, prior, (latest_tick - frame.first_tick) // 2)
     rigid = channel.refine(channel.steady(rigid.start), order=1)
     rivals = follower.rivals(rigid)
     if rivals and rivals[0].fit.energy > _DRIFT_SNR * density and rivals[0].is_restless:
@@ -126,18 +126,20 @@ def fit_carriers(
     return [_carrier(frame, center_bin, channel, rival, density) for rival in rivals]
 
 
-def _carrier(frame: Frame, center_bin: int, channel: Channel, followed: _Followed, density: float) -> Carrier:
+def _carrier(
+    frame: Frame, center_bin: int, channel: Channel, followed: _Followed, density: float
+) -> CarrierFit:
     fit, weighing = followed.fit, followed.weighing
-    rest, habits = channel.at_rest(fit), weighing.by_habit()
+    rest, prior = channel.at_rest(fit), weighing.by_habit()
     rest[fit.span] -= fit.amplitude * followed.phasors * fit.envelope * channel.present[fit.span]
-    return Carrier(
+    return CarrierFit(
         center_bin=center_bin,
         start_tick=frame.first_tick + 2 * fit.start,
         middle_tick=frame.first_tick + 2 * fit.start + len(LONG),
         phase=Phase(fit.offset_hz, fit.drift_hz_per_s, FROM_MIDDLE * channel.step_s, followed.phasors),
-        courses=weighing.courses[weighing.likeliest],
+        hypotheses=weighing.hypotheses[weighing.likeliest],
         prior_logs=weighing.prior_logs[weighing.likeliest],
-        habits=np.ones_like(habits) if fit.drift_hz_per_s else habits,  # a fast drift is the beacon's own
+        prior=np.ones_like(prior) if fit.drift_hz_per_s else prior,  # a fast drift is the beacon's own
         amplitude=fit.amplitude,
         energy=fit.energy,
         leftover_energy=channel.leftover_energy(rest, fit),
@@ -151,7 +153,7 @@ def _carrier(frame: Frame, center_bin: int, channel: Channel, followed: _Followe
 class _Follower:
     channel: Channel
     density: float
-    habits: Habits
+    prior: PhasePrior
     latest_start: int
 
     def rivals(self, rigid: Fit) -> list[_Followed]:
@@ -202,9 +204,9 @@ class _Follower:
         shaped = self.channel.at_rest(fit)[fit.span] * envelope
         evidence = shaped * np.float32(2 * fit.amplitude * step_s / self.density)
         turns = all_turns(len(LONG), step_s)
-        weighing = Weighing.of(evidence, turns, step_s, self.habits)
+        weighing = Weighing.of(evidence, turns, step_s, self.prior)
         chosen = weighing.likeliest
-        variances = all_courses()[chosen].variances(step_s)
+        variances = all_hypotheses()[chosen].variances(step_s)
         others, shares = follow(evidence, turns.take(chosen, axis=1), variances, weighing.prior_logs[chosen])
         phasors = mean_phasors(others + evidence[:, None], shares)
         amplitude = float(np.vdot(phasors, shaped).real) / weight

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import LONG_BITS
 from geolut.beacon.first.validation import MAX_FIRST_ERRORS, Validated, validate, without_second_field
-from geolut.receiver.band.fft import Floats
+from geolut.dsp.fft import Floats
 from geolut.receiver.first.soft_decoder import FIRST_DECODER, SECOND_DECODER, OrderedDecoder
 from geolut.receiver.first.track import Member, summed_bits
 from geolut.receiver.integration import all_right_log

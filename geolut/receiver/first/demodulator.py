@@ -4,13 +4,13 @@ from dataclasses import dataclass, replace
 from math import inf, log10
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS, SHORT_BITS
-from geolut.receiver.band.channeliser import Frame, Waveform
-from geolut.receiver.band.fft import Floats, Reals
-from geolut.receiver.first.carrier import Carrier
+from geolut.dsp.fft import Floats, Reals
+from geolut.receiver.band.channeliser import ChannelSamples, Frame
+from geolut.receiver.first.carrier import CarrierFit
 from geolut.receiver.first.matched import density_around, measure_floor
-from geolut.receiver.first.reader import Reader, Reading
 from geolut.receiver.first.rebuild import BitClock, rebuild
 from geolut.receiver.first.segment import NARROW_BINS, Segment
+from geolut.receiver.first.soft_demodulator import BitEstimate, SoftDemodulator
 from geolut.receiver.first.timing import BIT_RATES_BPS, SoftBits, bit_means, sync_log
 from geolut.receiver.first.tolerance import (
     STRONG_CN0,
@@ -55,12 +55,12 @@ class Measurement:
     power: float
     data_log: float  # the log-likelihood that its carrier has data on it
     soft: SoftBits
-    habits: Reals  # the likelihood of each wander and drift
+    prior: Reals  # the likelihood of each wander and drift
 
 
 def demodulate(
-    frame: Frame, carrier: Carrier, known: Floats | float = 0.0
-) -> tuple[Measurement, Waveform] | None:
+    frame: Frame, carrier: CarrierFit, known: Floats | float = 0.0
+) -> tuple[Measurement, ChannelSamples] | None:
     """The burst on that carrier and its rebuilt waveform, or None where it carries no burst.
 
     What other copies make `known` helps to follow and cancel it. It is not added to its soft bits."""
@@ -127,26 +127,26 @@ def demodulate(
         power=rebuilt.power,
         data_log=data_log,
         soft=reading.soft,
-        habits=carrier.habits,
+        prior=carrier.prior,
     )
     return measurement, rebuilt.waveform
 
 
-def _reader(segment: Segment, carrier: Carrier, density: float) -> Reader:
-    reader = Reader(segment, carrier, density, BitClock(segment.start_s + CARRIER_S, BIT_RATE_BPS))
+def _reader(segment: Segment, carrier: CarrierFit, density: float) -> SoftDemodulator:
+    reader = SoftDemodulator(segment, carrier, density, BitClock(segment.start_s + CARRIER_S, BIT_RATE_BPS))
     if reader.by_carrier.data_log > _PLAIN_DATA_LOG and not _has_preamble(reader):
         # Data with no preamble: the carrier was cut off or is of the wrong length, and misled the search.
         for shift_s in _OTHER_STARTS_S:
             clock = BitClock(segment.start_s + shift_s + CARRIER_S, BIT_RATE_BPS)
-            other = Reader(segment, carrier, density, clock)
+            other = SoftDemodulator(segment, carrier, density, clock)
             if _has_preamble(other) and other.by_carrier.data_log > reader.by_carrier.data_log / 2:
                 return other
     return reader
 
 
 def _second_try(
-    segment: Segment, carrier: Carrier, density: float, quietest: float, first: Reader
-) -> tuple[Reader, float | None]:
+    segment: Segment, carrier: CarrierFit, density: float, quietest: float, first: SoftDemodulator
+) -> tuple[SoftDemodulator, float | None]:
     """A strong burst at its own bit rate and carrier length, where they are not T.001's. Also that length."""
     soft, clock = first.by_carrier.soft, first.by_carrier.clock
     is_timed = _is_clear(first.by_carrier) and 0 < soft.best_rate < len(BIT_RATES_BPS) - 1
@@ -157,7 +157,7 @@ def _second_try(
         clock = replace(clock, carrier_s=carrier_s)
     elif is_timed or _is_same(clock, first.by_carrier.clock):
         return first, carrier_s
-    second = Reader(segment, carrier, density, clock, timed=True)
+    second = SoftDemodulator(segment, carrier, density, clock, timed=True)
     return (second, carrier_s) if _is_clear(second.by_carrier) else (first, None)
 
 
@@ -167,10 +167,10 @@ def _is_same(one: BitClock, other: BitClock) -> bool:
     return near and not is_wrong_rate(one.bit_rate)
 
 
-def _is_clear(reading: Reading) -> bool:
+def _is_clear(reading: BitEstimate) -> bool:
     """Whether it has a preamble, and bits of one size: mistimed, some of them vanish."""
     return sync_log(reading.soft.best()) > _CONVINCING_SYNC_LOG and reading.scatter < _MAX_SCATTER
 
 
-def _has_preamble(reader: Reader) -> bool:
+def _has_preamble(reader: SoftDemodulator) -> bool:
     return sync_log(reader.by_carrier.soft.best()) > _CONVINCING_SYNC_LOG

@@ -8,9 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import DEVIATION_RAD
+from geolut.dsp.compiled import compiled, inner
+from geolut.dsp.fft import FftPlan, Floats
 from geolut.receiver.band.channeliser import TICKS, Frame
-from geolut.receiver.band.compiled import compiled, inner
-from geolut.receiver.band.fft import Floats, Plan
 from geolut.stream import Samples
 
 # The carrier's own envelope, one value a tick: whole for 160 ms, then what the modulation leaves of it.
@@ -38,17 +38,17 @@ _NEAR_PEAK = 0.45  # of the threshold: about what a carrier halfway between two 
 
 
 @dataclass(frozen=True)
-class Candidate:
+class CarrierCandidate:
     start_tick: int
     center_bin: int
     power: float  # of its unmodulated carrier
     contrast: float  # over the quietest that its frequency has lately been
 
 
-class Detector:
+class CarrierDetector:
     def __init__(self) -> None:
-        self._channels = Plan((_BATCH, TICKS), inverse=True)
-        self._steps: dict[int, Plan] = {}
+        self._channels = FftPlan((_BATCH, TICKS), inverse=True)
+        self._steps: dict[int, FftPlan] = {}
 
     def channels(self, frame: Frame, low_hz: float, high_hz: float) -> range:
         """The channels that cover those frequencies, within the band to search."""
@@ -56,16 +56,16 @@ class Detector:
         high_bin = frame.bin_of(min(high_hz, frame.band.high_hz))
         return range(round(low_bin / _SPACING_BINS), round(high_bin / _SPACING_BINS) + 1)
 
-    def detect(self, frame: Frame, channels: Sequence[int], begin: int, end: int) -> list[Candidate]:
+    def detect(self, frame: Frame, channels: Sequence[int], begin: int, end: int) -> list[CarrierCandidate]:
         """Bursts that may start from tick `begin` to `end` of the frame, strongest first."""
         first = begin - STEP_TICKS  # one more step on each side tells a peak from a slope
         count = (end - begin) // STEP_TICKS + 2
         if count not in self._steps:
-            self._steps[count] = Plan((_BATCH, count, _FFT))
+            self._steps[count] = FftPlan((_BATCH, count, _FFT))
         plan, powers = self._steps[count], np.empty((_BATCH, count, _FFT), np.float32)
         limits, peaks = np.empty((count, _FFT // _PART), np.float32), np.empty((_MOST_PEAKS, 3), np.int64)
         centers = np.array(channels, np.int64) * _SPACING_BINS
-        found: dict[int, list[Candidate]] = {}
+        found: dict[int, list[CarrierCandidate]] = {}
         for batch in (centers[at : at + _BATCH] for at in range(0, len(centers), _BATCH)):
             # Left unshifted, the bins put each channel's centre in the middle of the second FFT.
             _gather(frame.spectrum, batch - frame.middle_bin, self._channels.input)
@@ -79,12 +79,12 @@ class Detector:
                 start_tick = frame.first_tick + first + step * STEP_TICKS
                 peak = float(powers[row, step, column])
                 quietest = float(powers[row, :, column - _BESIDE : column + _BESIDE + 1].sum(axis=1).min())
-                candidate = Candidate(start_tick, center_bin, peak / _GAIN, peak / (quietest + 1e-37))
+                candidate = CarrierCandidate(start_tick, center_bin, peak / _GAIN, peak / (quietest + 1e-37))
                 found.setdefault(int(batch[row]), []).append(candidate)
         return sorted((kept for each in found.values() for kept in _likeliest(each)), key=lambda c: -c.power)
 
 
-def _likeliest(candidates: list[Candidate]) -> list[Candidate]:
+def _likeliest(candidates: list[CarrierCandidate]) -> list[CarrierCandidate]:
     """Of one channel. By contrast, or a steady carrier and its skirts would take all the places.
 
     A burst's sidebands begin after its carrier and may show more contrast, so the strongest is kept too."""

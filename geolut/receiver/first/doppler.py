@@ -33,19 +33,19 @@ class DopplerSpacing(Spacing):
 
     def link_log(self, earlier: Burst, later: Burst) -> float:
         gap_s = (later.time - earlier.time).total_seconds()
-        miss_hz, doubt_hz = self._miss(earlier, later)
-        warming_hz = doubt_hz + MAX_DRIFT_HZ_PER_S * abs(gap_s)
+        miss_hz, uncertainty_hz = self._miss(earlier, later)
+        warming_hz = uncertainty_hz + MAX_DRIFT_HZ_PER_S * abs(gap_s)
         # As expected; or moved by the radio's drift too; or through another satellite, or badly measured.
         density = (
-            0.8 * exp(-miss_hz / doubt_hz) / (2 * doubt_hz)
+            0.8 * exp(-miss_hz / uncertainty_hz) / (2 * uncertainty_hz)
             + 0.1 * (miss_hz < warming_hz) / (2 * warming_hz)
             + 0.1 / (4 * self._plan.beacon_doppler_hz)
         )
         return log(gap_density(gap_s) * density) if gap_s > 0.44 else -100.0
 
     def apart_hz(self, one: Burst, other: Burst) -> float:
-        miss_hz, doubt_hz = self._miss(one, other)
-        return miss_hz * min(1, _STILL_HZ / doubt_hz)
+        miss_hz, uncertainty_hz = self._miss(one, other)
+        return miss_hz * min(1, _STILL_HZ / uncertainty_hz)
 
     def may_follow(self, earlier: Burst, later: Burst) -> bool:
         gap_s = abs((later.time - earlier.time).total_seconds())
@@ -57,14 +57,14 @@ class DopplerSpacing(Spacing):
         assert isinstance(one, Shifted)
         assert isinstance(other, Shifted)
         gap_s = (other.time - one.time).total_seconds()
-        move_hz, doubt_hz_per_s = 0.0, _MEDIUM_HZ_PER_S
+        move_hz, uncertainty_hz_per_s = 0.0, _MEDIUM_HZ_PER_S
         if self._plan.orbit == "low":
             move_hz = gap_s * (one.drift_hz_per_s + other.drift_hz_per_s) / 2
             # That trapezoid errs by gap³ f'''/12, and a pass of height A and slope r has f''' up to 3 r³/A².
             steepest = max(abs(one.drift_hz_per_s), abs(other.drift_hz_per_s))
             bend = gap_s**2 * steepest**3 / self._plan.beacon_doppler_hz**2 / 4
-            doubt_hz_per_s = _MEASURED_HZ_PER_S + min(bend, steepest / 2)
+            uncertainty_hz_per_s = _MEASURED_HZ_PER_S + min(bend, steepest / 2)
         miss_hz = min(
             abs(to_hz - from_hz - move_hz) for from_hz in one.copies_hz for to_hz in other.copies_hz
         )
-        return miss_hz, _STEADY_HZ + doubt_hz_per_s * abs(gap_s)
+        return miss_hz, _STEADY_HZ + uncertainty_hz_per_s * abs(gap_s)

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from geolut.dsp.fft import Floats, fft, median, phasor, power
 from geolut.receiver.band.channeliser import TICKS, Frame
-from geolut.receiver.band.fft import Floats, fft, median, phasor, power
 from geolut.receiver.first.detector import ENVELOPE
 from geolut.stream import Samples
 

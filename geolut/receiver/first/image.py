@@ -5,15 +5,15 @@ from math import isinf, pi
 import numpy as np
 
 from geolut.beacon.first.signal import BIT_RATE_BPS
-from geolut.receiver.band.channeliser import TICKS, Frame, Waveform
-from geolut.receiver.band.fft import phasor
+from geolut.dsp.fft import phasor
+from geolut.receiver.band.channeliser import TICKS, ChannelSamples, Frame
 from geolut.receiver.first.demodulator import Measurement
 
 _LEAST_DBHZ = 18.0  # a fainter image is never detected, and noise alone fits as one of about 5
 _MOST_GAIN = 0.4  # -8 dB, which is worse than any radio
 
 
-def fit_image(frame: Frame, burst: Measurement, waveform: Waveform) -> Waveform | None:
+def fit_image(frame: Frame, burst: Measurement, waveform: ChannelSamples) -> ChannelSamples | None:
     """Where it shows in a frame from which the burst itself has been taken."""
     least_gain = 10 ** ((_LEAST_DBHZ - burst.cn0_dbhz) / 20)
     if isinf(burst.image_hz) or least_gain > _MOST_GAIN / 4:
@@ -29,4 +29,4 @@ def fit_image(frame: Frame, burst: Measurement, waveform: Waveform) -> Waveform 
     gain = np.vdot(data, heard) / (np.vdot(data, mirrored) + 1e-37)
     if not least_gain < abs(gain) < _MOST_GAIN:
         return None
-    return Waveform(center_bin, waveform.bins, waveform.first_tick, mirrored * np.complex64(gain))
+    return ChannelSamples(center_bin, waveform.bins, waveform.first_tick, mirrored * np.complex64(gain))

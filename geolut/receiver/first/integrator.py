@@ -6,11 +6,11 @@ import numpy as np
 
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.frame import SECOND_PROTECTED, is_long, to_hex
+from geolut.beacon.first.unprotected import facts, is_sure
 from geolut.beacon.first.validation import Validated
 from geolut.events import Burst, Message
-from geolut.receiver.alerts.unprotected import facts, is_sure
 from geolut.receiver.first.alignment import align
-from geolut.receiver.first.association import Choice, choose
+from geolut.receiver.first.association import Association, choose
 from geolut.receiver.first.decision import decide, frame_signs, unprotected_log_odds
 from geolut.receiver.first.national import decide_nationally
 from geolut.receiver.first.spacing import NEW_BEACON_LOG, Spacing
@@ -27,7 +27,7 @@ _SURE_LOG = NEW_BEACON_LOG + 5  # 150 times likelier than a new beacon
 _STRAY_HZ = 60.0  # a waiting burst further than this from a track is not tried in it again
 
 
-class Integrator:
+class FirstIntegrator:
     def __init__(self, national: bool = False, spacing: Spacing | None = None) -> None:
         self._national = national
         self._spacing = spacing or Spacing()
@@ -51,7 +51,7 @@ class Integrator:
         together = decide(track.members)
         if alone and (together is None or beacon_id(together.frame) != beacon_id(alone.frame)):
             self._remove(member, track)
-            track, together = self._place(member, Choice(None, 0.0, *own_timing)), alone
+            track, together = self._place(member, Association(None, 0.0, *own_timing)), alone
         if together is not None:
             return self._conclude(track, together)
         return self._try_nationally(track) if self._national else []
@@ -79,7 +79,7 @@ class Integrator:
                 self._update(track)
         return [track for track in near if track in self._tracks][:_MAX_RIVALS]
 
-    def _place(self, member: Member, choice: Choice) -> Track:
+    def _place(self, member: Member, choice: Association) -> Track:
         track = choice.track or Track(choice.rate)
         member.lag, member.rate, member.fit = choice.lag, choice.rate, choice.score
         track.add(member)

@@ -7,7 +7,7 @@ from math import exp, log, sqrt
 import numpy as np
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, RISE_TIME_S
-from geolut.receiver.band.fft import Floats, fft, median, power
+from geolut.dsp.fft import Floats, fft, median, power
 from geolut.stream import Samples
 
 UPSAMPLING = 2  # 40 values to a bit, so a timing is never over 31 µs off

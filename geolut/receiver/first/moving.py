@@ -4,22 +4,22 @@ from datetime import UTC, datetime
 
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.validation import Validated
+from geolut.dsp.fft import Floats
 from geolut.events import Message
-from geolut.receiver.band.channeliser import Due, Frame
-from geolut.receiver.band.fft import Floats
-from geolut.receiver.copies import COPY_S, Spent
+from geolut.receiver.band.channeliser import Frame, FrameTiming
+from geolut.receiver.copies import COPY_S, UsedTransmissions
+from geolut.receiver.decoder import DecodeResult
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.first.copies import added, transmissions
 from geolut.receiver.first.decision import decide
+from geolut.receiver.first.decoder import FirstDecoder, burst_of
 from geolut.receiver.first.demodulator import Measurement, demodulate
 from geolut.receiver.first.doppler import DopplerSpacing, Shifted
 from geolut.receiver.first.envelope import SAME_HZ
-from geolut.receiver.first.integrator import Integrator
-from geolut.receiver.first.listener import FirstListener, burst_of
-from geolut.receiver.first.phantoms import Found
-from geolut.receiver.first.search import BurstSearch
+from geolut.receiver.first.integrator import FirstIntegrator
+from geolut.receiver.first.search import FirstSearch
+from geolut.receiver.first.spurious import CancelledBurst
 from geolut.receiver.first.track import Member, Track, summed_bits
-from geolut.receiver.listener import Heard
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
 
@@ -27,19 +27,19 @@ _PASSES = 2
 _ANY_TIME = datetime(2000, 1, 1, tzinfo=UTC)
 
 
-class MovingIntegrator(Integrator):
+class MovingFirstIntegrator(FirstIntegrator):
     """A copy that was not recognised as one may end up in another sum. It is taken out once its ID shows."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings.national, DopplerSpacing(settings.plan))
-        self._spent = Spent()
+        self._used = UsedTransmissions()
 
     def _conclude(self, track: Track, validated: Validated) -> list[Message]:
         identity, newest = beacon_id(validated.frame), track.members[-1]
-        fresh = [member for member in track.members if not self._spent.holds(identity, member.burst.time)]
+        fresh = [member for member in track.members if not self._used.holds(identity, member.burst.time)]
         if len(fresh) == len(track.members):
             messages = super()._conclude(track, validated)
-            self._spent.add(*messages)
+            self._used.add(*messages)
             return messages
         track.members = fresh
         self._update(track)
@@ -47,7 +47,7 @@ class MovingIntegrator(Integrator):
         return self._conclude(track, again) if again else []
 
 
-class CopySearch(BurstSearch):
+class CopySearch(FirstSearch):
     """Copies that are near in frequency spoil each other. Together, their bits tell how to cancel each."""
 
     def final(self, frame: Frame) -> list[Measurement]:
@@ -64,7 +64,7 @@ class CopySearch(BurstSearch):
                         copy.lag, copy.rate = copy.soft.timing()
         return super().final(frame)
 
-    def _read_again(self, frame: Frame, found: Found, known: Floats) -> bool:
+    def _read_again(self, frame: Frame, found: CancelledBurst, known: Floats) -> bool:
         before = found.measurement
         frame.add(found.waveform, +1)
         carriers = self._fit(frame, frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s))
@@ -75,12 +75,12 @@ class CopySearch(BurstSearch):
         return found.measurement is not before
 
 
-class MovingListener(FirstListener):
+class MovingFirstDecoder(FirstDecoder):
     """Every copy is reported as a burst. Their message goes with the strongest."""
 
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._integrator = MovingIntegrator(settings)
+        self._integrator = MovingFirstIntegrator(settings)
         self._has_copies = settings.plan.orbit == "medium"
         self._waiting: dict[Member, Measurement] = {}
 
@@ -89,7 +89,7 @@ class MovingListener(FirstListener):
         if self._has_copies:
             self._search = CopySearch()
 
-    def report(self, frame: Frame, timebase: Timebase) -> list[Heard]:
+    def report(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
         for measurement in self._search.final(frame):
             self._waiting[_member(measurement, timebase)] = measurement
         if not self._has_copies:
@@ -103,7 +103,7 @@ class MovingListener(FirstListener):
             for each in self._integrate(copies)
         ]
 
-    def _integrate(self, copies: list[Member]) -> list[Heard]:
+    def _integrate(self, copies: list[Member]) -> list[DecodeResult]:
         measurements = [self._waiting.pop(copy) for copy in copies]
         strongest, *others = bursts = [copy.burst for copy in copies]
         transmission = Shifted(
@@ -114,7 +114,7 @@ class MovingListener(FirstListener):
         if not others and measurements[0].faint and not self._integrator.expects(transmission):
             return []
         messages = self._integrator.add(transmission, added(copies))
-        return [Heard(strongest, messages), *(Heard(burst, []) for burst in others)]
+        return [DecodeResult(strongest, messages), *(DecodeResult(burst, []) for burst in others)]
 
 
 def _member(measurement: Measurement, timebase: Timebase) -> Member:
@@ -122,4 +122,4 @@ def _member(measurement: Measurement, timebase: Timebase) -> Member:
 
 
 def _hop_end_s(frame: Frame) -> float:
-    return Due(frame.first_tick * frame.tick_s, frame.tick_s).hop_s(0)[1]
+    return FrameTiming(frame.first_tick * frame.tick_s, frame.tick_s).hop_s(0)[1]

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from geolut.receiver.band.channeliser import TICKS, Frame, Waveform
-from geolut.receiver.band.fft import fft, phasor, power
-from geolut.receiver.first.carrier import Carrier
+from geolut.dsp.fft import fft, phasor, power
+from geolut.receiver.band.channeliser import TICKS, ChannelSamples, Frame
+from geolut.receiver.first.carrier import CarrierFit
 from geolut.receiver.first.detector import ENVELOPE
 
 _STEP_TICKS = 4  # a channel of 125 Hz, which holds the carriers and little of the data
@@ -19,7 +19,7 @@ _APART = np.abs(np.subtract.outer(*2 * [np.arange(_STEPS - len(_SHAPE) + 1)]))
 _OVERLAPS = np.correlate(np.pad(_SHAPE, (0, _STEPS)), _SHAPE)[_APART] / (_SHAPE @ _SHAPE)
 
 
-def find_pair(frame: Frame, carrier: Carrier) -> tuple[int, Waveform] | None:
+def find_pair(frame: Frame, carrier: CarrierFit) -> tuple[int, ChannelSamples] | None:
     """Where two carriers explain this one much better: the earlier's start tick, and the later's waveform."""
     if carrier.energy < _MIN_SNR * carrier.noise_density or carrier.leftover_energy < _needed(carrier):
         return None
@@ -45,10 +45,10 @@ def find_pair(frame: Frame, carrier: Carrier) -> tuple[int, Waveform] | None:
     gain = (gains[row, second] - overlaps[first, second] * gains[row, first]) * scale[first, second]
     begin = near.start + int(second)
     samples = gain * _SHAPE * rotations[row, begin : begin + len(_SHAPE)]
-    later = Waveform(carrier.center_bin, _STEPS, frame.first_tick + begin * _STEP_TICKS, samples)
+    later = ChannelSamples(carrier.center_bin, _STEPS, frame.first_tick + begin * _STEP_TICKS, samples)
     return frame.first_tick + (near.start + int(first)) * _STEP_TICKS, later
 
 
-def _needed(carrier: Carrier) -> float:
+def _needed(carrier: CarrierFit) -> float:
     """A strong carrier never fits its envelope exactly, so the second must also be a real share of it."""
     return _GAIN_LOG * carrier.noise_density + 0.05 * carrier.energy

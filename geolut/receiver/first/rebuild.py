@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import CARRIER_S, DEVIATION_RAD
-from geolut.receiver.band.channeliser import Frame, Waveform
-from geolut.receiver.band.fft import Floats, Reals, fft, median, power
-from geolut.receiver.first.carrier import Carrier
+from geolut.dsp.fft import Floats, Reals, fft, median, power
+from geolut.receiver.band.channeliser import ChannelSamples, Frame
+from geolut.receiver.first.carrier import CarrierFit
 from geolut.receiver.first.matched import EDGE_S
 from geolut.receiver.first.segment import WIDE_BINS, Segment
 from geolut.stream import Samples
@@ -41,12 +41,12 @@ class BitClock:
 class Rebuilt:
     clock: BitClock
     power: float
-    waveform: Waveform
+    waveform: ChannelSamples
     residual: Samples  # the segment without the burst
 
 
 def rebuild(
-    frame: Frame, carrier: Carrier, segment: Segment, clock: BitClock, means: Floats, noise_density: float
+    frame: Frame, carrier: CarrierFit, segment: Segment, clock: BitClock, means: Floats, noise_density: float
 ) -> Rebuilt:
     """`means` are the bits' expected values, so a doubtful bit is only partly subtracted."""
     cn0 = carrier.amplitude**2 / noise_density

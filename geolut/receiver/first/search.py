@@ -7,25 +7,25 @@ cancelled, and it has been measured again without them.
 from dataclasses import replace
 
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, Frame
-from geolut.receiver.band.leveller import STEP, levelled
-from geolut.receiver.first.carrier import Carrier, fit_carriers
+from geolut.receiver.band.gain_steps import STEP, levelled
+from geolut.receiver.first.carrier import CarrierFit, fit_carriers
 from geolut.receiver.first.demodulator import Measurement, demodulate
-from geolut.receiver.first.detector import ENVELOPE, STEP_TICKS, Candidate, Detector
+from geolut.receiver.first.detector import ENVELOPE, STEP_TICKS, CarrierCandidate, CarrierDetector
 from geolut.receiver.first.image import fit_image
 from geolut.receiver.first.overlap import find_pair
-from geolut.receiver.first.phantoms import (
+from geolut.receiver.first.spurious import (
     BURST_S,
     CLEAR_SHADOW,
     SHADOW,
-    Found,
-    Phantom,
+    CancelledBurst,
+    SpuriousBurst,
     agreement,
     believed,
     is_echo,
     shadow,
 )
 from geolut.receiver.first.tolerance import STRONG_CN0
-from geolut.receiver.first.wander import Habits
+from geolut.receiver.first.wander import PhasePrior
 
 # Where in a frame bursts start: from DUE_TICK they are reported, from _NEW to _END first searched for.
 _NEW_TICK = DUE_TICK + HOP_TICKS
@@ -38,12 +38,12 @@ _BESIDE_TICKS = 100  # 200 ms: a step so near a burst upsets the noise that it i
 MAX_FITS = 400  # in one frame, so that no interference can hold the receiver up
 
 
-class BurstSearch:
+class FirstSearch:
     def __init__(self) -> None:
         self.most_fits = MAX_FITS
-        self._detector = Detector()
-        self._habits = Habits()
-        self._found: list[Found] = []
+        self._detector = CarrierDetector()
+        self._prior = PhasePrior()
+        self._found: list[CancelledBurst] = []
         self._levelled: Frame | None = None
         self._clutter_hz: list[float] = []  # where this frame's carriers have proved to carry no burst
 
@@ -76,7 +76,7 @@ class BurstSearch:
         bursts = sorted(filter(None, kept), key=lambda burst: burst.time_s)
         for burst in bursts:
             if not burst.faint:
-                self._habits.learn(burst.time_s, burst.habits)
+                self._prior.learn(burst.time_s, burst.prior)
         return bursts
 
     def _search(self, frame: Frame, begin: int) -> None:
@@ -99,7 +99,7 @@ class BurstSearch:
                 for hz in found.places_hz:
                     channels.update(self._detector.channels(frame, hz - found.reach_hz, hz + found.reach_hz))
 
-    def _try(self, frame: Frame, candidate: Candidate) -> Found | None:
+    def _try(self, frame: Frame, candidate: CarrierCandidate) -> CancelledBurst | None:
         """Strongest first, so after a run of failures the rest are likely to be more of the same."""
         others = self._overlapping(candidate.start_tick * frame.tick_s)
         # The detector's power is rough, so each comparison leaves it a factor of 2 or 4.
@@ -114,12 +114,14 @@ class BurstSearch:
         found = self._measure(frame, candidate.center_bin, candidate.start_tick, carriers)
         if found is None or not found.measurement.convincing:
             for other in loud:
-                other.phantoms.append(Phantom(frequency_hz, carriers[0].amplitude ** 2 if carriers else 0.0))
+                other.spurious.append(
+                    SpuriousBurst(frequency_hz, carriers[0].amplitude ** 2 if carriers else 0.0)
+                )
         return found
 
     def _measure(
-        self, frame: Frame, center_bin: int, start_tick: int, carriers: list[Carrier]
-    ) -> Found | None:
+        self, frame: Frame, center_bin: int, start_tick: int, carriers: list[CarrierFit]
+    ) -> CancelledBurst | None:
         """Measure the burst there, if there is one, and cancel it. Of rival readings, the data decides."""
         results = self._demodulate(frame, carriers)
         if carriers and (pair := find_pair(frame, carriers[-1])):
@@ -159,22 +161,22 @@ class BurstSearch:
             return None
         return replace(frame, gains=frame.gains / frame.gains[max(0, first) : end].mean())
 
-    def _fit(self, frame: Frame, center_bin: int, start_tick: int) -> list[Carrier]:
+    def _fit(self, frame: Frame, center_bin: int, start_tick: int) -> list[CarrierFit]:
         """Those that are whole in this frame."""
         first, last = frame.first_tick + DUE_TICK - STEP_TICKS, frame.first_tick + _END_TICK + STEP_TICKS
-        carriers = fit_carriers(frame, center_bin, start_tick, self._habits, last)
+        carriers = fit_carriers(frame, center_bin, start_tick, self._prior, last)
         return [carrier for carrier in carriers if first <= carrier.start_tick <= last]
 
-    def _demodulate(self, frame: Frame, carriers: list[Carrier]) -> list[Found]:
+    def _demodulate(self, frame: Frame, carriers: list[CarrierFit]) -> list[CancelledBurst]:
         results = []
         for carrier in carriers:
             others = self._overlapping(carrier.start_tick * frame.tick_s)
             least = _least_power(others, frame.frequency_hz(carrier.center_bin))
             if carrier.amplitude**2 >= least and (result := demodulate(frame, carrier)):
-                results.append(Found(result[0], frame.as_received(result[1])))
+                results.append(CancelledBurst(result[0], frame.as_received(result[1])))
         return results
 
-    def _measure_again(self, frame: Frame) -> list[Found]:
+    def _measure_again(self, frame: Frame) -> list[CancelledBurst]:
         """Put back each burst whose neighbours changed, and measure it anew. Returns those that differ."""
         changed = []
         for old in sorted(self._found, key=lambda found: -found.measurement.power):
@@ -186,13 +188,13 @@ class BurstSearch:
             place = frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s)
             new = self._measure(frame, *place, self._fit(frame, *place))
             if new:
-                new.phantoms = old.phantoms
+                new.spurious = old.spurious
             if new is None or _differ(before, new.measurement):
                 self._disturb(new or old)
                 changed += [new] if new else []
         return changed
 
-    def _disturb(self, cause: Found) -> None:
+    def _disturb(self, cause: CancelledBurst) -> None:
         for other in self._overlapping(cause.measurement.time_s, cause):
             # 1500 Hz is for the other's own sidebands.
             near = any(
@@ -200,11 +202,11 @@ class BurstSearch:
             )
             other.stale |= near and cause.measurement.power > SHADOW * other.measurement.power
 
-    def _overlapping(self, time_s: float, itself: Found | None = None) -> list[Found]:
+    def _overlapping(self, time_s: float, itself: CancelledBurst | None = None) -> list[CancelledBurst]:
         return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
 
 
-def _least_power(others: list[Found], frequency_hz: float) -> float:
+def _least_power(others: list[CancelledBurst], frequency_hz: float) -> float:
     """Of a carrier that is worth reading beside those bursts: above their shadow, or strong in itself."""
     power = shadow(others, frequency_hz)
     densities = (f.measurement.power * 10 ** (-f.measurement.cn0_dbhz / 10) for f in others)

@@ -5,9 +5,9 @@ from typing import Self
 
 import numpy as np
 
-from geolut.receiver.band.channeliser import TICKS, Frame, Waveform
-from geolut.receiver.band.fft import Floats, phasor
-from geolut.receiver.first.carrier import Carrier, Phase
+from geolut.dsp.fft import Floats, phasor
+from geolut.receiver.band.channeliser import TICKS, ChannelSamples, Frame
+from geolut.receiver.first.carrier import CarrierFit, Phase
 from geolut.receiver.first.detector import ENVELOPE
 from geolut.stream import Samples
 
@@ -32,7 +32,7 @@ class Segment:
     rotation: Samples  # the carrier that was taken out
 
     @classmethod
-    def cut(cls, frame: Frame, carrier: Carrier, bins: int) -> Self:
+    def cut(cls, frame: Frame, carrier: CarrierFit, bins: int) -> Self:
         per_tick, rate_hz = bins // TICKS, bins / frame.duration_s
         begin = int(np.clip(carrier.start_tick - frame.first_tick - _LEAD_TICKS, 0, TICKS - _TICKS))
         first_tick = frame.first_tick + begin
@@ -57,7 +57,7 @@ class Segment:
     def index_of(self, time_s: float) -> int:
         return min(max(round(time_s * self.rate_hz), 0), len(self.samples))
 
-    def waveform(self, model: Samples) -> Waveform:
+    def waveform(self, model: Samples) -> ChannelSamples:
         """A model of these samples, put back on its carrier."""
         bins = len(self.samples) * TICKS // _TICKS
-        return Waveform(self.center_bin, bins, self.first_tick, model * self.rotation)
+        return ChannelSamples(self.center_bin, bins, self.first_tick, model * self.rotation)

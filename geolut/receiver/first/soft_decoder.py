@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.bch import BCH1, BCH2, Bch
-from geolut.receiver.band.fft import Floats
+from geolut.dsp.fft import Floats
 
 
 class OrderedDecoder:

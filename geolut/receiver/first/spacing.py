@@ -78,11 +78,11 @@ class Spacing:
         age_s = abs(time_s - self._time_s)
         known = exp(-age_s / _SETTLING_S) if self._links else 0.0
         drift_hz = self._drift_hz_per_s * gap_s
-        doubt_hz = self._scatter_hz_per_s * gap_s + abs(drift_hz) * age_s / _SETTLING_S
+        uncertainty_hz = self._scatter_hz_per_s * gap_s + abs(drift_hz) * age_s / _SETTLING_S
         reach_hz = MAX_DRIFT_HZ_PER_S * gap_s
         new = 0.02 + 0.15 * (1 - known)
         return (
-            0.85 * known * _own_density(move_hz - drift_hz, gap_s, doubt_hz)
+            0.85 * known * _own_density(move_hz - drift_hz, gap_s, uncertainty_hz)
             + (1 - 0.85 * known - new) * _own_density(move_hz, gap_s, 0)
             + new * (abs(move_hz) < reach_hz) / (2 * reach_hz)
         )
@@ -105,10 +105,10 @@ def gap_density(gap_s: float) -> float:
     return 0.6 * _MISSED ** (periods - 1) * regular + 0.002 * other + 0.0005 / (1 + (gap_s / 150) ** 2)
 
 
-def _own_density(move_hz: float, gap_s: float, doubt_hz: float) -> float:
+def _own_density(move_hz: float, gap_s: float, uncertainty_hz: float) -> float:
     """Mostly a hertz or two; tens of hertz for a beacon that is warming or moving."""
-    steady_hz = sqrt(_STEADY_HZ**2 * max(1, gap_s / _PERIOD_S) + doubt_hz**2)
-    moving_hz = 15 + 0.4 * gap_s + doubt_hz
+    steady_hz = sqrt(_STEADY_HZ**2 * max(1, gap_s / _PERIOD_S) + uncertainty_hz**2)
+    moving_hz = 15 + 0.4 * gap_s + uncertainty_hz
     return 0.85 * _normal(move_hz, steady_hz) + 0.15 * exp(-abs(move_hz) / moving_hz) / (2 * moving_hz)
 
 

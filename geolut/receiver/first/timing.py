@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
-from geolut.receiver.band.compiled import compiled, inner
-from geolut.receiver.band.fft import Floats
-from geolut.receiver.band.lanes import LANES, PACKED, load, spread, store
+from geolut.dsp.compiled import compiled, inner
+from geolut.dsp.fft import Floats
+from geolut.dsp.simd import LANES, PACKED, load, spread, store
 
 # T.001 §2.2.4 allows ±1 %. Half a step is 45 µs at each end of the message, which costs under 0.05 dB.
 BIT_RATES_BPS = BIT_RATE_BPS * (1 + 0.0005 * np.arange(-24, 25))

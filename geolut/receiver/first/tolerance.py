@@ -5,7 +5,7 @@ from math import sqrt
 import numpy as np
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S
-from geolut.receiver.band.fft import phasor
+from geolut.dsp.fft import phasor
 from geolut.receiver.first.matched import UPSAMPLING, matched_filter
 from geolut.receiver.first.rebuild import BitClock
 from geolut.receiver.first.segment import Segment

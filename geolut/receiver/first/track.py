@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.first.signal import LONG_BITS, SHORT_BITS
+from geolut.dsp.fft import Floats
 from geolut.events import Burst
-from geolut.receiver.band.fft import Floats
 from geolut.receiver.first.timing import FIXED_BITS, PREAMBLE, SYNC_BITS, SoftBits
 
 # Evidence is a vector of soft bits: one for normal against self-test, then bits 25-144.

@@ -14,8 +14,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats, Reals, phasor
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, Reals, phasor
 from geolut.stream import Samples
 
 Indices = NDArray[np.intp]
@@ -35,7 +35,7 @@ _DRIFT_MEMORY_S = 200.0  # a radio warms up in minutes
 
 
 @dataclass(frozen=True)
-class Courses:
+class PhaseHypotheses:
     """Rival courses of a phase, each a frequency and drift at the burst's middle, and a wander."""
 
     offsets_hz: Reals
@@ -43,8 +43,8 @@ class Courses:
     wanders: Indices
     widths_log: Reals  # of the frequencies that each stands for
 
-    def __getitem__(self, chosen: Indices) -> "Courses":
-        return Courses(*(values[chosen] for values in vars(self).values()))
+    def __getitem__(self, chosen: Indices) -> "PhaseHypotheses":
+        return PhaseHypotheses(*(values[chosen] for values in vars(self).values()))
 
     def turns(self, from_middle_s: Reals) -> Samples:
         """[step, course]: what takes each one's line and drift out of the samples."""
@@ -61,22 +61,22 @@ def walk_variance(wanders_hz: Reals, step_s: float) -> Floats:
 
 
 @cache
-def all_courses() -> Courses:
+def all_hypotheses() -> PhaseHypotheses:
     rows = [
         (step_hz * n, drift, wander, np.log(step_hz))
         for wander, (step_hz, reach_hz) in enumerate(zip(_STEPS_HZ, _REACHES_HZ, strict=True))
         for drift in range(len(DRIFTS_HZ_PER_S))
         for n in range(-round(reach_hz / step_hz), round(reach_hz / step_hz) + 1)
     ]
-    return Courses(*map(np.array, zip(*rows, strict=True)))
+    return PhaseHypotheses(*map(np.array, zip(*rows, strict=True)))
 
 
 @lru_cache(maxsize=4)
 def all_turns(steps: int, step_s: float) -> Samples:
-    return all_courses().turns((np.arange(steps) - steps / 2) * step_s)
+    return all_hypotheses().turns((np.arange(steps) - steps / 2) * step_s)
 
 
-class Habits:
+class PhasePrior:
     """The wander and drift that the bursts so far have had in common, which are mostly the radio's."""
 
     def __init__(self) -> None:
@@ -84,9 +84,9 @@ class Habits:
         self._wander, self._drift = _USUAL_WANDER, _USUAL_DRIFT
         self._time_s = 0.0
 
-    def prior_logs(self, courses: Courses) -> Reals:
-        logs = np.log(self._wander)[courses.wanders] + np.log(self._drift)[courses.drifts]
-        return np.asarray(logs + courses.widths_log)
+    def prior_logs(self, hypotheses: PhaseHypotheses) -> Reals:
+        logs = np.log(self._wander)[hypotheses.wanders] + np.log(self._drift)[hypotheses.drifts]
+        return np.asarray(logs + hypotheses.widths_log)
 
     def learn(self, time_s: float, likelihoods: Reals) -> None:
         """`likelihoods` are one burst's, by wander and drift."""
@@ -103,15 +103,15 @@ class Habits:
 class Weighing:
     """Every course against some evidence. Log-likelihoods are over noise's, but for the signal's energy."""
 
-    courses: Courses
+    hypotheses: PhaseHypotheses
     prior_logs: Reals
     logs: Reals
 
     @classmethod
-    def of(cls, evidence: Samples, turns: Samples, step_s: float, habits: Habits) -> Self:
-        courses = all_courses()
-        logs = _sweep(evidence, turns, courses.variances(step_s), _NO_HISTORY, False)
-        return cls(courses, habits.prior_logs(courses), logs)
+    def of(cls, evidence: Samples, turns: Samples, step_s: float, prior: PhasePrior) -> Self:
+        hypotheses = all_hypotheses()
+        logs = _sweep(evidence, turns, hypotheses.variances(step_s), _NO_HISTORY, False)
+        return cls(hypotheses, prior.prior_logs(hypotheses), logs)
 
     @property
     def total_log(self) -> float:
@@ -122,14 +122,17 @@ class Weighing:
         """Those that matter, and the best of each wander in case later evidence prefers it. Best first."""
         scores = self.logs + self.prior_logs
         order = np.argsort(-scores)
-        best_of_each = np.unique(self.courses.wanders[order], return_index=True)[1]
+        best_of_each = np.unique(self.hypotheses.wanders[order], return_index=True)[1]
         count = min(_MOST_RIVALS, int((scores > scores.max() - 7).sum()))  # within a thousandth of the best
         return order[np.union1d(np.arange(count), best_of_each)]
 
     def by_habit(self) -> Reals:
         """The likelihood of each wander and drift, whatever the frequency."""
-        table, logs = np.zeros((len(WANDERS_HZ), len(DRIFTS_HZ_PER_S))), self.logs + self.courses.widths_log
-        np.add.at(table, (self.courses.wanders, self.courses.drifts), np.exp(logs - logs.max()))
+        table, logs = (
+            np.zeros((len(WANDERS_HZ), len(DRIFTS_HZ_PER_S))),
+            self.logs + self.hypotheses.widths_log,
+        )
+        np.add.at(table, (self.hypotheses.wanders, self.hypotheses.drifts), np.exp(logs - logs.max()))
         return table
 
 

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
+from geolut.dsp.fft import Reals
 from geolut.events import Interference
-from geolut.receiver.band.fft import Reals
 
 Clock = Callable[[float], datetime]
 
@@ -22,13 +22,13 @@ _MARGIN_BINS = 8  # of spectrum on each side of it
 
 
 @dataclass(frozen=True)
-class Grid:
+class ActivityGrid:
     start_hz: float  # the middle of the first bin
     step_hz: float
 
 
 @dataclass(frozen=True)
-class Sighting:
+class Detection:
     """An interferer during part of a frame."""
 
     begin_s: float
@@ -39,7 +39,7 @@ class Sighting:
 
 
 class Activity:
-    def __init__(self, grid: Grid, clock: Clock, resolution_s: float, pulsed: bool = False) -> None:
+    def __init__(self, grid: ActivityGrid, clock: Clock, resolution_s: float, pulsed: bool = False) -> None:
         self._grid, self._clock, self._resolution_s, self._pulsed = grid, clock, resolution_s, pulsed
         self._spells: deque[tuple[float, float]] = deque(maxlen=_MAX_SPELLS)  # each from on to off
         self._begin: tuple[float, datetime] | None = None  # of what has not been reported
@@ -47,7 +47,7 @@ class Activity:
         self._ratios = self._excess = np.zeros(1)
         self.sightings = 0
 
-    def add(self, sighting: Sighting) -> None:
+    def add(self, sighting: Detection) -> None:
         begin_s, on_s = sighting.begin_s, sighting.end_s - sighting.begin_s
         self._begin = self._begin or (begin_s, self._clock(begin_s))
         if self._spells and begin_s - self._spells[-1][1] < self._resolution_s / 2:

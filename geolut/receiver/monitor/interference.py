@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from geolut.dsp.fft import median
 from geolut.events import Interference
 from geolut.receiver.band.channeliser import Frame
-from geolut.receiver.band.fft import median
-from geolut.receiver.monitor.activity import Activity, Clock, Grid, Sighting
+from geolut.receiver.monitor.activity import Activity, ActivityGrid, Clock, Detection
 from geolut.receiver.monitor.occupancy import END_TICK, Occupancy, Stretch
-from geolut.receiver.monitor.pulses import Pulses
+from geolut.receiver.monitor.pulses import PulseTrain
 from geolut.receiver.monitor.spectrum import Densities
 
 _APART = 10  # channels; signals closer than this are one interferer
@@ -33,13 +33,13 @@ class InterferenceMonitor:
         self._clock = clock
         self._occupancy: Occupancy | None = None
         self._interferers: list[_Interferer] = []
-        self._pulses: Pulses | None = None
+        self._pulses: PulseTrain | None = None
         self._train: Activity | None = None
 
     def process(self, frame: Frame, before: Densities) -> list[Interference]:
         """`before` is the frame's densities before the bursts were cancelled."""
         occupancy = self._occupancy = self._occupancy or Occupancy(frame)
-        pulses = self._pulses = self._pulses or Pulses(frame)
+        pulses = self._pulses = self._pulses or PulseTrain(frame)
         events = []
         for stretch in occupancy.process(frame, before):
             self._assign(stretch, occupancy.grid)
@@ -69,7 +69,7 @@ class InterferenceMonitor:
         self._interferers = [each for each in self._interferers if not each.activity.has_ended(now_s)]
         return [event for activity in due for event in activity.report()]
 
-    def _assign(self, stretch: Stretch, grid: Grid) -> None:
+    def _assign(self, stretch: Stretch, grid: ActivityGrid) -> None:
         """Give each group of loud channels to the interferer that was there, or to a new one."""
         if not stretch.lasting.any():
             return
@@ -88,9 +88,11 @@ class InterferenceMonitor:
             excess[span] = np.maximum(stretch.ratios[span] - 1, 0)
             owner.middle = float(np.average(np.arange(len(excess)) + stretch.offsets, weights=excess))
             frequency_hz = grid.start_hz + owner.middle * grid.step_hz
-            owner.activity.add(Sighting(stretch.begin_s, stretch.end_s, stretch.ratios, excess, frequency_hz))
+            owner.activity.add(
+                Detection(stretch.begin_s, stretch.end_s, stretch.ratios, excess, frequency_hz)
+            )
 
-    def _owner(self, peak: int, stretch: Stretch, grid: Grid) -> _Interferer | None:
+    def _owner(self, peak: int, stretch: Stretch, grid: ActivityGrid) -> _Interferer | None:
         near = [each for each in self._interferers if each.low - _APART <= peak <= each.high + _APART]
         if near:
             return min(near, key=lambda each: abs(each.middle - peak))

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from geolut.dsp.fft import FftPlan, Floats, Reals, power
 from geolut.receiver.band.channeliser import HOP_TICKS, TICKS, Frame
-from geolut.receiver.band.fft import Floats, Plan, Reals, power
-from geolut.receiver.monitor.activity import Grid
+from geolut.receiver.monitor.activity import ActivityGrid
 from geolut.receiver.monitor.spectrum import WIDTH, Densities, searched_bins
 from geolut.stream import Samples
 
@@ -53,10 +53,10 @@ class Occupancy:
     def __init__(self, frame: Frame) -> None:
         densities = Densities.of(frame)
         count = len(densities.values)
-        self._plan = Plan((count, WIDTH), inverse=True)
+        self._plan = FftPlan((count, WIDTH), inverse=True)
         self._runs = np.zeros(count, np.intp)
         self._waiting: deque[Stretch] = deque()
-        self.grid = Grid(densities.start_hz, densities.step_hz)
+        self.grid = ActivityGrid(densities.start_hz, densities.step_hz)
         self.floor = np.zeros(count, np.float32)
 
     def process(self, frame: Frame, before: Densities) -> list[Stretch]:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
+from geolut.dsp.fft import Floats, Reals, fft, power
 from geolut.receiver.band.blanker import cell_size
 from geolut.receiver.band.channeliser import TICKS, Frame
-from geolut.receiver.band.fft import Floats, Reals, fft, power
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ, TRANSITION_HZ
-from geolut.receiver.monitor.activity import Grid, Sighting
+from geolut.receiver.monitor.activity import ActivityGrid, Detection
 from geolut.receiver.monitor.occupancy import END_TICK, FIRST_TICK
 from geolut.stream import Samples
 
@@ -16,16 +16,16 @@ _MAX_PULSES = 32  # in a frame, so that a fast train costs no more than a slow o
 _MAX_SPECTRA = 4  # of those are transformed: a train's pulses are alike
 
 
-class Pulses:
+class PulseTrain:
     """Spectra are on one grid, whatever the width of later frames."""
 
     def __init__(self, frame: Frame) -> None:
         band = frame.band
         low_hz = max(band.low_hz - _BEYOND_HZ, band.center_hz - band.rate_hz / 2)
         high_hz = min(band.high_hz + _BEYOND_HZ, band.center_hz + band.rate_hz / 2)
-        self.grid = Grid(low_hz, (high_hz - low_hz) / _FFT)
+        self.grid = ActivityGrid(low_hz, (high_hz - low_hz) / _FFT)
 
-    def process(self, frame: Frame, noise_density: float) -> list[Sighting]:
+    def process(self, frame: Frame, noise_density: float) -> list[Detection]:
         if not frame.pulse_powers.any():
             return []
         cell, rate_hz = cell_size(frame.band.rate_hz), frame.band.rate_hz
@@ -41,12 +41,12 @@ class Pulses:
         on_samples = sum(off - on for on, off in times[:_MAX_SPECTRA])
         energies = np.sum([_energies(samples) for _, samples in pulses[:_MAX_SPECTRA]], axis=0)
         grid, bins = self.grid, np.arange(_FFT)
-        heard_hz = frame.band.center_hz + rate_hz * (bins / _FFT - 0.5)
-        energies = np.interp(grid.start_hz + grid.step_hz * bins, heard_hz, energies, left=0, right=0)
+        uncorrected_hz = frame.band.center_hz + rate_hz * (bins / _FFT - 0.5)
+        energies = np.interp(grid.start_hz + grid.step_hz * bins, uncorrected_hz, energies, left=0, right=0)
         ratios = energies / (on_samples * rate_hz * noise_density)
         excess = np.maximum(ratios - 1, 1e-6)
         frequency_hz = grid.start_hz + grid.step_hz * float(np.average(bins, weights=excess))
-        return [Sighting(on / rate_hz, off / rate_hz, ratios, excess, frequency_hz) for on, off in times]
+        return [Detection(on / rate_hz, off / rate_hz, ratios, excess, frequency_hz) for on, off in times]
 
 
 def _on_and_off(first: int, powers: Floats) -> tuple[int, int]:

@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 
+from geolut.dsp.fft import Floats, median
 from geolut.receiver.band.blanker import cell_powers
 from geolut.receiver.band.channeliser import Frame
-from geolut.receiver.band.fft import Floats, median
 
 WIDTH = 256  # the frame's bins in one of ours, which makes it about 125 Hz
 _SILENCE = 1e-30  # -300 dB stands in for no samples at all

@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ, half_sine_spectrum, root_raised_cosine_spectrum
+from geolut.dsp.fft import Floats, fft, median
 from geolut.receiver.band.blanker import cell_powers
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS, Frame
-from geolut.receiver.band.fft import Floats, fft, median
 from geolut.stream import Samples
 
 SIZE = 240 * TICKS  # samples in a frame: about 3.1 to a chip

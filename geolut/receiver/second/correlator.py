@@ -15,9 +15,9 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 from numpy.typing import NDArray
 
-from geolut.receiver.band.compiled import compiled, inner
-from geolut.receiver.band.fft import Floats, phasor, pyfftw
-from geolut.receiver.band.lanes import LANES, PACKED, Lanes, load, louder, spread, store, times_j, transpose
+from geolut.dsp.compiled import compiled, inner
+from geolut.dsp.fft import Floats, phasor, pyfftw
+from geolut.dsp.simd import LANES, PACKED, Lanes, load, power_exceeds, spread, store, times_j, transpose
 from geolut.stream import Samples
 
 BINS = LANES * 4**5
@@ -195,7 +195,7 @@ def _last_pass(row: Floats, at: int, high: np.float32) -> int:
     bits = 0
     for n, result in enumerate((a + e, b + f, c + g, d + h, a - e, b - f, c - g)):  # the last is never wanted
         store(row, at + n * PACKED, result)
-        bits |= louder(result, high) << n * LANES
+        bits |= power_exceeds(result, high) << n * LANES
     return bits
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from geolut.beacon.second.frame import BCH
 from geolut.beacon.second.signal import MESSAGE_BITS, message_bits
 from geolut.beacon.second.validation import validate
-from geolut.receiver.band.fft import Floats
+from geolut.dsp.fft import Floats
 from geolut.receiver.integration import all_right_log
 from geolut.receiver.second.phase import CERTAIN, UNKNOWN, SoftSymbols
 

@@ -6,10 +6,10 @@ from math import log10
 import numpy as np
 
 from geolut.beacon.second.signal import BURST_S, CHIP_RATE_HZ, PREAMBLE_SYMBOLS, SYMBOLS
-from geolut.receiver.band.fft import phasor, power
+from geolut.dsp.fft import phasor, power
 from geolut.receiver.second.baseband import Baseband
 from geolut.receiver.second.despread import REACH, STEPS, along, best_line, despread, refined, summed
-from geolut.receiver.second.detector import Candidate
+from geolut.receiver.second.detector import PreambleCandidate
 from geolut.receiver.second.oscillator import TIMES_S, fit_oscillator
 from geolut.receiver.second.phase import Reals, SoftSymbols
 from geolut.receiver.second.pieces import (
@@ -35,7 +35,7 @@ MIN_DATA_LOG = 25.0  # of the odds that data follows the preamble
 
 
 @dataclass(frozen=True, eq=False)
-class Measurement:
+class DespreadBurst:
     time_s: float  # where the first chip begins
     frequency_hz: float  # the mean over the burst
     cn0_dbhz: float
@@ -63,7 +63,9 @@ class _Fit:
     snr: float  # a symbol's energy over the noise density
 
 
-def demodulate(baseband: Baseband, candidate: Candidate, doppler_hz_per_s: float = 0.0) -> Measurement | None:
+def demodulate(
+    baseband: Baseband, candidate: PreambleCandidate, doppler_hz_per_s: float = 0.0
+) -> DespreadBurst | None:
     """None where what follows the preamble is not a burst."""
     pieces = despread(baseband, candidate)
     noise = noise_powers(pieces)
@@ -97,7 +99,7 @@ def demodulate(baseband: Baseband, candidate: Candidate, doppler_hz_per_s: float
     mixed_since_s = time_s - origin_s + REACH / STEPS / CHIP_RATE_HZ
     mixer_rad = 2 * np.pi * candidate.offset_hz * mixed_since_s + baseband.mixer_rad(time_s)
     turning = float(np.polyfit(PIECE_TIMES_S, known_rad + _in_pieces(fit.phase_rad), 1)[0])
-    return Measurement(
+    return DespreadBurst(
         time_s=float(time_s),
         frequency_hz=mixed_hz + turning / (2 * np.pi),
         cn0_dbhz=10 * log10(snr * 2 * SYMBOLS / BURST_S / baseband.share_held),

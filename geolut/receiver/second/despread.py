@@ -4,10 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS, SYMBOLS, spreading_code
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats
 from geolut.receiver.second.baseband import Baseband
-from geolut.receiver.second.detector import Candidate
+from geolut.receiver.second.detector import PreambleCandidate
 from geolut.receiver.second.oscillator import TIMES_S
 from geolut.receiver.second.phase import Reals
 from geolut.receiver.second.pieces import PER_SYMBOL, PIECE_CHIPS, PIECES
@@ -22,7 +22,7 @@ _SLIPS = np.arange(-3.0, 3.01, 0.15)
 _STARTS = np.arange(-0.5, 0.51, 0.125)  # chips, in the middle of the preamble
 
 
-def despread(baseband: Baseband, candidate: Candidate) -> Samples:
+def despread(baseband: Baseband, candidate: PreambleCandidate) -> Samples:
     """For I and Q, each piece and each delay. Both rows are real where the phase is zero."""
     per_step = baseband.rate_hz / CHIP_RATE_HZ / STEPS
     turn_rad = 2 * np.pi * candidate.offset_hz / CHIP_RATE_HZ / STEPS

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from geolut.dsp.cores import Cores
+from geolut.dsp.fft import Floats, fft, power
 from geolut.receiver.band.blanker import cell_powers
 from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS
-from geolut.receiver.band.cores import Cores
-from geolut.receiver.band.fft import Floats, fft, power
 from geolut.receiver.second.baseband import MIDDLE_SIZE, SIZE, Baseband, levelled
 from geolut.receiver.second.correlator import BINS, STEP_BINS, packed, peaks, planes
 from geolut.receiver.second.preamble import PREAMBLE_S, Preamble
@@ -39,33 +39,37 @@ _MAX_TRIED = 400  # bounds the work that an interferer can cause
 _LEAST_FILLED = 0.05  # a quarter of a preamble
 
 
-class Effort(NamedTuple):
+class SearchEffort(NamedTuple):
     least: float  # the first stage's threshold
     most: int  # peaks that one job tries
 
 
 # A phase that wanders can take half of a preamble's peak, so a lower threshold helps even at 30 dB-Hz.
-IDLE, WARY, KEEN = Effort(9.7, 1500), Effort(8.0, 3500), Effort(7.4, 5000)  # these cost about 1, 2 and 3
+LOW, MEDIUM, HIGH = (
+    SearchEffort(9.7, 1500),
+    SearchEffort(8.0, 3500),
+    SearchEffort(7.4, 5000),
+)  # these cost about 1, 2 and 3
 
 
 @dataclass(frozen=True)
-class Candidate:
+class PreambleCandidate:
     sample: int  # of the baseband, at the middle of the first chip
     offset_hz: float  # from the baseband's centre
     self_test: bool
     snr: float = 0.0
 
 
-class Detector:
+class PreambleDetector:
     """Searches for the preambles that start in one hop, within `reach_hz` of a baseband's centre.
 
     The work can begin on other cores a frame early, since that frame holds the preambles too."""
 
     def __init__(
-        self, baseband: Baseband, reach_hz: float, effort: Effort, cores: Cores, hops: int = 0
+        self, baseband: Baseband, reach_hz: float, effort: SearchEffort, cores: Cores, hops: int = 0
     ) -> None:
         self.effort, self._hop, self._cores = effort, _Hop(baseband, reach_hz, effort, hops), cores
-        self._jobs: dict[bool, list[Callable[[], list[Candidate]]]] = {}
+        self._jobs: dict[bool, list[Callable[[], list[PreambleCandidate]]]] = {}
 
     def begin(self, self_test: bool) -> None:
         if self_test not in self._jobs:
@@ -77,7 +81,7 @@ class Detector:
             )
             self._jobs[self_test] = [self._cores.start(job) for job in jobs]
 
-    def candidates(self, baseband: Baseband, self_tests: bool) -> list[Candidate]:
+    def candidates(self, baseband: Baseband, self_tests: bool) -> list[PreambleCandidate]:
         """Strongest first. `baseband` is that of the frame whose hop it is."""
         codes = (False, True) if self_tests else (False,)
         for code in codes:
@@ -90,12 +94,12 @@ class Detector:
 class _Hop:
     """What the jobs read. Were it to hold them too, its megabytes would wait for the garbage collector."""
 
-    def __init__(self, baseband: Baseband, reach_hz: float, effort: Effort, hops: int) -> None:
+    def __init__(self, baseband: Baseband, reach_hz: float, effort: SearchEffort, hops: int) -> None:
         self.rate_hz = baseband.rate_hz * MIDDLE_SIZE / SIZE
         first = _FIRST + hops * HOP_TICKS * _PER_TICK
         wide = levelled(baseband.middle(), slice(first, first + _WIDE))
         self._whole = bool(baseband.present[first // _PER_TICK : (first + _WIDE) // _PER_TICK].all())
-        self._effort = effort if self._whole else Effort(min(effort.least, WARY.least), IDLE.most)
+        self._effort = effort if self._whole else SearchEffort(min(effort.least, MEDIUM.least), LOW.most)
         self._planes = planes(wide)
         self._filled = float(np.vdot(wide, wide).real) / _WIDE  # less than 1 beside a gap
         reach = round(reach_hz * _WIDE / self.rate_hz / STEP_BINS) * STEP_BINS
@@ -109,7 +113,7 @@ class _Hop:
     def template(self, self_test: bool) -> tuple[Floats, Floats]:
         return _narrow(self.rate_hz, self_test, self._side)
 
-    def peaks(self, self_test: bool, shifts: range) -> list[Candidate]:
+    def peaks(self, self_test: bool, shifts: range) -> list[PreambleCandidate]:
         preamble, (template, weights) = Preamble.at(self.rate_hz, self_test), self.template(self_test)
         noise = float(self._powers @ weights) / self._filled
         least, span = self._effort.least, PREAMBLE_S * self.rate_hz / _DECIMATION
@@ -120,12 +124,12 @@ class _Hop:
         hasty = (powers[tried] < _PLAIN * noise) & self._whole  # a gap may have taken the beginning
         found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, hasty)
         return [
-            Candidate((_FIRST + sample) * SIZE // MIDDLE_SIZE, offset_hz, self_test, snr)
+            PreambleCandidate((_FIRST + sample) * SIZE // MIDDLE_SIZE, offset_hz, self_test, snr)
             for sample, offset_hz, snr in found
         ]
 
 
-def confirm(baseband: Baseband, candidates: list[Candidate]) -> list[Candidate]:
+def confirm(baseband: Baseband, candidates: list[PreambleCandidate]) -> list[PreambleCandidate]:
     """Those that the whole signal bears out, each moved to its best time and frequency, strongest first."""
     if not candidates:
         return []
@@ -134,7 +138,7 @@ def confirm(baseband: Baseband, candidates: list[Candidate]) -> list[Candidate]:
         if own := [each for each in candidates if each.self_test == self_test]:
             samples, offsets_hz = np.array([(each.sample, each.offset_hz) for each in own]).T
             found = Preamble.at(baseband.rate_hz, self_test).best(heard, samples, offsets_hz, 8, _FINE)
-            confirmed += [Candidate(sample, hz, self_test, snr) for sample, hz, snr in found]
+            confirmed += [PreambleCandidate(sample, hz, self_test, snr) for sample, hz, snr in found]
     return sorted(confirmed, key=lambda candidate: -candidate.snr)
 
 

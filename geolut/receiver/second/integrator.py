@@ -13,8 +13,8 @@ import numpy as np
 from geolut.beacon.second.decode import describe
 from geolut.beacon.second.frame import INFORMATION, MAIN_FIELD, beacon_id, to_hex
 from geolut.beacon.second.signal import MESSAGE_BITS
+from geolut.dsp.fft import Floats
 from geolut.events import Burst, Message
-from geolut.receiver.band.fft import Floats
 from geolut.receiver.integration import RESET_S, message_of
 from geolut.receiver.second.decision import decide, message_signs
 from geolut.receiver.second.phase import CERTAIN, UNKNOWN, SoftSymbols
@@ -36,18 +36,18 @@ _SAME_TAIL_LOG = 3.0
 
 
 @dataclass(frozen=True, eq=False)
-class Waiting:
+class PendingBurst:
     burst: Burst
     symbols: SoftSymbols
 
 
-class Integrator:
+class SecondIntegrator:
     def __init__(self) -> None:
-        self._waiting: deque[Waiting] = deque(maxlen=_MAX_WAITING)
+        self._waiting: deque[PendingBurst] = deque(maxlen=_MAX_WAITING)
 
     def add(self, burst: Burst, symbols: SoftSymbols) -> list[Message]:
         """Take the next burst. No burst counts towards two messages."""
-        newest = Waiting(burst, symbols)
+        newest = PendingBurst(burst, symbols)
         if (found := self._decode(newest)) is None:
             self._waiting.append(newest)
             return []
@@ -55,7 +55,7 @@ class Integrator:
         self._release(members)
         return [message_from(message, [each.burst for each in reversed(members)])]
 
-    def _decode(self, newest: Waiting) -> tuple[int, list[Waiting]] | None:
+    def _decode(self, newest: PendingBurst) -> tuple[int, list[PendingBurst]] | None:
         """A message and the bursts that give it, latest first."""
         burst, symbols = newest.burst, newest.symbols
         while self._waiting and _apart_s(self._waiting[0].burst, burst) > RESET_S:
@@ -74,7 +74,7 @@ class Integrator:
                 break
         return None
 
-    def _release(self, members: list[Waiting]) -> None:
+    def _release(self, members: list[PendingBurst]) -> None:
         for each in members:
             if each in self._waiting:
                 self._waiting.remove(each)
@@ -92,17 +92,17 @@ class Integrator:
 class _Sum:
     """The newest burst, and earlier ones that may carry the same main field, latest first."""
 
-    def __init__(self, newest: Waiting) -> None:
+    def __init__(self, newest: PendingBurst) -> None:
         self.members = [newest]
         self._said = [newest.symbols.bits()]  # by each, beyond what it was told
 
-    def admits(self, heard: Waiting) -> bool:
+    def admits(self, heard: PendingBurst) -> bool:
         return (
             heard.burst.self_test == self.members[0].burst.self_test
             and _same_main_log(heard, np.sum(self._said, axis=0)) > -1
         )
 
-    def add(self, heard: Waiting) -> Floats:
+    def add(self, heard: PendingBurst) -> Floats:
         """Returns what the earlier bursts now say of the newest one's bits."""
         self.members.append(heard)
         self._said.append(UNKNOWN.copy())
@@ -176,7 +176,7 @@ def _blurred(bits: Floats, changed: float) -> Floats:
     return np.asarray(np.arctanh(np.tanh(bits) * (1 - 2 * changed)))
 
 
-def _same_main_log(heard: Waiting, bits: Floats) -> float:
+def _same_main_log(heard: PendingBurst, bits: Floats) -> float:
     """The log of the odds that the burst has that main field, rather than one a little different."""
     main = _only(bits, _MAIN)
     return heard.symbols.evidence(main) - heard.symbols.evidence(_blurred(main, _ALIKE))

@@ -3,31 +3,31 @@
 from geolut.beacon.second.frame import beacon_id
 from geolut.events import Burst, Message
 from geolut.plans import Plan
-from geolut.receiver.copies import COPY_S, Spent, same_transmission
-from geolut.receiver.second.integrator import Integrator, Waiting, message_from
-from geolut.receiver.second.listener import SecondListener
+from geolut.receiver.copies import COPY_S, UsedTransmissions, same_transmission
+from geolut.receiver.second.decoder import SecondDecoder
+from geolut.receiver.second.integrator import PendingBurst, SecondIntegrator, message_from
 from geolut.receiver.second.phase import SoftSymbols
 from geolut.receiver.settings import Settings
 
 
-class MovingIntegrator(Integrator):
+class MovingSecondIntegrator(SecondIntegrator):
     def __init__(self, plan: Plan) -> None:
         super().__init__()
-        self._plan, self._spent = plan, Spent()
+        self._plan, self._used = plan, UsedTransmissions()
 
     def add(self, burst: Burst, symbols: SoftSymbols) -> list[Message]:
         """Bursts are left out once a message shows them to be copies of what an earlier one has counted."""
-        newest = Waiting(burst, symbols)
+        newest = PendingBurst(burst, symbols)
         while found := self._decode(newest):
             message, members = found
             identity = beacon_id(message)
-            spent = [each for each in members if self._spent.holds(identity, each.burst.time)]
-            self._release(spent or members)
-            if newest in spent:
+            used = [each for each in members if self._used.holds(identity, each.burst.time)]
+            self._release(used or members)
+            if newest in used:
                 return []
-            if not spent:
+            if not used:
                 event = message_from(message, _strongest_copies([each.burst for each in members]))
-                self._spent.add(event)
+                self._used.add(event)
                 return [event]
         self._waiting.append(newest)
         return []
@@ -41,10 +41,10 @@ class MovingIntegrator(Integrator):
         return self._is_near(earlier, later, shift_hz)
 
 
-class MovingListener(SecondListener):
+class MovingSecondDecoder(SecondDecoder):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
-        self._integrator = MovingIntegrator(settings.plan)
+        self._integrator = MovingSecondIntegrator(settings.plan)
 
 
 def _strongest_copies(bursts: list[Burst]) -> list[Burst]:

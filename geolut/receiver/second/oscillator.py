@@ -6,7 +6,7 @@ from math import log
 import numpy as np
 
 from geolut.beacon.second.signal import BURST_S, PREAMBLE_SYMBOLS, SYMBOLS
-from geolut.receiver.band.fft import phasor
+from geolut.dsp.fft import phasor
 from geolut.receiver.second.phase import Reals, SoftSymbols
 from geolut.stream import Samples
 

@@ -19,8 +19,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from geolut.beacon.second.signal import BURST_S, MESSAGE_BITS, PREAMBLE_SYMBOLS, SYMBOLS
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats, phasor
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, phasor
 from geolut.stream import Samples
 
 Reals = NDArray[np.float64]

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from geolut.beacon.second.signal import BURST_S, CHIPS, CHIPS_PER_SYMBOL, PREAMBLE_SYMBOLS, SYMBOLS
-from geolut.receiver.band.fft import median, power
+from geolut.dsp.fft import median, power
 from geolut.receiver.second.phase import Reals, variance_per_s
 from geolut.stream import Samples
 

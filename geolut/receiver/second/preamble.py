@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS_PER_SYMBOL, PREAMBLE_SYMBOLS, spreading_code
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats, Reals, phasor, power
-from geolut.receiver.band.lanes import LANES, PACKED, load, spread, store_totals
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, Reals, phasor, power
+from geolut.dsp.simd import LANES, PACKED, load, spread, store_totals
 from geolut.receiver.second.correlator import Indices, packed
 from geolut.stream import Samples
 

@@ -5,10 +5,10 @@ from math import ceil
 import numpy as np
 
 from geolut.beacon.second.signal import CHIPS, CHIPS_PER_SYMBOL, spreading_code
-from geolut.receiver.band.compiled import compiled
-from geolut.receiver.band.fft import Floats, phasor
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, phasor
 from geolut.receiver.second.baseband import SIZE, Baseband
-from geolut.receiver.second.demodulator import RESPONSE_STEPS, Measurement
+from geolut.receiver.second.demodulator import RESPONSE_STEPS, DespreadBurst
 from geolut.receiver.second.despread import STEPS
 from geolut.receiver.second.pieces import PIECE_TIMES_S
 from geolut.stream import Samples
@@ -17,7 +17,7 @@ _FINE = 64  # steps to a chip, in the table of the response
 _HALF = RESPONSE_STEPS * _FINE // STEPS
 
 
-def add_burst(baseband: Baseband, burst: Measurement, gain: float) -> None:
+def add_burst(baseband: Baseband, burst: DespreadBurst, gain: float) -> None:
     """Add the part of the burst that falls in this frame."""
     per_chip = baseband.rate_hz / burst.chip_rate
     start = (burst.time_s - baseband.first_s) * baseband.rate_hz

@@ -4,11 +4,11 @@ from math import dist
 from typing import NamedTuple
 
 from geolut.beacon.second.signal import BURST_S, CHIP_RATE_HZ
+from geolut.dsp.cores import Cores
 from geolut.receiver.band.channeliser import HOP_TICKS, Frame
-from geolut.receiver.band.cores import Cores
 from geolut.receiver.second.baseband import Baseband
-from geolut.receiver.second.demodulator import Measurement, demodulate
-from geolut.receiver.second.detector import WARY, Candidate, Detector, Effort, confirm
+from geolut.receiver.second.demodulator import DespreadBurst, demodulate
+from geolut.receiver.second.detector import MEDIUM, PreambleCandidate, PreambleDetector, SearchEffort, confirm
 from geolut.receiver.second.rebuild import add_burst
 from geolut.receiver.second.squaring import carriers_hz, offsets_hz
 from geolut.receiver.second.sweep import Window
@@ -28,33 +28,33 @@ _RISE = 1.1  # in power, by a burst of about 37 dB-Hz; squaring finds none much 
 _ECHO = 0.05  # what subtracting may leave at a burst's own delay, over its power
 
 
-class Aim(NamedTuple):
+class SearchRange(NamedTuple):
     windows: list[Window]  # the likeliest first
     guess: Window | None = None  # searched only if they hold no burst to explain it
     self_tests: bool = True  # their code doubles the work
     hints: bool = True  # whether to square the signal, for a strong burst beyond the first window
     lasting: bool = False  # whether the next frame is likely to have the same windows
-    effort: Effort = WARY
+    effort: SearchEffort = MEDIUM
 
 
-class BurstSearch:
+class SecondSearch:
     def __init__(self, cores: Cores, doppler_hz_per_s: float = 0.0) -> None:
         self._cores, self._doppler_hz_per_s = cores, doppler_hz_per_s
-        self._aim = Aim([])
+        self._aim = SearchRange([])
         self._baseband: Baseband | None = None  # the latest frame's likeliest, without the bursts found in it
         self._begun: list[
-            tuple[int, Window, Detector]
+            tuple[int, Window, PreambleDetector]
         ] = []  # a frame early, each with its frame's first tick
-        self._found: list[Measurement] = []
-        self._stray: Measurement | None = None
+        self._found: list[DespreadBurst] = []
+        self._stray: DespreadBurst | None = None
 
-    def aim(self, aim: Aim) -> None:
+    def aim(self, aim: SearchRange) -> None:
         self._aim = aim
         for _, _, detector in self._begun if aim.self_tests and aim.windows else ():
             if detector.effort == aim.effort:
                 detector.begin(self_test=True)
 
-    def search(self, frame: Frame) -> list[Measurement]:
+    def search(self, frame: Frame) -> list[DespreadBurst]:
         """The bursts that start in this frame's hop, in order."""
         now_s, (windows, guess, _, hints, lasting, _) = frame.first_tick * frame.tick_s, self._aim
         self._found = [burst for burst in self._found if burst.time_s + BURST_S > now_s]
@@ -88,10 +88,10 @@ class BurstSearch:
                 add_burst(model, burst, 1)
             model.subtract_from(frame)
 
-    def _ahead(self, frame: Frame, searched: Baseband) -> list[Measurement]:
+    def _ahead(self, frame: Frame, searched: Baseband) -> list[DespreadBurst]:
         if searched.rise() < _RISE:
             return []
-        early = BurstSearch(self._cores, self._doppler_hz_per_s)
+        early = SecondSearch(self._cores, self._doppler_hz_per_s)
         early._found = list(self._found)
         for hint_hz in offsets_hz(searched.ahead().samples, searched.rate_hz)[:1]:
             early._search(Baseband(frame, searched.center_hz + hint_hz).ahead(), _HINT_HZ)
@@ -111,7 +111,7 @@ class BurstSearch:
             is_of_use = detector and detector.effort == self._aim.effort
             self._search(baseband, kept[1], detector if is_of_use else None)
             if lasting:
-                following = Detector(baseband, kept[1], self._aim.effort, self._cores, hops=1)
+                following = PreambleDetector(baseband, kept[1], self._aim.effort, self._cores, hops=1)
                 following.begin(self_test=False)
                 self._begun.append((frame.first_tick + HOP_TICKS, kept, following))
         self._baseband = self._baseband or baseband
@@ -121,12 +121,15 @@ class BurstSearch:
                 searched.append((hint_hz, _HINT_HZ))
                 self._search(Baseband(frame, hint_hz), _HINT_HZ)
 
-    def _search(self, baseband: Baseband, reach_hz: float, begun: Detector | None = None) -> None:
+    def _search(self, baseband: Baseband, reach_hz: float, begun: PreambleDetector | None = None) -> None:
         for burst in self._found:
             add_burst(baseband, burst, -1)
-        taken: dict[Measurement, Candidate] = {}
+        taken: dict[DespreadBurst, PreambleCandidate] = {}
         for _ in range(_ROUNDS):
-            detector, begun = begun or Detector(baseband, reach_hz, self._aim.effort, self._cores), None
+            detector, begun = (
+                begun or PreambleDetector(baseband, reach_hz, self._aim.effort, self._cores),
+                None,
+            )
             new = self._take(baseband, detector.candidates(baseband, self._aim.self_tests))
             taken |= new
             if all(burst.cn0_dbhz < _MASKING_DBHZ for burst in new):
@@ -135,7 +138,9 @@ class BurstSearch:
             if burst.cn0_dbhz < _CLEAR_DBHZ:
                 self._measure_again(baseband, burst, taken[burst])
 
-    def _take(self, baseband: Baseband, candidates: list[Candidate]) -> dict[Measurement, Candidate]:
+    def _take(
+        self, baseband: Baseband, candidates: list[PreambleCandidate]
+    ) -> dict[DespreadBurst, PreambleCandidate]:
         taken = {}
         for _ in range(_MAX_TRIES):
             if not candidates:
@@ -151,7 +156,7 @@ class BurstSearch:
             candidates = confirm(baseband, candidates)  # its sidelobes are gone
         return taken
 
-    def _measure_again(self, baseband: Baseband, old: Measurement, candidate: Candidate) -> None:
+    def _measure_again(self, baseband: Baseband, old: DespreadBurst, candidate: PreambleCandidate) -> None:
         add_burst(baseband, old, +1)
         new = demodulate(baseband, candidate, self._doppler_hz_per_s) or old
         add_burst(baseband, new, -1)
@@ -177,11 +182,11 @@ def _holds(windows: list[Window], frequency_hz: float) -> bool:
     return any(abs(frequency_hz - center_hz) <= reach_hz for center_hz, reach_hz in windows)
 
 
-def _same_peak(one: Candidate, other: Candidate) -> bool:
+def _same_peak(one: PreambleCandidate, other: PreambleCandidate) -> bool:
     return abs(one.sample - other.sample) <= 3 and abs(one.offset_hz - other.offset_hz) < 6
 
 
-def _is_echo(burst: Measurement, other: Measurement) -> bool:
+def _is_echo(burst: DespreadBurst, other: DespreadBurst) -> bool:
     if burst.self_test != other.self_test or abs(burst.time_s - other.time_s) > 8 / CHIP_RATE_HZ:
         return False
     return burst.power < _ECHO * other.power

@@ -7,8 +7,8 @@ carrier. Squaring costs much of the signal, so this needs several dB more than t
 import numpy as np
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ
+from geolut.dsp.fft import fft, power
 from geolut.receiver.band.channeliser import DUE_TICK, TICKS
-from geolut.receiver.band.fft import fft, power
 from geolut.receiver.second.baseband import SIZE, Baseband
 from geolut.stream import Samples
 

@@ -11,8 +11,8 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from geolut.beacon.second.signal import BURST_S, CHIP_RATE_HZ, half_sine_spectrum, root_raised_cosine_spectrum
+from geolut.receiver.band.energy_detector import GROUP_LOOKS, EnergyDetector
 from geolut.receiver.band.filter import Range
-from geolut.receiver.band.survey import GROUP_LOOKS, Survey
 
 Window = tuple[float, float]  # a centre, and a reach each way
 
@@ -36,9 +36,9 @@ _WARY_INCOME_HZ = 500.0
 
 
 class Sweep:
-    def __init__(self, survey: Survey) -> None:
-        self._survey = survey
-        apart_hz = survey.groups_hz[:, None] - survey.groups_hz
+    def __init__(self, energy_detector: EnergyDetector) -> None:
+        self._energy_detector = energy_detector
+        apart_hz = energy_detector.groups_hz[:, None] - energy_detector.groups_hz
         chip_rates = apart_hz / CHIP_RATE_HZ
         shapes = half_sine_spectrum(chip_rates) ** 2 + root_raised_cosine_spectrum(chip_rates) ** 2
         shapes -= shapes.mean(axis=0)  # a change of gain is no burst
@@ -52,7 +52,7 @@ class Sweep:
         """The best for a burst there, at the starts last chosen among. Infinite where it cannot tell."""
         if self._latest is None:
             return inf
-        apart_hz = np.abs(self._survey.groups_hz - center_hz)
+        apart_hz = np.abs(self._energy_detector.groups_hz - center_hz)
         return float(self._latest[apart_hz <= max(reach_hz, apart_hz.min())].max())
 
     def choose(self, starts_s: Range, centers_hz: Range, eager: bool) -> Window | None:
@@ -62,7 +62,7 @@ class Sweep:
         self._latest = scores[asked].max(axis=0) if asked.any() else None
         if not asked.any():
             return None
-        groups_hz, usual = self._survey.groups_hz, np.sqrt(np.maximum(self._variances, 1))
+        groups_hz, usual = self._energy_detector.groups_hz, np.sqrt(np.maximum(self._variances, 1))
         self._variances += (
             np.minimum(scores[asked] ** 2, _CLEAR**2).mean(axis=0) - self._variances
         ) / _SCORE_MEMORY
@@ -85,8 +85,8 @@ class Sweep:
 
     def _scores(self, starts_s: Range) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
         """For each start that is tried and each centre; and which of those starts were asked for."""
-        row_s = self._survey.row_s
-        first_s, rows = self._survey.groups()
+        row_s = self._energy_detector.row_s
+        first_s, rows = self._energy_detector.groups()
         length = round(BURST_S / row_s)
         if (len(rows) - length) * row_s < _LEAST_OFF_S:
             return np.zeros(0), np.zeros(0, bool)

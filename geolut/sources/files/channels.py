@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from geolut.sources.files.layout import Layout
+from geolut.sources.files.layout import FileLayout
 from geolut.sources.formats import LARGEST_VALUE, SampleFormat
 
 _MOST_BYTES = 16 << 20  # 87 s at 48 kS/s, so that a shut squelch cannot hide every burst
@@ -14,7 +14,7 @@ _FEWEST_SAMPLES = 1024
 _ONE_SOUND, _SURELY_ONE_SOUND = 0.1, 1e-3
 
 
-def is_sound(layout: Layout, stereo: SampleFormat, has_center: bool) -> bool:
+def is_sound(layout: FileLayout, stereo: SampleFormat, has_center: bool) -> bool:
     """Whether the channels are too alike, or too unequal, to be I and Q."""
     capture, storage = max(layout.captures, key=lambda capture: capture.size_bytes or 0), layout.storage
     unlikely = has_center and (layout.rate_hz or 0) > MOST_AUDIO_RATE_HZ

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import Capture, Layout
+from geolut.sources.files.layout import CaptureSegment, FileLayout
 from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import File, Storage
 from geolut.sources.formats import FORMATS
@@ -101,7 +101,7 @@ def named_container(path: Path) -> str | None:
     return path.suffix[1:].upper() if path.suffix.lower() in _SUFFIXES else None
 
 
-def read_container(storage: Storage, name: str, named: NameFacts, kind: str) -> Layout:
+def read_container(storage: Storage, name: str, named: NameFacts, kind: str) -> FileLayout:
     if not isinstance(storage, File):
         raise InputError(
             f"{name} is {kind}, which is not read from a pipe; name the file, or {_convert('-')}"
@@ -113,12 +113,12 @@ def read_container(storage: Storage, name: str, named: NameFacts, kind: str) -> 
         raise InputError(f"{name} is {kind} that geolut cannot decode; {_convert(name)}") from None
     if channels > 2:
         raise InputError(f"{name} has {channels} channels; save one receiver's I and Q, or its audio, alone")
-    return Layout(
+    return FileLayout(
         kind=kind,
         storage=Decoded(storage.path),
         format=FORMATS["cf32"].as_audio(1) if channels == 1 else FORMATS["cf32"],
         rate_hz=rate_hz,
-        captures=[Capture(center_hz=named.center_hz, time=named.time)],
+        captures=[CaptureSegment(center_hz=named.center_hz, time=named.time)],
         local_time=named.local_time,
         sound_file=True,
         audio=coding.startswith(_LOSSY),

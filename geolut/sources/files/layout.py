@@ -8,7 +8,7 @@ from geolut.sources.formats import SampleFormat
 
 
 @dataclass(frozen=True)
-class Capture:
+class CaptureSegment:
     """A range of bytes that holds samples with no break among them."""
 
     offset_bytes: int = 0
@@ -24,12 +24,12 @@ class Capture:
 
 
 @dataclass
-class Layout:
+class FileLayout:
     kind: str  # for people: "SigMF", "GQRX", "SDR# WAV"
     storage: Storage
     format: SampleFormat | None
     rate_hz: float | None
-    captures: list[Capture]
+    captures: list[CaptureSegment]
     headerless: bool = False  # so it may have been split in mid-sample
     local_time: bool = False  # the recorder wrote its wall clock, with no zone
     simulated: bool = False

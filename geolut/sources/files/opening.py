@@ -10,7 +10,7 @@ from geolut.sources.files import plausibility, recorders, wav
 from geolut.sources.files.channels import MOST_AUDIO_RATE_HZ, is_sound
 from geolut.sources.files.containers import Decoded, container_of, named_container, read_container
 from geolut.sources.files.joining import join_recordings
-from geolut.sources.files.layout import Layout
+from geolut.sources.files.layout import FileLayout
 from geolut.sources.files.names import NameFacts, read_name
 from geolut.sources.files.recording import Recording, Span
 from geolut.sources.files.sigmf import read_collection, read_sigmf_pair
@@ -90,7 +90,7 @@ def _is_collection(path: Path) -> bool:
     return path.suffix.lower() == ".sigmf-collection"
 
 
-def _read_layouts(name: str, override: SampleFormat | None) -> dict[str, Layout]:
+def _read_layouts(name: str, override: SampleFormat | None) -> dict[str, FileLayout]:
     if name == "-":
         return {"standard input": _read_layout(standard_input(), "standard input", NameFacts())}
     path = Path(name)
@@ -142,7 +142,7 @@ def _portapack_samples(path: Path) -> Path | None:
     )
 
 
-def _read_layout(storage: Storage, name: str, named: NameFacts) -> Layout:
+def _read_layout(storage: Storage, name: str, named: NameFacts) -> FileLayout:
     """The layout that the first bytes show."""
     head = storage.peek(0, 512)
     if not head:
@@ -161,7 +161,9 @@ def _read_layout(storage: Storage, name: str, named: NameFacts) -> Layout:
     return recorders.read_raw(storage, named)
 
 
-def _sample_format(layout: Layout, override: SampleFormat | None, has_center: bool) -> SampleFormat | None:
+def _sample_format(
+    layout: FileLayout, override: SampleFormat | None, has_center: bool
+) -> SampleFormat | None:
     """Raw audio has one channel, unless --format names pairs. Two channels may be I and Q, or sound."""
     if override and isinstance(layout.storage, Decoded):
         layout.warnings.append("--format is for raw samples, and is not used")
@@ -177,7 +179,7 @@ def _sample_format(layout: Layout, override: SampleFormat | None, has_center: bo
 
 def _complete(
     name: str,
-    layout: Layout,
+    layout: FileLayout,
     override: SampleFormat | None,
     rate_hz: float | None,
     center_hz: float | None,
@@ -229,7 +231,7 @@ def _complete(
     return recording
 
 
-def _probe(layout: Layout, sample_bytes: int) -> bytes:
+def _probe(layout: FileLayout, sample_bytes: int) -> bytes:
     """Some bytes of the longest capture: from its middle, away from any leading silence."""
     capture = max(layout.captures, key=lambda capture: capture.size_bytes or 0)
     size = capture.bytes_in(layout.storage)
@@ -239,7 +241,9 @@ def _probe(layout: Layout, sample_bytes: int) -> bytes:
     return layout.storage.peek(capture.offset_bytes + skip, min(size, _PROBE_BYTES))
 
 
-def _check_samples(name: str, layout: Layout, sample_format: SampleFormat, probe: bytes, piece: bool) -> None:
+def _check_samples(
+    name: str, layout: FileLayout, sample_format: SampleFormat, probe: bytes, piece: bool
+) -> None:
     """Refuse what is certainly wrong. Integers can only be doubted: any bytes are valid ones."""
     # A piece of a split file may start in mid-sample.
     shifts = range(sample_format.sample_bytes // 2 if layout.headerless and piece else 1)
@@ -256,7 +260,7 @@ def _check_samples(name: str, layout: Layout, sample_format: SampleFormat, probe
 
 def _missing(
     name: str,
-    layout: Layout,
+    layout: FileLayout,
     probe: bytes,
     sample_format: SampleFormat | None,
     rate_hz: float | None,

@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import Capture, Layout
+from geolut.sources.files.layout import CaptureSegment, FileLayout
 from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import File, Storage, Zstandard
 from geolut.sources.formats import FORMATS, SampleFormat
@@ -23,13 +23,13 @@ _ZIQ_HEADER = struct.Struct("<4s?BQQ")
 _ZIQ_FORMATS = {8: FORMATS["cs8"], 16: FORMATS["cs16"], 32: FORMATS["cf32"]}
 
 
-def read_raw(storage: Storage, named: NameFacts) -> Layout:
-    return Layout(
+def read_raw(storage: Storage, named: NameFacts) -> FileLayout:
+    return FileLayout(
         kind=named.recorder or "raw",
         storage=storage,
         format=named.format,
         rate_hz=named.rate_hz,
-        captures=[Capture(center_hz=named.center_hz, time=named.time)],
+        captures=[CaptureSegment(center_hz=named.center_hz, time=named.time)],
         headerless=True,
         local_time=named.local_time,
     )
@@ -45,7 +45,7 @@ def sibling(path: Path, suffix: str) -> Path | None:
     return None
 
 
-def read_portapack(storage: Storage, path: Path, named: NameFacts) -> Layout:
+def read_portapack(storage: Storage, path: Path, named: NameFacts) -> FileLayout:
     """A damaged sidecar is a warning, since flags can stand in for it."""
     layout = read_raw(storage, named)
     layout.kind = "PortaPack"
@@ -59,7 +59,9 @@ def read_portapack(storage: Storage, path: Path, named: NameFacts) -> Layout:
         if "sample_rate" in values:
             layout.rate_hz = parse_hz(values["sample_rate"][:40])
         if "center_frequency" in values:
-            layout.captures = [Capture(center_hz=parse_hz(values["center_frequency"][:40]), time=named.time)]
+            layout.captures = [
+                CaptureSegment(center_hz=parse_hz(values["center_frequency"][:40]), time=named.time)
+            ]
     except InputError as error:
         layout.warnings.append(f"its sidecar {sidecar.name} is unusable: {error}")
     return layout
@@ -70,7 +72,7 @@ def is_sdriq(head: bytes) -> bool:
     return len(head) >= 32 and zlib.crc32(head[:28]) == int.from_bytes(head[28:32], "little")
 
 
-def read_sdriq(storage: Storage, name: str, named: NameFacts) -> Layout:
+def read_sdriq(storage: Storage, name: str, named: NameFacts) -> FileLayout:
     head = storage.peek(0, 64)
     if len(head) < _SDRIQ_HEADER.size:
         raise InputError(f"{name} is cut short inside its SDRangel header; copy it again")
@@ -89,8 +91,10 @@ def read_sdriq(storage: Storage, name: str, named: NameFacts) -> Layout:
         )
     if bits not in _SDRIQ_FORMATS:
         raise InputError(f"{name} has a damaged SDRangel header; repair it with SDRangel's rescuesdriq")
-    capture = Capture(offset, None, center_hz or None, _sdriq_time(stamp) or named.time)
-    return Layout("SDRangel", storage, _SDRIQ_FORMATS[bits], rate_hz or None, [capture], warnings=warnings)
+    capture = CaptureSegment(offset, None, center_hz or None, _sdriq_time(stamp) or named.time)
+    return FileLayout(
+        "SDRangel", storage, _SDRIQ_FORMATS[bits], rate_hz or None, [capture], warnings=warnings
+    )
 
 
 def _sdriq_time(stamp: int) -> datetime | None:
@@ -100,7 +104,7 @@ def _sdriq_time(stamp: int) -> datetime | None:
     return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
 
 
-def read_ziq(storage: Storage, name: str, named: NameFacts) -> Layout:
+def read_ziq(storage: Storage, name: str, named: NameFacts) -> FileLayout:
     head = storage.peek(0, _ZIQ_HEADER.size)
     if len(head) < _ZIQ_HEADER.size:
         raise InputError(f"{name} is cut short inside its ZIQ header; copy it again")
@@ -112,5 +116,5 @@ def read_ziq(storage: Storage, name: str, named: NameFacts) -> Layout:
     offset = _ZIQ_HEADER.size + annotation_bytes
     if compressed:
         storage, offset = Zstandard(storage.path, offset), 0
-    capture = Capture(offset, None, named.center_hz, named.time)
-    return Layout("SatDump ZIQ", storage, _ZIQ_FORMATS[bits], rate_hz or named.rate_hz, [capture])
+    capture = CaptureSegment(offset, None, named.center_hz, named.time)
+    return FileLayout("SatDump ZIQ", storage, _ZIQ_FORMATS[bits], rate_hz or named.rate_hz, [capture])

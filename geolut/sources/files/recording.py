@@ -7,7 +7,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import Capture
+from geolut.sources.files.layout import CaptureSegment
 from geolut.sources.files.name_times import second_reading
 from geolut.sources.files.storage import Storage
 from geolut.sources.formats import SampleDecoder, SampleFormat
@@ -29,7 +29,7 @@ class Span:
     """A capture with everything known that is needed to read it."""
 
     storage: Storage
-    capture: Capture
+    capture: CaptureSegment
     format: SampleFormat
     rate_hz: float
     center_hz: float  # 0 in audio

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import Capture, Layout
+from geolut.sources.files.layout import CaptureSegment, FileLayout
 from geolut.sources.files.names import read_name
 from geolut.sources.files.recorders import sibling
 from geolut.sources.files.storage import Storage, open_storage
@@ -33,7 +33,7 @@ class Dataset:
     size_bytes: int
 
 
-def read_sigmf_pair(meta: Path, override: SampleFormat | None) -> Layout:
+def read_sigmf_pair(meta: Path, override: SampleFormat | None) -> FileLayout:
     def find_dataset(file_name: str | None) -> Dataset:
         path = meta.parent / file_name if file_name else sibling(meta, ".sigmf-data")
         if path is None or not path.is_file():
@@ -48,7 +48,7 @@ def read_sigmf_pair(meta: Path, override: SampleFormat | None) -> Layout:
 
 def read_sigmf(
     text: str, name: str, find_dataset: Callable[[str | None], Dataset], override: SampleFormat | None
-) -> Layout:
+) -> FileLayout:
     """`override` replaces the stated datatype, on which the captures' byte offsets depend."""
     try:
         overall, captures = _parse(text)
@@ -60,7 +60,7 @@ def read_sigmf(
         if original and named.center_hz is None:  # SigMF's converter keeps nothing else of a WAV's name
             named = read_name(original[1])
         rate_hz = _number(overall, "core:sample_rate") or named.rate_hz
-        layout = Layout("SigMF", dataset.storage, sample_format, rate_hz, [])
+        layout = FileLayout("SigMF", dataset.storage, sample_format, rate_hz, [])
         layout.simulated = overall.get(SIMULATED_KEY) is True
         layout.satellite = (
             satellite[:60] if isinstance(satellite := overall.get(SATELLITE_KEY), str) else None
@@ -146,7 +146,7 @@ def _dataset_name(overall: Fields) -> str | None:
 
 
 def _place_captures(
-    layout: Layout, overall: Fields, captures: list[Fields], dataset: Dataset, sample_bytes: int
+    layout: FileLayout, overall: Fields, captures: list[Fields], dataset: Dataset, sample_bytes: int
 ) -> None:
     starts = _sample_starts(overall, captures)
     end = dataset.offset_bytes + dataset.size_bytes - (_count(overall, "core:trailing_bytes") or 0)
@@ -154,7 +154,7 @@ def _place_captures(
     lost_so_far: int | None = None
     if starts[0]:
         size = max(0, min(starts[0] * sample_bytes, end - skipped))
-        layout.captures.append(Capture(skipped, size))
+        layout.captures.append(CaptureSegment(skipped, size))
     for fields, start, stop in zip(captures, starts, [*starts[1:], None], strict=True):
         skipped += _count(fields, "core:header_bytes") or 0
         offset = skipped + start * sample_bytes
@@ -171,7 +171,9 @@ def _place_captures(
             lost_so_far = index - start
         elif lost_so_far is None:
             lost_so_far = 0
-        layout.captures.append(Capture(offset, size, _number(fields, "core:frequency"), _time(fields), lost))
+        layout.captures.append(
+            CaptureSegment(offset, size, _number(fields, "core:frequency"), _time(fields), lost)
+        )
 
 
 def _sample_starts(overall: Fields, captures: list[Fields]) -> list[int]:

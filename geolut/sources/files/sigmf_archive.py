@@ -6,7 +6,7 @@ import tarfile
 from functools import partial
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import Capture, Layout
+from geolut.sources.files.layout import CaptureSegment, FileLayout
 from geolut.sources.files.names import read_name
 from geolut.sources.files.sigmf import MAX_METADATA_BYTES, Dataset, read_sigmf
 from geolut.sources.files.storage import File
@@ -30,7 +30,7 @@ def is_tar(head: bytes) -> bool:
     return head[257:262] == b"ustar"
 
 
-def read_sigmf_archive(file: File, override: SampleFormat | None) -> dict[str, Layout]:
+def read_sigmf_archive(file: File, override: SampleFormat | None) -> dict[str, FileLayout]:
     """Each recording in the archive, by a name for people."""
     members, intact = _members(file)
     metas = [member for member in members.values() if member.name.lower().endswith(".sigmf-meta")]
@@ -51,13 +51,13 @@ def read_sigmf_archive(file: File, override: SampleFormat | None) -> dict[str, L
     return layouts
 
 
-def _without_metadata(file: File, data: tarfile.TarInfo) -> Layout:
+def _without_metadata(file: File, data: tarfile.TarInfo) -> FileLayout:
     """The samples usually come first, so a cut takes the metadata. Flags can stand in for it."""
     named = read_name(posixpath.basename(data.name))
     size_bytes = min(data.size, file.size_bytes - data.offset_data)
-    capture = Capture(data.offset_data, size_bytes, named.center_hz, named.time)
+    capture = CaptureSegment(data.offset_data, size_bytes, named.center_hz, named.time)
     warning = "the archive is cut short before its metadata"
-    return Layout(
+    return FileLayout(
         "SigMF", file, named.format, named.rate_hz, [capture], local_time=named.local_time, warnings=[warning]
     )
 

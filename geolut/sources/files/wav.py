@@ -8,7 +8,7 @@ from datetime import UTC, datetime, timedelta
 
 from geolut.errors import InputError
 from geolut.sources.files.containers import read_container
-from geolut.sources.files.layout import Capture, Layout
+from geolut.sources.files.layout import CaptureSegment, FileLayout
 from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import Storage
 from geolut.sources.formats import FORMATS, SampleFormat
@@ -60,7 +60,7 @@ class _Chunks:
     warnings: list[str] = field(default_factory=list)
 
 
-def read_wav(storage: Storage, name: str, named: NameFacts) -> Layout:
+def read_wav(storage: Storage, name: str, named: NameFacts) -> FileLayout:
     chunks = _walk(storage)
     if chunks.data_offset is None or len(chunks.bodies.get(b"fmt ", b"")) < 16:
         raise InputError(
@@ -76,13 +76,15 @@ def read_wav(storage: Storage, name: str, named: NameFacts) -> Layout:
         time = None
     if chunks.scattered:
         storage, chunks.data_offset = DataChunks(storage, chunks.data_offset - 8), 0
-    return Layout(
+    return FileLayout(
         kind=f"{named.recorder} WAV".strip(),
         storage=storage,
         format=sample_format,
         rate_hz=rate_hz or named.rate_hz,
         captures=[
-            Capture(chunks.data_offset, chunks.data_bytes, center_hz or named.center_hz, time or named.time)
+            CaptureSegment(
+                chunks.data_offset, chunks.data_bytes, center_hz or named.center_hz, time or named.time
+            )
         ],
         local_time=named.local_time and not time,
         warnings=chunks.warnings,

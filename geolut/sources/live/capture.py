@@ -10,7 +10,7 @@ from geolut.sources.live.conditions import Lingering
 from geolut.sources.live.discipline import Discipline, Placed
 from geolut.sources.live.frame import State, from_ns
 from geolut.sources.radios.pps import SECOND_NS
-from geolut.sources.radios.radio import Radio, RadioError
+from geolut.sources.radios.radio import RadioDriver, RadioError
 from geolut.stream import Block, Samples, Stream
 
 STATE_INTERVAL_S = 1.0
@@ -25,7 +25,7 @@ _CLIP_LEVEL, _CLIP_SHARE, _CLIP_HOLD_S = 0.98, 1e-3, 10.0
 
 
 class Capture:
-    def __init__(self, radio: Radio, clock: HostClock, satellite: str | None) -> None:
+    def __init__(self, radio: RadioDriver, clock: HostClock, satellite: str | None) -> None:
         self._radio, self._clock, self._about = radio, clock, radio.description
         self._satellite = self._about.satellite or satellite
         rate_hz = self._about.rate_hz

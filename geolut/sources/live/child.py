@@ -20,8 +20,8 @@ from geolut.plans import Plan
 from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.capture import Capture
 from geolut.sources.live.clocks import HostClock
-from geolut.sources.live.frame import Frame, State, encode
-from geolut.sources.radios.radio import Radio
+from geolut.sources.live.frame import State, WireFrame, encode
+from geolut.sources.radios.radio import RadioDriver
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.sockets import QUEUE_FRAMES
 from geolut.stream import Block
@@ -60,7 +60,7 @@ def main() -> None:
                 if socket.poll(_SEND_TIMEOUT_MS, zmq.POLLOUT):
                     break
             with suppress(zmq.Again):  # the sample index will show the loss
-                socket.send(encode(Frame(content, orders.settings.kind == "sim")), copy=False)
+                socket.send(encode(WireFrame(content, orders.settings.kind == "sim")), copy=False)
 
         status = _capture(orders, stop, send)
     context.term()
@@ -94,7 +94,7 @@ def _capture(orders: Orders, stop: threading.Event, send: Callable[[Block | Stat
             radio.close()
 
 
-def _open_radio(settings: RadioSettings, plan: Plan | None) -> Radio:
+def _open_radio(settings: RadioSettings, plan: Plan | None) -> RadioDriver:
     if settings.kind == "sim":
         from geolut.sources.radios.simulated import SimulatedRadio
 

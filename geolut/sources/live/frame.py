@@ -42,7 +42,7 @@ class State:
 
 
 @dataclass(frozen=True)
-class Frame:
+class WireFrame:
     content: Block | State
     simulated: bool = False
 
@@ -55,7 +55,7 @@ def _to_ns(time: datetime) -> int:
     return (time - _EPOCH) // timedelta(microseconds=1) * 1000
 
 
-def encode(frame: Frame, sample_format: str = "cf32") -> bytes:
+def encode(frame: WireFrame, sample_format: str = "cf32") -> bytes:
     content, flags = frame.content, _SIMULATED if frame.simulated else 0
     if isinstance(content, State):
         return _PREFIX.pack(_MAGIC, VERSION, _STATE, flags) + json.dumps(asdict(content)).encode()
@@ -74,7 +74,7 @@ def encode(frame: Frame, sample_format: str = "cf32") -> bytes:
     return _PREFIX.pack(_MAGIC, VERSION, _SAMPLES, flags) + header + payload
 
 
-def decode(data: bytes) -> Frame | None:
+def decode(data: bytes) -> WireFrame | None:
     """None for a kind of frame that a later release has added."""
     if len(data) < _PREFIX.size or not data.startswith(_MAGIC):
         raise FrameError("its messages are not geolut frames; for a GNU Radio sink use gnuradio://")
@@ -89,7 +89,7 @@ def decode(data: bytes) -> Frame | None:
         content = _decode_block(data) if kind == _SAMPLES else _decode_state(data)
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError, struct.error):
         raise FrameError("a frame is damaged; check the program that sends it") from None
-    return Frame(content, bool(flags & _SIMULATED))
+    return WireFrame(content, bool(flags & _SIMULATED))
 
 
 def _decode_block(data: bytes) -> Block:

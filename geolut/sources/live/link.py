@@ -7,7 +7,7 @@ import zmq
 
 from geolut.plans import Plan
 from geolut.sources.live import curve
-from geolut.sources.live.frame import MAX_FRAME_BYTES, Frame, FrameError, decode
+from geolut.sources.live.frame import MAX_FRAME_BYTES, FrameError, WireFrame, decode
 from geolut.sources.live.supervisor import Supervisor
 from geolut.sources.radios.address import parse_endpoint
 from geolut.sources.radios.settings import RadioSettings
@@ -20,7 +20,7 @@ class Link(Protocol):
     opened: bool  # whether the settings have proved good
     trouble: str  # the likeliest cause, should no samples come
 
-    def receive(self, timeout_s: float) -> Frame | None: ...
+    def receive(self, timeout_s: float) -> WireFrame | None: ...
 
     def reopen(self) -> None:
         """Open the radio afresh, if it is this link's to open."""
@@ -53,7 +53,7 @@ class Subscriber:
         subscribe(self._socket, self._endpoint)
         self._heard_s = time.monotonic()
 
-    def receive(self, timeout_s: float) -> Frame | None:
+    def receive(self, timeout_s: float) -> WireFrame | None:
         if not self._socket.poll(round(timeout_s * 1000)):
             # ZeroMQ reconnects by itself, but not after a refused key or an oversized message.
             if time.monotonic() - self._heard_s > _RECONNECT_S:

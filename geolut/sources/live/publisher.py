@@ -12,7 +12,7 @@ from geolut.errors import InputError
 from geolut.sources.live import curve
 from geolut.sources.live.capture import STATE_INTERVAL_S
 from geolut.sources.live.conditions import Notice
-from geolut.sources.live.frame import Frame, State, encode
+from geolut.sources.live.frame import State, WireFrame, encode
 from geolut.sources.radios.address import Endpoint
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.sockets import network_socket
@@ -70,10 +70,10 @@ class Publisher:
             if item.active:
                 self._conditions[item.code] = item.text
         if isinstance(item, Notice) or time.monotonic() >= self._state_due_s:
-            self._socket.send(encode(Frame(State(self._conditions, satellite), simulated)))
+            self._socket.send(encode(WireFrame(State(self._conditions, satellite), simulated)))
             self._state_due_s = time.monotonic() + STATE_INTERVAL_S
         if isinstance(item, Block):
-            self._socket.send(encode(Frame(item, simulated), self._format), copy=False)
+            self._socket.send(encode(WireFrame(item, simulated), self._format), copy=False)
 
     def close(self) -> None:
         self._socket.close()

@@ -1,6 +1,6 @@
 """A radio that delivers, but delivers nothing new."""
 
-from geolut.receiver.monitor.repeats import CELL_S, Novelty
+from geolut.receiver.radio.repeats import CELL_S, RepeatDetector
 from geolut.stream import Block
 
 _STUCK_S = 5.0  # of dead samples: longer than any radio takes to settle
@@ -18,7 +18,7 @@ class StuckWatch:
 
     def __init__(self) -> None:
         self.text: str | None = None  # while the radio is stuck
-        self._novelty = Novelty()
+        self._novelty = RepeatDetector()
         self._dead_s = self._fresh_s = 0.0
         self._patience_s = _STUCK_S
 

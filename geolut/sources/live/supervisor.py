@@ -15,7 +15,7 @@ import zmq
 from geolut.errors import GeolutError, InputError
 from geolut.plans import Plan
 from geolut.sources.live.child import CLOSE_S, Orders
-from geolut.sources.live.frame import Frame, State, decode
+from geolut.sources.live.frame import State, WireFrame, decode
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.sockets import QUEUE_FRAMES, Context
 
@@ -58,7 +58,7 @@ class _Child:
         self.started_s = self._heard_s = time.monotonic()
         self._spoke = False
 
-    def receive(self, timeout_s: float) -> Frame | None:
+    def receive(self, timeout_s: float) -> WireFrame | None:
         """The next frame. Death and hanging come as a state with `radio_lost`, like any other failure."""
         status = self._process.poll()  # first, so that its last words are not missed
         if self._socket.poll(round(timeout_s * 1000)):
@@ -106,7 +106,7 @@ class Supervisor:
         self._failures = 0
         self._restart_s: float | None = None  # set from a failure to the next start
 
-    def receive(self, timeout_s: float) -> Frame | None:
+    def receive(self, timeout_s: float) -> WireFrame | None:
         if self._restart_s is not None:
             return self._restart(self._restart_s, timeout_s)
         assert self._child is not None
@@ -131,7 +131,7 @@ class Supervisor:
         self._restart_s = time.monotonic() + _BACK_OFF_S[min(self._failures, len(_BACK_OFF_S) - 1)]
         self._failures += 1
 
-    def _restart(self, due_s: float, timeout_s: float) -> Frame | None:
+    def _restart(self, due_s: float, timeout_s: float) -> WireFrame | None:
         self._stop_child()
         if time.monotonic() < due_s:
             time.sleep(timeout_s)
@@ -153,5 +153,5 @@ class Supervisor:
         self._context.destroy()
 
 
-def _lost(cause: str) -> Frame:
-    return Frame(State({"radio_lost": cause}))
+def _lost(cause: str) -> WireFrame:
+    return WireFrame(State({"radio_lost": cause}))

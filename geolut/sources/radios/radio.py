@@ -35,7 +35,7 @@ class Description:
     unsupported: str | None = None  # why the driver cannot be trusted with this radio
 
 
-class Radio(Protocol):
+class RadioDriver(Protocol):
     description: Description
 
     @property

@@ -12,7 +12,7 @@ from geolut.beacon.first.frame import PDF1, TAIL, build_frame, to_hex
 from geolut.beacon.second import encode as second_encode
 from geolut.beacon.second import frame as second_frame
 from geolut.events import Message
-from geolut.receiver.alerts.rules import AlertRules
+from geolut.processor.alerts.rules import AlertRules
 from tests.beacon.first.bits import cancellation_frame
 
 START = datetime(2025, 3, 14, tzinfo=UTC)

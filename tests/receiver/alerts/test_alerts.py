@@ -22,7 +22,7 @@ from geolut.beacon.first.validation import validate
 from geolut.beacon.layout import Field
 from geolut.errors import InputError
 from geolut.events import Message
-from geolut.receiver.alerts.rules import AlertRules
+from geolut.processor.alerts.rules import AlertRules
 from tests.beacon.first.bits import as_self_test, cancellation_frame, flip, long_orbitography_frame
 
 START = datetime(2025, 3, 14, tzinfo=UTC)

@@ -7,7 +7,7 @@ import pytest
 from geolut.beacon.second import frame
 from geolut.beacon.second.encode import after, build_message, cancelled, with_rotating_field
 from geolut.events import Message
-from geolut.receiver.alerts.rules import AlertRules
+from geolut.processor.alerts.rules import AlertRules
 from tests.beacon.second.examples import HERE, START, at
 
 NOWHERE = build_message(227, 10_000, 1)

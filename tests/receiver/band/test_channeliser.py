@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geolut.receiver.band.blanker import cell_powers, find_pulses
-from geolut.receiver.band.channeliser import TICKS, Channeliser, Waveform
+from geolut.receiver.band.channeliser import TICKS, Channeliser, ChannelSamples
 from geolut.receiver.band.decimator import Decimator
 from geolut.receiver.band.filter import Band, BandFilter, fft_size
 
@@ -64,7 +64,7 @@ def test_a_waveform_cut_from_one_frame_cancels_itself_in_the_next():
     frames = (frame for frame in Channeliser(BAND).process(samples) if frame.first_tick >= 0)
     frame = next(frames)
     center_bin = frame.bin_of(BAND.center_hz - 7000)
-    waveform = Waveform(center_bin, 16 * TICKS, frame.first_tick, frame.channel(center_bin, 16 * TICKS))
+    waveform = ChannelSamples(center_bin, 16 * TICKS, frame.first_tick, frame.channel(center_bin, 16 * TICKS))
     frame = next(frames)
     before = np.linalg.norm(frame.spectrum)
     frame.add(waveform, -1)

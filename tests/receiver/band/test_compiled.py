@@ -6,7 +6,7 @@ import os
 import numba
 import pytest
 
-from geolut.receiver.band.compiled import compiled
+from geolut.dsp.compiled import compiled
 
 
 def double(value):

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from numba import njit
 
-from geolut.receiver.band.lanes import (
+from geolut.dsp.simd import (
     LANES,
     PACKED,
     load,
-    louder,
+    power_exceeds,
     scaled,
     spread,
     store,
@@ -31,7 +31,7 @@ def work(floats, results, totals):
     store(results, PACKED, d)
     store_totals(totals, 0, a, b, c, d)
     transpose(floats, 0)
-    return louder(a, np.float32(1.5))
+    return power_exceeds(a, np.float32(1.5))
 
 
 def test_lanes_do_what_numpy_does():

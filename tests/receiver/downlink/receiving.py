@@ -3,10 +3,10 @@ from datetime import timedelta
 from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.events import Burst, Message
 from geolut.plans import PLANS
-from geolut.receiver.downlink.correction import Correction
-from geolut.receiver.downlink.references import known_beacons
+from geolut.receiver.calibration.corrector import FrequencyCorrector
 from geolut.receiver.downlink.tuning import open_downlink
 from geolut.receiver.receiver import Receiver
+from geolut.receiver.references import known_beacons
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Scenario, simulate
 from geolut.stream import Stream
@@ -52,7 +52,7 @@ class Hearing:
     def __init__(self, *listed, satellite="msg", remembered_hz=None):
         self.plan = PLANS[satellite]
         ids = {reference.beacon_id for reference in listed}
-        self.correction = Correction(self.plan, 0, known_beacons(listed), ids, remembered_hz)
+        self.correction = FrequencyCorrector(self.plan, 0, known_beacons(listed), ids, remembered_hz)
         self._downlink = open_downlink(Stream(4e5, self.plan.downlink_hz, START), self.plan, 0)
 
     def hear(self, time_s, beacon, offset_hz):
@@ -73,7 +73,7 @@ class Hearing:
         return burst.frequency_hz - 406.05e6, burst.calibrated
 
     def _burst(self, time_s, frequency_hz, offset_hz):
-        heard_hz = frequency_hz + offset_hz * (1 + (frequency_hz - 406.05e6) / self.plan.downlink_hz)
+        uncorrected_hz = frequency_hz + offset_hz * (1 + (frequency_hz - 406.05e6) / self.plan.downlink_hz)
         return Burst(
-            time=at(time_s), hex="", frequency_hz=heard_hz, cn0_dbhz=35, bit_rate=400, self_test=False
+            time=at(time_s), hex="", frequency_hz=uncorrected_hz, cn0_dbhz=35, bit_rate=400, self_test=False
         )

@@ -9,7 +9,7 @@ import pytest
 from geolut.beacon.first.decode import beacon_id
 from geolut.cli.lines import readable_line
 from geolut.errors import InputError
-from geolut.receiver.downlink.references import Reference, known_beacons, parse_reference, shipped_references
+from geolut.receiver.references import Reference, known_beacons, parse_reference, shipped_references
 from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
 from tests.receiver.downlink.receiving import (
     KERGUELEN,

@@ -8,10 +8,10 @@ import pytest
 from geolut import Block, Receiver, Settings
 from geolut.events import Message
 from geolut.plans import PLANS
-from geolut.receiver.downlink.clues import Clue, Source
-from geolut.receiver.downlink.placing import Placer
-from geolut.receiver.downlink.plateau import find_plateaus
-from geolut.receiver.downlink.references import Reference
+from geolut.receiver.calibration.estimator import OffsetEstimator
+from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource
+from geolut.receiver.downlink.passband import find_plateaus
+from geolut.receiver.references import Reference
 from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
 from geolut.sim.repeater import Repeater
 from tests.beacon.second.examples import second
@@ -76,7 +76,7 @@ def plateaus(middle_hz, height_db, width_hz=100e3, order=16, rate_hz=1.024e6, tu
 def test_plateaus_of_any_likely_shape_are_found_within_their_doubt(middle_hz, height_db, width_hz, order):
     (found,) = plateaus(middle_hz, height_db, width_hz, order)
     assert found.whole
-    assert abs(found.middle_hz - middle_hz) < found.doubt_hz < 2.5e3
+    assert abs(found.middle_hz - middle_hz) < found.uncertainty_hz < 2.5e3
     assert found.height_db == pytest.approx(height_db, rel=0.25)
 
 
@@ -95,9 +95,9 @@ def test_the_plateau_places_the_band_for_both_generations_from_the_first_second(
     events.sort(key=lambda event: event.time)
     assert_all_heard(scenario, events, within_hz=1000)
     assert set(codes(events)) == {"band_found"}
-    assert receiver.band.placing.clue.offset_hz == pytest.approx(error_hz - 1544.5 * ppm, abs=1000)
+    assert receiver.band.estimate.measurement.offset_hz == pytest.approx(error_hz - 1544.5 * ppm, abs=1000)
     assert " ppm), " in receiver.band.summary()
-    assert np.diff(receiver.band.placing.searched_hz) < 95e3
+    assert np.diff(receiver.band.estimate.searched_hz) < 95e3
     assert not any(message.calibrated for message in of_type(events, "message"))
 
 
@@ -148,7 +148,7 @@ def test_a_false_plateau_hides_no_beacon_of_either_generation():
     assert "by a plateau" in of_type(events, "status")[0].text
     assert len(of_type(events, "burst")) == 6
     assert {message.generation for message in of_type(events, "message")} == {1, 2}
-    assert receiver.band.placing.offset_hz == 0
+    assert receiver.band.estimate.offset_hz == 0
 
 
 @pytest.mark.parametrize("plateau_db", [0, 1])
@@ -172,7 +172,7 @@ def test_a_wrong_entry_of_the_users_hides_no_weak_second_generation_beacon():
 
 
 def test_a_lone_entry_that_puts_a_beacon_outside_the_band_yields_to_a_clue_that_does_not():
-    placer = Placer(PLANS["msg"], None)
+    estimator = OffsetEstimator(PLANS["msg"], None)
     for n, (generation, frequency_hz) in enumerate(
         [(1, 406.022e6), (1, 406.012e6), (1, 406.088e6), (2, 406.05e6)]
     ):
@@ -180,10 +180,10 @@ def test_a_lone_entry_that_puts_a_beacon_outside_the_band_yields_to_a_clue_that_
         message = Message(
             time=START, beacon_id=str(n), frequency_hz=frequency_hz, generation=generation, **fields
         )
-        placer.hear_message(message, is_reference=n == 0)
-    entry = Clue(Source.EXACT, -39e3, 100, "an entry", "0")
-    placing = placer.update(START.timestamp(), [entry])
-    assert (placing.offset_hz, placing.doubted) == (0, (entry,))
+        estimator.hear_message(message, is_reference=n == 0)
+    entry = OffsetMeasurement(OffsetSource.EXACT, -39e3, 100, "an entry", "0")
+    estimate = estimator.update(START.timestamp(), [entry])
+    assert (estimate.offset_hz, estimate.outliers) == (0, (entry,))
 
 
 def test_a_listed_beacon_in_distress_still_alerts():
@@ -197,7 +197,7 @@ def test_a_wrong_memory_hides_no_beacon_and_is_dropped():
     scenario = replace(WIDE, beacons=(single(406.022e6, 0.1), second(0.6, 31.0)))
     receiver, events = hear(scenario, remembered_hz=90e3, generations=None)
     assert_all_heard(scenario, events, within_hz=0.5)
-    assert receiver.band.placing.offset_hz == 0
+    assert receiver.band.estimate.offset_hz == 0
 
 
 def test_a_memory_that_nothing_bears_out_lapses():
@@ -215,8 +215,8 @@ def test_the_search_widens_when_the_plateau_goes():
     quiet = join(simulate(replace(scenario, repeater=Repeater(), duration_s=21, seed=9)))
     receiver, events = hear(scenario, np.concatenate([join(simulate(scenario)), quiet]))
     assert codes(events) == ["band_found", "band_lost"]
-    assert receiver.band.placing.clue.source is Source.BOUNDS
-    assert np.diff(receiver.band.placing.searched_hz) > 300e3
+    assert receiver.band.estimate.measurement.source is OffsetSource.BOUNDS
+    assert np.diff(receiver.band.estimate.searched_hz) > 300e3
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from geolut.beacon.first.encode import location_frame, user_frame
 from geolut.beacon.first.frame import FIRST_PROTECTED, FRAME_SYNC, SELF_TEST_SYNC, UNPROTECTED, to_hex
 from geolut.beacon.first.validation import validate
 from geolut.receiver.first.decision import decide, frame_signs, hard_frame
-from geolut.receiver.first.integrator import Integrator
+from geolut.receiver.first.integrator import FirstIntegrator
 from geolut.receiver.first.track import Member
 from tests.receiver.first.bursts import burst_of, noisy, with_errors
 
@@ -16,7 +16,7 @@ SOME, OTHERS = [30, 50, 70], [40, 60, 80]
 
 
 def feed(*bursts):
-    integrator = Integrator()
+    integrator = FirstIntegrator()
     return [message for time_s, bits in bursts for message in integrator.add(*burst_of(bits, time_s))]
 
 
@@ -59,7 +59,7 @@ def test_t009_5_4_a_correction_that_the_soft_bits_contradict_is_vetoed():
 @pytest.mark.parametrize("snr", [2, 40, 4000])
 @pytest.mark.parametrize("wrong_bits", [[30], [30, 100], [120], [30, 100, 120]])
 def test_t009_4_2_4_errors_that_the_beacon_sends_are_corrected(snr, wrong_bits):
-    rng, integrator = np.random.default_rng(1), Integrator()
+    rng, integrator = np.random.default_rng(1), FirstIntegrator()
     sent = FRAME ^ sum(1 << 144 - bit for bit in wrong_bits)
     bursts = [burst_of(noisy(sent, snr, rng), 50 * n, snr) for n in range(1 if snr > 2 else 12)]
     messages = [message for burst in bursts for message in integrator.add(*burst)]
@@ -91,7 +91,7 @@ def test_a_second_field_that_the_soft_bits_contradict_leaves_the_message_incompl
 def test_a_position_update_during_integration_gives_the_new_position_and_no_blend(seed):
     rng = np.random.default_rng(seed)
     frames = [FRAME] * (1 + seed % 3) + [MOVED] * 10
-    integrator = Integrator()
+    integrator = FirstIntegrator()
     messages = [
         m for n, f in enumerate(frames) for m in integrator.add(*burst_of(noisy(f, 1.4, rng), 50 * n, 1.4))
     ]
@@ -109,7 +109,7 @@ def test_t009_4_2_2_a_sum_that_the_latest_bursts_contradict_is_vetoed():
 
 
 def test_t009_5_2_a_message_has_its_latest_bursts_frequency():
-    integrator = Integrator()
+    integrator = FirstIntegrator()
     assert not integrator.add(*burst_of(with_errors(FRAME, SOME), 0, frequency_hz=406_040_000))
     (message,) = integrator.add(*burst_of(with_errors(FRAME, OTHERS), 50, frequency_hz=406_040_002))
     assert (message.bursts, message.frequency_hz) == (2, 406_040_002)
@@ -126,7 +126,7 @@ def test_unprotected_bits_are_facts_only_where_the_soft_bits_bear_them_out():
 
 
 def test_what_is_kept_stays_bounded():
-    integrator, rng = Integrator(), np.random.default_rng(1)
+    integrator, rng = FirstIntegrator(), np.random.default_rng(1)
     for n in range(600):
         integrator.add(*burst_of(0.5 * rng.standard_normal(144), 10.0 * n, frequency_hz=406.0e6 + 300 * n))
     assert len(integrator._tracks) <= 121  # twenty minutes' worth

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from geolut.evaluate.scenes import wandering
-from geolut.receiver.first.integrator import Integrator
+from geolut.receiver.first.integrator import FirstIntegrator
 from geolut.sim import Normal, Radio, schedule, simulate
 from tests.scenes import CENTER_HZ, in_turn, of_type, receive, scene, seconds, spread_out, valid_share
 
@@ -47,7 +47,7 @@ def test_t009_5_3_a_channel_carries_150_wandering_beacons():
 @pytest.mark.parametrize(("wander_hz", "cn0_dbhz"), [(1.7, 26), (3, 29)])
 def test_soft_bits_are_wrong_about_as_often_as_they_say(wander_hz, cn0_dbhz):
     scenario = lone(60, cn0_dbhz, wander_hz)
-    with patch.object(Integrator, "add", return_value=[]) as add:
+    with patch.object(FirstIntegrator, "add", return_value=[]) as add:
         receive(simulate(scenario))
     agreeing = np.concatenate(
         [

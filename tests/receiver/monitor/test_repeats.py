@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 from geolut import Receiver, Settings
 from geolut.events import Status
-from geolut.receiver.monitor import repeats
-from geolut.receiver.monitor.repeats import Novelty, RepeatGuard
+from geolut.receiver.radio import repeats
+from geolut.receiver.radio.repeats import RepeatDetector, RepeatGuard
 from geolut.stream import Block, Stream
 
 RATE = 16_000
@@ -67,7 +67,7 @@ RADIOS = {
 @pytest.mark.parametrize("radio", RADIOS.values(), ids=RADIOS)
 def test_a_working_radio_is_left_alone(radio):
     samples = radio(noise(20)).astype(np.complex64)
-    assert {cell.kind for cell in Novelty().cells(samples, RATE)} == {"fresh"}
+    assert {cell.kind for cell in RepeatDetector().cells(samples, RATE)} == {"fresh"}
 
 
 @pytest.mark.parametrize("radio", RADIOS.values(), ids=RADIOS)
@@ -133,5 +133,5 @@ def test_a_signal_without_noise_may_repeat(samples):
 def test_a_burst_that_clips_to_a_square_wave_is_no_repeat(offset_hz):
     signal = np.tile(within(1e5 * np.exp(0.2j) * burst(offset_hz), 1, 1), 2)
     samples = rounded(signal + 4 * noise(len(signal) / RATE)).astype(np.complex64)
-    assert "repeated" in {cell.kind for cell in Novelty().cells(samples, RATE)}
+    assert "repeated" in {cell.kind for cell in RepeatDetector().cells(samples, RATE)}
     assert np.array_equal(screened(samples)[0], samples)

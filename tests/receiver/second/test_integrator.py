@@ -6,7 +6,7 @@ import pytest
 from geolut.beacon.second import frame
 from geolut.beacon.second.encode import after, build_message, with_rotating_field
 from geolut.events import Burst
-from geolut.receiver.second.integrator import Integrator, Waiting, _Sum
+from geolut.receiver.second.integrator import PendingBurst, SecondIntegrator, _Sum
 from tests.beacon.second.examples import HERE, at, soft_symbols
 
 
@@ -17,7 +17,7 @@ def burst_at(time_s, offset_hz=0.0, self_test=False):
 
 def integrate(messages, cn0_dbhz, seed, period_s=30, self_test=lambda n: False, wander_hz=0.5, hz_per_s=0):
     """What comes of these bursts. Fails if a message is not that of its last burst."""
-    rng, integrator, found = np.random.default_rng(seed), Integrator(), []
+    rng, integrator, found = np.random.default_rng(seed), SecondIntegrator(), []
     for n, message in enumerate(messages):
         burst = burst_at(n * period_s, hz_per_s * n * period_s, self_test(n))
         new = integrator.add(burst, soft_symbols(rng, message, cn0_dbhz, wander_hz))
@@ -53,7 +53,7 @@ def test_bursts_add_up_as_far_apart_as_a_warming_radio_can_move_them(period_s):
 
 def test_a_sum_refuses_a_rotating_field_that_the_newest_burst_does_not_carry():
     newest = after(HERE, 60)
-    total = _Sum(Waiting(burst_at(60), soft_symbols(np.random.default_rng(1), newest, 26.0, 2.5)))
+    total = _Sum(PendingBurst(burst_at(60), soft_symbols(np.random.default_rng(1), newest, 26.0, 2.5)))
     assert total.bears_out(newest)
     assert not total.bears_out(HERE)
 

@@ -14,10 +14,10 @@ from geolut import Block, InputError, Stream, to_json
 from geolut.archive import Archive
 from geolut.beacon.second.signal import spreading_code
 from geolut.cli.archive import command as archive_command
-from geolut.delivery.parcel import wrap
+from geolut.delivery.delivery import wrap
 from geolut.evaluate.scenes import wandering
-from geolut.receiver.downlink.references import Reference
-from geolut.receiver.second.detector import Effort
+from geolut.receiver.references import Reference
+from geolut.receiver.second.detector import SearchEffort
 from geolut.sim import Beacons, GainStep, Radio, Update, Voice, join, schedule, simulate
 from tests.beacon.second.examples import EXAMPLE, START, assert_all_heard, second
 from tests.scenes import CENTER_HZ, of_type, receive, scene, seconds
@@ -250,7 +250,7 @@ def test_only_a_weak_burst_lowers_the_threshold_for_those_that_follow(monkeypatc
     def blocks():
         for block in simulate(scenario):
             if block.first_sample > 3 * RATE_HZ:  # from here the usual threshold would pass nothing
-                monkeypatch.setattr("geolut.receiver.second.listener.WARY", Effort(1e9, 1))
+                monkeypatch.setattr("geolut.receiver.second.decoder.MEDIUM", SearchEffort(1e9, 1))
             yield block
 
     assert len(of_type(receive(blocks(), generations="2"), "burst")) == found

@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geolut.sources.live.frame import Frame, FrameError, State, decode, encode
+from geolut.sources.live.frame import FrameError, State, WireFrame, decode, encode
 from geolut.stream import Block, Stream
 
 START = datetime(2025, 1, 1, tzinfo=UTC)
@@ -18,7 +18,9 @@ BLOCK = Block(STREAM, 7, np.array([0.5 - 0.25j], np.complex64), START + timedelt
 def test_the_layout_is_the_documented_one():
     start_ns = 1_735_689_600 * 10**9
     header = b"GLUT\1\0\1\1" + struct.pack("<QddqqI", 7, 1.024e6, 1544.353e6, start_ns, start_ns + 7000, 1)
-    assert encode(Frame(BLOCK, simulated=True), "cs16") == header + b"cs16" + struct.pack("<hh", 16384, -8192)
+    assert encode(WireFrame(BLOCK, simulated=True), "cs16") == header + b"cs16" + struct.pack(
+        "<hh", 16384, -8192
+    )
 
 
 @given(
@@ -29,7 +31,7 @@ def test_the_layout_is_the_documented_one():
 )
 def test_a_block_survives(first, values, sample_format, simulated):
     block = Block(STREAM, first, np.array(values, np.complex64), BLOCK.time)
-    frame = decode(encode(Frame(block, simulated), sample_format[0]))
+    frame = decode(encode(WireFrame(block, simulated), sample_format[0]))
     found = frame.content
     assert (found.stream, found.first_sample, found.time, frame.simulated) == (
         STREAM,
@@ -42,7 +44,7 @@ def test_a_block_survives(first, values, sample_format, simulated):
 
 def test_a_state_keeps_only_known_conditions_and_harmless_text():
     state = State({"clock": "late\x1b[2J", "from_a_later_release": "x"}, "msg")
-    assert decode(encode(Frame(state))).content == State({"clock": "late\\x1b[2J"}, "msg")
+    assert decode(encode(WireFrame(state))).content == State({"clock": "late\\x1b[2J"}, "msg")
 
 
 def test_another_version_is_named_and_another_kind_is_skipped():
@@ -59,7 +61,7 @@ def test_a_damaged_state_is_refused(state):
 
 @given(st.integers(0, 63), st.binary(max_size=12), st.integers(0, 70))
 def test_a_damaged_frame_is_refused_or_usable(position, damage, length):
-    data = encode(Frame(BLOCK))
+    data = encode(WireFrame(BLOCK))
     with contextlib.suppress(FrameError):
         frame = decode((data[:position] + damage + data[position + len(damage) :])[:length])
         if frame is not None:

@@ -1,0 +1,1 @@
+"""FFTs, compiled loops and threads, for all signal processing."""

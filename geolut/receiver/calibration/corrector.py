@@ -1,0 +1,208 @@
+"""Puts events on the true frequency scale, by all that shows where the band is heard."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import datetime
+from math import isfinite
+from typing import TypeVar
+
+import numpy as np
+
+from geolut.events import Burst, Interference, Message, Status
+from geolut.plans import RADIO_ERROR, Plan
+from geolut.receiver.band.filter import Range, hull
+from geolut.receiver.calibration.coverage import Coverage
+from geolut.receiver.calibration.estimator import OffsetEstimate, OffsetEstimator
+from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource, safe_share
+from geolut.receiver.calibration.references import ACCURACY_HZ, ReferenceCalibration, middle_s
+from geolut.receiver.calibration.reporting import OffsetReporter
+from geolut.receiver.downlink.phase_modulated import PhaseDemodulator
+from geolut.receiver.downlink.tuning import Downlink
+from geolut.receiver.references import Reference
+
+Measured = TypeVar("Measured", Burst, Message)
+
+_MOST_CLOCK_ERROR = 2 * RADIO_ERROR  # any more is a downconverter's
+
+
+class FrequencyCorrector:
+    def __init__(
+        self,
+        plan: Plan,
+        ppm: float,
+        known: Mapping[str, Reference],
+        listed: Collection[str],
+        remembered_hz: float | None,
+    ) -> None:
+        """Of the `known` beacons, the user has `listed` some. An earlier run found `remembered_hz`."""
+        self._plan, self._known, self._listed = plan, known, listed
+        self._reporter, self._coverage = OffsetReporter(plan, ppm), Coverage(plan, ppm)
+        self._downlink: Downlink | None = None
+        self._sampled_hz: list[Range] = []
+        self._forget(remembered_hz)
+
+    def _forget(self, remembered_hz: float | None) -> None:
+        self._calibration = ReferenceCalibration(self._known, self._listed, self._plan)
+        self._estimator = OffsetEstimator(self._plan, remembered_hz)
+        self._carrier: list[OffsetMeasurement] = []
+        self._locked: bool | None = None
+        self._carrier_error: float | None = None
+
+    def start(self, downlink: Downlink) -> None:
+        """Frames come from there now."""
+        if self._downlink and type(downlink) is not type(self._downlink):
+            self._forget(None)  # the radio's error moves a sideband, but not what is in the carrier's phase
+        self._downlink = downlink
+        self._sampled_hz = [hull((downlink.band.low_hz, downlink.band.high_hz), *self._sampled_hz)]
+
+    @property
+    def uncorrected_hz(self) -> Range:
+        """The plan's band, as it is heard."""
+        low_hz, high_hz = self._plan.band_hz
+        return low_hz + self.estimate.offset_hz, high_hz + self.estimate.offset_hz
+
+    @property
+    def held_hz(self) -> Range | None:
+        """What the samples so far have held of the plan's band."""
+        if not self._sampled_hz:
+            return None
+        low_hz, high_hz = np.clip(
+            np.subtract(self._sampled_hz[0], self.estimate.offset_hz), *self._plan.band_hz
+        )
+        return float(low_hz), float(high_hz)
+
+    @property
+    def estimate(self) -> OffsetEstimate:
+        return self._estimator.estimate
+
+    @property
+    def found(self) -> OffsetMeasurement | None:
+        """What best shows how far off the downlink is heard, if anything does."""
+        plan, error = self._plan, self._carrier_error
+        if self._locked and error is not None:
+            offset_hz, uncertainty_hz = (
+                -error * plan.downlink_hz / (1 + error),
+                plan.tolerance_hz + plan.doppler_hz,
+            )
+            return OffsetMeasurement(
+                OffsetSource.CARRIER, offset_hz, uncertainty_hz, "the downlink's carrier"
+            )
+        return (
+            self.estimate.measurement if self._reporter.knows_something(self.estimate.measurement) else None
+        )
+
+    @property
+    def clock_error(self) -> float:
+        """What is surely the radio's, of the error beyond that which the user gave. Positive where fast."""
+        plan, measurement = self._plan, self.estimate.measurement
+        if self._carrier_error is not None:
+            error, uncertainty_hz = self._carrier_error, plan.doppler_hz
+        elif self._carrier or not self.estimate.offset_hz:
+            return 0.0
+        else:
+            error, uncertainty_hz = (
+                -measurement.offset_hz / (plan.downlink_hz + measurement.offset_hz),
+                measurement.uncertainty_hz,
+            )
+        # The satellite's own error looks the same, and has nothing to do with the sample clock.
+        error = safe_share(error, (plan.tolerance_hz + uncertainty_hz) / plan.downlink_hz)
+        return error if abs(error) < _MOST_CLOCK_ERROR else 0.0
+
+    def follow(self, downlink: Downlink, time: datetime) -> list[Status]:
+        """Call before each frame."""
+        changes, self._carrier = [], []
+        if isinstance(downlink, PhaseDemodulator):
+            changes = self._follow_carrier(downlink, time)
+        elif (plateaus := downlink.look()) is not None:
+            self._estimator.plateaus.see(plateaus)
+        return changes + self._weigh(time) + self._coverage.follow(self.estimate, downlink, time)
+
+    def observe(self, burst: Burst, messages: list[Message]) -> list[Status]:
+        """Call with each burst and the messages that it completes, as they were heard."""
+        self._estimator.hear(burst)
+        for message in (each for each in messages if not each.national):
+            heard = replace(message, frequency_hz=self._by_carrier(message.frequency_hz))
+            self._estimator.hear_message(heard, is_reference=self._calibration.observe(heard))
+        return self._weigh(burst.time) if messages else []
+
+    def summary(self) -> str | None:
+        """Where the band was found, and whether the samples held it."""
+        lines = (
+            self._carrier_text() if self._locked else None,
+            self._reporter.describe(self.estimate),
+            self._coverage.describe(self.estimate, self._downlink) if self._downlink else None,
+        )
+        return "\n".join(f"{line[0].upper()}{line[1:]}." for line in lines if line) or None
+
+    def correct(self, event: Measured) -> Measured:
+        offset_hz, calibrated = self._offset_hz(middle_s(event))
+        return replace(
+            event, frequency_hz=self._true_hz(event.frequency_hz, offset_hz), calibrated=calibrated
+        )
+
+    def place(self, event: Interference) -> Interference:
+        offset_hz, _ = self._offset_hz(event.time.timestamp() + event.duration_s / 2)
+        return replace(
+            event,
+            frequency_hz=self._true_hz(event.frequency_hz, offset_hz),
+            spectrum_start_hz=self._true_hz(event.spectrum_start_hz, offset_hz),
+        )
+
+    def _weigh(self, time: datetime) -> list[Status]:
+        now_s = time.timestamp()
+        estimate = self._estimator.update(now_s, self._calibration.measurements(now_s) + self._carrier)
+        return self._reporter.follow(estimate, time) + self._calibration.trust(list(estimate.inliers), time)
+
+    def _follow_carrier(self, downlink: PhaseDemodulator, time: datetime) -> list[Status]:
+        plan = self._plan
+        # The oscillator that makes the carrier is taken to convert the uplink too.
+        uncertainty_hz = plan.tolerance_hz * plan.uplink_hz / plan.downlink_hz
+        self._carrier = [
+            OffsetMeasurement(OffsetSource.CARRIER, 0.0, uncertainty_hz, "the downlink's carrier")
+        ]
+        before, locked = self._locked, downlink.carrier.locked
+        if locked:
+            self._carrier_error = downlink.clock_error
+        if locked in (None, before):
+            return []
+        self._locked, name = locked, f"the {plan.name} carrier"
+        if locked:
+            return [Status(time=time, level="info", code="carrier_locked", text=self._carrier_text())]
+        if plan.orbit == "low":
+            text = f"the pass is over, or {name} is hidden" if before else f"waiting for {name} to rise"
+            return [Status(time=time, level="info", code="carrier_lost", text=text)]
+        text = f"lost {name}" if before else f"cannot find {name}; check the tuning, satellite and antenna"
+        return [Status(time=time, level="warning", code="carrier_lost", text=text)]
+
+    def _carrier_text(self) -> str:
+        error, plan = self._carrier_error or 0.0, self._plan
+        offset_hz = -error * plan.downlink_hz / (1 + error)
+        text = f"locked to the {plan.name} carrier, {offset_hz:+z.0f} Hz off"
+        if plan.moving:
+            return f"{text}, with its Doppler shift"
+        return f"{text}; it shows an oscillator error of {error * 1e6:+.2f} ppm"
+
+    def _offset_hz(self, time_s: float) -> tuple[float, bool]:
+        """How much too high the middle of the band is heard, and whether that counts as calibrated."""
+        estimate = self.estimate
+        if estimate.measurement.source is not OffsetSource.EXACT:
+            carried = (
+                bool(self._locked) and not self._plan.moving
+            )  # the uplink's Doppler shift is still there
+            return estimate.offset_hz, carried and abs(estimate.offset_hz) < ACCURACY_HZ
+        offset_hz, error_hz = self._calibration.at(time_s)
+        return offset_hz, error_hz < ACCURACY_HZ or (bool(self._locked) and isfinite(error_hz))
+
+    def _true_hz(self, uncorrected_hz: float, offset_hz: float) -> float:
+        shift_hz = self._plan.downlink_hz - self._plan.uplink_hz
+        return round(
+            (self._by_carrier(uncorrected_hz) + shift_hz) / (1 + offset_hz / self._plan.downlink_hz)
+            - shift_hz,
+            2,
+        )
+
+    def _by_carrier(self, uncorrected_hz: float) -> float:
+        """Only the sample clock bears on a frequency in the carrier's phase."""
+        if self._carrier_error is None:
+            return uncorrected_hz
+        return uncorrected_hz + (uncorrected_hz - self._plan.uplink_at_zero_hz(0)) * self._carrier_error

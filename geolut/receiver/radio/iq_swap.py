@@ -1,0 +1,137 @@
+"""Decides whether I and Q are swapped, which mirrors the spectrum and inverts every bit.
+
+A radio that is tuned off centre has the band somewhere else in swapped samples. So until it is decided, the
+mirrored band is cut out too. It is searched only where there is reason to, and a preamble that is the right
+way up there turns the receiver round in time to hear that same burst.
+"""
+
+from collections.abc import Iterable, Mapping
+from datetime import datetime, timedelta
+from math import log
+
+from geolut.dsp.fft import power
+from geolut.events import Status
+from geolut.receiver.band.channeliser import FrameTiming
+from geolut.receiver.decoder import Decoder, DecodeResult, MirrorDetection
+from geolut.receiver.downlink.translated import Translated
+from geolut.receiver.downlink.tuning import Downlink
+from geolut.receiver.timebase import Timebase
+
+_TURN_LOG = log(3000)  # one clear preamble gives more; at 25 dB-Hz it takes two or three
+_AGAINST_LOG = 1.0  # the most that one burst takes away, or a loud faulty beacon would outvote weak ones
+_WARIER = 10.0  # after each wrong turn, so that one beacon with inverted modulation cannot keep causing them
+_SURE_BEACONS = 3  # that decode when swapped; one faulty beacon must not deafen a station
+_SURE_AFTER = timedelta(minutes=10)  # or so long with fewer
+_CLOSE_FRAMES = 90  # after a burst that decided nothing: until that beacon's next
+_CLOSE_EVERY = 16  # frames, for beacons too weak to raise the power
+_PLATEAU_FRAMES = 15  # 10 s, in which the survey fills. A repeater's noise on one side only decides too
+_IMAGE = 2.0  # in power: the other way round, a signal so much weaker is this one's image
+_IMAGE_HZ = 1000.0  # each side, over which they are compared
+
+
+class IqSwapDetector:
+    def __init__(self, swapped: bool | None) -> None:
+        """None: find out."""
+        self.swapped, self._decided = bool(swapped), swapped is not None
+        self._stated, self._has_decoded = swapped is not None, False
+        self._other_log = 0.0  # in favour of the other way round
+        self._wrong_turns = self._frames = self._close_until = 0
+        self._beacons: dict[str, datetime] = {}  # when each first decoded, while swapped
+
+    @property
+    def ways(self) -> tuple[bool, ...]:
+        return (self.swapped,) if self._decided else (False, True)
+
+    @property
+    def shown(self) -> bool | None:
+        """`swapped`, once the samples have borne it out and the other way is no longer watched."""
+        return self.swapped if self._decided and (self._has_decoded or not self._stated) else None
+
+    def hold(self) -> None:
+        """Turn no more, until `doubt`."""
+        self._decided = True
+
+    def doubt(self) -> None:
+        """Watch both ways again, from the next run on."""
+        self._decided, self._other_log, self._beacons = self._stated, 0.0, {}
+
+    def check(
+        self,
+        downlinks: Mapping[bool, Downlink],
+        timing: FrameTiming,
+        decoders: Iterable[Decoder],
+        timebase: Timebase,
+    ) -> Status | None:
+        """Call before each frame is heard. The result says that `swapped` has changed."""
+        if self._decided:
+            return None
+        own, other, now = downlinks[self.swapped], downlinks[not self.swapped], timebase.utc(timing.middle_s)
+        self._frames += 1
+        if self._is_borne_out(own, other, now):
+            self._decided = True
+        elif own.carrier_cn0_hz is None or other.carrier_cn0_hz is None:
+            closely = self._frames < self._close_until or self._frames % _CLOSE_EVERY == 0
+            detections = [
+                each for decoder in decoders for each in decoder.detect_mirrored(other, timing, closely)
+            ]
+            if any(self._turns_on(each, own, other) for each in detections):
+                return self._turn(now)
+        elif other.carrier_cn0_hz > _IMAGE**2 * own.carrier_cn0_hz:
+            return self._turn(now)
+        else:  # mirrored, a phase-modulated band is the same: only its carrier moves
+            self._decided = own.carrier_cn0_hz > 0
+        return None
+
+    def observe(self, heard: DecodeResult) -> None:
+        """A valid message shows that the way taken is right."""
+        valid = [message for message in heard.messages if not message.national]
+        self._has_decoded |= bool(valid)
+        if not valid:
+            self._close_until = self._frames + _CLOSE_FRAMES
+        elif not self._decided:
+            self._beacons.setdefault(valid[0].beacon_id, valid[0].time)
+            self._decided = not self.swapped or len(self._beacons) >= _SURE_BEACONS
+
+    def _is_borne_out(self, own: Downlink, other: Downlink, now: datetime) -> bool:
+        if self.swapped:
+            return bool(self._beacons) and now - min(self._beacons.values()) > _SURE_AFTER
+        return self._frames % _PLATEAU_FRAMES == 0 and _plateau_decides(own, other)
+
+    def _turns_on(self, detect_mirrored: MirrorDetection, own: Downlink, other: Downlink) -> bool:
+        self._close_until = self._frames + _CLOSE_FRAMES
+        if detect_mirrored.upright_log <= 0 or _power(own, detect_mirrored) < _IMAGE * _power(
+            other, detect_mirrored
+        ):
+            self._other_log = max(self._other_log + max(detect_mirrored.upright_log, -_AGAINST_LOG), 0)
+        return self._other_log > _TURN_LOG * (1 if self.swapped else _WARIER**self._wrong_turns)
+
+    def _turn(self, now: datetime) -> Status:
+        self._wrong_turns += self.swapped
+        self.swapped, self._other_log, self._beacons = not self.swapped, 0.0, {}
+        if self.swapped:
+            text = "I and Q are swapped in these samples; corrected"
+        else:
+            text = "I and Q are not swapped after all: what was heard before had inverted modulation"
+        return Status(time=now, level="warning" if self.swapped else "info", code="iq_swapped", text=text)
+
+
+def _plateau_decides(own: Downlink, other: Downlink) -> bool:
+    """Only one whose mirror image cannot be the band: a low plateau is found one way and missed the other."""
+    band = own.band
+    if band.tuned_hz is None:
+        return False
+    mirrored_hz = (2 * band.tuned_hz - middle_hz for middle_hz in _plateaus_hz(own))
+    return any(not band.low_hz < each_hz < band.high_hz for each_hz in mirrored_hz) and not _plateaus_hz(
+        other
+    )
+
+
+def _plateaus_hz(downlink: Downlink) -> list[float]:
+    plateaus = downlink.plateaus() if isinstance(downlink, Translated) else []
+    return [plateau.middle_hz for plateau in plateaus if plateau.whole]
+
+
+def _power(downlink: Downlink, detect_mirrored: MirrorDetection) -> float:
+    frame = downlink.frame((downlink.band.low_hz, downlink.band.high_hz))
+    bins = round(2 * _IMAGE_HZ * frame.duration_s)
+    return float(power(frame.bins_around(frame.bin_of(detect_mirrored.frequency_hz), bins)).sum())
