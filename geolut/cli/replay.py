@@ -101,7 +101,7 @@ def command(
     with ExitStack() as stack:
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
-        session.evidence_writer = _evidence_writer(with_evidence_flags(EvidenceSettings(), evidence), files)
+        session.evidence = _evidence(with_evidence_flags(EvidenceSettings(), evidence), files)
         if plot is not None:
             from geolut.replay.plotter import Plotter  # slow to import
 
@@ -133,7 +133,7 @@ def _worth_sharing(files: tuple[str, ...]) -> bool:
     return sum(sorted(path.stat().st_size for path in data if path.is_file())[:-1]) > _SHARED_BYTES
 
 
-def _evidence_writer(settings: EvidenceSettings, files: tuple[str, ...]) -> "EvidenceWriter | None":
+def _evidence(settings: EvidenceSettings, files: tuple[str, ...]) -> "EvidenceWriter | None":
     if settings.directory is None:
         return None
     from geolut.evidence.writer import EvidenceWriter  # slow to import
@@ -158,7 +158,7 @@ class _Session:
     output: Output
     settings: Settings
     plotter: "Plotter | None" = None
-    evidence_writer: "EvidenceWriter | None" = None
+    evidence: "EvidenceWriter | None" = None
     exit_status: int = 0
     signal_s: float = 0.0
     audio: bool = False  # whether any recording was
@@ -217,9 +217,9 @@ class _Session:
     def close(self) -> None:
         if self.signal_s:
             self.output.summary(self.signal_s, self.searched_hz, audio=self.audio)
-        if self.evidence_writer:
+        if self.evidence:
             self.output.note(
-                f"Files of evidence written to {self.evidence_writer.directory}: {self.evidence_writer.written}."
+                f"Files of evidence written to {self.evidence.directory}: {self.evidence.written}."
             )
         self.exit_status = self.exit_status or int(bool(self.output.archive_error))
 
@@ -233,7 +233,7 @@ class _Session:
             replay, total_s = Replay(recording, self.settings), recording.duration_s
         if replay.plan_note:
             self.output.note(replay.plan_note)
-        snippets = self.evidence_writer.start() if self.evidence_writer else None
+        snippets = self.evidence.start() if self.evidence else None
         if isinstance(replay.receiver, Receiver):
             replay.receiver.snippets = snippets
         elif snippets:
@@ -253,11 +253,11 @@ class _Session:
             self._count(replay.signal_s, replay.searched_hz, replay.band_summary)
 
     def _keep(self, events: list[Event]) -> None:
-        if self.evidence_writer:
-            before = self.evidence_writer.error
-            self.evidence_writer.note(events, self.evidence_writer.snippets.take())
-            if self.evidence_writer.error and not before:
-                self.output.error(self.evidence_writer.error)
+        if self.evidence:
+            before = self.evidence.error
+            self.evidence.note(events, self.evidence.snippets.take())
+            if self.evidence.error and not before:
+                self.output.error(self.evidence.error)
                 self.exit_status = self.exit_status or 1
 
     def _count(self, signal_s: float, band_hz: tuple[float, float] | None, summary: str | None) -> None:

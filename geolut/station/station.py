@@ -68,10 +68,10 @@ class Station:
             self._opened = stack.pop_all()
         self._memory = BandMemory(config)
         self._listener, self._alerting = Listener(config.settings, self._memory), Alerting(config.settings)
-        self._evidence_writer = config.evidence.directory and EvidenceWriter(
+        self._evidence = config.evidence.directory and EvidenceWriter(
             config.evidence, config.alarms.min_free_mb
         )
-        self._listener.snippets = self._evidence_writer.snippets if self._evidence_writer else None
+        self._listener.snippets = self._evidence.snippets if self._evidence else None
         self._alarms = Alarms()
         self._signal = checks.SignalWatch(config.alarms, config.references)
         self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
@@ -200,12 +200,11 @@ class Station:
             self._counts.update(event.type for event in events)
             self.snapshot.publish(events)
             self._show(events)
-        if events and self._evidence_writer:
+        if events and self._evidence:
             clips = [
-                replace(clip, burst=self._time.dated(clip.burst))
-                for clip in self._evidence_writer.snippets.take()
+                replace(clip, burst=self._time.dated(clip.burst)) for clip in self._evidence.snippets.take()
             ]
-            self._evidence_writer.note(events, clips)
+            self._evidence.note(events, clips)
         writer = self._writer
         if alarm := self._note(checks.check_archive(writer.error, writer.dropped, bool(writer.damage))):
             self._emit(alarm)
@@ -232,7 +231,7 @@ class Station:
             checks.check_destinations(destinations),
             checks.check_refusals(self._writer.refused_counts()),
             checks.check_recovery(self._writer.recovery.error),
-            checks.check_kept_evidence(self._evidence_writer.error if self._evidence_writer else None),
+            checks.check_kept_evidence(self._evidence.error if self._evidence else None),
         )
         if self._locating and self._last_sample_s is not None:
             self._emit(self._locating.check())

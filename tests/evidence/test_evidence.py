@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from geolut import Receiver, Settings, open_recording, to_json
 from geolut.cli.main import geolut
 from geolut.errors import GeolutError
-from geolut.evidence import evidence_writer as evidence_writer_module
+from geolut.evidence import evidence as evidence_module
 from geolut.evidence.folder import EvidenceSettings, Folder, file_name
 from geolut.evidence.writer import EvidenceWriter
 from geolut.plans import PLANS
@@ -35,13 +35,13 @@ SCENES = {
 
 
 def keep(scenario, folder):
-    evidence_writer = EvidenceWriter(EvidenceSettings(directory=folder))
+    evidence = EvidenceWriter(EvidenceSettings(directory=folder))
     second = scenario.beacons[0].generation == 2
     receiver = Receiver(Settings(satellite=scenario.plan.name, generations="2" if second else "1"))
-    receiver.snippets, events = evidence_writer.snippets, []
+    receiver.snippets, events = evidence.snippets, []
     for block in [*simulate(scenario), None]:
         batch = receiver.process(block) if block else receiver.finish()
-        evidence_writer.note(batch, evidence_writer.snippets.take())
+        evidence.note(batch, evidence.snippets.take())
         events += batch
     return events
 
@@ -71,14 +71,14 @@ def test_copies_through_several_satellites_count_once_when_replayed(tmp_path):
     paths = ((0.0, -1200), (0.02, 0), (0.045, 1200))  # delay and Doppler shift
     sent = [Transmission(0.5 + delay_s, frame, 406.05e6 + shift_hz, 40) for delay_s, shift_hz in paths]
     stream = Scenario(satellite="galileo", rate_hz=16e3).stream
-    evidence_writer, receiver = (
+    evidence, receiver = (
         EvidenceWriter(EvidenceSettings(directory=tmp_path)),
         Receiver(Settings(satellite="galileo")),
     )
-    receiver.snippets = evidence_writer.snippets
+    receiver.snippets = evidence.snippets
     blocks = render(sent, stream, 2, 1, plan=PLANS["galileo"])
     events = [event for block in blocks for event in receiver.process(block)] + receiver.finish()
-    evidence_writer.note(events, evidence_writer.snippets.take())
+    evidence.note(events, evidence.snippets.take())
     (alert,) = of_type(events, "alert")
     replayed = again(tmp_path, alert)
     assert (len(of_type(replayed, "burst")), len(of_type(replayed, "message"))) == (3, 1)
@@ -86,7 +86,7 @@ def test_copies_through_several_satellites_count_once_when_replayed(tmp_path):
 
 
 def test_memory_is_bounded(tmp_path, monkeypatch):
-    monkeypatch.setattr(evidence_writer_module, "_MOST_HELD_BYTES", 0)
+    monkeypatch.setattr(evidence_module, "_MOST_HELD_BYTES", 0)
     assert of_type(keep(SCENES["narrow"], tmp_path), "alert")
     (path,) = tmp_path.iterdir()
     assert len(open_recording(path).spans) == 1
