@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from datetime import datetime
+from hashlib import blake2b
 from typing import Any, ClassVar, Literal
 
 from geolut.text.units import format_time
@@ -30,6 +31,14 @@ class Burst:
     generation: int = 1
     carrier_s: float | None = None  # the unmodulated carrier's length, where the burst is strong enough
     out_of_tolerance: tuple[str, ...] = ()  # "bit_rate" and "carrier_s", where they clearly break T.001 §2.2
+    time_error_s: float | None = None  # the standard error of the measurement, without the clock's
+    frequency_noise_hz: float | None = None  # the standard error of the measurement, without the radio's
+    burst_id: str = ""  # made from the first measurement, and kept through every correction
+
+    def __post_init__(self) -> None:
+        if not self.burst_id:
+            heard = f"{self.time.timestamp():.6f} {self.frequency_hz} {self.hex}"
+            object.__setattr__(self, "burst_id", blake2b(heard.encode(), digest_size=8).hexdigest())
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,6 +55,7 @@ class Message:
     frequency_hz: Measured
     cn0_dbhz: Measured
     burst_times: tuple[datetime, ...] = ()
+    burst_ids: tuple[str, ...] = ()  # in the same order
     national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
     origin: Origin = "replay"
     calibrated: bool = False

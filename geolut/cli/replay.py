@@ -101,7 +101,7 @@ def command(
     with ExitStack() as stack:
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
-        session.evidence = _evidence(with_evidence_flags(EvidenceSettings(), evidence), files)
+        session.evidence = _evidence_writer(with_evidence_flags(EvidenceSettings(), evidence), files)
         if plot is not None:
             from geolut.replay.plotter import Plotter  # slow to import
 
@@ -133,7 +133,7 @@ def _worth_sharing(files: tuple[str, ...]) -> bool:
     return sum(sorted(path.stat().st_size for path in data if path.is_file())[:-1]) > _SHARED_BYTES
 
 
-def _evidence(settings: EvidenceSettings, files: tuple[str, ...]) -> "EvidenceWriter | None":
+def _evidence_writer(settings: EvidenceSettings, files: tuple[str, ...]) -> "EvidenceWriter | None":
     if settings.directory is None:
         return None
     from geolut.evidence.writer import EvidenceWriter  # slow to import

@@ -39,6 +39,7 @@ def message_of(
         frequency_hz=latest.frequency_hz,  # the most recent, by T.009 §5.2
         cn0_dbhz=round(10 * log10(sum(10 ** (burst.cn0_dbhz / 10) for burst in bursts) / len(bursts)), 1),
         burst_times=tuple(burst.time for burst in bursts),
+        burst_ids=tuple(burst.burst_id for burst in bursts),
         calibrated=latest.calibrated,
         generation=latest.generation,
         unprotected_log_odds=unprotected_log_odds,

@@ -11,7 +11,7 @@ from click.testing import CliRunner
 from geolut import Receiver, Settings, open_recording, to_json
 from geolut.cli.main import geolut
 from geolut.errors import GeolutError
-from geolut.evidence import evidence as evidence_module
+from geolut.evidence import writer as evidence_module
 from geolut.evidence.folder import EvidenceSettings, Folder, file_name
 from geolut.evidence.writer import EvidenceWriter
 from geolut.plans import PLANS
