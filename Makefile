@@ -1,13 +1,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-quick lint bench
 
 demo: .venv/.installed
 	$(BIN)/geolut demo
 
 test: .venv/.dev-installed
 	$(BIN)/pytest -q -n auto $(PYTEST_FLAGS)
+
+test-quick: .venv/.dev-installed
+	$(BIN)/pytest -q -n auto -m 'not slow' $(PYTEST_FLAGS)
 
 lint: .venv/.dev-installed
 	$(BIN)/ruff check .
