@@ -8,18 +8,18 @@ import pytest
 
 from geolut.processor.alerting import Alerting
 from geolut.receiver.settings import Settings
-from tests.receiver.alerts import lives
-from tests.receiver.alerts.lives import HOME, START, Sent, message_of, moved
+from tests.processor.alerts import sequences
+from tests.processor.alerts.sequences import HOME, START, Sent, message_of, moved
 
 AWAY = moved(HOME, 8000)
-SECOND_AT_REST = lives.second(HOME, 0, serial=7)
+SECOND_AT_REST = sequences.second(HOME, 0, serial=7)
 BEFORE = {
-    "steady": [lives.plb(HOME, 1)] * 2,
-    "waiting": [lives.plb(HOME, 2)],
-    "returned": [lives.plb(place, 3) for place in (HOME, HOME, AWAY, AWAY, HOME)],
-    "stray": [lives.plb(place, 4) for place in (HOME, HOME, moved(HOME, 90e3))],
-    "flying": [lives.elt_dt(moved(HOME, 1000 * n), 5) for n in range(3)],
-    "cancelled": [lives.elt_dt(HOME, 6)] * 2 + [lives.elt_dt_cancelled(6)] * 2,
+    "steady": [sequences.plb(HOME, 1)] * 2,
+    "waiting": [sequences.plb(HOME, 2)],
+    "returned": [sequences.plb(place, 3) for place in (HOME, HOME, AWAY, AWAY, HOME)],
+    "stray": [sequences.plb(place, 4) for place in (HOME, HOME, moved(HOME, 90e3))],
+    "flying": [sequences.elt_dt(moved(HOME, 1000 * n), 5) for n in range(3)],
+    "cancelled": [sequences.elt_dt(HOME, 6)] * 2 + [sequences.elt_dt_cancelled(6)] * 2,
     "second": [SECOND_AT_REST] * 2,
 }
 
@@ -28,9 +28,9 @@ BEFORE = {
     ("name", "again", "expected"),
     [
         ("steady", True, []),
-        ("waiting", False, [(Sent(0, lives.plb(HOME, 2)).cut().hex, False)]),
-        ("waiting", True, [(lives.plb(HOME, 2), True)]),
-        ("returned", True, [(lives.plb(HOME, 3), True)]),
+        ("waiting", False, [(Sent(0, sequences.plb(HOME, 2)).cut().hex, False)]),
+        ("waiting", True, [(sequences.plb(HOME, 2), True)]),
+        ("returned", True, [(sequences.plb(HOME, 3), True)]),
         ("stray", False, []),
         ("flying", True, [(BEFORE["flying"][-1], True)]),
         ("cancelled", True, []),

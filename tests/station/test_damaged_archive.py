@@ -7,7 +7,7 @@ import pytest
 from geolut.archive import Archive, damage
 from geolut.archive.backup import back_up, restore
 from geolut.errors import InputError
-from geolut.station import writer
+from geolut.station import archive_writer
 from tests.archive.examples import DAMAGE, EVENTS
 from tests.station.rig import TWICE, Rig, idle_until, settle
 
@@ -23,7 +23,7 @@ def spoil(rig, how):
 
 @pytest.mark.parametrize("how", ["cut in half", "first page lost", "an event's text"])
 def test_it_alerts_and_the_restored_archive_gets_the_alert(rig, mcc, monkeypatch, how):
-    monkeypatch.setattr(writer, "_VERIFY_WAIT_S", 300)
+    monkeypatch.setattr(archive_writer, "_VERIFY_WAIT_S", 300)
     copy = spoil(rig, how)
     before = rig.path.read_bytes()
     rig.start()
@@ -43,7 +43,7 @@ def test_it_alerts_and_the_restored_archive_gets_the_alert(rig, mcc, monkeypatch
 def test_a_long_check_does_not_hold_up_the_start(rig, monkeypatch):
     spoil(rig, "an event's syntax")
     go, verify = threading.Event(), damage.verify
-    monkeypatch.setattr(writer, "_VERIFY_WAIT_S", 0)
+    monkeypatch.setattr(archive_writer, "_VERIFY_WAIT_S", 0)
     monkeypatch.setattr(damage, "verify", lambda archive: go.wait() and verify(archive))
     rig.start()
     early = rig.levels("archive_failed")

@@ -15,7 +15,7 @@ from geolut.receiver.references import Reference
 from geolut.sim import Radio
 from geolut.sim.repeater import Repeater
 from geolut.sources.live import Notice, RadioSettings
-from geolut.station import dispatch, writer
+from geolut.station import archive_writer, dispatch
 from geolut.station.config import AlarmSettings, ReceiverSettings
 from geolut.stream import Block, Stream
 from tests.delivery.servers import wait_until
@@ -199,7 +199,7 @@ def fill(rig):
 
 @pytest.mark.parametrize(("fault", "cause"), [(lock, "is locked"), (fill, "disk is full")])
 def test_a_failed_archive_is_an_alarm_and_alerts_still_go_out(rig, mcc, monkeypatch, fault, cause):
-    monkeypatch.setattr(writer, "_BATCH", 2)
+    monkeypatch.setattr(archive_writer, "_BATCH", 2)
     settle(rig)
     mend = fault(rig)
     rig.play(10, TWICE)
@@ -218,7 +218,7 @@ def test_a_failed_archive_is_an_alarm_and_alerts_still_go_out(rig, mcc, monkeypa
 
 
 def test_memory_for_a_failed_archive_is_bounded_and_spares_alerts(rig, monkeypatch):
-    monkeypatch.setattr(writer, "MOST_HELD", 3)
+    monkeypatch.setattr(archive_writer, "MOST_HELD", 3)
     mend = lock(rig)
     rig.play(10, TWICE)
     mend()

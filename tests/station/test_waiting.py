@@ -9,9 +9,9 @@ from geolut.cli.archive import command
 from geolut.delivery.delivery import wrap
 from geolut.errors import GeolutError
 from geolut.events import to_json
-from geolut.station import dispatch, recovery, writer
+from geolut.station import archive_writer, dispatch, recovery_file
 from geolut.station.recovery_file import RecoveryFile
-from tests.receiver.alerts.lives import HOME, START, Sent, alerts_of, elt_dt, elt_dt_cancelled, plb
+from tests.processor.alerts.sequences import HOME, START, Sent, alerts_of, elt_dt, elt_dt_cancelled, plb
 from tests.released.archives import UNDELIVERED_ID, WAITING_ID, released_archive
 from tests.station.rig import BACK, LOST, TWICE, beacon, idle_until, lock, settle
 
@@ -106,7 +106,7 @@ def test_the_reserve_is_sent_even_if_the_archive_still_will_not_open(rig, mcc, m
     rig.play(10, TWICE, beacon(1, frequency_hz=406.038e6))
     rig.crash()
     mend()
-    monkeypatch.setattr(writer, "Archive", full)
+    monkeypatch.setattr(archive_writer, "Archive", full)
     mcc.status = 200
     rig.start()
     rig.idle(300)
@@ -115,7 +115,7 @@ def test_the_reserve_is_sent_even_if_the_archive_still_will_not_open(rig, mcc, m
 
 
 def test_a_reserve_that_fails_too_is_an_alarm(rig, monkeypatch):
-    monkeypatch.setattr(recovery, "SLOT_BYTES", 100)
+    monkeypatch.setattr(recovery_file, "SLOT_BYTES", 100)
     mend = lock(rig)
     rig.give(LOST)
     rig.idle(2)
@@ -128,7 +128,7 @@ def test_a_torn_write_leaves_the_reserve_before_it(tmp_path):
     kept = RecoveryFile(place := tmp_path / "a")
     kept.keep(["first"])
     kept.keep(["second"])
-    assert (RecoveryFile(place).content, place.stat().st_size) == (["second"], 2 * recovery.SLOT_BYTES)
+    assert (RecoveryFile(place).content, place.stat().st_size) == (["second"], 2 * recovery_file.SLOT_BYTES)
     with place.open("r+b") as file:
         file.seek(20)
         file.write(b"torn")

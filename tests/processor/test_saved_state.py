@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 from geolut.processor.alerting import Alerting
 from geolut.processor.alerts.rules import AlertRules
 from geolut.receiver.settings import Settings
-from tests.receiver.alerts.test_alerts import CANCEL, FAR, FLIGHT, HERE, NEARBY, NOWHERE, SHORT, at, message
+from tests.processor.alerts.test_alerts import CANCEL, FAR, FLIGHT, HERE, NEARBY, NOWHERE, SHORT, at, message
 
 FRAMES = st.sampled_from([SHORT, NOWHERE, HERE, NEARBY, FAR, FLIGHT[0], CANCEL, None])
 

@@ -9,8 +9,17 @@ from geolut.beacon.first.frame import UNPROTECTED, to_hex
 from geolut.sim import Beacons, Transmission, render, simulate
 from geolut.sim.second_burst import SpreadTransmission
 from geolut.stream import Stream
-from tests.receiver.alerts import lives
-from tests.receiver.alerts.lives import HOME, START, Sent, alerts_of, burst_times_s, error_m, moved, seconds
+from tests.processor.alerts import sequences
+from tests.processor.alerts.sequences import (
+    HOME,
+    START,
+    Sent,
+    alerts_of,
+    burst_times_s,
+    error_m,
+    moved,
+    seconds,
+)
 from tests.scenes import CENTER_HZ, of_type, receive, scene
 
 AWAY, ELSEWHERE = moved(HOME, 8000), moved(HOME, 200e3)
@@ -19,13 +28,13 @@ SINKING = 0b11_0110
 
 def plb(serial, *places, after_s=0):
     times_s = burst_times_s("first", len(places))
-    return [Sent(after_s + s, lives.plb(place, serial)) for s, place in zip(times_s, places, strict=True)]
+    return [Sent(after_s + s, sequences.plb(place, serial)) for s, place in zip(times_s, places, strict=True)]
 
 
 def flight(serial, way_m, bursts, rotating=False):
-    texts = [(s, lives.elt_dt(moved(HOME, way_m(s)), serial)) for s in burst_times_s("tracking", bursts)]
+    texts = [(s, sequences.elt_dt(moved(HOME, way_m(s)), serial)) for s in burst_times_s("tracking", bursts)]
     return [
-        Sent(s, lives.with_operator(text) if rotating and n % 4 == 1 else text)
+        Sent(s, sequences.with_operator(text) if rotating and n % 4 == 1 else text)
         for n, (s, text) in enumerate(texts)
     ]
 
@@ -46,14 +55,14 @@ LIVES = {
     "sinking": (epirb(7, *[0b01_0000] * 2, *[SINKING] * 2), None, None),
     "bad fix": (
         [
-            Sent(5 * n, lives.second(AWAY if n == 1 else moved(HOME, 5 * n), 5 * n, serial=8))
+            Sent(5 * n, sequences.second(AWAY if n == 1 else moved(HOME, 5 * n), 5 * n, serial=8))
             for n in range(4)
         ],
         HOME,
         30,
     ),
     "crashes": (
-        [Sent(5 * n, lives.second(HOME, 5 * n, "ELT(DT)", serial=9, crashed=n > 1)) for n in range(4)],
+        [Sent(5 * n, sequences.second(HOME, 5 * n, "ELT(DT)", serial=9, crashed=n > 1)) for n in range(4)],
         HOME,
         30,
     ),
@@ -106,7 +115,7 @@ def test_what_changes_without_a_move_alerts_too(play):
 
 def test_a_drifting_beacon_is_followed_by_distance():
     times_s = burst_times_s("second", 200)  # five hours, at 2 knots
-    alerts = alerts_of([Sent(s, lives.second(moved(HOME, 0, 1.03 * s), s)) for s in times_s])
+    alerts = alerts_of([Sent(s, sequences.second(moved(HOME, 0, 1.03 * s), s)) for s in times_s])
     assert 30 <= len(alerts) <= 42
     for time_s in times_s[1:]:
         held = [alert for alert in alerts if seconds(alert.time) <= time_s][-1]
@@ -125,15 +134,15 @@ def test_weak_epirbs_end_with_their_own_emergency_or_none():
 
 
 def flown_east(speed_m_per_s, times_s, coarse):
-    fine = [Sent(5 * n, lives.elt_dt(moved(HOME, 0, speed_m_per_s * 5 * n))) for n in range(5)]
-    texts = [lives.elt_dt(moved(HOME, 0, speed_m_per_s * time_s)) for time_s in times_s]
+    fine = [Sent(5 * n, sequences.elt_dt(moved(HOME, 0, speed_m_per_s * 5 * n))) for n in range(5)]
+    texts = [sequences.elt_dt(moved(HOME, 0, speed_m_per_s * time_s)) for time_s in times_s]
     return fine + [coarse(time_s, text) for time_s, text in zip(times_s, texts, strict=True)]
 
 
 @pytest.mark.parametrize("speed_m_per_s", [120, 250, 380])
 @pytest.mark.parametrize("times_s", [[400], [260, 520, 780], [800, 1600]])
 @pytest.mark.parametrize(
-    "coarse", [lambda s, text: Sent(s, text).cut(), lambda s, text: Sent(s, lives.with_operator(text))]
+    "coarse", [lambda s, text: Sent(s, text).cut(), lambda s, text: Sent(s, sequences.with_operator(text))]
 )
 def test_an_aircraft_heard_only_by_its_cells_is_followed(speed_m_per_s, times_s, coarse):
     last = alerts_of(flown_east(speed_m_per_s, times_s, coarse))[-1]
@@ -142,6 +151,6 @@ def test_an_aircraft_heard_only_by_its_cells_is_followed(speed_m_per_s, times_s,
 
 
 def test_a_cell_that_no_aircraft_could_reach_needs_a_second_that_agrees():
-    far = [Sent(s, lives.elt_dt(moved(HOME, 900e3 + 250 * s))).cut() for s in (100, 500)]
+    far = [Sent(s, sequences.elt_dt(moved(HOME, 900e3 + 250 * s))).cut() for s in (100, 500)]
     assert error_m(alerts_of([*flown_east(0, [], None), far[0]])[-1], HOME) < 100
     assert error_m(alerts_of([*flown_east(0, [], None), *far])[-1], moved(HOME, 1025e3)) < 36e3

@@ -7,8 +7,8 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tests.receiver.alerts import lives
-from tests.receiver.alerts.lives import HOME, Sent, alerts_of, burst_times_s, error_m, moved, seconds
+from tests.processor.alerts import sequences
+from tests.processor.alerts.sequences import HOME, Sent, alerts_of, burst_times_s, error_m, moved, seconds
 
 RESTARTS = st.sets(st.integers(0, 120), max_size=4)
 # Three in one cell of the first field, and two in others.
@@ -28,9 +28,9 @@ def plb_life(stays):
     for off_s, place, fates in stays:
         time_s += off_s
         for fate in fates:
-            sent = Sent(time_s := time_s + 50, lives.plb(place))
+            sent = Sent(time_s := time_s + 50, sequences.plb(place))
             life += {"whole": [sent], "cut": [sent.cut()], "missed": []}[fate]
-    return life or [Sent(0, lives.plb(HOME))]
+    return life or [Sent(0, sequences.plb(HOME))]
 
 
 @given(st.lists(STAYS, min_size=1, max_size=8), RESTARTS)
@@ -62,7 +62,7 @@ def test_t009s_rules_hold_through_any_life(stays, restarts):
 def test_a_plb_is_left_where_it_last_was(stays, place, off_s, steady):
     life = plb_life([*stays, (off_s, place, ["whole"] * (12 if steady or not place else 2))])
     last = alerts_of(life, quiet_s=0 if steady else 480)[-1]
-    assert (last.hex, last.confirmed) == (lives.plb(place), True)
+    assert (last.hex, last.confirmed) == (sequences.plb(place), True)
 
 
 @given(st.lists(STAYS, max_size=6), st.sampled_from([(1000, 0), (1000, 2), (0, 5)]))
@@ -70,7 +70,7 @@ def test_4_2_7_the_first_fix_of_any_activation_goes_out_though_heard_once(stays,
     (off_s, defaults), place = start, moved(HOME, -70e3)
     life = plb_life([*stays, (off_s, None, ["whole"] * defaults), (0, place, ["whole"])])
     last = alerts_of(life, quiet_s=300)[-1]
-    assert (last.hex, last.confirmed) == (Sent(0, lives.plb(place)).cut().hex, False)
+    assert (last.hex, last.confirmed) == (Sent(0, sequences.plb(place)).cut().hex, False)
 
 
 @st.composite
@@ -90,11 +90,11 @@ def tracked_lives(draw):
         place = moved(place, way_m * math.cos(course), way_m * math.sin(course))
         sent_place = None if n < no_fix else moved(place, -90e3 if flying else -8000) if n == wild else place
         if generation == 2:
-            text = lives.second(sent_place, time_s, "ELT(DT)" if flying else "EPIRB")
+            text = sequences.second(sent_place, time_s, "ELT(DT)" if flying else "EPIRB")
         else:
-            text = lives.elt_dt(sent_place)
+            text = sequences.elt_dt(sent_place)
         coarse = rotating and n % 4 == 1
-        sent = Sent(time_s, lives.with_operator(text) if coarse else text)
+        sent = Sent(time_s, sequences.with_operator(text) if coarse else text)
         if n not in missed:
             rows.append((sent, place if sent_place == place and not coarse else None))
     return rows, speed, turn
@@ -133,12 +133,13 @@ def test_a_tracked_beacon_is_followed_to_its_last_fix(drawn, restarts):
 def test_a_cancellation_is_the_last_word_until_the_beacon_starts_again(drawn, cancellations, again, restarts):
     life = [sent for sent, _ in drawn[0]]
     end_s, second = life[-1].time_s, life[0].generation == 2
-    cancel = lives.second_cancelled(life[-1].hex) if second else lives.elt_dt_cancelled()
+    cancel = sequences.second_cancelled(life[-1].hex) if second else sequences.elt_dt_cancelled()
     life += [Sent(end_s + 10 * n, cancel) for n in range(1, 1 + cancellations)]
     place = moved(HOME, 300e3)
     if again:
         life += [
-            Sent(end_s + s, lives.second(place, s) if second else lives.elt_dt(place)) for s in (500, 505)
+            Sent(end_s + s, sequences.second(place, s) if second else sequences.elt_dt(place))
+            for s in (500, 505)
         ]
     alerts = alerts_of(life, restarts)
     assert Counter(alert.reason for alert in alerts)["cancellation"] == 1
