@@ -1,4 +1,4 @@
-"""Lends work to other cores. A job's result never depends on which thread does it, or when."""
+"""Runs jobs on other cores. A job's result never depends on which thread does it, or when."""
 
 import os
 from collections.abc import Callable
@@ -15,9 +15,9 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class Cores:
+class ThreadPool:
     def __init__(self, threads: int | None) -> None:
-        """With the caller's own. None: one for each core."""
+        """`threads` includes the caller's own. The default is one for each core."""
         self._others = (threads or min(usable_cores(), _MOST_THREADS)) - 1
 
     def start(self, job: Callable[[], T]) -> Callable[[], T]:

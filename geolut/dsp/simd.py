@@ -15,17 +15,17 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-Lanes: TypeAlias = Any
+Vector: TypeAlias = Any
 
-LANES = 8
-PACKED = 2 * LANES  # the floats that `store` writes: real parts, then imaginary
+WIDTH = 8
+PACKED = 2 * WIDTH  # the floats that `store` writes: real parts, then imaginary
 
-_PLANE = ir.VectorType(ir.FloatType(), LANES)
-_HALF = ir.VectorType(ir.FloatType(), LANES // 2)
+_PLANE = ir.VectorType(ir.FloatType(), WIDTH)
+_HALF = ir.VectorType(ir.FloatType(), WIDTH // 2)
 _PLANES = ir.ArrayType(_PLANE, 2)
 _NEIGHBOURS = [0, 2, 8, 10, 4, 6, 12, 14], [1, 3, 9, 11, 5, 7, 13, 15]  # places in two planes, to be added
 _FOLDS = _NEIGHBOURS, _NEIGHBOURS, ([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15])
-_FAST = ("contract", "nsz")  # sums keep their order, so that a result does not depend on its lane
+_FAST = ("contract", "nsz")  # sums keep their order, so that a result does not depend on its index
 _FLOATS = types.float32[::1]
 
 
@@ -33,13 +33,13 @@ class _Type(types.Type):  # type: ignore[misc]
     pass
 
 
-_LANES = _Type("lanes")
-_PAIRS = _LANES, types.complex64
+_VECTOR = _Type("vector")
+_PAIRS = _VECTOR, types.complex64
 register_model(_Type)(partial(models.PrimitiveModel, be_type=_PLANES))
 
 
 def _emits(signature: Any, symbol: Any = None) -> Callable[[Callable[..., Any]], Any]:
-    """A call becomes what the function builds, which gets lanes as two planes and arrays as pointers."""
+    """A call becomes what the function builds, which gets a vector as two planes and arrays as pointers."""
 
     def define(build: Callable[..., Any]) -> Any:
         def lower(context: Any, builder: Any, _: Any, values: list[Any]) -> Any:
@@ -56,7 +56,7 @@ def _emits(signature: Any, symbol: Any = None) -> Callable[[Callable[..., Any]],
 
         call = intrinsic(wraps(build)(lambda *_: (signature, lower)))
         if symbol:
-            overload(symbol)(lambda a, b: (lambda a, b: call(a, b)) if a == b == _LANES else None)
+            overload(symbol)(lambda a, b: (lambda a, b: call(a, b)) if a == b == _VECTOR else None)
         return call
 
     return define
@@ -74,29 +74,29 @@ def _pick(builder: Any, one: Any, other: Any, places: list[int]) -> Any:
 
 def _everywhere(builder: Any, value: Any) -> Any:
     first = builder.insert_element(_PLANE(ir.Undefined), value, ir.IntType(32)(0))
-    return _pick(builder, first, first, [0] * LANES)
+    return _pick(builder, first, first, [0] * WIDTH)
 
 
-@_emits(_LANES(_FLOATS, types.intp, types.intp))
+@_emits(_VECTOR(_FLOATS, types.intp, types.intp))
 def load(builder: Any, floats: Any, at: Any, apart: Any) -> Any:
     """The imaginary parts begin so far `apart` from the real."""
     return [builder.load(_address(builder, floats, *offsets), align=4) for offsets in ([at], [at, apart])]
 
 
-@_emits(types.none(_FLOATS, types.intp, _LANES))
-def store(builder: Any, floats: Any, at: Any, lanes: Any) -> None:
-    for n, plane in enumerate(lanes):
-        builder.store(plane, _address(builder, floats, at, at.type(n * LANES)), align=4)
+@_emits(types.none(_FLOATS, types.intp, _VECTOR))
+def store(builder: Any, floats: Any, at: Any, vector: Any) -> None:
+    for n, plane in enumerate(vector):
+        builder.store(plane, _address(builder, floats, at, at.type(n * WIDTH)), align=4)
 
 
-@_emits(_LANES(types.complex64))
-def spread(builder: Any, value: Any) -> Any:
+@_emits(_VECTOR(types.complex64))
+def broadcast(builder: Any, value: Any) -> Any:
     return [_everywhere(builder, part) for part in value]
 
 
-@_emits(types.none(_FLOATS, types.intp, _LANES, _LANES, _LANES, _LANES))
+@_emits(types.none(_FLOATS, types.intp, _VECTOR, _VECTOR, _VECTOR, _VECTOR))
 def store_totals(builder: Any, floats: Any, at: Any, a: Any, b: Any, c: Any, d: Any) -> None:
-    """The sum of each one's lanes, as four complex numbers in a row."""
+    """The sum of each vector's elements, as four complex numbers in a row."""
     planes = [*a, *b, *c, *d]
     for low, high in _FOLDS:
         pairs = zip(planes[::2], planes[1::2], strict=True)
@@ -104,23 +104,23 @@ def store_totals(builder: Any, floats: Any, at: Any, a: Any, b: Any, c: Any, d: 
     builder.store(planes[0], _address(builder, floats, at), align=4)
 
 
-@_emits(_LANES(_LANES, _FLOATS, types.intp))
-def scaled(builder: Any, lanes: Any, floats: Any, at: Any) -> Any:
+@_emits(_VECTOR(_VECTOR, _FLOATS, types.intp))
+def scaled(builder: Any, vector: Any, floats: Any, at: Any) -> Any:
     """Times the eight real numbers from there."""
-    return _by_plane(builder.fmul, lanes, 2 * [builder.load(_address(builder, floats, at), align=4)])
+    return _by_plane(builder.fmul, vector, 2 * [builder.load(_address(builder, floats, at), align=4)])
 
 
-@_emits(_LANES(_LANES, _LANES), operator.add)
+@_emits(_VECTOR(_VECTOR, _VECTOR), operator.add)
 def _add(builder: Any, one: Any, other: Any) -> Any:
     return _by_plane(builder.fadd, one, other)
 
 
-@_emits(_LANES(_LANES, _LANES), operator.sub)
+@_emits(_VECTOR(_VECTOR, _VECTOR), operator.sub)
 def _subtract(builder: Any, one: Any, other: Any) -> Any:
     return _by_plane(builder.fsub, one, other)
 
 
-@_emits(_LANES(_LANES, _LANES), operator.mul)
+@_emits(_VECTOR(_VECTOR, _VECTOR), operator.mul)
 def _multiply(builder: Any, one: Any, other: Any) -> Any:
     straight, crossed = _by_plane(builder.fmul, one, other), _by_plane(builder.fmul, one, other[::-1])
     return builder.fsub(*straight, flags=_FAST), builder.fadd(*crossed, flags=_FAST)
@@ -130,36 +130,36 @@ def _by_plane(operation: Any, one: Any, other: Any) -> list[Any]:
     return [operation(*pair, flags=_FAST) for pair in zip(one, other, strict=True)]
 
 
-@_emits(_LANES(_LANES))
-def times_j(builder: Any, lanes: Any) -> Any:
-    return builder.fneg(lanes[1], flags=_FAST), lanes[0]
+@_emits(_VECTOR(_VECTOR))
+def times_j(builder: Any, vector: Any) -> Any:
+    return builder.fneg(vector[1], flags=_FAST), vector[0]
 
 
-@_emits(types.int64(_LANES, types.float32))
-def power_exceeds(builder: Any, lanes: Any, power: Any) -> Any:
-    """A bit for each lane whose power is greater, from the lowest."""
-    powers = builder.fadd(*_by_plane(builder.fmul, lanes, lanes), flags=_FAST)
-    bits = builder.bitcast(builder.fcmp_ordered(">", powers, _everywhere(builder, power)), ir.IntType(LANES))
+@_emits(types.int64(_VECTOR, types.float32))
+def power_exceeds(builder: Any, vector: Any, power: Any) -> Any:
+    """A bit for each element whose power is greater, from the lowest."""
+    powers = builder.fadd(*_by_plane(builder.fmul, vector, vector), flags=_FAST)
+    bits = builder.bitcast(builder.fcmp_ordered(">", powers, _everywhere(builder, power)), ir.IntType(WIDTH))
     return builder.zext(bits, ir.IntType(64))
 
 
 @_emits(types.none(_FLOATS, types.intp))
 def transpose(builder: Any, floats: Any, at: Any) -> None:
-    """The eight packed lanes from there, in place."""
-    for first in (0, LANES):
-        places = [_address(builder, floats, at, at.type(first + n * PACKED)) for n in range(LANES)]
+    """The eight packed vectors from there, in place."""
+    for first in (0, WIDTH):
+        places = [_address(builder, floats, at, at.type(first + n * PACKED)) for n in range(WIDTH)]
         halves = [builder.bitcast(place, _HALF.as_pointer()) for place in places]
         rows = []
-        for n in range(LANES):
+        for n in range(WIDTH):
             upper, lower = (
                 builder.load(builder.gep(halves[n % 4 + row], [at.type(n // 4)]), align=4) for row in (0, 4)
             )
-            rows.append(_pick(builder, upper, lower, list(range(LANES))))
+            rows.append(_pick(builder, upper, lower, list(range(WIDTH))))
         for step in (2, 1):  # each swaps the corners of squares half the size
-            low = [n if not n & step else LANES + n - step for n in range(LANES)]
+            low = [n if not n & step else WIDTH + n - step for n in range(WIDTH)]
             rows = [
                 _pick(builder, rows[n & ~step], rows[n | step], [each + (n & step) for each in low])
-                for n in range(LANES)
+                for n in range(WIDTH)
             ]
         for row, place in zip(rows, places, strict=True):
             builder.store(row, place, align=4)

@@ -11,7 +11,7 @@ from scipy import fft
 
 from geolut.console.beacon_table import BeaconTable
 from geolut.events import Alert, Event, Interference, Message, to_json
-from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS, Frame
+from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, TICKS, Frame
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ
 from geolut.receiver.receiver import Receiver
 
@@ -100,7 +100,7 @@ class Spectrogram:
         frequencies_hz = frame.band.center_hz + fft.fftshift(fft.fftfreq(size, 1 / frame.band.rate_hz))
         flat = np.abs(np.clip(frequencies_hz, frame.band.low_hz, frame.band.high_hz) - frequencies_hz)
         inside, pieces = flat <= FLAT_MARGIN_HZ, sliding_window_view(frame.samples, size)
-        for tick in range(max(DUE_TICK, -frame.first_tick), DUE_TICK + HOP_TICKS, _ROW_TICKS):
+        for tick in range(max(REPORT_TICK, -frame.first_tick), REPORT_TICK + HOP_TICKS, _ROW_TICKS):
             if frame.present[tick]:
                 first = tick * len(frame.samples) // TICKS
                 spectra = fft.fft(pieces[first :: size // 2][:_HOPS] * window)

@@ -3,30 +3,30 @@ import pytest
 from numba import njit
 
 from geolut.dsp.simd import (
-    LANES,
     PACKED,
+    WIDTH,
+    broadcast,
     load,
     power_exceeds,
     scaled,
-    spread,
     store,
     store_totals,
     times_j,
     transpose,
 )
 
-FLOATS = np.random.default_rng(1).standard_normal(LANES * PACKED, np.float32)
+FLOATS = np.random.default_rng(1).standard_normal(WIDTH * PACKED, np.float32)
 
 
 def unpacked(floats):
-    planes = floats.reshape(-1, 2, LANES)
+    planes = floats.reshape(-1, 2, WIDTH)
     return planes[:, 0] + 1j * planes[:, 1]
 
 
 @njit
 def work(floats, results, totals):
-    a, b = load(floats, 0, LANES), load(floats, 19, 50)
-    c, d = times_j(a) * b - spread(np.complex64(2 + 3j)), scaled(a + b, floats, 5)
+    a, b = load(floats, 0, WIDTH), load(floats, 19, 50)
+    c, d = times_j(a) * b - broadcast(np.complex64(2 + 3j)), scaled(a + b, floats, 5)
     store(results, 0, c)
     store(results, PACKED, d)
     store_totals(totals, 0, a, b, c, d)

@@ -1,1 +1,1 @@
-"""From a radio's samples to the frames in which both generations are heard."""
+"""Turns a radio's samples into the frames that both generations are decoded from."""

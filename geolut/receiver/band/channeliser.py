@@ -1,4 +1,4 @@
-"""The FFT channeliser: overlapping frames of the band, from whose spectrum any channel can be cut.
+"""The FFT channeliser: overlapping frames of the band, from whose spectrum any channel can be taken.
 
 A frame lasts about 2.048 s at any sample rate and is divided into 1,024 ticks. A channel of n bins therefore
 has n samples a frame, at about n / 2.048 samples a second. Ticks count from the band's sample 0.
@@ -19,14 +19,14 @@ TICKS = 1024
 HOP_TICKS = 320
 FRAME_S = 2.048
 _TAPER_TICKS = 8
-DUE_TICK = 48  # a frame reports the bursts that start in the hop from here, well clear of its taper
+REPORT_TICK = 48  # a frame reports the bursts that start in the hop from here, well clear of its taper
 LEAD_TICKS = 2 * HOP_TICKS  # silence before sample 0, where a burst may have begun
 _IN_PLACE = 400_000  # samples. A longer FFT is done in place, which is slower but saves megabytes
 
 
 @dataclass(frozen=True)
 class FrameTiming:
-    """The frame that can be asked for now."""
+    """The times of the frame that is ready."""
 
     start_s: float
     tick_s: float
@@ -42,7 +42,7 @@ class FrameTiming:
 
     def hop_s(self, hops: int) -> Range:
         """The starts of the bursts that are reported so many frames from now."""
-        first_s = self.start_s + (DUE_TICK + hops * HOP_TICKS) * self.tick_s
+        first_s = self.start_s + (REPORT_TICK + hops * HOP_TICKS) * self.tick_s
         return first_s, first_s + HOP_TICKS * self.tick_s
 
 
@@ -64,7 +64,7 @@ class Frame:
     spectrum: Samples  # lowest frequency first; bursts are subtracted from it in place
     present: Floats  # for each tick, 1 where there is signal and 0 in a gap
     pulse_powers: Floats  # for each blanker cell, the power that was blanked, or 0
-    samples: Samples  # as they were heard
+    samples: Samples  # as they were received
     tick_powers: Floats  # of the whole band, at each tick
     middle_bin: int = 0  # the bin at the band's centre, so that frames of any width number their bins alike
     gains: Floats | None = None  # for each tick, what `channel` divides by
@@ -75,7 +75,7 @@ class Frame:
         return self.duration_s / TICKS
 
     def within(self, range_hz: Range) -> "Frame":
-        """The same spectrum, with only that to look at."""
+        """The same spectrum, with the search limited to that range."""
         return replace(self, band=replace(self.band, low_hz=range_hz[0], high_hz=range_hz[1]))
 
     def frequency_hz(self, frequency_bin: float) -> float:
@@ -92,7 +92,7 @@ class Frame:
         return result
 
     def channel(self, center_bin: int, bins: int) -> Samples:
-        """The frame as heard in one channel. Its phase carries on from frame to frame."""
+        """The frame's samples in one channel. Its phase carries on from frame to frame."""
         samples = fft(self.bins_around(center_bin, bins), inverse=True)
         samples *= _alternating(bins) * self._rotation(center_bin).conjugate()
         if self.gains is not None:
@@ -180,8 +180,8 @@ class Channeliser:
         cell = cell_size(self._band.rate_hz)
         powers = cell_powers(self._samples, cell)
         pulses = find_pulses(powers)
-        heard, ready = (each.view(np.float32).reshape(16, -1) for each in (self._samples, self._plan.input))
-        np.multiply(heard, self._signs, out=ready)
+        raw, ready = (each.view(np.float32).reshape(16, -1) for each in (self._samples, self._plan.input))
+        np.multiply(raw, self._signs, out=ready)
         _taper(self._plan.input)
         self._plan.input[: len(powers) * cell].reshape(-1, cell)[pulses] = 0
         middles = ((np.arange(TICKS) + 0.5) * len(self._samples) / TICKS / cell).astype(np.intp)

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats, pyfftw
-from geolut.dsp.simd import LANES, load, scaled, spread, store_totals
+from geolut.dsp.simd import WIDTH, broadcast, load, scaled, store_totals
 from geolut.stream import Samples
 
 _ORDER = 8
@@ -33,7 +33,7 @@ class Decimator:
         # A moving sum has a zero at every fold of one frequency. Chebyshev's nodes spread those best.
         nodes = middle + reach * np.cos(np.pi * (np.arange(_ORDER) + 0.5) / _ORDER)
         taps = reduce(np.convolve, np.exp(-2j * np.pi * np.outer(nodes, np.arange(factor))) / factor)
-        self._taps = np.pad(taps, (0, -len(taps) % (LANES // 2))).astype(np.complex64)
+        self._taps = np.pad(taps, (0, -len(taps) % (WIDTH // 2))).astype(np.complex64)
         weights = np.array([self._taps.conj(), 1j * self._taps.conj()]).view(np.float32).ravel()
         self._weights = pyfftw.byte_align(weights, 64)
         self._lead = len(taps) // 2
@@ -73,8 +73,8 @@ def _dots(values: Floats, weights: Floats, step: int, count: int, results: Float
             min(first + 2 * step, last),
             min(first + 3 * step, last),
         )
-        a = b = c = d = spread(np.complex64(0))
-        for i in range(0, length, LANES):
+        a = b = c = d = broadcast(np.complex64(0))
+        for i in range(0, length, WIDTH):
             own = load(weights, i, length)
             a = a + scaled(own, values, first + i)
             b = b + scaled(own, values, second + i)

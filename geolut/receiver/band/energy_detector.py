@@ -1,6 +1,6 @@
-"""A cheap look at the power in all of a wide band, taken from the band filter's own spectra.
+"""Measures the power across a wide band cheaply, from the band filter's own spectra.
 
-It shows the shape of the noise, and any burst that comes where nothing dearer is searching.
+It shows the shape of the noise, and any burst that comes where no other detector is searching.
 """
 
 from collections import deque

@@ -1,4 +1,4 @@
-"""Cuts the beacon band out of a wide stream by overlap-save, so that all later work is at a low rate."""
+"""Extracts the beacon band from a wide stream by overlap-save, so that all later work is at a low rate."""
 
 from dataclasses import dataclass
 from math import ceil, floor
@@ -19,7 +19,7 @@ MIN_SPAN_HZ = 1e3
 
 BATCH = 16  # FFTs a run; fixed, so that rounding does not depend on how the stream is cut
 _OVERLAP = 8  # consecutive FFTs share one part in this many
-_SPARE_BINS = 32  # each side, for a cut whose size is rounded up
+_SPARE_BINS = 32  # each side, for a subband whose size is rounded up
 _FFT_S = 0.003  # the shortest FFT whose overlap holds the filter's response
 
 
@@ -89,11 +89,11 @@ class BandFilter:
         shift, kept = self._place(low_hz, high_hz)
         seen_low = ceil((max(low_hz - beside_hz, held_hz[0]) - center_hz) / self.bin_hz)
         seen_high = floor((min(high_hz + beside_hz, held_hz[1]) - center_hz) / self.bin_hz)
-        # A cut at the edge of the samples wraps round for its margins.
+        # A subband at the edge of the samples wraps round for its margins.
         reach = kept // 2 + (_SPARE_BINS if kept < self._all_bins else kept // 8)
         self._first_bin = min(shift - reach, seen_low - 1)
         bins = np.arange(self._first_bin, max(shift + reach, seen_high + 1))
-        self.seen = slice(seen_low - self._first_bin, seen_high - self._first_bin)  # the columns worth a look
+        self.seen = slice(seen_low - self._first_bin, seen_high - self._first_bin)  # the columns to measure
         self.frequencies_hz = center_hz + bins * self.bin_hz
 
         flat_reach = ((high_hz - low_hz) / 2 + FLAT_MARGIN_HZ) / rate_hz
@@ -117,10 +117,10 @@ class BandFilter:
         self._rows = sliding_window_view(self._input, self._size)[:: self._size - shared]
         self._filled = shared // 2
         self._spike = SpikeRemover(-self._first_bin, BATCH / self.batch_s) if 0 in bins else None
-        self.whole = self.cut(low_hz, high_hz)
+        self.whole = self.subband(low_hz, high_hz)
 
-    def cut(self, low_hz: float, high_hz: float) -> Subband:
-        """Any part of the band. All cuts keep the same time, and their phases agree at sample 0."""
+    def subband(self, low_hz: float, high_hz: float) -> Subband:
+        """Any part of the band. All subbands keep the same time, and their phases agree at sample 0."""
         shift, kept = self._place(low_hz, high_hz)
         columns = slice(shift - self._first_bin - kept // 2, shift - self._first_bin + kept // 2)
         if columns.start < 0 or columns.stop > len(self.gains):

@@ -23,7 +23,7 @@ from geolut.receiver.band.channeliser import (
 from geolut.receiver.band.filter import BandFilter, Range, Subband
 from geolut.stream import Samples
 
-_STRAY_HZ = 500.0  # that a range may reach into a cut's flat margin
+_STRAY_HZ = 500.0  # that a range may reach into a subband's flat margin
 _SPARE = 0.03  # of a range's width
 
 
@@ -39,14 +39,14 @@ class Framer:
         size = whole.bins * self._length
         self._widest: Channeliser = twin._widest if twin else Channeliser(whole.band, size)
         self._channelisers = {whole: self._widest}
-        self._narrow = (whole.band.low_hz, whole.band.high_hz), whole  # the latest, and what it was cut for
+        self._narrow = (whole.band.low_hz, whole.band.high_hz), whole  # the latest, and the range it is for
 
     @property
     def tick_s(self) -> float:
         return self._length / self._filter.bin_hz / TICKS
 
     def add(self, spectra: Samples) -> Iterator[FrameTiming]:
-        """Stops whenever a frame is due."""
+        """Yields whenever a frame is ready."""
         self._spectra.append(spectra)
         self._batches += 1
         batch_ticks = self._batch_length * TICKS  # these times are in ticks, times a frame's length
@@ -57,40 +57,42 @@ class Framer:
                 self._spectra.popleft()
 
     def frame(self, range_hz: Range) -> Frame:
-        """The one that is due, with that band. It need not be asked for, and may be asked for again."""
-        cut = self._cut_for(*range_hz)
-        channeliser, size = self._channelisers[cut], cut.bins * self._length
+        """The frame that is ready, with that range. It need not be asked for, and may be asked for again."""
+        subband = self._subband_for(*range_hz)
+        channeliser, size = self._channelisers[subband], subband.bins * self._length
         begin, end = ((self._first_tick + tick) * size // TICKS for tick in (0, TICKS))
-        if channeliser.holds == (cut, self._first_tick - HOP_TICKS):
+        if channeliser.holds == (subband, self._first_tick - HOP_TICKS):
             begin = end - HOP_TICKS * size // TICKS
         else:
             channeliser.restart(self._first_tick)
-        channeliser.holds = cut, self._first_tick
-        (frame,) = (frame for piece in self._pieces(cut, begin, end) for frame in channeliser.process(piece))
+        channeliser.holds = subband, self._first_tick
+        (frame,) = (
+            frame for each in self._pieces(subband, begin, end) for frame in channeliser.process(each)
+        )
         # A multiple of 16 bins, which turns whole cycles from one frame to the next.
-        middle_bin = (cut.shift - self._filter.whole.shift) * self._length
+        middle_bin = (subband.shift - self._filter.whole.shift) * self._length
         return replace(frame, middle_bin=middle_bin).within(range_hz)
 
-    def _cut_for(self, low_hz: float, high_hz: float) -> Subband:
-        """One that is to hand, unless it is much too wide."""
+    def _subband_for(self, low_hz: float, high_hz: float) -> Subband:
+        """Reuses an existing subband, unless it is much too wide."""
         whole = self._filter.whole
-        for range_hz, cut in (((whole.band.low_hz, whole.band.high_hz), whole), self._narrow):
+        for range_hz, subband in (((whole.band.low_hz, whole.band.high_hz), whole), self._narrow):
             below_hz, above_hz = low_hz - range_hz[0], range_hz[1] - high_hz
             if min(below_hz, above_hz) > -_STRAY_HZ and below_hz + above_hz < _SPARE * (high_hz - low_hz):
-                return cut
-        cut = self._filter.cut(low_hz, high_hz)
+                return subband
+        subband = self._filter.subband(low_hz, high_hz)
         self._channelisers = {whole: self._widest}
-        if cut.bins < whole.bins:
-            self._channelisers[cut] = Channeliser(cut.band, cut.bins * self._length)
-        self._narrow = (low_hz, high_hz), cut if cut in self._channelisers else whole
+        if subband.bins < whole.bins:
+            self._channelisers[subband] = Channeliser(subband.band, subband.bins * self._length)
+        self._narrow = (low_hz, high_hz), subband if subband in self._channelisers else whole
         return self._narrow[1]
 
-    def _pieces(self, cut: Subband, begin: int, end: int) -> list[Samples]:
-        """The cut's samples from `begin` to `end`."""
-        pieces, step = [np.zeros(max(-begin, 0), np.complex64)], cut.bins * self._batch_length
+    def _pieces(self, subband: Subband, begin: int, end: int) -> list[Samples]:
+        """The subband's samples from `begin` to `end`."""
+        pieces, step = [np.zeros(max(-begin, 0), np.complex64)], subband.bins * self._batch_length
         for first, spectra in zip(count((self._batches - len(self._spectra)) * step, step), self._spectra):
             if begin - step < first < end:
-                pieces.append(cut.samples(spectra)[max(begin - first, 0) : end - first])
+                pieces.append(subband.samples(spectra)[max(begin - first, 0) : end - first])
         return pieces
 
 

@@ -122,22 +122,22 @@ def _find_line(frame: Frame, center_bin: int, known_power: float) -> _Line | Non
 
 def _follow(frame: Frame, line: _Line) -> Samples | None:
     """The carrier as its channel holds it."""
-    heard = frame.channel(line.center_bin, _BINS) / np.float32(np.sqrt(line.power))
+    received = frame.channel(line.center_bin, _BINS) / np.float32(np.sqrt(line.power))
     phase_rad = np.pi * line.drift_bins * _TIMES**2
     present = frame.present.repeat(_BINS // TICKS) > 0
     for _ in range(2):  # the line is only roughly known, and a reading is true only on the line
-        cells, variances, clear = _readings(heard * phasor(-phase_rad), present)
+        cells, variances, clear = _readings(received * phasor(-phase_rad), present)
         if (pairs := clear[1:] & clear[:-1]).sum() < _ENDING_STEPS:
             return None
         turns_rad = np.angle(cells[1:] * cells[:-1].conj())[pairs] * len(cells)
         weights = 1 / np.sqrt(variances[1:][pairs] + 0.01)
         slope, middle = np.polyfit(_CELL_TIMES[1:][pairs], turns_rad, 1, w=weights)
         phase_rad += middle * _TIMES + slope / 2 * _TIMES**2
-    cells, variances, clear = _readings(heard * phasor(-phase_rad), present)
+    cells, variances, clear = _readings(received * phasor(-phase_rad), present)
     if not clear.any():
         return None
     phase_rad += _slow_phase(cells, variances, clear)
-    turned = heard * phasor(-phase_rad)
+    turned = received * phasor(-phase_rad)
     on = _when_on(turned, present & (clear | (variances < 0.05)).repeat(_CELL)) & present
     weights = on * (clear / variances).repeat(_CELL)
     if not weights.any():

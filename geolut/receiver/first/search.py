@@ -6,7 +6,7 @@ cancelled, and it has been measured again without them.
 
 from dataclasses import replace
 
-from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, Frame
+from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, Frame
 from geolut.receiver.band.gain_steps import STEP, levelled
 from geolut.receiver.first.carrier import CarrierFit, fit_carriers
 from geolut.receiver.first.demodulator import Measurement, demodulate
@@ -27,8 +27,8 @@ from geolut.receiver.first.spurious import (
 from geolut.receiver.first.tolerance import STRONG_CN0
 from geolut.receiver.first.wander import PhasePrior
 
-# Where in a frame bursts start: from DUE_TICK they are reported, from _NEW to _END first searched for.
-_NEW_TICK = DUE_TICK + HOP_TICKS
+# Where in a frame bursts start: from REPORT_TICK they are reported, from _NEW to _END first sought.
+_NEW_TICK = REPORT_TICK + HOP_TICKS
 _END_TICK = _NEW_TICK + HOP_TICKS
 
 _ROUNDS = 4  # of finding and cancelling; bounds the work
@@ -67,7 +67,7 @@ class FirstSearch:
             self._levelled = None  # that signal may have passed for a step in the gain
             for found in self._found:
                 found.stale |= range_hz[0] < found.measurement.frequency_hz < range_hz[1]
-            self._search(frame.within(frame.band.clip(range_hz)), DUE_TICK)
+            self._search(frame.within(frame.band.clip(range_hz)), REPORT_TICK)
         due_s = (frame.first_tick + _NEW_TICK) * frame.tick_s
         due = [f for f in self._found if not f.reported and f.measurement.time_s < due_s]
         for found in due:
@@ -94,7 +94,7 @@ class FirstSearch:
             changed += self._measure_again(frame)
             if not changed:
                 return
-            begin, channels = DUE_TICK, set()
+            begin, channels = REPORT_TICK, set()
             for found in changed:
                 for hz in found.places_hz:
                     channels.update(self._detector.channels(frame, hz - found.reach_hz, hz + found.reach_hz))
@@ -163,7 +163,7 @@ class FirstSearch:
 
     def _fit(self, frame: Frame, center_bin: int, start_tick: int) -> list[CarrierFit]:
         """Those that are whole in this frame."""
-        first, last = frame.first_tick + DUE_TICK - STEP_TICKS, frame.first_tick + _END_TICK + STEP_TICKS
+        first, last = frame.first_tick + REPORT_TICK - STEP_TICKS, frame.first_tick + _END_TICK + STEP_TICKS
         carriers = fit_carriers(frame, center_bin, start_tick, self._prior, last)
         return [carrier for carrier in carriers if first <= carrier.start_tick <= last]
 

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from geolut.beacon.first.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
 from geolut.dsp.compiled import compiled, inner
 from geolut.dsp.fft import Floats
-from geolut.dsp.simd import LANES, PACKED, load, spread, store
+from geolut.dsp.simd import PACKED, WIDTH, broadcast, load, store
 
 # T.001 §2.2.4 allows ±1 %. Half a step is 45 µs at each end of the message, which costs under 0.05 dB.
 BIT_RATES_BPS = BIT_RATE_BPS * (1 + 0.0005 * np.arange(-24, 25))
@@ -162,10 +162,10 @@ def _sum_parts(terms: Floats, places: NDArray[np.intp], parts: Floats) -> None:
         for part in range(len(parts)):
             totals = parts[part, rate]
             for lag in range(0, len(totals), _AT_ONCE):
-                a = b = spread(np.complex64(0))  # each is simply 16 real numbers here
+                a = b = broadcast(np.complex64(0))  # each is simply 16 real numbers here
                 for bit in range(_PART_BITS[part], _PART_BITS[part + 1]):
                     at = places[rate, bit] + lag
-                    a, b = a + load(terms, at, LANES), b + load(terms, at + PACKED, LANES)
+                    a, b = a + load(terms, at, WIDTH), b + load(terms, at + PACKED, WIDTH)
                 store(totals, lag, a)
                 store(totals, lag + PACKED, b)
 

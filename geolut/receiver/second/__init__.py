@@ -1,1 +1,1 @@
-"""Hears second-generation beacons: detects, demodulates, cancels and integrates their bursts."""
+"""Detects, demodulates, cancels and integrates second-generation bursts."""

@@ -1,4 +1,4 @@
-"""A frame as the second-generation receiver hears it: narrow signals removed, and filtered for one chip."""
+"""A frame's second-generation baseband: narrow signals are suppressed, and a chip's filter is applied."""
 
 from copy import copy
 from functools import cached_property, lru_cache
@@ -9,7 +9,7 @@ import numpy as np
 from geolut.beacon.second.signal import CHIP_RATE_HZ, half_sine_spectrum, root_raised_cosine_spectrum
 from geolut.dsp.fft import Floats, fft, median
 from geolut.receiver.band.blanker import cell_powers
-from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS, Frame
+from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, TICKS, Frame
 from geolut.stream import Samples
 
 SIZE = 240 * TICKS  # samples in a frame: about 3.1 to a chip
@@ -82,7 +82,7 @@ class Baseband:
     def rise(self) -> float:
         """The power after the next hop's starts, over that during this hop's."""
         ticks = (self.samples if "samples" in vars(self) else self._middle).reshape(TICKS, -1)
-        now, later = ticks[DUE_TICK:][:HOP_TICKS], ticks[DUE_TICK + 2 * HOP_TICKS :][:HOP_TICKS]
+        now, later = ticks[REPORT_TICK:][:HOP_TICKS], ticks[REPORT_TICK + 2 * HOP_TICKS :][:HOP_TICKS]
         return float(np.vdot(later, later).real / (np.vdot(now, now).real + 1e-36))
 
     def silent(self) -> Self:

@@ -5,7 +5,7 @@ the transform and the threshold share one layout, and the result is never put in
 work on eight transforms side by side, and a transposition lets one of radix 8 join them.
 
 Delays and frequencies are as far apart as the signal resolves, so a peak between them loses up to 8 dB. Its
-neighbours win most of that back, and are asked only around the few results that are high already.
+neighbours win most of that back, and are interpolated only around the few results that are high already.
 """
 
 from functools import cache
@@ -17,16 +17,16 @@ from numpy.typing import NDArray
 
 from geolut.dsp.compiled import compiled, inner
 from geolut.dsp.fft import Floats, phasor, pyfftw
-from geolut.dsp.simd import LANES, PACKED, Lanes, load, power_exceeds, spread, store, times_j, transpose
+from geolut.dsp.simd import PACKED, WIDTH, Vector, broadcast, load, power_exceeds, store, times_j, transpose
 from geolut.stream import Samples
 
-BINS = LANES * 4**5
+BINS = WIDTH * 4**5
 STEP_BINS = 5  # between the shifts
 
 _QUARTER = BINS // 2  # in floats
-_GROUP = LANES * LANES  # results of which the highest is kept
+_GROUP = WIDTH * WIDTH  # results of which the highest is kept
 _ROW = 2 * BINS + 17 * PACKED  # not a power of two, or the rows would crowd the cache
-_WORTH_ASKING = 0.55  # of the threshold: a result that is any lower is seldom beside a peak
+_INTERPOLATE_ABOVE = 0.55  # of the threshold: a result that is any lower is seldom beside a peak
 _BETWEEN = 0.4  # of a step each way, where a peak is looked for
 _EIGHTH_TURN = np.complex64(np.exp(0.25j * np.pi))
 
@@ -58,7 +58,7 @@ def planes(values: Samples) -> Floats:
 
 def packed(values: Samples) -> Floats:
     result: Floats = pyfftw.empty_aligned(2 * len(values), np.float32, n=64)
-    result.reshape(-1, 2, LANES)[:] = values.view(np.float32).reshape(-1, LANES, 2).swapaxes(1, 2)
+    result.reshape(-1, 2, WIDTH)[:] = values.view(np.float32).reshape(-1, WIDTH, 2).swapaxes(1, 2)
     return result
 
 
@@ -66,18 +66,18 @@ def packed(values: Samples) -> Floats:
 def _layout(below: int) -> tuple[Indices, Indices, Indices]:
     """Each result's lag, each lag's place in a row, and each group's bits for the results wanted."""
     results = np.arange(BINS)
-    shuffled = results & -_GROUP | results % LANES * LANES | results // LANES % LANES
-    lags = sum((shuffled >> 11 - 2 * n & 3) << 2 * n for n in range(5)) + shuffled % LANES * 4**5
+    shuffled = results & -_GROUP | results % WIDTH * WIDTH | results // WIDTH % WIDTH
+    lags = sum((shuffled >> 11 - 2 * n & 3) << 2 * n for n in range(5)) + shuffled % WIDTH * 4**5
     places = np.argsort(lags)
     wanted = np.packbits((lags > 0) & (lags < below), bitorder="little").view(np.int64)
-    return lags, places + (places & -LANES), wanted
+    return lags, places + (places & -WIDTH), wanted
 
 
 @cache
 def _twiddles() -> Floats:
     """For each pass in turn: each butterfly's three."""
     angles = [
-        2 * np.pi / size * np.arange(size // 4).reshape(-1, 1, LANES) * np.arange(1, 4)[:, None]
+        2 * np.pi / size * np.arange(size // 4).reshape(-1, 1, WIDTH) * np.arange(1, 4)[:, None]
         for size in (BINS // 4**n for n in range(5))
     ]
     return packed(np.exp(1j * np.concatenate(angles).ravel()).astype(np.complex64))
@@ -113,7 +113,7 @@ def _search(
         shift, row = first_shift + (n - 1) * STEP_BINS, rows[n % 3]
         _first_pass(spectrum, shift, template, twiddles, row)
         for begin in range(0, 2 * BINS, _QUARTER):  # which fits the nearest cache
-            _finish(row, begin, twiddles, np.float32(_WORTH_ASKING) * least, marks[n % 3])
+            _finish(row, begin, twiddles, np.float32(_INTERPOLATE_ABOVE) * least, marks[n % 3])
         own = (n - 1) % 3
         for group in range(len(wanted) if n > 1 else 0):
             bits, best = marks[own, group] & wanted[group], least
@@ -130,7 +130,7 @@ def _search(
 
 
 @inner
-def _butterfly(a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+def _butterfly(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[Vector, Vector, Vector, Vector]:
     """The inverse DFT of four."""
     a, c, b, d = a + c, a - c, b + d, times_j(b - d)
     return a + b, c + d, a - b, c - d
@@ -142,15 +142,15 @@ def _first_pass(spectrum: Floats, shift: int, template: Floats, twiddles: Floats
     for i in range(0, _QUARTER, PACKED):
         at = shift + (i >> 1)
         a, b, c, d = _butterfly(
-            load(spectrum, at, apart) * load(template, i, LANES),
-            load(spectrum, at + BINS // 4, apart) * load(template, i + _QUARTER, LANES),
-            load(spectrum, at + BINS // 2, apart) * load(template, i + 2 * _QUARTER, LANES),
-            load(spectrum, at + 3 * BINS // 4, apart) * load(template, i + 3 * _QUARTER, LANES),
+            load(spectrum, at, apart) * load(template, i, WIDTH),
+            load(spectrum, at + BINS // 4, apart) * load(template, i + _QUARTER, WIDTH),
+            load(spectrum, at + BINS // 2, apart) * load(template, i + 2 * _QUARTER, WIDTH),
+            load(spectrum, at + 3 * BINS // 4, apart) * load(template, i + 3 * _QUARTER, WIDTH),
         )
         store(row, i, a)
-        store(row, i + _QUARTER, b * load(twiddles, 3 * i, LANES))
-        store(row, i + 2 * _QUARTER, c * load(twiddles, 3 * i + PACKED, LANES))
-        store(row, i + 3 * _QUARTER, d * load(twiddles, 3 * i + 2 * PACKED, LANES))
+        store(row, i + _QUARTER, b * load(twiddles, 3 * i, WIDTH))
+        store(row, i + 2 * _QUARTER, c * load(twiddles, 3 * i + PACKED, WIDTH))
+        store(row, i + 3 * _QUARTER, d * load(twiddles, 3 * i + 2 * PACKED, WIDTH))
 
 
 @inner
@@ -162,40 +162,40 @@ def _finish(row: Floats, begin: int, twiddles: Floats, high: np.float32, marks: 
             for i in range(0, span, PACKED):
                 at, own = first + i, table + 3 * i
                 a, b, c, d = _butterfly(
-                    load(row, at, LANES),
-                    load(row, at + span, LANES),
-                    load(row, at + 2 * span, LANES),
-                    load(row, at + 3 * span, LANES),
+                    load(row, at, WIDTH),
+                    load(row, at + span, WIDTH),
+                    load(row, at + 2 * span, WIDTH),
+                    load(row, at + 3 * span, WIDTH),
                 )
                 store(row, at, a)
-                store(row, at + span, b * load(twiddles, own, LANES))
-                store(row, at + 2 * span, c * load(twiddles, own + PACKED, LANES))
-                store(row, at + 3 * span, d * load(twiddles, own + 2 * PACKED, LANES))
+                store(row, at + span, b * load(twiddles, own, WIDTH))
+                store(row, at + 2 * span, c * load(twiddles, own + PACKED, WIDTH))
+                store(row, at + 3 * span, d * load(twiddles, own + 2 * PACKED, WIDTH))
         span, table = span // 4, table + 3 * span
-    for at in range(begin, begin + _QUARTER, LANES * PACKED):
+    for at in range(begin, begin + _QUARTER, WIDTH * PACKED):
         transpose(row, at)
-        marks[at // (LANES * PACKED)] = _last_pass(row, at, high)
+        marks[at // (WIDTH * PACKED)] = _last_pass(row, at, high)
 
 
 @inner
 def _last_pass(row: Floats, at: int, high: np.float32) -> int:
     a, b, c, d = _butterfly(
-        load(row, at, LANES),
-        load(row, at + 2 * PACKED, LANES),
-        load(row, at + 4 * PACKED, LANES),
-        load(row, at + 6 * PACKED, LANES),
+        load(row, at, WIDTH),
+        load(row, at + 2 * PACKED, WIDTH),
+        load(row, at + 4 * PACKED, WIDTH),
+        load(row, at + 6 * PACKED, WIDTH),
     )
     e, f, g, h = _butterfly(
-        load(row, at + PACKED, LANES),
-        load(row, at + 3 * PACKED, LANES),
-        load(row, at + 5 * PACKED, LANES),
-        load(row, at + 7 * PACKED, LANES),
+        load(row, at + PACKED, WIDTH),
+        load(row, at + 3 * PACKED, WIDTH),
+        load(row, at + 5 * PACKED, WIDTH),
+        load(row, at + 7 * PACKED, WIDTH),
     )
-    f, g, h = f * spread(_EIGHTH_TURN), times_j(g), times_j(h * spread(_EIGHTH_TURN))
+    f, g, h = f * broadcast(_EIGHTH_TURN), times_j(g), times_j(h * broadcast(_EIGHTH_TURN))
     bits = 0
     for n, result in enumerate((a + e, b + f, c + g, d + h, a - e, b - f, c - g)):  # the last is never wanted
         store(row, at + n * PACKED, result)
-        bits |= power_exceeds(result, high) << n * LANES
+        bits |= power_exceeds(result, high) << n * WIDTH
     return bits
 
 
@@ -204,7 +204,7 @@ def _peak(
     rows: Floats, own: int, places: Indices, lag: int, turn: Any, weights: Floats
 ) -> tuple[np.float32, int, int]:
     """The greatest power around a result, and the steps of _BETWEEN to it. 0 where a neighbour is higher."""
-    middle = np.complex64(complex(rows[own, places[lag]], rows[own, places[lag] + LANES]))
+    middle = np.complex64(complex(rows[own, places[lag]], rows[own, places[lag] + WIDTH]))
     before = _in_phase(rows, (own + 2) % 3, places, lag, middle * turn.conjugate())
     beside = _in_phase(rows, own, places, lag, middle)
     after = _in_phase(rows, (own + 1) % 3, places, lag, middle * turn)
@@ -230,7 +230,7 @@ def _in_phase(rows: Floats, row: int, places: Indices, lag: int, phase: Any) -> 
     Their signs alternate, since the middle of the template's band is at BINS / 2."""
     early, prompt, late = places[lag - 1], places[lag], places[lag + 1]
     return (
-        -rows[row, early] * phase.real - rows[row, early + LANES] * phase.imag,
-        rows[row, prompt] * phase.real + rows[row, prompt + LANES] * phase.imag,
-        -rows[row, late] * phase.real - rows[row, late + LANES] * phase.imag,
+        -rows[row, early] * phase.real - rows[row, early + WIDTH] * phase.imag,
+        rows[row, prompt] * phase.real + rows[row, prompt + WIDTH] * phase.imag,
+        -rows[row, late] * phase.real - rows[row, late + WIDTH] * phase.imag,
     )

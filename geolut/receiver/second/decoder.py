@@ -1,10 +1,10 @@
-"""The second generation's way from frames to messages."""
+"""Decodes second-generation messages from frames."""
 
 from math import hypot, inf
 
 from geolut.beacon.second.frame import to_hex
 from geolut.beacon.second.signal import CARRIER_HZ, CHIP_RATE_HZ, CHIPS_PER_SYMBOL
-from geolut.dsp.cores import Cores
+from geolut.dsp.cores import ThreadPool
 from geolut.events import Burst
 from geolut.receiver.band.channeliser import Frame, FrameTiming
 from geolut.receiver.band.filter import Range, hull
@@ -26,27 +26,27 @@ _FRAME_HZ = 45e3  # each side of a window's centre, that a frame must hold
 _BEACON_HZ = 1250.0  # T.018 §2.3.1.1 allows a beacon 1200
 _MOST_HZ = 6000.0  # that is searched in every frame. It allows for 3 ppm at L band
 _MOST_RIVALS = 2
-_HEARD_S = 1200.0  # as long as an integration may last
-_WEAK_DBHZ, _KEEN_S = 31.0, 600.0  # such a beacon may need several bursts, which come 2 minutes apart at most
+_LAST_BURST_S = 1200.0  # as long as an integration may last
+_WEAK_DBHZ, _HIGH_EFFORT_S = (31.0, 600.0)  # such a beacon needs several bursts, up to 2 minutes apart
 _BUSY_S = 9.0  # for which a burst stays in the sweep's record
 # The sweep's scores. A burst has about 3 at 30 dB-Hz, where one alone is first valid, and 12 at 36, where
 # squaring first finds it. Noise passes the first in about one frame of three.
-_ANY_SCORE, _CLEAR_SCORE, _LOUD_SCORE = 0.8, 2.0, 3.5
+_ANY_SCORE, _CLEAR_SCORE, _STRONG_SCORE = 0.8, 2.0, 3.5
 # Over the usual score, which other traffic lowers: one frame in 16 of noise, and 9 in 10 at 30 dB-Hz.
-_KEEN_RISE, _USUAL_FRAMES = 1.45, 50
+_HIGH_EFFORT_RISE, _USUAL_FRAMES = 1.45, 50
 _SWEEP_BLIND_S = 1.0  # at the start of a stream, it has no quiet time to compare a burst with
 
 
 class SecondDecoder:
     def __init__(self, settings: Settings) -> None:
         self._settings, self._plan = settings, settings.plan
-        self._integrator, self._cores = SecondIntegrator(), Cores(settings.threads)
-        self._keen_s = 0.0  # for so much more signal
+        self._integrator, self._pool = SecondIntegrator(), ThreadPool(settings.threads)
+        self._high_effort_s = 0.0  # for so much more signal
         self._usual_score = 0.5  # as in noise alone
 
     def start(self, downlink: Downlink) -> None:
-        self._search = SecondSearch(self._cores, self._plan.doppler_hz_per_s)
-        self._heard: tuple[float, float] | None = None  # the latest burst's time and frequency
+        self._search = SecondSearch(self._pool, self._plan.doppler_hz_per_s)
+        self._last: tuple[float, float] | None = None  # the latest burst's time and frequency
         self._sweep = Sweep(downlink.energy_detector) if downlink.energy_detector else None
         self._mirrored_sweep: Sweep | None = None
         self._held_hz = downlink.band.low_hz + _HELD_HZ, downlink.band.high_hz - _HELD_HZ
@@ -59,21 +59,21 @@ class SecondDecoder:
             if low_hz - reach_hz <= CARRIER_HZ + offset_hz <= high_hz + reach_hz
         ]
         sweep, starts_s = self._sweep, timing.hop_s(0)
-        guess = self._sweep_for(sweep, estimate, starts_s, shed) if sweep else None
-        if self._heard and starts_s[0] - self._heard[0] < _BUSY_S:
+        extra = self._sweep_for(sweep, estimate, starts_s, shed) if sweep else None
+        if self._last and starts_s[0] - self._last[0] < _BUSY_S:
             sweep = None  # it has no quiet time to compare a burst with
         if shed:
             windows = [each for each in windows[:1] if not sweep or sweep.score(*each) > _CLEAR_SCORE]
         score = max((sweep.score(*each) for each in windows), default=0.0) if sweep else inf
         self_tests = not shed and score > _ANY_SCORE
-        hints = not sweep or any(sweep.score(center_hz, _HELD_HZ) > _LOUD_SCORE for center_hz, _ in windows)
-        effort = self._effort(score, bool(guess), starts_s[1] - starts_s[0])
-        self._search.aim(
+        squaring = not sweep or any(sweep.score(hz, _HELD_HZ) > _STRONG_SCORE for hz, _ in windows)
+        effort = self._effort(score, bool(extra), starts_s[1] - starts_s[0])
+        self._search.set_range(
             SearchRange(
-                windows, guess, self_tests or guess is not None, hints, not shed, LOW if shed else effort
+                windows, extra, self_tests or extra is not None, squaring, not shed, LOW if shed else effort
             )
         )
-        if guess:
+        if extra:
             return -inf, inf
         held = [(center_hz - _FRAME_HZ, center_hz + _FRAME_HZ) for center_hz, _ in windows]
         return hull(*held) if held else None
@@ -83,11 +83,11 @@ class SecondDecoder:
         self._search.cancel(frame)
 
     def report(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
-        heard = []
+        results = []
         for found in self._found:
-            self._heard = found.time_s, found.frequency_hz
+            self._last = found.time_s, found.frequency_hz
             if found.cn0_dbhz < _WEAK_DBHZ and not found.self_test:
-                self._keen_s = _KEEN_S
+                self._high_effort_s = _HIGH_EFFORT_S
             burst = Burst(
                 time=timebase.utc(found.time_s),
                 hex=to_hex(hard_message(found.symbols.bits())),
@@ -97,30 +97,30 @@ class SecondDecoder:
                 self_test=found.self_test,
                 generation=2,
             )
-            heard.append(DecodeResult(burst, self._integrator.add(burst, found.symbols)))
-        return heard
+            results.append(DecodeResult(burst, self._integrator.add(burst, found.symbols)))
+        return results
 
     def detect_mirrored(self, other: Downlink, timing: FrameTiming, closely: bool) -> list[MirrorDetection]:
-        """Only a burst that is the right way up is found at all."""
+        """A mirrored burst does not correlate, so any that is found has the right I/Q sense."""
         blind = other.energy_detector is None or timing.start_s < _SWEEP_BLIND_S
         windows = [(CARRIER_HZ, _BEACON_HZ)] if closely or blind else []
         if other.energy_detector:
             self._mirrored_sweep = self._mirrored_sweep or Sweep(other.energy_detector)
             centers_hz = self._centers_hz(0.0, self._plan.reach_hz)
-            windows += filter(None, [self._mirrored_sweep.choose(timing.hop_s(0), centers_hz, eager=False)])
-        search = SecondSearch(self._cores, self._plan.doppler_hz_per_s)
-        search.aim(SearchRange(windows, self_tests=blind or len(windows) > closely, hints=blind))
+            windows += filter(None, [self._mirrored_sweep.choose(timing.hop_s(0), centers_hz, acquire=False)])
+        search = SecondSearch(self._pool, self._plan.doppler_hz_per_s)
+        search.set_range(SearchRange(windows, self_tests=blind or len(windows) > closely, squaring=blind))
         found = search.search(other.frame((-inf, inf))) if windows else []
         return [MirrorDetection(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in found]
 
-    def _effort(self, score: float, guessing: bool, hop_s: float) -> SearchEffort:
-        """Least where the band's power shows no burst, and no weak beacon is due to send again."""
-        self._keen_s -= hop_s
+    def _effort(self, score: float, sweeping: bool, hop_s: float) -> SearchEffort:
+        """Lowest where the band's power shows no burst, and no weak beacon is expected to send again."""
+        self._high_effort_s -= hop_s
         if score < inf:
             self._usual_score += (min(score, _CLEAR_SCORE) - self._usual_score) / _USUAL_FRAMES
-        if self._keen_s > 0 or self._usual_score + _KEEN_RISE < score < inf:
+        if self._high_effort_s > 0 or self._usual_score + _HIGH_EFFORT_RISE < score < inf:
             return HIGH
-        return MEDIUM if guessing or score == inf else LOW
+        return MEDIUM if sweeping or score == inf else LOW
 
     def _centers_hz(self, offset_hz: float, uncertainty_hz: float) -> Range:
         middle_hz, reach_hz = (
@@ -133,16 +133,16 @@ class SecondDecoder:
         self, sweep: Sweep, estimate: OffsetEstimate, starts_s: Range, shed: LoadShedding
     ) -> Window | None:
         centers_hz = self._centers_hz(estimate.bounds.offset_hz, estimate.bounds.uncertainty_hz)
-        heard = self._heard if self._heard and starts_s[0] - self._heard[0] < _HEARD_S else None
-        guess = sweep.choose(starts_s, centers_hz, eager=not (estimate.sure or heard or shed))
-        # All beacons lie near the one that has been heard, where every frame is searched anyway.
-        return None if guess and heard and abs(guess[0] - heard[1]) < guess[1] + _HELD_HZ else guess
+        last = self._last if self._last and starts_s[0] - self._last[0] < _LAST_BURST_S else None
+        extra = sweep.choose(starts_s, centers_hz, acquire=not (estimate.sure or last or shed))
+        # All beacons lie near the one that has been received, where every frame is searched anyway.
+        return None if extra and last and abs(extra[0] - last[1]) < extra[1] + _HELD_HZ else extra
 
     def _offsets(self, estimate: OffsetEstimate) -> list[Window]:
         """What is searched in every frame, from 406.05 MHz."""
         measurement, given_hz = estimate.measurement, self._settings.second_search_hz
         if measurement.source is OffsetSource.BOUNDS:
-            return self._unplaced(estimate)
+            return self._uncalibrated(estimate)
         rivals = [
             c for c in (*estimate.inliers, *estimate.outliers) if not c.agrees(measurement, strictly=True)
         ]
@@ -150,9 +150,9 @@ class SecondDecoder:
         windows += [(rival.offset_hz, _reach_hz(rival)) for rival in rivals[:_MOST_RIVALS]]
         if estimate.sure or measurement.source is OffsetSource.EDGE:
             return windows
-        return windows + self._unplaced(estimate)  # a memory or one beacon takes nothing away
+        return windows + self._uncalibrated(estimate)  # a memory or one beacon takes nothing away
 
-    def _unplaced(self, estimate: OffsetEstimate) -> list[Window]:
+    def _uncalibrated(self, estimate: OffsetEstimate) -> list[Window]:
         reach_hz = _BEACON_HZ
         if self._plan.relayed:
             # Given the radio's error, what is left is the satellite's, and all of that can be searched.
@@ -167,7 +167,7 @@ class SecondDecoder:
 
 
 def _reach_hz(measurement: OffsetMeasurement) -> float:
-    """Some doubts are seldom reached, and hardly ever together with a beacon's own tolerance."""
+    """Some uncertainties are seldom reached, and hardly ever together with a beacon's own tolerance."""
     if measurement.source in (OffsetSource.EXACT, OffsetSource.PLATEAU, OffsetSource.CARRIER):
         return min(hypot(_BEACON_HZ, measurement.uncertainty_hz), _MOST_HZ)
     return min(_BEACON_HZ + measurement.uncertainty_hz, _MOST_HZ)

@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from geolut.dsp.cores import Cores
+from geolut.dsp.cores import ThreadPool
 from geolut.dsp.fft import Floats, fft, power
 from geolut.receiver.band.blanker import cell_powers
-from geolut.receiver.band.channeliser import DUE_TICK, HOP_TICKS, TICKS
+from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, TICKS
 from geolut.receiver.second.baseband import MIDDLE_SIZE, SIZE, Baseband, levelled
 from geolut.receiver.second.correlator import BINS, STEP_BINS, packed, peaks, planes
 from geolut.receiver.second.preamble import PREAMBLE_S, Preamble
@@ -25,7 +25,7 @@ from geolut.stream import Samples
 _DECIMATION = 4
 _WIDE = BINS * _DECIMATION  # samples that hold a hop's starts and the last one's preamble
 _PER_TICK = MIDDLE_SIZE // TICKS
-_FIRST = DUE_TICK * _PER_TICK - 4 * _DECIMATION  # each frame looks a little into its neighbours'
+_FIRST = REPORT_TICK * _PER_TICK - 4 * _DECIMATION  # each frame looks a little into its neighbours'
 _LAGS = HOP_TICKS * _PER_TICK // _DECIMATION + 8
 _SIDES = BINS // 4 * np.arange(-5, 6)  # where the middle of the first stage's band may be, in bins
 _BETTER_SIDE = 1.15  # in power, for it to move
@@ -45,11 +45,8 @@ class SearchEffort(NamedTuple):
 
 
 # A phase that wanders can take half of a preamble's peak, so a lower threshold helps even at 30 dB-Hz.
-LOW, MEDIUM, HIGH = (
-    SearchEffort(9.7, 1500),
-    SearchEffort(8.0, 3500),
-    SearchEffort(7.4, 5000),
-)  # these cost about 1, 2 and 3
+# The three cost about 1, 2 and 3.
+LOW, MEDIUM, HIGH = SearchEffort(9.7, 1500), SearchEffort(8.0, 3500), SearchEffort(7.4, 5000)
 
 
 @dataclass(frozen=True)
@@ -66,9 +63,9 @@ class PreambleDetector:
     The work can begin on other cores a frame early, since that frame holds the preambles too."""
 
     def __init__(
-        self, baseband: Baseband, reach_hz: float, effort: SearchEffort, cores: Cores, hops: int = 0
+        self, baseband: Baseband, reach_hz: float, effort: SearchEffort, pool: ThreadPool, hops: int = 0
     ) -> None:
-        self.effort, self._hop, self._cores = effort, _Hop(baseband, reach_hz, effort, hops), cores
+        self.effort, self._hop, self._pool = effort, _Hop(baseband, reach_hz, effort, hops), pool
         self._jobs: dict[bool, list[Callable[[], list[PreambleCandidate]]]] = {}
 
     def begin(self, self_test: bool) -> None:
@@ -79,7 +76,7 @@ class PreambleDetector:
             jobs = (
                 partial(hop.peaks, self_test, hop.shifts[n : n + size]) for n in range(0, count, size or 1)
             )
-            self._jobs[self_test] = [self._cores.start(job) for job in jobs]
+            self._jobs[self_test] = [self._pool.start(job) for job in jobs]
 
     def candidates(self, baseband: Baseband, self_tests: bool) -> list[PreambleCandidate]:
         """Strongest first. `baseband` is that of the frame whose hop it is."""
@@ -121,8 +118,8 @@ class _Hop:
         tried = np.argsort(-powers)[: self._effort.most]
         offsets_hz = (at[tried] - self._centre) * (self.rate_hz / _WIDE)
         samples = lags[tried] * _DECIMATION
-        hasty = (powers[tried] < _PLAIN * noise) & self._whole  # a gap may have taken the beginning
-        found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, hasty)
+        early_exit = (powers[tried] < _PLAIN * noise) & self._whole  # a gap may have taken the beginning
+        found = preamble.best(self._planes, samples, offsets_hz, 4, _MIDDLE, early_exit)
         return [
             PreambleCandidate((_FIRST + sample) * SIZE // MIDDLE_SIZE, offset_hz, self_test, snr)
             for sample, offset_hz, snr in found
@@ -130,14 +127,14 @@ class _Hop:
 
 
 def confirm(baseband: Baseband, candidates: list[PreambleCandidate]) -> list[PreambleCandidate]:
-    """Those that the whole signal bears out, each moved to its best time and frequency, strongest first."""
+    """Those that the whole signal confirms, each moved to its best time and frequency, strongest first."""
     if not candidates:
         return []
-    heard, confirmed = planes(levelled(baseband.samples, slice(0, SIZE * 7 // 8))), []
+    received, confirmed = planes(levelled(baseband.samples, slice(0, SIZE * 7 // 8))), []
     for self_test in (False, True):
         if own := [each for each in candidates if each.self_test == self_test]:
             samples, offsets_hz = np.array([(each.sample, each.offset_hz) for each in own]).T
-            found = Preamble.at(baseband.rate_hz, self_test).best(heard, samples, offsets_hz, 8, _FINE)
+            found = Preamble.at(baseband.rate_hz, self_test).best(received, samples, offsets_hz, 8, _FINE)
             confirmed += [PreambleCandidate(sample, hz, self_test, snr) for sample, hz, snr in found]
     return sorted(confirmed, key=lambda candidate: -candidate.snr)
 

@@ -64,11 +64,11 @@ class SecondIntegrator:
             return message, [newest]
         total = _Sum(newest)
         # Fewest first: after a change of position, the older bursts mislead.
-        for heard in reversed(self._waiting):
-            if not (self._may_precede(heard.burst, total.members[-1].burst) and total.admits(heard)):
+        for pending in reversed(self._waiting):
+            if not (self._may_precede(pending.burst, total.members[-1].burst) and total.admits(pending)):
                 continue
-            message = decide(symbols, total.add(heard))
-            if message is not None and total.bears_out(message):
+            message = decide(symbols, total.add(pending))
+            if message is not None and total.supports(message):
                 return message, total.members
             if len(total.members) == _MAX_SUMMED:
                 break
@@ -94,18 +94,18 @@ class _Sum:
 
     def __init__(self, newest: PendingBurst) -> None:
         self.members = [newest]
-        self._said = [newest.symbols.bits()]  # by each, beyond what it was told
+        self._extrinsic = [newest.symbols.bits()]  # each one's soft bits, without its prior
 
-    def admits(self, heard: PendingBurst) -> bool:
+    def admits(self, pending: PendingBurst) -> bool:
         return (
-            heard.burst.self_test == self.members[0].burst.self_test
-            and _same_main_log(heard, np.sum(self._said, axis=0)) > -1
+            pending.burst.self_test == self.members[0].burst.self_test
+            and _same_main_log(pending, np.sum(self._extrinsic, axis=0)) > -1
         )
 
-    def add(self, heard: PendingBurst) -> Floats:
+    def add(self, pending: PendingBurst) -> Floats:
         """Returns what the earlier bursts now say of the newest one's bits."""
-        self.members.append(heard)
-        self._said.append(UNKNOWN.copy())
+        self.members.append(pending)
+        self._extrinsic.append(UNKNOWN.copy())
         self._exchange()
         for _ in range(_MAX_INVERSIONS):
             if not self._invert():
@@ -113,41 +113,41 @@ class _Sum:
             self._exchange()
         return self._exchange()
 
-    def bears_out(self, message: int) -> bool:
+    def supports(self, message: int) -> bool:
         """Whether every burst could have carried its main field, and the newest the rest too."""
         whole, symbols = CERTAIN * message_signs(message), self.members[0].symbols
         other_tail = _only(whole, _MAIN) + _only(_blurred(whole, _OTHER_TAIL), _TAIL)
         return symbols.evidence(whole) - symbols.evidence(other_tail) > _SAME_TAIL_LOG and all(
-            _same_main_log(heard, whole) > -2 for heard in self.members
+            _same_main_log(pending, whole) > -2 for pending in self.members
         )
 
     def _exchange(self) -> Floats:
         """Each burst follows its phase again, with what the others say."""
-        prior, parts = _combined(self._said)
-        total = prior + self._said[0]
+        prior, parts = _combined(self._extrinsic)
+        total = prior + self._extrinsic[0]
         for n in range(len(self.members) - 1, 0, -1):
-            total -= _only(self._said[n], parts[n])
-            self._said[n] = self.members[n].symbols.bits(_only(total, parts[n]))
-            total += _only(self._said[n], parts[n])
-        prior = _combined(self._said)[0]
-        self._said[0] = self.members[0].symbols.bits(prior)
+            total -= _only(self._extrinsic[n], parts[n])
+            self._extrinsic[n] = self.members[n].symbols.bits(_only(total, parts[n]))
+            total += _only(self._extrinsic[n], parts[n])
+        prior = _combined(self._extrinsic)[0]
+        self._extrinsic[0] = self.members[0].symbols.bits(prior)
         return prior
 
     def _invert(self) -> bool:
         """The bursts may have agreed on one's slip. Undoes the likeliest, if they fit better without it."""
-        prior, parts = _combined(self._said)
-        total = prior + self._said[0]
+        prior, parts = _combined(self._extrinsic)
+        total = prior + self._extrinsic[0]
         logs = np.sum(
             [
-                heard.symbols.inversion_logs(_only(total - said, part))
-                for heard, said, part in zip(self.members, self._said, parts, strict=True)
+                pending.symbols.inversion_logs(_only(total - extrinsic, part))
+                for pending, extrinsic, part in zip(self.members, self._extrinsic, parts, strict=True)
             ],
             axis=0,
         )
         if logs.max() < 0.1:  # it is 0 where the bursts share nothing
             return False
-        for said in self._said:
-            said[2 * logs.argmax() :] *= -1
+        for extrinsic in self._extrinsic:
+            extrinsic[2 * logs.argmax() :] *= -1
         return True
 
 
@@ -157,10 +157,10 @@ def _only(bits: Floats, part: slice) -> Floats:
     return kept
 
 
-def _combined(said: list[Floats]) -> tuple[Floats, list[slice]]:
+def _combined(extrinsic: list[Floats]) -> tuple[Floats, list[slice]]:
     """The others' evidence for the first burst's bits, and the part that each of them shares with it."""
-    bits, similar, parts = said[0].copy(), np.zeros_like(said[0][_ROTATING]), [slice(None)]
-    for other in said[1:]:
+    bits, similar, parts = extrinsic[0].copy(), np.zeros_like(extrinsic[0][_ROTATING]), [slice(None)]
+    for other in extrinsic[1:]:
         same = _same_log(bits[_TAIL], other[_TAIL], _OTHER_TAIL) > _SAME_TAIL_LOG
         if not same and _same_log(bits[_ROTATING], other[_ROTATING], 1 / 3, usual=_ALIKE) > 0:
             similar += other[_ROTATING]
@@ -168,7 +168,7 @@ def _combined(said: list[Floats]) -> tuple[Floats, list[slice]]:
         bits[parts[-1]] += other[parts[-1]]
     # A rotating field of the same type differs in a few bits, such as those of a counter.
     bits[_ROTATING] += _blurred(similar, _ALIKE)
-    return bits - said[0], parts
+    return bits - extrinsic[0], parts
 
 
 def _blurred(bits: Floats, changed: float) -> Floats:
@@ -176,10 +176,10 @@ def _blurred(bits: Floats, changed: float) -> Floats:
     return np.asarray(np.arctanh(np.tanh(bits) * (1 - 2 * changed)))
 
 
-def _same_main_log(heard: PendingBurst, bits: Floats) -> float:
+def _same_main_log(pending: PendingBurst, bits: Floats) -> float:
     """The log of the odds that the burst has that main field, rather than one a little different."""
     main = _only(bits, _MAIN)
-    return heard.symbols.evidence(main) - heard.symbols.evidence(_blurred(main, _ALIKE))
+    return pending.symbols.evidence(main) - pending.symbols.evidence(_blurred(main, _ALIKE))
 
 
 def _same_log(one: Floats, other: Floats, changed: float, usual: float = 0.0) -> float:

@@ -33,13 +33,13 @@ def noise_powers(pieces: Samples) -> Reals:
     peak = np.convolve(powers.mean(axis=0), np.ones(3), mode="same")
     each = powers[:, np.argsort(peak)[: len(peak) // 2]].mean(axis=1, dtype=np.float64) / 2
     silent = each <= _SILENT * max(median(each), median(each[: PREAMBLE_SYMBOLS * PER_SYMBOL]))
-    noise, heard = np.zeros(PIECES), each[~silent]
-    if len(heard):
-        around = sliding_window_view(np.pad(heard, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
+    noise, present = np.zeros(PIECES), each[~silent]
+    if len(present):
+        around = sliding_window_view(np.pad(present, _NEIGHBOURS, mode="reflect"), 2 * _NEIGHBOURS + 1)
         smooth = np.partition(around, _NEIGHBOURS)[:, _NEIGHBOURS]  # a median keeps the edge of a step
-        smooth = np.where(heard > _PULSE * smooth, heard, smooth)
+        smooth = np.where(present > _PULSE * smooth, present, smooth)
         usual = np.abs(np.log(smooth / median(smooth))) < math.log(_CHANGED)
-        noise[~silent] = np.where(usual, heard[usual].mean(), smooth)
+        noise[~silent] = np.where(usual, present[usual].mean(), smooth)
     return noise
 
 

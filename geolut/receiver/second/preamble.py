@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS_PER_SYMBOL, PREAMBLE_SYMBOLS, spreading_code
 from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats, Reals, phasor, power
-from geolut.dsp.simd import LANES, PACKED, load, spread, store_totals
+from geolut.dsp.simd import PACKED, WIDTH, broadcast, load, store_totals
 from geolut.receiver.second.correlator import Indices, packed
 from geolut.stream import Samples
 
@@ -26,7 +26,7 @@ class Preamble:
     def __init__(self, rate_hz: float, self_test: bool) -> None:
         """An impulse for each chip, within the sampled band. The baseband's filter has the chip's shape."""
         self._rate_hz = rate_hz
-        self._length = ceil(PREAMBLE_S * rate_hz / _PARTS / LANES) * LANES  # of a part
+        self._length = ceil(PREAMBLE_S * rate_hz / _PARTS / WIDTH) * WIDTH  # of a part
         self.samples = _impulses(spreading_code(self_test)[:, :_CHIPS], rate_hz, _PARTS * self._length)
         self._template = packed(self.samples.conj())
 
@@ -37,24 +37,24 @@ class Preamble:
 
     def best(
         self,
-        heard: Floats,
+        received: Floats,
         samples: Reals | Floats,
         offsets_hz: Reals | Floats,
         delays: int,
         least: float,
-        hasty: NDArray[np.bool_] | bool = False,
+        early_exit: NDArray[np.bool_] | bool = False,
     ) -> list[tuple[int, float, float]]:
         """The sample, offset and SNR of each place that reaches `least`, at the best of so many delays.
 
-        `heard` is the planes of samples with unit power. A `hasty` place is given up when it falls behind."""
+        `received` is the planes of samples with unit power. With `early_exit`, a weak try is abandoned."""
         firsts = np.rint(samples - (delays - 1) / 2).astype(np.int64)
-        firsts = np.clip(firsts, 0, heard.shape[1] - len(self.samples) - delays)
+        firsts = np.clip(firsts, 0, received.shape[1] - len(self.samples) - delays)
         turns_rad = -2 * pi / self._rate_hz * offsets_hz.astype(np.float64)
-        ramps = phasor(np.outer(turns_rad, [1, LANES]))
-        paces = np.full(len(firsts), np.float32(_PACE / _PARTS)) * hasty
+        ramps = phasor(np.outer(turns_rad, [1, WIDTH]))
+        paces = np.full(len(firsts), np.float32(_PACE / _PARTS)) * early_exit
         parts = np.zeros((len(firsts), delays, _PARTS), np.complex64)
         _correlate(
-            heard.ravel(),
+            received.ravel(),
             self._template,
             firsts,
             ramps,
@@ -92,7 +92,7 @@ def _impulses(code: Floats, rate_hz: float, count: int) -> Samples:
 
 @compiled
 def _correlate(
-    heard: Floats,
+    received: Floats,
     template: Floats,
     firsts: Indices,
     ramps: Samples,
@@ -101,22 +101,22 @@ def _correlate(
     parts: Samples,
 ) -> None:
     """[place, delay, part], with the template moved in frequency. Parts that are given up stay 0."""
-    apart, length = len(heard) // 2, len(template) // (2 * _PARTS)
+    apart, length = len(received) // 2, len(template) // (2 * _PARTS)
     for n in range(len(firsts)):
         turn = np.complex64(1)
-        for lane in range(LANES):
-            spare[lane], spare[LANES + lane], turn = turn.real, turn.imag, turn * ramps[n, 0]
-        step = spread(ramps[n, 1])
+        for lane in range(WIDTH):
+            spare[lane], spare[WIDTH + lane], turn = turn.real, turn.imag, turn * ramps[n, 0]
+        step = broadcast(ramps[n, 1])
         for delay in range(0, parts.shape[1], _AT_ONCE):
-            ramp, first = load(spare, 0, LANES), firsts[n] + delay
+            ramp, first = load(spare, 0, WIDTH), firsts[n] + delay
             for part in range(_PARTS):
-                a = b = c = d = spread(np.complex64(0))
-                for i in range(part * length, (part + 1) * length, LANES):
-                    chips, ramp = load(template, 2 * i, LANES) * ramp, ramp * step
-                    a = a + chips * load(heard, first + i, apart)
-                    b = b + chips * load(heard, first + i + 1, apart)
-                    c = c + chips * load(heard, first + i + 2, apart)
-                    d = d + chips * load(heard, first + i + 3, apart)
+                a = b = c = d = broadcast(np.complex64(0))
+                for i in range(part * length, (part + 1) * length, WIDTH):
+                    chips, ramp = load(template, 2 * i, WIDTH) * ramp, ramp * step
+                    a = a + chips * load(received, first + i, apart)
+                    b = b + chips * load(received, first + i + 1, apart)
+                    c = c + chips * load(received, first + i + 2, apart)
+                    d = d + chips * load(received, first + i + 3, apart)
                 store_totals(spare, PACKED, a, b, c, d)
                 most = np.float32(0)
                 for k in range(_AT_ONCE):

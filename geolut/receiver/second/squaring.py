@@ -8,12 +8,12 @@ import numpy as np
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ
 from geolut.dsp.fft import fft, power
-from geolut.receiver.band.channeliser import DUE_TICK, TICKS
+from geolut.receiver.band.channeliser import REPORT_TICK, TICKS
 from geolut.receiver.second.baseband import SIZE, Baseband
 from geolut.stream import Samples
 
 _LENGTH = SIZE * 2 // 3  # holds most of any burst that starts in the frame's hop
-_FIRST = (DUE_TICK + 70) * SIZE // TICKS
+_FIRST = (REPORT_TICK + 70) * SIZE // TICKS
 _SLACK_BINS = 6  # each way, in the lines' spacing: the chip rate's tolerance and the radio's error
 _GROUP = 512  # bins that share a noise level
 _SINGLE = 6.0  # each line's power over that of noise

@@ -30,9 +30,9 @@ _SCORE_MEMORY = 50  # frames
 
 # Scores are in standard deviations. Noise reaches the first in one frame of 4, and the second in one of 400.
 _FAINT, _CLEAR = 2.3, 3.9
-# Hertz of reach: what is earned with each frame, and the most that is saved. Half is kept for clear scores.
-_INCOME_HZ, _SAVINGS_HZ = 2.5e3, 160e3
-_WARY_INCOME_HZ = 500.0
+# A token bucket, in hertz of reach: its refill with each frame, and its size. Half is kept for clear scores.
+_REFILL_HZ, _BUDGET_HZ = 2.5e3, 160e3
+_LOW_REFILL_HZ = 500.0
 
 
 class Sweep:
@@ -45,7 +45,7 @@ class Sweep:
         self._shapes = (shapes / np.linalg.norm(shapes, axis=0)).astype(np.float32)
         self._skirts = (_SKIRT / np.maximum((apart_hz / apart_hz[1, 0]) ** 2, _SKIRT)).astype(np.float32)
         self._variances = np.ones(len(shapes))  # of each centre's score: more than 1 beside an interferer
-        self._savings_hz = _SAVINGS_HZ
+        self._budget_hz = _BUDGET_HZ
         self._latest: NDArray[np.float64] | None = None  # each centre's best score
 
     def score(self, center_hz: float, reach_hz: float) -> float:
@@ -55,9 +55,9 @@ class Sweep:
         apart_hz = np.abs(self._energy_detector.groups_hz - center_hz)
         return float(self._latest[apart_hz <= max(reach_hz, apart_hz.min())].max())
 
-    def choose(self, starts_s: Range, centers_hz: Range, eager: bool) -> Window | None:
+    def choose(self, starts_s: Range, centers_hz: Range, acquire: bool) -> Window | None:
         """Where a burst that starts within `starts_s` is likeliest, if worth a search. Call each frame."""
-        self._savings_hz = min(self._savings_hz + (_INCOME_HZ if eager else _WARY_INCOME_HZ), _SAVINGS_HZ)
+        self._budget_hz = min(self._budget_hz + (_REFILL_HZ if acquire else _LOW_REFILL_HZ), _BUDGET_HZ)
         scores, asked = self._scores(starts_s)
         self._latest = scores[asked].max(axis=0) if asked.any() else None
         if not asked.any():
@@ -71,16 +71,16 @@ class Sweep:
         score = float(scores[asked, best].max())
         # The more that has been spent, the likelier a burst must be.
         least = (
-            np.interp(self._savings_hz, [_SAVINGS_HZ / 2, _SAVINGS_HZ], [_CLEAR, _FAINT]) if eager else _CLEAR
+            np.interp(self._budget_hz, [_BUDGET_HZ / 2, _BUDGET_HZ], [_CLEAR, _FAINT]) if acquire else _CLEAR
         )
         if score < least or (scores[:, best].max() ** 2 - score**2) / 2 > _LIKELY_LOG:
             return None
         center_hz, reach_hz = float(groups_hz[best]), float(np.clip(_REACH_HZ / score, *_REACH_LIMITS_HZ))
         low_hz, high_hz = max(center_hz - reach_hz, centers_hz[0]), min(center_hz + reach_hz, centers_hz[1])
         reach_hz = (high_hz - low_hz) / 2
-        if not 0 < reach_hz <= self._savings_hz:
+        if not 0 < reach_hz <= self._budget_hz:
             return None
-        self._savings_hz -= reach_hz
+        self._budget_hz -= reach_hz
         return low_hz + reach_hz, reach_hz
 
     def _scores(self, starts_s: Range) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
