@@ -1,4 +1,4 @@
-"""Today's code against what commit e3c2d75 offered and wrote. Never edit the files that these tests read."""
+"""Today's code against what e3c2d75 and fd5ed73 offered and wrote. Never edit the files that tests read."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -12,8 +12,9 @@ from tests.released.surface import surface
 HERE = Path(__file__).parent
 
 
-def test_every_released_name_flag_route_field_and_key_is_still_there():
-    assert sorted(set((HERE / "surface.txt").read_text().splitlines()) - surface()) == []
+@pytest.mark.parametrize("name", ["surface.txt", "surface-fd5ed73.txt"])
+def test_every_released_name_flag_route_field_and_key_is_still_there(name):
+    assert sorted(set((HERE / name).read_text().splitlines()) - surface()) == []
 
 
 def test_a_released_config_means_the_same():
