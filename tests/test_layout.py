@@ -31,6 +31,7 @@ LAYERS = [
     ["receiver"],
     ["sources.formats", "location"],
     ["processor"],
+    ["display"],
     ["sources.sigmf_writer"],
     ["sources.files", "sources.radios"],
     ["sources.live"],
@@ -86,7 +87,7 @@ def test_the_simulator_and_the_receiver_know_nothing_of_each_other():
 
 
 def test_the_receiver_is_pure():
-    pure = [module for module in MODULES if module.startswith(("beacon.", "receiver."))]
+    pure = [module for module in MODULES if module.startswith(("beacon.", "receiver.", "display."))]
     assert not [(m, name) for m in pure for name in imports(m) if name.split(".")[0] in IMPURE]
 
 

@@ -43,7 +43,7 @@ MIGRATIONS: tuple[tuple[str, ...], ...] = (
         """CREATE TRIGGER count_removed AFTER DELETE ON events BEGIN
             UPDATE totals SET count = count - 1 WHERE type = old.type;
             END""",
-        # A live station's own tables: see ledger.py.
+        # A live station's own tables: see station_tables.py.
         """CREATE TABLE outbox (
             id INTEGER PRIMARY KEY,
             destination TEXT NOT NULL,

@@ -19,13 +19,13 @@ from geolut.text.units import parse_time
 
 _PRUNE_BATCH = 2000  # rows a transaction, so that the receiver's writes never wait long
 
-# Bursts of different beacons can start together; then the nearest in frequency is the one.
+# The ID names the burst. The time only narrows the search, which saves an index of IDs.
 _CLAIM_BURST = """
     UPDATE events SET beacon_id = :beacon_id, country_code = :country_code, kind = :kind
-    WHERE id = (
+    WHERE id IN (
         SELECT id FROM events INDEXED BY by_time
-        WHERE type = 'burst' AND time_us BETWEEN :time_us - 2000 AND :time_us + 2000 AND beacon_id IS NULL
-        ORDER BY abs(time_us - :time_us), abs(frequency_hz - :frequency_hz), id DESC LIMIT 1)"""
+        WHERE type = 'burst' AND time_us BETWEEN :time_us - 2000000 AND :time_us + 2000000
+        AND beacon_id IS NULL AND instr(json, '"burst_id": "' || :burst_id || '"'))"""
 
 _PRUNE_RECEIPTS = """
     DELETE FROM outbox WHERE id IN (
@@ -102,8 +102,10 @@ class Archive:
             ids = [_insert(connection, row) for row in rows]
             for event, row in zip(events, rows, strict=True):
                 if isinstance(event, Message):
-                    claims = [row | {"time_us": to_microseconds(time)} for time in event.burst_times]
-                    connection.executemany(_CLAIM_BURST, claims)
+                    for time, burst_id in zip(event.burst_times, event.burst_ids, strict=False):
+                        connection.execute(
+                            _CLAIM_BURST, row | {"time_us": to_microseconds(time), "burst_id": burst_id}
+                        )
         return ids
 
     def add_missing(self, records: Iterable[Mapping[str, Any]]) -> None:

@@ -11,10 +11,10 @@ from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.frame import from_hex
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output
-from geolut.console.band import CHANNELS_HZ
 from geolut.console.relay import Relay
 from geolut.console.updates import ConsoleOptions
 from geolut.delivery.settings import DeliverySettings, SpoolSettings
+from geolut.display.band import CHANNELS_HZ
 from geolut.events import Origin
 from geolut.receiver.references import Reference
 from geolut.sim import Carrier, Scenario, schedule, simulate

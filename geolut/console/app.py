@@ -17,9 +17,9 @@ from geolut.archive import Archive, Query
 from geolut.archive.export import EXPORTERS, MAPS
 from geolut.archive.query import KINDS, TYPES, parse_beacon_id, select_count
 from geolut.console import history, metrics
-from geolut.console.beacon_table import Record
 from geolut.console.guard import guard
 from geolut.console.views import View
+from geolut.display.beacon_table import Record
 from geolut.errors import GeolutError, InputError
 from geolut.evidence.folder import file_name, find
 from geolut.station.alarms import DEAF

@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 from geolut.archive import Archive, Query
 from geolut.archive.query import to_microseconds
 from geolut.archive.station_tables import StationTables, delivery_id
-from geolut.console.beacon_table import ACTIVE, LOCATED, MOST_BEACONS, MOST_BURSTS, BeaconTable, Record, track
+from geolut.display.beacon_table import ACTIVE, LOCATED, MOST_BEACONS, MOST_BURSTS, BeaconTable, Record, track
 from geolut.receiver.references import Reference, known_beacons
 from geolut.text.units import format_time, parse_time
 
@@ -45,9 +45,9 @@ def last_heard(archive: Archive) -> datetime | None:
     return max(filter(None, (totals[name].last for name in ("burst", "message"))), default=None)
 
 
-def recall(archive: Archive, now: datetime) -> BeaconTable:
-    """The watch as it stood at `now`, so that a restart does not empty the console."""
-    watch, hour = BeaconTable(), Query(since=now - ACTIVE, until=now + ACTIVE)  # later ones had a wrong clock
+def restore_table(archive: Archive, now: datetime) -> BeaconTable:
+    """The table as it stood at `now`, so that a restart does not empty the console."""
+    table, hour = BeaconTable(), Query(since=now - ACTIVE, until=now + ACTIVE)  # a later date is wrong
     bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
     messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
     alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)
@@ -56,31 +56,31 @@ def recall(archive: Archive, now: datetime) -> BeaconTable:
         before = Query(beacon_id=beacon_id, until=hour.since)
         for name in ("alert", "message"):
             for record in latest(archive, replace(before, types=(name,), since=now - LOCATED), 1):
-                watch.add(record)
+                table.add(record)
     for record in (*reversed(bursts), *reversed(messages), *reversed(alerts), *reversed(locations)):
-        watch.add(record)
+        table.add(record)
     # A beacon that has been on for long alerted before this hour, and does not alert again.
     first_heard = {message["beacon_id"]: parse_time(message["time"]) for message in messages}
     for beacon_id in first_heard.keys() - {alert["beacon_id"] for alert in alerts}:
         own, first = Query(beacon_id=beacon_id), first_heard[beacon_id]
         if latest(archive, replace(own, types=("message",), since=first - ACTIVE, until=first), 1):
             for alert in latest(archive, replace(own, types=("alert",)), 1):
-                watch.add(alert)
-    return watch
+                table.add(alert)
+    return table
 
 
-def last_words(archive: Archive) -> dict[str, Record | None]:
-    """On each topic, since the station started."""
-    words: dict[str, Record | None] = dict.fromkeys(TOPICS)
+def latest_statuses(archive: Archive) -> dict[str, Record | None]:
+    """The latest status event on each topic since the station started."""
+    statuses: dict[str, Record | None] = dict.fromkeys(TOPICS)
     for status in reversed(latest(archive, Query(types=("status",)), MOST_ON_A_PAGE)):
-        note_status(words, status)
-    return words
+        note_status(statuses, status)
+    return statuses
 
 
-def note_status(words: dict[str, Record | None], status: Record) -> None:
+def note_status(statuses: dict[str, Record | None], status: Record) -> None:
     for topic, codes in TOPICS.items():
         if status["code"] in (*codes, "started"):
-            words[topic] = None if status["code"] == "started" else status
+            statuses[topic] = None if status["code"] == "started" else status
 
 
 def with_deliveries(archive: Archive | None, alert: Record) -> Record:

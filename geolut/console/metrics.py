@@ -8,8 +8,8 @@ from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metri
 from prometheus_client.registry import Collector
 
 from geolut.archive.query import KINDS, TYPES
-from geolut.console.beacon_table import Record
 from geolut.console.views import View
+from geolut.display.beacon_table import Record
 from geolut.text.units import parse_time
 
 # By the key in the status. One that is unknown at the moment has no sample.

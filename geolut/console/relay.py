@@ -32,12 +32,12 @@ class Relay:
     def __init__(
         self,
         snapshot: StationSnapshot,
-        orders: ConsoleOptions,
+        options: ConsoleOptions,
         listener: socket.socket,
         warn: Callable[[str], None],
     ) -> None:
         self.process: subprocess.Popen[bytes] | None = None
-        self._snapshot, self._orders, self._listener, self._warn = snapshot, orders, listener, warn
+        self._snapshot, self._options, self._listener, self._warn = snapshot, options, listener, warn
         self._feed = snapshot.subscribe()
         self._spectra: deque[Spectrum] = deque(maxlen=_MOST_SPECTRA)
         self._noted: datetime | None = None
@@ -78,7 +78,7 @@ class Relay:
             process = self.process = self._start()
         with process:
             try:
-                self._send(process, self._orders)
+                self._send(process, self._options)
                 while not self._stop.wait(_SEND_EVERY_S):
                     spectra = [self._spectra.popleft() for _ in range(len(self._spectra))]
                     self._send(process, ConsoleUpdate(self._snapshot.health, self._feed.take(), spectra))

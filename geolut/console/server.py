@@ -41,11 +41,11 @@ def main() -> None:
     # A service manager signals the whole group, and the station then stops us in order.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with suppress(EOFError):
-        orders: ConsoleOptions = pickle.load(sys.stdin.buffer)
-        view = StationView(orders)
+        options: ConsoleOptions = pickle.load(sys.stdin.buffer)
+        view = StationView(options)
         os.nice(_NICENESS)
         threading.Thread(target=_follow, args=(view,), daemon=True).start()
-        serve(view, orders.http, socket.socket(fileno=int(sys.argv[1])))
+        serve(view, options.http, socket.socket(fileno=int(sys.argv[1])))
 
 
 def _follow(view: StationView) -> None:

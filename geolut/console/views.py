@@ -17,9 +17,9 @@ import numpy as np
 from geolut.archive import Archive
 from geolut.archive.station_tables import Availability, StationTables
 from geolut.console import history
-from geolut.console.band import CHANNELS_HZ
-from geolut.console.beacon_table import ACTIVE, BeaconTable, Record, hertz
 from geolut.console.updates import ConsoleOptions, ConsoleUpdate
+from geolut.display.band import CHANNELS_HZ
+from geolut.display.beacon_table import ACTIVE, BeaconTable, Record, hertz
 from geolut.errors import GeolutError
 from geolut.events import Status, to_json
 from geolut.receiver.monitor.spectrum import Spectrum
@@ -51,7 +51,7 @@ class View(ABC):
         self.evidence: Path | None = None  # its folder
         self.references = {reference.beacon_id: reference for reference in references}
         self._lock = threading.RLock()
-        self._watch = BeaconTable()
+        self._table = BeaconTable()
         self._spectra: deque[Record] = deque(maxlen=_MOST_SPECTRA)
 
     @abstractmethod
@@ -72,7 +72,7 @@ class View(ABC):
                 "time": format_time(now),
                 "channels": CHANNELS_HZ,
                 "spectra": [spectrum for spectrum in self._spectra if spectrum["time"] > newer_than],
-                "bursts": self._watch.bursts(now - WATERFALL),
+                "bursts": self._table.bursts(now - WATERFALL),
             }
 
     def active(self) -> list[Record]:
@@ -83,7 +83,7 @@ class View(ABC):
     def _listed(self) -> list[Record]:
         now = self.now()
         with self._lock:
-            return self._watch.beacons(now)
+            return self._table.beacons(now)
 
     def beacons(self) -> Record:
         """Most urgent first. Alerts are shown even while the archive cannot be read."""
@@ -99,16 +99,16 @@ class View(ABC):
 
 
 class StationView(View):
-    def __init__(self, orders: ConsoleOptions, clock_s: Callable[[], float] = _HOST.monotonic_s) -> None:
-        super().__init__(orders.archive_path, orders.references)
-        self._orders, self._clock_s, self.evidence = orders, clock_s, orders.evidence
+    def __init__(self, options: ConsoleOptions, clock_s: Callable[[], float] = _HOST.monotonic_s) -> None:
+        super().__init__(options.archive_path, options.references)
+        self._options, self._clock_s, self.evidence = options, clock_s, options.evidence
         started = datetime.now(UTC)
         self._health, self._health_s = Health(time=started, started=started), clock_s()
-        self._anchor = (orders.start or started, clock_s())  # a signal time, and when it was reached
-        self._last_words: dict[str, Record | None] = dict.fromkeys(history.TOPICS)
+        self._anchor = (options.start or started, clock_s())  # a signal time, and when it was reached
+        self._latest_statuses: dict[str, Record | None] = dict.fromkeys(history.TOPICS)
         with suppress(GeolutError), self.open_archive() as archive:
-            self._watch = history.recall(archive, self.now())
-            self._last_words = history.last_words(archive)
+            self._table = history.restore_table(archive, self.now())
+            self._latest_statuses = history.latest_statuses(archive)
 
     def apply(self, update: ConsoleUpdate) -> None:
         with self._lock:
@@ -116,15 +116,15 @@ class StationView(View):
                 self._health, self._health_s = update.health, self._clock_s()
             for spectrum in update.spectra:
                 if self._spectra and abs(spectrum.time - self.now()) > _STEP:
-                    self._watch.follow_step(self.now(), spectrum.time)
+                    self._table.follow_step(self.now(), spectrum.time)
                 if spectrum.time < self._anchor[0]:
                     self._spectra.clear()
                 self._spectra.append(_spectrum_json(spectrum))
                 self._anchor = (spectrum.time, self._clock_s())
             for event in update.events:
-                self._watch.add(record := to_json(event), newest=True)
+                self._table.add(record := to_json(event), newest=True)
                 if isinstance(event, Status):
-                    history.note_status(self._last_words, record)
+                    history.note_status(self._latest_statuses, record)
 
     def now(self) -> datetime:
         reached, at_s = self._anchor
@@ -138,13 +138,13 @@ class StationView(View):
         receiving = age_s is not None and age_s < SILENCE_S
         return {
             "mode": "station",
-            "station": self._orders.station,
+            "station": self._options.station,
             "version": _VERSION,
-            "site": self._orders.site,
-            "source": self._orders.source,
-            "gain": self._orders.gain,
+            "site": self._options.site,
+            "source": self._options.source,
+            "gain": self._options.gain,
             "tuning": health.tuning and asdict(health.tuning),
-            "origin": health.origin if health.last_sample else self._orders.origin,
+            "origin": health.origin if health.last_sample else self._options.origin,
             "time": format_time(self.now()),
             "host_time": format_time(datetime.now(UTC)),
             "started": format_time(health.started),
@@ -154,7 +154,7 @@ class StationView(View):
             "noise_floor_db": spectrum.get("noise_floor_db") if receiving else None,
             "downlink_db": spectrum.get("downlink_db") if receiving else None,
             "alarms": [to_json(alarm) for alarm in health.alarms],
-            **self._last_words,
+            **self._latest_statuses,
             "availability": _availability_json(health.availability),
             "destinations": {name: asdict(each) for name, each in health.destinations.items()},
             "counts": dict(health.counts),
@@ -202,7 +202,7 @@ class ArchiveView(View):
         with self.open_archive() as archive:
             counts = {name: total.count for name, total in archive.totals().items()}
             if counts != self._counts and (end := history.last_heard(archive)):
-                self._end, self._watch = end, history.recall(archive, end)
+                self._end, self._table = end, history.restore_table(archive, end)
         self._counts, self._read_s = counts, monotonic()
 
 

@@ -11,8 +11,8 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox
 
-from geolut.console.band import CHANNELS_HZ
-from geolut.console.beacon_table import Record
+from geolut.display.band import CHANNELS_HZ
+from geolut.display.beacon_table import Record
 from geolut.events import Alert, Interference, Message
 from geolut.replay.spectrogram import STEP_HZ, Spectrogram
 from geolut.text.plain import printable
@@ -52,7 +52,7 @@ def draw(spectrogram: Spectrogram, title: str) -> Figure:
     _draw_levels(axes, spectrogram, levels_db)
     axes.set(xlabel=f"Seconds from {start:%Y-%m-%d %H:%M:%S.%f}"[:-3] + " UTC", ylabel="MHz, on the uplink")
     _draw_channels(axes)
-    bursts = spectrogram.watch.bursts()
+    bursts = spectrogram.table.bursts()
     boxes = [_box(axes, start, burst, _kind(burst["kind"])) for burst in bursts]
     noise = [mark for mark in spectrogram.marks if isinstance(mark, Interference)]
     for report in noise:

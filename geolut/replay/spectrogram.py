@@ -9,7 +9,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 from scipy import fft
 
-from geolut.console.beacon_table import BeaconTable
+from geolut.display.beacon_table import BeaconTable
 from geolut.events import Alert, Event, Interference, Message, to_json
 from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, TICKS, Frame
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ
@@ -70,7 +70,7 @@ class Spectrogram:
     """Watches a receiver's frames. `note` the events that it gives."""
 
     def __init__(self, receiver: Receiver, band_hz: tuple[float, float]) -> None:
-        self.watch = BeaconTable(MOST_MARKED)
+        self.table = BeaconTable(MOST_MARKED)
         self.bursts = 0
         self.marks: list[Message | Alert | Interference] = []
         self.grid = PowerGrid(band_hz)
@@ -80,7 +80,7 @@ class Spectrogram:
 
     def note(self, events: Sequence[Event]) -> None:
         for event in events:
-            self.watch.add(to_json(event))
+            self.table.add(to_json(event))
             self.bursts += event.type == "burst"
             if isinstance(event, Message | Alert | Interference) and len(self.marks) < MOST_MARKED:
                 self.marks.append(event)

@@ -23,14 +23,17 @@ DECODED = {
 }
 BEACON = {"beacon_id": "1C6603C4A0FFBFF", "complete": True, "decoded": DECODED, **SIGNAL}
 BURST = Burst(time=at(0), bit_rate=400.1, self_test=False, **SIGNAL)
-MESSAGE = Message(time=at(50), self_test=False, bursts=2, burst_times=(at(0), at(50)), **BEACON)
+LATER_BURST = replace(BURST, time=at(50), burst_id="")
+_SUMMED = {"burst_times": (at(0), at(50)), "burst_ids": (BURST.burst_id, LATER_BURST.burst_id)}
+MESSAGE = Message(time=at(50), self_test=False, bursts=2, **_SUMMED, **BEACON)
 ALERT = Alert(time=at(51), confirmed=True, integrations=2, **BEACON)
-NEIGHBOUR = replace(BURST, frequency_hz=406_040_000.0)  # starts at the same instant
+NEIGHBOUR = replace(BURST, frequency_hz=406_040_000.0, burst_id="")  # starts at the same instant
 SYSTEM = replace(
     MESSAGE,
     time=at(20),
     beacon_id="9C634E2AB509240",
     burst_times=(at(20),),
+    burst_ids=(),
     decoded={"country_code": 227, "country": "France", "kind": "system", "latitude": None, "longitude": None},
 )
 INTERFERENCE = Interference(
@@ -47,7 +50,7 @@ INTERFERENCE = Interference(
     spectrum_db=(0.5, 10.0, 0.25),
 )
 STATUS = Status(time=at(60), level="warning", code="samples_lost", text="lost 1 s'); DROP TABLE events; --")
-EVENTS = [BURST, NEIGHBOUR, SYSTEM, replace(BURST, time=at(50)), MESSAGE, ALERT, INTERFERENCE, STATUS]
+EVENTS = [BURST, NEIGHBOUR, SYSTEM, LATER_BURST, MESSAGE, ALERT, INTERFERENCE, STATUS]
 
 # What may become of an archive's bytes.
 DAMAGE = {

@@ -24,15 +24,15 @@ SECOND_ID = "9934039823D000000000000"
 _SECOND = {"generation": 2, "hex": "0" + "3A" * 31, "frequency_hz": 406.05e6, "time": at(70)}
 _SECOND |= {"origin": "simulated"}
 SECOND_GENERATION = [
-    replace(BURST, bit_rate=300.0, **_SECOND),
-    replace(MESSAGE, beacon_id=SECOND_ID, bursts=1, burst_times=(at(70),), **_SECOND),
+    replace(BURST, bit_rate=300.0, burst_id="2", **_SECOND),
+    replace(MESSAGE, beacon_id=SECOND_ID, bursts=1, burst_times=(at(70),), burst_ids=("2",), **_SECOND),
     replace(ALERT, beacon_id=SECOND_ID, **_SECOND),
 ]
 
 
 def message(number, time_s=50, kind="distress", **fields):
     usual = {"beacon_id": f"{number:015X}", "frequency_hz": 406.02e6 + 1000 * number, "bursts": 1}
-    times = {"time": at(time_s), "burst_times": (at(time_s),)}
+    times = {"time": at(time_s), "burst_times": (at(time_s),), "burst_ids": ()}
     return replace(MESSAGE, **usual | times | {"decoded": DECODED | {"kind": kind}} | fields)
 
 
@@ -42,14 +42,14 @@ class Console:
     def __init__(self, folder, **http):
         self.path, self.time_s = folder / "archive.db", 0.0
         Archive(self.path).close()
-        self.orders = ConsoleOptions(
+        self.options = ConsoleOptions(
             http=HttpSettings(**http), archive_path=self.path, station="dish", origin="live", start=at(100)
         )
         self.restart()
 
     def restart(self):
-        self.view = StationView(self.orders, lambda: self.time_s)
-        self.client = create_app(self.view, self.orders.http).test_client()
+        self.view = StationView(self.options, lambda: self.time_s)
+        self.client = create_app(self.view, self.options.http).test_client()
 
     def hear(self, *events, spectra=(), archived=True, **health):
         if archived:

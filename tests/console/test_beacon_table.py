@@ -6,10 +6,10 @@ import pytest
 
 from geolut.archive import Archive
 from geolut.archive.station_tables import StationTables
-from geolut.console import beacon_table
 from geolut.delivery.delivery import wrap
+from geolut.display import beacon_table
 from geolut.events import to_json
-from tests.archive.examples import ALERT, BURST, EVENTS, MESSAGE, NEIGHBOUR, at
+from tests.archive.examples import ALERT, BURST, EVENTS, LATER_BURST, MESSAGE, NEIGHBOUR, at
 from tests.console.consoles import SECOND_GENERATION, Console, message
 from tests.location.passes import example
 
@@ -24,7 +24,7 @@ def listed(console, *names):
 
 
 def test_a_beacon_goes_from_integrating_to_sent_only_once_every_destination_has_it(console):
-    console.hear(BURST, replace(BURST, time=at(50), frequency_hz=BURST.frequency_hz + 2))
+    console.hear(BURST, replace(LATER_BURST, frequency_hz=BURST.frequency_hz + 2))
     assert listed(console, "state", "kind", "bursts", "beacon_id") == [("integrating", "unknown", 2, None)]
     console.hear(MESSAGE)
     assert listed(console, "state", "kind", "beacon_id") == [("valid", "distress", MESSAGE.beacon_id)]
@@ -73,7 +73,7 @@ def test_a_silent_beacon_leaves_the_list_and_returns_without_its_old_alert(conso
     assert listed(console, "state") == []
     console.hear(replace(MESSAGE, time=at(3690)))
     assert listed(console, "state") == [("valid",)]
-    console.orders = replace(console.orders, start=at(3700))
+    console.options = replace(console.options, start=at(3700))
     console.restart()
     assert listed(console, "state") == [("valid",)]
 
@@ -84,7 +84,7 @@ def test_a_located_beacon_stays_listed_until_the_next_pass_is_overdue(console, r
         console.time_s = hours * 3600
         console.hear(*events)
         if restart:
-            console.orders = replace(console.orders, start=at(console.time_s))
+            console.options = replace(console.options, start=at(console.time_s))
             console.restart()
         return [(state, bool(location)) for state, location in listed(console, "state", "location")]
 
@@ -130,11 +130,11 @@ def test_bursts_take_the_name_and_extent_of_their_own_beacon(console):
 
 def test_memory_is_bounded(monkeypatch):
     monkeypatch.setattr(beacon_table, "MOST_BEACONS", 10)
-    watching = beacon_table.Watch(most_bursts=20)
+    table = beacon_table.BeaconTable(most_bursts=20)
     for number in range(50):
-        watching.add(to_json(replace(BURST, time=at(number))))
-        watching.add(to_json(message(number, number)))
-    assert (len(watching.bursts()), len(watching.beacons(at(50)))) == (20, 10)
+        table.add(to_json(replace(BURST, time=at(number), burst_id=str(number))))
+        table.add(to_json(message(number, number, burst_ids=(str(number),))))
+    assert (len(table.bursts()), len(table.beacons(at(50)))) == (20, 10)
 
 
 def test_a_simulation_neither_looks_real_nor_hides_the_real_beacon(console):
@@ -153,9 +153,9 @@ def test_a_new_alert_is_shown_after_the_clock_is_set_back(console):
 
 @pytest.mark.parametrize("step_s", [-86_400, 86_400])
 def test_a_step_of_the_clock_neither_drops_a_beacon_nor_keeps_it(step_s):
-    watched = beacon_table.Watch()
+    table = beacon_table.BeaconTable()
     for event in (MESSAGE, ALERT):
-        watched.add(to_json(event))
-    watched.follow_step(at(100), at(100 + step_s))
-    assert [row["state"] for row in watched.beacons(at(step_s + 3600))] == ["confirmed"]
-    assert watched.beacons(at(step_s + 3700)) == []
+        table.add(to_json(event))
+    table.follow_step(at(100), at(100 + step_s))
+    assert [row["state"] for row in table.beacons(at(step_s + 3600))] == ["confirmed"]
+    assert table.beacons(at(step_s + 3700)) == []

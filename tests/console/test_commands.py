@@ -25,10 +25,10 @@ def test_a_frozen_server_holds_up_nothing_and_a_dead_one_is_replaced(tmp_path):
         StationSnapshot(tmp_path / "a.db", at(0)),
         [],
     )
-    orders = ConsoleOptions(
+    options = ConsoleOptions(
         http=http, archive_path=snapshot.archive_path, station="dish", origin="live", start=at(100)
     )
-    with listen(http) as listener, Relay(snapshot, orders, listener, warnings.append) as relay:
+    with listen(http) as listener, Relay(snapshot, options, listener, warnings.append) as relay:
         url = f"http://127.0.0.1:{listener.getsockname()[1]}/api/v1/beacons"
         snapshot.publish([message(1)])
         poll(url, lambda answer: answer["total"] == 1)

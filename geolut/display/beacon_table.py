@@ -1,12 +1,12 @@
 """Who is on the air, worked out from events. Taking an event twice changes nothing."""
 
 from collections import OrderedDict, deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 from typing import Any
 
-from geolut.console.band import BURST_EXTENTS
+from geolut.display.band import BURST_EXTENTS
 from geolut.processor.alerts.rules import INACTIVE_AFTER_S
 from geolut.text.units import format_time, parse_time
 
@@ -21,7 +21,6 @@ _MOST_TRACKED = 60  # an hour of an aircraft's alerts
 _SUMMING = timedelta(minutes=20)  # T.009 §4.2.2
 _STILL_SENDING = timedelta(seconds=160)  # three periods
 _SAME_BEACON_HZ = 30.0
-_SAME_BURST_MS = range(-2, 3)
 _POSITION = (
     *("latitude", "longitude", "position_coarse", "position_resolution_arcsec"),
     *("position_confirmed", "previous_position"),
@@ -75,14 +74,18 @@ class BeaconTable:
 
     def __init__(self, most_bursts: int = MOST_BURSTS) -> None:
         self._most_bursts = most_bursts
-        self._bursts: OrderedDict[int, list[_Burst]] = OrderedDict()  # by the millisecond of their start
+        self._bursts: OrderedDict[str, _Burst] = OrderedDict()  # by ID
         # A self-test or a simulation is kept apart, so that it can never hide the same beacon's distress.
         self._beacons: OrderedDict[tuple[str, bool, str], _Beacon] = OrderedDict()
 
     def add(self, record: Record, newest: bool = False) -> None:
         """`newest` says that it follows all before it, whatever the clock has done meanwhile."""
         if record["type"] == "burst":
-            self._add_burst(record)
+            self._bursts.setdefault(
+                record.get("burst_id") or record["time"], _Burst(parse_time(record["time"]), record)
+            )
+            if len(self._bursts) > self._most_bursts:
+                self._bursts.popitem(last=False)
         elif record["type"] == "message":
             self._add_message(record, newest)
         elif record["type"] == "location":
@@ -106,7 +109,7 @@ class BeaconTable:
 
     def bursts(self, since: datetime | None = None) -> list[Record]:
         """Each with its extent in time and frequency, and with its beacon once that is known."""
-        return [_box(burst) for burst in self._each_burst() if since is None or burst.time >= since]
+        return [_box(burst) for burst in self._bursts.values() if since is None or burst.time >= since]
 
     def beacons(self, now: datetime) -> list[Record]:
         """Those heard within the hour, or located and due another pass; then bursts with no message yet."""
@@ -121,24 +124,13 @@ class BeaconTable:
         }
         waiting = [
             burst.record
-            for burst in self._each_burst()
+            for burst in self._bursts.values()
             if burst.message is None
             and now - burst.time < _SUMMING
             and heard_hz.isdisjoint(_cells_around(burst.record))
         ]
         recent = format_time(now - _STILL_SENDING)
         return known + [row for row in map(_unknown_row, _by_frequency(waiting)) if row["heard"] >= recent]
-
-    def _each_burst(self) -> Iterator[_Burst]:
-        return (burst for together in self._bursts.values() for burst in together)
-
-    def _add_burst(self, record: Record) -> None:
-        time = parse_time(record["time"])
-        together = self._bursts.setdefault(_millisecond(time), [])
-        if all(burst.record != record for burst in together):
-            together.append(_Burst(time, record))
-        if len(self._bursts) > self._most_bursts:
-            self._bursts.popitem(last=False)
 
     def _add_message(self, record: Record, newest: bool) -> None:
         beacon = self._beacon(record)
@@ -153,19 +145,8 @@ class BeaconTable:
         if _precedence(record)[:compared] >= _precedence(beacon.latest)[:compared]:
             beacon.latest = record
         if not record.get("national"):
-            for time in record.get("burst_times") or [record["time"]]:
-                self._claim(parse_time(time), record)
-
-    def _claim(self, time: datetime, message: Record) -> None:
-        """Bursts of different beacons can start together; then the nearest in frequency is the one."""
-        near = [
-            burst
-            for step in _SAME_BURST_MS
-            for burst in self._bursts.get(_millisecond(time) + step, ())
-            if burst.record["generation"] == message["generation"]
-        ]
-        if near:
-            min(near, key=lambda b: abs(hertz(b.record) - hertz(message))).message = message
+            for burst_id in self._bursts.keys() & record.get("burst_ids", ()):
+                self._bursts[burst_id].message = record
 
     def _beacon(self, record: Record) -> _Beacon:
         key = (record["beacon_id"], bool(record.get("self_test")), record["origin"])
@@ -181,10 +162,6 @@ class BeaconTable:
 
 def _precedence(record: Record) -> tuple[bool, bool, str]:
     return not record.get("national"), record["type"] == "message", record["time"]
-
-
-def _millisecond(time: datetime) -> int:
-    return round(time.timestamp() * 1000)
 
 
 def _cells_around(burst: Record) -> list[tuple[int, int]]:

@@ -1,0 +1,1 @@
+"""What the console, the terminal, pictures and exports show of events. It is all pure."""
