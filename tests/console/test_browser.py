@@ -97,8 +97,10 @@ def past(tmp_path_factory):
         archive.add([*EVENTS, *SECOND_GENERATION, marked, message(2, national=True)])
         archive.add([replace(STATUS, text=MARKUP)])
         unmeasured = {"frequency_hz": None, "cn0_dbhz": None}  # as from audio
-        archive.add([replace(BURST, time=at(time_s), **unmeasured) for time_s in (30, 40)])
-        archive.add([message(3, 40, **unmeasured)])
+        archive.add(
+            [replace(BURST, time=at(time_s), burst_id=str(time_s), **unmeasured) for time_s in (30, 40)]
+        )
+        archive.add([message(3, 40, burst_ids=("40",), **unmeasured)])
     with serving("archive", "serve", path, "--http", "127.0.0.1:0") as (_, url):
         yield url
 

@@ -89,8 +89,9 @@ def test_every_beacon_of_a_cluster_has_a_label_that_hides_no_burst_and_stays_tex
     spectrogram, country = tone_heard(Settings()), r"$\nonsense{$"
     for number in range(6):
         place = {"frequency_hz": 406.037e6 + 900 * (number % 2), "decoded": DECODED | {"country": country}}
-        heard = message(number, 3 + 0.8 * (number // 2) + 0.01 * number, **place)
-        spectrogram.note([replace(BURST, time=heard.time, frequency_hz=heard.frequency_hz), heard])
+        heard = message(number, 3 + 0.8 * (number // 2) + 0.01 * number, burst_ids=(str(number),), **place)
+        burst = replace(BURST, time=heard.time, frequency_hz=heard.frequency_hz, burst_id=str(number))
+        spectrogram.note([burst, heard])
     axes = draw(spectrogram, country).axes[0]
     assert [text.get_text() for text in axes.texts] == [
         f"{number:015X} distress\n{country}, 32 dB-Hz" for number in range(6)
