@@ -140,6 +140,8 @@ class Location:
     first_burst_time: datetime
     last_burst_time: datetime
     satellite: str
+    method: Literal["doppler", "arrival"] = "doppler"
+    satellites: tuple[str, ...] = ()  # all that it rests on
     frequency_hz: float  # without Doppler, at the middle of the pass
     drift_hz_per_min: float
     residual_hz: float

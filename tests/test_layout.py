@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 # A part imports only those on earlier lines, and nothing else on its own line.
 LAYERS = [
     ["errors"],
-    ["stream"],
+    ["stream", "earth"],
     ["text"],
     ["events"],
     ["beacon.bch", "beacon.band", "beacon.countries", "beacon.layout"],
@@ -92,7 +92,7 @@ def test_the_receiver_is_pure():
 
 
 def test_few_modules_lie_loose():
-    assert len([module for module in MODULES if "." not in module and module != "__init__"]) <= 4
+    assert len([module for module in MODULES if "." not in module and module != "__init__"]) <= 5
 
 
 @pytest.mark.parametrize("page", PAGES)

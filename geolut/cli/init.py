@@ -15,9 +15,9 @@ import click
 
 from geolut.cli.devices import drivers_off_stdout
 from geolut.cli.params import parsed_by
+from geolut.earth import Look
 from geolut.errors import InputError
 from geolut.planning import sky
-from geolut.planning.geometry import Look
 from geolut.plans import PLANS, UPLINK, Plan, find_plan
 from geolut.sources.radios.soapy_library import find_devices
 from geolut.station import starter

@@ -9,9 +9,9 @@ from typing import Any
 import click
 
 from geolut.cli.params import parsed_by
+from geolut.earth import look
 from geolut.errors import InputError
 from geolut.planning import link, moving_link
-from geolut.planning.geometry import look
 from geolut.plans import PLANS
 
 _ROWS = {

@@ -1,6 +1,6 @@
 """`geolut locate`."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack
 from datetime import datetime
 from pathlib import Path
@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 import click
 
 from geolut.archive import Archive
+from geolut.archive.burst_ids import burst_id_reader
 from geolut.archive.query import parse_beacon_id
 from geolut.cli.lines import counted
 from geolut.cli.output import Output, json_flag
@@ -88,11 +89,14 @@ def command(
 
     A GEOLUT's archive among them adds its frequency of each beacon, and its satellite's footprint.
     """
-    from geolut.location.archived import is_steady, locate_all  # slow to import, and not needed for --help
+    from geolut.location.doppler.archived import (  # slow to import, and not needed for --help
+        is_steady,
+        locate_all,
+    )
+    from geolut.location.doppler.errors import GEOLUT_ERROR_HZ, UNKNOWN_HZ, GroundStation
+    from geolut.location.doppler.locator import Locator
     from geolut.location.elements import Skipped
-    from geolut.location.errors import GEOLUT_ERROR_HZ, UNKNOWN_HZ, GroundStation
     from geolut.location.follower import low_orbits
-    from geolut.location.locator import Locator
 
     if since and until and since >= until:
         raise InputError("--since is not before --until, so nothing can match; swap them")
@@ -103,8 +107,8 @@ def command(
         unique = {path.resolve(): path for path in (*paths, *named)}
         archives = {path: stack.enter_context(Archive(path, "read")) for path in unique.values()}
 
-        def heard(path: Path) -> Iterator[dict[str, Any]]:
-            return archives[path].in_order_of_time(("burst", "message"), since, until)
+        def heard(path: Path) -> Iterator[Mapping[str, Any]]:
+            return map(burst_id_reader(), archives[path].in_order_of_time(("burst", "message"), since, until))
 
         steady = [path for path in archives if path in named or is_steady(heard(path))]
         if not (low := [path for path in archives if path not in steady]):

@@ -42,7 +42,7 @@ def command(
     """List satellites' coming passes over a site, with where to point."""
     import numpy as np  # slow to import, and not needed for --help
 
-    from geolut.location import earth
+    from geolut import earth
     from geolut.location.elements import Skipped, read_orbits
     from geolut.location.orbit import OLD_DAYS, STALE_DAYS, nearest
     from geolut.location.passes import Pass, passes, pointings

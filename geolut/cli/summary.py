@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from geolut.earth import distance_m
 from geolut.processor.alerts.state_machine import SILENCE_S
-from geolut.processor.alerts.track import distance_m
 from geolut.text import alerts
 from geolut.text.units import parse_time
 

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from geolut.delivery.settings import Circle, Destination
-from geolut.processor.alerts.track import distance_m
+from geolut.earth import distance_m
 from geolut.text.alerts import Record, has_position, step_m
 
 _KEY = "limits/2"  # with the format's version

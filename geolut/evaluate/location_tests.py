@@ -6,6 +6,8 @@ from itertools import chain
 
 import numpy as np
 
+from geolut import earth
+from geolut.earth import look
 from geolut.evaluate.campaign import Effort, Steps
 from geolut.evaluate.estimates import Share, percentile, rms, within
 from geolut.evaluate.findings import Cell, Findings, Table, at_least, judge
@@ -25,13 +27,11 @@ from geolut.evaluate.overflights import (
 )
 from geolut.evaluate.scenes import wandering
 from geolut.events import Event, Location, Message
-from geolut.location import earth
-from geolut.location.archived import locate_all
 from geolut.location.arrivals import Record
-from geolut.location.errors import GEOLUT_ERROR_HZ, GroundStation
-from geolut.location.locator import Locator
+from geolut.location.doppler.archived import locate_all
+from geolut.location.doppler.errors import GEOLUT_ERROR_HZ, GroundStation
+from geolut.location.doppler.locator import Locator
 from geolut.location.orbit import DAY_S
-from geolut.planning.geometry import look
 from geolut.plans import UPLINK
 from geolut.receiver.references import Reference
 from geolut.receiver.settings import Settings

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from sgp4.api import WGS72, Satrec
 
+from geolut import earth
 from geolut.events import Burst, Location, to_json
-from geolut.location import earth
 from geolut.location.arrivals import Record
 from geolut.location.elements import parse_orbits
 from geolut.location.orbit import Sgp4Orbit
@@ -172,7 +172,8 @@ class Overflight:
                 calibrated=geolut_hz is not None,
             )
             record = to_json(burst)
-            records += [record, record | {"type": "message", "beacon_id": beacon_id, "kind": "distress"}]
+            message = {"beacon_id": beacon_id, "kind": "distress", "burst_ids": [burst.burst_id]}
+            records += [record, record | message | {"type": "message"}]
         return records
 
 

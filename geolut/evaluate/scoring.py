@@ -15,9 +15,9 @@ from geolut.beacon.first.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SY
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
 from geolut.beacon.layout import Field
 from geolut.beacon.second import frame as second
+from geolut.earth import distance_m
 from geolut.processor.alerts.formats import Content, read
 from geolut.processor.alerts.state_machine import CONFIRMATION_WAIT_S
-from geolut.processor.alerts.track import distance_m
 from geolut.text.units import parse_time
 
 Record = Mapping[str, Any]

@@ -6,6 +6,7 @@ from functools import partial
 from operator import itemgetter
 from typing import Any
 
+from geolut.earth import ground_angle_deg
 from geolut.evaluate import scripts
 from geolut.evaluate.campaign import Effort, Steps, Wanted, total
 from geolut.evaluate.estimates import Crossing, deviation, mean, percentile, threshold, within
@@ -25,7 +26,6 @@ from geolut.evaluate.summaries import (
     valid,
 )
 from geolut.planning import link
-from geolut.planning.geometry import ground_angle_deg
 from geolut.sim import Scenario
 
 ByEirp = Mapping[int, Score]

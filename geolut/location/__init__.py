@@ -1,1 +1,1 @@
-"""Where a beacon is, from the Doppler shift that a low satellite hears. Imported only with an orbit."""
+"""Locating beacons without the position that they send. Imported only when an orbit is given."""

@@ -7,9 +7,9 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.events import Event, Location, Status
+from geolut.location.doppler.errors import GroundStation
+from geolut.location.doppler.locator import Locator
 from geolut.location.elements import Skipped, read_orbits
-from geolut.location.errors import GroundStation
-from geolut.location.locator import Locator
 from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Sgp4Orbit, nearest
 from geolut.receiver.settings import Settings
 

@@ -9,8 +9,8 @@ import numpy as np
 from sgp4.api import Satrec
 from sgp4.propagation import gstime
 
+from geolut.earth import Floats
 from geolut.errors import InputError
-from geolut.location.earth import Floats
 
 DAY_S = 86_400.0
 OLD_DAYS = 7.0  # by then the elements alone put a beacon some kilometres out

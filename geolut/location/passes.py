@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geolut.location import earth
-from geolut.location.curve import LIGHT_KM_PER_S
+from geolut import earth
 from geolut.location.orbit import Sgp4Orbit
 
 _STEP_S = 20.0  # a briefer pass holds no burst to speak of
@@ -36,7 +35,7 @@ def pointings(orbit: Sgp4Orbit, site: earth.Floats, times_s: earth.Floats) -> li
     columns = (
         earth.azimuth_deg(site, position_km),
         earth.elevation_deg(site, position_km),
-        -rates / LIGHT_KM_PER_S,
+        -rates / earth.LIGHT_KM_PER_S,
     )
     return [Pointing(*map(float, row)) for row in zip(times_s, *columns, strict=True)]
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from geolut.planning.geometry import slant_range_m
+from geolut.earth import slant_range_m
 
 # Where this receiver makes 95 % of beacons valid within 6 bursts: `geolut evaluate six-bursts`.
 MEASURED_THRESHOLD_DBHZ = 24.9

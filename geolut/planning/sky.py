@@ -1,6 +1,6 @@
 """Where the geostationary repeaters stand, and how each downlink is polarised."""
 
-from geolut.planning.geometry import Look, look
+from geolut.earth import Look, look
 from geolut.planning.link import EDGE_ELEVATION_DEG
 
 # Degrees east, by plan: general knowledge as of 2025. Operators move satellites and switch repeaters off.

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from geolut.evaluate.overflights import ORBIT, Conditions, Overflight
-from geolut.location.archived import locate_all
-from geolut.location.errors import GroundStation
-from geolut.location.locator import Locator
+from geolut.location.doppler.archived import locate_all
+from geolut.location.doppler.errors import GroundStation
+from geolut.location.doppler.locator import Locator
 from geolut.receiver.references import Reference
 
 ID, SYSTEM_ID = "1C0000000000001", "9C0000000000002"

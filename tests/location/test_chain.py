@@ -9,6 +9,7 @@ from datetime import timedelta
 import numpy as np
 import pytest
 
+from geolut import earth
 from geolut.archive import Archive
 from geolut.delivery.delivery import wrap
 from geolut.delivery.settings import DeliverySettings, SpoolSettings
@@ -16,7 +17,6 @@ from geolut.evaluate import location_tests
 from geolut.evaluate.campaign import Effort
 from geolut.evaluate.overflights import ELEMENTS, miss
 from geolut.events import Burst, Message
-from geolut.location import earth
 from geolut.sim import places, simulate
 from geolut.station.config import ReceiverSettings
 from geolut.text.units import parse_time

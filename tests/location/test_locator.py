@@ -8,14 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sgp4.io import fix_checksum
 
+from geolut import earth
 from geolut.delivery.delivery import wrap
 from geolut.evaluate import location_tests
 from geolut.evaluate.overflights import ELEMENTS, ORBIT, miss, vertical
 from geolut.events import to_json
-from geolut.location import earth
+from geolut.location.doppler.errors import GroundStation
+from geolut.location.doppler.locator import Locator
 from geolut.location.elements import parse_orbits
-from geolut.location.errors import GroundStation
-from geolut.location.locator import Locator
 from geolut.receiver.references import Reference
 from geolut.sim import Place
 from geolut.text.locations import CAUTIONS
@@ -97,7 +97,7 @@ def test_a_location_says_that_the_beacon_has_cancelled():
 def test_bursts_that_were_summed_count_each():
     overhead = Pass()
     records = overhead.records()
-    message = records[-1] | {"burst_times": [each["time"] for each in records[::2]]}
+    message = records[-1] | {"burst_ids": [each["burst_id"] for each in records[::2]]}
     assert overhead.locate([*records[::2], message]) == overhead.locate(records)
 
 

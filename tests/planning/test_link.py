@@ -2,8 +2,8 @@ import json
 
 import pytest
 
+from geolut.earth import ground_angle_deg, look, slant_range_m
 from geolut.planning import link
-from geolut.planning.geometry import ground_angle_deg, look, slant_range_m
 
 SITE = ("--satellite", "msg", "--satellite-longitude", 0, "--latitude", 48.1, "--longitude", 11.6)
 

@@ -2,14 +2,12 @@
 
 from dataclasses import replace
 from itertools import combinations
-from math import asin, cos, dist, radians, sin
+from math import dist
 
+from geolut.earth import distance_m, point_m
 from geolut.processor.alerts.history import US, Fix
 
-Position = tuple[float, float]  # latitude and longitude in degrees
-
 MAX_FIXES = 3  # a track needs two, and one of three may be wild
-_EARTH_RADIUS_M = 6_371_000
 
 # How far a fix may lie from where the earlier ones put it.
 _SCATTER_M = 250  # a first-generation position's steps are 175 m across
@@ -22,11 +20,6 @@ _MOST_OFF_TRACK_M = 2000
 _SPEED_UP = 1.5
 _FROM_REST_M_PER_S = 15
 _JUDGED_FOR_S = 300  # after a longer gap, the track says nothing
-
-
-def distance_m(one: Position, other: Position) -> float:
-    """Along the great circle."""
-    return 2 * _EARTH_RADIUS_M * asin(min(1.0, dist(_point(one), _point(other)) / (2 * _EARTH_RADIUS_M)))
 
 
 def judged(fix: Fix, earlier: list[Fix]) -> tuple[Fix, bool]:
@@ -58,10 +51,10 @@ def _leads_to(one: Fix, other: Fix, fix: Fix) -> bool:
     way_s, since_s = _between_s(one, other), _between_s(other, fix)
     if way_s <= 0:
         return False
-    start, end = _point(one.position), _point(other.position)
+    start, end = point_m(one.position), point_m(other.position)
     expected = [b + (b - a) * since_s / way_s for a, b in zip(start, end, strict=True)]
     reach_m = _SCATTER_M + dist(start, end) / way_s * (_TURN * since_s + _FIX_AGE_S)
-    return dist(expected, _point(fix.position)) <= min(reach_m, _MOST_OFF_TRACK_M)
+    return dist(expected, point_m(fix.position)) <= min(reach_m, _MOST_OFF_TRACK_M)
 
 
 def _between_s(earlier: Fix, later: Fix) -> float:
@@ -70,10 +63,3 @@ def _between_s(earlier: Fix, later: Fix) -> float:
 
 def _between_m(one: Fix, other: Fix) -> float:
     return distance_m(one.position, other.position)
-
-
-def _point(position: Position) -> tuple[float, float, float]:
-    """In metres from the Earth's centre, where neither a pole nor the 180th meridian is special."""
-    latitude, longitude = map(radians, position)
-    across_m = _EARTH_RADIUS_M * cos(latitude)
-    return across_m * cos(longitude), across_m * sin(longitude), _EARTH_RADIUS_M * sin(latitude)

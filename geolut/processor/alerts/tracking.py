@@ -7,6 +7,7 @@ from dataclasses import replace
 from itertools import pairwise
 from math import inf
 
+from geolut.earth import Position, distance_m
 from geolut.processor.alerts.formats import Content
 from geolut.processor.alerts.history import (
     LONGEST_WAIT_US,
@@ -17,7 +18,7 @@ from geolut.processor.alerts.history import (
     SentAlert,
     return_wait_us,
 )
-from geolut.processor.alerts.track import MAX_FIXES, Position, distance_m, judged
+from geolut.processor.alerts.track import MAX_FIXES, judged
 
 MOVED_M = 500  # worth an alert as soon as the last is old enough
 _SETTLED_M = 100  # worth one once it has lasted

@@ -1,15 +1,15 @@
 """The places that explain a Doppler curve: one on each side of the satellite's track."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import chdtrc, log_expit
 
-from geolut.location import earth
-from geolut.location.curve import LOOSEST, OUT_OF_SPECIFICATION, USUAL, Curve, Linear, normalised
-from geolut.location.earth import Floats
+from geolut import earth
+from geolut.earth import Floats
+from geolut.location.doppler.curve import LOOSEST, OUT_OF_SPECIFICATION, USUAL, DopplerCurve, Linearisation
+from geolut.location.ellipse import PositionEstimate, mixture_ellipse, normalised, ranked
 
-HALF_RADIUS = np.sqrt(-2 * np.log(0.5))  # standard deviations, of the ellipse that holds half of a Gaussian
 BELOW_HORIZON_DEG = -2.0  # refraction and a hill let a beacon see so far round
 
 _FALSE_REJECTION = 1e-3
@@ -19,19 +19,10 @@ _ALONG_S = np.arange(-540.0, 541.0, 12.0)  # no pass lasts 18 minutes
 _MOST_STEPS = 40
 _LINEAR_KM = 3.0  # the curve is a straight function of place within this
 _PROBES_KM = np.geomspace(1, 3000, 36)
-_POINTS = np.arange(200)
-# Evenly spread points of a Gaussian: a sunflower.
-_SUNFLOWER = np.sqrt(-2 * np.log((_POINTS + 0.5) / len(_POINTS))) * np.array(
-    [np.cos(_POINTS * 2.399963), np.sin(_POINTS * 2.399963)]
-)
 
 
 @dataclass(frozen=True)
-class DopplerFix:
-    place: Floats
-    covariance: Floats  # east and north, in km², of the Gaussian with the same 50 % ellipse
-    scale_95: float  # that ellipse, so many times larger, holds 95 %
-    log_weight: float
+class DopplerFix(PositionEstimate):
     frequency_hz: float
     drift_hz_per_min: float
     residual_hz: float  # rms
@@ -40,39 +31,24 @@ class DopplerFix:
     off_track_deg: float
     bracketed: bool  # heard both before and after the closest approach
 
-    @property
-    def major_km(self) -> float:
-        return float(HALF_RADIUS * np.sqrt(np.linalg.eigvalsh(self.covariance)[1]))
 
-    @property
-    def area_km2(self) -> float:
-        return float(np.pi * HALF_RADIUS**2 * np.sqrt(np.linalg.det(self.covariance)))
-
-
-def fit(curve: Curve) -> list[DopplerFix]:
+def fit(curve: DopplerCurve) -> list[DopplerFix]:
     """The likelier first. Under the track the two may be one."""
     track = earth.unit(curve.orbit.states(curve.times_s[curve.moving].mean() + _ALONG_S)[0])
     left = earth.unit(np.cross(track, np.gradient(track, axis=0)))
     fixes = [
-        _weigh(curve, _descend(curve, _start(curve, track, side)), track, left) for side in (left, -left)
+        _weigh(curve, _gauss_newton(curve, _start(curve, track, side)), track, left) for side in (left, -left)
     ]
     first, second = ranked(fixes)
     apart_km = earth.distance_km(first.place, second.place)
     return [first] if apart_km < min(first.major_km, second.major_km) / 2 else [first, second]
 
 
-def ranked(fixes: list[DopplerFix]) -> list[DopplerFix]:
-    """The likelier first, with weights that are probabilities."""
-    _, total = normalised(np.array([fix.log_weight for fix in fixes]))
-    fixes = [replace(fix, log_weight=fix.log_weight - total) for fix in fixes]
-    return sorted(fixes, key=lambda fix: -fix.log_weight)
-
-
 def plausible(chi_square: float, freedom: int) -> bool:
     return bool(chdtrc(max(1, freedom), max(0.0, chi_square)) > _FALSE_REJECTION)
 
 
-def _start(curve: Curve, track: Floats, side: Floats) -> Floats:
+def _start(curve: DopplerCurve, track: Floats, side: Floats) -> Floats:
     """The best of a coarse grid. A burst's time is far from any of its points', hence 100 Hz of slack."""
     across = np.radians(_ACROSS_DEG)[:, None, None]
     places = (track * np.cos(across) + side * np.sin(across)).reshape(-1, 3)
@@ -82,15 +58,15 @@ def _start(curve: Curve, track: Floats, side: Floats) -> Floats:
     return np.asarray(places[np.argmin(cost)])
 
 
-def _descend(curve: Curve, place: Floats) -> Floats:
+def _gauss_newton(curve: DopplerCurve, place: Floats) -> Floats:
     """Gauss-Newton, with the best of several lengths of each step."""
     lengths = 0.5 ** np.arange(12)[:, None]
     for _ in range(_MOST_STEPS):
         linear = curve.near(place)
         inverse = np.linalg.inv(linear.covariances[USUAL])
-        pull = linear.by_place.T @ inverse
+        projection = linear.by_place.T @ inverse
         step_km = np.linalg.solve(
-            pull @ linear.by_place + np.eye(2) / _IN_VIEW_KM**2, pull @ linear.residual_hz
+            projection @ linear.by_place + np.eye(2) / _IN_VIEW_KM**2, projection @ linear.residual_hz
         )
         tried = earth.moved(place, lengths * step_km)
         best = np.argmin(_chi_squares(curve.residuals_hz(tried), inverse))
@@ -100,14 +76,14 @@ def _descend(curve: Curve, place: Floats) -> Floats:
     return place
 
 
-def _weigh(curve: Curve, place: Floats, track: Floats, left: Floats) -> DopplerFix:
+def _weigh(curve: DopplerCurve, place: Floats, track: Floats, left: Floats) -> DopplerFix:
     """Each stability gives a Gaussian about the place. The fix describes their mixture."""
     linear = curve.near(place)
     inverses = np.linalg.inv(linear.covariances)
-    pulls = linear.by_place.T @ inverses
-    information = pulls @ linear.by_place + np.eye(2) / _IN_VIEW_KM**2
-    covariances = np.linalg.inv(information + _bend(curve, place, linear, inverses[USUAL]))
-    steps_km = np.einsum("kij,kj->ki", covariances, pulls @ linear.residual_hz)
+    projections = linear.by_place.T @ inverses
+    information = projections @ linear.by_place + np.eye(2) / _IN_VIEW_KM**2
+    covariances = np.linalg.inv(information + _curvature_information(curve, place, linear, inverses[USUAL]))
+    steps_km = np.einsum("kij,kj->ki", covariances, projections @ linear.residual_hz)
     left_hz = linear.residual_hz - steps_km @ linear.by_place.T
     solved = np.einsum("kij,kj->ki", inverses, left_hz)
     chi_squares = (left_hz * solved).sum(1)
@@ -115,7 +91,7 @@ def _weigh(curve: Curve, place: Floats, track: Floats, left: Floats) -> DopplerF
     weights, log_weight = normalised(curve.log_weights + (volumes - chi_squares) / 2)
 
     step_km, place = weights @ steps_km, earth.moved(place, weights @ steps_km)
-    covariance, scale_95 = _ellipse(steps_km - step_km, covariances, weights)
+    covariance, scale_95 = mixture_ellipse(steps_km - step_km, covariances, weights)
     lowest_deg = float(curve.lowest_deg(place))
     frequency_hz, drift = curve.oscillator(solved, weights)
     misfit_hz = (weights @ left_hz - drift / 60 * curve.since_s)[curve.moving]
@@ -136,29 +112,20 @@ def _weigh(curve: Curve, place: Floats, track: Floats, left: Floats) -> DopplerF
     )
 
 
-def _bend(curve: Curve, place: Floats, linear: Linear, inverse: Floats) -> Floats:
-    """Information that the slope misses. Under the track it is flat sideways, yet the place is bounded."""
-    pull = linear.by_place.T @ inverse
-    values, axes = np.linalg.eigh(pull @ linear.by_place)
+def _curvature_information(
+    curve: DopplerCurve, place: Floats, linear: Linearisation, inverse: Floats
+) -> Floats:
+    """Under the track the curve's slope across it is zero, but its curvature still bounds the place."""
+    projection = linear.by_place.T @ inverse
+    values, axes = np.linalg.eigh(projection @ linear.by_place)
     if values[0] * _LINEAR_KM**2 > 1:
         return np.zeros((2, 2))
     major, minor = axes.T
-    free = inverse - np.outer(minor @ pull, minor @ pull) / max(values[1], 1e-12)
+    free = inverse - np.outer(minor @ projection, minor @ projection) / max(values[1], 1e-12)
     probes = earth.moved(place, np.multiply.outer(np.outer([1, -1], _PROBES_KM), major))
     rise = _chi_squares(curve.residuals_hz(probes), free) - _chi_squares(linear.residual_hz, free)
     reach_km = max(_PROBES_KM[min(int(np.argmax([*(side > 4), True])), len(side) - 1)] for side in rise)
     return np.asarray(max(0.0, (2 / reach_km) ** 2 - values[0]) * np.outer(major, major))
-
-
-def _ellipse(centres_km: Floats, covariances: Floats, weights: Floats) -> tuple[Floats, float]:
-    """The mixture has long tails, so its ellipses are sized by counting, not from its variance."""
-    shape = np.linalg.inv(np.tensordot(weights, np.linalg.inv(covariances), 1))
-    points = centres_km[:, None, :] + (np.linalg.cholesky(covariances) @ _SUNFLOWER).transpose(0, 2, 1)
-    squares = _chi_squares(points, np.linalg.inv(shape)).ravel()
-    order = np.argsort(squares)
-    held = np.cumsum(np.repeat(weights, len(_POINTS))[order]) / len(_POINTS)
-    half, most = np.interp([0.5, 0.95], held, squares[order])
-    return shape * half / HALF_RADIUS**2, float(np.sqrt(most / half))
 
 
 def _chi_squares(residuals: Floats, inverse: Floats) -> Floats:

@@ -1,11 +1,11 @@
-"""What is wrong alike for all beacons of a pass: the orbit, and each station's clock and frequency scale."""
+"""The errors common to all beacons of a pass: the orbit, and each station's clock and frequency scale."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from geolut.location.earth import Floats, unit
+from geolut.earth import Floats, unit
 from geolut.location.orbit import Sgp4Orbit
 
 UNKNOWN_HZ = 1e4  # as good as no knowledge
@@ -31,16 +31,16 @@ class GroundStation:
 
 
 @dataclass(frozen=True)
-class Errors:
-    """A Gaussian belief in: how many seconds the satellite is ahead; two phases of its swing across the
-    track and two of that in height, in km; then each station's seconds slow and hertz high.
+class SystematicErrors:
+    """A Gaussian over the satellite's lead in seconds, its periodic cross-track and radial errors in km (a
+    cosine and a sine each), then each station's clock lag in seconds and frequency offset in hertz.
     """
 
     mean: Floats
     covariance: Floats
 
     @classmethod
-    def expected(cls, stations: Sequence[GroundStation], age_days: float | None) -> "Errors":
+    def expected(cls, stations: Sequence[GroundStation], age_days: float | None) -> "SystematicErrors":
         """An age of None is an exact orbit."""
         along, across, up = (
             0.0 if age_days is None else first + daily * age_days
@@ -50,11 +50,11 @@ class Errors:
         deviations = np.array([along / _SPEED_KM_PER_S, across, across, up, up, *each])
         return cls(np.zeros(len(deviations)), np.diag(deviations**2))
 
-    def with_clock(self, station: int, slow_s: float, error_s: float) -> "Errors":
-        """For a clock that nothing has yet been learnt of."""
+    def with_clock(self, station: int, slow_s: float, error_s: float) -> "SystematicErrors":
+        """Replace a station's clock error, which must not yet be correlated with any other."""
         mean, covariance, at = self.mean.copy(), self.covariance.copy(), clock_index(station)
         mean[at], covariance[at, at] = slow_s, error_s**2
-        return Errors(mean, covariance)
+        return SystematicErrors(mean, covariance)
 
     def frequency_error_hz(self, station: int) -> float:
         at = clock_index(station) + 1
@@ -65,8 +65,8 @@ def clock_index(station: int) -> int:
     return ORBIT_TERMS + 2 * station
 
 
-def swings_km(orbit: Sgp4Orbit, times_s: Floats, position_km: Floats, velocity: Floats) -> Floats:
-    """How a unit of each swing moves the satellite, by Hill's equations. Shape (swing, time, axis)."""
+def periodic_errors_km(orbit: Sgp4Orbit, times_s: Floats, position_km: Floats, velocity: Floats) -> Floats:
+    """How each periodic error moves the satellite, by Hill's equations. Shape (error, time, axis)."""
     up = unit(position_km)
     across = unit(np.cross(up, velocity))
     along = np.cross(across, up)

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geolut.location.ambiguity import tempered
 from geolut.location.arrivals import Arrival
-from geolut.location.curve import Curve, burst_numbers
-from geolut.location.errors import Errors, GroundStation
-from geolut.location.fit import DopplerFix, fit
+from geolut.location.doppler.ambiguity import with_outlier_floor
+from geolut.location.doppler.curve import DopplerCurve, burst_numbers
+from geolut.location.doppler.errors import GroundStation, SystematicErrors
+from geolut.location.doppler.fit import DopplerFix, fit
 from geolut.location.orbit import Sgp4Orbit
 
 _KNOWN_SCALE_HZ = 20.0  # which leaves two bursts some kilometres of doubt
@@ -24,7 +24,7 @@ class NoLocation(Exception):
 
 
 @dataclass(frozen=True)
-class Solution:
+class PassSolution:
     fixes: list[DopplerFix]
     arrivals: list[Arrival]  # of the low satellite, that were used
     dropped: int
@@ -43,17 +43,17 @@ def solve(
     orbit: Sgp4Orbit,
     arrivals: Sequence[Arrival],
     stations: Sequence[GroundStation],
-    errors: Errors,
+    errors: SystematicErrors,
     *,
     geolut: Sequence[Arrival] = (),
     regulated: bool = True,
-) -> Solution:
+) -> PassSolution:
     """`geolut` has the same beacon's calibrated bursts through a geostationary satellite (R.006 T-10)."""
 
     def fitted(used: Sequence[Arrival], steady: Sequence[Arrival] = ()) -> list[DopplerFix]:
-        return fit(Curve(orbit, [*used, *steady], stations, errors, regulated=regulated))
+        return fit(DopplerCurve(orbit, [*used, *steady], stations, errors, regulated=regulated))
 
-    used, geolut = thinned(arrivals), thinned(geolut)
+    used, geolut = subsampled(arrivals), subsampled(geolut)
     bursts = count_bursts(used)
     scaled = [each for each in used if errors.frequency_error_hz(each.station) < _KNOWN_SCALE_HZ]
     if bursts < 3 and not (geolut and scaled and count_bursts(scaled) == 2):
@@ -69,7 +69,7 @@ def solve(
         geolut, fixes = [], fitted(used)
     misfit_hz = fixes[0].residual_hz
     while not fixes[0].fits and dropped < _MOST_DROPPED and bursts - dropped > _LEAST_TO_CHECK:
-        residuals_hz = Curve(orbit, used, stations, errors).residuals_hz(fixes[0].place)
+        residuals_hz = DopplerCurve(orbit, used, stations, errors).residuals_hz(fixes[0].place)
         worst = np.argsort(-abs(residuals_hz - np.median(residuals_hz)))[:3]
         # The curve bends to meet a wrong burst at either end.
         fewer = [used[:at] + used[at + 1 :] for at in sorted({0, len(used) - 1, *worst})]
@@ -82,9 +82,9 @@ def solve(
         )
     if fixes[0].major_km > _USELESS_KM:
         raise NoLocation(f"its {bursts} bursts show too little of the Doppler curve")
-    return Solution(tempered(fixes), used, dropped, len(geolut))
+    return PassSolution(with_outlier_floor(fixes), used, dropped, len(geolut))
 
 
-def thinned(arrivals: Sequence[Arrival]) -> list[Arrival]:
+def subsampled(arrivals: Sequence[Arrival]) -> list[Arrival]:
     ordered = sorted(arrivals, key=lambda each: each.time_s)
     return [ordered[round(at)] for at in np.linspace(0, len(ordered) - 1, min(len(ordered), _MOST_FITTED))]

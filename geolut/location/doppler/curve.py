@@ -12,13 +12,19 @@ from itertools import product
 
 import numpy as np
 
-from geolut.location import earth
+from geolut import earth
+from geolut.earth import LIGHT_KM_PER_S, Floats
 from geolut.location.arrivals import Arrival
-from geolut.location.earth import Floats
-from geolut.location.errors import ORBIT_TERMS, UNKNOWN_HZ, Errors, GroundStation, clock_index, swings_km
+from geolut.location.doppler.errors import (
+    ORBIT_TERMS,
+    UNKNOWN_HZ,
+    GroundStation,
+    SystematicErrors,
+    clock_index,
+    periodic_errors_km,
+)
 from geolut.location.orbit import Sgp4Orbit
 
-LIGHT_KM_PER_S = 299_792.458
 SAME_BURST_S = 2.0  # at two stations. No beacon repeats within 4.8 s
 
 _HEIGHT_KM = 0.3  # most beacons are at sea or on low ground
@@ -29,19 +35,19 @@ _GEOLUT_HZ = 1.5  # each burst's, beyond a steady error: T.009 §5.2 allows 2
 # T.001 §2.3.1 allows 1.2 Hz of scatter, and 0.4 Hz a minute once warm or 0.8 after a thermal shock.
 _SCATTER_HZ = {0.3: 0.15, 0.7: 0.3, 1.25: 0.5, 2.5: 0.035, 6.0: 0.015}
 _DRIFT_HZ_PER_MIN = {0.28: 0.92, 1.0: 0.06, 6.0: 0.02}
-_MEMORY_S = {200.0: 0.5, 1e-3: 0.5}  # the scatter is a slow wander, or new at each burst
-_TABLES = (_SCATTER_HZ, _DRIFT_HZ_PER_MIN, _MEMORY_S)
-_SCATTERS, _DRIFTS, _MEMORIES = np.array(list(product(*_TABLES))).T
+_CORRELATION_S = {200.0: 0.5, 1e-3: 0.5}  # the scatter is a slow wander, or new at each burst
+_TABLES = (_SCATTER_HZ, _DRIFT_HZ_PER_MIN, _CORRELATION_S)
+_SCATTERS, _DRIFTS, _CORRELATIONS_S = np.array(list(product(*_TABLES))).T
 _WEIGHTS = np.prod(list(product(*(table.values() for table in _TABLES))), axis=1)
 # T.001 measures scatter about a straight line, which takes up a third of a slow wander.
-_SWINGS_HZ = _SCATTERS * np.where(_MEMORIES > 1, 1.4, 1.0)
+_WANDER_HZ = _SCATTERS * np.where(_CORRELATIONS_S > 1, 1.4, 1.0)
 OUT_OF_SPECIFICATION = (_SCATTERS > 1.25) | (_DRIFTS > 1.0)
-USUAL = int(np.argmax(_WEIGHTS * (_MEMORIES < 1)))
+USUAL = int(np.argmax(_WEIGHTS * (_CORRELATIONS_S < 1)))
 LOOSEST = len(_WEIGHTS) - 1
 
 
 @dataclass(frozen=True)
-class Linear:
+class Linearisation:
     """The curve near one place."""
 
     residual_hz: Floats  # of the frequencies that it would have had to send
@@ -50,13 +56,13 @@ class Linear:
     covariances: Floats  # one for each stability
 
 
-class Curve:
+class DopplerCurve:
     def __init__(
         self,
         orbit: Sgp4Orbit,
         arrivals: Sequence[Arrival],
         stations: Sequence[GroundStation],
-        errors: Errors,
+        errors: SystematicErrors,
         *,
         regulated: bool = True,
         sent_hz: float | None = None,
@@ -75,10 +81,10 @@ class Curve:
         position, velocity = orbit.states(self.times_s)
         later = orbit.states(self.times_s + 1)
         self._acceleration = later[1] - velocity
-        self._swings = swings_km(orbit, self.times_s, position, velocity)
-        self._swing_rates = swings_km(orbit, self.times_s + 1, *later) - self._swings
-        self.position_km = position + np.tensordot(errors.mean[1:ORBIT_TERMS], self._swings, 1)
-        self._velocity = velocity + np.tensordot(errors.mean[1:ORBIT_TERMS], self._swing_rates, 1)
+        self._periodic_km = periodic_errors_km(orbit, self.times_s, position, velocity)
+        self._periodic_rates = periodic_errors_km(orbit, self.times_s + 1, *later) - self._periodic_km
+        self.position_km = position + np.tensordot(errors.mean[1:ORBIT_TERMS], self._periodic_km, 1)
+        self._velocity = velocity + np.tensordot(errors.mean[1:ORBIT_TERMS], self._periodic_rates, 1)
 
         noise_hz = np.where(
             self.moving, receiver_error_hz(np.array([e.cn0_dbhz for e in arrivals])), _GEOLUT_HZ
@@ -87,7 +93,8 @@ class Curve:
         self._own = (
             np.diag(noise_hz**2)
             + self._frequency_variance
-            + _SWINGS_HZ[:, None, None] ** 2 * np.exp(-_apart_s(self.times_s) / _MEMORIES[:, None, None])
+            + _WANDER_HZ[:, None, None] ** 2
+            * np.exp(-_apart_s(self.times_s) / _CORRELATIONS_S[:, None, None])
             + (_DRIFTS[:, None, None] / 60) ** 2 * np.outer(self.since_s, self.since_s)
         )
 
@@ -101,7 +108,7 @@ class Curve:
         """The satellite's least elevation at any of the bursts."""
         return np.asarray(earth.elevation_deg(places[..., None, :], self.position_km[self.moving]).min(-1))
 
-    def near(self, place: Floats, *, fixed: bool = False) -> Linear:
+    def near(self, place: Floats, *, fixed: bool = False) -> Linearisation:
         """A `fixed` beacon does not drift about."""
         apart = self.position_km - earth.position_km(place)
         range_km = np.linalg.norm(apart, axis=1, keepdims=True)
@@ -112,7 +119,9 @@ class Curve:
 
         by_errors = np.zeros((len(sight), len(self.errors.mean)))
         by_errors[:, 0] = (by_position * self._velocity + by_velocity * self._acceleration).sum(1)
-        by_errors[:, 1:ORBIT_TERMS] = (by_position * self._swings + by_velocity * self._swing_rates).sum(-1).T
+        by_errors[:, 1:ORBIT_TERMS] = (
+            (by_position * self._periodic_km + by_velocity * self._periodic_rates).sum(-1).T
+        )
         rows = np.arange(len(sight))
         by_errors[rows, self._clocks], by_errors[rows, self._clocks + 1] = by_errors[:, 0], 1.0
 
@@ -120,7 +129,7 @@ class Curve:
         by_motion = (by_velocity + by_position * self.since_s[:, None]) @ level
         loose = np.column_stack([by_position @ place * _HEIGHT_KM, by_motion * _SPEED_KM_PER_S * (not fixed)])
         shared = by_errors @ self.errors.covariance @ by_errors.T + loose @ loose.T
-        return Linear(self.residuals_hz(place), -by_position @ level, by_errors, self._own + shared)
+        return Linearisation(self.residuals_hz(place), -by_position @ level, by_errors, self._own + shared)
 
     def oscillator(self, solved: Floats, weights: Floats) -> tuple[float, float]:
         """Frequency, and drift a minute, from each stability's inverse covariance times its residuals."""
@@ -131,12 +140,6 @@ class Curve:
 def receiver_error_hz(cn0_dbhz: Floats) -> Floats:
     """Of a burst's frequency. `geolut evaluate icao-in-view` measures it."""
     return np.asarray(np.hypot(0.6, 0.1 * 10 ** ((38 - cn0_dbhz) / 20)))
-
-
-def normalised(log_weights: Floats) -> tuple[Floats, float]:
-    """Probabilities, and the log of the weights' sum."""
-    total = float(np.logaddexp.reduce(log_weights))
-    return np.exp(log_weights - total), total
 
 
 def burst_numbers(times_s: Floats) -> Floats:

@@ -7,8 +7,8 @@ from statistics import median
 
 from geolut.events import Location, Status
 from geolut.location.arrivals import Arrival, Arrivals, Record
-from geolut.location.errors import GroundStation
-from geolut.location.locator import GEOLUT_WITHIN_S, Locator
+from geolut.location.doppler.errors import GroundStation
+from geolut.location.doppler.locator import GEOLUT_WITHIN_S, Locator
 from geolut.text.units import parse_time
 
 # A low satellite's shift falls by 15-100 Hz a second at its closest, and a medium one's by under 0.2.
@@ -39,7 +39,7 @@ def locate_all(
     """Each stream is a station's bursts and messages, in order of time."""
 
     def timed(number: int) -> Iterator[tuple[float, int, Record]]:
-        # A GEOLUT's run ahead, so that what it heard just after a pass is at hand too.
+        # A GEOLUT's events are given early, so that those just after a pass can be used for it too.
         ahead_s = GEOLUT_WITHIN_S * stations[number].geostationary
         return (
             (parse_time(record["time"]).timestamp() - ahead_s, number, record) for record in streams[number]

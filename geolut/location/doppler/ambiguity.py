@@ -4,28 +4,31 @@ from dataclasses import replace
 
 import numpy as np
 
-from geolut.location import earth
-from geolut.location.fit import BELOW_HORIZON_DEG, DopplerFix, ranked
+from geolut import earth
+from geolut.location.doppler.fit import BELOW_HORIZON_DEG, DopplerFix
+from geolut.location.ellipse import ranked
 
-_DOUBT = 0.005  # in any one piece of evidence, for what no model has: a beacon on the move, a false burst
+_OUTLIER_SHARE = 0.005  # the chance that any one piece of evidence is false, in a way not modelled
 _ADRIFT_KM_PER_S = 0.5e-3
 # How a beacon moves between passes, with each way's share: adrift, or under way.
-_MOTIONS = ((_ADRIFT_KM_PER_S, 0.9), (8e-3, 0.1 - _DOUBT))
+_MOTIONS = ((_ADRIFT_KM_PER_S, 0.9), (8e-3, 0.1 - _OUTLIER_SHARE))
 _IN_VIEW_KM2 = np.pi * 3000.0**2
-_GEOSTATIONARY_KM = 42_164.17
 _INCLINATION_DEG = 3.0  # an old satellite swings north and south
 
 
-def tempered(fixes: list[DopplerFix]) -> list[DopplerFix]:
+def with_outlier_floor(fixes: list[DopplerFix]) -> list[DopplerFix]:
     """One pass alone is never certain."""
     return ranked(
-        [replace(fix, log_weight=float(np.logaddexp(fix.log_weight, np.log(_DOUBT)))) for fix in fixes]
+        [
+            replace(fix, log_weight=float(np.logaddexp(fix.log_weight, np.log(_OUTLIER_SHARE))))
+            for fix in fixes
+        ]
     )
 
 
 def by_footprint(fixes: list[DopplerFix], satellite_longitude: float) -> list[DopplerFix] | None:
-    """R.006 O-7: a satellite there has heard the beacon. None unless it sees just one solution."""
-    satellite_km = earth.place_at(0, satellite_longitude) * _GEOSTATIONARY_KM
+    """Prefer the solution that a geostationary satellite can see (R.006 O-7). None if both or neither."""
+    satellite_km = earth.place_at(0, satellite_longitude) * earth.GEOSTATIONARY_KM
     seen = [
         earth.elevation_deg(fix.place, satellite_km)
         + np.degrees(fix.major_km * fix.scale_95 / earth.MEAN_RADIUS_KM)
@@ -36,7 +39,7 @@ def by_footprint(fixes: list[DopplerFix], satellite_longitude: float) -> list[Do
         return None
     return ranked(
         [
-            fix if visible else replace(fix, log_weight=fix.log_weight + 2 * np.log(_DOUBT))
+            fix if visible else replace(fix, log_weight=fix.log_weight + 2 * np.log(_OUTLIER_SHARE))
             for fix, visible in zip(fixes, seen, strict=True)
         ]
     )
@@ -45,15 +48,15 @@ def by_footprint(fixes: list[DopplerFix], satellite_longitude: float) -> list[Do
 def by_earlier_pass(
     fixes: list[DopplerFix], earlier: list[DopplerFix], elapsed_s: float
 ) -> list[DopplerFix] | None:
-    """None where neither solution is near an earlier one."""
+    """Prefer the solution that is near an earlier pass's. None if neither is."""
     densities = [[_density(fix, old, elapsed_s) for old in earlier] for fix in fixes]
-    elsewhere = _DOUBT / _IN_VIEW_KM2
+    elsewhere = _OUTLIER_SHARE / _IN_VIEW_KM2
     if np.max(densities) < elsewhere:
         return None
     return ranked(
         [
             replace(
-                _sharper(fix, earlier[int(np.argmax(row))], elapsed_s) if max(row) > elsewhere else fix,
+                _more_precise(fix, earlier[int(np.argmax(row))], elapsed_s) if max(row) > elsewhere else fix,
                 log_weight=fix.log_weight + np.log(sum(row) + elsewhere),
             )
             for fix, row in zip(fixes, densities, strict=True)
@@ -62,21 +65,21 @@ def by_earlier_pass(
 
 
 def _density(fix: DopplerFix, old: DopplerFix, elapsed_s: float) -> float:
-    """Of the new solution's place, for each km², if the old one was the beacon."""
+    """The probability, per km², of the new solution's place if the old one was the beacon's."""
     apart_km, total = earth.offset_km(fix.place, old.place), 0.0
     for speed, share in _MOTIONS:
-        covariance = _wide(fix) + _wide(old) + np.eye(2) * (speed * elapsed_s) ** 2
+        covariance = _covariance_95(fix) + _covariance_95(old) + np.eye(2) * (speed * elapsed_s) ** 2
         square = apart_km @ np.linalg.solve(covariance, apart_km)
         total += share * np.exp(-square / 2) / (2 * np.pi * np.sqrt(np.linalg.det(covariance)))
     return float(total * np.exp(old.log_weight))
 
 
-def _wide(fix: DopplerFix) -> earth.Floats:
-    """The Gaussian with its 95 % ellipse, which is 2.08 times a Gaussian's 50 % one."""
+def _covariance_95(fix: DopplerFix) -> earth.Floats:
+    """The Gaussian with the same 95 % ellipse. A Gaussian's is 2.08 times its 50 % one."""
     return fix.covariance * (fix.scale_95 / 2.08) ** 2
 
 
-def _sharper(fix: DopplerFix, old: DopplerFix, elapsed_s: float) -> DopplerFix:
+def _more_precise(fix: DopplerFix, old: DopplerFix, elapsed_s: float) -> DopplerFix:
     """A poor pass must not replace a good one. They are not averaged, since they share the clock's error."""
     aged = replace(
         fix,
@@ -85,5 +88,7 @@ def _sharper(fix: DopplerFix, old: DopplerFix, elapsed_s: float) -> DopplerFix:
         scale_95=max(old.scale_95, fix.scale_95),
     )
     apart_km = earth.offset_km(fix.place, old.place)
-    agrees = apart_km @ np.linalg.solve(_wide(fix) + _wide(aged), apart_km) < 6  # 95 % of a Gaussian
+    agrees = (
+        apart_km @ np.linalg.solve(_covariance_95(fix) + _covariance_95(aged), apart_km) < 6
+    )  # 95 % of a Gaussian
     return aged if agrees and aged.area_km2 < fix.area_km2 else fix

@@ -1,0 +1,1 @@
+"""Where a beacon is, from the Doppler shift that a low satellite hears."""
