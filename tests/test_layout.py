@@ -1,15 +1,14 @@
 """The project's shape: imports run one way, and the manual names only what exists."""
 
 import ast
-import inspect
 import re
+from collections import Counter
 from pathlib import Path
 
 import pytest
 
 from geolut.sources.live.conditions import CONDITIONS
 from geolut.station.alarms import OUTAGES
-from geolut.station.station import Station
 
 ROOT = Path(__file__).parents[1]
 # A part imports only those on earlier lines, and nothing else on its own line.
@@ -95,6 +94,13 @@ def test_few_modules_lie_loose():
     assert len([module for module in MODULES if "." not in module and module != "__init__"]) <= 5
 
 
+def test_no_two_classes_share_a_name():
+    nodes = (node for path in MODULES.values() for node in ast.walk(ast.parse(path.read_text())))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert len(names) > 100
+    assert [name for name, count in names.items() if count > 1] == []
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / page).read_text())
@@ -111,11 +117,9 @@ def test_the_compliance_table_names_real_code_and_tests():
 
 def test_the_table_of_alarms_has_every_status_code_and_no_other():
     source = "\n".join(path.read_text() for path in (ROOT / "geolut").rglob("*.py"))
-    # A code follows its keyword or its level, or opens a finding, a source's condition or a caution.
+    # A code follows its keyword or its level, or opens a finding or a source's condition.
     before = r'\bcode=|\bFinding\(|_status\([^()]*?(?:"info"|"warning"|"alarm"), '
     given = {*re.findall(rf'(?:{before})\s*"(\w+)"', source), *CONDITIONS}
-    cautions = inspect.getsource(Station._cautions)
-    given |= set(re.findall(r'\("(\w+)", f"', cautions))
     table = (ROOT / "docs/station.md").read_text().partition("## Alarms")[2].partition("\n## ")[0]
     assert sorted(re.findall(r"(?m)^\| \**`(\w+)`", table)) == sorted(given)
     assert set(re.findall(r"(?m)^\| \*\*`(\w+)`", table)) == OUTAGES

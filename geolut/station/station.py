@@ -268,20 +268,18 @@ class Station:
         return [*steps, self._status("warning", "state_lost", text)]
 
     def _cautions(self) -> list[Status]:
-        cautions = [
-            ("stranded", f"{count} deliveries wait for {name}, which is no longer configured; add it again")
-            for name, count in self._writer.undelivered_counts().items()
-            if name not in self._dispatcher.senders
-        ]
+        cautions = []
+        for name, count in self._writer.undelivered_counts().items():
+            if name not in self._dispatcher.senders:
+                text = f"{count} deliveries wait for {name}, which is no longer configured; add it again"
+                cautions.append(self._status("warning", "stranded", text))
         if count := self._writer.recovered:
-            cautions.append(
-                ("recovered", f"alerts that the last run could not archive were recovered: {count}")
-            )
+            text = f"alerts that the last run could not archive were recovered: {count}"
+            cautions.append(self._status("warning", "recovered", text))
         if 0 < (days := self._config.archive.retention_days) < THREE_MONTHS_DAYS:
-            cautions.append(
-                ("short_retention", f"events are kept {days:g} days; T.009 asks for three months")
-            )
-        return [self._status("warning", code, text) for code, text in cautions]
+            text = f"events are kept {days:g} days; T.009 asks for three months"
+            cautions.append(self._status("warning", "short_retention", text))
+        return cautions
 
     def _describe(self) -> str:
         config = self._config
