@@ -105,7 +105,7 @@ def _by_plateau(samples: Samples, downlinks: dict[Plan, Translated]) -> PlanChoi
     """Plans that see one plateau place the band on it alike, so the nearest stands for them all."""
     places_hz: dict[Plan, float] = {}
     for plan, downlink in downlinks.items():
-        looks = [downlink.look() for _ in downlink.until_frames(samples)]
+        looks = [downlink.search_passbands() for _ in downlink.until_frames(samples)]
         for plateau in next((look for look in reversed(looks) if look is not None), []):
             if plateau.whole and abs(plateau.middle_hz - plan.uplink_hz) < plan.reach_hz:
                 places_hz.setdefault(plan, plateau.middle_hz - plan.uplink_hz + plan.downlink_hz)

@@ -42,22 +42,22 @@ def _through(burst: Sent, place: Place, flight: Flight, plan: Plan) -> Sent | No
     up_s = down_s = np.zeros(3)
     for _ in range(2):
         up_s, seen = flight.uplink(place, sent_s + up_s)
-        down_s, heard = flight.downlink(sent_s + up_s + down_s)
-    if not (seen & heard).all():
+        down_s, visible = flight.downlink(sent_s + up_s + down_s)
+    if not (seen & visible).all():
         return None
 
     # Over each half of the burst: how much faster time runs on board, and again at the radio.
     up = half_s / (half_s + np.diff(up_s))
     down = (half_s + np.diff(up_s)) / (half_s + np.diff(up_s + down_s))
-    heard_hz = burst.frequency_hz * up
+    received_hz = burst.frequency_hz * up
     if not plan.phase_modulated:  # there, the carrier takes the downlink's shift
-        heard_hz += (heard_hz - plan.uplink_hz + plan.downlink_hz) * (down - 1)
-    slope_hz_per_s, faster = float(heard_hz[1] - heard_hz[0]) / half_s, float(np.mean(up * down))
+        received_hz += (received_hz - plan.uplink_hz + plan.downlink_hz) * (down - 1)
+    slope_hz_per_s, faster = float(received_hz[1] - received_hz[0]) / half_s, float(np.mean(up * down))
     delay_s = float(up_s[0] + down_s[0])
     burst = replace(
         burst,
         start_s=burst.start_s + delay_s,
-        frequency_hz=float(heard_hz[0]) - slope_hz_per_s * half_s / 2,
+        frequency_hz=float(received_hz[0]) - slope_hz_per_s * half_s / 2,
         drift_hz_per_s=burst.drift_hz_per_s + slope_hz_per_s,
         cn0_dbhz=burst.cn0_dbhz - flight.orbit.loss_db,
         phase_rad=burst.phase_rad - math.tau * (burst.frequency_hz * delay_s % 1),

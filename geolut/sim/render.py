@@ -49,7 +49,9 @@ def render(
     if block_samples < 1:
         raise InputError(f"block_samples must be at least 1, not {block_samples}")
     if plan.phase_modulated and repeater.plateau_db:
-        raise InputError(f"the {plan.name} downlink is phase-modulated and has no plateau; remove plateau_db")
+        raise InputError(
+            f"the {plan.name} downlink is phase-modulated and has no noise pedestal; remove plateau_db"
+        )
     ground_seed, uplink_seed, *seeds, wander_seed = np.random.SeedSequence(seed).spawn(3 + len(interferers))
     pieces: list[Iterable[Waveform]] = [
         each.pieces(own) for each, own in zip(interferers, seeds, strict=True)

@@ -207,7 +207,7 @@ class Scenario:
         if plan.relayed and self.station is None:
             raise InputError("orbits need the place of the radio; add [station] with latitude and longitude")
         if len(self.orbits) > 1 and (plan.phase_modulated or not plan.relayed):
-            raise InputError(f"{plan.name} is heard from one satellite at a time; give one orbit")
+            raise InputError(f"{plan.name} is received from one satellite at a time; give one orbit")
         _ = self.flights, [group.place for group in self.beacons]
 
     @property

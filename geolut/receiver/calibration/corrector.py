@@ -1,4 +1,4 @@
-"""Puts events on the true frequency scale, by all that shows where the band is heard."""
+"""Corrects the frequencies of events for the downlink's measured frequency offset."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
@@ -13,7 +13,7 @@ from geolut.plans import RADIO_ERROR, Plan
 from geolut.receiver.band.filter import Range, hull
 from geolut.receiver.calibration.coverage import Coverage
 from geolut.receiver.calibration.estimator import OffsetEstimate, OffsetEstimator
-from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource, safe_share
+from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource, safe_correction
 from geolut.receiver.calibration.references import ACCURACY_HZ, ReferenceCalibration, middle_s
 from geolut.receiver.calibration.reporting import OffsetReporter
 from geolut.receiver.downlink.phase_modulated import PhaseDemodulator
@@ -39,9 +39,9 @@ class FrequencyCorrector:
         self._reporter, self._coverage = OffsetReporter(plan, ppm), Coverage(plan, ppm)
         self._downlink: Downlink | None = None
         self._sampled_hz: list[Range] = []
-        self._forget(remembered_hz)
+        self._reset(remembered_hz)
 
-    def _forget(self, remembered_hz: float | None) -> None:
+    def _reset(self, remembered_hz: float | None) -> None:
         self._calibration = ReferenceCalibration(self._known, self._listed, self._plan)
         self._estimator = OffsetEstimator(self._plan, remembered_hz)
         self._carrier: list[OffsetMeasurement] = []
@@ -49,15 +49,15 @@ class FrequencyCorrector:
         self._carrier_error: float | None = None
 
     def start(self, downlink: Downlink) -> None:
-        """Frames come from there now."""
+        """Call when frames begin to come from a new `downlink`."""
         if self._downlink and type(downlink) is not type(self._downlink):
-            self._forget(None)  # the radio's error moves a sideband, but not what is in the carrier's phase
+            self._reset(None)  # the radio's error moves a sideband, but not what is in the carrier's phase
         self._downlink = downlink
         self._sampled_hz = [hull((downlink.band.low_hz, downlink.band.high_hz), *self._sampled_hz)]
 
     @property
     def uncorrected_hz(self) -> Range:
-        """The plan's band, as it is heard."""
+        """The plan's band, at the frequencies on which it is received."""
         low_hz, high_hz = self._plan.band_hz
         return low_hz + self.estimate.offset_hz, high_hz + self.estimate.offset_hz
 
@@ -77,7 +77,7 @@ class FrequencyCorrector:
 
     @property
     def found(self) -> OffsetMeasurement | None:
-        """What best shows how far off the downlink is heard, if anything does."""
+        """The best measurement of the downlink's frequency offset, if there is one."""
         plan, error = self._plan, self._carrier_error
         if self._locked and error is not None:
             offset_hz, uncertainty_hz = (
@@ -87,13 +87,11 @@ class FrequencyCorrector:
             return OffsetMeasurement(
                 OffsetSource.CARRIER, offset_hz, uncertainty_hz, "the downlink's carrier"
             )
-        return (
-            self.estimate.measurement if self._reporter.knows_something(self.estimate.measurement) else None
-        )
+        return self.estimate.measurement if self._reporter.is_informative(self.estimate.measurement) else None
 
     @property
     def clock_error(self) -> float:
-        """What is surely the radio's, of the error beyond that which the user gave. Positive where fast."""
+        """The part of the error, beyond the given ppm, that must be the radio's. It is positive if fast."""
         plan, measurement = self._plan, self.estimate.measurement
         if self._carrier_error is not None:
             error, uncertainty_hz = self._carrier_error, plan.doppler_hz
@@ -105,7 +103,7 @@ class FrequencyCorrector:
                 measurement.uncertainty_hz,
             )
         # The satellite's own error looks the same, and has nothing to do with the sample clock.
-        error = safe_share(error, (plan.tolerance_hz + uncertainty_hz) / plan.downlink_hz)
+        error = safe_correction(error, (plan.tolerance_hz + uncertainty_hz) / plan.downlink_hz)
         return error if abs(error) < _MOST_CLOCK_ERROR else 0.0
 
     def follow(self, downlink: Downlink, time: datetime) -> list[Status]:
@@ -113,17 +111,17 @@ class FrequencyCorrector:
         changes, self._carrier = [], []
         if isinstance(downlink, PhaseDemodulator):
             changes = self._follow_carrier(downlink, time)
-        elif (plateaus := downlink.look()) is not None:
-            self._estimator.plateaus.see(plateaus)
-        return changes + self._weigh(time) + self._coverage.follow(self.estimate, downlink, time)
+        elif (passbands := downlink.search_passbands()) is not None:
+            self._estimator.passbands.add(passbands)
+        return changes + self._update(time) + self._coverage.follow(self.estimate, downlink, time)
 
     def observe(self, burst: Burst, messages: list[Message]) -> list[Status]:
-        """Call with each burst and the messages that it completes, as they were heard."""
-        self._estimator.hear(burst)
+        """Call with each burst and the messages that it completes, before they are corrected."""
+        self._estimator.add_burst(burst)
         for message in (each for each in messages if not each.national):
-            heard = replace(message, frequency_hz=self._by_carrier(message.frequency_hz))
-            self._estimator.hear_message(heard, is_reference=self._calibration.observe(heard))
-        return self._weigh(burst.time) if messages else []
+            received = replace(message, frequency_hz=self._by_carrier(message.frequency_hz))
+            self._estimator.add_message(received, is_reference=self._calibration.observe(received))
+        return self._update(burst.time) if messages else []
 
     def summary(self) -> str | None:
         """Where the band was found, and whether the samples held it."""
@@ -148,7 +146,7 @@ class FrequencyCorrector:
             spectrum_start_hz=self._true_hz(event.spectrum_start_hz, offset_hz),
         )
 
-    def _weigh(self, time: datetime) -> list[Status]:
+    def _update(self, time: datetime) -> list[Status]:
         now_s = time.timestamp()
         estimate = self._estimator.update(now_s, self._calibration.measurements(now_s) + self._carrier)
         return self._reporter.follow(estimate, time) + self._calibration.trust(list(estimate.inliers), time)
@@ -183,12 +181,11 @@ class FrequencyCorrector:
         return f"{text}; it shows an oscillator error of {error * 1e6:+.2f} ppm"
 
     def _offset_hz(self, time_s: float) -> tuple[float, bool]:
-        """How much too high the middle of the band is heard, and whether that counts as calibrated."""
+        """The frequency offset at the middle of the band, and whether that counts as calibrated."""
         estimate = self.estimate
         if estimate.measurement.source is not OffsetSource.EXACT:
-            carried = (
-                bool(self._locked) and not self._plan.moving
-            )  # the uplink's Doppler shift is still there
+            # A moving satellite's carrier leaves the uplink's Doppler shift in.
+            carried = bool(self._locked) and not self._plan.moving
             return estimate.offset_hz, carried and abs(estimate.offset_hz) < ACCURACY_HZ
         offset_hz, error_hz = self._calibration.at(time_s)
         return offset_hz, error_hz < ACCURACY_HZ or (bool(self._locked) and isfinite(error_hz))

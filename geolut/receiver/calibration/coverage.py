@@ -8,8 +8,8 @@ from geolut.receiver.calibration.estimator import OffsetEstimate, beacons_hz
 from geolut.receiver.downlink.tuning import Downlink
 
 _SIDEBANDS_HZ = 2.5e3  # of the outermost beacons
-_STEADY_HZ = 1.5e3  # so that a band at the edge of the samples is not in and out by turns
-_SETTLE_FRAMES = 3  # in which a plateau shows itself; even the shortest stream has as many
+_HYSTERESIS_HZ = 1.5e3  # so that a band at the edge of the samples is not in and out by turns
+_SETTLE_FRAMES = 3  # in which a passband shows itself; even the shortest stream has as many
 _PATIENCE_FRAMES = 190  # two minutes, or two bursts of any beacon
 _RADIO_PASSBAND = 0.85  # of the sample rate: what is left inside a radio's own filter
 
@@ -17,41 +17,39 @@ _RADIO_PASSBAND = 0.85  # of the sample rate: what is left inside a radio's own 
 class Coverage:
     def __init__(self, plan: Plan, ppm: float) -> None:
         self._plan, self._clock = plan, 1 + ppm * 1e-6
-        self._told: tuple[bool, OffsetEstimate] | None = (
-            None  # whether the band is surely cut off, and by what
-        )
+        self._told: tuple[bool, OffsetEstimate] | None = None  # whether it was certain, and why
         self._frames = 0
 
     def follow(self, estimate: OffsetEstimate, downlink: Downlink, time: datetime) -> list[Status]:
         """Call with each frame."""
         self._frames += 1
-        if self._frames < _SETTLE_FRAMES or self._is_meant(estimate, downlink):
+        if self._frames < _SETTLE_FRAMES or self._is_deliberate(estimate, downlink):
             return []
         told = self._told
-        text = self._cut_off(estimate, downlink, _STEADY_HZ if told else 0.0)
-        surely = text is not None
+        text = self._cut_off(estimate, downlink, _HYSTERESIS_HZ if told else 0.0)
+        certain = text is not None
         if self._frames > _PATIENCE_FRAMES and estimate.bounds.uncertainty_hz >= self._plan.reach_hz:
-            text = text or self._doubt(estimate, downlink)
+            text = text or self._possibly_cut_off(estimate, downlink)
         if text is None:
             self._told = None
             cleared = Status(time=time, level="info", code="band_outside", text="the samples hold the band")
             return [cleared] if told else []
         if (
             told
-            and told[0] == surely
-            and told[1].placed >= estimate.placed
+            and told[0] == certain
+            and told[1].acquired >= estimate.acquired
             and told[1].measurement.agrees(estimate.measurement)
         ):
             return []
-        self._told = surely, estimate
+        self._told = certain, estimate
         return [Status(time=time, level="warning", code="band_outside", text=text)]
 
     def describe(self, estimate: OffsetEstimate, downlink: Downlink) -> str | None:
-        if self._is_meant(estimate, downlink) and (held := self._held(estimate, downlink)):
+        if self._is_deliberate(estimate, downlink) and (held := self._held(estimate, downlink)):
             return f"the samples hold only {held} of the band"
-        return self._cut_off(estimate, downlink, 0.0) or self._doubt(estimate, downlink)
+        return self._cut_off(estimate, downlink, 0.0) or self._possibly_cut_off(estimate, downlink)
 
-    def _is_meant(self, estimate: OffsetEstimate, downlink: Downlink) -> bool:
+    def _is_deliberate(self, estimate: OffsetEstimate, downlink: Downlink) -> bool:
         """At 406 MHz itself, a rate too low for the whole band is a choice of a few channels."""
         low_hz, high_hz = beacons_hz(self._plan)
         narrow = downlink.rate_hz < high_hz - low_hz + 2 * _SIDEBANDS_HZ
@@ -84,13 +82,13 @@ class Coverage:
         )
         return f"{low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz" if low_hz < high_hz else None
 
-    def _doubt(self, estimate: OffsetEstimate, downlink: Downlink) -> str | None:
-        """Where nothing places a downlink that could lie beyond the samples."""
+    def _possibly_cut_off(self, estimate: OffsetEstimate, downlink: Downlink) -> str | None:
+        """Warn where the offset is unknown, and could put the band beyond the samples."""
         plan, bounds = self._plan, estimate.bounds
         below_hz, above_hz = self._lost_hz(estimate, downlink)
         moved_hz = bounds.offset_hz - _likeliest_hz(estimate)
         if (
-            estimate.placed
+            estimate.acquired
             or not plan.relayed
             or max(below_hz - moved_hz, above_hz + moved_hz) < -bounds.uncertainty_hz
         ):
@@ -105,4 +103,4 @@ class Coverage:
 
 
 def _likeliest_hz(estimate: OffsetEstimate) -> float:
-    return estimate.measurement.offset_hz if estimate.placed else estimate.offset_hz
+    return estimate.measurement.offset_hz if estimate.acquired else estimate.offset_hz

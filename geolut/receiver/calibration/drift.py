@@ -1,4 +1,4 @@
-"""Follows the offset at which one reference beacon is heard, between its bursts.
+"""Follows the frequency offset of one reference beacon between its bursts.
 
 How a radio drifts is not known beforehand. A Kalman filter runs for each way that it may, weighed by how well
 it has foretold the bursts. Its state is the offset, a lasting drift and one that decays.

@@ -1,4 +1,4 @@
-"""Decides where the band is heard, and how much must be searched to be sure of every beacon."""
+"""Estimates the band's frequency offset, and the range that must be searched to miss no beacon."""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -13,29 +13,29 @@ from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSo
 
 BEACONS_HZ = 40e3  # each side of 406.05 MHz: where beacons send (T.012 §5.1.1)
 
-_MARGIN_HZ = 2e3  # searched beyond a beacon that has been heard
+_MARGIN_HZ = 2e3  # searched beyond a beacon that has been received
 _STRAY_S = 300.0  # for which a burst outside the band keeps its frequency searched: six periods
-_DRIFT_HZ = 100.0  # of the radio, since a beacon was last heard
+_DRIFT_HZ = 100.0  # of the radio, since a beacon was last received
 _MOST_STRAYS = 50  # bounds the memory
 _MEMORY_HZ = 3e3  # 2 ppm at L band, as a radio's temperature changes
 _RESTORED_S = 1200.0  # for which an earlier run's offset is used, unless something bears it out
-_REMEMBERED = (OffsetSource.EXACT, OffsetSource.NOMINAL, OffsetSource.PLATEAU, OffsetSource.SECOND)
+_REMEMBERED = (OffsetSource.EXACT, OffsetSource.NOMINAL, OffsetSource.PASSBAND, OffsetSource.SECOND)
 
 
 @dataclass(frozen=True)
 class OffsetEstimate:
-    """Frequencies are as heard, on the uplink's scale."""
+    """Frequencies are uncorrected, on the uplink's scale."""
 
     measurement: OffsetMeasurement  # the best
-    offset_hz: float  # that is taken out of frequencies; it follows the clue in steps
-    sure: bool  # it rests on more than a memory, a single beacon or one edge of a plateau
-    bounds: OffsetMeasurement  # what the first-generation beacons heard allow
+    offset_hz: float  # the correction, which follows the measurement in steps
+    confirmed: bool  # it rests on more than a memory, a single beacon or one edge of a passband
+    bounds: OffsetMeasurement  # what the first-generation beacons received allow
     searched_hz: Range
     inliers: tuple[OffsetMeasurement, ...] = ()
     outliers: tuple[OffsetMeasurement, ...] = ()  # outvoted or refuted
 
     @property
-    def placed(self) -> bool:
+    def acquired(self) -> bool:
         return any(measurement.source is not OffsetSource.MEMORY for measurement in self.inliers)
 
 
@@ -43,7 +43,7 @@ class OffsetEstimator:
     """Times are UTC, in seconds."""
 
     def __init__(self, plan: Plan, remembered_hz: float | None) -> None:
-        self.plateaus = PassbandHistory()
+        self.passbands = PassbandHistory()
         self._plan = plan
         self._first = BeaconFrequencies(BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ + plan.beacon_doppler_hz)
         self._second = BeaconFrequencies(
@@ -61,13 +61,13 @@ class OffsetEstimator:
             self._memory or bounds, remembered_hz or 0.0, False, bounds, wide_hz, kept
         )
 
-    def hear(self, burst: Burst) -> None:
+    def add_burst(self, burst: Burst) -> None:
         if burst.generation == 1 and self._narrow_hz:
             low_hz, high_hz = self._narrow_hz
             if not low_hz + _MARGIN_HZ / 2 < burst.frequency_hz < high_hz - _MARGIN_HZ / 2:
                 self._strays.append((burst.time.timestamp(), burst.frequency_hz))
 
-    def hear_message(self, message: Message, is_reference: bool) -> None:
+    def add_message(self, message: Message, is_reference: bool) -> None:
         if message.generation == 1:
             self._first.add(message)
         # On the uplink's scale it may be Doppler shift, and no step may break a low orbit's Doppler curve.
@@ -75,37 +75,37 @@ class OffsetEstimator:
             self._second.add(message)
 
     def update(self, now_s: float, others: list[OffsetMeasurement]) -> OffsetEstimate:
-        """`others` are the clues that references and a carrier give."""
+        """`others` are the measurements that references and a carrier give."""
         self._forget(now_s)
         plan, before = self._plan, self.estimate
         bounds = self._first.bounds(OffsetSource.BOUNDS, plan.reach_hz)
-        measurements = [*others, *self.plateaus.measurements(plan), *filter(None, [self._memory])]
+        measurements = [*others, *self.passbands.measurements(plan), *filter(None, [self._memory])]
         if self._second.frequencies_hz:
             measurements.append(self._second.bounds(OffsetSource.SECOND, 2 * plan.reach_hz))
         kept = inliers(
             [
-                c
-                for c in measurements
-                if c.source is OffsetSource.CARRIER or not self._is_refuted(c, measurements)
+                m
+                for m in measurements
+                if m.source is OffsetSource.CARRIER or not self._is_refuted(m, measurements)
             ]
         )
-        outliers = [c for c in measurements if c not in kept and c.source is not OffsetSource.MEMORY]
+        outliers = [m for m in measurements if m not in kept and m.source is not OffsetSource.MEMORY]
         measurement = kept[0] if kept else bounds
         offset_hz = measurement.correction_hz(before.offset_hz) if kept or plan.relayed else 0.0
 
-        # A plateau in which no beacon was heard may have been a false one.
+        # A passband in which no beacon was received may have been a false one.
         if measurement.source in _REMEMBERED and (
-            measurement.source is not OffsetSource.PLATEAU or self._first.frequencies_hz
+            measurement.source is not OffsetSource.PASSBAND or self._first.frequencies_hz
         ):
             self._memory = _memory(offset_hz)
         elif self._memory not in kept:
             self._memory = None
 
-        sure = self._is_sure(
-            [c.source for c in kept if c.source is not OffsetSource.MEMORY and c.agrees(measurement)]
+        confirmed = self._is_confirmed(
+            [m.source for m in kept if m.source is not OffsetSource.MEMORY and m.agrees(measurement)]
         )
         estimate = OffsetEstimate(
-            measurement, offset_hz, sure, bounds, before.searched_hz, tuple(kept), tuple(outliers)
+            measurement, offset_hz, confirmed, bounds, before.searched_hz, tuple(kept), tuple(outliers)
         )
         self._narrow_hz = self._to_search(estimate)
         strays = [(frequency_hz - _MARGIN_HZ, frequency_hz + _MARGIN_HZ) for _, frequency_hz in self._strays]
@@ -113,31 +113,31 @@ class OffsetEstimator:
         return self.estimate
 
     def _is_refuted(self, measurement: OffsetMeasurement, measurements: list[OffsetMeasurement]) -> bool:
-        """One beacon outside the band is enough against a lone entry, where another clue holds them all."""
-        others = [c for c in measurements if c is not measurement and c.source is not OffsetSource.MEMORY]
+        """One beacon outside the band refutes a lone reference, where another measurement fits them all."""
+        others = [m for m in measurements if m is not measurement and m.source is not OffsetSource.MEMORY]
         alone = measurement.beacon_id is not None and not any(map(measurement.agrees, others))
         if alone and self._first.outside(measurement) and not all(map(self._first.outside, others)):
             return True
         return self._first.refutes(measurement)
 
-    def _is_sure(self, backers: list[OffsetSource]) -> bool:
-        several = len(backers) > 1 or (
-            OffsetSource.SECOND in backers and len(self._second.frequencies_hz) > 1
+    def _is_confirmed(self, sources: list[OffsetSource]) -> bool:
+        several = len(sources) > 1 or (
+            OffsetSource.SECOND in sources and len(self._second.frequencies_hz) > 1
         )
-        return several or OffsetSource.PLATEAU in backers or OffsetSource.CARRIER in backers
+        return several or OffsetSource.PASSBAND in sources or OffsetSource.CARRIER in sources
 
     def _to_search(self, estimate: OffsetEstimate) -> Range:
         plan, uncorrected_hz = self._plan, self._first.frequencies_hz
         ranges = [_around(beacons_hz(plan), estimate.offset_hz, _MARGIN_HZ + plan.beacon_doppler_hz)]
-        if estimate.sure and not self._first.outside(estimate.measurement):
+        if estimate.confirmed and not self._first.outside(estimate.measurement):
             rivals = [
-                c
-                for c in estimate.outliers
-                if c.source is OffsetSource.PLATEAU and not self._first.refutes(c)
+                m
+                for m in estimate.outliers
+                if m.source is OffsetSource.PASSBAND and not self._first.refutes(m)
             ]
             ranges += [
-                _around(beacons_hz(plan), c.offset_hz, c.uncertainty_hz + _MARGIN_HZ + plan.beacon_doppler_hz)
-                for c in (estimate.measurement, *rivals)
+                _around(beacons_hz(plan), m.offset_hz, m.uncertainty_hz + _MARGIN_HZ + plan.beacon_doppler_hz)
+                for m in (estimate.measurement, *rivals)
             ]
         else:
             # No two beacons are further apart than this, wherever the band is.
@@ -170,4 +170,4 @@ def _around(range_hz: Range, offset_hz: float, margin_hz: float) -> Range:
 
 
 def _memory(offset_hz: float) -> OffsetMeasurement:
-    return OffsetMeasurement(OffsetSource.MEMORY, offset_hz, _MEMORY_HZ, "where it was last found")
+    return OffsetMeasurement(OffsetSource.MEMORY, offset_hz, _MEMORY_HZ, "the last measurement")

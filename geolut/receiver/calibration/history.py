@@ -1,4 +1,4 @@
-"""Keeps what has been seen and heard of the band's place, for as long as it counts."""
+"""Keeps the recent beacon frequencies and repeater passbands, which show the frequency offset."""
 
 from dataclasses import replace
 from math import hypot
@@ -9,14 +9,14 @@ from geolut.plans import Plan
 from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource
 from geolut.receiver.downlink.passband import Passband
 
-_HEARD_S = 1200.0  # T.009 §4.2.2's longest integration
-_MOST_HEARD = 200  # bounds the memory
-_MISSES = 6  # looks in a row that find no plateau: about 30 s
+_KEEP_S = 1200.0  # T.009 §4.2.2's longest integration
+_MOST_BEACONS = 200  # bounds the memory
+_MISSES = 6  # searches in a row that find no passband: about 30 s
 _SIGMAS = 3.0  # an error that noise passes 3 times in 1,000
 
 
 class BeaconFrequencies:
-    """The beacons of one generation that gave valid messages, at the frequencies that they were heard on."""
+    """The beacons of one generation that gave valid messages, with their uncorrected frequencies."""
 
     def __init__(self, center_hz: float, reach_hz: float) -> None:
         """Each one sends within `reach_hz` of `center_hz`."""
@@ -33,25 +33,24 @@ class BeaconFrequencies:
 
     def forget(self, now_s: float) -> None:
         for beacon_id, (time_s, _) in list(self._latest.items()):
-            if now_s - time_s < _HEARD_S and len(self._latest) <= _MOST_HEARD:
+            if now_s - time_s < _KEEP_S and len(self._latest) <= _MOST_BEACONS:
                 break
             del self._latest[beacon_id]
 
     def bounds(self, source: OffsetSource, most_hz: float) -> OffsetMeasurement:
         """The offsets, up to `most_hz`, that put them all where they belong."""
         uncorrected_hz = sorted(frequency_hz - self._center_hz for frequency_hz in self.frequencies_hz)
-        while (
-            uncorrected_hz and uncorrected_hz[-1] - uncorrected_hz[0] > 2 * self._reach_hz
-        ):  # one of them does not belong
+        # Drop outliers until the rest fit in the band.
+        while uncorrected_hz and uncorrected_hz[-1] - uncorrected_hz[0] > 2 * self._reach_hz:
             middle_hz = median([*uncorrected_hz, 0.0])
             uncorrected_hz.pop(0 if middle_hz - uncorrected_hz[0] > uncorrected_hz[-1] - middle_hz else -1)
         low_hz = max([-most_hz, *(each_hz - self._reach_hz for each_hz in uncorrected_hz)])
         high_hz = min([most_hz, *(each_hz + self._reach_hz for each_hz in uncorrected_hz)])
-        text = "the beacons heard" if source is OffsetSource.BOUNDS else "the second-generation beacons heard"
+        text = "the beacons' frequencies" if source is OffsetSource.BOUNDS else "second-generation beacons"
         return OffsetMeasurement(source, (low_hz + high_hz) / 2, abs(high_hz - low_hz) / 2, text)
 
     def outside(self, measurement: OffsetMeasurement) -> int:
-        """How many of them lie outside the band, if it is where the clue says."""
+        """How many of them lie outside the band, if that measurement is right."""
         middle_hz, reach_hz = (
             self._center_hz + measurement.offset_hz,
             self._reach_hz + measurement.uncertainty_hz,
@@ -65,30 +64,30 @@ class BeaconFrequencies:
 
 class PassbandHistory:
     def __init__(self) -> None:
-        self._plateaus: list[Passband] = []
+        self._passbands: list[Passband] = []
         self._misses = 0
 
-    def see(self, found: list[Passband]) -> None:
-        """Take a new look. A poorer one than the last is believed only if it lasts."""
-        poorer = sum(1 + each.whole for each in found) < sum(1 + each.whole for each in self._plateaus)
+    def add(self, found: list[Passband]) -> None:
+        """Take the result of a search. One that is poorer than the last is accepted only if it lasts."""
+        poorer = sum(1 + each.whole for each in found) < sum(1 + each.whole for each in self._passbands)
         self._misses = self._misses + 1 if poorer else 0
         if not 0 < self._misses < _MISSES:
-            self._plateaus, self._misses = [self._smoothed(each) for each in found], 0
+            self._passbands, self._misses = [self._smoothed(each) for each in found], 0
 
     def measurements(self, plan: Plan) -> list[OffsetMeasurement]:
         return [
             OffsetMeasurement(
-                OffsetSource.PLATEAU if each.whole else OffsetSource.EDGE,
+                OffsetSource.PASSBAND if each.whole else OffsetSource.EDGE,
                 each.middle_hz - plan.uplink_hz,
                 hypot(each.uncertainty_hz, _SIGMAS * each.noise_hz) + plan.doppler_hz,
-                f"{'a' if each.whole else 'one edge of a'} plateau of {each.height_db:.1f} dB",
+                f"{'' if each.whole else 'one edge of '}the repeater's noise ({each.height_db:.1f} dB)",
             )
-            for each in self._plateaus
+            for each in self._passbands
             if each.whole or abs(each.middle_hz - plan.uplink_hz) < plan.reach_hz + each.uncertainty_hz
         ]
 
     def _smoothed(self, new: Passband) -> Passband:
-        for old in self._plateaus:
+        for old in self._passbands:
             if (
                 old.whole == new.whole
                 and abs(new.middle_hz - old.middle_hz) < old.uncertainty_hz + _SIGMAS * old.noise_hz

@@ -14,10 +14,10 @@ from geolut.receiver.references import Reference
 ACCURACY_HZ = 2.0  # T.009 §5.2
 _AHEAD_S = 10.0  # for which it must hold, to be announced
 _NOMINAL_HZ = 1e3  # what a reference that is not `exact` is good to
-_LEAST_DOUBT_HZ = 100.0  # beacons in different places differ by their Doppler shifts
+_LEAST_UNCERTAINTY_HZ = 100.0  # beacons in different places differ by their Doppler shifts
 _SIGMAS = 3.0  # an error that noise passes 3 times in 1,000
 _DOPPLER_HZ_PER_S = 2.0  # the real bursts from a low orbit drift by 4 to 90
-# The smoothed difference at which two references fall out and make up. Each burst's has an rms of up to 2 Hz.
+# References disagree above the first smoothed difference, until below the second. A burst has 2 Hz rms.
 _APART_HZ, _TOGETHER_HZ, _MOST_APART_HZ, _SMOOTHING = 4.0, 2.0, 15.0, 0.3
 _HALF_BURST_S = {1: 0.26, 2: 0.5}  # by generation
 
@@ -31,18 +31,18 @@ class ReferenceCalibration:
     """Each reference is followed on its own, so that none can upset another."""
 
     def __init__(self, known: Mapping[str, Reference], listed: Collection[str], plan: Plan) -> None:
-        """Of the `known` beacons, those that the user has `listed` are believed before the others."""
+        """Of the `known` beacons, those that the user has `listed` are preferred."""
         self._known, self._listed, self._plan = known, listed, plan
-        self._drifts: dict[str, Drift] = {}  # in the order first heard
+        self._drifts: dict[str, Drift] = {}  # in the order first received
         self._trusted: list[str] = []
         self._differences_hz: dict[frozenset[str], float] = {}
         self._apart: set[frozenset[str]] = set()
         self._jump: str | None = None
-        self._told: str | None = None  # of a quarrel
+        self._told: str | None = None  # of a disagreement
         self._announced = False
 
     def observe(self, message: Message) -> bool:
-        """Learn from a message if it is a reference's, and say whether. Its frequency must be as heard."""
+        """Learn from a message if it is a reference's, and say whether. Its frequency must be uncorrected."""
         reference, time_s = self._known.get(message.beacon_id), middle_s(message)
         if reference is None or reference.frequency_hz is None or self._plan.orbit == "low":
             return False
@@ -67,7 +67,7 @@ class ReferenceCalibration:
             if self._plan.relayed or key in self._listed or _is_still(drift):
                 offset_hz, error_hz = drift.at(time_s)
                 exact = self._known[key].exact and not self._plan.moving
-                uncertainty_hz = hypot(_SIGMAS * error_hz, _LEAST_DOUBT_HZ if exact else _NOMINAL_HZ)
+                uncertainty_hz = hypot(_SIGMAS * error_hz, _LEAST_UNCERTAINTY_HZ if exact else _NOMINAL_HZ)
                 uncertainty_hz += self._plan.beacon_doppler_hz
                 source = OffsetSource.EXACT if exact else OffsetSource.NOMINAL
                 measurements.append(
@@ -76,7 +76,7 @@ class ReferenceCalibration:
         return sorted(measurements, key=lambda measurement: measurement.beacon_id not in self._listed)
 
     def trust(self, measurements: list[OffsetMeasurement], time: datetime) -> list[Status]:
-        """Calibrate on the exact references among the clues that are believed."""
+        """Calibrate on the exact references among the inliers."""
         exact = [
             measurement.beacon_id
             for measurement in measurements
@@ -88,11 +88,11 @@ class ReferenceCalibration:
             overruled = any(self._known[key].exact for key in self._drifts)
             cause = "other evidence is against it" if overruled else "no reference beacon for 10 minutes"
             return self._lose(time, jump or cause)
-        quarrel, told = self._quarrel(), self._told
-        self._told = quarrel
-        if quarrel:
+        disagreement, told = self._disagreement(), self._told
+        self._told = disagreement
+        if disagreement:
             self._announced |= told is None  # worth a warning even if it never was calibrated
-            return self._lose(time, quarrel)
+            return self._lose(time, disagreement)
         newest = max((self._drifts[key] for key in self._trusted), key=lambda drift: drift.time_s)
         _, error_hz = self.at(newest.time_s + _AHEAD_S)
         if jump or error_hz > 2 * ACCURACY_HZ:  # twice, so that it is not lost and found by turns
@@ -101,7 +101,7 @@ class ReferenceCalibration:
             return []
         self._announced = True
         text = (
-            f"calibrated on {' and '.join(map(self._name, self._trusted))}: the band is heard "
+            f"calibrated on {' and '.join(map(self._name, self._trusted))}: the frequency offset is "
             f"{describe_offset(self.at(newest.time_s)[0], self._plan)}, "
             f"drifting {newest.hz_per_s * 60:+.0f} Hz a minute"
         )
@@ -110,7 +110,7 @@ class ReferenceCalibration:
     def at(self, time_s: float) -> tuple[float, float]:
         """The offset by the references that are trusted, and the error to be expected of it."""
         estimates = [self._drifts[key].at(time_s) for key in self._trusted]
-        if self._quarrel():
+        if self._disagreement():
             return estimates[0][0], float("inf")
         weight = sum(error_hz**-2 for _, error_hz in estimates)
         offset_hz = sum(each_hz / error_hz**2 for each_hz, error_hz in estimates) / weight
@@ -132,7 +132,7 @@ class ReferenceCalibration:
         elif abs(mean_hz) < _TOGETHER_HZ:
             self._apart.discard(pair)
 
-    def _quarrel(self) -> str | None:
+    def _disagreement(self) -> str | None:
         for one, other in combinations(self._trusted, 2):
             if frozenset((one, other)) in self._apart:
                 return f"{self._name(one)} and {self._name(other)} disagree; list the one that is right"
@@ -155,4 +155,4 @@ def _is_still(drift: Drift) -> bool:
 
 def describe_offset(offset_hz: float, plan: Plan) -> str:
     """The ppm are those of a radio that would explain it all."""
-    return f"{offset_hz:+z.0f} Hz off ({-offset_hz / plan.downlink_hz * 1e6:+z.2f} ppm)"
+    return f"{offset_hz:+z.0f} Hz ({-offset_hz / plan.downlink_hz * 1e6:+z.2f} ppm)"

@@ -121,11 +121,11 @@ class CarrierTracker:
         return lines
 
     def _symmetry(self, phases: Samples, line_bin: int, first: int) -> float:
-        """How well the sidebands mirror each other around that line, where 1 is enough to believe it."""
+        """How well the sidebands mirror each other around that line, where 1 is enough to accept it."""
         at, near = line_bin - first, self._sideband[0]
         far = min(self._sideband[1], at - 1, len(phases) - at - 1)
         is_dc = abs(line_bin) < _NEAR_BINS
-        # Where the samples were meant to hold little but one sideband, any line has the benefit of the doubt.
+        # Where the samples were meant to hold little but one sideband, any line is accepted.
         least = float(self.one_sided and not is_dc and far - near < _ENOUGH_PAIRS)
         if far - near < _MIN_PAIRS:
             return least

@@ -1,4 +1,4 @@
-"""Finds the plateau of a repeater's own noise (C/S T.014 Annex H), by its edges.
+"""Finds a repeater's passband by the edges of its own noise, which it relays (C/S T.014 Annex H).
 
 An edge is a step between two straight shoulders. The radio's passband bends and slopes, but has no such step.
 """
@@ -25,11 +25,11 @@ _WIDTHS = (0.55, 2.1)  # over the plan's, which is to 0.5 or 1 dB and may have a
 _USUAL_WIDTH = 1.08  # over the plan's: an edge's middle lies beyond the 0.5 or 1 dB point
 _HEIGHTS = 2.5  # one edge's over the other's, at most
 _FILTER_HZ = 1e3  # how far off centre a repeater's filter is taken to be
-_SHAPE_DOUBT = 0.03  # covers 19 in 20 of simulated filters, through passbands with 0.5 dB of ripple
+_SHAPE_ERROR = 0.03  # covers 19 in 20 of simulated filters, through passbands with 0.5 dB of ripple
 _ONE_EDGE = 0.15  # of the plan's width: how far off the middle is taken to be, from one edge
 _MIRROR_HZ = 2e3  # edges centred this near 0 Hz may be the radio's filter: twice _FILTER_HZ
-_RADIO_DB = 10.0  # more than any station's plateau in Annex H
-_CENTRED = 0.72  # of the plan's width: the furthest that a plateau is taken to reach on both sides of 0 Hz
+_RADIO_DB = 10.0  # more than any station's repeater noise in Annex H
+_CENTRED = 0.72  # of the plan's width: the furthest that a repeater is taken to reach on both sides of 0 Hz
 _FLAT_PART = 0.32  # of the sample rate, each side, that any radio passes evenly
 
 
@@ -51,13 +51,13 @@ class _Edge:
     quality: float
 
 
-def find_plateaus(
+def find_passbands(
     cells_hz: Reals, noise_db: Floats, error_db: float, width_hz: float, tuned_hz: float, rate_hz: float
 ) -> list[Passband]:
     """Those of about `width_hz`, clearest first. The radio has `tuned_hz` at its 0 Hz."""
     levels_db = _without_bumps(noise_db, round(_BUMP_HZ / (cells_hz[1] - cells_hz[0]) / 2), 4 * error_db)
     edges = _edges(cells_hz, levels_db, error_db)
-    # Far from 0 Hz the radio's own filter falls away, alike on both sides. A plateau lifts only one.
+    # Far from 0 Hz the radio's own filter falls away, alike on both sides. A repeater lifts only one.
     inner_hz = _CENTRED * width_hz
     outer_hz = min(tuned_hz - cells_hz[0], cells_hz[-1] - tuned_hz) - _SHOULDER_HZ
     if inner_hz < outer_hz:
@@ -78,13 +78,13 @@ def find_plateaus(
     for low, high in sorted(pairs, key=lambda pair: -min(edge.quality for edge in pair)):
         middle_hz, span_hz = (low.at_hz + high.at_hz) / 2, high.at_hz - low.at_hz
         mean_db = (height_db(low) + height_db(high)) / 2
-        # A radio's own filter is centred on its 0 Hz, and so may be a well tuned plateau.
+        # A radio's own filter is centred on its 0 Hz, and so may be a well tuned repeater.
         own = _mirrors(low, high, tuned_hz) and mean_db > _RADIO_DB
         free = all(abs(other.middle_hz - middle_hz) > span_hz for other in found)
         if free and not own and mean_db > _LEAST_DB and _stays_up(cells_hz, levels_db, low, high):
             # A radio's ripple moves a low, soft edge; and less is known of a filter unlike the plan's.
             soft_hz = (low.skirt_hz + high.skirt_hz) / max(mean_db, 1)
-            uncertainty_hz = hypot(_FILTER_HZ, _SHAPE_DOUBT * (span_hz - width_hz), _SHAPE_DOUBT * soft_hz)
+            uncertainty_hz = hypot(_FILTER_HZ, _SHAPE_ERROR * (span_hz - width_hz), _SHAPE_ERROR * soft_hz)
             noise_hz = hypot(low.noise_hz, high.noise_hz) / 2
             found.append(Passband(middle_hz, noise_hz, uncertainty_hz, mean_db, whole=True))
     for edge in edges:

@@ -10,15 +10,15 @@ from geolut.receiver.band.channeliser import TICKS, Frame, FrameTiming
 from geolut.receiver.band.energy_detector import EnergyDetector
 from geolut.receiver.band.filter import BATCH, BandFilter, Range
 from geolut.receiver.band.framer import Framer
-from geolut.receiver.downlink.passband import BESIDE_HZ, Passband, find_plateaus
+from geolut.receiver.downlink.passband import BESIDE_HZ, Passband, find_passbands
 from geolut.stream import Samples
 
-_SURVEY_RATE_HZ = 64e3  # narrower samples are always searched whole
-_EAGER_FRAMES, _LOOK_EVERY = 15, 8  # once the survey's average is full, it changes slowly
+_DETECTOR_RATE_HZ = 64e3  # narrower samples are always searched whole
+_EAGER_FRAMES, _SEARCH_EVERY = 15, 8  # once the noise's average is full, it changes slowly
 _INSIDE_WIDTHS, _OUTSIDE_WIDTHS = 0.4, 1.5  # of the band, from its middle: clear of any repeater's skirts
 _RADIO_PASSBAND = 0.4  # of the sample rate, each side; beyond it the radio's own filter falls away
 _MIN_CELLS = 10  # for a median that a spur or two cannot move
-_METER_LEVELS = 3  # of the survey's latest: about two seconds
+_METER_LEVELS = 3  # of the latest noise levels: about two seconds
 
 
 class Translated:
@@ -36,11 +36,11 @@ class Translated:
             rate_hz, self._zero_hz, low_hz - plan.reach_hz, high_hz + plan.reach_hz, beside_hz
         )
         self.band = self._filter.whole.band
-        wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _SURVEY_RATE_HZ
+        wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _DETECTOR_RATE_HZ
         self.energy_detector = EnergyDetector(self._filter) if wide else None
         self._framer: Framer = Framer(self._filter, twin._framer if twin else None)
         self._frames = -1
-        self._plateaus: list[Passband] = []
+        self._passbands: list[Passband] = []
         self.carrier_cn0_hz: float | None = None  # it has no carrier
 
     def until_frames(self, samples: Samples | None) -> Iterator[FrameTiming]:
@@ -58,24 +58,24 @@ class Translated:
         return self._framer.frame(self.band.clip(range_hz))
 
     def best_center_hz(self, offset_hz: float) -> float:
-        """What to tune to, for a band that is heard so much too high. In the radio's true hertz."""
+        """What to tune to, for a band with that frequency offset. In the radio's true hertz."""
         return self._plan.downlink_hz + offset_hz
 
-    def look(self) -> list[Passband] | None:
-        """Those in the noise so far, or None where it is not worth a new look. Call each frame."""
+    def search_passbands(self) -> list[Passband] | None:
+        """Call each frame. The result is None on frames for which no new search is due."""
         self._frames += 1
-        if self._frames > _EAGER_FRAMES and self._frames % _LOOK_EVERY:
+        if self._frames > _EAGER_FRAMES and self._frames % _SEARCH_EVERY:
             return None
-        self._plateaus = self.plateaus()
-        return self._plateaus
+        self._passbands = self.passbands()
+        return self._passbands
 
-    def plateaus(self) -> list[Passband]:
+    def passbands(self) -> list[Passband]:
         if (
             not (self.energy_detector and self._plan.relayed)
             or (noise := self.energy_detector.noise_db()) is None
         ):
             return []
-        return find_plateaus(
+        return find_passbands(
             self.energy_detector.cells_hz, *noise, self.width_hz, self._zero_hz, self.rate_hz
         )
 
@@ -92,5 +92,5 @@ class Translated:
         inside_db = levels_db[flat & (widths < _INSIDE_WIDTHS)]
         outside_db = levels_db[flat & (widths > _OUTSIDE_WIDTHS)]
         if min(len(inside_db), len(outside_db)) < _MIN_CELLS:
-            return self._plateaus[0].height_db if self._plateaus else None
+            return self._passbands[0].height_db if self._passbands else None
         return float(np.median(inside_db) - np.median(outside_db))

@@ -20,7 +20,7 @@ def open_downlink(stream: Stream, plan: Plan, ppm: float, twin: Downlink | None 
         )
     clock = 1 + ppm * 1e-6
     rate_hz, center_hz = stream.rate_hz * clock, stream.center_hz * clock
-    heard = plan
+    received = plan
     if plan.phase_modulated:
         baseband_hz, off_center_hz = plan.required_baseband_hz(), abs(plan.downlink_hz - center_hz)
         lowest_hz = baseband_hz - plan.bandwidth_hz / 2
@@ -34,10 +34,12 @@ def open_downlink(stream: Stream, plan: Plan, ppm: float, twin: Downlink | None 
                 f"{plan.downlink_hz / 1e6:.3f} MHz, at {needed_hz / 1e3:.0f} kS/s or more"
             )
         # Without the carrier, the upper sideband is still a translated copy of the band.
-        heard = replace(plan, kind="translated", downlink_hz=plan.downlink_hz + baseband_hz)
-    if (rate_hz + heard.bandwidth_hz) / 2 + heard.reach_hz - abs(heard.downlink_hz - center_hz) < MIN_SPAN_HZ:
+        received = replace(plan, kind="translated", downlink_hz=plan.downlink_hz + baseband_hz)
+    if (rate_hz + received.bandwidth_hz) / 2 + received.reach_hz - abs(
+        received.downlink_hz - center_hz
+    ) < MIN_SPAN_HZ:
         raise InputError(
             f"{stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz holds none of the beacon "
-            f"band around {heard.downlink_hz / 1e6:.3f} MHz; check --center, --rate and --satellite"
+            f"band around {received.downlink_hz / 1e6:.3f} MHz; check --center, --rate and --satellite"
         )
-    return Translated(rate_hz, center_hz, heard, twin if isinstance(twin, Translated) else None)
+    return Translated(rate_hz, center_hz, received, twin if isinstance(twin, Translated) else None)

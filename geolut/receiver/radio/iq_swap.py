@@ -127,7 +127,7 @@ def _plateau_decides(own: Downlink, other: Downlink) -> bool:
 
 
 def _plateaus_hz(downlink: Downlink) -> list[float]:
-    plateaus = downlink.plateaus() if isinstance(downlink, Translated) else []
+    plateaus = downlink.passbands() if isinstance(downlink, Translated) else []
     return [plateau.middle_hz for plateau in plateaus if plateau.whole]
 
 

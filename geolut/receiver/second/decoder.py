@@ -134,7 +134,7 @@ class SecondDecoder:
     ) -> Window | None:
         centers_hz = self._centers_hz(estimate.bounds.offset_hz, estimate.bounds.uncertainty_hz)
         last = self._last if self._last and starts_s[0] - self._last[0] < _LAST_BURST_S else None
-        extra = sweep.choose(starts_s, centers_hz, acquire=not (estimate.sure or last or shed))
+        extra = sweep.choose(starts_s, centers_hz, acquire=not (estimate.confirmed or last or shed))
         # All beacons lie near the one that has been received, where every frame is searched anyway.
         return None if extra and last and abs(extra[0] - last[1]) < extra[1] + _HELD_HZ else extra
 
@@ -148,7 +148,7 @@ class SecondDecoder:
         ]
         windows = [(measurement.offset_hz, given_hz or _reach_hz(measurement))]
         windows += [(rival.offset_hz, _reach_hz(rival)) for rival in rivals[:_MOST_RIVALS]]
-        if estimate.sure or measurement.source is OffsetSource.EDGE:
+        if estimate.confirmed or measurement.source is OffsetSource.EDGE:
             return windows
         return windows + self._uncalibrated(estimate)  # a memory or one beacon takes nothing away
 
@@ -156,7 +156,7 @@ class SecondDecoder:
         reach_hz = _BEACON_HZ
         if self._plan.relayed:
             # Given the radio's error, what is left is the satellite's, and all of that can be searched.
-            known = self._settings.ppm and not estimate.placed
+            known = self._settings.ppm and not estimate.acquired
             reach_hz = _BEACON_HZ + self._plan.tolerance_hz if known else _MOST_HZ
         reach_hz = self._settings.second_search_hz or reach_hz
         return (
@@ -168,6 +168,6 @@ class SecondDecoder:
 
 def _reach_hz(measurement: OffsetMeasurement) -> float:
     """Some uncertainties are seldom reached, and hardly ever together with a beacon's own tolerance."""
-    if measurement.source in (OffsetSource.EXACT, OffsetSource.PLATEAU, OffsetSource.CARRIER):
+    if measurement.source in (OffsetSource.EXACT, OffsetSource.PASSBAND, OffsetSource.CARRIER):
         return min(hypot(_BEACON_HZ, measurement.uncertainty_hz), _MOST_HZ)
     return min(_BEACON_HZ + measurement.uncertainty_hz, _MOST_HZ)

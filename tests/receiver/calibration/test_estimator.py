@@ -10,7 +10,7 @@ from geolut.events import Message
 from geolut.plans import PLANS
 from geolut.receiver.calibration.estimator import OffsetEstimator
 from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource
-from geolut.receiver.downlink.passband import find_plateaus
+from geolut.receiver.downlink.passband import find_passbands
 from geolut.receiver.references import Reference
 from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
 from geolut.sim.repeater import Repeater
@@ -50,14 +50,14 @@ def assert_all_heard(scenario, events, within_hz):
     )
 
 
-def with_false_plateau(scenario, middle_hz):
+def with_false_passband(scenario, middle_hz):
     samples = join(simulate(scenario))
     noise = np.fft.fft(join(simulate(replace(scenario, beacons=(), seed=9))))
     noise[np.abs(np.fft.fftfreq(len(noise), 1 / scenario.rate_hz) - middle_hz) > 50e3] = 0
     return samples + np.fft.ifft(noise).astype(np.complex64)
 
 
-def plateaus(middle_hz, height_db, width_hz=100e3, order=16, rate_hz=1.024e6, tuned_hz=-147e3):
+def passbands(middle_hz, height_db, width_hz=100e3, order=16, rate_hz=1.024e6, tuned_hz=-147e3):
     """In ten seconds of noise, through a radio that tilts, ripples, falls away and has spurs."""
     cells_hz = CELLS_HZ[np.abs(CELLS_HZ - tuned_hz) < rate_hz / 2]
     relayed = (10 ** (height_db / 10) - 1) / (1 + (2 * (cells_hz - middle_hz) / width_hz) ** order)
@@ -65,7 +65,9 @@ def plateaus(middle_hz, height_db, width_hz=100e3, order=16, rate_hz=1.024e6, tu
     levels_db = 10 * np.log10((1 + relayed) / (1 + (x / 0.43) ** 30)) + 0.5 * x + 0.1 * np.cos(12 * x)
     rng = np.random.default_rng(1)
     levels_db[[*rng.integers(len(x), size=5), np.abs(x).argmin()]] += 20
-    return find_plateaus(cells_hz, levels_db + 0.07 * rng.normal(size=len(x)), 0.07, 100e3, tuned_hz, rate_hz)
+    return find_passbands(
+        cells_hz, levels_db + 0.07 * rng.normal(size=len(x)), 0.07, 100e3, tuned_hz, rate_hz
+    )
 
 
 @pytest.mark.parametrize("middle_hz", [-105e3, -4e3, 46e3])
@@ -73,8 +75,10 @@ def plateaus(middle_hz, height_db, width_hz=100e3, order=16, rate_hz=1.024e6, tu
     ("height_db", "width_hz", "order"),
     [(1, 100e3, 16), (1, 80e3, 60), (1, 125e3, 20), (7, 100e3, 10), (20, 70e3, 30)],
 )
-def test_plateaus_of_any_likely_shape_are_found_within_their_doubt(middle_hz, height_db, width_hz, order):
-    (found,) = plateaus(middle_hz, height_db, width_hz, order)
+def test_plateaus_of_any_likely_shape_are_found_within_their_uncertainty(
+    middle_hz, height_db, width_hz, order
+):
+    (found,) = passbands(middle_hz, height_db, width_hz, order)
     assert found.whole
     assert abs(found.middle_hz - middle_hz) < found.uncertainty_hz < 2.5e3
     assert found.height_db == pytest.approx(height_db, rel=0.25)
@@ -84,11 +88,11 @@ def test_plateaus_of_any_likely_shape_are_found_within_their_doubt(middle_hz, he
     ("rate_hz", "tuned_hz"), [(128e3, 0), (128e3, 20e3), (250e3, -56e3), (1.024e6, -147e3)]
 )
 def test_the_radios_own_passband_is_no_plateau(rate_hz, tuned_hz):
-    assert plateaus(0, 0, rate_hz=rate_hz, tuned_hz=tuned_hz) == []
+    assert passbands(0, 0, rate_hz=rate_hz, tuned_hz=tuned_hz) == []
 
 
 @pytest.mark.parametrize(("ppm", "error_hz"), [(60, -13.9e3), (-60, 13.9e3)])
-def test_the_plateau_places_the_band_for_both_generations_from_the_first_second(ppm, error_hz):
+def test_the_passband_finds_the_band_for_both_generations_from_the_first_second(ppm, error_hz):
     beacons = single(406.01e6, 0.1), second(0.4, 32.0), single(406.09e6, 0.7)
     scenario = replace(WIDE, beacons=beacons, radio=Radio(ppm=ppm), repeater=Repeater(error_hz, plateau_db=1))
     receiver, events = hear(scenario, generations=None)
@@ -138,14 +142,14 @@ def test_no_burst_is_lost_or_doubled_as_the_search_narrows_and_widens():
     assert receive(scenario, cut, generations="1") == events
 
 
-def test_a_false_plateau_hides_no_beacon_of_either_generation():
+def test_a_false_passband_hides_no_beacon_of_either_generation():
     beacons = (
         second(4.2, 36.0),
         Beacons(frequency_hz=406.08e6, first_s=6, period_s=1.1, cn0_dbhz=29, bursts=5),
     )
     scenario = replace(WIDE, duration_s=11.5, beacons=beacons)
-    receiver, events = hear(scenario, with_false_plateau(scenario, -105e3), generations=None)
-    assert "by a plateau" in of_type(events, "status")[0].text
+    receiver, events = hear(scenario, with_false_passband(scenario, -105e3), generations=None)
+    assert "from the repeater's noise" in of_type(events, "status")[0].text
     assert len(of_type(events, "burst")) == 6
     assert {message.generation for message in of_type(events, "message")} == {1, 2}
     assert receiver.band.estimate.offset_hz == 0
@@ -180,7 +184,7 @@ def test_a_lone_entry_that_puts_a_beacon_outside_the_band_yields_to_a_clue_that_
         message = Message(
             time=START, beacon_id=str(n), frequency_hz=frequency_hz, generation=generation, **fields
         )
-        estimator.hear_message(message, is_reference=n == 0)
+        estimator.add_message(message, is_reference=n == 0)
     entry = OffsetMeasurement(OffsetSource.EXACT, -39e3, 100, "an entry", "0")
     estimate = estimator.update(START.timestamp(), [entry])
     assert (estimate.offset_hz, estimate.outliers) == (0, (entry,))
