@@ -10,10 +10,9 @@ from tempfile import TemporaryDirectory
 
 import click
 
-from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
+from geolut.beacon.first.signal import LONG_BURST_S
 from geolut.text.units import parse_time
 
-BURST_S = CARRIER_S + LONG_BITS / BIT_RATE_BPS
 SCENARIO = """
 seed = {seed}
 duration_s = 3600
@@ -38,7 +37,9 @@ def main(bursts: int, rate: str, seed: int) -> None:
         with subprocess.Popen(command, stdout=subprocess.PIPE) as station:
             for event in map(json.loads, station.stdout or ()):
                 if event["type"] == "burst" and len(delays_s) < bursts:
-                    delays_s.append((datetime.now(UTC) - parse_time(event["time"])).total_seconds() - BURST_S)
+                    delays_s.append(
+                        (datetime.now(UTC) - parse_time(event["time"])).total_seconds() - LONG_BURST_S
+                    )
                     if len(delays_s) == bursts:
                         station.terminate()
     click.echo(

@@ -17,8 +17,8 @@ from tempfile import TemporaryDirectory
 from urllib.request import ProxyHandler, build_opener
 
 from geolut.archive import Archive
-from geolut.archive.query import to_microseconds
 from geolut.events import Burst, Message, to_json
+from geolut.text.units import to_microseconds
 
 START, DAYS = datetime(2025, 1, 1, tzinfo=UTC), 92
 ON_AIR, BURSTS_EACH = 60, 1700  # beacons at once, and about a day of bursts from each

@@ -19,7 +19,7 @@ LAYERS = [
     ["events"],
     ["beacon.bch", "beacon.band", "beacon.countries", "beacon.layout"],
     ["beacon.first", "beacon.second"],
-    ["beacon.hexadecimal", "plans"],
+    ["beacon.durations", "beacon.hexadecimal", "plans"],
     ["dsp"],
     ["receiver.band", "receiver.timebase", "receiver.references", "processor.alerts"],
     ["receiver.downlink", "receiver.integration"],

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from geolut.archive.query import from_microseconds
 from geolut.archive.station_tables import delivery_id
 from geolut.archive.store import Archive
+from geolut.text.units import from_microseconds
 
 _MOST_AT_ONCE = 20_000  # rows read to describe them
 _BATCH = 2000  # rows a transaction, so that the receiver never waits long

@@ -95,10 +95,8 @@ def _carry_alerts(path: Path, new: Path) -> int | None:
                 except OSError:
                     shutil.copyfile(file, f"{old}{part}")
         with Archive(old, "examine") as archive:
-            deliveries, receipts = (
-                StationTables(archive).undelivered_alerts(),
-                StationTables(archive).receipts(),
-            )
+            tables = StationTables(archive)
+            deliveries, receipts = tables.undelivered_alerts(), tables.receipts()
         if deliveries or receipts:
             with Archive(new, "write") as archive, archive.transaction():
                 StationTables(archive).mark_delivered(receipts)

@@ -18,10 +18,6 @@ CSV_COLUMNS = (
 )
 
 
-def json_lines(lines: Iterable[str]) -> Iterator[str]:
-    return (f"{line}\n" for line in lines)
-
-
 def csv_rows(lines: Iterable[str]) -> Iterator[str]:
     """Fixed columns, and last a JSON object of the fields that have none."""
     yield _csv_row([*CSV_COLUMNS, "other"])
@@ -70,7 +66,7 @@ def _features(record: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str
 
 
 EXPORTERS: dict[str, Callable[[Iterable[str]], Iterator[str]]] = {
-    "json": json_lines,
+    "json": lambda lines: (f"{line}\n" for line in lines),
     "csv": csv_rows,
     "geojson": geojson,
     "gpx": gpx,

@@ -2,14 +2,15 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from typing import get_args
 
 from geolut.errors import InputError
 from geolut.events import Event
+from geolut.text.alerts import KINDS
+from geolut.text.units import to_microseconds
 
 TYPES: tuple[str, ...] = tuple(event.type for event in get_args(Event))
-KINDS = ("distress", "test", "self-test", "system")
 NO_KIND = ""
 
 # Schema version 1 kept the origin of alerts alone. Rewriting its rows would hold a station up for minutes,
@@ -21,15 +22,6 @@ _NAMED = f"""CASE WHEN type = 'burst' AND beacon_id IS NOT NULL
     THEN json_insert({_EVENT}, '$.beacon_id', beacon_id, '$.country_code', country_code,
         '$.kind', nullif(kind, ''))
     ELSE {_EVENT} END"""
-_EPOCH = datetime.fromtimestamp(0, UTC)
-
-
-def to_microseconds(time: datetime) -> int:
-    return (time - _EPOCH) // timedelta(microseconds=1)
-
-
-def from_microseconds(time_us: int) -> datetime:
-    return _EPOCH + timedelta(microseconds=time_us)
 
 
 def parse_beacon_id(text: str) -> str:

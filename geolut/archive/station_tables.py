@@ -8,11 +8,9 @@ from datetime import datetime, timedelta
 from itertools import takewhile
 from typing import Any
 
-from geolut.archive.query import from_microseconds, to_microseconds
 from geolut.archive.store import Archive
-from geolut.text.units import parse_time
-
-Record = Mapping[str, Any]
+from geolut.text.alerts import Record
+from geolut.text.units import from_microseconds, parse_time, to_microseconds
 
 _HOUR_US = 3600 * 1_000_000
 _PARCEL = "destination, delivery_id, type, time_us, json"

@@ -12,10 +12,11 @@ from time import sleep
 from typing import Any, Self
 
 from geolut.archive import schema
-from geolut.archive.query import KINDS, NO_KIND, TYPES, Query, from_microseconds, select_json, to_microseconds
+from geolut.archive.query import NO_KIND, TYPES, Query, select_json
 from geolut.errors import InputError
 from geolut.events import Event, Message, to_json
-from geolut.text.units import parse_time
+from geolut.text.alerts import KINDS, kind_of
+from geolut.text.units import from_microseconds, parse_time, to_microseconds
 
 _PRUNE_BATCH = 2000  # rows a transaction, so that the receiver's writes never wait long
 
@@ -139,10 +140,7 @@ class Archive:
         wanted = text.strip().casefold()
         if wanted.isdecimal() and len(wanted) <= 4:
             return (int(wanted),)
-        with schema.explained(self.path):
-            names = {
-                code: name.casefold() for code, name in self._connection.execute("SELECT * FROM countries")
-            }
+        names = {code: name.casefold() for code, name in self.select("SELECT * FROM countries")}
         exact = tuple(code for code, name in names.items() if name == wanted)
         return exact or tuple(code for code, name in names.items() if wanted in name)
 
@@ -159,26 +157,19 @@ class Archive:
         return first
 
     def totals(self) -> dict[str, Total]:
-        statement = """SELECT (SELECT count FROM totals WHERE type = :type),
-            (SELECT min(time_us) FROM events WHERE type = :type),
-            (SELECT max(time_us) FROM events WHERE type = :type)"""
+        statement = """SELECT (SELECT count FROM totals WHERE type = ?),
+            (SELECT min(time_us) FROM events WHERE type = ?),
+            (SELECT max(time_us) FROM events WHERE type = ?)"""
         totals = {}
-        with schema.explained(self.path):
-            for name in TYPES:
-                count, *times_us = self._connection.execute(statement, {"type": name}).fetchone()
-                first, last = (
-                    None if time_us is None else from_microseconds(time_us) for time_us in times_us
-                )
-                totals[name] = Total(count or 0, first, last)
+        for name in TYPES:
+            [(count, *times_us)] = self.select(statement, name, name, name)
+            first, last = (None if time_us is None else from_microseconds(time_us) for time_us in times_us)
+            totals[name] = Total(count or 0, first, last)
         return totals
 
     def count_before(self, time: datetime) -> int:
         statement = "SELECT count(*) FROM events WHERE type = ? AND time_us < ?"
-        with schema.explained(self.path):
-            return sum(
-                self._connection.execute(statement, (name, to_microseconds(time))).fetchone()[0]
-                for name in TYPES
-            )
+        return sum(self.select(statement, name, to_microseconds(time))[0][0] for name in TYPES)
 
     def prune_batch(self, before: datetime) -> int:
         """Delete some of the events older than `before`, give their space back, and say how many."""
@@ -209,7 +200,7 @@ class Archive:
 
 
 def _row(record: Mapping[str, Any]) -> dict[str, Any]:
-    kind = "self-test" if record.get("self_test") else record.get("kind")
+    kind = kind_of(record)
     return {
         name: record.get(name) for name in ("type", "frequency_hz", "beacon_id", "country_code", "country")
     } | {

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from html import escape
 
 from geolut.text import alerts, locations
-from geolut.text.alerts import Record
+from geolut.text.alerts import Record, kind_of
 from geolut.text.plain import printable
 
 _DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
@@ -98,7 +98,7 @@ def _located(record: Record) -> Iterator[_Waypoint]:
 
 def _name(record: Record, marks: list[object]) -> str:
     """What casts doubt comes first, since a plotter may keep only a name's first letters."""
-    kind = "self-test" if record.get("self_test") else record.get("kind") or "distress"
+    kind = kind_of(record) or "distress"
     parts = (
         record["origin"] == "simulated" and "SIMULATED",
         (record.get("cancellation") or "cancelled" in record.get("flags", ())) and "CANCELLED",

@@ -1,10 +1,9 @@
 """`geolut archive`."""
 
-import functools
 import json
 import signal
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -16,16 +15,17 @@ import click
 from geolut.archive import Archive, Query
 from geolut.archive.backup import back_up, restore
 from geolut.archive.export import EXPORTERS
-from geolut.archive.query import KINDS, TYPES, parse_beacon_id
+from geolut.archive.query import TYPES, parse_beacon_id
 from geolut.archive.station_tables import StationTables
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.lines import counted, readable_line
-from geolut.cli.output import discard_stdout
 from geolut.cli.overwrite import ARCHIVE_PARTS, refuse_to_destroy
-from geolut.cli.params import TIME, parsed_by
+from geolut.cli.params import TIME, flag, flag_group, parsed_by, require_period
+from geolut.cli.streams import discard, warn
 from geolut.errors import InputError
 from geolut.station.archive_place import without_station
 from geolut.station.http import DEFAULT_ADDRESS, HttpSettings
+from geolut.text.alerts import KINDS
 from geolut.text.plain import printable
 from geolut.text.units import format_time
 
@@ -33,52 +33,34 @@ _PRUNE_PAUSE_S = 0.02
 _FORMS = {form: form for form in EXPORTERS} | {"jsonl": "json", "ndjson": "json"}  # by extension
 _OTHER_FORMATS = ("kmz", "gpkg", "shp", "xls", "xlsx", "ods", "parquet", "pdf", "html", "gz", "zip")
 
-Search = Callable[..., Iterator[str]]
 
 _path_argument = click.argument("path", type=Path)
 
 
-_FILTERS = (
-    click.option(
-        "--type", "types", type=click.Choice(TYPES), multiple=True, help="May be repeated. [default: all]"
-    ),
-    click.option("--since", type=TIME, help="From this UTC time on."),
-    click.option("--until", type=TIME, help="Before this UTC time."),
-    click.option(
-        "--beacon", "beacon_id", type=parsed_by("id", parse_beacon_id), help="This beacon's events."
-    ),
-    click.option("--country", metavar="CODE|NAME", help="Such as 227 or France."),
-    click.option("--kind", "kinds", type=click.Choice(KINDS), multiple=True, help="May be repeated."),
-    click.option("--limit", type=click.IntRange(1, 10**12), metavar="N", help="Only the latest N."),
-)
+# By the name of the field of Query that each one sets. The country is looked up in the archive first.
+_FILTERS = {
+    "types": flag("--type", "May be repeated. [default: all]", click.Choice(TYPES), multiple=True),
+    "since": flag("--since", "From this UTC time on.", TIME),
+    "until": flag("--until", "Before this UTC time.", TIME),
+    "beacon_id": flag("--beacon", "This beacon's events.", parsed_by("id", parse_beacon_id)),
+    "country": flag("--country", "Such as 227 or France.", metavar="CODE|NAME"),
+    "kinds": flag("--kind", "May be repeated.", click.Choice(KINDS), multiple=True),
+    "limit": flag("--limit", "Only the latest N.", click.IntRange(1, 10**12), metavar="N"),
+}
+_filters = flag_group("filters", _FILTERS)
 
 
-def _filters(function: Callable[..., None]) -> Callable[..., None]:
-    """Add the search flags. The function gets `search`, which gives the matching events' JSON."""
-
-    @functools.wraps(function)
-    def gather(path: Path, country: str | None, **arguments: Any) -> None:
-        fields = ("types", "since", "until", "beacon_id", "kinds", "limit")
-        query = Query(**{field: arguments.pop(field) for field in fields})
-        if query.since and query.until and query.since >= query.until:
-            raise InputError("--since is not before --until, so nothing can match; swap them")
-        with Archive(path, "read") as archive:
-            function(path=path, search=functools.partial(_search, archive, query, country), **arguments)
-
-    decorated: Callable[..., None] = gather
-    for option in reversed(_FILTERS):
-        decorated = option(decorated)
-    return decorated
-
-
-def _search(archive: Archive, query: Query, country: str | None, name_bursts: bool = False) -> Iterator[str]:
-    beacon_id = query.beacon_id and archive.full_beacon_id(query.beacon_id)
-    query = replace(query, beacon_id=beacon_id, name_bursts=name_bursts)
+def _search(path: Path, country: str | None = None, **fields: Any) -> Iterator[str]:
+    """Return the matching events' JSON. The archive stays open until the command ends."""
+    query = Query(**fields)
+    require_period(query.since, query.until)
+    archive = click.get_current_context().with_resource(Archive(path, "read"))
+    query = replace(query, beacon_id=query.beacon_id and archive.full_beacon_id(query.beacon_id))
     if not country:
         return archive.lines(query)
     if codes := archive.country_codes(country):
         return archive.lines(replace(query, country_codes=codes))
-    click.echo(f"warning: no archived beacon is of a country called {country!r}", err=True)
+    warn(f"no archived beacon is of a country called {country!r}")
     return iter(())
 
 
@@ -107,9 +89,9 @@ def summary(path: Path, as_json: bool) -> None:
 @command.command("list")
 @_path_argument
 @_filters
-def list_events(path: Path, search: Search) -> None:
+def list_events(path: Path, filters: dict[str, Any]) -> None:
     """Print events as readable lines."""
-    lines = (readable_line(json.loads(line), mark_replays=True) for line in search())
+    lines = (readable_line(json.loads(line), mark_replays=True) for line in _search(path, **filters))
     _to_stdout(f"{click.unstyle(line)}\n" for line in lines)
 
 
@@ -125,7 +107,7 @@ def list_events(path: Path, search: Search) -> None:
 )
 @click.option("--force", is_flag=True, help="Let FILE replace another archive or a recording.")
 @_filters
-def export(path: Path, search: Search, output: Path | None, force: bool, **flags: bool) -> None:
+def export(path: Path, filters: dict[str, Any], output: Path | None, force: bool, **flags: bool) -> None:
     """Write events as JSON Lines, CSV, GeoJSON, GPX or KML. They come in the order recorded."""
     forms = [form for form in EXPORTERS if flags[f"as_{form}"]]
     if len(forms) > 1:
@@ -136,7 +118,7 @@ def export(path: Path, search: Search, output: Path | None, force: bool, **flags
     if output and not force:
         refuse_to_destroy([output], [], "name another file, or replace it with --force")
     form = _export_form(forms[0] if forms else None, output.suffix.lower()[1:] if output else "")
-    lines = search(name_bursts=form == "csv")
+    lines = _search(path, name_bursts=form == "csv", **filters)
     if output is None:
         _to_stdout(EXPORTERS[form](lines))
         return
@@ -175,7 +157,7 @@ def _to_stdout(pieces: Iterable[str]) -> None:
         sys.stdout.buffer.writelines(piece.encode(errors="backslashreplace") for piece in pieces)
         sys.stdout.buffer.flush()
     except BrokenPipeError:
-        discard_stdout()
+        discard(sys.stdout.fileno())  # or the flush at exit would complain again
 
 
 @command.command()
@@ -212,7 +194,7 @@ def restore_copy(copy: Path, path: Path) -> None:
     if done.carried:
         click.echo(f"Alerts that waited for delivery there will still be sent: {done.carried:,}.")
     elif done.carried is None:
-        click.echo("warning: its outbox cannot be read, so any alert that waited there is not sent", err=True)
+        warn("its outbox cannot be read, so any alert that waited there is not sent")
 
 
 @command.command()

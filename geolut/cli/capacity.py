@@ -3,12 +3,13 @@
 import json
 import re
 from dataclasses import asdict, replace
-from typing import get_args
+from typing import Any, get_args
 
 import click
 from click.core import ParameterSource
 
 from geolut.cli.lines import counted
+from geolut.cli.params import number_within
 from geolut.errors import InputError
 from geolut.planning.capacity import PERIOD_S, Message, Model, Timing
 
@@ -24,7 +25,7 @@ _TIMINGS = {
 @click.command(context_settings={"show_default": True})
 @click.option("-k", "--needed", type=click.IntRange(1, 72), default=3, help="Clear bursts a message needs.")
 @click.option("--minutes", type=click.IntRange(1, 60), default=5, help="Time allowed.")
-@click.option("--percent", type=click.FloatRange(1, 99.999), default=95.0, help="Beacons that must succeed.")
+@click.option("--percent", type=number_within(1, 99.999), default=95.0, help="Beacons that must succeed.")
 @click.option(
     "--message",
     type=click.Choice(get_args(Message)),
@@ -61,8 +62,6 @@ def command(
     The model loses every burst that overlaps another. `geolut evaluate t4` measures this receiver.
     """
     model = Model(needed=needed, bursts=int(minutes * 60 // PERIOD_S), message=message, timing=timing)
-    if not percent > 0:  # click's range lets NaN through
-        raise InputError("--percent is not a number; write it like 95")
     if leosar:
         _leosar(channels or "1", message, percent, beacons, as_json)
         return
@@ -70,25 +69,28 @@ def command(
         raise InputError("--channels is for a low orbit's model; add --leosar")
     if needed > model.bursts:
         raise InputError(f"only {model.bursts} bursts fit {minutes} min; lower --needed or raise --minutes")
-    capacity = model.capacity(percent / 100)
-    at_load = None if beacons is None else {"beacons": beacons, "probability": model.probability(beacons)}
     counts = range(1, min(model.bursts, 12) + 1)
     table = {each: [replace(model, needed=k).capacity(each / 100) for k in counts] for each in _PERCENTS}
     if as_json:
-        result = {"percent": percent, "capacity": capacity, "load": at_load, "table": table}
-        click.echo(json.dumps({"version": 1} | asdict(model) | result))
+        click.echo(json.dumps(_record(model, percent, beacons) | {"table": table}))
         return
     click.echo(f"T.012 Annex D: {_MESSAGES[message]} messages within {minutes} min ({model.bursts} bursts).")
     click.echo(f"{_TIMINGS[timing]}\n\n{'Clear bursts needed':<20}{''.join(f'{k:5}' for k in counts)}")
     for each, row in table.items():
         click.echo(f"{f'Beacons at {each} %':<20}{''.join(f'{count:5}' for count in row)}")
     click.echo(
-        f"\nCapacity: {counted(capacity, 'beacon')} a channel at {percent:g} %, "
+        f"\nCapacity: {counted(model.capacity(percent / 100), 'beacon')} a channel at {percent:g} %, "
         f"with {counted(needed, 'clear burst')} needed."
     )
-    if at_load:
-        click.echo(f"With {beacons} active, {100 * at_load['probability']:.2f} % succeed.")
+    if beacons:
+        click.echo(f"With {beacons} active, {100 * model.probability(beacons):.2f} % succeed.")
     click.echo("T.009 5.3 requires 20. `geolut evaluate t4` measures this receiver.")
+
+
+def _record(model: Any, percent: float, beacons: int | None) -> dict[str, Any]:
+    load = beacons and {"beacons": beacons, "probability": model.probability(beacons)}
+    result = {"percent": percent, "capacity": model.capacity(percent / 100), "load": load}
+    return {"version": 1} | asdict(model) | result
 
 
 def _leosar(channels: str, message: Message, percent: float, beacons: int | None, as_json: bool) -> None:
@@ -109,15 +111,12 @@ def _leosar(channels: str, message: Message, percent: float, beacons: int | None
     if not short and message != "complete":
         raise InputError("Annex C tabulates short and complete messages; give --message one of those")
     model = LeosarModel(channels=numbers, message="short" if short else "long")
-    capacity = model.capacity(percent / 100)
-    at_load = None if beacons is None else {"beacons": beacons, "probability": model.probability(beacons)}
     if as_json:
-        result = {"percent": percent, "capacity": capacity, "load": at_load}
-        click.echo(json.dumps({"version": 1, "model": "leosar"} | asdict(model) | result))
+        click.echo(json.dumps({"version": 1, "model": "leosar"} | _record(model, percent, beacons)))
         return
     click.echo(f"T.012 Annex C: {model.message} messages in {counted(len(numbers), 'channel')}.")
     click.echo("A beacon 22° from the track is located if 4 of its 5 bursts are clear.\n")
-    click.echo(f"Capacity: {counted(capacity, 'beacon')} in view at {percent:g} %.")
-    if at_load:
-        click.echo(f"With {beacons} in view, {100 * at_load['probability']:.2f} % succeed.")
+    click.echo(f"Capacity: {counted(model.capacity(percent / 100), 'beacon')} in view at {percent:g} %.")
+    if beacons:
+        click.echo(f"With {beacons} in view, {100 * model.probability(beacons):.2f} % succeed.")
     click.echo("`geolut evaluate icao-in-view` measures this receiver.")

@@ -2,7 +2,7 @@
 
 import math
 import shlex
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +11,8 @@ import click
 
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.params import parsed_by
-from geolut.cli.radio_flags import radio_flags_except, with_radio_flags
+from geolut.cli.radio_flags import radio_flags_except
+from geolut.cli.streams import note, warn
 from geolut.errors import InputError
 from geolut.plans import PLANS, Plan, find_plan, with_user_plans
 from geolut.sources.formats import COMMON_FORMATS
@@ -88,7 +89,9 @@ def command(
     sample_format = sample_format or ("cf32" if settings.kind in ("gnuradio", "zmq") else "cs16")
     with Interrupt() as interrupt, ExitStack() as stack:
         recorder = stack.enter_context(closing(Recorder(output, sample_format, force))) if output else None
-        publisher = stack.enter_context(_publisher(endpoint, settings, sample_format)) if endpoint else None
+        publisher = (
+            stack.enter_context(closing(_publisher(endpoint, settings, sample_format))) if endpoint else None
+        )
         source = stack.enter_context(LiveSource(settings, plan))
         _relay(source, publisher, recorder, duration_s, interrupt)
     if recorder is not None:
@@ -104,7 +107,7 @@ def _settings(
 
     config = load_config(path)
     plan = find_plan(satellite, with_user_plans(config.plans)) if satellite else config.plan
-    return with_radio_flags(config.radio, flags), plan
+    return replace(config.radio, **flags), plan
 
 
 def _make_keys(name: Path) -> None:
@@ -119,7 +122,7 @@ def _publisher(endpoint: Endpoint, settings: RadioSettings, sample_format: str) 
 
     publisher = Publisher(endpoint, settings, sample_format)
     if not endpoint.is_loopback and settings.curve_secret_key is None:
-        _say(f"warning: the stream on {endpoint} is neither encrypted nor authenticated; see --make-keys")
+        warn(f"the stream on {endpoint} is neither encrypted nor authenticated; see --make-keys")
     return publisher
 
 
@@ -135,11 +138,11 @@ def _relay(
         item = source.read(_POLL_S)
         simulated, ended = source.origin == "simulated", False
         if isinstance(item, Notice):
-            _say(f"{item.level}: {item.code}: {item.text}")
+            note(f"{item.level}: {item.code}: {item.text}")
         elif isinstance(item, Block):
             if item.stream != stream:
                 stream = item.stream
-                _say(f"Capturing {stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz.")
+                note(f"Capturing {stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz.")
             if duration_s is not None:
                 left = round((duration_s - done_s) * item.stream.rate_hz)
                 item, ended = replace(item, samples=item.samples[: max(1, left)]), left <= len(item.samples)
@@ -155,14 +158,9 @@ def _relay(
 def _report(recorder: Recorder) -> None:
     writer = recorder.writer
     if writer is None:
-        _say("No samples came, so nothing was recorded.")
+        note("No samples came, so nothing was recorded.")
         return
     if writer.samples_clipped:
-        _say(f"warning: {writer.samples_clipped:,} samples were clipped; lower the gain")
-    _say(f"Wrote {writer.samples_written:,} samples to {writer.data_path}.")
-    _say(f"Receive them with: geolut replay {shlex.quote(str(writer.meta_path))}")
-
-
-def _say(text: str) -> None:
-    with suppress(OSError):  # a log on a full disk must not stop the stream
-        click.echo(printable(text), err=True)
+        warn(f"{writer.samples_clipped:,} samples were clipped; lower the gain")
+    note(f"Wrote {writer.samples_written:,} samples to {writer.data_path}.")
+    note(f"Receive them with: geolut replay {shlex.quote(str(writer.meta_path))}")

@@ -11,7 +11,7 @@ import click
 from geolut.beacon.hexadecimal import LENGTHS, explain, hex_digits
 from geolut.beacon.layout import Explanation, Reading, Value
 from geolut.errors import InputError
-from geolut.text.alerts import decimals
+from geolut.text.alerts import coordinates
 from geolut.text.plain import decode_text
 
 _MOST_BYTES = 1 << 20  # of standard input: 28,000 messages
@@ -85,13 +85,9 @@ def _lines(record: dict[str, Any], rows: list[Reading]) -> Iterator[str]:
 
 
 def _position(record: dict[str, Any]) -> str:
-    latitude, longitude = record["latitude"], record["longitude"]
-    if latitude is None:
+    if record["latitude"] is None:
         return "none"
-    digits = decimals(record, 5)
-    place = (
-        f"{abs(latitude):.{digits}f} {'NS'[latitude < 0]}, {abs(longitude):.{digits}f} {'EW'[longitude < 0]}"
-    )
+    place = ", ".join(coordinates(record, 5))
     if record["generation"] == 2:
         return f"{place}, to 3.4 m"
     arcsec = record["position_resolution_arcsec"]

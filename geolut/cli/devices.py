@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from geolut.cli.streams import warn
 from geolut.errors import GeolutError
 from geolut.sources.radios.soapy import unsupported
 from geolut.sources.radios.soapy_library import Device, advice, find_devices
@@ -36,7 +37,7 @@ def command(arguments: str, probe: bool, as_json: bool) -> None:
         click.echo(f"No radio found: {advice(arguments)}.", err=True)
     for device in devices:
         if text := unsupported([device]):
-            click.echo(f"warning: {text}", err=True)
+            warn(text)
         address = ",".join(f"{key}={device[key]}" for key in ("driver", "serial") if device.get(key))
         record: dict[str, Any] = {"source": f"soapy:{address}", "label": device.get("label", "")}
         offered = _probe(address) if probe else None
@@ -65,7 +66,7 @@ def _probe(address: str) -> Capabilities | None:
         with drivers_off_stdout(), closing(Device(address)) as device:
             return capabilities(device)
     except GeolutError as error:  # one busy radio should not hide the others
-        click.echo(f"warning: {error}", err=True)
+        warn(str(error))
         return None
 
 

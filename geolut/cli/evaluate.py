@@ -11,7 +11,9 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from geolut.cli.output import progress_bar
 from geolut.cli.overwrite import refuse_to_destroy
+from geolut.cli.streams import note
 from geolut.errors import InputError
 from geolut.text.plain import printable
 
@@ -20,9 +22,7 @@ if TYPE_CHECKING:
     from geolut.evaluate.campaign import Progress
     from geolut.evaluate.findings import Report
 
-_BAR_WIDTH = 24
 _LOG_EVERY_S = 10.0
-_GROUP_TITLES = {"standard": "run by default", "limits": "run on request"}
 
 
 class _Command(click.Command):
@@ -30,9 +30,8 @@ class _Command(click.Command):
         from geolut.evaluate.catalogue import GROUPS
 
         for name, tests in GROUPS.items():
-            with formatter.section(
-                f"Tests in the group `{name}`, {_GROUP_TITLES.get(name, 'run on request')}"
-            ):
+            when = "by default" if name == "standard" else "on request"
+            with formatter.section(f"Tests in the group `{name}`, run {when}"):
                 formatter.write_dl([(test.name, test.title) for test in tests])
 
 
@@ -111,7 +110,7 @@ def command(
         click.echo(json.dumps(json.loads((output / "report.json").read_text())))
     else:
         _summarise(report)
-    _note(f"Wrote {page} and {page.with_suffix('.json')}.")
+    note(f"Wrote {page} and {page.with_suffix('.json')}.")
 
 
 def _folder(path: Path) -> Path:
@@ -149,13 +148,13 @@ def _simulate(
     effort = effort if wander is None else replace(effort, wander_hz=wander)
     store, bar = TrialStore(_folder(output / "trials")), _Bar()
     pool: AbstractContextManager[Workers]
-    pool = local_workers(workers) if scheduler is None else cluster(scheduler, _note)
+    pool = local_workers(workers) if scheduler is None else cluster(scheduler, note)
     try:
         with pool as running:
             return evaluate(tests, effort, Campaign(store, running, bar.show))
     except KeyboardInterrupt:
         bar.close()
-        _note("Interrupted. Finished trials are kept: run the same command to resume.")
+        note("Interrupted. Finished trials are kept: run the same command to resume.")
         raise
     finally:
         bar.close()
@@ -198,10 +197,6 @@ def _summarise(report: "Report") -> None:
         click.echo("\nT.009: " + ", ".join(results))
 
 
-def _note(text: str) -> None:
-    click.echo(printable(text), err=True)
-
-
 class _Bar:
     """One line that is redrawn on a terminal, and an occasional line elsewhere."""
 
@@ -213,9 +208,8 @@ class _Bar:
     def show(self, progress: "Progress") -> None:
         elapsed_s = monotonic() - self._started_s
         text = (
-            f"[{'#' * round(progress.share * _BAR_WIDTH):-<{_BAR_WIDTH}}] {progress.share:4.0%}  "
-            f"{progress.done} of {progress.known} trials ({progress.reused} resumed), "
-            f"{elapsed_s // 60:.0f}:{int(elapsed_s % 60):02}"
+            f"{progress_bar(progress.share)}  {progress.done} of {progress.known} trials "
+            f"({progress.reused} resumed), {elapsed_s // 60:.0f}:{int(elapsed_s % 60):02}"
         )
         self._unfinished = text
         if sys.stderr.isatty():

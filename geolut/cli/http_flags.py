@@ -1,41 +1,31 @@
 """The flags of the commands that can serve the console."""
 
-import functools
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-import click
-
+from geolut.cli.params import flag, flag_group
 from geolut.errors import InputError
 from geolut.station.http import DEFAULT_ADDRESS, TOKEN_VARIABLE, HttpSettings
 
-
-def http_flags(function: Callable[..., None]) -> Callable[..., None]:
-    """The function gets `http`: the fields of HttpSettings that were given."""
-
-    @click.option(
+# By the name of the field of HttpSettings that each one sets.
+_FLAGS = {
+    "address": flag(
         "--http",
-        "http_address",
+        f"Serve the console. Off loopback it needs ${TOKEN_VARIABLE}. [default: {DEFAULT_ADDRESS}]",
         is_flag=False,
         flag_value=DEFAULT_ADDRESS,
         metavar="[HOST:PORT]",
-        help=f"Serve the console. Off loopback it needs ${TOKEN_VARIABLE}. [default: {DEFAULT_ADDRESS}]",
-    )
-    @click.option(
+    ),
+    "hosts": flag(
         "--http-host",
-        "http_hosts",
+        "A host name by which browsers reach the console. May be repeated.",
         multiple=True,
         metavar="NAME",
-        help="A host name by which browsers reach the console. May be repeated.",
-    )
-    @functools.wraps(function)
-    def gather(http_address: str | None, http_hosts: tuple[str, ...], **arguments: Any) -> None:
-        given = {"address": http_address, "hosts": http_hosts or None}
-        function(http={key: value for key, value in given.items() if value is not None}, **arguments)
-
-    return gather
+    ),
+}
+http_flags = flag_group("http", _FLAGS)
 
 
 def with_http_flags(settings: HttpSettings, flags: Mapping[str, Any]) -> HttpSettings:

@@ -15,6 +15,7 @@ import click
 
 from geolut.cli.devices import drivers_off_stdout
 from geolut.cli.params import parsed_by
+from geolut.cli.streams import warn
 from geolut.earth import Look
 from geolut.errors import InputError
 from geolut.planning import sky
@@ -118,7 +119,7 @@ def command(
     for heading, commands in _next_steps(folder, radio, user, shared):
         click.echo("\n  ".join([f"\n{heading}", *commands]))
     if user == _SERVICE_USER and (private := _private(folder.resolve(), python, python.resolve())):
-        click.echo(f"warning: the service's user cannot enter {private}; set up outside it", err=True)
+        warn(f"the service's user cannot enter {private}; set up outside it")
     click.echo(f"\nThe guide goes on from here: {starter.shipped() / 'docs/guide.md'}")
 
 

@@ -1,15 +1,15 @@
 """Events as readable lines. They are made from the JSON form, so that archived events read the same."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import click
 
 from geolut.cli.summary import SummaryRow
 from geolut.text import alerts, locations
+from geolut.text.alerts import Record, kind_of
 from geolut.text.plain import printable
 
-Record = Mapping[str, Any]
 Description = tuple[str, str | None, list[Any]]  # label, colour, parts (false ones are left out)
 
 _ORIGINS = {"simulated": "[simulated]", "unknown": "[origin unknown]"}
@@ -67,7 +67,7 @@ def _signal(record: Record) -> str:
 
 
 def _kind(record: Record) -> str:
-    kind = "self-test" if record.get("self_test") else record.get("kind")
+    kind = kind_of(record)
     if kind == "distress" and alerts.is_ship_security(record):
         kind = "SHIP SECURITY: do not contact the ship"
     return _listed((record.get("cancellation") and "CANCELLED", kind))
@@ -117,10 +117,9 @@ def _beacon(record: Record) -> list[Any]:
 def _position(record: Record) -> str | None:
     if not alerts.has_position(record):
         return None
-    step_m, decimals = alerts.step_m(record), alerts.decimals(record, 4)
-    angles = ((record["latitude"], "NS"), (record["longitude"], "EW"))
+    step_m = alerts.step_m(record)
     parts = [
-        *(f"{abs(angle):.{decimals}f} {sides[angle < 0]}" for angle, sides in angles),
+        *alerts.coordinates(record, 4),
         step_m and f"to the nearest {alerts.distance_text(step_m)}",
         record.get("position_confirmed") is False and "(position unconfirmed)",
     ]

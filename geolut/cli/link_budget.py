@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from geolut.cli.params import parsed_by
+from geolut.cli.params import number_within
 from geolut.earth import look
 from geolut.errors import InputError
 from geolut.planning import link, moving_link
@@ -36,16 +36,9 @@ _SMALL_DISH_M = 0.6  # three wavelengths
 def _number(
     flag: str, unit: str, low: float, high: float, text: str, default: float | None = None
 ) -> Callable[[Any], Any]:
-    def parse(given: str) -> float:
-        try:
-            value = float(given)
-        except ValueError:
-            value = math.nan
-        if not low <= value <= high:
-            raise InputError(f"{given!r} is not a number from {low:g} to {high:g}")
-        return value
-
-    return click.option(flag, type=parsed_by(unit, parse), default=default, show_default=True, help=text)
+    return click.option(
+        flag, type=number_within(low, high, unit), default=default, show_default=True, help=text
+    )
 
 
 @click.command()

@@ -13,7 +13,7 @@ from geolut.archive.burst_ids import burst_id_reader
 from geolut.archive.query import parse_beacon_id
 from geolut.cli.lines import counted
 from geolut.cli.output import Output, json_flag
-from geolut.cli.params import SITE, TIME, number_within, parsed_by
+from geolut.cli.params import SITE, TIME, number_within, parsed_by, require_period
 from geolut.errors import InputError
 from geolut.events import Location, to_json
 from geolut.receiver.references import Reference, known_beacons, read_references
@@ -98,8 +98,7 @@ def command(
     from geolut.location.elements import Skipped
     from geolut.location.follower import low_orbits
 
-    if since and until and since >= until:
-        raise InputError("--since is not before --until, so nothing can match; swap them")
+    require_period(since, until)
     orbits, output = low_orbits(tle, bool(sites), skipped := list[Skipped]()), Output(as_json=as_json)
     for each in skipped:
         output.warn(f"{tle}: {each.text}")

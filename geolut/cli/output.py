@@ -34,11 +34,6 @@ verbose_flag = click.option(
 )
 
 
-def discard_stdout() -> None:
-    """After a broken pipe, so that the flush at exit does not complain of it again."""
-    discard(sys.stdout.fileno())
-
-
 class Output:
     """Archives events, then prints them, and keeps the counts for the closing summary."""
 
@@ -130,7 +125,7 @@ class Output:
             click.echo(line, color=False if os.environ.get("NO_COLOR") else None)
         except BrokenPipeError:
             self.closed = True
-            discard_stdout()
+            discard(sys.stdout.fileno())  # or the flush at exit would complain again
 
     def _clear_bar(self) -> None:
         if self._bar_length:
@@ -141,10 +136,11 @@ class Output:
 def progress_text(done_s: float, total_s: float | None) -> str:
     if not total_s:
         return f"{done_s:,.0f} s of signal read"
-    share = min(1.0, done_s / total_s)
-    return (
-        f"[{'#' * round(share * _BAR_WIDTH):-<{_BAR_WIDTH}}] {share:4.0%}  {done_s:,.0f} of {total_s:,.0f} s"
-    )
+    return f"{progress_bar(min(1.0, done_s / total_s))}  {done_s:,.0f} of {total_s:,.0f} s"
+
+
+def progress_bar(share: float) -> str:
+    return f"[{'#' * round(share * _BAR_WIDTH):-<{_BAR_WIDTH}}] {share:4.0%}"
 
 
 def nothing_heard(bursts: int, signal_s: float, searched_hz: tuple[float, float] | None) -> str:

@@ -1,13 +1,41 @@
-"""Types of command-line values."""
+"""Types of command-line values, and groups of flags that several commands share."""
 
+import functools
 from collections.abc import Callable
 from contextlib import suppress
+from datetime import datetime
 from typing import Any
 
 import click
 
 from geolut.errors import InputError
 from geolut.text.units import parse_hz, parse_time
+
+Command = Callable[..., Any]
+Flag = tuple[str, dict[str, Any]]
+
+
+def flag(name: str, help: str, type: Any = None, **options: Any) -> Flag:
+    return name, {"help": help, "type": type, **options}
+
+
+def flag_group(
+    name: str, flags: dict[str, Flag], convert: Callable[[dict[str, Any]], Any] = dict
+) -> Callable[[Command], Command]:
+    """Add the flags to a command. Its argument `name` is a dict of those given, passed through `convert`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def gather(**arguments: Any) -> Any:
+            values = {field: arguments.pop(f"{name}_{field}") for field in flags}
+            given = {field: value for field, value in values.items() if value not in (None, ())}
+            return command(**{name: convert(given)}, **arguments)
+
+        for field, (spelling, options) in reversed(flags.items()):
+            click.option(spelling, f"{name}_{field}", default=None, **options)(gather)
+        return gather
+
+    return decorate
 
 
 def parsed_by(name: str, parse: Callable[[str], Any]) -> Any:
@@ -23,7 +51,7 @@ def parsed_by(name: str, parse: Callable[[str], Any]) -> Any:
     return convert
 
 
-def number_within(low: float, high: float) -> Any:
+def number_within(low: float, high: float, name: str = "number") -> Any:
     """click's own range lets NaN through."""
 
     def parse(text: str) -> float:
@@ -32,7 +60,12 @@ def number_within(low: float, high: float) -> Any:
                 return float(text)
         raise InputError(f"{text!r} is not a number from {low:g} to {high:g}")
 
-    return parsed_by("number", parse)
+    return parsed_by(name, parse)
+
+
+def require_period(since: datetime | None, until: datetime | None) -> None:
+    if since and until and since >= until:
+        raise InputError("--since is not before --until, so nothing can match; swap them")
 
 
 def _parse_site(text: str) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geolut.cli.params import SITE, TIME, number_within
+from geolut.cli.streams import warn
 from geolut.errors import InputError
 from geolut.text.units import format_time
 
@@ -50,7 +51,7 @@ def command(
     start_s, place = float(round((start or datetime.now(UTC)).timestamp())), earth.place_at(*site)
     sets = read_orbits(tle, skipped := list[Skipped]())
     for fault in skipped:
-        click.echo(f"warning: {tle}: {fault.text}", err=True)
+        warn(f"{tle}: {fault.text}")
     orbits = sorted(nearest(sets, start_s).values(), key=lambda orbit: orbit.age_days(start_s))
     if orbits[0].age_days(start_s) > STALE_DAYS:
         raise InputError(f"{orbits[0].age_text(start_s)}; fetch newer ones, or check the date")
@@ -58,14 +59,14 @@ def command(
     for orbit in orbits:
         if (age_days := orbit.age_days(start_s)) > OLD_DAYS:
             harm = "it is left out" if age_days > STALE_DAYS else "its times may be some seconds out"
-            click.echo(f"warning: {orbit.age_text(start_s)}, so {harm}", err=True)
+            warn(f"{orbit.age_text(start_s)}, so {harm}")
         if age_days <= STALE_DAYS:
             try:
                 found += list(passes(orbit, place, start_s, start_s + 3600 * hours, elevation))
             except InputError as error:
                 if len(orbits) == 1:
                     raise
-                click.echo(f"warning: {orbit.name} is left out: {error}", err=True)
+                warn(f"{orbit.name} is left out: {error}")
     if not found:
         click.echo(f"No satellite rises above {elevation:g}° there within {hours:g} hours.", err=True)
     elif not as_json:

@@ -1,161 +1,97 @@
 """The receiver's flags, shared by the commands that run one."""
 
-import functools
 import inspect
-import math
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import click
 
-from geolut.cli.params import SITE, number_within, parsed_by
-from geolut.errors import InputError
+from geolut.cli.params import SITE, Command, flag, flag_group, number_within, parsed_by
+from geolut.cli.streams import warn
 from geolut.plans import PLANS, read_plans
 from geolut.receiver.references import parse_reference, read_references
 from geolut.receiver.settings import Settings
 from geolut.text.units import parse_hz
 
-MAX_PPM = 1000
-
-
-def _number(text: str) -> float:
-    try:
-        return float(text)
-    except ValueError:
-        return math.nan
-
-
-def _parse_ppm(text: str) -> float:
-    if not abs(ppm := _number(text)) <= MAX_PPM:
-        raise InputError(f"{text!r} is not a number from -{MAX_PPM} to {MAX_PPM}; write it like -1.5")
-    return ppm
-
-
-def _parse_interval(text: str) -> float:
-    if not 0 < (interval_s := _number(text)) < 1e9:
-        raise InputError(f"{text!r} is not a positive number of seconds; write it like 600")
-    return interval_s
-
-
 # By the name of the field of Settings that each one sets.
-_FLAGS: dict[str, tuple[str, dict[str, Any]]] = {
-    "satellite": (
-        "--satellite",
-        {"metavar": "NAME", "help": f"The downlink's plan: {', '.join(PLANS)}. Not needed near 406 MHz."},
+_FLAGS = {
+    "satellite": flag(
+        "--satellite", f"The downlink's plan: {', '.join(PLANS)}. Not needed near 406 MHz.", metavar="NAME"
     ),
-    "ppm": (
+    "ppm": flag(
         "--ppm",
-        {
-            "type": parsed_by("ppm", _parse_ppm),
-            "help": "The radio's oscillator error, positive where it runs fast. Up to 60 needs no flag.",
-        },
+        "The radio's oscillator error, positive where it runs fast. Up to 60 needs no flag.",
+        number_within(-1000, 1000, "ppm"),
     ),
-    "plans": (
-        "--plans",
-        {
-            "type": parsed_by("file", read_plans),
-            "help": "A TOML file of [plans.NAME] tables for --satellite.",
-        },
+    "plans": flag(
+        "--plans", "A TOML file of [plans.NAME] tables for --satellite.", parsed_by("file", read_plans)
     ),
-    "references": (
+    "references": flag(
         "--reference",
-        {
-            "type": parsed_by("reference", parse_reference),
-            "metavar": "ID=HZ",
-            "multiple": True,
-            "help": "A beacon of known frequency to calibrate on. May be repeated.",
-        },
+        "A beacon of known frequency to calibrate on. May be repeated.",
+        parsed_by("reference", parse_reference),
+        metavar="ID=HZ",
+        multiple=True,
     ),
-    "references_file": (
-        "--references",
-        {"type": parsed_by("file", read_references), "help": "A TOML file of more [[references]] tables."},
+    "references_file": flag(
+        "--references", "A TOML file of more [[references]] tables.", parsed_by("file", read_references)
     ),
-    "shipped_references": (
+    "shipped_references": flag(
         "--shipped-references/--no-shipped-references",
-        {"help": "Whether to name and calibrate on the system beacons that geolut knows. [default: do]"},
+        "Whether to name and calibrate on the system beacons that geolut knows. [default: do]",
     ),
-    "generations": (
-        "--generations",
-        {"type": click.Choice(["1", "2", "both"]), "help": "Beacons to listen for. [default: all that fit]"},
+    "generations": flag(
+        "--generations", "Beacons to listen for. [default: all that fit]", click.Choice(["1", "2", "both"])
     ),
-    "second_search_hz": (
+    "second_search_hz": flag(
         "--second-search",
-        {
-            "type": parsed_by("hz", parse_hz),
-            "help": "How far from 406.05 MHz to search for weak second-generation bursts. "
-            "[default: as far as the band's place is in doubt]",
-        },
+        "How far from 406.05 MHz to search for weak second-generation bursts. "
+        "[default: the uncertainty of the frequency offset]",
+        parsed_by("hz", parse_hz),
     ),
-    "swap_iq": ("--swap-iq/--no-swap-iq", {"help": "Whether I and Q are swapped. [default: detect]"}),
-    "system_beacons": (
-        "--system-beacons",
-        {"is_flag": True, "help": "Give alerts for orbitography beacons too."},
-    ),
-    "repeat_interval_s": (
+    "swap_iq": flag("--swap-iq/--no-swap-iq", "Whether I and Q are swapped. [default: detect]"),
+    "system_beacons": flag("--system-beacons", "Give alerts for orbitography beacons too.", is_flag=True),
+    "repeat_interval_s": flag(
         "--repeat-interval",
-        {
-            "type": parsed_by("seconds", _parse_interval),
-            "help": "Repeat an active beacon's unchanged alert this often. [default: never]",
-        },
+        "Repeat an active beacon's unchanged alert this often. [default: never]",
+        number_within(1e-6, 1e9, "seconds"),
     ),
-    "national": (
-        "--national",
-        {"is_flag": True, "help": "Also report messages outside T.009's validity rule, marked as national."},
+    "national": flag(
+        "--national", "Also report messages outside T.009's validity rule, marked as national.", is_flag=True
     ),
-    "tle": (
+    "tle": flag(
         "--tle",
-        {
-            "type": parsed_by("file", lambda text: Path(text).absolute()),
-            "help": "A low satellite's two-line elements or OMM, to locate beacons by Doppler. "
-            "With no --satellite, the samples were taken on board.",
-        },
+        "A low satellite's two-line elements or OMM, to locate beacons by Doppler. "
+        "With no --satellite, the samples were taken on board.",
+        parsed_by("file", lambda text: Path(text).absolute()),
     ),
-    "site": (
-        "--site",
-        {
-            "type": SITE,
-            "metavar": "LAT,LON",
-            "help": "The station's place, which tells --tle's satellites apart.",
-        },
+    "site": flag(
+        "--site", "The station's place, which tells --tle's satellites apart.", SITE, metavar="LAT,LON"
     ),
-    "clock_error_s": (
+    "clock_error_s": flag(
         "--clock-error",
-        {
-            "type": number_within(0, 100),
-            "metavar": "SECONDS",
-            "help": "The clock's rms error, for --tle. [default: 0.1; 0.6 for a file dated in seconds]",
-        },
+        "The clock's rms error, for --tle. [default: 0.1; 0.6 for a file dated in seconds]",
+        number_within(0, 100),
+        metavar="SECONDS",
     ),
-    "threads": (
-        "--threads",
-        {"type": int, "metavar": "N", "help": "Cores to use. The events are the same. [default: all]"},
-    ),
-    "early_alerts": (
-        "--early-alerts",
-        {"is_flag": True, "help": "Send a beacon's first valid message at once, marked unconfirmed."},
+    "threads": flag("--threads", "Cores to use. The events are the same. [default: all]", int, metavar="N"),
+    "early_alerts": flag(
+        "--early-alerts", "Send a beacon's first valid message at once, marked unconfirmed.", is_flag=True
     ),
 }
 
 
-def receiver_flags(command: Callable[..., Any]) -> Callable[..., Any]:
+def _with_all_references(given: dict[str, Any]) -> dict[str, Any]:
+    references = (*given.pop("references_file", ()), *given.get("references", ()))
+    return given | {"references": references} if references else given
+
+
+def receiver_flags(command: Command) -> Command:
     """Add the flags. The command gets those that were given as `receiver`, a dict of Settings fields."""
     flags = dict(_FLAGS)
     if "config_path" in inspect.signature(command).parameters:
         del flags["plans"]  # its configuration file holds them
-
-    @functools.wraps(command)
-    def gather(**arguments: Any) -> Any:
-        values = {field: arguments.pop(field) for field in flags}
-        values["references"] = (*(values.pop("references_file") or ()), *(values["references"] or ()))
-        return command(
-            receiver={field: value for field, value in values.items() if value not in (None, ())}, **arguments
-        )
-
-    decorated: Callable[..., Any] = gather
-    for field, (flag, options) in reversed(flags.items()):
-        decorated = click.option(flag, field, default=None, **options)(decorated)
-    return decorated
+    return flag_group("receiver", flags, _with_all_references)(command)
 
 
 def check_orbits(settings: Settings) -> None:
@@ -166,4 +102,4 @@ def check_orbits(settings: Settings) -> None:
 
         orbits_for(settings, skipped := list[Skipped]())
         for each in skipped:
-            click.echo(f"warning: {settings.tle}: {each.text}", err=True)
+            warn(f"{settings.tle}: {each.text}")

@@ -14,7 +14,7 @@ from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.live_output import LiveOutput
 from geolut.cli.output import Output, json_flag, verbose_flag
-from geolut.cli.radio_flags import radio_flags, with_radio_flags
+from geolut.cli.radio_flags import radio_flags
 from geolut.cli.receiver_flags import check_orbits, receiver_flags
 from geolut.console.listening import announcement, listen
 from geolut.delivery.settings import SpoolSettings, WebhookSettings
@@ -65,9 +65,7 @@ def command(
       geolut run -c station/station.toml
     """
     config = with_receiver_flags(load_config(config_path) if config_path else Config(), receiver)
-    config = replace(
-        config, radio=with_radio_flags(config.radio, radio), http=with_http_flags(config.http, http)
-    )
+    config = replace(config, radio=replace(config.radio, **radio), http=with_http_flags(config.http, http))
     config = _with_output_flags(config, archive_path, webhook, spool)
     config = replace(config, evidence=with_evidence_flags(config.evidence, evidence))
     check_orbits(config.settings)

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geolut.cli.params import HZ, TIME
+from geolut.cli.streams import warn
 from geolut.errors import InputError
 from geolut.sources.formats import COMMON_FORMATS, FORMATS
 from geolut.text.plain import printable
@@ -90,7 +91,7 @@ def _write_recording(scenario: "Scenario", path: Path, sample_format: str, force
     with click.progressbar(length=total, label="Simulating", file=sys.stderr, hidden=hidden) as bar:
         writer = record(scenario, path, sample_format, overwrite=force, progress=bar.update)
     if writer.samples_clipped:
-        _warn(f"{writer.samples_clipped:,} samples were clipped; use --format cf32, or lower radio.noise_rms")
+        warn(f"{writer.samples_clipped:,} samples were clipped; use --format cf32, or lower radio.noise_rms")
     satellite = "" if scenario.plan.name == "uplink" else f" --satellite {scenario.plan.name}"
     click.echo(
         printable(
@@ -101,11 +102,10 @@ def _write_recording(scenario: "Scenario", path: Path, sample_format: str, force
 
 
 def _require_room(path: Path, size_bytes: int) -> None:
-    from geolut.sources.sigmf_writer import recording_paths
+    from geolut.sources.sigmf_writer import recording_paths, require_writable
 
+    require_writable(path, overwrite=True)
     data_path = recording_paths(path)[1]
-    if not data_path.parent.is_dir():
-        raise InputError(f"the folder {data_path.parent} does not exist; create it, or choose another")
     free_bytes = shutil.disk_usage(data_path.parent).free + (
         data_path.stat().st_size if data_path.exists() else 0
     )
@@ -120,16 +120,12 @@ def _warn_of_unheard(scenario: "Scenario") -> None:
     from geolut.sim.distribution import extremes
 
     if not (scenario.beacons or scenario.interferers):
-        _warn("the scenario has no [[beacons]] and no interferers, so the samples are only noise")
+        warn("the scenario has no [[beacons]] and no interferers, so the samples are only noise")
     low_hz, high_hz = scenario.heard_band_hz
     for number, group in enumerate(scenario.beacons, 1):
         lowest_hz, highest_hz = extremes(group.frequencies_hz)
         if group.count and not low_hz <= lowest_hz <= highest_hz <= high_hz:
-            _warn(
+            warn(
                 f"beacons[{number}] can lie outside the {low_hz / 1e6:.4f}-{high_hz / 1e6:.4f} MHz "
                 "that the samples hold; check the rate, centre and satellite"
             )
-
-
-def _warn(text: str) -> None:
-    click.echo(f"warning: {text}", err=True)

@@ -4,7 +4,12 @@ import errno
 import io
 import os
 import sys
+from contextlib import suppress
 from typing import Any
+
+import click
+
+from geolut.text.plain import printable
 
 
 def mend_standard_streams() -> None:
@@ -23,6 +28,16 @@ def mend_standard_streams() -> None:
     if os.name == "posix" and sys.stderr is sys.__stderr__ and sys.stderr is not None:
         notes = _Notes(sys.stderr.fileno(), "w", closefd=False)
         sys.stderr = io.TextIOWrapper(notes, sys.stderr.encoding, "backslashreplace", line_buffering=True)
+
+
+def note(text: str) -> None:
+    """Write one line to standard error. A log on a full disk must not stop the work."""
+    with suppress(OSError):
+        click.echo(printable(text), err=True)
+
+
+def warn(text: str) -> None:
+    note(f"warning: {text}")
 
 
 def discard(descriptor: int) -> None:

@@ -1,20 +1,17 @@
 """What the terminal has said of each beacon, so that it need not say it again."""
 
 from collections import OrderedDict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from geolut.earth import distance_m
 from geolut.processor.alerts.state_machine import SILENCE_S
 from geolut.text import alerts
+from geolut.text.alerts import KINDS, Record, kind_of
 from geolut.text.units import parse_time
-
-Record = Mapping[str, Any]
 
 MOST_BEACONS = 5000
 _MOVED_M = 100  # more than a fix at rest wanders, and less than the first generation's finest step north
-_KINDS = ("distress", "test", "self-test", "system")
 
 
 @dataclass
@@ -86,5 +83,5 @@ def _adds_to(shown: Record, message: Record) -> bool:
 
 def _urgency(beacon: SummaryRow) -> tuple[int, bool, bool]:
     best = beacon.best
-    kind = "self-test" if best.get("self_test") else best.get("kind")
-    return _KINDS.index(kind) if kind in _KINDS else 0, bool(best.get("cancellation")), beacon.alert is None
+    kind = kind_of(best)
+    return KINDS.index(kind) if kind in KINDS else 0, bool(best.get("cancellation")), beacon.alert is None

@@ -15,7 +15,7 @@ from werkzeug.exceptions import HTTPException, NotFound, TooManyRequests
 
 from geolut.archive import Archive, Query
 from geolut.archive.export import EXPORTERS, MAPS
-from geolut.archive.query import KINDS, TYPES, parse_beacon_id, select_count
+from geolut.archive.query import TYPES, parse_beacon_id, select_count
 from geolut.console import history, metrics
 from geolut.console.guard import guard
 from geolut.console.views import View
@@ -24,6 +24,7 @@ from geolut.errors import GeolutError, InputError
 from geolut.evidence.folder import file_name, find
 from geolut.station.alarms import DEAF
 from geolut.station.http import HttpSettings
+from geolut.text.alerts import KINDS
 from geolut.text.units import parse_time
 
 MOST_EXPORTED = 50_000

@@ -5,11 +5,10 @@ from dataclasses import replace
 from datetime import datetime, timedelta
 
 from geolut.archive import Archive, Query
-from geolut.archive.query import to_microseconds
 from geolut.archive.station_tables import StationTables, delivery_id
 from geolut.display.beacon_table import ACTIVE, LOCATED, MOST_BEACONS, MOST_BURSTS, BeaconTable, Record, track
 from geolut.receiver.references import Reference, known_beacons
-from geolut.text.units import format_time, parse_time
+from geolut.text.units import format_time, parse_time, to_microseconds
 
 MOST_ON_A_PAGE = 1000
 # The status events that tell of each topic.

@@ -7,9 +7,10 @@ from prometheus_client import CollectorRegistry, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
-from geolut.archive.query import KINDS, TYPES
+from geolut.archive.query import TYPES
 from geolut.console.views import View
 from geolut.display.beacon_table import Record
+from geolut.text.alerts import KINDS
 from geolut.text.units import parse_time
 
 # By the key in the status. One that is unknown at the moment has no sample.

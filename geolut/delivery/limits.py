@@ -5,7 +5,7 @@ from typing import Any
 
 from geolut.delivery.settings import Circle, Destination
 from geolut.earth import distance_m
-from geolut.text.alerts import Record, has_position, step_m
+from geolut.text.alerts import Record, has_position, kind_of, step_m
 
 _KEY = "limits/2"  # with the format's version
 _MOST_FOLLOWED = 1000
@@ -47,8 +47,7 @@ class Limits:
 
 
 def _is_of_interest(destination: Destination, record: Record) -> bool:
-    kind = "self-test" if record.get("self_test") else record.get("kind")
-    asked = ((destination.kinds, kind), (destination.country_codes, record.get("country_code")))
+    asked = ((destination.kinds, kind_of(record)), (destination.country_codes, record.get("country_code")))
     return all(not wanted or value is None or value in wanted for wanted, value in asked)
 
 

@@ -2,13 +2,12 @@
 
 import json
 import unicodedata
-from collections.abc import Mapping
 from typing import Any
 
 from geolut.text import alerts, locations
+from geolut.text.alerts import Record
 from geolut.text.plain import printable
 
-Record = Mapping[str, Any]
 Rows = list[tuple[str, Any]]
 
 _BANNERS = {
@@ -64,13 +63,14 @@ def plain_text(record: Record) -> str:
     return "".join(f"{_ascii(line)}\n" for line in [*banner, title, "", *body, *banner])
 
 
+def _subject(record: Record, usual: str) -> str:
+    if alerts.is_ship_security(record):
+        usual = "SHIP SECURITY ALERT - DO NOT CONTACT THE SHIP"
+    return _ALERT_TITLES.get(record.get("kind", ""), usual)
+
+
 def _alert_title(record: Record) -> str:
-    usual = (
-        "SHIP SECURITY ALERT - DO NOT CONTACT THE SHIP"
-        if alerts.is_ship_security(record)
-        else "DISTRESS ALERT"
-    )
-    what = _ALERT_TITLES.get(record.get("kind", ""), usual)
+    what = _subject(record, "DISTRESS ALERT")
     if record.get("cancellation"):
         what = f"CANCELLATION OF {what}"
     return f"406 MHZ {what} ({'CONFIRMED' if record['confirmed'] else 'UNCONFIRMED'})"
@@ -91,9 +91,7 @@ def _alert_rows(record: Record) -> Rows:
             "Earlier at",
             previous and f"{_position(previous)}, heard {_time(record['previous_position_time'])}",
         ),
-        ("Beacon type", record.get("beacon_type")),
-        ("Identity", record.get("identity")),
-        ("Registered in", f"{record.get('country') or 'unknown country'} ({record.get('country_code')})"),
+        *_identity_rows(record),
         ("Protocol", record.get("protocol")),
         *_details(record),
         ("Decoded", heard if record["complete"] else f"{heard}; the end of the message is not confirmed"),
@@ -102,12 +100,7 @@ def _alert_rows(record: Record) -> Rows:
 
 
 def _location_title(record: Record) -> str:
-    usual = (
-        "SHIP SECURITY ALERT - DO NOT CONTACT THE SHIP"
-        if alerts.is_ship_security(record)
-        else "DISTRESS BEACON"
-    )
-    what = _ALERT_TITLES.get(record["kind"], usual)
+    what = _subject(record, "DISTRESS BEACON")
     if "cancelled" in record["flags"]:
         what = f"CANCELLED {what}"
     return f"406 MHZ DOPPLER LOCATION, NOT SENT BY THE BEACON: {what}"
@@ -133,9 +126,15 @@ def _location_rows(record: Record) -> Rows:
         ("Corrected by", ", ".join(record["corrected_by"]) or None),
         ("True error", None if record["known_error_km"] is None else f"{record['known_error_km']:g} km"),
         ("Heard", f"{record['bursts']} bursts through {record['satellite']}, {heard}"),
-        ("Beacon type", record["beacon_type"]),
-        ("Identity", record["identity"]),
-        ("Registered in", f"{record['country'] or 'unknown country'} ({record['country_code']})"),
+        *_identity_rows(record),
+    ]
+
+
+def _identity_rows(record: Record) -> Rows:
+    return [
+        ("Beacon type", record.get("beacon_type")),
+        ("Identity", record.get("identity")),
+        ("Registered in", f"{record.get('country') or 'unknown country'} ({record.get('country_code')})"),
     ]
 
 

@@ -9,11 +9,11 @@ from urllib.parse import urlsplit
 
 from geolut.beacon.countries import COUNTRIES
 from geolut.errors import InputError
+from geolut.text.alerts import Kind
 from geolut.text.tomlfile import suggest
 
 Topic = Literal["alert", "status", "outage", "reference", "message", "burst", "interference", "location"]
 Format = Literal["json", "text"]
-Kind = Literal["distress", "test", "self-test", "system"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,16 +51,24 @@ class Destination:
 
 
 @dataclass(frozen=True, kw_only=True)
-class WebhookSettings(Destination):
-    name: str = "webhook"
-    url: str = field(repr=False)
-    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
-    ca_file: Path | None = None
+class _Server(Destination):
     timeout_s: float = 10.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_timeout(self.timeout_s)
+        if not 0 < self.timeout_s <= 300:
+            raise InputError("timeout_s must be above 0 and at most 300")
+
+
+@dataclass(frozen=True, kw_only=True)
+class WebhookSettings(_Server):
+    name: str = "webhook"
+    url: str = field(repr=False)
+    headers: Mapping[str, str] = field(default_factory=dict, repr=False)
+    ca_file: Path | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
         if not _is_web_address(self.url):
             raise InputError("url is not a web address; write it like https://mcc.example.org/alerts")
         for name, value in self.headers.items():
@@ -75,7 +83,7 @@ class SpoolSettings(Destination):
 
 
 @dataclass(frozen=True, kw_only=True)
-class MqttSettings(Destination):
+class MqttSettings(_Server):
     name: str = "mqtt"
     host: str
     port: int | None = None  # None: 8883 with TLS, 1883 without
@@ -84,11 +92,9 @@ class MqttSettings(Destination):
     password: str | None = field(default=None, repr=False)
     tls: bool = False
     ca_file: Path | None = None
-    timeout_s: float = 10.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _check_timeout(self.timeout_s)
         if not re.fullmatch(r"[\w.-]+|[0-9A-Fa-f]*(:[0-9A-Fa-f]*){2,}", self.host):
             raise InputError(
                 "host must be a bare name or address, like broker.example.org; port is its own key"
@@ -104,17 +110,13 @@ class MqttSettings(Destination):
 
 
 @dataclass(frozen=True, kw_only=True)
-class AppriseSettings(Destination):
+class AppriseSettings(_Server):
     name: str = "apprise"
     url: str = field(repr=False)
     # A person who is woken by every status soon mutes the alerts too.
     send: tuple[Topic, ...] = ("alert", "outage")
     format: Format = "text"
     timeout_s: float = 30.0  # a person cannot drop the copy that giving up too soon makes
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _check_timeout(self.timeout_s)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -161,11 +163,6 @@ def _codes_of(country: int | str) -> list[int]:
     advice = suggest(wanted, names.values())
     remedy = advice if advice.endswith("?") else 'give a code like 227, or a name like "France"'
     raise InputError(f"countries has {str(country)[:60]!r}, which is unknown; {remedy}")
-
-
-def _check_timeout(timeout_s: float) -> None:
-    if not 0 < timeout_s <= 300:
-        raise InputError("timeout_s must be above 0 and at most 300")
 
 
 def _is_web_address(url: str) -> bool:

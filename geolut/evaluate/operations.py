@@ -8,8 +8,8 @@ from datetime import datetime, timedelta
 
 from geolut.evaluate.estimates import Share, deviation, mean
 from geolut.evaluate.findings import Cell, Findings, Plot, Section, Series, Table
-from geolut.evaluate.scoring import Record
 from geolut.processor.alerts.state_machine import SILENCE_S
+from geolut.text.alerts import Record
 from geolut.text.units import parse_time
 
 _SILENCE = timedelta(seconds=SILENCE_S)

@@ -5,25 +5,27 @@ The events are in their JSON form, so a simulation, an archive and another recei
 
 import bisect
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal, Protocol
+from typing import Literal
 
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.frame import FRAME_SYNC, SECOND_PROTECTED, SELF_TEST_SYNC, has_second_field
-from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
+from geolut.beacon.first.signal import LONG_BITS, LONG_BURST_S
 from geolut.beacon.layout import Field
 from geolut.beacon.second import frame as second
 from geolut.earth import distance_m
 from geolut.processor.alerts.formats import Content, read
 from geolut.processor.alerts.state_machine import CONFIRMATION_WAIT_S
+from geolut.sim import Transmission
+from geolut.sim.second_burst import SpreadTransmission
+from geolut.text.alerts import Record
 from geolut.text.units import parse_time
 
-Record = Mapping[str, Any]
+Sent = Transmission | SpreadTransmission  # a burst as it was sent
 Fault = Literal["not sent", "wrong second field", "self-test"]
 
-BURST_S = CARRIER_S + LONG_BITS / BIT_RATE_BPS
 # From activation to the first burst: one period (T.001 §4.5.6), or 5 s in an ELT(DT) and in T.018 §2.2.1.
 _FIRST_BURST_S, _TRACKED_FIRST_BURST_S = 50.0, 5.0
 SOURCE_AGREEMENT = 0.8  # from which an anomaly is put down to a beacon (R.014 §3.2.6.2 c)
@@ -33,22 +35,6 @@ _SECOND = 1 << second.Bits.frame_bits  # marks a second-generation message among
 _MOST_SHIFT_BITS = 24
 _SAME_BURST_S, _SAME_BURST_HZ = 0.06, 10.0
 _PERIOD_TOLERANCE = 0.05
-
-
-class Sent(Protocol):
-    """A burst as it was sent, such as the simulator's Transmission."""
-
-    @property
-    def start_s(self) -> float: ...
-    @property
-    def hex(self) -> str: ...
-    @property
-    def frequency_hz(self) -> float: ...
-    @property
-    def cn0_dbhz(self) -> float: ...
-    @property
-    def beacon(self) -> int:
-        """The same for all bursts of one beacon event."""
 
 
 @dataclass
@@ -207,7 +193,8 @@ class _ScoredBeacon:
 
     def _take_complete(self, message: Record, produced_s: float) -> None:
         outcome, content = self.outcome, _content(_frame(message["hex"]))
-        used = set(message.get("burst_times") or [message["time"]])
+        # An older archive's messages name their bursts only by time.
+        used = set(message.get("burst_ids") or message.get("burst_times") or [message["time"]])
         if outcome.complete_s is None:
             outcome.complete_s = self._since(0, produced_s)
         if outcome.confirmed_s is None and self._used.setdefault(content, used).isdisjoint(used):
@@ -219,7 +206,7 @@ class _ScoredBeacon:
         return bisect.bisect(self._starts_s, time_s + self._slack_s)
 
     def _since(self, burst: int, produced_s: float) -> float:
-        return max(0.0, produced_s - self._starts_s[burst]) + BURST_S
+        return max(0.0, produced_s - self._starts_s[burst]) + LONG_BURST_S
 
 
 class _Scorer:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from geolut.beacon.first.frame import build_frame, to_hex
+from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, RISE_TIME_S
 from geolut.planning.link import REPEATERS, budget
 from geolut.sim import Beacons
 
@@ -69,10 +70,10 @@ def _from_one_transmitter(
         first_s=first_s,
         period_s=PERIOD_S,
         bursts=bursts,
-        bit_rate=400.0,
-        deviation_rad=1.1,
-        rise_time_s=150e-6,
-        carrier_s=0.16,
+        bit_rate=BIT_RATE_BPS,
+        deviation_rad=DEVIATION_RAD,
+        rise_time_s=RISE_TIME_S,
+        carrier_s=CARRIER_S,
         power_ramp_s=1e-3,
         asymmetry=0.0,
         wander_hz=0.0,

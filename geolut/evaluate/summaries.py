@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from geolut.evaluate.estimates import Share, mean, percentile, within
-from geolut.evaluate.findings import Cell, Series, Table, Verdict, at_least, judge
+from geolut.evaluate.findings import Cell, Columns, Series, Table, Verdict, at_least, judge, tabulate
 from geolut.evaluate.ideal import ideal_probability
 from geolut.evaluate.scoring import Score
 
@@ -98,21 +98,16 @@ def ideal_series(levels_dbhz: Mapping[float, Any], bursts: int) -> Series:
 
 
 def anomaly_counts(scores: Mapping[Any, Score], label: str = "Scene") -> Table:
-    columns = ["Bursts sent", "False bursts", "Valid messages", "Invented", "Wrong second field"]
-    rows = [
-        [
-            name,
-            s.bursts_sent,
-            s.false_bursts,
-            s.messages,
-            invented(s),
-            s.count("message", "wrong second field"),
-            s.alerts,
-            s.count("alert"),
-        ]
-        for name, s in scores.items()
-    ]
-    return Table("Messages and anomalies", [label, *columns, "Alerts", "False alerts"], rows)
+    columns: Columns = {
+        "Bursts sent": lambda s: s.bursts_sent,
+        "False bursts": lambda s: s.false_bursts,
+        "Valid messages": lambda s: s.messages,
+        "Invented": invented,
+        "Wrong second field": lambda s: s.count("message", "wrong second field"),
+        "Alerts": lambda s: s.alerts,
+        "False alerts": lambda s: s.count("alert"),
+    }
+    return tabulate("Messages and anomalies", label, scores, columns)
 
 
 def anomaly_list(score: Score) -> Table:

@@ -12,10 +12,11 @@ from typing import Literal
 
 import geolut
 from geolut.errors import GeolutError
-from geolut.evaluate.scoring import Record, Score, score
+from geolut.evaluate.scoring import Score, score
 from geolut.events import to_json
 from geolut.receiver.settings import Settings
 from geolut.sim import Scenario, schedule, simulate
+from geolut.text.alerts import Record
 
 _STORE_VERSION = 1
 _LIBRARIES = ("numpy", "scipy", "numba", "pyfftw")

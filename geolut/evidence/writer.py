@@ -11,10 +11,11 @@ from typing import Any
 
 import numpy as np
 
+from geolut.beacon.durations import BURST_S
 from geolut.errors import GeolutError
 from geolut.events import Alert, Burst, Event, Message, to_json
 from geolut.evidence.folder import EvidenceSettings, Folder, file_name
-from geolut.receiver.snippets import BURST_S, Snippet, SnippetRecorder
+from geolut.receiver.snippets import Snippet, SnippetRecorder
 from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter
 from geolut.stream import Block, Stream
 

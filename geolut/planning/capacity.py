@@ -5,6 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+from geolut.beacon.first.signal import LONG_BURST_S, SHORT_BURST_S
+
 Message = Literal["short", "valid", "complete"]
 Timing = Literal["repeating", "uniform"]
 
@@ -13,7 +15,11 @@ _JITTER_S = 2.5
 
 # Half the span in which another burst's start does harm. A valid long message needs only its first 425 ms
 # clear of other long bursts (§D.3.2.2, §D.3.2.3).
-_HARMFUL_S: dict[Message, float] = {"short": 0.440, "valid": (0.425 + 0.520) / 2, "complete": 0.520}
+_HARMFUL_S: dict[Message, float] = {
+    "short": SHORT_BURST_S,
+    "valid": (0.425 + LONG_BURST_S) / 2,
+    "complete": LONG_BURST_S,
+}
 
 
 @dataclass(frozen=True, kw_only=True)

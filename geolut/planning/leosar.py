@@ -9,6 +9,7 @@ from typing import Literal
 
 import numpy as np
 
+from geolut.beacon.first.signal import LONG_BURST_S, SHORT_BURST_S
 from geolut.planning.capacity import PERIOD_S
 
 CHANNELS = "ABCDEFGHIJKLMNOPQRS"  # from 406.022 MHz
@@ -19,7 +20,7 @@ _HEIGHT = (6378 + 870) / 6378  # of the orbit, in Earth radii
 _ORBIT_S = 102 * 60.0
 _OFF_TRACK = math.radians(22)  # the worst case: five bursts, of which four are needed (§C.3.1.2)
 _PROCESSED = 0.99  # §C.3.5
-_DURATION_S = {"short": 0.440, "long": 0.520}
+_DURATION_S = {"short": SHORT_BURST_S, "long": LONG_BURST_S}
 _RINGS = 2000
 
 

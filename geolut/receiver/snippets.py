@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 
 import numpy as np
 
+from geolut.beacon.durations import BURST_S
 from geolut.events import Burst
 from geolut.plans import Plan
 from geolut.receiver.band.channeliser import TICKS, Frame
@@ -13,7 +14,6 @@ from geolut.stream import Samples
 
 # By generation. About 8 and 80 kS/s, which hold all but a few per cent of a burst's power.
 _BINS = {1: 16 * TICKS, 2: 160 * TICKS}
-BURST_S = {1: 0.52, 2: 1.0}  # T.001 §2.2.2, T.018 §2.2.2
 _FRAMES = 3  # a burst is reported up to two frames after the one that is most nearly centred on it
 
 

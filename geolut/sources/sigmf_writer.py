@@ -43,6 +43,14 @@ def recording_paths(path: Path | str) -> tuple[Path, Path]:
     return Path(f"{stem}.sigmf-meta"), Path(f"{stem}.sigmf-data")
 
 
+def require_writable(path: Path | str, overwrite: bool) -> None:
+    for file in recording_paths(path):
+        if not file.parent.is_dir():
+            raise InputError(f"the folder {file.parent} does not exist; create it, or choose another")
+        if file.exists() and not overwrite:
+            raise InputError(f"{file} exists; choose another name, or replace it with --force")
+
+
 class SigmfWriter:
     """Lost samples and retuning each begin a new capture.
 
@@ -78,9 +86,7 @@ class SigmfWriter:
         }
         self._meta_bytes = 0  # up to the end of its last entry
         self._expected: tuple[Stream, int] | None = None
-        for existing in (self.meta_path, self.data_path):
-            if existing.exists() and not overwrite:
-                raise InputError(f"{existing} exists; choose another name, or replace it with --force")
+        require_writable(path, overwrite)
         try:
             self._data = self.data_path.open("wb")
             self.meta_path.write_bytes(b"")

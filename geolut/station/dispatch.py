@@ -6,7 +6,6 @@ from datetime import UTC, datetime
 from time import monotonic
 from typing import Any, cast
 
-from geolut.archive.query import to_microseconds
 from geolut.delivery.apprise import Apprise, by_recipient
 from geolut.delivery.delivery import Delivery, wrap
 from geolut.delivery.limits import Limits
@@ -28,6 +27,7 @@ from geolut.delivery.zeromq import Zeromq
 from geolut.events import Event, Message, Origin, to_json
 from geolut.station.archive_writer import ArchiveWriter
 from geolut.station.outages import Outages
+from geolut.text.units import to_microseconds
 
 _WINDOW = 200  # alerts that a courier holds, and as many other parcels; the rest wait in the outbox
 _SEQUENCE = "sequence"

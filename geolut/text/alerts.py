@@ -1,12 +1,19 @@
 """What the terminal and delivered text both say of an alert or a position, from its JSON form."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal, get_args
 
 Record = Mapping[str, Any]
+Kind = Literal["distress", "test", "self-test", "system"]
+KINDS: tuple[str, ...] = get_args(Kind)  # the most urgent first
 
 NAUTICAL_MILE_M = 1852  # a minute of latitude
 _SECOND_GENERATION_STEP_ARCSEC = 3600 / 2**15  # T.018 Table 3.1
+
+
+def kind_of(record: Record) -> str | None:
+    """Return one of KINDS, or None for an event that names no beacon and is no self-test."""
+    return "self-test" if record.get("self_test") else record.get("kind")
 
 
 def is_ship_security(record: Record) -> bool:
@@ -34,6 +41,13 @@ def step_m(record: Record) -> float | None:
 def decimals(record: Record, usual: int) -> int:
     """Of a degree. Two are enough to tell steps of a mile apart, and more would mislead."""
     return 2 if (step_m(record) or 0) >= NAUTICAL_MILE_M else usual
+
+
+def coordinates(record: Record, usual_decimals: int) -> list[str]:
+    """Return the latitude and the longitude, each like "48.1000 N"."""
+    digits = decimals(record, usual_decimals)
+    angles = ((record["latitude"], "NS"), (record["longitude"], "EW"))
+    return [f"{abs(angle):.{digits}f} {sides[angle < 0]}" for angle, sides in angles]
 
 
 def distance_text(distance_m: float) -> str:

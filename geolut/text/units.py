@@ -2,10 +2,11 @@
 
 import math
 import re
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 from geolut.errors import InputError
 
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _QUANTITY = re.compile(r"(.*?)\s*([kmg]?)(?:hz|sps|s/s)?", re.IGNORECASE | re.DOTALL)
 _MULTIPLIERS = {"": 1.0, "k": 1e3, "m": 1e6, "g": 1e9}
 
@@ -34,3 +35,12 @@ def parse_time(text: str) -> datetime:
 
 def format_time(time: datetime) -> str:
     return time.astimezone(UTC).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+def to_microseconds(time: datetime) -> int:
+    """Count from 1970, exactly. A float timestamp would round."""
+    return (time - _EPOCH) // timedelta(microseconds=1)
+
+
+def from_microseconds(time_us: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=time_us)

@@ -7,3 +7,5 @@ RISE_TIME_S = 150e-6  # of the phase, from 10 to 90 %
 
 SHORT_BITS = 112
 LONG_BITS = 144
+SHORT_BURST_S = 0.440  # the carrier and the message (§2.2.2)
+LONG_BURST_S = 0.520

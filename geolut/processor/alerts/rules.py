@@ -11,8 +11,9 @@ from geolut.errors import InputError
 from geolut.events import Alert, Message, Origin
 from geolut.processor.alerts.formats import Content, read
 from geolut.processor.alerts.history import US, BeaconHistory, beacon_from_json
-from geolut.processor.alerts.state_machine import BeaconStateMachine, Policy, to_us
+from geolut.processor.alerts.state_machine import BeaconStateMachine, Policy
 from geolut.processor.alerts.upgrade import beacon_from_version_1
+from geolut.text.units import to_microseconds
 
 INACTIVE_AFTER_S = 3600  # three of §4.2.2's longest integrations
 STATE_VERSION = 2
@@ -45,7 +46,7 @@ class AlertRules:
         content = read(message.generation, message.hex, message.complete)
         if content.decoded["kind"] == "system" and not self._system_beacons:  # §4.2.3
             return alerts
-        name, time_us = message.beacon_id, to_us(message.time)
+        name, time_us = message.beacon_id, to_microseconds(message.time)
         beacon = self._beacons.setdefault(name, BeaconHistory(name, message.generation, time_us))
         if time_us >= beacon.heard_us:
             self._beacons.move_to_end(name)
@@ -59,7 +60,7 @@ class AlertRules:
 
     def advance(self, now: datetime) -> list[Alert]:
         """The alerts due by `now`. Call it once every message up to `now` has been added."""
-        now_us = to_us(now)
+        now_us = to_microseconds(now)
         alerts = []
         while self._timers and self._timers[0][0] <= now_us:
             self._forget_inactive(self._timers[0][0])
@@ -71,7 +72,7 @@ class AlertRules:
         """At the end of a recording, whatever still waits goes out."""
         alerts = self.advance(now)
         while self._timers:
-            alerts += self._fire_timer(to_us(now), everything=True)
+            alerts += self._fire_timer(to_microseconds(now), everything=True)
         return alerts
 
     def snapshot(self) -> dict[str, Any]:

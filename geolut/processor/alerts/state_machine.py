@@ -6,7 +6,6 @@ message updates that best state, and whenever it is not what the centre holds, a
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta
 from typing import Any
 
 from geolut.beacon.first.frame import from_hex
@@ -15,6 +14,7 @@ from geolut.events import Alert, Message, Origin, Reason
 from geolut.processor.alerts import confirmation, tracking
 from geolut.processor.alerts.formats import Content
 from geolut.processor.alerts.history import US, Activation, BeaconHistory, FirstField, SentAlert
+from geolut.text.units import from_microseconds, to_microseconds
 
 CONFIRMATION_WAIT_S = 300  # §4.2.5.2, §4.2.5.3
 SILENCE_S = 900  # ends an activation: 18 bursts missed in a row, or 7 at the slowest rate of any beacon
@@ -24,7 +24,6 @@ _EARLIER_BURSTS = 6  # remembered besides those of the latest message
 # A beacon that keeps losing its position is not being switched off and on. After so many times within an
 # hour, the default position counts only once the last real one is some bursts old.
 _MAX_RESTARTS, _RESTARTS_US, _LOST_US = 3, 3600 * US, 180 * US
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
 
 @dataclass(frozen=True)
@@ -44,8 +43,8 @@ class BeaconStateMachine:
 
     def hear(self, message: Message, content: Content) -> bool:
         """Returns whether the message's first field is confirmed."""
-        beacon, time_us = self._beacon, to_us(message.time)
-        bursts_us = [to_us(time) for time in message.burst_times or (message.time,)]
+        beacon, time_us = self._beacon, to_microseconds(message.time)
+        bursts_us = [to_microseconds(time) for time in message.burst_times or (message.time,)]
         silent_us, newest = min(bursts_us) - beacon.heard_us, time_us >= beacon.heard_us
         if newest:  # an alert gives the latest frequency (§5.2)
             beacon.heard_us, beacon.calibrated = time_us, bool(message.calibrated)
@@ -201,7 +200,7 @@ class BeaconStateMachine:
         previous = beacon.placed if beacon.placed and _adds_to(beacon.placed.content, content) else None
         self.alerts.append(
             Alert(
-                time=from_us(beacon.alerted_us),
+                time=from_microseconds(beacon.alerted_us),
                 hex=report.hex,
                 beacon_id=beacon.beacon_id,
                 confirmed=report.confirmed,
@@ -214,10 +213,10 @@ class BeaconStateMachine:
                 generation=beacon.generation,
                 reason="repeat" if repeat else reason,
                 early=early,
-                message_time=from_us(report.time_us),
+                message_time=from_microseconds(report.time_us),
                 position_confirmed=report.position_confirmed if content.position else None,
                 previous_position=_position(previous) if previous else None,
-                previous_position_time=from_us(previous.time_us) if previous else None,
+                previous_position_time=from_microseconds(previous.time_us) if previous else None,
                 decoded=_decoded(report),
             )
         )
@@ -242,11 +241,3 @@ def _position(report: SentAlert) -> dict[str, Any]:
     names = ("latitude", "longitude", "position_resolution_arcsec", "position_coarse")
     found = {name: report.content.decoded.get(name) for name in names}
     return found | {"position_confirmed": report.position_confirmed}
-
-
-def to_us(time: datetime) -> int:
-    return (time - _EPOCH) // timedelta(microseconds=1)
-
-
-def from_us(time_us: int) -> datetime:
-    return _EPOCH + timedelta(microseconds=time_us)

@@ -5,6 +5,7 @@ from datetime import datetime
 from itertools import combinations
 from math import hypot
 
+from geolut.beacon.durations import BURST_S
 from geolut.events import Burst, Message, Status
 from geolut.plans import Plan
 from geolut.receiver.calibration.drift import FRESH_S, Drift
@@ -19,12 +20,11 @@ _SIGMAS = 3.0  # an error that noise passes 3 times in 1,000
 _DOPPLER_HZ_PER_S = 2.0  # the real bursts from a low orbit drift by 4 to 90
 # References disagree above the first smoothed difference, until below the second. A burst has 2 Hz rms.
 _APART_HZ, _TOGETHER_HZ, _MOST_APART_HZ, _SMOOTHING = 4.0, 2.0, 15.0, 0.3
-_HALF_BURST_S = {1: 0.26, 2: 0.5}  # by generation
 
 
 def middle_s(event: Burst | Message) -> float:
     """When its frequency was measured."""
-    return event.time.timestamp() + _HALF_BURST_S[event.generation]
+    return event.time.timestamp() + BURST_S[event.generation] / 2
 
 
 class ReferenceCalibration:

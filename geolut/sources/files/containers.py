@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import CaptureSegment, FileLayout
+from geolut.sources.files.layout import FileLayout, layout_from_name
 from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import File, Storage
 from geolut.sources.formats import FORMATS
@@ -113,16 +113,9 @@ def read_container(storage: Storage, name: str, named: NameFacts, kind: str) -> 
         raise InputError(f"{name} is {kind} that geolut cannot decode; {_convert(name)}") from None
     if channels > 2:
         raise InputError(f"{name} has {channels} channels; save one receiver's I and Q, or its audio, alone")
-    return FileLayout(
-        kind=kind,
-        storage=Decoded(storage.path),
-        format=FORMATS["cf32"].as_audio(1) if channels == 1 else FORMATS["cf32"],
-        rate_hz=rate_hz,
-        captures=[CaptureSegment(center_hz=named.center_hz, time=named.time)],
-        local_time=named.local_time,
-        sound_file=True,
-        audio=coding.startswith(_LOSSY),
-    )
+    sample_format = FORMATS["cf32"].as_audio(1) if channels == 1 else FORMATS["cf32"]
+    header = {"format": sample_format, "rate_hz": rate_hz, "audio": coding.startswith(_LOSSY)}
+    return layout_from_name(Decoded(storage.path), named, kind, sound_file=True, **header)
 
 
 def _convert(name: str) -> str:

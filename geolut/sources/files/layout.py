@@ -1,8 +1,10 @@
 """What a file says about itself, before flags fill in the rest."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import datetime
+from typing import Any
 
+from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import Storage
 from geolut.sources.formats import SampleFormat
 
@@ -37,3 +39,10 @@ class FileLayout:
     satellite: str | None = None
     sound_file: bool = False  # so two channels may be sound, not I and Q
     audio: bool = False  # the user or the file's name says that they are
+
+
+def layout_from_name(storage: Storage, named: NameFacts, kind: str, **from_header: Any) -> FileLayout:
+    """Describe a file of one capture by its name. What its header says takes precedence."""
+    capture = CaptureSegment(center_hz=named.center_hz, time=named.time)
+    layout = FileLayout(kind, storage, named.format, named.rate_hz, [capture], local_time=named.local_time)
+    return replace(layout, **from_header)

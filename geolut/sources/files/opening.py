@@ -7,11 +7,11 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.sources.files import plausibility, recorders, wav
-from geolut.sources.files.channels import MOST_AUDIO_RATE_HZ, is_sound
 from geolut.sources.files.containers import Decoded, container_of, named_container, read_container
 from geolut.sources.files.joining import join_recordings
-from geolut.sources.files.layout import FileLayout
+from geolut.sources.files.layout import FileLayout, layout_from_name
 from geolut.sources.files.names import NameFacts, read_name
+from geolut.sources.files.plausibility import MOST_AUDIO_RATE_HZ, is_sound
 from geolut.sources.files.recording import Recording, Span
 from geolut.sources.files.sigmf import read_collection, read_sigmf_pair
 from geolut.sources.files.sigmf_archive import is_tar, read_sigmf_archive
@@ -158,7 +158,7 @@ def _read_layout(storage: Storage, name: str, named: NameFacts) -> FileLayout:
             raise InputError(f"{name} is compressed with {tool}; unpack it first")
     if kind := container_of(storage):
         return read_container(storage, name, named, kind)
-    return recorders.read_raw(storage, named)
+    return layout_from_name(storage, named, named.recorder or "raw", headerless=True)
 
 
 def _sample_format(

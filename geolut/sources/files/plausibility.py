@@ -1,10 +1,18 @@
-"""Whether bytes look like IQ samples of a given format."""
+"""Judges from the samples themselves what their format is, and whether they are I and Q or sound."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from geolut.sources.files.layout import FileLayout
 from geolut.sources.formats import COMMON_FORMATS, FORMATS, LARGEST_VALUE, SampleFormat
 
 _FEWEST_VALUES = 1024  # with fewer, nothing can be told
+_MOST_BYTES = 16 << 20  # 87 s at 48 kS/s, so that a shut squelch cannot hide every burst
+_FEW_BYTES = 1 << 18
+MOST_AUDIO_RATE_HZ = 96e3  # that is usual
+# The weaker of the channels' principal axes over the stronger, in power. It is near 1 for I and Q. A sound
+# card gives each channel noise of its own, but a file that names its centre frequency is likelier to be IQ.
+_ONE_SOUND, _SURELY_ONE_SOUND = 0.1, 1e-3
 _SMALLEST_VALUE = 1e-25
 # Bytes read as the wrong integers are about uniform, with a deviation of 0.58 of full scale, or worse.
 _WIDEST_DEVIATION = 0.5
@@ -43,10 +51,26 @@ def likely_format(data: bytes) -> str | None:
 
 def is_one_signal(data: bytes, sample_format: SampleFormat) -> bool:
     """Whether I and Q are copies of each other, or one is dead: audio saved as stereo."""
-    values = sample_format.values(data)
-    with np.errstate(invalid="ignore"):
-        pairs = values.reshape(-1, 2)[(np.abs(values) < LARGEST_VALUE).reshape(-1, 2).all(axis=1)]
+    pairs = _undamaged(sample_format.values(data).reshape(-1, 2))
     if len(pairs) < _FEWEST_VALUES:
         return False
     weak, strong = np.linalg.eigvalsh(np.cov(pairs.T))
     return bool(strong > 0 and weak < 1e-5 * strong)
+
+
+def is_sound(layout: FileLayout, stereo: SampleFormat, has_center: bool) -> bool:
+    """Whether the channels are too alike, or too unequal, to be I and Q."""
+    capture, storage = max(layout.captures, key=lambda capture: capture.size_bytes or 0), layout.storage
+    unlikely = has_center and (layout.rate_hz or 0) > MOST_AUDIO_RATE_HZ
+    size = min(capture.size_bytes or _MOST_BYTES, _FEW_BYTES if unlikely else _MOST_BYTES)
+    values = stereo.values(storage.peek(capture.offset_bytes, size)).reshape(-1, 2)
+    pairs = _undamaged(values[:: 1 + len(values) // _FEW_BYTES])
+    if len(pairs) < _FEWEST_VALUES or not np.ptp(pairs, axis=0).any():
+        return len(pairs) >= _FEWEST_VALUES and not has_center
+    weak, strong = np.linalg.eigvalsh(np.cov(pairs.T))
+    return bool(weak < (_SURELY_ONE_SOUND if has_center else _ONE_SOUND) * strong)
+
+
+def _undamaged(pairs: NDArray[np.float32]) -> NDArray[np.float32]:
+    with np.errstate(invalid="ignore"):
+        return pairs[(np.abs(pairs) < LARGEST_VALUE).all(axis=1)]

@@ -2,16 +2,16 @@
 
 import struct
 import zlib
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 from pathlib import Path
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import CaptureSegment, FileLayout
+from geolut.sources.files.layout import CaptureSegment, FileLayout, layout_from_name
 from geolut.sources.files.names import NameFacts
 from geolut.sources.files.storage import File, Storage, Zstandard
 from geolut.sources.formats import FORMATS, SampleFormat
 from geolut.text.plain import read_text
-from geolut.text.units import parse_hz
+from geolut.text.units import from_microseconds, parse_hz
 
 MAX_SIDECAR_BYTES = 1 << 16
 MAX_ZIQ_ANNOTATION_BYTES = 1 << 20
@@ -21,18 +21,6 @@ _SDRIQ_HEADER = struct.Struct("<IQQIII")
 _SDRIQ_FORMATS = {16: FORMATS["cs16"], 24: SampleFormat("cs32", "<i4", 2.0**23)}
 _ZIQ_HEADER = struct.Struct("<4s?BQQ")
 _ZIQ_FORMATS = {8: FORMATS["cs8"], 16: FORMATS["cs16"], 32: FORMATS["cf32"]}
-
-
-def read_raw(storage: Storage, named: NameFacts) -> FileLayout:
-    return FileLayout(
-        kind=named.recorder or "raw",
-        storage=storage,
-        format=named.format,
-        rate_hz=named.rate_hz,
-        captures=[CaptureSegment(center_hz=named.center_hz, time=named.time)],
-        headerless=True,
-        local_time=named.local_time,
-    )
 
 
 def sibling(path: Path, suffix: str) -> Path | None:
@@ -47,8 +35,7 @@ def sibling(path: Path, suffix: str) -> Path | None:
 
 def read_portapack(storage: Storage, path: Path, named: NameFacts) -> FileLayout:
     """A damaged sidecar is a warning, since flags can stand in for it."""
-    layout = read_raw(storage, named)
-    layout.kind = "PortaPack"
+    layout = layout_from_name(storage, named, "PortaPack", headerless=True)
     sidecar = sibling(path, ".txt")
     if sidecar is None:
         layout.warnings.append(f"its sidecar {path.stem}.TXT, which gives the rate and centre, is missing")
@@ -101,7 +88,7 @@ def _sdriq_time(stamp: int) -> datetime | None:
     milliseconds = stamp * 1000 if stamp < 1 << 32 else stamp  # seconds before SDRangel 6.16.2
     if not 0 < milliseconds < 1000 << 32:
         return None
-    return datetime.fromtimestamp(0, UTC) + timedelta(milliseconds=milliseconds)
+    return from_microseconds(1000 * milliseconds)
 
 
 def read_ziq(storage: Storage, name: str, named: NameFacts) -> FileLayout:

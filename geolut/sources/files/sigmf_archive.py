@@ -6,7 +6,7 @@ import tarfile
 from functools import partial
 
 from geolut.errors import InputError
-from geolut.sources.files.layout import CaptureSegment, FileLayout
+from geolut.sources.files.layout import CaptureSegment, FileLayout, layout_from_name
 from geolut.sources.files.names import read_name
 from geolut.sources.files.sigmf import MAX_METADATA_BYTES, Dataset, read_sigmf
 from geolut.sources.files.storage import File
@@ -57,9 +57,7 @@ def _without_metadata(file: File, data: tarfile.TarInfo) -> FileLayout:
     size_bytes = min(data.size, file.size_bytes - data.offset_data)
     capture = CaptureSegment(data.offset_data, size_bytes, named.center_hz, named.time)
     warning = "the archive is cut short before its metadata"
-    return FileLayout(
-        "SigMF", file, named.format, named.rate_hz, [capture], local_time=named.local_time, warnings=[warning]
-    )
+    return layout_from_name(file, named, "SigMF", captures=[capture], warnings=[warning])
 
 
 def _find_dataset(

@@ -5,6 +5,7 @@ import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
+from itertools import islice
 
 from geolut.errors import InputError
 from geolut.sources.files.containers import read_container
@@ -119,13 +120,17 @@ def _walk(storage: Storage) -> _Chunks:
 
 
 def _more_data_follows(storage: Storage, offset: int) -> bool:
-    for _ in range(_MOST_BETWEEN):
-        header = storage.peek(offset, 8)
-        if header[:4] == b"data" or not _CHUNK_HEADER.fullmatch(header):
-            return header[:4] == b"data"
+    return any(header[:4] == b"data" for _, header in islice(_headers(storage, offset), _MOST_BETWEEN))
+
+
+def _headers(storage: Storage, offset: int) -> Iterator[tuple[int, bytes]]:
+    """Follow a chain of chunks, up to and including the first place that holds no chunk header."""
+    while True:
+        yield offset, (header := storage.peek(offset, 8))
+        if not _CHUNK_HEADER.fullmatch(header):
+            return
         size = int.from_bytes(header[4:], "little")
         offset += 8 + size + size % 2
-    return False
 
 
 @dataclass(frozen=True)
@@ -187,15 +192,8 @@ def _data_size(storage: Storage, offset: int, stated: int, warnings: list[str]) 
 
 def _only_chunks_follow(storage: Storage, offset: int, end: int) -> bool:
     # Samples can look like one chunk header by chance, but not like a chain that ends with the file.
-    for _ in range(MAX_CHUNKS):
-        if abs(end - offset) <= 1:  # the last pad byte is often left out
-            return True
-        header = storage.peek(offset, 8)
-        if not _CHUNK_HEADER.fullmatch(header):
-            return False
-        size = int.from_bytes(header[4:], "little")
-        offset += 8 + size + size % 2
-    return False
+    # The last pad byte is often left out.
+    return any(abs(end - at) <= 1 for at, _ in islice(_headers(storage, offset), MAX_CHUNKS))
 
 
 def _read_format(body: bytes, name: str) -> tuple[SampleFormat | None, int]:

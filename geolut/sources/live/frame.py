@@ -4,7 +4,7 @@ import json
 import struct
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 
 from geolut.errors import GeolutError
 from geolut.sources.formats import FORMATS, SampleDecoder
@@ -13,6 +13,7 @@ from geolut.sources.radios.settings import MAX_CENTER_HZ, RATE_LIMITS_HZ
 from geolut.sources.sigmf_writer import encode_samples
 from geolut.stream import Block, Stream
 from geolut.text.plain import printable
+from geolut.text.units import from_microseconds, to_microseconds
 
 VERSION = 1
 MAX_FRAME_BYTES = 1 << 24
@@ -23,7 +24,6 @@ _SAMPLES_HEADER = struct.Struct("<QddqqI4s")  # first sample, rate, centre, star
 _SAMPLES, _STATE = 1, 2
 _SIMULATED = 1
 _FORMAT_NAMES = {name.encode().ljust(4, b"\0"): name for name in ("cu8", "cs8", "cs16", "cf32")}
-_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _MAX_SPAN_S = 1e10  # of a stream: keeps every time that is counted from it within the calendar
 _MAX_STATE_BYTES = 1 << 16
 _MAX_TEXT = 500
@@ -48,11 +48,7 @@ class WireFrame:
 
 
 def from_ns(time_ns: int) -> datetime:
-    return _EPOCH + timedelta(microseconds=time_ns // 1000)
-
-
-def _to_ns(time: datetime) -> int:
-    return (time - _EPOCH) // timedelta(microseconds=1) * 1000
+    return from_microseconds(time_ns // 1000)
 
 
 def encode(frame: WireFrame, sample_format: str = "cf32") -> bytes:
@@ -65,8 +61,8 @@ def encode(frame: WireFrame, sample_format: str = "cf32") -> bytes:
         content.first_sample,
         stream.rate_hz,
         stream.center_hz,
-        _to_ns(stream.start),
-        _to_ns(time),
+        1000 * to_microseconds(stream.start),
+        1000 * to_microseconds(time),
         len(content.samples),
         sample_format.encode(),
     )

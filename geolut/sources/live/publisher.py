@@ -3,7 +3,6 @@
 import socket as ip
 import time
 from collections.abc import Set
-from typing import Self
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
@@ -80,9 +79,3 @@ class Publisher:
         if self._authenticator is not None:
             self._authenticator.stop()
         self._context.term()
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self.close()

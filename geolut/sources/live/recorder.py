@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from geolut.errors import GeolutError, InputError
-from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter, recording_paths
+from geolut.errors import GeolutError
+from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter, require_writable
 from geolut.stream import Block
 
 
@@ -11,11 +11,7 @@ class Recorder:
     def __init__(self, path: Path, sample_format: str, overwrite: bool) -> None:
         self._path, self._format, self._overwrite = path, sample_format, overwrite
         self.writer: SigmfWriter | None = None
-        if not path.parent.is_dir():
-            raise InputError(f"the folder {path.parent} does not exist; create it, or choose another")
-        taken = [file for file in recording_paths(path) if file.exists()]
-        if taken and not overwrite:
-            raise InputError(f"{taken[0]} exists; choose another name, or replace it with --force")
+        require_writable(path, overwrite)
 
     def write(self, block: Block, simulated: bool, satellite: str | None = None) -> None:
         if self.writer is None:

@@ -18,7 +18,8 @@ from geolut.sources.radios.settings import RadioSettings
 from geolut.stream import Block, Stream
 
 if TYPE_CHECKING:
-    from geolut.sources.live.link import Link
+    from geolut.sources.live.subscriber import Subscriber
+    from geolut.sources.live.supervisor import Supervisor
 
 SILENCE_S = 3.5  # without samples, until the radio counts as lost
 _LOSS_HOLD_S = 10.0
@@ -92,9 +93,13 @@ class LiveSource:
 
     def _run(self) -> None:
         try:
-            from geolut.sources.live.link import open_link  # loads ZeroMQ, which a replay does not need
+            # These load ZeroMQ, which a replay does not need.
+            from geolut.sources.live.subscriber import Subscriber
+            from geolut.sources.live.supervisor import Supervisor
 
-            with closing(open_link(self._settings, self._plan)) as link:
+            settings = self._settings
+            link = Subscriber(settings) if settings.kind == "zmq" else Supervisor(settings, self._plan)
+            with closing(link):
                 while not self._stop.is_set():
                     self._step(link)
         except Exception as error:
@@ -102,7 +107,7 @@ class LiveSource:
         finally:
             self._opened.set()
 
-    def _step(self, link: "Link") -> None:
+    def _step(self, link: "Subscriber | Supervisor") -> None:
         frame = link.receive(_POLL_S)
         now_s = time.monotonic()
         if not self._opened.is_set():
@@ -140,7 +145,7 @@ class LiveSource:
         if dropped_s := self._backlog.add_block(block, simulated):
             self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; free the processor", now_s)
 
-    def _announce(self, link: "Link", now_s: float) -> None:
+    def _announce(self, link: "Subscriber | Supervisor", now_s: float) -> None:
         # Loss, silence and stuck samples are judged here, where those of the link show too.
         conditions = {code: text for code, text in self._reported.items() if code in _JUDGED_BY_CAPTURE}
         if self._stuck.text:

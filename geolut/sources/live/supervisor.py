@@ -95,7 +95,8 @@ class Supervisor:
         if os.name != "posix":
             raise InputError("a live source needs Linux or another Unix; here, record a file and replay it")
         self._settings, self._plan = settings, plan
-        self.opened = False
+        self.opened = False  # until the settings have proved good
+        # The likeliest cause, should no samples come.
         self.trouble = (
             "check that the flowgraph runs and has a ZMQ PUB sink there"
             if settings.kind == "gnuradio"

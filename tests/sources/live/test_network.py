@@ -166,7 +166,7 @@ class Dish:
         self.start()
 
     def start(self):
-        self.publisher = self.stack.enter_context(Publisher(self.endpoint, self.settings, "cs16"))
+        self.publisher = self.stack.enter_context(closing(Publisher(self.endpoint, self.settings, "cs16")))
 
     def send(self):
         self.publisher.send(Block(STREAM, self.first_sample, np.full(100, 0.5, np.complex64)), True, "msg")

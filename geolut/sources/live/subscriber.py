@@ -1,14 +1,11 @@
-"""Where a live source gets its frames: from a process of its own, or from a publisher."""
+"""Receives frames from a `geolut capture` that runs elsewhere."""
 
 import time
-from typing import Protocol
 
 import zmq
 
-from geolut.plans import Plan
 from geolut.sources.live import curve
 from geolut.sources.live.frame import MAX_FRAME_BYTES, FrameError, WireFrame, decode
-from geolut.sources.live.supervisor import Supervisor
 from geolut.sources.radios.address import parse_endpoint
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.sockets import network_socket, subscribe
@@ -16,23 +13,9 @@ from geolut.sources.radios.sockets import network_socket, subscribe
 _RECONNECT_S = 10.0
 
 
-class Link(Protocol):
-    opened: bool  # whether the settings have proved good
-    trouble: str  # the likeliest cause, should no samples come
-
-    def receive(self, timeout_s: float) -> WireFrame | None: ...
-
-    def reopen(self) -> None:
-        """Open the radio afresh, if it is this link's to open."""
-
-    def close(self) -> None: ...
-
-
-def open_link(settings: RadioSettings, plan: Plan | None) -> Link:
-    return Subscriber(settings) if settings.kind == "zmq" else Supervisor(settings, plan)
-
-
 class Subscriber:
+    """Has the same attributes and methods as Supervisor."""
+
     def __init__(self, settings: RadioSettings) -> None:
         self._endpoint = parse_endpoint(settings.target)
         self._keys = curve.client_keys(settings)
