@@ -164,7 +164,7 @@ def test_evidence_leaves_the_archive_its_room(tmp_path, monkeypatch):
 
 def test_the_console_offers_evidence_and_no_other_file(tmp_path):
     console = Console(tmp_path)
-    console.orders = replace(console.orders, evidence=tmp_path)
+    console.options = replace(console.options, evidence=tmp_path)
     console.restart()
     console.hear(BURST, MESSAGE, ALERT)
     kept = file_name(to_json(ALERT))
