@@ -11,10 +11,10 @@ import numpy as np
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.events import Message
+from geolut.pipeline.api import Receiver
 from geolut.plans import PlanSettings
 from geolut.receiver.calibration.estimator import OffsetEstimator
 from geolut.receiver.downlink.tuning import open_downlink
-from geolut.receiver.receiver import Receiver
 from geolut.receiver.references import known_beacons
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Carrier, Modulation, Radio, Scenario, Transmission, schedule, simulate

@@ -13,8 +13,8 @@ import numpy as np
 from geolut.beacon.first.decode import beacon_id as first_id
 from geolut.beacon.second.frame import beacon_id as second_id
 from geolut.events import Event, Message, Status
+from geolut.pipeline.api import Receiver
 from geolut.plans import PLANS
-from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Radio, Scenario, load_scenario, render, schedule, simulate
 from geolut.sim.paths import Sent

@@ -7,8 +7,7 @@ from geolut.errors import GeolutError, InputError
 from geolut.events import Alert, Burst, Event, Interference, Location, Message, Status, to_json
 
 if TYPE_CHECKING:
-    from geolut.receiver.audio.receiver import AudioReceiver
-    from geolut.receiver.receiver import Receiver
+    from geolut.pipeline.api import AudioReceiver, Receiver
     from geolut.receiver.settings import Settings
     from geolut.sources.files import open_recording
     from geolut.stream import Block, Stream
@@ -34,9 +33,9 @@ __all__ = [
 
 # These bring in numpy and the compiled loops, which commands such as `geolut decode` should not wait for.
 _ON_FIRST_USE = {
-    "AudioReceiver": "geolut.receiver.audio.receiver",
+    "AudioReceiver": "geolut.pipeline.api",
     "Block": "geolut.stream",
-    "Receiver": "geolut.receiver.receiver",
+    "Receiver": "geolut.pipeline.api",
     "Settings": "geolut.receiver.settings",
     "Stream": "geolut.stream",
     "open_recording": "geolut.sources.files",

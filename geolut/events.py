@@ -1,10 +1,10 @@
 """What the receiver reports, and its JSON form."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field, fields
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
 from hashlib import blake2b
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, TypeVar
 
 from geolut.text.units import format_time
 
@@ -162,6 +162,18 @@ class Location:
 
 
 Event = Burst | Message | Alert | Interference | Status | Location
+E = TypeVar("E", bound=Event)
+
+
+def retimed(event: E, convert: Callable[[datetime], datetime]) -> E:
+    """The event with all its times converted."""
+    changes: dict[str, Any] = {}
+    for name, value in vars(event).items():
+        if isinstance(value, datetime):
+            changes[name] = convert(value)
+        elif isinstance(value, tuple) and value and isinstance(value[0], datetime):
+            changes[name] = tuple(map(convert, value))
+    return replace(event, **changes)
 
 
 def to_json(event: Event) -> dict[str, Any]:

@@ -3,6 +3,10 @@
 from dataclasses import replace
 
 from geolut import Receiver, Settings
+from geolut.pipeline.path import Pipeline
+from geolut.processor.processor import Processor
+from geolut.receiver.radio.input import RadioInput
+from geolut.receiver.report import ReportOptions
 from geolut.sim import Beacons, Scenario, schedule, simulate
 
 CENTER_HZ = 406.05e6
@@ -48,3 +52,10 @@ def valid_share(scenario, events=None):
 
 def seconds(event, scenario):
     return (event.time - scenario.start).total_seconds()
+
+
+def results_of(blocks, settings, **options):
+    """Each block's events and reports, and then those of the end."""
+    pipeline = Pipeline(RadioInput(settings, ReportOptions(**options)), Processor(settings))
+    yield from map(pipeline.process, blocks)
+    yield pipeline.finish()

@@ -26,11 +26,14 @@ LAYERS = [
     ["receiver.calibration"],
     ["receiver.copies", "receiver.settings", "receiver.decoder", "receiver.monitor"],
     ["receiver.first", "receiver.second"],
-    ["receiver.audio"],
-    ["receiver"],
+    ["receiver.snippets", "receiver.generations"],
+    ["receiver.report"],
+    ["receiver.audio", "receiver.chain"],
+    ["receiver.radio"],
     ["sources.formats", "location"],
     ["processor"],
     ["display"],
+    ["pipeline"],
     ["sources.sigmf_writer"],
     ["sources.files", "sources.radios"],
     ["sources.live"],
@@ -86,7 +89,7 @@ def test_the_simulator_and_the_receiver_know_nothing_of_each_other():
 
 
 def test_the_receiver_is_pure():
-    pure = [module for module in MODULES if module.startswith(("beacon.", "receiver.", "display."))]
+    pure = [module for module in MODULES if module.startswith(("beacon.", "receiver.", "processor.", "pipeline.", "display."))]
     assert not [(m, name) for m in pure for name in imports(m) if name.split(".")[0] in IMPURE]
 
 

@@ -15,7 +15,7 @@ from geolut.console.listening import listen
 from geolut.delivery.settings import SpoolSettings, ZeromqSettings
 from geolut.delivery.zeromq import Zeromq
 from geolut.errors import InputError
-from geolut.receiver.receiver import Receiver
+from geolut.pipeline.api import Receiver
 from geolut.sources.live import curve
 from geolut.sources.radios import gnuradio, rtl_tcp
 from geolut.sources.radios.radio import Description

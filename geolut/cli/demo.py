@@ -21,7 +21,7 @@ def command(http: dict[str, Any], as_json: bool, verbose: bool) -> None:
     With --http it is a live station with its console, and runs until Ctrl-C."""
     console = with_http_flags(HttpSettings(), http)
     # Slow to import, and not needed for --help.
-    from geolut.receiver.receiver import Receiver
+    from geolut.pipeline.api import Receiver
     from geolut.receiver.settings import Settings
     from geolut.sim import load_scenario, simulate
 

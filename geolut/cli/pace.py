@@ -3,10 +3,10 @@
 import time
 
 from geolut.dsp.cores import usable_cores
+from geolut.pipeline.api import Receiver
+from geolut.pipeline.warm_up import warm_up
 from geolut.plans import PLANS
-from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
-from geolut.receiver.warm_up import warm_up
 from geolut.sim import Beacons, Repeater, Scenario, simulate
 
 _SETTLE_S, _TRIAL_S = 2.56, 1.92  # the band is placed in four frames; three more are timed

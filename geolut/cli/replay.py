@@ -31,6 +31,7 @@ from geolut.sources.formats import COMMON_FORMATS, parse_format
 
 if TYPE_CHECKING:
     from geolut.evidence.writer import EvidenceWriter
+    from geolut.receiver.report import ChainReport
     from geolut.replay.plotter import Plotter
 
 _SHARED_BYTES = 16 << 20
@@ -224,38 +225,36 @@ class _Session:
         self.exit_status = self.exit_status or int(bool(self.output.archive_error))
 
     def _replay(self, recording: Recording, interrupt: Interrupt) -> None:
-        from geolut.receiver.receiver import Receiver
+        from geolut.receiver.report import ReportOptions
         from geolut.replay.replay import Replay  # slow to import, and not needed for --help or a bad file
 
         self.output.note(recording.describe())
         shown = self._warn(recording, 0)
         with compiling(self.output.note):
-            replay, total_s = Replay(recording, self.settings), recording.duration_s
+            options = ReportOptions(snippets=bool(self.evidence), spectrogram=bool(self.plotter))
+            replay, total_s = Replay(recording, self.settings, options), recording.duration_s
         if replay.plan_note:
             self.output.note(replay.plan_note)
-        snippets = self.evidence.start() if self.evidence else None
-        if isinstance(replay.receiver, Receiver):
-            replay.receiver.snippets = snippets
-        elif snippets:
-            recording.warn("evidence is kept of IQ only, so there is none of this audio")
+        if self.evidence:
+            self.evidence.start()
         shown = self._warn(recording, shown)
         blocks = takewhile(lambda _: not self.output.closed, interrupt.guard(replay.blocks))
         try:
             with compiling(self.output.note):
-                for events in (
+                for events, reports in (
                     self.plotter.batches(replay, blocks) if self.plotter else replay.batches(blocks)
                 ):
                     self.output.emit(events)
-                    self._keep(events)
+                    self._keep(events, reports)
                     self.output.progress(replay.signal_s, total_s)
         finally:
             self._warn(recording, shown)
             self._count(replay.signal_s, replay.searched_hz, replay.band_summary)
 
-    def _keep(self, events: list[Event]) -> None:
+    def _keep(self, events: list[Event], reports: "list[ChainReport]") -> None:
         if self.evidence:
             before = self.evidence.error
-            self.evidence.note(events, self.evidence.snippets.take())
+            self.evidence.note(events, reports)
             if self.evidence.error and not before:
                 self.output.error(self.evidence.error)
                 self.exit_status = self.exit_status or 1

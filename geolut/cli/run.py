@@ -108,7 +108,7 @@ def _run(
     # Slow to import, and not needed for --help or a bad file.
     from geolut.console.relay import Relay
     from geolut.console.updates import ConsoleOptions
-    from geolut.receiver.warm_up import warm_up
+    from geolut.pipeline.warm_up import warm_up
     from geolut.station.station import Station
 
     with ExitStack() as stack:

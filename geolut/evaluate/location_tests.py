@@ -263,7 +263,7 @@ def misses(scenario: Scenario, events: Sequence[Event]) -> list[Miss | None]:
 
 
 def _received(scenario: Scenario) -> list[Event]:
-    from geolut.receiver.receiver import Receiver  # slow to import
+    from geolut.pipeline.api import Receiver  # slow to import
 
     plans = {UPLINK.name: replace(UPLINK, orbit="low")}
     receiver = Receiver(Settings(plans=plans, swap_iq=False, generations="1", origin="simulated"))

@@ -67,7 +67,7 @@ def run_trial(trial: Trial, expected_digest: str) -> Score:
 
 
 def _received(trial: Trial) -> Iterator[Record]:
-    from geolut.receiver.receiver import Receiver  # slow to import, and only workers need it
+    from geolut.pipeline.api import Receiver  # slow to import, and only workers need it
 
     receiver = Receiver(
         Settings(

@@ -1,4 +1,4 @@
-"""Holds each burst's clip until it is known whether an alert rests on it, and writes the wanted ones."""
+"""Holds each burst's snippet until it is known whether an alert rests on it, and writes the wanted ones."""
 
 import io
 import tarfile
@@ -16,6 +16,7 @@ from geolut.errors import GeolutError
 from geolut.events import Alert, Burst, Event, Message, to_json
 from geolut.evidence.folder import EvidenceSettings, Folder, file_name
 from geolut.receiver.snippets import Snippet, SnippetRecorder
+from geolut.receiver.report import ChainReport
 from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter
 from geolut.stream import Block, Stream
 
@@ -32,23 +33,23 @@ class _PendingSnippet:
 
 
 class EvidenceWriter:
-    """Give `clipper` to the receiver. A failure only sets `error`, since alerts matter more."""
+    """A failure only sets `error`, since alerts matter more."""
 
     def __init__(self, settings: EvidenceSettings, min_free_mb: float = 0.0) -> None:
         assert settings.directory is not None
-        self.snippets, self.directory = SnippetRecorder(), settings.directory
+        self.directory = settings.directory
         self.written = 0
         self.error: str | None = None  # of the latest file
         self._every_burst = settings.keep == "bursts"
         self._folder = Folder(settings.directory, settings.quota_mb, min_free_mb)
-        self._held: dict[datetime, _PendingSnippet] = {}  # by the burst's time, oldest first
+        self._held: dict[str, _PendingSnippet] = {}  # by burst ID, oldest first
 
-    def note(self, events: Iterable[Event], snippets: Iterable[Snippet]) -> None:
-        """The clips are those of the bursts among the events."""
-        new = {snippet.burst.time: snippet for snippet in snippets}
+    def note(self, events: Iterable[Event], reports: Iterable[ChainReport]) -> None:
+        """The reports hold the snippets of the bursts among the events."""
+        new = {burst_id: snippet for report in reports for burst_id, snippet in report.snippets.items()}
         for event in events:
-            if isinstance(event, Burst) and event.time in new:
-                self._held[event.time] = held = _PendingSnippet(replace(new[event.time], burst=event))
+            if isinstance(event, Burst) and (snippet := new.get(event.burst_id)):
+                self._held[event.burst_id] = held = _PendingSnippet(replace(snippet, burst=event))
                 if self._every_burst:
                     self._write(event, [held], "A 406 MHz burst")
             elif isinstance(event, Message) and not event.national:
@@ -59,37 +60,36 @@ class EvidenceWriter:
         while excess > 0:
             excess -= self._held.pop(next(iter(self._held))).snippet.samples.nbytes
 
-    def start(self) -> SnippetRecorder:
+    def start(self) -> None:
         """For another recording, whose alerts owe nothing to the last one's bursts."""
-        self.snippets, self._held = SnippetRecorder(), {}
-        return self.snippets
+        self._held = {}
 
     def _claim(self, message: Message) -> None:
-        for time in self._held.keys() & message.burst_times:
+        for burst_id in self._held.keys() & message.burst_ids:
             if message.self_test:
-                del self._held[time]
+                del self._held[burst_id]
             else:
-                self._held[time].message = message
+                self._held[burst_id].message = message
         own = self._messages(message)
         wanted = sorted(time for time in set(own.values()) if message.time - time < _ACTIVE)[-_MESSAGES:]
-        for time in [time for time, message_time in own.items() if message_time not in wanted]:
-            del self._held[time]
+        for burst_id in [burst_id for burst_id, time in own.items() if time not in wanted]:
+            del self._held[burst_id]
 
-    def _messages(self, event: Message | Alert) -> dict[datetime, datetime]:
+    def _messages(self, event: Message | Alert) -> dict[str, datetime]:
         """For each burst of that beacon, its message's time."""
         return {
-            time: held.message.time
-            for time, held in self._held.items()
+            burst_id: held.message.time
+            for burst_id, held in self._held.items()
             if held.message
             and (held.message.beacon_id, held.message.origin) == (event.beacon_id, event.origin)
         }
 
     def _write_alert(self, alert: Alert) -> None:
-        if not (own := [self._held[time] for time in sorted(self._messages(alert))]):
+        own = sorted((self._held[each] for each in self._messages(alert)), key=lambda h: h.snippet.burst.time)
+        if not own:
             return
-        own = [
-            held for held in own if held.snippet.rate_hz == own[-1].snippet.rate_hz
-        ]  # a recording has one rate
+        # A recording has one sample rate.
+        own = [held for held in own if held.snippet.rate_hz == own[-1].snippet.rate_hz]
         self._write(alert, own, f"Bursts behind an alert of the 406 MHz beacon {alert.beacon_id}")
 
     def _write(self, event: Burst | Alert, bursts: Sequence[_PendingSnippet], description: str) -> None:
@@ -106,7 +106,7 @@ class EvidenceWriter:
 
 
 def _recording(name: str, snippets: Sequence[Snippet], description: str, event: dict[str, Any]) -> bytes:
-    """A SigMF archive, with a capture for each clip."""
+    """A SigMF archive, with a capture for each snippet."""
     stem, content = name.removesuffix(".sigmf"), io.BytesIO()
     scale = np.float32(_PEAK / max(np.abs(snippet.samples).max() for snippet in snippets))
     simulated, annotations = event["origin"] == "simulated", []

@@ -34,18 +34,18 @@ class MirrorDetection(NamedTuple):
 
 
 class Decoder(Protocol):
-    """`aim`, `search` and `report` are called for each frame, in that order. Frequencies are as heard."""
+    """Each frame takes `search_range`, `search` and `decode`, in that order. Frequencies are uncorrected."""
 
     def start(self, downlink: Downlink) -> None:
         """Frames come from there now. Bursts that wait to be integrated are kept."""
 
-    def aim(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range | None:
+    def search_range(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range | None:
         """Choose where to search the frame that is due, and say what it must hold."""
 
     def search(self, frame: Frame) -> None:
         """Find bursts, and subtract from the frame those that could hide others."""
 
-    def report(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
+    def decode(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
         """The bursts that are final, now that every generation has searched."""
 
     def detect_mirrored(self, other: Downlink, timing: FrameTiming, closely: bool) -> list[MirrorDetection]:

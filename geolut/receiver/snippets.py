@@ -32,13 +32,12 @@ class Snippet:
 class SnippetRecorder:
     def __init__(self) -> None:
         self._frames: deque[tuple[Frame, datetime]] = deque(maxlen=_FRAMES)
-        self._snippets: list[Snippet] = []
 
     def see(self, frame: Frame, start: datetime) -> None:
         """Call before anything is subtracted from it."""
         self._frames.append((replace(frame, spectrum=frame.spectrum.copy()), start))
 
-    def cut(self, burst: Burst, uncorrected_hz: float, plan: Plan) -> None:
+    def cut(self, burst: Burst, uncorrected_hz: float, plan: Plan) -> Snippet | None:
         middle = burst.time + timedelta(seconds=BURST_S[burst.generation] / 2)
 
         def misfit(seen: tuple[Frame, datetime]) -> tuple[bool, float]:
@@ -55,20 +54,13 @@ class SnippetRecorder:
         )
         present, rate_hz = np.flatnonzero(frame.present), bins / frame.duration_s
         if not len(present):
-            return
+            return None
         first, end = (int(tick) * bins // TICKS for tick in (present[0], present[-1] + 1))
-        self._snippets.append(
-            Snippet(
-                burst,
-                burst.time - start - timedelta(seconds=first / rate_hz),
-                rate_hz,
-                frame.frequency_hz(center_bin) + burst.frequency_hz - uncorrected_hz,
-                frame.channel(center_bin, bins)[first:end].copy(),
-                plan.name if plan.moving else None,
-            )
+        return Snippet(
+            burst,
+            burst.time - start - timedelta(seconds=first / rate_hz),
+            rate_hz,
+            frame.frequency_hz(center_bin) + burst.frequency_hz - uncorrected_hz,
+            frame.channel(center_bin, bins)[first:end].copy(),
+            plan.name if plan.moving else None,
         )
-
-    def take(self) -> list[Snippet]:
-        """Those cut since the last call."""
-        snippets, self._snippets = self._snippets, []
-        return snippets

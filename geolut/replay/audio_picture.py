@@ -1,15 +1,17 @@
 """A spectrogram of audio, with the bursts that were found in it."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, LONG_BITS
-from geolut.events import Burst, Event, Message
+from geolut.events import Burst, Message
+from geolut.pipeline.path import Results
+from geolut.receiver.monitor.spectrum import ROW_STEP_HZ
 from geolut.replay.picture import titled_figure
-from geolut.replay.spectrogram import MOST_MARKED, STEP_HZ, PowerGrid
+from geolut.replay.spectrogram import MOST_MARKED, PowerGrid
 from geolut.stream import Block
 
 _TOP_HZ = 4000.0
@@ -27,7 +29,7 @@ class AudioPicture:
     def watch(self, blocks: Iterable[Block]) -> Iterator[Block]:
         for block in blocks:
             rate_hz = block.stream.rate_hz
-            size = round(2 * rate_hz / STEP_HZ)
+            size = round(2 * rate_hz / ROW_STEP_HZ)
             window, frequencies_hz = np.hanning(size), np.fft.rfftfreq(size, 1 / rate_hz).astype(float)
             for first in range(0, len(block.samples) - size, round(_ROW_S * rate_hz)):
                 part = block.samples[first : first + size]
@@ -37,8 +39,8 @@ class AudioPicture:
                 self._grid.add(time, frequencies_hz, powers.sum(axis=0))
             yield block
 
-    def note(self, events: Sequence[Event]) -> None:
-        marks = [event for event in events if isinstance(event, Burst | Message)]
+    def note(self, results: Results) -> None:
+        marks = [event for event in results.events if isinstance(event, Burst | Message)]
         self._marks += marks[: MOST_MARKED - len(self._marks)]
 
     def draw(self, title: str) -> Figure:

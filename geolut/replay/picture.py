@@ -14,7 +14,8 @@ from matplotlib.transforms import Bbox
 from geolut.display.band import CHANNELS_HZ
 from geolut.display.beacon_table import Record
 from geolut.events import Alert, Interference, Message
-from geolut.replay.spectrogram import STEP_HZ, Spectrogram
+from geolut.receiver.monitor.spectrum import ROW_STEP_HZ
+from geolut.replay.spectrogram import Spectrogram
 from geolut.text.plain import printable
 from geolut.text.units import parse_time
 
@@ -81,7 +82,7 @@ def _draw_levels(axes: Axes, spectrogram: Spectrogram, levels_db: "np.ndarray") 
         levels_db.T,
         origin="lower",
         aspect="auto",
-        extent=(0, duration_s, (low_hz - STEP_HZ / 2) / 1e6, (high_hz + STEP_HZ / 2) / 1e6),
+        extent=(0, duration_s, (low_hz - ROW_STEP_HZ / 2) / 1e6, (high_hz + ROW_STEP_HZ / 2) / 1e6),
         cmap=colormaps["cividis"].with_extremes(bad="#303030"),
         vmin=0,
         vmax=top_db,

@@ -8,8 +8,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 from geolut.errors import InputError
-from geolut.events import Event
-from geolut.receiver.receiver import Receiver
+from geolut.pipeline.path import Results
 from geolut.receiver.settings import Settings
 from geolut.replay.audio_picture import AudioPicture
 from geolut.replay.picture import draw
@@ -34,19 +33,19 @@ class Plotter:
         self._path, self._say = path, say
         self._drawn = 0
 
-    def batches(self, replay: Replay, blocks: Iterable[Block]) -> Iterator[list[Event]]:
+    def batches(self, replay: Replay, blocks: Iterable[Block]) -> Iterator[Results]:
         """As `Replay.batches`. A damaged recording is drawn as far as it could be read."""
         drawing: Callable[[str], Figure]
-        if isinstance(replay.receiver, Receiver):
-            spectrogram = Spectrogram(replay.receiver, replay.settings.plan.band_hz)
+        if not replay.recording.audio:
+            spectrogram = Spectrogram(replay.settings.plan.band_hz)
             note, drawing = spectrogram.note, partial(draw, spectrogram)
         else:
             picture = AudioPicture()
             note, drawing, blocks = picture.note, picture.draw, picture.watch(blocks)
         try:
-            for events in replay.batches(blocks):
-                note(events)
-                yield events
+            for results in replay.batches(blocks):
+                note(results)
+                yield results
         except InputError:
             if replay.signal_s:
                 self._save(drawing, replay)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from itertools import chain
 from typing import TYPE_CHECKING
 
@@ -10,10 +9,13 @@ import numpy as np
 
 from geolut.errors import InputError
 from geolut.events import Event
+from geolut.pipeline.path import Pipeline, Results
 from geolut.plans import UPLINK, Plan
-from geolut.receiver.audio.receiver import AudioReceiver
+from geolut.processor.processor import Processor
+from geolut.receiver.audio.input import AudioInput
 from geolut.receiver.radio.contiguous import DOWNLINK_HZ
-from geolut.receiver.receiver import Receiver
+from geolut.receiver.radio.input import RadioInput
+from geolut.receiver.report import ReportOptions
 from geolut.receiver.settings import Settings
 from geolut.replay.plan_choice import LOOK_S, MOST_SAMPLES, choose_plan
 from geolut.replay.rate_check import RateCheck
@@ -29,7 +31,9 @@ _WHOLE_SECOND_ERROR_S = 0.6  # the rms of a fraction that was cut off
 class Replay:
     """Gives events as they arise, for a caller that shows or stores them on the way."""
 
-    def __init__(self, recording: Recording, settings: Settings) -> None:
+    def __init__(
+        self, recording: Recording, settings: Settings, options: ReportOptions | None = None
+    ) -> None:
         self.recording = recording
         self.blocks: Iterable[Block] = recording  # choosing a plan may have read a pipe's first ones
         self.plan_note: str | None = None
@@ -37,10 +41,13 @@ class Replay:
             satellite = self._named_satellite(settings) or self._shown_satellite(settings)
             settings = replace(settings, satellite=satellite) if satellite else self._in_named_orbit(settings)
         self.settings = settings = replace(settings, origin="simulated") if recording.simulated else settings
-        self.receiver = AudioReceiver(settings) if recording.audio else Receiver(settings)
         if settings.tle and recording.audio:
             recording.warn("audio shows no Doppler shift, so --tle gives no location")
-        self._follower = _follower(recording, settings) if settings.tle and not recording.audio else None
+        if options and options.snippets and recording.audio:
+            recording.warn("evidence is kept of IQ only, so there is none of this audio")
+        self.input = AudioInput(settings) if recording.audio else RadioInput(settings, options)
+        follower = _follower(recording, settings) if settings.tle and not recording.audio else None
+        self._pipeline = Pipeline(self.input, Processor(settings, follower))
         self.signal_s = 0.0  # searched so far
         self._refused: dict[Stream, InputError] = {}
         self._heard = False  # any message
@@ -48,13 +55,13 @@ class Replay:
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
-        return self.receiver.searched_hz if isinstance(self.receiver, Receiver) else None
+        return next((each.held_hz for each in self._pipeline.downlinks.values()), None)
 
     @property
     def band_summary(self) -> str | None:
-        return self.receiver.band.summary() if isinstance(self.receiver, Receiver) else None
+        return "\n".join(each.summary for each in self._pipeline.downlinks.values() if each.summary) or None
 
-    def batches(self, blocks: Iterable[Block] | None = None) -> Iterator[list[Event]]:
+    def batches(self, blocks: Iterable[Block] | None = None) -> Iterator[Results]:
         """Each block's events, then those of the end. `blocks` are its own, perhaps stopped early."""
         try:
             for block in self.blocks if blocks is None else blocks:
@@ -63,21 +70,21 @@ class Replay:
                 yield self._noted(self._process(block))
         except InputError:
             if self.signal_s:  # what was heard before the damage still counts
-                yield self._finish()
+                yield self._pipeline.finish()
             raise
         if self._refused and not self.signal_s:
             raise next(iter(self._refused.values()))
         for stream, error in self._refused.items():
             self.recording.warn(f"skipped the part tuned to {stream.center_hz / 1e6:.12g} MHz: {error}")
-        yield self._noted(self._finish())
+        yield self._noted(self._pipeline.finish())
         if not self._heard:
-            self._doubt_the_header()
+            self._question_header()
 
-    def _noted(self, events: list[Event]) -> list[Event]:
-        self._heard = self._heard or any(event.type == "message" for event in events)
-        return events
+    def _noted(self, results: Results) -> Results:
+        self._heard = self._heard or any(event.type == "message" for event in results.events)
+        return results
 
-    def _doubt_the_header(self) -> None:
+    def _question_header(self) -> None:
         warn, stated = self.recording.warn, f"{self.recording.rate_hz:.10g} S/s"
         if self.recording.may_be_audio:
             warn("it gave no message as I and Q; if its two channels are sound, give --audio")
@@ -85,12 +92,6 @@ class Replay:
             warn(f"its sample rate is not {stated}: a beacon is heard with --rate {rate_hz}, so give that")
         elif self._rate_check:
             warn(f"it gave no message at a sample rate of {stated}; if it plays fast or slow, give --rate")
-
-    def _finish(self) -> list[Event]:
-        events = self.receiver.finish()
-        if self._follower and isinstance(self.receiver, Receiver) and (now := self.receiver.now):
-            return [*events, *self._follower.hear(events, now), *self._follower.locator.finish(now)]
-        return events
 
     def _named_satellite(self, settings: Settings) -> str | None:
         name = (self.recording.satellite or UPLINK.name).strip().lower()
@@ -130,21 +131,18 @@ class Replay:
         )
         return choice.plan.name
 
-    def _process(self, block: Block) -> list[Event]:
+    def _process(self, block: Block) -> Results:
         if block.stream in self._refused:
-            return []
+            return Results([], [])
         try:
-            events = self.receiver.process(block)
+            results = self._pipeline.process(block)
         except InputError as error:
             self._refused[block.stream] = InputError(f"{self.recording.name}: {error}")
             if self.recording.retunes:  # another part may hold the beacon band
-                return []
+                return Results([], [])
             raise self._refused[block.stream] from None
-        self.signal_s += (duration_s := len(block.samples) / block.stream.rate_hz)
-        if self._follower and isinstance(self.receiver, Receiver) and (now := self.receiver.now):
-            warnings = self._follower.warnings(now - timedelta(seconds=duration_s))
-            return [*warnings, *events, *self._follower.hear(events, now)]
-        return events
+        self.signal_s += len(block.samples) / block.stream.rate_hz
+        return results
 
 
 def _follower(recording: Recording, settings: Settings) -> "Follower":
@@ -180,7 +178,7 @@ def replay_recording(recording: Recording, settings: Settings) -> ReplayResult:
     error = None
     try:
         for batch in replay.batches():
-            events += batch
+            events += batch.events
     except InputError as caught:
         error = caught
     summary = "\n".join(filter(None, (replay.plan_note, replay.band_summary))) or None

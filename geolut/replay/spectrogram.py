@@ -1,28 +1,24 @@
 """A recording's band against time, gathered as it is replayed, in bounded memory."""
 
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
-from scipy import fft
 
 from geolut.display.beacon_table import BeaconTable
-from geolut.events import Alert, Event, Interference, Message, to_json
-from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, TICKS, Frame
-from geolut.receiver.band.filter import FLAT_MARGIN_HZ
-from geolut.receiver.receiver import Receiver
+from geolut.events import Alert, Interference, Message, to_json
+from geolut.pipeline.path import Results
+from geolut.receiver.monitor.spectrum import ROW_STEP_HZ, SpectrogramRow
+from geolut.receiver.report import DownlinkState
 
 Floats = NDArray[np.float64]
 
-STEP_HZ = 100.0
 MOST_MARKED = 5000
 
 _FINEST_ROW_S = 0.04
-_LAG_S = 3.0  # within which the receiver has reported a row's bursts, and placed the band by them
-_ROW_TICKS, _HOPS = 10, 4  # half of the finest row, and the overlapping transforms that are averaged in it
+_LAG_ROWS = 150  # 3 s, within which a row's bursts have been reported and have shown the offset
 _MOST_ROWS = 1000
 
 
@@ -30,7 +26,7 @@ class PowerGrid:
     """Mean power by time and frequency. Rows are merged in pairs whenever there are too many."""
 
     def __init__(self, band_hz: tuple[float, float]) -> None:
-        self.frequencies_hz = np.arange(band_hz[0] + STEP_HZ / 2, band_hz[1], STEP_HZ)
+        self.frequencies_hz = np.arange(band_hz[0] + ROW_STEP_HZ / 2, band_hz[1], ROW_STEP_HZ)
         self.row_s = _FINEST_ROW_S
         self._origin: datetime | None = None
         self._rows: dict[int, Floats] = {}  # summed power, and how many were summed
@@ -67,48 +63,40 @@ class PowerGrid:
 
 
 class Spectrogram:
-    """Watches a receiver's frames. `note` the events that it gives."""
+    """All downlinks are drawn together, on the uplink's scale."""
 
-    def __init__(self, receiver: Receiver, band_hz: tuple[float, float]) -> None:
+    def __init__(self, band_hz: tuple[float, float]) -> None:
         self.table = BeaconTable(MOST_MARKED)
         self.bursts = 0
         self.marks: list[Message | Alert | Interference] = []
         self.grid = PowerGrid(band_hz)
-        self._receiver, self._swapped = receiver, receiver.orientation.swapped
-        self._waiting: deque[tuple[datetime, Floats, Floats]] = deque()  # with frequencies and powers
-        receiver.on_frame = self._see
+        self._states: dict[str, DownlinkState] = {}
+        self._waiting: dict[str, deque[SpectrogramRow]] = defaultdict(deque)
 
-    def note(self, events: Sequence[Event]) -> None:
-        for event in events:
+    def note(self, results: Results) -> None:
+        for report in results.reports:
+            if report.downlink:
+                self._see(report.downlink, report.spectrogram)
+        for event in results.events:
             self.table.add(to_json(event))
             self.bursts += event.type == "burst"
             if isinstance(event, Message | Alert | Interference) and len(self.marks) < MOST_MARKED:
                 self.marks.append(event)
 
     def finish(self) -> None:
-        self._draw(0)
+        for state in self._states.values():
+            self._draw(state, 0)
 
-    def _see(self, frame: Frame, start: datetime) -> None:
-        if self._swapped != self._receiver.orientation.swapped and frame.band.tuned_hz is not None:
-            self._swapped = not self._swapped
-            self._draw(0)
-            self.grid.mirror(frame.band.tuned_hz - self._receiver.band.estimate.offset_hz)
-        self._draw(round(_LAG_S / frame.tick_s / _ROW_TICKS))
-        size = 2 * round(frame.band.rate_hz / STEP_HZ / 2)
-        window = np.hanning(size).astype(np.float32)
-        window /= np.sqrt(frame.band.rate_hz * np.sum(window**2))
-        frequencies_hz = frame.band.center_hz + fft.fftshift(fft.fftfreq(size, 1 / frame.band.rate_hz))
-        flat = np.abs(np.clip(frequencies_hz, frame.band.low_hz, frame.band.high_hz) - frequencies_hz)
-        inside, pieces = flat <= FLAT_MARGIN_HZ, sliding_window_view(frame.samples, size)
-        for tick in range(max(REPORT_TICK, -frame.first_tick), REPORT_TICK + HOP_TICKS, _ROW_TICKS):
-            if frame.present[tick]:
-                first = tick * len(frame.samples) // TICKS
-                spectra = fft.fft(pieces[first :: size // 2][:_HOPS] * window)
-                powers = fft.fftshift(np.mean(np.abs(spectra) ** 2, axis=0))
-                time = start + timedelta(seconds=(tick + _ROW_TICKS / 2) * frame.tick_s)
-                self._waiting.append((time, frequencies_hz[inside], powers[inside]))
+    def _see(self, state: DownlinkState, rows: Sequence[SpectrogramRow]) -> None:
+        before = self._states.get(state.name)
+        if before and before.mirror_hz != state.mirror_hz and state.name == next(iter(self._states)):
+            self._draw(before, 0)
+            self.grid.mirror((state.mirror_hz or before.mirror_hz or 0.0) - before.estimate.offset_hz)
+        self._states[state.name] = state
+        self._waiting[state.name].extend(rows)
+        self._draw(state, _LAG_ROWS)
 
-    def _draw(self, left: int) -> None:
-        while len(self._waiting) > left:
-            time, frequencies_hz, powers = self._waiting.popleft()
-            self.grid.add(time, frequencies_hz - self._receiver.band.estimate.offset_hz, powers)
+    def _draw(self, state: DownlinkState, left: int) -> None:
+        while len(self._waiting[state.name]) > left:
+            time, frequencies_hz, powers = self._waiting[state.name].popleft()
+            self.grid.add(time, frequencies_hz - state.estimate.offset_hz, powers)

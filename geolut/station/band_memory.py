@@ -1,6 +1,5 @@
 """What a station remembers of its radio: its frequency offset, and the samples that held bursts."""
 
-import struct
 from base64 import b64decode, b64encode
 from collections.abc import Mapping
 from contextlib import suppress
@@ -9,7 +8,6 @@ from typing import Any
 from geolut.events import Origin
 from geolut.receiver.calibration.estimator import OffsetEstimate
 from geolut.receiver.calibration.measurements import OffsetSource
-from geolut.receiver.radio.repeats import RepeatDetector
 from geolut.station.config import Config
 
 _PREFIX = "band/1/"  # with the format's version
@@ -67,17 +65,15 @@ class SampleMemory:
         self._changes: dict[str, Any] = {}
         self._count = 0
 
-    def note(self, novelty: RepeatDetector) -> None:
-        """Call it when a burst has been reported."""
-        if hashes := novelty.take_hashes():
-            self._count += 1
-            entry = {"count": self._count, "hashes": b64encode(hashes).decode()}
-            self._changes[f"{_SAMPLES_PREFIX}{self._count % _MOST_BURSTS}"] = entry
+    def note(self, hashes: bytes) -> None:
+        self._count += 1
+        entry = {"count": self._count, "hashes": b64encode(hashes).decode()}
+        self._changes[f"{_SAMPLES_PREFIX}{self._count % _MOST_BURSTS}"] = entry
 
-    def recall(self, novelty: RepeatDetector) -> None:
-        while self._saved:
-            with suppress(struct.error):
-                novelty.restore(self._saved.pop())
+    def recall(self) -> bytes:
+        """Those that were restored, oldest first. They are given only once."""
+        saved, self._saved = self._saved, []
+        return b"".join(saved)
 
     def take_changes(self) -> dict[str, Any]:
         changes, self._changes = self._changes, {}
@@ -89,7 +85,7 @@ class SampleMemory:
             with suppress(LookupError, TypeError, ValueError):
                 if key.startswith(_SAMPLES_PREFIX):
                     entries.append((int(entry["count"]), b64decode(entry["hashes"])))
-        self._saved = [hashes for _, hashes in sorted(entries, reverse=True)]
+        self._saved = [hashes for _, hashes in sorted(entries)]
         self._count = max([self._count, *(count for count, _ in entries)])
 
 

@@ -1,26 +1,27 @@
-"""The station's loop. Every event is archived, then handed to the couriers, then shown."""
+"""The station's loop. Every event is archived, then handed to the senders, then shown."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 from typing import Protocol, Self
 
-from geolut.events import Alert, Event, Level, Message, Origin, Status
+from geolut.events import Event, Level, Origin, Status
 from geolut.evidence.writer import EvidenceWriter
-from geolut.processor.alerting import Alerting
+from geolut.pipeline.path import Results
+from geolut.processor.processor import Processor
+from geolut.receiver.report import ChainReport
 from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.conditions import Notice
 from geolut.station import checks
 from geolut.station.alarms import Alarms
 from geolut.station.archive_place import spare_recovery
 from geolut.station.archive_writer import ArchiveWriter
-from geolut.station.band_memory import BandMemory
 from geolut.station.config import THREE_MONTHS_DAYS, Config
 from geolut.station.dispatch import Dispatcher
-from geolut.station.listener import Listener
+from geolut.station.input import StationInput
 from geolut.station.load import LoadWatch
 from geolut.station.snapshot import DestinationHealth, Health, StationSnapshot
 from geolut.station.timeline import Clock, Timeline, step_status
@@ -66,12 +67,12 @@ class Station:
             self._dispatcher = Dispatcher(config.delivery, config.station, reference_ids, self._writer)
             stack.callback(self._dispatcher.close)
             self._opened = stack.pop_all()
-        self._memory = BandMemory(config)
-        self._listener, self._alerting = Listener(config.settings, self._memory), Alerting(config.settings)
+        self._processor, self._orbits = Processor(config.settings), None
+        self._input = StationInput(config, self._processor)
         self._evidence = config.evidence.directory and EvidenceWriter(
             config.evidence, config.alarms.min_free_mb
         )
-        self._listener.snippets = self._evidence.snippets if self._evidence else None
+        self._reports: list[ChainReport] = []  # behind the events that are yet to be emitted
         self._alarms = Alarms()
         self._signal = checks.SignalWatch(config.alarms, config.references)
         self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
@@ -82,11 +83,10 @@ class Station:
         self._last_sample_s: float | None = None
         self._time = Timeline(self._clock, config.radio.start)
         self._check_at_s = now_s
-        self._locating = None
         if config.receiver.tle:
-            from geolut.station.locating import Locating  # a GEOLUT imports no orbits
+            from geolut.station.locating import OrbitFile  # a GEOLUT imports no orbits
 
-            self._locating = Locating(config.settings, self._time)
+            self._orbits = OrbitFile(config.settings)
 
     def __enter__(self) -> Self:
         now = self._clock.utc()
@@ -100,13 +100,13 @@ class Station:
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         with self._opened:
             if error is None:
-                self._emit(self._with_alerts(self._listener.flush()))
-                self._emit(self._locating.finish() if self._locating else [])
+                self._emit(self._flush())
+                self._emit(self._dated(self._processor.finish(self._time.rules_now, keep_waiting=True)))
             self._service.save(self._clock.utc())
             self._retention.mark(self._clock.monotonic_s())
             self._writer.commit_all()
             if self._writer.error or self._config.archive_is_temporary:  # nothing would remember them
-                self._emit(self._dated(self._alerting.finish(self._time.rules_now)))
+                self._emit(self._dated(self._processor.finish(self._time.rules_now)))
             self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
             self._writer.commit_all()
@@ -114,7 +114,7 @@ class Station:
     def send_leftovers(self, error: BaseException) -> None:
         """In place of a run, where the radio will not open: send what an earlier run left and is now due."""
         with self._opened:
-            self._emit([*self._restore(), *self._dated(self._alerting.advance(self._time.rules_now))])
+            self._emit([*self._restore(), *self._dated(self._processor.advance(self._time.rules_now))])
             self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
             self._writer.commit_all()
@@ -143,9 +143,10 @@ class Station:
             subject = item.text if item.code == "clock" else None
             events += self._note(checks.Finding(item.code, item.level, item.text, subject))
         elif "radio_lost" in self._alarms.active:
-            events += self._with_alerts(self._listener.flush())
+            events += self._flush()
+        events += self._follow_orbits()
         settled = self._time.rules_now - timedelta(seconds=_SETTLE_S)
-        self._emit([*events, *self._dated(self._alerting.advance(settled))])
+        self._emit([*events, *self._dated(self._processor.advance(settled))])
         if self._clock.monotonic_s() >= self._check_at_s:
             self._check()
 
@@ -158,40 +159,51 @@ class Station:
     def _hear(self, block: Block) -> list[Event]:
         """The block is in steady time."""
         self._last_sample_s = self._clock.monotonic_s()
-        events = self._listener.hear(block, self._origin, self._source.satellite, self._load.shed)
+        lead = self._time.rules_lead
+        results = self._input.hear(block, self._origin, self._source.satellite, self._load.shed, lead)
         self._time.heard()
-        if refusal := self._listener.refusal:
-            return [*self._with_alerts(events), *self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
+        events = self._received(results)
+        if refusal := self._input.refusal:
+            return [*events, *self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
         duration_s = len(block.samples) / block.stream.rate_hz
-        spectrum = self._listener.spectrum
+        spectrum = self._input.spectrum
         self.snapshot.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))
-        plan = self._listener.plan
+        plan = self._input.plan
         self._signal.hear(
             duration_s, events, spectrum.downlink_db if spectrum else None, plan.relayed, plan.orbit
         )
         if self._alarms.in_service:
             self._service.serve(duration_s)
         retuned = self._note(checks.Finding("wrong_tuning", "info", "the samples hold the beacon band again"))
-        return [*retuned, *self._with_alerts(events)]
+        return [*retuned, *events]
 
-    def _with_alerts(self, heard: list[Event]) -> list[Event]:
-        events: list[Event] = []
-        for event in heard:
-            events.append(dated := self._time.dated(event))
-            if isinstance(event, Message):
-                events += self._dated(self._alerting.add(self._time.to_rules(event), self._listener.origin))
-            elif isinstance(dated, Status):
-                self._alarms.observe(dated)
-        return events + (self._locating.follow(heard, self._source.satellite) if self._locating else [])
+    def _flush(self) -> list[Event]:
+        return self._received(self._input.flush(self._time.rules_lead))
 
-    def _dated(self, alerts: list[Alert]) -> list[Alert]:
-        return [self._time.from_rules(alert) for alert in alerts]
+    def _received(self, results: Results) -> list[Event]:
+        self._reports += results.reports
+        for event in (events := self._dated(results.events)):
+            if isinstance(event, Status):
+                self._alarms.observe(event)
+        return events
+
+    def _dated(self, events: Iterable[Event]) -> list[Event]:
+        return [self._time.dated(event) for event in events]
+
+    def _follow_orbits(self) -> list[Status]:
+        """Locations wait for the first samples, which may bring another date and name the satellite."""
+        if not self._orbits or self._last_sample_s is None:
+            return []
+        texts, now = self._orbits.check(self._input.settings), self._time.rules_now
+        self._processor.follower = follower = self._orbits.follower
+        follower.locator.set_lead(self._time.utc_lead.total_seconds(), now)
+        return [self._status("warning", "orbit_unreadable", text) for text in texts]
 
     def _emit(self, events: Sequence[Event]) -> None:
         events = [self._own(event) if isinstance(event, Status) else event for event in events]
         self._writer.add(events)
-        self._writer.save_state(self._alerting.take_changes() | self._memory.take_changes())
-        self._writer.save_state(self._listener.samples.take_changes())
+        self._writer.save_state(self._processor.take_changes() | self._input.offsets.take_changes())
+        self._writer.save_state(self._input.samples.take_changes())
         self._writer.save_state(self._time.state() if events else {})
         self._dispatcher.post(events, self._origin, self._clock.utc())
         self._writer.commit(self._clock.monotonic_s())
@@ -200,11 +212,9 @@ class Station:
             self._counts.update(event.type for event in events)
             self.snapshot.publish(events)
             self._show(events)
+        reports, self._reports = self._reports, []
         if events and self._evidence:
-            clips = [
-                replace(clip, burst=self._time.dated(clip.burst)) for clip in self._evidence.snippets.take()
-            ]
-            self._evidence.note(events, clips)
+            self._evidence.note(events, reports)
         writer = self._writer
         if alarm := self._note(checks.check_archive(writer.error, writer.dropped, bool(writer.damage))):
             self._emit(alarm)
@@ -233,8 +243,6 @@ class Station:
             checks.check_recovery(self._writer.recovery.error),
             checks.check_kept_evidence(self._evidence.error if self._evidence else None),
         )
-        if self._locating and self._last_sample_s is not None:
-            self._emit(self._locating.check())
         self._emit([*alarms, *pruned, *self._service.tick(now, now_s)])
         heard_s = self._last_sample_s
         self.snapshot.health = Health(
@@ -243,7 +251,7 @@ class Station:
             origin=self._origin,
             last_sample=None if heard_s is None else now - timedelta(seconds=now_s - heard_s),
             backlog_s=backlog_s,
-            tuning=self._listener.tuning,
+            tuning=self._input.tuning,
             alarms=tuple(map(self._own, self._alarms.active.values())),
             availability=self._service.availability,
             destinations=destinations,
@@ -259,10 +267,10 @@ class Station:
         if saved is None:
             return []
         self._dispatcher.restore(saved)
-        self._memory.restore(saved)
-        self._listener.samples.restore(saved)
+        self._input.offsets.restore(saved)
+        self._input.samples.restore(saved)
         steps = self._time.restore(saved)
-        if not (unreadable := self._alerting.restore(saved)):
+        if not (unreadable := self._processor.restore(saved)):
             return steps
         text = f"{unreadable} saved alert records cannot be read; active beacons will alert afresh"
         return [*steps, self._status("warning", "state_lost", text)]
@@ -292,7 +300,7 @@ class Station:
         text = f"{self._config.station} stopped"
         if error is not None:
             text += f" on an error: {' '.join(str(error).split()) or type(error).__name__}"
-        if waiting := self._alerting.waiting:
+        if waiting := self._processor.waiting:
             text += f"; unconfirmed messages kept for the next start: {waiting}"
         return self._status("info" if error is None else "alarm", "stopped", text)
 

@@ -3,17 +3,15 @@
 import sys
 import time
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import fields, replace
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, cast
 
-from geolut.events import Event, Status
+from geolut.events import Alert, E, Message, Status, retimed
 from geolut.stream import Block, Stream
-
-E = TypeVar("E", bound=Event)
 
 _KEY = "clock/1"  # with the format's version
 _HOST_STEP_S = 0.01  # NTP slews the wall clock and the monotonic one alike
@@ -72,18 +70,25 @@ class Timeline:
     def stated(self, steady: datetime) -> datetime:
         return steady - next((lead for at, lead in reversed(self._leads) if at <= steady), self._leads[0][1])
 
+    @property
+    def rules_lead(self) -> timedelta:
+        """The rules' time minus steady time."""
+        return self._carried
+
+    @property
+    def utc_lead(self) -> timedelta:
+        """The rules' time minus stated time."""
+        return self._carried + self._leads[-1][1]
+
     def dated(self, event: E) -> E:
-        """From steady time to stated."""
-        return _retimed(event, self.stated)
-
-    def to_rules(self, event: E) -> E:
-        self._ruled = True
-        return _retimed(event, lambda steady: steady + self._carried)
-
-    def from_rules(self, event: E) -> E:
-        """All its times are by the clock of its own moment, so that a position's age stays true."""
-        lead = event.time - self.stated(event.time - self._carried)
-        return _retimed(event, lambda ruled: ruled - lead)
+        """From the rules' time to stated time."""
+        self._ruled |= isinstance(event, Message)
+        if isinstance(
+            event, Alert
+        ):  # all by the clock of its own moment, so that a position's age stays true
+            lead = event.time - self.stated(event.time - self._carried)
+            return cast(E, retimed(event, lambda time: time - lead))
+        return retimed(event, lambda time: self.stated(time - self._carried))
 
     @property
     def rules_now(self) -> datetime:
@@ -169,7 +174,7 @@ class Timeline:
                 "monotonic_s": self._clock.monotonic_s(),
                 "host_offset_s": self._host_offset_s,
                 "rules_s": self.rules_now.timestamp(),
-                "lead_s": (self._carried + self._leads[-1][1]).total_seconds(),
+                "lead_s": self.utc_lead.total_seconds(),
             }
         }
 
@@ -203,13 +208,3 @@ class Timeline:
 def step_status(now: datetime, which: str, step_s: float) -> Status:
     text = f"{which} was stepped by {step_s:+,.3f} s; events' times jump, and deadlines do not"
     return Status(time=now, level="warning", code="clock_stepped", text=text)
-
-
-def _retimed(event: E, convert: Callable[[datetime], datetime]) -> E:
-    changes: dict[str, Any] = {}
-    for name, value in ((field.name, getattr(event, field.name)) for field in fields(event)):
-        if isinstance(value, datetime):
-            changes[name] = convert(value)
-        elif isinstance(value, tuple) and value and isinstance(value[0], datetime):
-            changes[name] = tuple(map(convert, value))
-    return replace(event, **changes)

@@ -19,7 +19,7 @@ from geolut.replay.replay import replay_recording
 from geolut.sim import Beacons, Radio, Scenario, Transmission, render, simulate
 from tests.archive.examples import ALERT, BURST, MESSAGE
 from tests.console.consoles import Console
-from tests.scenes import of_type, scene
+from tests.scenes import results_of, of_type, scene
 from tests.station.rig import TWICE, Rig
 
 SAMPLE = str(Path(__file__).parents[2] / "captures/three-beacons.sigmf-meta")
@@ -35,14 +35,15 @@ SCENES = {
 
 
 def keep(scenario, folder):
-    evidence = EvidenceWriter(EvidenceSettings(directory=folder))
-    second = scenario.beacons[0].generation == 2
-    receiver = Receiver(Settings(satellite=scenario.plan.name, generations="2" if second else "1"))
-    receiver.snippets, events = evidence.snippets, []
-    for block in [*simulate(scenario), None]:
-        batch = receiver.process(block) if block else receiver.finish()
-        evidence.note(batch, evidence.snippets.take())
-        events += batch
+    settings = Settings(satellite=scenario.plan.name, generations=str(scenario.beacons[0].generation))
+    return keep_blocks(simulate(scenario), settings, folder)
+
+
+def keep_blocks(blocks, settings, folder):
+    evidence, events = EvidenceWriter(EvidenceSettings(directory=folder)), []
+    for results in results_of(blocks, settings, snippets=True):
+        evidence.note(*results)
+        events += results.events
     return events
 
 
@@ -71,14 +72,8 @@ def test_copies_through_several_satellites_count_once_when_replayed(tmp_path):
     paths = ((0.0, -1200), (0.02, 0), (0.045, 1200))  # delay and Doppler shift
     sent = [Transmission(0.5 + delay_s, frame, 406.05e6 + shift_hz, 40) for delay_s, shift_hz in paths]
     stream = Scenario(satellite="galileo", rate_hz=16e3).stream
-    evidence, receiver = (
-        EvidenceWriter(EvidenceSettings(directory=tmp_path)),
-        Receiver(Settings(satellite="galileo")),
-    )
-    receiver.snippets = evidence.snippets
     blocks = render(sent, stream, 2, 1, plan=PLANS["galileo"])
-    events = [event for block in blocks for event in receiver.process(block)] + receiver.finish()
-    evidence.note(events, evidence.snippets.take())
+    events = keep_blocks(blocks, Settings(satellite="galileo"), tmp_path)
     (alert,) = of_type(events, "alert")
     replayed = again(tmp_path, alert)
     assert (len(of_type(replayed, "burst")), len(of_type(replayed, "message"))) == (3, 1)

@@ -6,7 +6,7 @@ import sys
 from geolut import Settings
 from geolut.receiver.first import detector
 from geolut.receiver.first import timing
-from geolut.receiver.warm_up import warm_up
+from geolut.pipeline.warm_up import warm_up
 warm_up(Settings(generations="1"))
 print(*(len(loop.signatures) for loop in (detector._peaks, timing._sum_parts, timing._scan)))
 print("geolut.receiver.second" in sys.modules)

@@ -21,7 +21,7 @@ from geolut.sources.files import open_recordings
 from geolut.stream import Block, Stream
 from tests.archive.examples import BURST, DECODED, at
 from tests.console.consoles import message
-from tests.scenes import scene
+from tests.scenes import results_of, scene
 
 CAPTURE = Path(__file__).parents[2] / "captures" / "three-beacons.sigmf-meta"
 RATE_HZ = 40_000
@@ -32,11 +32,14 @@ def tone_heard(settings, size=RATE_HZ, center_hz=406.03e6):
     time_s = np.arange(10 * RATE_HZ) / RATE_HZ
     samples = np.random.default_rng(1).normal(size=(len(time_s), 2)) @ [1, 1j]
     samples += np.exp(2j * np.pi * 7000 * time_s) * (abs(time_s - 4.5) < 0.5)
-    stream, receiver = Stream(RATE_HZ, center_hz, at(0)), Receiver(replace(settings, generations="1"))
-    spectrogram = Spectrogram(receiver, settings.plan.band_hz)
-    for n in range(0, len(samples), size):
-        receiver.process(Block(stream, n, samples[n : n + size].astype(np.complex64)))
-    receiver.finish()
+    stream = Stream(RATE_HZ, center_hz, at(0))
+    return drawn((Block(stream, n, samples[n : n + size]) for n in range(0, len(samples), size)), settings)
+
+
+def drawn(blocks, settings):
+    spectrogram = Spectrogram(settings.plan.band_hz)
+    for results in results_of(blocks, replace(settings, generations="1"), spectrogram=True):
+        spectrogram.note(results)
     spectrogram.finish()
     return spectrogram
 
@@ -62,11 +65,7 @@ def test_what_was_drawn_before_swapped_i_and_q_were_found_is_put_right():
     beacons = Beacons(frequency_hz=406.056e6, cn0_dbhz=50.0, first_s=8)
     tone = Carrier(frequency_hz=406.053e6, cn0_dbhz=50.0)
     scenario = scene(beacons, duration_s=10, rate_hz=32e3, carriers=(tone,), radio=Radio(swap_iq=True))
-    receiver = Receiver(Settings(generations="1"))
-    spectrogram = Spectrogram(receiver, Settings().plan.band_hz)
-    for block in simulate(scenario):
-        receiver.process(block)
-    spectrogram.finish()
+    spectrogram = drawn(simulate(scenario), Settings())
     loudest_hz = spectrogram.grid.frequencies_hz[np.nanargmax(spectrogram.grid.image()[1][:190], axis=1)]
     assert loudest_hz == pytest.approx(406.053e6, abs=150)
 

@@ -29,7 +29,7 @@ class FirstDecoder:
         self._mirrored = FirstSearch()  # kept, or the next frame would take a loud burst's end for many more
         self._searched_hz: Range | None = None
 
-    def aim(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range:
+    def search_range(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range:
         """As narrow as the band's placing allows, unless something stirs outside that."""
         self._search.most_fits = _FEW_FITS if shed >= LoadShedding.CROWDS else MAX_FITS
         band, searched_hz, before_hz = self._downlink.band, estimate.searched_hz, self._searched_hz
@@ -42,7 +42,7 @@ class FirstDecoder:
         assert self._searched_hz
         self._search.search(frame.within(self._searched_hz))
 
-    def report(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
+    def decode(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
         heard = []
         for measurement in self._search.final(frame):
             burst = burst_of(measurement, timebase)

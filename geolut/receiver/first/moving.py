@@ -89,7 +89,7 @@ class MovingFirstDecoder(FirstDecoder):
         if self._has_copies:
             self._search = CopySearch()
 
-    def report(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
+    def decode(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
         for measurement in self._search.final(frame):
             self._waiting[_member(measurement, timebase)] = measurement
         if not self._has_copies:

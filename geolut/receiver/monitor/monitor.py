@@ -1,8 +1,5 @@
 """Watches each frame before and after its bursts are cancelled, for the spectrum and for interferers."""
 
-from collections.abc import Callable
-from functools import cache
-
 from geolut.events import Interference
 from geolut.receiver.band.channeliser import TICKS, Frame
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ, Range
@@ -15,11 +12,11 @@ _MOVED_HZ = 2e3  # less is still within a frame's flat margin
 
 
 class Monitor:
-    """`aim`, `look` and `report` are called for each frame, in that order."""
+    """`search_range`, `look` and `report` are called for each frame, in that order."""
 
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self.spectrum: Callable[[], Spectrum | None] = lambda: None
+        self.spectrum: Spectrum | None = None
         self._ended: list[Interference] = []
         self.forget()
 
@@ -27,7 +24,7 @@ class Monitor:
         self._interference = InterferenceMonitor(self._clock)
         self._watched_hz: Range | None = None
 
-    def aim(self, band_hz: Range) -> Range:
+    def search_range(self, band_hz: Range) -> Range:
         """What the frame must hold, to watch that band. Its flat margins will do."""
         self._band_hz = band_hz
         return band_hz[0] + FLAT_MARGIN_HZ, band_hz[1] - FLAT_MARGIN_HZ
@@ -41,7 +38,7 @@ class Monitor:
         self._frame = frame.within(before_hz)
         self._densities = densities = Densities.of(self._frame)
         time = self._clock(max((frame.first_tick + TICKS / 2) * frame.tick_s, 0))
-        self.spectrum = cache(lambda: densities.to_spectrum(time, offset_hz, downlink.downlink_db(offset_hz)))
+        self.spectrum = densities.to_spectrum(time, offset_hz, downlink.downlink_db(offset_hz))
 
     def report(self) -> list[Interference]:
         ended, self._ended = self._ended, []

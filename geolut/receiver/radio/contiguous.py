@@ -1,4 +1,4 @@
-"""Unbroken samples at one tuning. A short gap is bridged; a long one or a retuning ends the run."""
+"""Unbroken samples at one tuning. A short gap is bridged; a long one or a retuning ends it."""
 
 from collections.abc import Iterator
 from datetime import datetime, timedelta
@@ -10,7 +10,6 @@ from geolut.events import Status
 from geolut.plans import UPLINK
 from geolut.receiver.band.channeliser import FrameTiming
 from geolut.receiver.downlink.tuning import Downlink, open_downlink
-from geolut.receiver.monitor.monitor import Monitor
 from geolut.receiver.radio.iq_swap import IqSwapDetector
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
@@ -23,26 +22,25 @@ DOWNLINK_HZ = 1e9  # a centre above this needs a plan
 
 class ContiguousStream:
     def __init__(
-        self, block: Block, settings: Settings, orientation: IqSwapDetector, before: "ContiguousStream | None"
+        self, block: Block, settings: Settings, swap: IqSwapDetector, before: "ContiguousStream | None"
     ) -> None:
         _require_plan(block, settings)
-        self._stream, self._orientation, self._ended = block.stream, orientation, False
+        self._stream, self._swap, self.ended = block.stream, swap, False
         self._first_sample = self._next_sample = block.first_sample
         self._rate_hz = block.stream.rate_hz * (1 + settings.ppm * 1e-6)
         # By whether I and Q are taken as swapped: both ways until it is known.
         self.downlinks: dict[bool, Downlink] = {}
-        for swapped in orientation.ways:
+        for swapped in swap.ways:
             twin = self.downlinks.get(not swapped)
             self.downlinks[swapped] = open_downlink(block.stream, settings.plan, settings.ppm, twin)
         start = block.stream.start + timedelta(seconds=block.first_sample / self._rate_hz)
         if before and before._lost(block) is not None:
             start = before.timebase.utc(before._time_s(block.first_sample))
         self.timebase: Timebase = Timebase(block.time or start)
-        self.monitor = Monitor(self.timebase.utc)
 
     @property
     def downlink(self) -> Downlink:
-        return self.downlinks[self._orientation.swapped]
+        return self.downlinks[self._swap.swapped]
 
     @property
     def now(self) -> datetime:
@@ -50,7 +48,7 @@ class ContiguousStream:
 
     def goes_on_with(self, block: Block) -> bool:
         lost = self._lost(block)
-        return not self._ended and lost is not None and lost / self._rate_hz <= _MAX_FILL_S
+        return not self.ended and lost is not None and lost / self._rate_hz <= _MAX_FILL_S
 
     def gap_before(self, block: Block) -> list[Status]:
         if not (lost := self._lost(block)):
@@ -67,17 +65,16 @@ class ContiguousStream:
         yield from self._feed(block.samples)
 
     def last_frames(self) -> Iterator[FrameTiming]:
-        if not self._ended:
-            self._ended = True
-            yield from self._timing(None)
+        self.ended = True
+        yield from self._timings(None)
 
     def _feed(self, samples: Samples) -> Iterator[FrameTiming]:
         for first in range(0, len(samples), _PIECE):
-            yield from self._timing(samples[first : first + _PIECE])
+            yield from self._timings(samples[first : first + _PIECE])
         self._next_sample += len(samples)
 
-    def _timing(self, samples: Samples | None) -> Iterator[FrameTiming]:
-        self.downlinks = {swapped: self.downlinks[swapped] for swapped in self._orientation.ways}
+    def _timings(self, samples: Samples | None) -> Iterator[FrameTiming]:
+        self.downlinks = {swapped: self.downlinks[swapped] for swapped in self._swap.ways}
         in_step = (
             downlink.until_frames(samples.conj() if swapped and samples is not None else samples)
             for swapped, downlink in self.downlinks.items()
@@ -85,7 +82,7 @@ class ContiguousStream:
         return (dues[0] for dues in zip(*in_step, strict=True))
 
     def _lost(self, block: Block) -> int | None:
-        """Samples between this run and the block. None where it is of another stream, or goes back."""
+        """Samples between these samples and the block. None where it is of another stream, or goes back."""
         follows = block.stream == self._stream and block.first_sample >= self._next_sample
         return block.first_sample - self._next_sample if follows else None
 

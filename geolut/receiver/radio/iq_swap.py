@@ -48,10 +48,10 @@ class IqSwapDetector:
         return self.swapped if self._decided and (self._has_decoded or not self._stated) else None
 
     def hold(self) -> None:
-        """Turn no more, until `doubt`."""
+        """Turn no more, until `reopen`."""
         self._decided = True
 
-    def doubt(self) -> None:
+    def reopen(self) -> None:
         """Watch both ways again, from the next run on."""
         self._decided, self._other_log, self._beacons = self._stated, 0.0, {}
 
@@ -97,12 +97,10 @@ class IqSwapDetector:
             return bool(self._beacons) and now - min(self._beacons.values()) > _SURE_AFTER
         return self._frames % _PLATEAU_FRAMES == 0 and _plateau_decides(own, other)
 
-    def _turns_on(self, detect_mirrored: MirrorDetection, own: Downlink, other: Downlink) -> bool:
+    def _turns_on(self, detection: MirrorDetection, own: Downlink, other: Downlink) -> bool:
         self._close_until = self._frames + _CLOSE_FRAMES
-        if detect_mirrored.upright_log <= 0 or _power(own, detect_mirrored) < _IMAGE * _power(
-            other, detect_mirrored
-        ):
-            self._other_log = max(self._other_log + max(detect_mirrored.upright_log, -_AGAINST_LOG), 0)
+        if detection.upright_log <= 0 or _power(own, detection) < _IMAGE * _power(other, detection):
+            self._other_log = max(self._other_log + max(detection.upright_log, -_AGAINST_LOG), 0)
         return self._other_log > _TURN_LOG * (1 if self.swapped else _WARIER**self._wrong_turns)
 
     def _turn(self, now: datetime) -> Status:
@@ -131,7 +129,7 @@ def _plateaus_hz(downlink: Downlink) -> list[float]:
     return [plateau.middle_hz for plateau in plateaus if plateau.whole]
 
 
-def _power(downlink: Downlink, detect_mirrored: MirrorDetection) -> float:
+def _power(downlink: Downlink, detection: MirrorDetection) -> float:
     frame = downlink.frame((downlink.band.low_hz, downlink.band.high_hz))
     bins = round(2 * _IMAGE_HZ * frame.duration_s)
-    return float(power(frame.bins_around(frame.bin_of(detect_mirrored.frequency_hz), bins)).sum())
+    return float(power(frame.bins_around(frame.bin_of(detection.frequency_hz), bins)).sum())

@@ -60,7 +60,7 @@ class RepeatDetector:
 
     def restore(self, hashes: bytes) -> None:
         """Remember samples that an earlier run heard."""
-        for head, key, place in _HASHES.iter_unpack(hashes):
+        for head, key, place in _HASHES.iter_unpack(hashes[: len(hashes) - len(hashes) % _HASHES.size]):
             self._count += 1
             self._remember(head, key, place % _PLACES)
 
@@ -123,7 +123,7 @@ class RepeatGuard:
     """
 
     def __init__(self) -> None:
-        self.novelty = RepeatDetector()
+        self.detector = RepeatDetector()
         self._proven = self._silent = False
         self._repeated = self._others = 0  # cells in a row
         self._anchor: tuple[Stream, int, datetime] | None = None
@@ -134,7 +134,7 @@ class RepeatGuard:
             stated = (block.first_sample, block.time) if block.time else (0, block.stream.start)
             self._anchor = (block.stream, *stated)
         begin, (_, anchor_sample, anchor_time) = 0, self._anchor
-        for cell in self.novelty.cells(block.samples, block.stream.rate_hz):
+        for cell in self.detector.cells(block.samples, block.stream.rate_hz):
             was_proven = self._proven
             if (silent := self._follow(cell)) != self._silent:
                 yield self._piece(block, begin, cell.end)

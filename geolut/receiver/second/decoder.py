@@ -51,7 +51,7 @@ class SecondDecoder:
         self._mirrored_sweep: Sweep | None = None
         self._held_hz = downlink.band.low_hz + _HELD_HZ, downlink.band.high_hz - _HELD_HZ
 
-    def aim(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range | None:
+    def search_range(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range | None:
         low_hz, high_hz = self._held_hz
         windows = [
             (CARRIER_HZ + offset_hz, reach_hz + self._plan.beacon_doppler_hz)
@@ -82,7 +82,7 @@ class SecondDecoder:
         self._found = self._search.search(frame)
         self._search.cancel(frame)
 
-    def report(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
+    def decode(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
         results = []
         for found in self._found:
             self._last = found.time_s, found.frequency_hz

@@ -38,7 +38,8 @@ def hear(scenario, samples=None, remembered_hz=None, **settings):
     usual = {"satellite": scenario.satellite, "swap_iq": False, "generations": "1"}
     receiver = Receiver(Settings(**usual | settings), remembered_hz=remembered_hz)
     block = Block(scenario.stream, 0, join(simulate(scenario)) if samples is None else samples)
-    return receiver, receiver.process(block) + receiver.finish()
+    events = receiver.process(block) + receiver.finish()
+    return next(iter(receiver.downlinks.values())), events
 
 
 def assert_all_heard(scenario, events, within_hz):
@@ -95,13 +96,13 @@ def test_the_radios_own_passband_is_no_plateau(rate_hz, tuned_hz):
 def test_the_passband_finds_the_band_for_both_generations_from_the_first_second(ppm, error_hz):
     beacons = single(406.01e6, 0.1), second(0.4, 32.0), single(406.09e6, 0.7)
     scenario = replace(WIDE, beacons=beacons, radio=Radio(ppm=ppm), repeater=Repeater(error_hz, plateau_db=1))
-    receiver, events = hear(scenario, generations=None)
+    state, events = hear(scenario, generations=None)
     events.sort(key=lambda event: event.time)
     assert_all_heard(scenario, events, within_hz=1000)
     assert set(codes(events)) == {"band_found"}
-    assert receiver.band.estimate.measurement.offset_hz == pytest.approx(error_hz - 1544.5 * ppm, abs=1000)
-    assert " ppm), " in receiver.band.summary()
-    assert np.diff(receiver.band.estimate.searched_hz) < 95e3
+    assert state.estimate.measurement.offset_hz == pytest.approx(error_hz - 1544.5 * ppm, abs=1000)
+    assert " ppm), " in state.summary
+    assert np.diff(state.estimate.searched_hz) < 95e3
     assert not any(message.calibrated for message in of_type(events, "message"))
 
 
@@ -148,11 +149,11 @@ def test_a_false_passband_hides_no_beacon_of_either_generation():
         Beacons(frequency_hz=406.08e6, first_s=6, period_s=1.1, cn0_dbhz=29, bursts=5),
     )
     scenario = replace(WIDE, duration_s=11.5, beacons=beacons)
-    receiver, events = hear(scenario, with_false_passband(scenario, -105e3), generations=None)
+    state, events = hear(scenario, with_false_passband(scenario, -105e3), generations=None)
     assert "from the repeater's noise" in of_type(events, "status")[0].text
     assert len(of_type(events, "burst")) == 6
     assert {message.generation for message in of_type(events, "message")} == {1, 2}
-    assert receiver.band.estimate.offset_hz == 0
+    assert state.estimate.offset_hz == 0
 
 
 @pytest.mark.parametrize("plateau_db", [0, 1])
@@ -199,9 +200,9 @@ def test_a_listed_beacon_in_distress_still_alerts():
 
 def test_a_wrong_memory_hides_no_beacon_and_is_dropped():
     scenario = replace(WIDE, beacons=(single(406.022e6, 0.1), second(0.6, 31.0)))
-    receiver, events = hear(scenario, remembered_hz=90e3, generations=None)
+    state, events = hear(scenario, remembered_hz=90e3, generations=None)
     assert_all_heard(scenario, events, within_hz=0.5)
-    assert receiver.band.estimate.offset_hz == 0
+    assert state.estimate.offset_hz == 0
 
 
 def test_a_memory_that_nothing_bears_out_lapses():
@@ -217,10 +218,10 @@ def test_the_search_widens_when_the_plateau_goes():
         WIDE, rate_hz=200e3, duration_s=3, radio=Radio(ppm=10), repeater=Repeater(plateau_db=3)
     )
     quiet = join(simulate(replace(scenario, repeater=Repeater(), duration_s=21, seed=9)))
-    receiver, events = hear(scenario, np.concatenate([join(simulate(scenario)), quiet]))
+    state, events = hear(scenario, np.concatenate([join(simulate(scenario)), quiet]))
     assert codes(events) == ["band_found", "band_lost"]
-    assert receiver.band.estimate.measurement.source is OffsetSource.BOUNDS
-    assert np.diff(receiver.band.estimate.searched_hz) > 300e3
+    assert state.estimate.measurement.source is OffsetSource.BOUNDS
+    assert np.diff(state.estimate.searched_hz) > 300e3
 
 
 @pytest.mark.parametrize(
@@ -233,19 +234,19 @@ def test_the_search_widens_when_the_plateau_goes():
     ],
 )
 def test_a_band_partly_outside_the_samples_is_said_with_what_to_tune_to(keys, tune_hz):
-    receiver, events = hear(replace(WIDE, **keys))
+    state, events = hear(replace(WIDE, **keys))
     (status,) = [status for status in of_type(events, "status") if status.code == "band_outside"]
     assert status.level == "warning"
-    for text in (status.text, receiver.band.summary()):
+    for text in (status.text, state.summary):
         assert "partly outside the samples" in text
         assert float(text.split("tune to ")[1].split()[0]) * 1e6 == pytest.approx(tune_hz, abs=2e3)
 
 
 def test_a_few_channels_at_406_mhz_are_named_with_no_advice_to_retune():
-    receiver, _ = hear(replace(WIDE, satellite="uplink", rate_hz=16e3, center_hz=406.034e6))
-    assert receiver.band.summary() == "The samples hold only 406.0285-406.0395 MHz of the band."
+    state, _ = hear(replace(WIDE, satellite="uplink", rate_hz=16e3, center_hz=406.034e6))
+    assert state.summary == "The samples hold only 406.0285-406.0395 MHz of the band."
 
 
 def test_a_band_beyond_the_search_is_said_with_the_error_to_give():
-    receiver, _ = hear(replace(WIDE, rate_hz=512e3, radio=Radio(ppm=79), repeater=Repeater(plateau_db=3)))
-    assert "give --ppm 79" in receiver.band.summary()
+    state, _ = hear(replace(WIDE, rate_hz=512e3, radio=Radio(ppm=79), repeater=Repeater(plateau_db=3)))
+    assert "give --ppm 79" in state.summary

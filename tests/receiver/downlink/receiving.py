@@ -2,10 +2,10 @@ from datetime import timedelta
 
 from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.events import Burst, Message
+from geolut.pipeline.api import Receiver
 from geolut.plans import PLANS
 from geolut.receiver.calibration.corrector import FrequencyCorrector
 from geolut.receiver.downlink.tuning import open_downlink
-from geolut.receiver.receiver import Receiver
 from geolut.receiver.references import known_beacons
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Scenario, simulate

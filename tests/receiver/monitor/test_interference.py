@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from geolut.events import Interference
-from geolut.receiver.receiver import Receiver
+from geolut.pipeline.api import Receiver
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Carrier, GainStep, Normal, Pulses, Radio, Scenario, Voice, join, simulate
 from geolut.sources.files import open_recordings

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
+from geolut.pipeline.api import Receiver
 from geolut.receiver.band.filter import BandFilter
-from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Scenario, join, simulate
 from geolut.stream import Block

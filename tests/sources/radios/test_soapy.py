@@ -13,8 +13,8 @@ import pytest
 
 from geolut.errors import InputError
 from geolut.events import Alert, Burst
+from geolut.pipeline.api import Receiver
 from geolut.plans import PLANS
-from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Scenario, join, schedule, simulate
 from geolut.sources.live import LiveSource, RadioSettings, backlog

@@ -1,4 +1,4 @@
-"""From blocks of audio to alerts, through the same integrator and rules as IQ."""
+"""From blocks of audio to bursts and messages, through the same integrator as IQ."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -8,8 +8,7 @@ from datetime import datetime, timedelta
 from geolut.beacon.first.frame import to_hex
 from geolut.beacon.first.signal import SHORT_BITS
 from geolut.errors import InputError
-from geolut.events import Burst, Event, Message, Status
-from geolut.processor.alerts.rules import AlertRules
+from geolut.events import Burst, Event, Status
 from geolut.receiver.audio.copies import LAG, Copies, Copy
 from geolut.receiver.audio.search import AudioBurst, AudioSearch
 from geolut.receiver.first.decision import hard_frame
@@ -17,6 +16,7 @@ from geolut.receiver.first.integrator import FirstIntegrator
 from geolut.receiver.first.timing import at_one_timing
 from geolut.receiver.first.track import to_evidence
 from geolut.receiver.references import named
+from geolut.receiver.report import ChainReport
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
 from geolut.stream import Block
@@ -24,54 +24,46 @@ from geolut.stream import Block
 _REMEMBERED_BURSTS = 4096  # two days of one beacon
 
 
-class AudioReceiver:
-    """As `Receiver`, for blocks whose real part is audio, and whose imaginary part may be a second channel.
+class AudioInput:
+    """The real part of a block is audio, and its imaginary part may be a second channel."""
 
-    Its events have no frequency and no C/N0."""
-
-    def __init__(self, settings: Settings | None = None) -> None:
-        self._settings = settings = settings or Settings()
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
         if 1 not in settings.reported_generations:
             raise InputError("audio is too narrow for second-generation beacons; record IQ for those")
         self._known = settings.known_beacons
         self._integrators = (FirstIntegrator(settings.national), FirstIntegrator(settings.national))
         self._copies = Copies()
-        self._alerts = AlertRules(
-            settings.system_beacons, settings.repeat_interval_s, settings.origin, settings.early_alerts
-        )
         self._heard: deque[tuple[tuple[bytes, str], Copy]] = deque(maxlen=_REMEMBERED_BURSTS)
-        self._run: _Run | None = None
+        self._run: _ContiguousAudio | None = None
 
-    def process(self, block: Block) -> list[Event]:
-        events: list[Event] = []
+    @property
+    def now(self) -> datetime | None:
+        return self._run.timebase.utc(self._run.elapsed_s) if self._run else None
+
+    def process(self, block: Block) -> Iterator[ChainReport]:
         run = self._run
-        if run is None or (block.stream, block.first_sample) != (run.stream, run.next_sample):
-            events += self._end(run) if run else ()
-            run = self._run = _Run(block)
+        if run is None or run.ended or (block.stream, block.first_sample) != (run.stream, run.next_sample):
+            yield from self.finish()
+            run = self._run = _ContiguousAudio(block)
         for bursts in run.add(block):
-            events += self._integrate(run, bursts)
-            events += self._release(run.settled if run.search.stereo else None)
-            events += self._alerts.advance(run.settled)
+            statuses = list(self._integrate(run, bursts))
+            yield self._report(statuses, run.settled if run.search.stereo else None, run.settled)
         run.timebase.forget_before(run.search.settled_s)
-        return self._labelled(events)
 
-    def finish(self) -> list[Event]:
-        """The stream has ended: report the last bursts, and send what is unconfirmed."""
-        if (run := self._run) is None:
-            return []
-        return self._labelled([*self._end(run), *self._alerts.finish(run.timebase.utc(run.elapsed_s))])
+    def finish(self) -> Iterator[ChainReport]:
+        if (run := self._run) and not run.ended:
+            run.ended = True
+            yield self._report(list(self._integrate(run, run.search.finish())), None, None)
 
-    def _end(self, run: "_Run") -> list[Event]:
-        return [*self._integrate(run, run.search.finish()), *self._release(None)]
+    def _report(
+        self, statuses: list[Status], before: datetime | None, settled: datetime | None
+    ) -> ChainReport:
+        events: list[Event] = [*statuses, *self._copies.release(before)]
+        labelled = (replace(named(event, self._known), origin=self._settings.origin) for event in events)
+        return ChainReport(events=tuple(labelled), complete_until=settled)
 
-    def _release(self, before: datetime | None) -> Iterator[Event]:
-        for event in self._copies.release(before):
-            yield from self._alerts.advance(event.time)
-            yield event
-            if isinstance(event, Message):
-                yield from self._alerts.add(event)
-
-    def _integrate(self, run: "_Run", bursts: Iterable[AudioBurst]) -> Iterator[Status]:
+    def _integrate(self, run: "_ContiguousAudio", bursts: Iterable[AudioBurst]) -> Iterator[Status]:
         """Each channel on its own. Its bursts and messages then wait for the other's copies."""
         for found in bursts:
             bits = found.bits.copy()
@@ -101,17 +93,15 @@ class AudioReceiver:
                 quality = (message.complete, found.score)
                 self._copies.add(Copy(found.channel, message, message.beacon_id, quality))
 
-    def _labelled(self, events: Iterable[Event]) -> list[Event]:
-        return [replace(named(event, self._known), origin=self._settings.origin) for event in events]
 
-
-class _Run:
+class _ContiguousAudio:
     """Unbroken audio at one rate."""
 
     def __init__(self, block: Block) -> None:
         self.stream = stream = block.stream
         self._first_sample = self.next_sample = block.first_sample
         self.timebase = Timebase(stream.start + timedelta(seconds=block.first_sample / stream.rate_hz))
+        self.ended = False
         self.search = AudioSearch(stream.rate_hz)
 
     @property

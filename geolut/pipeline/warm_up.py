@@ -8,9 +8,9 @@ from numpy.typing import NDArray
 
 from geolut.beacon.band import BAND_CENTER_HZ
 from geolut.beacon.first.signal import BIT_RATE_BPS, CARRIER_S, DEVIATION_RAD, LONG_BITS
+from geolut.pipeline.api import Receiver
 from geolut.receiver.band.decimator import Decimator
 from geolut.receiver.first.timing import PREAMBLE
-from geolut.receiver.receiver import Receiver
 from geolut.receiver.settings import Settings
 from geolut.stream import Block, Stream
 

@@ -1,0 +1,1 @@
+"""The whole path from samples to alerts. Start reading at `path.py`."""
