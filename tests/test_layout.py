@@ -89,7 +89,11 @@ def test_the_simulator_and_the_receiver_know_nothing_of_each_other():
 
 
 def test_the_receiver_is_pure():
-    pure = [module for module in MODULES if module.startswith(("beacon.", "receiver.", "processor.", "pipeline.", "display."))]
+    pure = [
+        module
+        for module in MODULES
+        if module.startswith(("beacon.", "receiver.", "processor.", "pipeline.", "display."))
+    ]
     assert not [(m, name) for m in pure for name in imports(m) if name.split(".")[0] in IMPURE]
 
 

@@ -10,8 +10,8 @@ from geolut.receiver.audio.input import AudioInput
 from geolut.receiver.decoder import LoadShedding
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.radio.input import RadioInput
-from geolut.receiver.settings import Settings
 from geolut.receiver.report import DownlinkState
+from geolut.receiver.settings import Settings
 from geolut.stream import Block
 
 

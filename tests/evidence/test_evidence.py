@@ -8,7 +8,7 @@ import pytest
 import sigmf
 from click.testing import CliRunner
 
-from geolut import Receiver, Settings, open_recording, to_json
+from geolut import Settings, open_recording, to_json
 from geolut.cli.main import geolut
 from geolut.errors import GeolutError
 from geolut.evidence import writer as evidence_module
@@ -19,7 +19,7 @@ from geolut.replay.replay import replay_recording
 from geolut.sim import Beacons, Radio, Scenario, Transmission, render, simulate
 from tests.archive.examples import ALERT, BURST, MESSAGE
 from tests.console.consoles import Console
-from tests.scenes import results_of, of_type, scene
+from tests.scenes import of_type, results_of, scene
 from tests.station.rig import TWICE, Rig
 
 SAMPLE = str(Path(__file__).parents[2] / "captures/three-beacons.sigmf-meta")

@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 from matplotlib.image import imread
 
-from geolut import Receiver
 from geolut.errors import InputError
 from geolut.receiver.references import Reference
 from geolut.receiver.settings import Settings

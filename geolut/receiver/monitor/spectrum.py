@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from geolut.dsp.fft import Floats, Reals, median
 from geolut.receiver.band.blanker import cell_powers
-from geolut.receiver.band.channeliser import REPORT_TICK, HOP_TICKS, TICKS, Frame
+from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, TICKS, Frame
 from geolut.receiver.band.filter import FLAT_MARGIN_HZ
 
 WIDTH = 256  # the frame's bins in one of ours, which makes it about 125 Hz
