@@ -15,8 +15,8 @@ from geolut.beacon.durations import BURST_S
 from geolut.errors import GeolutError
 from geolut.events import Alert, Burst, Event, Message, to_json
 from geolut.evidence.folder import EvidenceSettings, Folder, file_name
-from geolut.receiver.snippets import Snippet, SnippetRecorder
 from geolut.receiver.report import ChainReport
+from geolut.receiver.snippets import Snippet
 from geolut.sources.sigmf_writer import SATELLITE_KEY, SigmfWriter
 from geolut.stream import Block, Stream
 
