@@ -9,6 +9,7 @@ import pytest
 from matplotlib.image import imread
 
 from geolut.errors import InputError
+from geolut.pipeline.path import Results
 from geolut.receiver.references import Reference
 from geolut.receiver.settings import Settings
 from geolut.replay.picture import draw
@@ -89,7 +90,7 @@ def test_every_beacon_of_a_cluster_has_a_label_that_hides_no_burst_and_stays_tex
         place = {"frequency_hz": 406.037e6 + 900 * (number % 2), "decoded": DECODED | {"country": country}}
         heard = message(number, 3 + 0.8 * (number // 2) + 0.01 * number, burst_ids=(str(number),), **place)
         burst = replace(BURST, time=heard.time, frequency_hz=heard.frequency_hz, burst_id=str(number))
-        spectrogram.note([burst, heard])
+        spectrogram.note(Results([burst, heard], []))
     axes = draw(spectrogram, country).axes[0]
     assert [text.get_text() for text in axes.texts] == [
         f"{number:015X} distress\n{country}, 32 dB-Hz" for number in range(6)
@@ -108,8 +109,8 @@ def test_each_recording_gets_a_picture_even_a_damaged_one_and_events_do_not_chan
     [recording] = open_recordings(str(CAPTURE))
     settings = Settings(references=(Reference("9C634E2AB509240", 406.022e6, "absent"),))
     plotter = Plotter(tmp_path / "band.png", settings, print)
-    plotted = [event for batch in plotter.batches(Replay(recording, settings), recording) for event in batch]
-    assert plotted == [event for batch in Replay(recording, settings).batches() for event in batch]
+    plotted = [event for batch in plotter.batches(Replay(recording, settings), recording) for event in batch.events]
+    assert plotted == [event for batch in Replay(recording, settings).batches() for event in batch.events]
     distress = np.all(abs(255 * imread(tmp_path / "band.png")[..., :3] - (255, 107, 115)) < 40, axis=-1)
     assert distress.sum() > 500
     with pytest.raises(InputError, match="damaged"):
