@@ -28,6 +28,7 @@ _CLAIM_BURST = """
         WHERE type = 'burst' AND time_us BETWEEN :time_us - 2000000 AND :time_us + 2000000
         AND beacon_id IS NULL AND instr(json, '"burst_id": "' || :burst_id || '"'))"""
 
+_PRUNE = "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE type = ? AND time_us < ? LIMIT ?)"
 _PRUNE_RECEIPTS = """
     DELETE FROM outbox WHERE id IN (
         SELECT id FROM outbox WHERE delivered_us IS NOT NULL AND time_us < ? LIMIT ?)"""
@@ -171,32 +172,24 @@ class Archive:
         statement = "SELECT count(*) FROM events WHERE type = ? AND time_us < ?"
         return sum(self.select(statement, name, to_microseconds(time))[0][0] for name in TYPES)
 
-    def prune_batch(self, before: datetime) -> int:
-        """Delete some of the events older than `before`, give their space back, and say how many."""
-        statement = (
-            "DELETE FROM events WHERE id IN (SELECT id FROM events WHERE type = ? AND time_us < ? LIMIT ?)"
-        )
-        deleted = 0
-        with self.transaction() as connection:
-            for name in TYPES:
-                deleted += connection.execute(
-                    statement, (name, to_microseconds(before), _PRUNE_BATCH - deleted)
-                ).rowcount
-            connection.execute(_PRUNE_RECEIPTS, (to_microseconds(before), _PRUNE_BATCH))
-        self.give_space_back()
-        return deleted
+    def prune(self, before: datetime, pause_s: float = 0.0) -> int:
+        """Delete and count the events older than `before`. A pause between batches lets another writer in."""
+        before_us, total = to_microseconds(before), 0
+        while True:
+            deleted = 0
+            with self.transaction() as connection:
+                for name in TYPES:
+                    deleted += connection.execute(_PRUNE, (name, before_us, _PRUNE_BATCH - deleted)).rowcount
+                connection.execute(_PRUNE_RECEIPTS, (before_us, _PRUNE_BATCH))
+            self.give_space_back()
+            if not deleted:
+                return total
+            total += deleted
+            sleep(pause_s)
 
     def give_space_back(self) -> None:
         with schema.explained(self.path):
             self._connection.executescript("PRAGMA incremental_vacuum")  # execute() would free only one page
-
-    def prune(self, before: datetime, pause_s: float = 0.0) -> int:
-        """Delete every event older than `before`. The pause between batches lets another writer in."""
-        total = 0
-        while deleted := self.prune_batch(before):
-            total += deleted
-            sleep(pause_s)
-        return total
 
 
 def _row(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -6,12 +6,13 @@ from typing import Any
 
 from geolut.delivery.delivery import Delivery
 from geolut.delivery.settings import AppriseSettings
+from geolut.delivery.transport import Transport
 from geolut.errors import InputError
 
 _MOST_PATIENCE = 4  # times timeout_s
 
 
-class Apprise:
+class Apprise(Transport):
     """The URL and Apprise's own log hold secrets, so no error repeats either: errors are delivered too."""
 
     def __init__(self, settings: AppriseSettings, recipient: int = 0) -> None:
@@ -62,9 +63,6 @@ class Apprise:
             raise ConnectionError(
                 f"{service.service_name} did not take it{self._whom}; `apprise -vv -b test URL` says why"
             )
-
-    def close(self) -> None:
-        """No connection is kept."""
 
 
 def by_recipient(settings: AppriseSettings) -> dict[str, Apprise]:

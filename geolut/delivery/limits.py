@@ -55,13 +55,10 @@ def _may_be_within(circle: Circle, record: Record) -> bool:
     """A coarse position may be a step out, and a Doppler position anywhere in its ellipse or its image's."""
     reach_km = circle.radius_km + (step_m(record) or 0) / 1000
     places = [place for place in (record, record.get("image")) if place and has_position(place)]
-    return not places or any(_distance_km(circle, place) - _doubt_km(place) <= reach_km for place in places)
-
-
-def _doubt_km(place: Record) -> float:
-    ellipse = place.get("ellipse")
-    return float(ellipse["semi_major_km"] * ellipse["scale_95"]) if ellipse else 0.0
-
-
-def _distance_km(circle: Circle, place: Record) -> float:
-    return distance_m((circle.latitude, circle.longitude), (place["latitude"], place["longitude"])) / 1000
+    for place in places:
+        ellipse = place.get("ellipse")
+        error_km = ellipse["semi_major_km"] * ellipse["scale_95"] if ellipse else 0.0
+        apart_m = distance_m((circle.latitude, circle.longitude), (place["latitude"], place["longitude"]))
+        if apart_m / 1000 - error_km <= reach_km:
+            return True
+    return not places

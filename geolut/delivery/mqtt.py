@@ -4,9 +4,8 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any
 
 from geolut.delivery.delivery import Delivery
-from geolut.delivery.failures import DeclinedError, RefusedError
 from geolut.delivery.settings import MqttSettings
-from geolut.delivery.tls import tls_context
+from geolut.delivery.transport import DeclinedError, RefusedError, tls_context
 from geolut.errors import InputError
 
 if TYPE_CHECKING:

@@ -6,21 +6,13 @@ from contextlib import closing
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from time import monotonic
-from typing import Protocol
 
 from geolut.delivery.delivery import Delivery
-from geolut.delivery.failures import BusyError, DeclinedError, DeniedError, RefusedError
+from geolut.delivery.transport import BusyError, DeclinedError, DeniedError, RefusedError, Transport
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 30.0
 LONGEST_PAUSE_S = 600.0  # a proxy's stock answer of a day must not hold a distress alert
 _HOLD_UP_S = 120.0  # of failing, after which the parcel itself may be what breaks the destination
-
-
-class Transport(Protocol):
-    def send(self, delivery: Delivery) -> None:
-        """Return once the destination has it, and raise otherwise: see failures.py."""
-
-    def close(self) -> None: ...
 
 
 def retry_delay_s(failures: int) -> float:

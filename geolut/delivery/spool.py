@@ -4,11 +4,12 @@ import os
 
 from geolut.delivery.delivery import Delivery
 from geolut.delivery.settings import SpoolSettings
+from geolut.delivery.transport import Transport
 
 _SUFFIXES = {"json": "json", "text": "txt"}
 
 
-class Spool:
+class Spool(Transport):
     """A file appears whole, under a name that sorts in order of delivery and is the same if sent again."""
 
     def __init__(self, settings: SpoolSettings) -> None:
@@ -29,6 +30,3 @@ class Spool:
             os.fsync(descriptor)  # or a power cut could undo the rename after the outbox let go
         finally:
             os.close(descriptor)
-
-    def close(self) -> None:
-        """No file is kept open."""

@@ -8,9 +8,15 @@ from http.client import HTTPConnection, HTTPResponse, HTTPSConnection
 from urllib.parse import unquote, urlsplit
 
 from geolut.delivery.delivery import Delivery
-from geolut.delivery.failures import BusyError, DeclinedError, DeniedError, RefusedError
 from geolut.delivery.settings import WebhookSettings
-from geolut.delivery.tls import tls_context
+from geolut.delivery.transport import (
+    BusyError,
+    DeclinedError,
+    DeniedError,
+    RefusedError,
+    Transport,
+    tls_context,
+)
 
 _CONTENT_TYPES = {"json": "application/json", "text": "text/plain; charset=us-ascii"}
 # Statuses by RFC 9110 §15 and RFC 6585. Any other 4xx finds fault with the body.
@@ -19,7 +25,7 @@ _LATER = frozenset({409, 421, 423, 425})
 _DENIED = frozenset({401, 402, 403, 404, 405, 407, 410})
 
 
-class Webhook:
+class Webhook(Transport):
     """Only a 2xx answer counts. Following a redirect would turn the POST into a GET, and lose the alert."""
 
     def __init__(self, settings: WebhookSettings) -> None:
@@ -40,9 +46,6 @@ class Webhook:
             with connection.getresponse() as response:
                 if not 200 <= response.status < 300:
                     raise _failure(response)
-
-    def close(self) -> None:
-        """No connection is kept."""
 
     def _connection(self) -> HTTPConnection:
         host, port, timeout_s = self._url.hostname or "", self._url.port, self._settings.timeout_s

@@ -71,18 +71,14 @@ def total(scores: Iterable[Score]) -> Score:
 class Campaign:
     def __init__(self, store: TrialStore, workers: Workers, show: Callable[[Progress], None]) -> None:
         self._store, self._workers, self._show = store, workers, show
-        self._trials: dict[str, Trial] = {}
+        self.trials: dict[str, Trial] = {}
         self._scores: dict[str, Score] = {}
         self._reused = 0
         self._work_known = self._work_done = 0.0
 
-    @property
-    def trial_count(self) -> int:
-        return len(self._trials)
-
     def everything(self) -> Score:
         """Every trial with standard settings, each counted once."""
-        return total(self._scores[key] for key, trial in self._trials.items() if not trial.national)
+        return total(self._scores[key] for key, trial in self.trials.items() if not trial.national)
 
     def run(self, tests: Sequence[Test], effort: Effort) -> list[Section]:
         running = {test: test.steps(effort) for test in tests}
@@ -102,8 +98,8 @@ class Campaign:
         return [Section(test.name, test.title, findings[test]) for test in tests]
 
     def _score(self, trials: Iterable[Trial]) -> None:
-        new = {trial.key: trial for trial in trials if trial.key not in self._trials}
-        self._trials |= new
+        new = {trial.key: trial for trial in trials if trial.key not in self.trials}
+        self.trials |= new
         for trial in new.values():
             self._work_known += trial.work
             if stored := self._store.load(trial):
@@ -127,5 +123,5 @@ class Campaign:
 
     def _report(self) -> None:
         self._show(
-            Progress(len(self._scores), len(self._trials), self._reused, self._work_done / self._work_known)
+            Progress(len(self._scores), len(self.trials), self._reused, self._work_done / self._work_known)
         )

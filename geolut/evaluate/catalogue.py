@@ -108,7 +108,7 @@ def evaluate(tests: Sequence[Test], effort: Effort, campaign: Campaign) -> Repor
         "geolut": version("geolut"),
         "code": code_digest(),
         "seed": effort.seed,
-        "trials": campaign.trial_count,
+        "trials": len(campaign.trials),
         "bursts": everything.bursts_sent,
     }
     return Report(

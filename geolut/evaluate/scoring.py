@@ -158,9 +158,6 @@ class _ScoredBeacon:
         self._bursts, self._starts_s, self._slack_s = bursts, [burst.start_s for burst in bursts], slack_s
         self._used: dict[tuple[int, int | None], set[str]] = {}  # the bursts behind each complete message
 
-    def began_by(self, time_s: float) -> bool:
-        return self._starts_s[0] <= time_s + self._slack_s
-
     def take_alert(self, alert: Record, time_s: float, produced_s: float) -> None:
         outcome, position = self.outcome, _read(alert["hex"], alert["complete"]).position
         outcome.alerts += 1
@@ -179,14 +176,14 @@ class _ScoredBeacon:
         first_s, last_s = self._starts_s[0], self._starts_s[-1]
         if time_s > last_s + _PERIOD_TOLERANCE * (last_s - first_s) + self._slack_s:
             return  # the beacon was switched on again, outside the script
-        outcome, sent = self.outcome, self._sent_by(produced_s)
+        outcome, sent = self.outcome, self.sent_by(produced_s)
         outcome.national_bursts = outcome.national_bursts or sent
         if message.get("national"):
             return
         outcome.messages += 1
         if outcome.valid_s is None:
             outcome.valid_s, outcome.valid_bursts = self._since(0, produced_s), sent
-            true_hz = self._bursts[self._sent_by(time_s) - 1].frequency_hz
+            true_hz = self._bursts[self.sent_by(time_s) - 1].frequency_hz
             outcome.frequency_error_hz = message["frequency_hz"] - true_hz
         if complete:
             self._take_complete(message, produced_s)
@@ -202,7 +199,7 @@ class _ScoredBeacon:
         if outcome.updated_s is None and content == self.contents[-1] != self.contents[0]:
             outcome.updated_s = self._since(self.contents.index(content), produced_s)
 
-    def _sent_by(self, time_s: float) -> int:
+    def sent_by(self, time_s: float) -> int:
         return bisect.bisect(self._starts_s, time_s + self._slack_s)
 
     def _since(self, burst: int, produced_s: float) -> float:
@@ -218,9 +215,8 @@ class _Scorer:
         for burst in truth:
             by_beacon[burst.beacon].append(burst)
         beacons = [_ScoredBeacon(bursts, slack_s) for bursts in by_beacon.values()]
-        self._senders: dict[int, list[_ScoredBeacon]] = defaultdict(
-            list
-        )  # by first field, latest event first
+        # The beacons that sent each first field, the latest to start first.
+        self._senders: dict[int, list[_ScoredBeacon]] = defaultdict(list)
         for beacon in reversed(beacons):
             for first in {first for first, _ in beacon.contents}:
                 self._senders[first].append(beacon)
@@ -263,7 +259,7 @@ class _Scorer:
         else:
             self.result.messages += 1
         senders = self._senders.get(_content(frame)[0], ())
-        beacon = next((sender for sender in senders if sender.began_by(time_s)), None)
+        beacon = next((sender for sender in senders if sender.sent_by(time_s)), None)
         if beacon is None:
             self._add_anomaly(event, "not sent")
             return

@@ -40,22 +40,6 @@ _FREQUENCY_LIMIT_HZ = 2.0
 _ELEVATIONS_DEG = (0, 2, 4, 5, 10, 20, 30, 45, 60, 75, 90)
 
 
-def t1(effort: Effort) -> Steps:
-    return threshold_findings((yield _annex_b(effort)))
-
-
-def t2(effort: Effort) -> Steps:
-    return time_findings((yield _annex_b(effort)))
-
-
-def t3(effort: Effort) -> Steps:
-    return frequency_findings((yield _annex_b(effort)))
-
-
-def t7(effort: Effort) -> Steps:
-    return _coverage_findings((yield _annex_b(effort)))
-
-
 def _annex_b(effort: Effort) -> Wanted:
     """R.014 stops at 28 dBm. The sweep goes on down, to find the threshold of a receiver that is better."""
 
@@ -229,3 +213,11 @@ def _coverage_findings(scores: ByEirp) -> Findings:
             Table("Margin (dB)", ["Elevation (°)", "Arc from the sub-satellite point (°)", *cases], rows)
         ],
     )
+
+
+def _test(findings: Callable[[ByEirp], Findings], effort: Effort) -> Steps:
+    return findings((yield _annex_b(effort)))
+
+
+t1, t2 = partial(_test, threshold_findings), partial(_test, time_findings)
+t3, t7 = partial(_test, frequency_findings), partial(_test, _coverage_findings)

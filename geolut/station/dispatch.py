@@ -10,7 +10,7 @@ from geolut.delivery.apprise import Apprise, by_recipient
 from geolut.delivery.delivery import Delivery, wrap
 from geolut.delivery.limits import Limits
 from geolut.delivery.mqtt import Mqtt
-from geolut.delivery.sender import Sender, Transport
+from geolut.delivery.sender import Sender
 from geolut.delivery.settings import (
     AppriseSettings,
     DeliverySettings,
@@ -22,6 +22,7 @@ from geolut.delivery.settings import (
     ZeromqSettings,
 )
 from geolut.delivery.spool import Spool
+from geolut.delivery.transport import Transport
 from geolut.delivery.webhook import Webhook
 from geolut.delivery.zeromq import Zeromq
 from geolut.events import Event, Message, Origin, to_json

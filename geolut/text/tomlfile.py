@@ -79,7 +79,9 @@ def from_table(table: Mapping[str, Any], schema: type[T], where: str = "") -> T:
     fields = _fields(schema)
     for key in table:
         if key not in fields:
-            raise _UnknownKeyError(key, where, _suggest_key(key, schema, where))
+            home = _table_of(key, schema)
+            advice = f"it belongs in the table {_dotted(where, home)}" if home else suggest(key, fields)
+            raise _UnknownKeyError(key, where, advice)
     for key, field in fields.items():
         if key not in table and field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"{_dotted(where, key)} is missing; add it")
@@ -103,12 +105,6 @@ def _nearest(word: str, choices: list[str]) -> str | None:
     word = word[:60].lower()
     without_unit = [choice for choice in choices if choice.startswith(f"{word}_")]
     return next(iter(without_unit or difflib.get_close_matches(word, choices, 1)), None)
-
-
-def _suggest_key(key: str, schema: type, where: str) -> str:
-    if home := _table_of(key, schema):
-        return f"it belongs in the table {_dotted(where, home)}"
-    return suggest(key, _fields(schema))
 
 
 def _table_of(key: str, schema: type) -> str | None:
@@ -135,8 +131,8 @@ def _convert(value: Any, hint: Any, where: str) -> Any:
     union = get_origin(hint) in (Union, UnionType)
     options = [option for option in get_args(hint) if option is not NoneType] if union else [hint]
     for option in options:
-        if _fits(value, option, where):
-            return _build(value, option, where)
+        if (built := _build(value, option, where)) is not None:
+            return built
     words = [word for option in options if get_origin(option) is Literal for word in get_args(option)]
     near = _nearest(value, [str(word) for word in words]) if isinstance(value, str) else None
     expected = " or ".join(_describe(option, where) for option in options)
@@ -144,49 +140,33 @@ def _convert(value: Any, hint: Any, where: str) -> Any:
     raise InputError(f"{where} must be {expected}, not {_show(value)}{advice}")
 
 
-def _fits(value: Any, hint: Any, where: str) -> bool:
-    origin, arguments = get_origin(hint), get_args(hint)
-    if origin is Literal:
-        return bool(_choices(value, arguments))
-    if origin is tuple:
-        return isinstance(value, list) and (arguments[-1] is ... or len(value) == len(arguments))
-    if origin in (dict, Mapping) or _is_schema(hint):
-        return isinstance(value, dict)
-    if hint is float and isinstance(value, str):
-        return bool(_FREQUENCY_KEY.search(where))
-    if hint is float:
-        return type(value) in (int, float) and abs(value) <= sys.float_info.max
-    if hint in (Path, datetime) and isinstance(value, str):
-        return True
-    return type(value) is hint
-
-
-def _choices(value: Any, choices: tuple[Any, ...]) -> list[Any]:
-    """Those that the value names, in any case."""
-    word = value.lower() if isinstance(value, str) and value not in choices else value
-    return [each for each in choices if type(each) is type(word) and each == word]
-
-
 def _build(value: Any, hint: Any, where: str) -> Any:
+    """Convert the value to that type. Return None, which TOML cannot hold, where it is of another."""
     origin, arguments = get_origin(hint), get_args(hint)
     if origin is Literal:
-        return _choices(value, arguments)[0]
-    if origin is tuple:
+        word = value.lower() if isinstance(value, str) and value not in arguments else value
+        return next((each for each in arguments if type(each) is type(word) and each == word), None)
+    if origin is tuple and isinstance(value, list):
         hints = arguments[:1] * len(value) if arguments[-1] is ... else arguments
         # Counted from 1, as a person counts the tables in a file.
-        return tuple(_convert(item, hints[n], f"{where}[{n + 1}]") for n, item in enumerate(value))
-    if origin in (dict, Mapping):
+        items = (_convert(item, hints[n], f"{where}[{n + 1}]") for n, item in enumerate(value))
+        return tuple(items) if len(hints) == len(value) else None
+    if origin in (dict, Mapping) and isinstance(value, dict):
         return {key: _convert(item, arguments[1], _dotted(where, key)) for key, item in value.items()}
-    if _is_schema(hint):
+    if _is_schema(hint) and isinstance(value, dict):
         return from_table(value, cast(type, hint), where)
     try:
-        if hint is float:
-            return parse_hz(value) if isinstance(value, str) else float(value)
-        if hint is datetime:
+        if hint is float and isinstance(value, str) and _FREQUENCY_KEY.search(where):
+            return parse_hz(value)
+        if hint is datetime and isinstance(value, str | datetime):
             return parse_time(str(value))
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
-    return Path(value) if hint is Path else value
+    if hint is float:
+        return float(value) if type(value) in (int, float) and abs(value) <= sys.float_info.max else None
+    if hint is Path and isinstance(value, str):
+        return Path(value)
+    return value if type(value) is hint else None
 
 
 def _describe(hint: Any, where: str) -> str:

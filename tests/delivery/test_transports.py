@@ -11,11 +11,11 @@ import zmq
 
 from geolut.delivery import sender
 from geolut.delivery.delivery import wrap
-from geolut.delivery.failures import BusyError, DeclinedError, RefusedError
 from geolut.delivery.mqtt import Mqtt
 from geolut.delivery.sender import Sender, retry_delay_s
 from geolut.delivery.settings import MqttSettings, SpoolSettings, WebhookSettings, ZeromqSettings
 from geolut.delivery.spool import Spool
+from geolut.delivery.transport import BusyError, DeclinedError, RefusedError
 from geolut.delivery.webhook import Webhook
 from geolut.delivery.zeromq import Zeromq
 from geolut.errors import InputError

@@ -22,9 +22,8 @@ def explain(digits: str) -> Explanation:
         rows.append(
             Reading("BCH", frame.PARITY, corrections(verdict["bch_corrected_bits"], "more than 6 errors"))
         )
-    return {"beacon_id": frame.beacon_id(message), "generation": 2} | describe(
-        message, id_only
-    ) | verdict, rows
+    record = {"beacon_id": frame.beacon_id(message), "generation": 2} | describe(message, id_only)
+    return record | verdict, rows
 
 
 def _judge(digits: str) -> tuple[int, dict[str, Any]]:

@@ -89,9 +89,8 @@ class AlertRules:
         None stands for one that is gone. The first call gives them all."""
         changed, self._changed = self._changed, set()
         if changed is None:
-            changed = {("beacons", name) for name in self._beacons} | {
-                ("shapes", name) for name in self._shapes
-            }
+            changed = {("beacons", name) for name in self._beacons}
+            changed |= {("shapes", name) for name in self._shapes}
         return {(table, name): self._entry(table, name) for table, name in changed}
 
     def _entry(self, table: str, name: str) -> Any:

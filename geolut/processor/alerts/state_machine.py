@@ -103,10 +103,8 @@ class BeaconStateMachine:
         if now.due_us is not None:
             self._send_best(time_us)
         if restarted:
-            beacon.closed_us, beacon.restarts_us = (
-                time_us - 1,
-                [*beacon.restarts_us, time_us][-_MAX_RESTARTS:],
-            )
+            beacon.closed_us = time_us - 1
+            beacon.restarts_us = [*beacon.restarts_us, time_us][-_MAX_RESTARTS:]
             # What earlier messages confirmed stays so, but one message must not wipe a position at once.
             if beacon.placed and (first := beacon.firsts.get(content.first)):
                 first.integrations = 0
@@ -130,12 +128,8 @@ class BeaconStateMachine:
 
     def _follow(self, first: FirstField, heard: SentAlert, log_odds: tuple[float, ...]) -> None:
         """Bring the best state up to date, and the time at which it goes out."""
-        beacon, content, before, best = (
-            self._beacon,
-            heard.content,
-            first.latest,
-            self._beacon.activation.best,
-        )
+        beacon, content = self._beacon, heard.content
+        before, best = first.latest, beacon.activation.best
         latest = heard if heard.time_us >= before.time_us else before
         first.latest = replace(latest, integrations=first.integrations)
         if content.tracked:

@@ -35,7 +35,7 @@ _SIGNATURES = {
     "Monkey's Audio": rb"MAC .[\x0e-\x10]",
     "MPEG": rb"\0\0\x01\xba[\x21-\x7f]|\x47\x40[\0\x11][\x10-\x3f].{184}\x47.{187}\x47",
 }
-_SUFFIXES = (
+SOUND_SUFFIXES = (
     ".mp3",
     ".mp2",
     ".m4a",
@@ -95,10 +95,6 @@ def _frame_bytes(header: bytes) -> int:
     rate_hz = (44100, 48000, 32000)[rate] >> (2, 0, 1, 0)[version]
     samples = 576 if layer == 3 and version != 3 else 1152
     return samples * 125 * _KBPS[version == 3, layer][speed - 1] // rate_hz + padding
-
-
-def named_container(path: Path) -> str | None:
-    return path.suffix[1:].upper() if path.suffix.lower() in _SUFFIXES else None
 
 
 def read_container(storage: Storage, name: str, named: NameFacts, kind: str) -> FileLayout:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.sources.files import plausibility, recorders, wav
-from geolut.sources.files.containers import Decoded, container_of, named_container, read_container
+from geolut.sources.files.containers import SOUND_SUFFIXES, Decoded, container_of, read_container
 from geolut.sources.files.joining import join_recordings
 from geolut.sources.files.layout import FileLayout, layout_from_name
 from geolut.sources.files.names import NameFacts, read_name
@@ -113,8 +113,8 @@ def _read_layouts(name: str, override: SampleFormat | None) -> dict[str, FileLay
             raise InputError(
                 f"{name} has no whole WAV header; if it holds raw samples, give --format and --rate"
             )
-        if kind := named_container(path):
-            layout = read_container(storage, name, named, kind)
+        if suffix in SOUND_SUFFIXES:
+            layout = read_container(storage, name, named, suffix[1:].upper())
     layout.audio |= named.audio
     if named.doubt and not layout.captures[0].time:
         layout.warnings.append(named.doubt)

@@ -21,8 +21,11 @@ from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.capture import Capture
 from geolut.sources.live.clocks import HostClock
 from geolut.sources.live.frame import State, WireFrame, encode
+from geolut.sources.radios.gnuradio import GnuRadio
 from geolut.sources.radios.radio import RadioDriver
+from geolut.sources.radios.rtl_tcp import RtlTcpRadio
 from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.soapy import SoapyRadio
 from geolut.sources.radios.sockets import QUEUE_FRAMES
 from geolut.stream import Block
 
@@ -100,13 +103,7 @@ def _open_radio(settings: RadioSettings, plan: Plan | None) -> RadioDriver:
 
         return SimulatedRadio(settings, plan)
     if settings.kind == "rtl_tcp":
-        from geolut.sources.radios.rtl_tcp import RtlTcpRadio
-
         return RtlTcpRadio(settings, plan)
     if settings.kind == "gnuradio":
-        from geolut.sources.radios.gnuradio import GnuRadio
-
         return GnuRadio(settings)
-    from geolut.sources.radios.soapy import SoapyRadio
-
     return SoapyRadio(settings, plan)

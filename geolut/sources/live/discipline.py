@@ -9,8 +9,8 @@ it shows which. A source that does not keep to its rate at all is timed by count
 import statistics
 from collections import deque
 from dataclasses import dataclass
+from itertools import pairwise
 
-from geolut.sources.live.pace import Pace
 from geolut.sources.radios.radio import Chunk
 
 _WINDOW_S = 4.0  # of the least offset: 50 ppm moves it by 0.2 ms
@@ -22,6 +22,8 @@ _MAX_SLEW = 0.05
 _AHEAD_S = 1.0
 _STEADY_S = 0.25
 _JITTER_DELIVERIES = 64
+_MIN_TREND_READS, _MAX_TREND_READS = 9, 25
+_SLOW_RATE_ERROR = 500e-6  # ten times a cheap oscillator's error
 _SURE_LOSS, _SURE_CREEP = 4, 10  # tolerances
 
 
@@ -56,7 +58,7 @@ class Discipline:
         self._jitter_s: list[float] = []
         self._arrived_s = -float("inf")
         self._overflowed = False
-        self._pace = Pace()
+        self._trend_s: deque[float] = deque(maxlen=_MAX_TREND_READS)  # the lateness of the latest reads
         self._slow_until_s = -float("inf")
 
     @property
@@ -69,6 +71,12 @@ class Discipline:
         """Whether samples outrun the clock, as from a file or at a wrong rate. Time is then only counted."""
         return self._offset_s is not None and self._offset_s - self._least_offset_s() > _AHEAD_S
 
+    @property
+    def _falling_behind(self) -> bool:
+        """A loss makes one read later than the one before. A slow source does that to nearly all."""
+        later = [after > before for before, after in pairwise(self._trend_s)]
+        return len(self._trend_s) >= _MIN_TREND_READS and sum(later) >= 0.8 * len(later)
+
     def push(self, chunk: Chunk) -> list[Placed]:
         placed = []
         if chunk.lost is None and self._counted:
@@ -80,7 +88,7 @@ class Discipline:
         self._held.append(_Held(chunk, chunk.arrived_s - self._counted / self._rate_hz, waited_for))
         self._held_s += duration_s
         if waited_for:
-            self._pace.add(chunk.arrived_s, self._counted / self._rate_hz)
+            self._trend_s.append(chunk.arrived_s - self._counted / self._rate_hz * (1 + _SLOW_RATE_ERROR))
         return placed + self._decide()
 
     def flush(self) -> list[Placed]:
@@ -101,7 +109,7 @@ class Discipline:
             return self.flush() if waited_s >= _SETTLE_S or self._held_s >= _MAX_HOLD_S else []
         late_s = self._late_s(self._held[-1])
         # Checked first, since steady creep would be learned as ever more jitter.
-        if self.slow or (late_s > _SURE_CREEP * self._least_tolerance_s and self._pace.creeping):
+        if self.slow or (late_s > _SURE_CREEP * self._least_tolerance_s and self._falling_behind):
             return self._count_on()
         if late_s <= self._tolerance_s:
             if self._held_s < _JUDGE_S / 2 or len(self._held) == 1:  # a longer run was a queue, not jitter
@@ -115,7 +123,7 @@ class Discipline:
 
     def _judge(self) -> list[Placed]:
         """Everything held is late."""
-        if self._pace.creeping:
+        if self._falling_behind:
             return self._count_on()
         late_s = [self._late_s(held) for held in self._held]
         level_s, half = min(late_s), len(late_s) // 2
@@ -131,7 +139,7 @@ class Discipline:
 
     def _count_on(self) -> list[Placed]:
         """Once the samples have kept pace for a while, what they fell behind by becomes one gap."""
-        if self._pace.creeping:
+        if self._falling_behind:
             self._slow_until_s = self._arrived_s + 2 * _WINDOW_S
         return self.flush()
 

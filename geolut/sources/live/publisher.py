@@ -2,7 +2,7 @@
 
 import socket as ip
 import time
-from collections.abc import Set
+from types import SimpleNamespace
 
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
@@ -18,14 +18,6 @@ from geolut.sources.radios.sockets import network_socket
 from geolut.stream import Block
 
 _MAX_SUBSCRIPTION_BYTES = 4096
-
-
-class _Admitted:
-    def __init__(self, keys: Set[bytes]) -> None:
-        self._keys = keys
-
-    def callback(self, _domain: str, key: bytes) -> bool:
-        return key in self._keys
 
 
 class Publisher:
@@ -47,7 +39,8 @@ class Publisher:
             self._socket.curve_server = True
         if admitted:
             self._authenticator = ThreadAuthenticator(self._context)
-            self._authenticator.configure_curve_callback("*", _Admitted(admitted))
+            provider = SimpleNamespace(callback=lambda _domain, key: key in admitted)
+            self._authenticator.configure_curve_callback("*", provider)
             self._authenticator.start()
         self._bind(endpoint)
 
