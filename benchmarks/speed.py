@@ -54,7 +54,7 @@ STAGES = {
     "Convert samples": [(SampleDecoder, "decode")],
     "Look for repeated samples": [(RepeatDetector, "_judge")],
     "Cut out the band": [(BandFilter, "process")],
-    "Survey and place the band": [
+    "Detect energy and estimate the offset": [
         (EnergyDetector, "add"),
         (FrequencyCorrector, "follow"),
         (FrequencyCorrector, "observe"),
@@ -113,7 +113,7 @@ def baseline_cpu_s(path: Path) -> float:
 
 
 def stage_times_s(path: Path) -> Counter[str]:
-    """On one thread, once the band is placed."""
+    """On one thread, once the frequency offset is acquired."""
     spent_s, callers = Counter[str](), ["Read, and all else"]
     marked_s = time.thread_time()
 

@@ -13,7 +13,7 @@ _BATCH = 2000  # rows a transaction, so that the receiver never waits long
 
 @dataclass(frozen=True)
 class Aged:
-    """The events up to `last_id`, and the times that they bear."""
+    """The oldest events, up to `last_id`, and the range of their times."""
 
     count: int
     last_id: int
@@ -22,7 +22,7 @@ class Aged:
 
 
 def add_running(archive: Archive, ran_s: float) -> None:
-    """Note that a station has run so much longer, and which events are there by now."""
+    """Add to the station's running time, and record the newest event at that point."""
     statement = """INSERT OR REPLACE INTO running VALUES (
         (SELECT coalesce(max(running_s), 0) FROM running) + ?, (SELECT coalesce(max(id), 0) FROM events))"""
     with archive.transaction() as connection:
@@ -30,7 +30,7 @@ def add_running(archive: Archive, ran_s: float) -> None:
 
 
 def aged_out(archive: Archive, age_s: float) -> Aged | None:
-    """The first of the events that have been there for `age_s` of running."""
+    """Find the oldest events that have been stored for `age_s` of running time."""
     statement = """SELECT count(*), max(id), min(time_us), max(time_us) FROM (
         SELECT id, time_us FROM events WHERE id <= (
             SELECT last_id FROM running WHERE running_s <= (SELECT max(running_s) FROM running) - ?
@@ -41,7 +41,7 @@ def aged_out(archive: Archive, age_s: float) -> Aged | None:
 
 
 def remove_batch(archive: Archive, aged: Aged) -> int:
-    """Delete some of them, with their receipts, and say how many. What is undelivered stays in the outbox."""
+    """Delete and count a batch of them, with their receipts. What is undelivered stays in the outbox."""
     statement = "SELECT id, type, json FROM events WHERE id <= ? ORDER BY id LIMIT ?"
     with archive.transaction() as connection:
         rows = connection.execute(statement, (aged.last_id, _BATCH)).fetchall()

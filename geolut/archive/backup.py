@@ -33,15 +33,15 @@ def back_up(path: Path, copy: Path) -> None:
 
 
 def restore(copy: Path, path: Path) -> Restored:
-    """The caller keeps stations away. The reserve stays, since its alerts are in neither file."""
+    """The caller must keep stations out. The recovery file stays, since its alerts are in neither archive."""
     path = path.resolve()
     parts = [part for part in ("", *SQLITE_PARTS) if Path(f"{path}{part}").exists()]
     kept = _unused_name(path)
     with _verified_copy(copy, path) as new, ExitStack() as stack:
         carried: int | None = 0
         if path.exists():
-            carried = _carry_alerts(path, new)
-            _take_over(path, new, stack)
+            carried = _copy_outbox(path, new)
+            _lock_for_replacement(path, new, stack)
         with ExitStack() as undo:
             for part in parts:
                 undo.callback(Path(f"{path}{part}").rename(f"{kept}{part}").rename, f"{path}{part}")
@@ -52,7 +52,7 @@ def restore(copy: Path, path: Path) -> Restored:
 
 @contextmanager
 def _verified_copy(source: Path, target: Path) -> Iterator[Path]:
-    """It is on the target's disk, for the caller to rename."""
+    """Yield a verified copy on the target's disk, for the caller to rename."""
     if target.is_dir():
         raise InputError(f"{target} is a folder; name a file, such as {target / source.name}")
     if target.exists() and not target.is_file():
@@ -82,8 +82,8 @@ def _unused_name(path: Path) -> Path:
     return next(name for name in names if not any(Path(f"{name}{p}").exists() for p in ("", *SQLITE_PARTS)))
 
 
-def _carry_alerts(path: Path, new: Path) -> int | None:
-    """So that no alert is lost, and none is sent again after a later one has replaced it.
+def _copy_outbox(path: Path, new: Path) -> int | None:
+    """Copy waiting alerts and receipts, so that no alert is lost or sent after one that replaces it.
 
     The old archive is read under another name, since even a reader rewrites the -shm file."""
     old = new.with_name("old")
@@ -106,7 +106,7 @@ def _carry_alerts(path: Path, new: Path) -> int | None:
     return len(deliveries)
 
 
-def _take_over(path: Path, new: Path, stack: ExitStack) -> None:
+def _lock_for_replacement(path: Path, new: Path, stack: ExitStack) -> None:
     """Keep other programs out of the old file, and give the new one its owner and permissions."""
     if sys.platform == "win32":
         return  # there, an open file cannot be renamed

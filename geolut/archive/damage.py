@@ -11,8 +11,8 @@ from geolut.archive.store import Archive
 from geolut.errors import GeolutError
 
 # SQLite's own check does not look inside a value. All that is stored is JSON in ASCII.
-_SUSPECTS = "SELECT CAST(json AS BLOB) FROM {} WHERE NOT json_valid(json) OR json GLOB '*[^ -~]*'"
-# A file under another's log can be sound in structure, and yet lack events.
+_INVALID_JSON = "SELECT CAST(json AS BLOB) FROM {} WHERE NOT json_valid(json) OR json GLOB '*[^ -~]*'"
+# A file paired with another archive's log can be sound in structure, and yet lack events.
 _MISCOUNTED = "SELECT 1 WHERE (SELECT total(count) FROM totals) != (SELECT count(*) FROM events)"
 
 
@@ -21,13 +21,13 @@ def verify(archive: Archive) -> None:
     if archive.select("PRAGMA main.integrity_check(1)") != [("ok",)] or archive.select(_MISCOUNTED):
         raise schema.DamagedArchiveError(archive.path)
     for table in ("events", "outbox", "refused", "state"):
-        for (text,) in archive.select(_SUSPECTS.format(table)):
+        for (text,) in archive.select(_INVALID_JSON.format(table)):
             if text is not None:
                 archive.parse(text)
 
 
 class Verification:
-    """`verify` in the background, since a large archive takes minutes and a station must listen meanwhile."""
+    """Runs `verify` in a thread, since a large archive takes minutes and the station must keep receiving."""
 
     def __init__(self, path: Path, wait_s: float) -> None:
         self.damage: schema.DamagedArchiveError | None = None

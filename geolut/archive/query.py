@@ -50,7 +50,7 @@ class Query:
 
 
 def select_json(query: Query) -> tuple[str, list[object]]:
-    """The statement and its values."""
+    """Return the SQL that fetches the matching events, and its parameters."""
     search, values = _select_ids(query)
     text = _NAMED if query.name_bursts else _EVENT
     if query == Query(types=query.types, name_bursts=query.name_bursts) and "burst" in (query.types or TYPES):
@@ -68,7 +68,7 @@ def select_count(query: Query, most: int) -> tuple[str, list[object]]:
 
 
 def _select_ids(query: Query) -> tuple[str, list[object]]:
-    """It reads one index and no rows."""
+    """Return SQL for the matching IDs. It reads one index and no rows."""
     # Listing every value of an index's leading columns lets SQLite go straight to the times wanted.
     choices: dict[str, tuple[object, ...]] = {"type": query.types or TYPES}
     index = "by_time"

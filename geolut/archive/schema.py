@@ -83,7 +83,7 @@ _SIGNATURES = {68: APPLICATION_ID.to_bytes(4), 4096: b"\1\0\0\0\0" * 12}
 
 
 class EmptyArchiveError(InputError):
-    """A writer would make it an archive."""
+    """The file is blank. Opening it in the mode "create" would make it an archive."""
 
 
 class DamagedArchiveError(InputError):
@@ -103,7 +103,7 @@ def connect(path: Path, mode: Mode, timeout_s: float) -> sqlite3.Connection:
         options = "mode=ro"
     elif mode in ("examine", "read") and not has_log and not os.access(path.resolve().parent, os.W_OK):
         options = "immutable=1"  # a reader of a write-ahead log must otherwise create files beside it
-    with explained(path):
+    with translated_errors(path):
         connection = sqlite3.connect(
             f"{path.absolute().as_uri()}?{options}",
             uri=True,
@@ -120,7 +120,7 @@ def connect(path: Path, mode: Mode, timeout_s: float) -> sqlite3.Connection:
 
 
 def check_place(path: Path) -> None:
-    """Raises if its place would keep it from being written."""
+    """Raise InputError if an archive could not be written at this path."""
     _check_path(path, "create")
     files = (path.resolve(), *(Path(f"{path.resolve()}{part}") for part in ("-wal", "-shm")))
     for needed in (files[0].parent, *filter(Path.exists, files)):
@@ -175,7 +175,7 @@ def _version(connection: sqlite3.Connection, path: Path) -> int:
     if application_id == version == objects == 0:
         return 0
     if application_id != APPLICATION_ID or version < 1:
-        raise _foreign(path)
+        raise _not_an_archive(path)
     if version > len(MIGRATIONS):
         raise InputError(
             f"{path} was written by a newer geolut (schema version {version}; this one knows "
@@ -185,7 +185,7 @@ def _version(connection: sqlite3.Connection, path: Path) -> int:
 
 
 def _unreadable(path: Path) -> InputError:
-    """SQLite sees no database in it. Was it an archive, or is it some other file?"""
+    """SQLite sees no database in the file. Tell a damaged archive from some other kind of file."""
     with suppress(OSError):
         if path.is_file():
             with path.open("rb") as file:
@@ -193,10 +193,10 @@ def _unreadable(path: Path) -> InputError:
             signed = any(head.startswith(signature, at) for at, signature in _SIGNATURES.items())
             if signed or Path(f"{path}.reserve").exists():
                 return DamagedArchiveError(path)
-    return _foreign(path)
+    return _not_an_archive(path)
 
 
-def _foreign(path: Path) -> InputError:
+def _not_an_archive(path: Path) -> InputError:
     return InputError(f"{path} is not a geolut archive, and was left as it is; name another file")
 
 
@@ -216,7 +216,7 @@ def transaction(connection: sqlite3.Connection) -> Iterator[None]:
 
 
 @contextmanager
-def explained(path: Path) -> Iterator[None]:
+def translated_errors(path: Path) -> Iterator[None]:
     """Turn SQLite's errors into ones that name the file and a remedy."""
     try:
         yield

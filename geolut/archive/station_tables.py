@@ -13,19 +13,19 @@ from geolut.text.alerts import Record
 from geolut.text.units import from_microseconds, parse_time, to_microseconds
 
 _HOUR_US = 3600 * 1_000_000
-_PARCEL = "destination, delivery_id, type, time_us, json"
-_CHOSEN = "destination = coalesce(?, destination) AND type = coalesce(?, type)"
+_COLUMNS = "destination, delivery_id, type, time_us, json"
+_FILTER = "destination = coalesce(?, destination) AND type = coalesce(?, type)"
 _PAGE = 1000
 
 
 def delivery_id(record: Record) -> str:
-    """From an event's JSON form alone, so that an event made again after a crash has the same ID."""
+    """Hash the event's JSON form alone, so that an event made again after a crash has the same ID."""
     return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)
 class Availability:
-    """T.009 §3.1 over a period, or over as much of it as has passed since the station first ran."""
+    """The availability of T.009 §3.1 over a period, or over the part since the station first ran."""
 
     since: datetime
     fraction: float
@@ -43,26 +43,26 @@ class StationTables:
             (name, record["delivery_id"], record["type"], _time_us(record), json.dumps(record))
             for name, record in deliveries
         ]
-        self._write(f"INSERT OR IGNORE INTO outbox ({_PARCEL}) VALUES (?,?,?,?,?)", rows)
+        self._write(f"INSERT OR IGNORE INTO outbox ({_COLUMNS}) VALUES (?,?,?,?,?)", rows)
 
     def mark_delivered(self, receipts: Mapping[tuple[str, str], datetime]) -> None:
-        """By destination and ID. Only an alert's receipt is kept."""
+        """Record delivery times, keyed by destination and ID. Only an alert's receipt is kept."""
         which = "destination = ? AND delivery_id = ?"
         rows = [(to_microseconds(time), *key) for key, time in receipts.items()]
         self._write(f"DELETE FROM outbox WHERE {which} AND type != 'alert'", list(receipts))
         self._write(f"UPDATE outbox SET delivered_us = ?, json = NULL WHERE {which}", rows)
 
     def mark_refused(self, reasons: Mapping[tuple[str, str], str]) -> None:
-        """By destination and ID. They leave the outbox, and are kept aside."""
+        """Move deliveries, keyed by destination and ID, from the outbox to the table `refused`."""
         which = "FROM outbox WHERE destination = ? AND delivery_id = ? AND delivered_us IS NULL"
         rows = [(reason, *key) for key, reason in reasons.items()]
-        self._write(f"INSERT OR REPLACE INTO refused ({_PARCEL}, reason) SELECT {_PARCEL}, ? {which}", rows)
+        self._write(f"INSERT OR REPLACE INTO refused ({_COLUMNS}, reason) SELECT {_COLUMNS}, ? {which}", rows)
         self._write(f"DELETE {which}", list(reasons))
 
     def refused(self, destination: str | None, type: str | None) -> Iterator[tuple[str, str, Record]]:
-        """The destination, reason and record of each, oldest first. None matches all."""
+        """Yield each refusal's destination, reason and record, oldest first. None matches all."""
         statement = (
-            f"SELECT id, destination, reason, json FROM refused WHERE {_CHOSEN} AND id > ? ORDER BY id"
+            f"SELECT id, destination, reason, json FROM refused WHERE {_FILTER} AND id > ? ORDER BY id"
         )
         after = 0
         while rows := self._archive.select(f"{statement} LIMIT {_PAGE}", destination, type, after):
@@ -70,7 +70,7 @@ class StationTables:
             after = rows[-1][0]
 
     def refused_counts(self) -> dict[tuple[str, str], int]:
-        """By destination and type."""
+        """Count refusals by destination and type."""
         statement = "SELECT destination, type, count(*) FROM refused GROUP BY destination, type"
         return {(name, type): count for name, type, count in self._archive.select(statement)}
 
@@ -80,14 +80,14 @@ class StationTables:
         An alert is not resent after a later one of its beacon, whose place it would take."""
         with self._archive.transaction() as connection:
             statement = f"""SELECT id, destination, CASE type WHEN 'alert' THEN json END
-                FROM refused WHERE {_CHOSEN} ORDER BY id"""
+                FROM refused WHERE {_FILTER} ORDER BY id"""
             ids = [
                 (id,)
                 for id, name, alert in connection.execute(statement, (destination, type))
                 if not (resend and alert and self._is_superseded(name, self._archive.parse(alert)))
             ]
             if resend:
-                statement = f"INSERT OR IGNORE INTO outbox ({_PARCEL}) SELECT {_PARCEL} FROM refused"
+                statement = f"INSERT OR IGNORE INTO outbox ({_COLUMNS}) SELECT {_COLUMNS} FROM refused"
                 connection.executemany(f"{statement} WHERE id = ?", ids)
             connection.executemany("DELETE FROM refused WHERE id = ?", ids)
         return len(ids)
@@ -103,20 +103,20 @@ class StationTables:
         return any(self._archive.select(posted, each, destination) for each in later)
 
     def undelivered(self, destination: str, limit: int, alerts: bool | None = None) -> list[dict[str, Any]]:
-        """Oldest first. `alerts` chooses only them, or only the rest."""
+        """List what waits, oldest first. `alerts` selects only alerts, or only the other events."""
         chosen = {None: "", True: "AND type = 'alert'", False: "AND type != 'alert'"}[alerts]
         statement = f"""SELECT json FROM outbox WHERE destination = ? AND delivered_us IS NULL {chosen}
             ORDER BY id LIMIT ?"""
         return [self._archive.parse(text) for (text,) in self._archive.select(statement, destination, limit)]
 
     def undelivered_alerts(self) -> list[tuple[str, Record]]:
-        """Each with its destination, as `post` takes them."""
+        """List waiting alerts with their destinations, in the form that `post` takes."""
         statement = "SELECT destination, json FROM outbox WHERE delivered_us IS NULL AND type = 'alert'"
         rows = self._archive.select(f"{statement} ORDER BY id")
         return [(name, self._archive.parse(text)) for name, text in rows]
 
     def receipts(self) -> dict[tuple[str, str], datetime]:
-        """As `mark_delivered` takes them."""
+        """Return delivery times in the form that `mark_delivered` takes."""
         statement = "SELECT destination, delivery_id, delivered_us FROM outbox WHERE delivered_us IS NOT NULL"
         return {(name, id): from_microseconds(us) for name, id, us in self._archive.select(statement)}
 
@@ -132,7 +132,7 @@ class StationTables:
         return {name: None if time_us is None else from_microseconds(time_us) for name, time_us in rows}
 
     def save_state(self, changes: Mapping[str, Any]) -> None:
-        """JSON values by key. None removes a key."""
+        """Store JSON values by key. None removes a key."""
         kept = [(key, json.dumps(value)) for key, value in changes.items() if value is not None]
         self._write("INSERT OR REPLACE INTO state VALUES (?, ?)", kept)
         self._write("DELETE FROM state WHERE key = ?", [(key,) for key in changes if changes[key] is None])
@@ -144,7 +144,7 @@ class StationTables:
         }
 
     def add_service(self, served_s: Mapping[datetime, float]) -> None:
-        """Seconds in service, by a time within the same hour at which the station was running."""
+        """Add seconds in service. Each key is a time in that hour at which the station was running."""
         statement = """INSERT INTO service VALUES (?, ?, ?) ON CONFLICT (hour) DO UPDATE
             SET served_s = served_s + excluded.served_s, first_us = min(first_us, excluded.first_us)"""
         times_us = map(to_microseconds, served_s)
@@ -152,7 +152,7 @@ class StationTables:
         self._write(statement, rows)
 
     def move_service(self, since: datetime, until: datetime, step: timedelta) -> None:
-        """Carry the hours begun in that period along with a step of the clock that dated them."""
+        """Shift the hours begun in that period by a step of the clock that dated them."""
         which = "FROM service WHERE first_us BETWEEN ? AND ?"
         period = (to_microseconds(since), to_microseconds(until))
         with self._archive.transaction() as connection:

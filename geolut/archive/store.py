@@ -61,13 +61,13 @@ class Archive:
 
     @contextmanager
     def transaction(self) -> Iterator[sqlite3.Connection]:
-        """For other tables' changes that must be committed together with an `add` made inside it."""
-        with schema.explained(self.path), schema.transaction(self._connection):
+        """Commit changes to other tables together with any `add` made inside it."""
+        with schema.translated_errors(self.path), schema.transaction(self._connection):
             yield self._connection
 
     @contextmanager
     def snapshot(self) -> Iterator[None]:
-        """All that is read inside it is of one moment."""
+        """Make all reads inside it see the archive at one moment."""
         self.select("BEGIN")
         try:
             yield
@@ -75,8 +75,8 @@ class Archive:
             self._connection.rollback()
 
     def copy_to(self, path: Path, name: Path) -> None:
-        """`name` is what an error calls the copy."""
-        with schema.explained(name), closing(sqlite3.connect(path)) as copy:
+        """Copy the database to `path`. Errors call the copy `name`."""
+        with schema.translated_errors(name), closing(sqlite3.connect(path)) as copy:
             self._connection.backup(copy)
 
     def interrupt(self) -> None:
@@ -84,15 +84,15 @@ class Archive:
         self._connection.interrupt()
 
     def parse(self, text: str | bytes) -> Any:
-        """A `json` column's value."""
+        """Parse the value of a `json` column."""
         try:
             return json.loads(text)
         except (ValueError, TypeError):
             raise schema.DamagedArchiveError(self.path) from None
 
     def select(self, statement: str, *values: object) -> list[Any]:
-        """Rows of those other tables."""
-        with schema.explained(self.path):
+        """Run a statement and return all its rows."""
+        with schema.translated_errors(self.path):
             return self._connection.execute(statement, values).fetchall()
 
     def add(self, events: Sequence[Event]) -> list[int]:
@@ -120,7 +120,7 @@ class Archive:
 
     def lines(self, query: Query) -> Iterator[str]:
         """Matching events. Unless bursts are to be named, each is exactly as `--json` printed it."""
-        with schema.explained(self.path):
+        with schema.translated_errors(self.path):
             for (line,) in self._connection.execute(*select_json(query)):
                 yield line
 
@@ -188,7 +188,7 @@ class Archive:
             sleep(pause_s)
 
     def give_space_back(self) -> None:
-        with schema.explained(self.path):
+        with schema.translated_errors(self.path):
             self._connection.executescript("PRAGMA incremental_vacuum")  # execute() would free only one page
 
 

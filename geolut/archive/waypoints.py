@@ -70,7 +70,7 @@ def _waypoints(lines: Iterable[str]) -> Iterator[_Waypoint]:
 
 
 def _sent(record: Record, place: Record, time: str) -> _Waypoint:
-    """Only an alert can confirm a position."""
+    """Make a waypoint of a position that the beacon sent. Only an alert can confirm one."""
     confirmed = record.get("confirmed") and place.get("position_confirmed") is not False
     marks = [not confirmed and "UNCONFIRMED", place.get("position_coarse") and "COARSE"]
     step_m = alerts.step_m(place)
@@ -97,7 +97,7 @@ def _located(record: Record) -> Iterator[_Waypoint]:
 
 
 def _name(record: Record, marks: list[object]) -> str:
-    """What casts doubt comes first, since a plotter may keep only a name's first letters."""
+    """Cautions come first, since a plotter may keep only a name's first letters."""
     kind = kind_of(record) or "distress"
     parts = (
         record["origin"] == "simulated" and "SIMULATED",

@@ -32,6 +32,6 @@ def compiling(say: Callable[[str], None], before: Callable[[], None] = lambda: N
 
 
 def telling_if_compiled(job: Callable[[], T]) -> T:
-    """For a job in another process, which shares the user's standard error."""
+    """Run a job in another process, and say so on the shared standard error if it has to compile."""
     with compiling(partial(click.echo, err=True)):
         return job()

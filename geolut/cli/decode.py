@@ -60,7 +60,7 @@ def _piped(faults: list[str]) -> Iterator[Explanation]:
 
 
 def _regroup(texts: Sequence[str]) -> Sequence[str]:
-    """The shell splits a message that was typed in groups. Arguments that are whole stay apart."""
+    """Join a message that the shell split into groups. Arguments that are whole messages stay apart."""
     return texts if any(len(hex_digits(text)) in LENGTHS for text in texts) else [" ".join(texts)]
 
 

@@ -188,8 +188,8 @@ def _summarise(report: "Report") -> None:
     for section in report.sections:
         lines = [f"  {name}: {cell_text(value)}" for name, value in section.findings.figures.items()]
         for verdict in section.findings.verdicts:
-            doubt = "" if verdict.conclusive else " (too few trials to be sure)"
-            lines.append(f"  {verdict.result.upper()} {verdict.requirement}: {verdict.measured}{doubt}")
+            caveat = "" if verdict.conclusive else " (too few trials to be sure)"
+            lines.append(f"  {verdict.result.upper()} {verdict.requirement}: {verdict.measured}{caveat}")
         if lines:
             click.echo("\n".join([section.title, *lines]))
     if any(verdict.result != "not tested" for verdict in report.clauses):

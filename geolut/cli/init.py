@@ -34,7 +34,7 @@ _MOVED = "Satellites are moved and retired: check these 2025 positions against C
 
 
 def _degrees(text: str, sides: str, most: float) -> float:
-    """As people type them: -33.9, 33.9 S or 33,9°S."""
+    """Parse an angle as people type it: -33.9, 33.9 S or 33,9°S."""
     plain = text.upper().replace("−", "-").replace(",", ".")
     found = re.fullmatch(rf"\s*([-+]?)(\d+\.?\d*)\s*°?\s*([{sides}]?)\s*", plain)
     value = float(found[2]) if found and not (found[1] and found[3]) else math.nan

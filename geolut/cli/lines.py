@@ -32,7 +32,7 @@ def readable_line(record: Record, mark_replays: bool = False) -> str:
 
 
 def beacon_table(beacons: Iterable[SummaryRow]) -> list[str]:
-    """Its lines. A column with nothing in it is left out."""
+    """Return the lines of the closing table. A column with nothing in it is left out."""
     rows = [_row(beacon) for beacon in beacons]
     if not rows:
         return []

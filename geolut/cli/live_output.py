@@ -11,7 +11,7 @@ import click
 from geolut.cli.output import Output
 
 MAX_BYTES = 16 << 20
-_PATIENCE_S = 2.0  # on closing, for a reader that takes nothing
+_CLOSE_WAIT_S = 2.0  # on closing, for a reader that takes nothing
 
 
 class LiveOutput(Output):
@@ -30,7 +30,7 @@ class LiveOutput(Output):
     def close(self) -> None:
         """Wait for as long as the reader keeps taking lines."""
         with self._changed:
-            while (self._lines or self._writing) and self._changed.wait(_PATIENCE_S):
+            while (self._lines or self._writing) and self._changed.wait(_CLOSE_WAIT_S):
                 pass
 
     def _print(self, line: str) -> None:
@@ -60,7 +60,7 @@ class LiveOutput(Output):
             self._write(line)
 
     def _write(self, line: bytes) -> None:
-        """Past Python's buffer, whose lock a blocked thread would keep from the interpreter's exit."""
+        """Bypass Python's buffer, since a blocked thread that held its lock would keep the program alive."""
         try:
             while line:
                 line = line[os.write(self._descriptor, line) :]

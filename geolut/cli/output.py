@@ -144,7 +144,7 @@ def progress_bar(share: float) -> str:
 
 
 def nothing_heard(bursts: int, signal_s: float, searched_hz: tuple[float, float] | None) -> str:
-    """What was searched, and what to check."""
+    """Say what was searched, and what to check."""
     if searched_hz is None:
         return "No beacon was heard: no band was searched, since too few samples were read."
     band = f"{searched_hz[0] / 1e6:.4f}-{searched_hz[1] / 1e6:.4f} MHz"

@@ -8,7 +8,7 @@ from pathlib import Path
 from geolut.archive.backup import SQLITE_PARTS
 from geolut.errors import InputError
 
-ARCHIVE_PARTS = (*SQLITE_PARTS, ".lock", ".reserve")  # files beside it, by what they add
+ARCHIVE_PARTS = (*SQLITE_PARTS, ".lock", ".reserve")  # the suffixes of the files beside an archive
 _SQLITE = b"SQLite format 3\0"
 # Pictures, and a CSV export that a spreadsheet has saved in an encoding of its own.
 _OUTPUTS = (b"\x89PNG", b"%PDF", b"type,time", b"type;time", "\ufefftype".encode("utf-16-le"))
@@ -18,11 +18,11 @@ _HEAD_BYTES = 4096
 def refuse_to_destroy(outputs: Iterable[Path], inputs: Iterable[Path], remedy: str) -> None:
     existing = [path for path in inputs if path.is_file()]
     for output in filter(Path.is_file, outputs):
-        if what := "this command's input" if any(map(output.samefile, existing)) else _precious(output):
+        if what := "this command's input" if any(map(output.samefile, existing)) else _protected_kind(output):
             raise InputError(f"{output} is {what}, and was left as it is; {remedy}")
 
 
-def _precious(path: Path) -> str | None:
+def _protected_kind(path: Path) -> str | None:
     path, head = path.resolve(), _head(path)
     if head.startswith(_SQLITE):
         return "an archive or another database"

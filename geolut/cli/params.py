@@ -52,7 +52,7 @@ def parsed_by(name: str, parse: Callable[[str], Any]) -> Any:
 
 
 def number_within(low: float, high: float, name: str = "number") -> Any:
-    """click's own range lets NaN through."""
+    """Make a type for a range of numbers. click's own lets NaN through."""
 
     def parse(text: str) -> float:
         with suppress(ValueError):

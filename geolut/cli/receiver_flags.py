@@ -95,7 +95,7 @@ def receiver_flags(command: Command) -> Command:
 
 
 def check_orbits(settings: Settings) -> None:
-    """Before any samples are read."""
+    """Check the orbit file before any samples are read."""
     if settings.tle:
         from geolut.location.elements import Skipped  # a GEOLUT imports no orbits
         from geolut.location.follower import orbits_for

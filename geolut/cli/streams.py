@@ -26,7 +26,7 @@ def mend_standard_streams() -> None:
         elif mode == "w" and _is_read_only(descriptor):
             discard(descriptor)
     if os.name == "posix" and sys.stderr is sys.__stderr__ and sys.stderr is not None:
-        notes = _Notes(sys.stderr.fileno(), "w", closefd=False)
+        notes = _BestEffortFile(sys.stderr.fileno(), "w", closefd=False)
         sys.stderr = io.TextIOWrapper(notes, sys.stderr.encoding, "backslashreplace", line_buffering=True)
 
 
@@ -55,7 +55,7 @@ def _is_read_only(descriptor: int) -> bool:
     return False
 
 
-class _Notes(io.FileIO):
+class _BestEffortFile(io.FileIO):
     """A note that cannot be written must not stop the work that it is about."""
 
     def write(self, data: Any) -> int:

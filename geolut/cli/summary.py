@@ -16,7 +16,7 @@ _MOVED_M = 100  # more than a fix at rest wanders, and less than the first gener
 
 @dataclass
 class SummaryRow:
-    shown: Record  # the last message that was news
+    shown: Record  # the last message that was printed
     last_time: str
     messages: int = 0
     best_cn0_dbhz: float | None = None
@@ -38,11 +38,11 @@ class BeaconSummary:
         self._beacons: OrderedDict[tuple[str, bool, str], SummaryRow] = OrderedDict()
 
     def __iter__(self) -> Iterator[SummaryRow]:
-        """Most urgent first."""
+        """Iterate over the beacons, the most urgent first."""
         return iter(sorted(self._beacons.values(), key=_urgency))
 
     def add(self, record: Record) -> bool:
-        """Whether it is news. Bursts never are, and only messages are judged."""
+        """Take an event, and say whether to print it. Bursts are left out, as are repeated messages."""
         key = (record.get("beacon_id", ""), bool(record.get("self_test")), record["origin"])
         if record["type"] == "location" and key in self._beacons:
             self._beacons[key].location = record
@@ -67,7 +67,7 @@ class BeaconSummary:
 
 
 def _adds_to(shown: Record, message: Record) -> bool:
-    """A message that only lacks something is no news."""
+    """Whether the message says something new. One that only lacks a field does not."""
     if bool(message.get("national")) != bool(shown.get("national")):
         return not message.get("national")
     if bool(message.get("cancellation")) != bool(shown.get("cancellation")):

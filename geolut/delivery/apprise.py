@@ -9,7 +9,7 @@ from geolut.delivery.settings import AppriseSettings
 from geolut.delivery.transport import Transport
 from geolut.errors import InputError
 
-_MOST_PATIENCE = 4  # times timeout_s
+_MAX_TIMEOUT_FACTOR = 4  # times timeout_s
 
 
 class Apprise(Transport):
@@ -17,7 +17,7 @@ class Apprise(Transport):
 
     def __init__(self, settings: AppriseSettings, recipient: int = 0) -> None:
         """It sends to one of the URL's recipients, since Apprise does not say which of several failed."""
-        self._settings, self._patience = settings, 1
+        self._settings, self._timeout_factor = settings, 1
         self._apprise = _load(settings)
         self._service = service = self._apprise[0]
         self._timeouts_s = (
@@ -52,13 +52,13 @@ class Apprise(Transport):
             "failure" if delivery.urgent else "info" if delivery.record.get("level") == "info" else "warning"
         )
         service, began_s = self._service, monotonic()
-        timeouts_s = [timeout_s * self._patience for timeout_s in self._timeouts_s]
+        timeouts_s = [timeout_s * self._timeout_factor for timeout_s in self._timeouts_s]
         service.socket_connect_timeout, service.socket_read_timeout = timeouts_s
         taken = self._apprise.notify(body, title, notify_type=level, body_format="text")
         if monotonic() - began_s < min(self._timeouts_s):
-            self._patience = 1
+            self._timeout_factor = 1
         elif not taken:  # a service that is only slow would pass on a copy at every try
-            self._patience = min(2 * self._patience, _MOST_PATIENCE)
+            self._timeout_factor = min(2 * self._timeout_factor, _MAX_TIMEOUT_FACTOR)
         if not taken:
             raise ConnectionError(
                 f"{service.service_name} did not take it{self._whom}; `apprise -vv -b test URL` says why"
@@ -85,13 +85,13 @@ def _load(settings: AppriseSettings) -> Any:
             f"the url of {settings.name} is not one address that Apprise can use; write it like "
             "ntfys://HOST/TOPIC, and try it with `apprise -vv -b test URL`"
         )
-    # The courier retries, and an optional service would report its failure as a success.
+    # The sender retries, and an optional service would report its failure as a success.
     loaded[0].retry, loaded[0].optional = 0, False
     return loaded
 
 
 def _recipients(service: Any) -> list[tuple[str, Any]]:
-    """Each with the attribute that lists it.
+    """List the service's recipients, each with the attribute that holds it.
 
     Services name those attributes as they like, but a service's length is the number of requests it makes.
     """

@@ -29,8 +29,8 @@ class Delivery:
         return self.topic == "alert"
 
     @property
-    def lane(self) -> str:
-        """Order matters within one: a beacon's last alert, or the last status, is what stands."""
+    def order_key(self) -> str:
+        """Deliveries with one key stay in order, since a beacon's last alert or the last status stands."""
         return str(self.record["beacon_id"]) if self.urgent else self.topic
 
     def body(self, format: Format) -> bytes:

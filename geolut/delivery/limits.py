@@ -18,7 +18,7 @@ class Limits:
     """
 
     def __init__(self) -> None:
-        self._followed: dict[str, None] = {}  # by destination and beacon; the longest without news first
+        self._followed: dict[str, None] = {}  # by destination and beacon; the least recently updated first
         self._changed = False
 
     def admit(self, destination: Destination, record: Record) -> bool:

@@ -12,7 +12,7 @@ from geolut.delivery.transport import BusyError, DeclinedError, DeniedError, Ref
 
 FIRST_RETRY_S, LAST_RETRY_S = 0.5, 30.0
 LONGEST_PAUSE_S = 600.0  # a proxy's stock answer of a day must not hold a distress alert
-_HOLD_UP_S = 120.0  # of failing, after which the parcel itself may be what breaks the destination
+_BLOCK_QUEUE_S = 120.0  # after failing this long, the delivery itself may be the cause
 
 
 def retry_delay_s(failures: int) -> float:
@@ -20,34 +20,34 @@ def retry_delay_s(failures: int) -> float:
 
 
 @dataclass
-class _Setback:
-    """The failures of the first parcel in a lane."""
+class _RetryState:
+    """The failures of the first delivery with one order key."""
 
     since_s: float
     count: int = 0
     cause: str = ""
     retry_s: float = 0.0
-    holds_up: bool = False  # the lanes behind it, since the destination is down for them too
+    blocks_queue: bool = False  # the destination is down, so later deliveries wait too
     denied: bool = False
-    overtaken: bool = False  # by a delivery since its latest failure
+    overtaken: bool = False  # another delivery has succeeded since its latest failure
 
 
 class Sender:
-    """Only `drain` ever waits for the destination. No parcel passes another of its own lane."""
+    """Only `drain` ever waits for the destination. Deliveries with one order key stay in order."""
 
     def __init__(self, name: str, transport: Transport) -> None:
         self._transport = transport
         self._queue: dict[str, Delivery] = {}  # by ID, oldest first
-        self._setbacks: dict[str, _Setback] = {}  # by lane
+        self._retries: dict[str, _RetryState] = {}  # by order key
         self._paused_until_s = -float("inf")
         self._receipts: list[tuple[str, datetime]] = []
         self._refusals: list[tuple[str, str]] = []
         self._changed = threading.Condition()
         self._stopped = False
-        threading.Thread(target=self._work, name=f"courier {name}", daemon=True).start()
+        threading.Thread(target=self._work, name=f"sender {name}", daemon=True).start()
 
     def __len__(self) -> int:
-        """Parcels not yet delivered, with the one on its way."""
+        """Count the deliveries that wait, including the one being sent."""
         with self._changed:
             return len(self._queue)
 
@@ -60,11 +60,11 @@ class Sender:
     def error(self) -> str | None:
         """Why something waits to be tried again."""
         with self._changed:
-            return next((setback.cause for setback in self._setbacks.values()), None)
+            return next((retry.cause for retry in self._retries.values()), None)
 
     @property
     def busy(self) -> bool:
-        """Whether it has a parcel that is not known to fail."""
+        """Whether it has a delivery that is not known to fail."""
         with self._changed:
             return monotonic() >= self._paused_until_s and self._choose(-float("inf")) is not None
 
@@ -80,7 +80,7 @@ class Sender:
         return receipts
 
     def take_refusals(self) -> list[tuple[str, str]]:
-        """The ID of each parcel given up since the last call, and why."""
+        """The ID of each delivery given up since the last call, and why."""
         with self._changed:
             refusals, self._refusals = self._refusals, []
         return refusals
@@ -104,7 +104,7 @@ class Sender:
                 except Exception as error:  # whatever went wrong, the thread must live to try again
                     failure = error
                 with self._changed:
-                    self._note(delivery, failure)
+                    self._record_result(delivery, failure)
                     self._changed.notify_all()
 
     def _next(self) -> Delivery | None:
@@ -113,41 +113,41 @@ class Sender:
                 now_s = monotonic()
                 if now_s >= self._paused_until_s and (delivery := self._choose(now_s)):
                     return delivery
-                ends_s = [self._paused_until_s, *(setback.retry_s for setback in self._setbacks.values())]
+                ends_s = [self._paused_until_s, *(retry.retry_s for retry in self._retries.values())]
                 self._changed.wait(min((end_s - now_s for end_s in ends_s if end_s > now_s), default=None))
         return None
 
     def _choose(self, now_s: float) -> Delivery | None:
         for delivery in sorted(self._queue.values(), key=lambda delivery: not delivery.urgent):
-            setback = self._setbacks.get(delivery.lane)
-            if setback is None or setback.retry_s <= now_s:
+            retry = self._retries.get(delivery.order_key)
+            if retry is None or retry.retry_s <= now_s:
                 return delivery
-            if setback.holds_up:
+            if retry.blocks_queue:
                 break
         return None
 
-    def _note(self, delivery: Delivery, failure: Exception | None) -> None:
+    def _record_result(self, delivery: Delivery, failure: Exception | None) -> None:
         now_s = monotonic()
-        setback = self._setbacks.pop(delivery.lane, None) or _Setback(now_s)
+        retry = self._retries.pop(delivery.order_key, None) or _RetryState(now_s)
         if failure is None:
             self._receipts.append((self._queue.pop(delivery.id).id, datetime.now(UTC)))
-            for other in self._setbacks.values():
+            for other in self._retries.values():
                 other.overtaken = True
             return
         cause = (getattr(failure, "strerror", None) or str(failure) or type(failure).__name__)[:200]
         denied = isinstance(failure, DeniedError)
         # An alert that is only denied is tried for ever: it holds up none but its own beacon's.
-        singled_out = denied and setback.denied and setback.overtaken and not delivery.urgent
-        if singled_out or isinstance(failure, RefusedError):
+        only_this_denied = denied and retry.denied and retry.overtaken and not delivery.urgent
+        if only_this_denied or isinstance(failure, RefusedError):
             self._refusals.append((self._queue.pop(delivery.id).id, cause))
             return
         if isinstance(failure, BusyError):
             self._paused_until_s = now_s + min(failure.wait_s, LONGEST_PAUSE_S)
-        self._setbacks[delivery.lane] = _Setback(
-            setback.since_s,
-            setback.count + 1,
+        self._retries[delivery.order_key] = _RetryState(
+            retry.since_s,
+            retry.count + 1,
             cause,
-            retry_s=now_s + retry_delay_s(setback.count + 1),
-            holds_up=not isinstance(failure, DeclinedError) and now_s - setback.since_s < _HOLD_UP_S,
+            retry_s=now_s + retry_delay_s(retry.count + 1),
+            blocks_queue=not isinstance(failure, DeclinedError) and now_s - retry.since_s < _BLOCK_QUEUE_S,
             denied=denied,
         )

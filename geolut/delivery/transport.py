@@ -25,15 +25,15 @@ class BusyError(ConnectionError):
 
 
 class DeclinedError(ConnectionError):
-    """It does not take this parcel now, but may take others, or this one later."""
+    """It does not take this delivery now, but may take others, or this one later."""
 
 
 class DeniedError(DeclinedError):
-    """The fault is in this parcel if it takes others, and else in the address or the credentials."""
+    """If the destination takes others, this delivery is at fault. Otherwise the address or login is."""
 
 
 class RefusedError(DeclinedError):
-    """It will never take this parcel."""
+    """It will never take this delivery."""
 
 
 def tls_context(ca_file: Path | None) -> ssl.SSLContext:

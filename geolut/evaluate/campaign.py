@@ -77,7 +77,7 @@ class Campaign:
         self._work_known = self._work_done = 0.0
 
     def everything(self) -> Score:
-        """Every trial with standard settings, each counted once."""
+        """Add up the trials with standard settings, each counted once."""
         return total(self._scores[key] for key, trial in self.trials.items() if not trial.national)
 
     def run(self, tests: Sequence[Test], effort: Effort) -> list[Section]:

@@ -28,7 +28,7 @@ from geolut.sim import Normal, Scenario, Update
 _HOME = (10.0, 10.1)
 _MOVES = {"none": None, "second field": _HOME, "both fields": (20.0, 60.0)}
 _BURSTS_AFTER_UPDATE = 8
-_LIVES_DBHZ = 36  # every burst decodes, so that only the alert rules are on trial
+_RETURNING_DBHZ = 36  # every burst decodes, so that only the alert rules are on trial
 
 
 def _moving(cn0_dbhz: float, to: tuple[float, float] | None, last_change: int, each: int) -> Scenario:
@@ -48,10 +48,10 @@ def _moving(cn0_dbhz: float, to: tuple[float, float] | None, last_change: int, e
     return scene(*groups, rate_hz=scenes.rate_for(width_hz))
 
 
-def _lives(cn0_dbhz: float, count: int) -> dict[str, Scenario]:
+def _returning_beacons(cn0_dbhz: float, count: int) -> dict[str, Scenario]:
     """Beacons that come back to positions already sent."""
 
-    def life(latitudes: list[float], **more: Any) -> Scenario:
+    def scenario(latitudes: list[float], **more: Any) -> Scenario:
         updates = tuple(
             Update(burst=n, latitude=each, longitude=_HOME[0]) for n, each in enumerate(latitudes, 1)
         )
@@ -60,8 +60,8 @@ def _lives(cn0_dbhz: float, count: int) -> dict[str, Scenario]:
 
     flight = [_HOME[0] + min(n, 30 - n) / 45 for n in range(24)]  # at 250 m/s
     return {
-        "there and back": life([_HOME[0]] * 3 + [_HOME[1]] * 3 + [_HOME[0]] * 3),
-        "an ELT(DT) turns back": life(flight, protocol="elt-dt", period_s=10.0),
+        "there and back": scenario([_HOME[0]] * 3 + [_HOME[1]] * 3 + [_HOME[0]] * 3),
+        "an ELT(DT) turns back": scenario(flight, protocol="elt-dt", period_s=10.0),
     }
 
 
@@ -72,7 +72,10 @@ def position_update(effort: Effort) -> Steps:
         (level, move): effort.trials(_moving(level, to, last_change, each), 5)
         for level in levels
         for move, to in _MOVES.items()
-    } | {(_LIVES_DBHZ, name): effort.trials(life, 5) for name, life in _lives(_LIVES_DBHZ, each).items()}
+    } | {
+        (_RETURNING_DBHZ, name): effort.trials(scenario, 5)
+        for name, scenario in _returning_beacons(_RETURNING_DBHZ, each).items()
+    }
     rows: list[list[Cell]] = []
     for level, move in product(levels, _MOVES):
         s = scores[level, move]
@@ -94,7 +97,7 @@ def position_update(effort: Effort) -> Steps:
         method=f"Each beacon changes its position once, after burst 1, 2 and so on to {last_change}, and "
         f"sends {_BURSTS_AFTER_UPDATE} more. A short move changes the second protected field, and a long "
         "one both. A message that mixes the old and the new is false. Its times run from the first burst, "
-        "or from the change. Two more lives come back to positions already sent. " + ALERT_METHOD,
+        "or from the change. Two more scenes come back to positions already sent. " + ALERT_METHOD,
         plots=plots,
         tables=[
             Table("Position updates", [CN0, "Change", *columns, "False alerts"], rows),

@@ -13,7 +13,7 @@ _TAIL = 0.025
 
 @dataclass(frozen=True)
 class Share:
-    """So many out of so many, with the exact (Clopper-Pearson) 95 % confidence interval."""
+    """A proportion, with its exact (Clopper-Pearson) 95 % confidence interval."""
 
     count: int
     total: int
@@ -32,7 +32,7 @@ class Share:
 
     @property
     def upper_bound(self) -> float:
-        """One-sided, at 95 %: about 3 / total where the count is 0."""
+        """The one-sided 95 % bound, which is about 3 / total where the count is 0."""
         return self._upper(2 * _TAIL)
 
     def _upper(self, tail: float) -> float:
@@ -50,7 +50,7 @@ def within(values: Iterable[float | None], limit: float = math.inf) -> Share:
 
 
 def mean(values: Iterable[float | None]) -> float | None:
-    """Of those that exist."""
+    """The mean of the values that are not None."""
     known = [value for value in values if value is not None]
     return statistics.fmean(known) if known else None
 
@@ -61,7 +61,7 @@ def rms(values: Iterable[float]) -> float | None:
 
 
 def deviation(values: Iterable[float | None]) -> float | None:
-    """The sample standard deviation of those that exist."""
+    """The sample standard deviation of the values that are not None."""
     known = [value for value in values if value is not None]
     return statistics.stdev(known) if len(known) > 1 else None
 

@@ -14,7 +14,7 @@ _TRIALS = 20_000
 
 
 def ideal_probability(cn0_dbhz: float, bursts: int) -> float:
-    """That the sum of a beacon's bursts is valid after some one of its first `bursts`."""
+    """The probability that the sum of a beacon's bursts becomes valid within its first `bursts`."""
     return float(np.searchsorted(_needed_dbhz(bursts), cn0_dbhz)) / _TRIALS
 
 

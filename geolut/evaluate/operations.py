@@ -31,7 +31,7 @@ class _Activation:
 
 
 def operational_sections(newest_first: Iterable[Record]) -> list[Section]:
-    """From an archive's messages and alerts. Memory grows with the activations, not with the events."""
+    """Summarise an archive's messages and alerts. Memory grows with activations, not with events."""
     activations: list[_Activation] = []
     current: dict[str, _Activation] = {}
     months: dict[str, Counter[str]] = defaultdict(Counter)

@@ -26,7 +26,7 @@ _STYLE: Any = {
 
 
 def draw(plot: Plot, image_format: str) -> bytes:
-    """As "svg" or "png"."""
+    """Render the plot as "svg" or "png"."""
     with rc_context(_STYLE):
         figure = Figure(figsize=(5.6, 4.0), layout="constrained")
         axes = figure.subplots()

@@ -30,7 +30,7 @@ def write_report(report: Report, folder: Path, plot_formats: tuple[str, ...] = (
 
 
 def plain(value: Any) -> Any:
-    """As JSON values."""
+    """Convert a report, or any part of one, to JSON values."""
     if isinstance(value, Share):
         estimate = {"value": value.value, "low": value.low, "high": value.high}
         return {"count": value.count, "total": value.total} | plain(estimate)

@@ -36,7 +36,7 @@ def scene(*groups: Beacons, rate_hz: float = CHANNEL_RATE_HZ, center_hz: float =
 
 
 def wandering(scenario: Scenario, wander_hz: float) -> Scenario:
-    """With that much phase wander in all: the beacons' up to T.001's limit, and the rest the radio's."""
+    """Set the total phase wander. The beacons get up to T.001's limit, and the radio gets the rest."""
     own_hz = min(wander_hz, BEACON_WANDER_HZ)
     return replace(
         scenario,

@@ -208,7 +208,7 @@ class _ScoredBeacon:
 
 class _Scorer:
     def __init__(self, truth: list[Sent], slack_s: float) -> None:
-        self._unheard = truth
+        self._unmatched = truth
         self._now_s = -float("inf")
         self._frames = list(dict.fromkeys(_frame(burst.hex) for burst in truth))
         by_beacon = defaultdict(list)
@@ -232,20 +232,20 @@ class _Scorer:
 
     def _take_burst(self, event: Record, time_s: float) -> None:
         self._now_s = max(self._now_s, time_s)
-        result, unheard = self.result, self._unheard
+        result, unmatched = self.result, self._unmatched
         low, high = (
-            bisect.bisect(unheard, time_s + side_s, key=lambda burst: burst.start_s)
+            bisect.bisect(unmatched, time_s + side_s, key=lambda burst: burst.start_s)
             for side_s in (-_SAME_BURST_S, _SAME_BURST_S)
         )
         near = [
             i
             for i in range(low, high)
-            if abs(event["frequency_hz"] - unheard[i].frequency_hz) < _SAME_BURST_HZ
+            if abs(event["frequency_hz"] - unmatched[i].frequency_hz) < _SAME_BURST_HZ
         ]
         if not near:
             result.false_bursts += 1
             return
-        burst = unheard.pop(min(near, key=lambda i: abs(time_s - unheard[i].start_s)))
+        burst = unmatched.pop(min(near, key=lambda i: abs(time_s - unmatched[i].start_s)))
         result.time_errors_s.append(round(time_s - burst.start_s, 6))
         result.frequency_errors_hz.append(round(event["frequency_hz"] - burst.frequency_hz, 3))
         result.cn0_errors_db.append(round(event["cn0_dbhz"] - burst.cn0_dbhz, 3))

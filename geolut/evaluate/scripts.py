@@ -22,7 +22,7 @@ TABLE_C1_STARTS_S = (
 
 
 def cn0_dbhz(eirp_dbm: float) -> float:
-    """At the station, on T.009 Annex A's MSG link. R.014's own satellite has no budget there."""
+    """The C/N0 at the station on T.009 Annex A's MSG link. R.014's own satellite has no budget there."""
     return round(budget(REPEATERS["msg"], eirp_dbm).cn0_dbhz, 1)
 
 

@@ -111,7 +111,7 @@ def anomaly_counts(scores: Mapping[Any, Score], label: str = "Scene") -> Table:
 
 
 def anomaly_list(score: Score) -> Table:
-    """After R.014 Annex F."""
+    """List the anomalies in the form of R.014 Annex F."""
     listed = sorted(score.anomalies, key=lambda each: each.fault != "not sent")[:_MOST_ANOMALIES_LISTED]
     return Table(
         "Each anomaly" if len(listed) == len(score.anomalies) else f"{len(listed)} of the anomalies",

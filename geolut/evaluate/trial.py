@@ -34,7 +34,7 @@ class Trial:
 
     @functools.cached_property
     def key(self) -> str:
-        """Differs if the scene, its size, its seed or the code does."""
+        """A key that changes with the scene, its size, its seed and the code."""
         return hashlib.sha256(f"{code_digest()} {self!r}".encode()).hexdigest()[:32]
 
     @property
@@ -48,7 +48,7 @@ class Trial:
 
 @functools.cache
 def code_digest() -> str:
-    """Of the simulator, the receiver, the scoring and the numerical libraries' versions."""
+    """Hash the simulator, the receiver, the scoring and the numerical libraries' versions."""
     root = Path(geolut.__file__).parent
     digest = hashlib.sha256(" ".join(map(version, _LIBRARIES)).encode())
     for name in sorted(path.relative_to(root).as_posix() for path in root.rglob("*.py")):

@@ -32,7 +32,7 @@ class Model:
     timing: Timing = "repeating"  # Appendix B; "uniform" draws each burst's time afresh (§D.3)
 
     def probability(self, beacons: int) -> float:
-        """That one of so many active beacons is processed in time."""
+        """The probability that one of so many active beacons is processed in time."""
         harmful_s = _HARMFUL_S[self.message]
         clear = (1 - 2 * harmful_s / PERIOD_S) ** (beacons - 1)  # D/E.5
         if self.timing == "uniform" or beacons == 1:
@@ -45,12 +45,12 @@ class Model:
         return next(count for count in itertools.count(1) if self.probability(count) < probability) - 1
 
     def _enough(self, clear: float) -> float:
-        """D/E.8."""
+        """The probability that enough bursts are clear (D/E.8)."""
         return sum(_binomial(self.bursts, count, clear) for count in range(self.needed, self.bursts + 1))
 
 
 def _clear_in_step(beacons: int, harmful_s: float) -> float:
-    """That a burst is clear, given that at least one other beacon keeps in step with it (D-B/E.27)."""
+    """The probability that a burst is clear, if another beacon keeps in step with it (D-B/E.27)."""
     ratio = harmful_s / _JITTER_S
     hit_in_step = ratio * (1 - ratio / 3)  # D-B/E.20
     hit_otherwise = 2 * harmful_s / (PERIOD_S - 2 * harmful_s) * (1 - hit_in_step)  # D-B/E.21

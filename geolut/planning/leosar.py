@@ -38,12 +38,12 @@ class LeosarModel:
     message: Literal["short", "long"] = "short"
 
     def collision(self, channel: int, shift_hz: float) -> float:
-        """That another beacon's burst arrives at the same frequency (C/E.12)."""
+        """The probability that another beacon's burst arrives at the same frequency (C/E.12)."""
         apart_hz = (shift_hz + (channel - other) * _SPACING_HZ for other in self.channels)
         return sum(map(collision_in_channel, apart_hz)) / len(self.channels)
 
     def probability(self, beacons: int) -> float:
-        """That a beacon at the edge of the view is located, in the worst channel (C/E.18 and E.19)."""
+        """The probability of locating a beacon at the edge of view, in the worst channel (C/E.18, E.19)."""
         load = beacons * _DURATION_S[self.message] / PERIOD_S
         return min(_located(load, collisions, self._least_collision) for collisions in self._collisions)
 
@@ -52,7 +52,7 @@ class LeosarModel:
 
     @cached_property
     def _collisions(self) -> list[list[float]]:
-        """For each channel, those of the five bursts about the closest approach."""
+        """For each channel, the collision probabilities of the five bursts about the closest approach."""
         along = 2 * math.pi * PERIOD_S / _ORBIT_S * np.arange(-2, 3)
         ranges = np.sqrt(1 + _HEIGHT**2 - 2 * _HEIGHT * math.cos(_OFF_TRACK) * np.cos(along))
         shifts_hz = _FULL_SHIFT_HZ * math.cos(_OFF_TRACK) * np.sin(along) / ranges

@@ -9,7 +9,7 @@ _MEDIUM_DBHZ, _LOW_DBHZ = 26.0, 28.0
 
 @dataclass(frozen=True)
 class MovingRepeater:
-    """A column of that annex. Beacon and station both see the satellite at 5°."""
+    """One column of T.014 Annex H. Beacon and station both see the satellite at 5°."""
 
     uplink_dbhz: float
     downlink_dbhz: float

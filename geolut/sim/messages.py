@@ -69,4 +69,6 @@ def compose_second(
 
 def finish_second(message: int, look_alike: int) -> str:
     """As `finish`. Self-test is in the spreading code, not in the message."""
-    return second_frame.to_hex(message ^ second_frame.sealed(second_frame.SERIAL_NUMBER.put(0, look_alike)))
+    return second_frame.to_hex(
+        message ^ second_frame.with_parity(second_frame.SERIAL_NUMBER.put(0, look_alike))
+    )

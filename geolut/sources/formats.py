@@ -110,10 +110,10 @@ class SampleDecoder:
         with np.errstate(invalid="ignore"):
             if values.min() >= -LARGEST_VALUE and values.max() <= LARGEST_VALUE:
                 return
-            sound = np.abs(values) <= LARGEST_VALUE
-        damaged = ~(sound[0::2] & sound[1::2])
+            valid = np.abs(values) <= LARGEST_VALUE
+        damaged = ~(valid[0::2] & valid[1::2])
         if self.format.audio_channels:
-            values[~sound] = 0  # the other channel is another radio's
+            values[~valid] = 0  # the other channel is another radio's
         else:
             samples[damaged] = 0
         self.damaged_samples += int(damaged.sum())

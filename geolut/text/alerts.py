@@ -26,20 +26,20 @@ def has_position(record: Record) -> bool:
 
 
 def previous_position(record: Record) -> Record | None:
-    """That of an earlier alert, in one that has none or a coarser."""
+    """Return the earlier alert's position that an alert carries where it has none, or a coarser one."""
     previous = record.get("previous_position")
     return {**previous, "generation": record.get("generation")} if previous else None
 
 
 def step_m(record: Record) -> float | None:
-    """Between the positions that the message can give, from south to north."""
+    """The resolution of the message's position, from south to north."""
     second = record.get("generation") == 2
     arcsec = _SECOND_GENERATION_STEP_ARCSEC if second else record.get("position_resolution_arcsec")
     return arcsec / 60 * NAUTICAL_MILE_M if arcsec else None
 
 
 def decimals(record: Record, usual: int) -> int:
-    """Of a degree. Two are enough to tell steps of a mile apart, and more would mislead."""
+    """How many decimals of a degree to print. Two tell steps of a mile apart, and more would mislead."""
     return 2 if (step_m(record) or 0) >= NAUTICAL_MILE_M else usual
 
 

@@ -32,7 +32,7 @@ _VALUE_REMEDIES = (
 
 
 def syntax_error(text: str, name: str, cause: str) -> str:
-    """Two lines. `cause` is tomllib's message."""
+    """Return two lines: the place and the remedy. `cause` is tomllib's message."""
     lines = text.rstrip("\n").split("\n")
     place = re.search(r" \(at (?:line (\d+), column \d+|end of document)\)$", cause)
     if place is None:

@@ -22,7 +22,7 @@ from geolut.station.config import ArchiveSettings, Config
 from tests.archive.examples import ALERT, BURST, DAMAGE, EVENTS
 
 pytestmark = pytest.mark.usefixtures("folder")
-PARCEL = to_json(ALERT) | {"delivery_id": "1"}
+DELIVERY = to_json(ALERT) | {"delivery_id": "1"}
 
 
 @pytest.fixture
@@ -56,7 +56,7 @@ def write_and_crash():
         archive.add(EVENTS * 20)
     with Archive("a.db") as archive:
         archive.add([BURST])
-        StationTables(archive).post([("mcc", PARCEL)])
+        StationTables(archive).post([("mcc", DELIVERY)])
         left = files("a.db*")
     for name, content in left.items():
         Path(name).write_bytes(content)
@@ -86,14 +86,14 @@ def test_restoring_after_a_crash_keeps_the_old_files_and_their_undelivered_alert
         0o640,
     )
     with Archive("a.db") as archive:
-        assert StationTables(archive).undelivered("mcc", 10) == [PARCEL]
+        assert StationTables(archive).undelivered("mcc", 10) == [DELIVERY]
     run("restore", "copy.db", "a.db")
     assert len(files("a.replaced-*.db")) == 2
 
 
 def test_an_alert_delivered_since_the_backup_is_not_sent_again():
     with Archive("a.db") as archive:
-        StationTables(archive).post([("mcc", PARCEL)])
+        StationTables(archive).post([("mcc", DELIVERY)])
         run("backup", "a.db", "copy.db")
         StationTables(archive).mark_delivered({("mcc", "1"): ALERT.time})
     run("restore", "copy.db", "a.db")

@@ -68,7 +68,7 @@ def parsed(form, *events):
         ),
     ],
 )
-def test_a_name_begins_with_what_casts_doubt_on_it(event, marks):
+def test_a_name_begins_with_its_cautions(event, marks):
     name = f"{marks} {ALERT.beacon_id}".strip()
     assert parsed(gpx, event).findtext("{*}wpt/{*}name") == name
     assert parsed(kml, event).findtext(".//{*}Placemark/{*}name") == name

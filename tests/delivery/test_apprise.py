@@ -19,7 +19,7 @@ from tests.archive.examples import ALERT
 from tests.delivery.servers import Mcc, free_port, wait_until
 from tests.station.rig import BACK, LOST, TWICE, Rig, idle_until, settle
 
-PARCEL = wrap(replace(ALERT, origin="simulated"), "alert", "dish <b>&", "simulated", 1)
+DELIVERY = wrap(replace(ALERT, origin="simulated"), "alert", "dish <b>&", "simulated", 1)
 
 
 @pytest.fixture(autouse=True)
@@ -67,14 +67,14 @@ def mail_server():
 def test_a_mail_has_the_text_and_a_subject_that_says_it_is_simulated():
     with mail_server() as (mailbox, url):
         url += "&to=me@example.org"
-        Apprise(AppriseSettings(url=url)).send(PARCEL)
+        Apprise(AppriseSettings(url=url)).send(DELIVERY)
         mailbox.answer = "451 try later"
         with pytest.raises(ConnectionError, match="did not take it"):
-            Apprise(AppriseSettings(url=url)).send(PARCEL)
+            Apprise(AppriseSettings(url=url)).send(DELIVERY)
     mail = mailbox.mails[0]
     assert "SIMULATED" in mail["Subject"]
     assert "DISTRESS ALERT" in mail["Subject"]
-    assert mail.get_body(["plain"]).get_content().splitlines() == PARCEL.body("text").decode().splitlines()
+    assert mail.get_body(["plain"]).get_content().splitlines() == DELIVERY.body("text").decode().splitlines()
 
 
 @pytest.mark.parametrize("status", [302, 403, 500])
@@ -82,7 +82,7 @@ def test_only_success_counts_and_an_error_keeps_the_secret(status):
     with Mcc() as server:
         server.status = status
         with pytest.raises(ConnectionError, match="ntfy did not take it") as caught:
-            Apprise(ntfy(server)).send(PARCEL)
+            Apprise(ntfy(server)).send(DELIVERY)
     assert len(server.requests) == 1
     assert "secret" not in str(caught.value)
 
@@ -145,7 +145,7 @@ def test_a_recipient_that_refuses_neither_repeats_nor_holds_up_the_others(tmp_pa
         assert any("recipient 1 of 2" in event.text for event in rig.events("status"))
         rig.stop()
         wait_until(
-            lambda: not any(thread.name.startswith("courier apprise#") for thread in threading.enumerate())
+            lambda: not any(thread.name.startswith("sender apprise#") for thread in threading.enumerate())
         )
         server.status = 200
         rig.config = replace(rig.config, delivery=DeliverySettings(apprise=ntfy(server, "a-new/bad/good")))
@@ -180,10 +180,10 @@ def test_each_mail_recipient_is_tried_alone(key):
         mailbox.refused = {"b@example.org"}
         transports = by_recipient(AppriseSettings(url=f"{url}&{key}b@example.org,a@example.org"))
         first, second, third = transports.values()
-        first.send(PARCEL)
+        first.send(DELIVERY)
         with pytest.raises(ConnectionError, match="recipient 2 of 3"):
-            second.send(PARCEL)
-        third.send(PARCEL)
+            second.send(DELIVERY)
+        third.send(DELIVERY)
     assert mailbox.recipients == ["a@example.org", "c@example.org"]
 
 
@@ -209,14 +209,14 @@ def test_a_service_marked_optional_still_fails():
     with Mcc() as server:
         server.status = 503
         with pytest.raises(ConnectionError):
-            Apprise(ntfy(server, query="&optional=yes")).send(PARCEL)
+            Apprise(ntfy(server, query="&optional=yes")).send(DELIVERY)
 
 
 def test_a_service_slower_than_apprises_own_timeout_gets_one_copy():
     with Mcc() as server:
         server.answering.clear()
         threading.Timer(4.5, server.answering.set).start()
-        Apprise(ntfy(server)).send(PARCEL)
+        Apprise(ntfy(server)).send(DELIVERY)
     assert len(server.requests) == 1
 
 
@@ -230,6 +230,6 @@ def test_each_timeout_makes_the_next_try_wait_longer(query, waits_s):
         transport = Apprise(ntfy(server, query=query, timeout_s=0.02))
         for _ in waits_s:
             with pytest.raises(ConnectionError):
-                transport.send(PARCEL)
+                transport.send(DELIVERY)
             waited_s.append(transport._service.socket_read_timeout)
     assert waited_s == waits_s

@@ -14,7 +14,7 @@ from tests.archive.examples import ALERT, at
 from tests.delivery.servers import broker, free_port
 
 SHIPPED = (Path(__file__).parents[2] / "hw/geolut-mosquitto.conf").read_text()
-PARCEL = wrap(ALERT, "alert", "here", "live", 1)
+DELIVERY = wrap(ALERT, "alert", "here", "live", 1)
 
 
 def status(number):
@@ -53,7 +53,7 @@ def publisher(port):
 
 
 def test_a_subscriber_away_for_1100_statuses_and_a_kill_gets_everything(tmp_path):
-    port, deliveries = free_port(), [*map(status, range(1150)), PARCEL]
+    port, deliveries = free_port(), [*map(status, range(1150)), DELIVERY]
     with durable(tmp_path, port) as process, publisher(port) as mqtt:
         with session(port):
             pass
@@ -67,10 +67,10 @@ def test_a_subscriber_away_for_1100_statuses_and_a_kill_gets_everything(tmp_path
 def test_an_alert_on_its_way_to_a_stalled_subscriber_outlives_a_kill(tmp_path):
     port = free_port()
     with durable(tmp_path, port) as process, publisher(port) as mqtt, session(port):
-        mqtt.send(PARCEL)
+        mqtt.send(DELIVERY)
         process.kill()
     with durable(tmp_path, port), session(port) as all_that_waited:
-        assert all_that_waited() == [PARCEL.id]
+        assert all_that_waited() == [DELIVERY.id]
 
 
 def test_a_session_for_alerts_alone_is_not_filled_by_statuses_on_a_default_broker(tmp_path):
@@ -78,7 +78,7 @@ def test_a_session_for_alerts_alone_is_not_filled_by_statuses_on_a_default_broke
     with durable(tmp_path, port, ""), publisher(port) as mqtt:
         with session(port, "geolut/status"), session(port, "geolut/alert"):
             pass
-        for delivery in [*map(status, range(1150)), PARCEL]:
+        for delivery in [*map(status, range(1150)), DELIVERY]:
             mqtt.send(delivery)
         with session(port, "geolut/alert") as alerts:
-            assert alerts() == [PARCEL.id]
+            assert alerts() == [DELIVERY.id]

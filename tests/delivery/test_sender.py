@@ -1,4 +1,4 @@
-"""What passes what, when a destination takes only some parcels."""
+"""What passes what, when a destination takes only some deliveries."""
 
 from dataclasses import replace
 
@@ -81,7 +81,7 @@ def test_nothing_is_given_up_while_everything_fails(mcc, carrier, status):
 
 @pytest.mark.parametrize("status", [403, 500, 502])
 def test_a_failing_alert_holds_up_only_its_own_beacons(mcc, carrier, monkeypatch, status):
-    monkeypatch.setattr(sender, "_HOLD_UP_S", 0.05)
+    monkeypatch.setattr(sender, "_BLOCK_QUEUE_S", 0.05)
     fail(mcc, FIRST, status)
     carrier.add([NEXT_STATUS, FIRST, SAME_BEACON, OTHER_BEACON])
     wait_until(lambda: len(carrier) == 2 and len(mcc.requests) > 8)

@@ -22,22 +22,22 @@ from geolut.errors import InputError
 from tests.archive.examples import ALERT, at
 from tests.delivery.servers import Mcc, broker, free_port, wait_until
 
-PARCELS = [wrap(replace(ALERT, time=at(n)), "alert", "here", "live", 8 + n) for n in range(4)]
-PARCEL = PARCELS[0]
+DELIVERIES = [wrap(replace(ALERT, time=at(n)), "alert", "here", "live", 8 + n) for n in range(4)]
+DELIVERY = DELIVERIES[0]
 
 
 def test_the_id_depends_on_the_event_alone():
-    assert wrap(replace(ALERT, time=at(0)), "alert", "there", "live", 99).id == PARCEL.id
-    assert len({delivery.id for delivery in PARCELS}) == 4
+    assert wrap(replace(ALERT, time=at(0)), "alert", "there", "live", 99).id == DELIVERY.id
+    assert len({delivery.id for delivery in DELIVERIES}) == 4
 
 
 def test_webhook_posts_the_record_with_its_id_and_credentials():
     with Mcc() as mcc:
         url = mcc.url.replace("//", "//lut:p%40ss@")
-        Webhook(WebhookSettings(url=url, headers={"X-Token": "abc"})).send(PARCEL)
+        Webhook(WebhookSettings(url=url, headers={"X-Token": "abc"})).send(DELIVERY)
     [(_, path, headers, body)] = mcc.requests
-    assert (path, json.loads(body)) == ("/alerts?key=secret", PARCEL.record)
-    assert (headers["Idempotency-Key"], headers["X-Token"]) == (PARCEL.id, "abc")
+    assert (path, json.loads(body)) == ("/alerts?key=secret", DELIVERY.record)
+    assert (headers["Idempotency-Key"], headers["X-Token"]) == (DELIVERY.id, "abc")
     assert (headers["Content-Type"], headers["Authorization"]) == ("application/json", "Basic bHV0OnBAc3M=")
 
 
@@ -46,7 +46,7 @@ def test_only_success_is_delivery(status):
     with Mcc() as mcc:
         mcc.status = status
         with pytest.raises(ConnectionError, match=str(status)):
-            Webhook(WebhookSettings(url=mcc.url)).send(PARCEL)
+            Webhook(WebhookSettings(url=mcc.url)).send(DELIVERY)
     assert len(mcc.requests) == 1
 
 
@@ -64,7 +64,7 @@ def test_retry_after_is_read_in_both_forms(headers, wait_s):
     with Mcc() as mcc:
         mcc.status, mcc.answer_headers = 429, headers
         with pytest.raises(ConnectionError) as caught:
-            Webhook(WebhookSettings(url=mcc.url)).send(PARCEL)
+            Webhook(WebhookSettings(url=mcc.url)).send(DELIVERY)
     assert (caught.value.wait_s if caught.type is BusyError else None) == wait_s
 
 
@@ -72,7 +72,7 @@ def test_a_webhook_that_never_answers_times_out():
     with Mcc() as mcc:
         mcc.answering.clear()
         with pytest.raises(TimeoutError):
-            Webhook(WebhookSettings(url=mcc.url, timeout_s=0.05)).send(PARCEL)
+            Webhook(WebhookSettings(url=mcc.url, timeout_s=0.05)).send(DELIVERY)
 
 
 @pytest.fixture
@@ -90,31 +90,31 @@ def test_https_is_verified(certificate):
     tls.load_cert_chain(*certificate)
     with Mcc(tls) as mcc:
         with pytest.raises(ssl.SSLCertVerificationError):
-            Webhook(WebhookSettings(url=mcc.url)).send(PARCEL)
-        Webhook(WebhookSettings(url=mcc.url, ca_file=certificate[0])).send(PARCEL)
-    assert mcc.accepted() == [PARCEL.record]
+            Webhook(WebhookSettings(url=mcc.url)).send(DELIVERY)
+        Webhook(WebhookSettings(url=mcc.url, ca_file=certificate[0])).send(DELIVERY)
+    assert mcc.accepted() == [DELIVERY.record]
 
 
 def test_spool_files_sort_in_order_and_a_repeat_adds_none(tmp_path):
     spool = Spool(SpoolSettings(directory=tmp_path / "new"))
-    for delivery in [*PARCELS, PARCEL]:
+    for delivery in [*DELIVERIES, DELIVERY]:
         spool.send(delivery)
     files = sorted((tmp_path / "new").iterdir())
-    assert [json.loads(file.read_text()) for file in files] == [delivery.record for delivery in PARCELS]
+    assert [json.loads(file.read_text()) for file in files] == [delivery.record for delivery in DELIVERIES]
 
 
-def test_courier_retries_the_first_until_it_is_taken(monkeypatch):
+def test_sender_retries_the_first_until_it_is_taken(monkeypatch):
     monkeypatch.setattr(sender, "FIRST_RETRY_S", 0.001)
     with Mcc() as mcc:
         mcc.status = 503
         carrier = Sender("mcc", Webhook(WebhookSettings(url=mcc.url)))
-        carrier.add(PARCELS)
+        carrier.add(DELIVERIES)
         wait_until(lambda: len(mcc.requests) >= 3)
         assert (carrier.error, len(carrier), carrier.take_receipts()) == ("it answered HTTP 503", 4, [])
         mcc.status = 200
         wait_until(lambda: len(carrier) == 0)
         carrier.stop()
-    ids = [delivery.id for delivery in PARCELS]
+    ids = [delivery.id for delivery in DELIVERIES]
     assert {headers["Idempotency-Key"] for status, _, headers, _ in mcc.requests if status == 503} == {ids[0]}
     assert [record["delivery_id"] for record in mcc.accepted()] == ids
     assert ([receipt[0] for receipt in carrier.take_receipts()], carrier.error) == (ids, None)
@@ -129,8 +129,8 @@ def test_zeromq_publishes_by_topic_and_names_a_taken_address():
     with closing(Zeromq(settings)) as publisher, zmq.Context() as context, context.socket(zmq.SUB) as sub:
         sub.subscribe("alert")
         sub.connect(settings.bind)
-        wait_until(lambda: publisher.send(PARCEL) or sub.poll(20))
-        assert sub.recv_multipart() == [b"alert", PARCEL.body("json")]
+        wait_until(lambda: publisher.send(DELIVERY) or sub.poll(20))
+        assert sub.recv_multipart() == [b"alert", DELIVERY.body("json")]
         with pytest.raises(InputError, match="in use"):
             Zeromq(settings)
 
@@ -156,14 +156,14 @@ def subscriber(port):
 def test_mqtt_carries_on_when_the_broker_comes_back(tmp_path):
     port = free_port()
     with closing(Mqtt(MqttSettings(host="127.0.0.1", port=port, topic="lut/"))) as mqtt:
-        for deliveries in (PARCELS[:2], PARCELS[2:]):
+        for deliveries in (DELIVERIES[:2], DELIVERIES[2:]):
             with broker(tmp_path, port), subscriber(port) as heard:
                 for delivery in deliveries:
                     mqtt.send(delivery)
                 wait_until(lambda: len(heard) == 2)
             assert heard == [("lut/alert", delivery.body("json")) for delivery in deliveries]
             with pytest.raises(ConnectionError):
-                mqtt.send(PARCEL)
+                mqtt.send(DELIVERY)
 
 
 def test_an_alert_that_nobody_subscribes_to_is_kept_until_somebody_does(tmp_path, monkeypatch):
@@ -171,13 +171,13 @@ def test_an_alert_that_nobody_subscribes_to_is_kept_until_somebody_does(tmp_path
     port = free_port()
     with broker(tmp_path, port):
         carrier = Sender("mqtt", Mqtt(MqttSettings(host="127.0.0.1", port=port)))
-        carrier.add([PARCEL])
+        carrier.add([DELIVERY])
         wait_until(lambda: carrier.error)
         assert ("nobody is subscribed to geolut/alert" in carrier.error, len(carrier)) == (True, 1)
         with subscriber(port) as heard:
             wait_until(lambda: heard and not len(carrier))
         carrier.stop()
-    assert (heard, carrier.error) == ([("geolut/alert", PARCEL.body("json"))], None)
+    assert (heard, carrier.error) == ([("geolut/alert", DELIVERY.body("json"))], None)
 
 
 def test_a_message_too_large_for_the_broker_is_refused_for_good(tmp_path):
@@ -187,7 +187,7 @@ def test_a_message_too_large_for_the_broker_is_refused_for_good(tmp_path):
         closing(Mqtt(MqttSettings(host="127.0.0.1", port=port))) as mqtt,
         pytest.raises(RefusedError),
     ):
-        mqtt.send(PARCEL)
+        mqtt.send(DELIVERY)
 
 
 @pytest.mark.parametrize("rules", ["allow_anonymous false", "allow_anonymous true\nacl_file {}"])
@@ -199,7 +199,7 @@ def test_a_broker_that_refuses_has_not_taken_delivery(tmp_path, rules):
         broker(tmp_path, port, rules.format(tmp_path / "acl")),
         pytest.raises(OSError, match="Not authorized"),
     ):
-        mqtt.send(PARCEL)
+        mqtt.send(DELIVERY)
 
 
 def test_mqtt_over_tls_is_verified(tmp_path, certificate):
@@ -208,12 +208,12 @@ def test_mqtt_over_tls_is_verified(tmp_path, certificate):
         tmp_path, settings.port, "allow_anonymous true\ncertfile {}\nkeyfile {}".format(*certificate)
     ):
         with pytest.raises(ssl.SSLCertVerificationError):
-            Mqtt(settings).send(PARCEL)
+            Mqtt(settings).send(DELIVERY)
         with (
             closing(Mqtt(replace(settings, ca_file=certificate[0]))) as mqtt,
             pytest.raises(DeclinedError, match="nobody is subscribed"),
         ):
-            mqtt.send(PARCEL)
+            mqtt.send(DELIVERY)
 
 
 def test_mqtt_without_its_extra_says_what_to_install(monkeypatch):

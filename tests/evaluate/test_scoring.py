@@ -30,7 +30,7 @@ def test_times_to_valid_complete_and_confirmed():
     assert not result.anomalies
 
 
-def test_alerts_are_timed_from_activation_and_the_last_is_placed():
+def test_alerts_are_timed_from_activation_and_the_last_has_its_position_error():
     truth = sent(HERE, HERE, NEARBY, NEARBY, HERE)
     stale, right = (scored(truth, alert(60), alert(160, NEARBY), *more) for more in ([], [alert(270)]))
     assert stale.outcomes[0].alert_from_activation_s == pytest.approx(100.52)

@@ -38,12 +38,12 @@ def location_frame(
     frame = field.put(frame, fixed)
     for row in location.SUPPLEMENTARY:  # an internal receiver, and a 121.5 MHz homer
         frame = row.field.put(frame, 1)
-    return _sealed(STANDARD_GRID.put(frame, latitude, longitude))
+    return _with_parity(STANDARD_GRID.put(frame, latitude, longitude))
 
 
 def user_frame(country_code: int, serial: int) -> int:
     """An EPIRB's short serial user message (§A2.5.1). `serial` has 20 bits."""
-    frame = _sealed(_serial_user(country_code, serial))
+    frame = _with_parity(_serial_user(country_code, serial))
     return UNPROTECTED.put(frame, 0b010000)  # automatic or manual activation (§A2.9)
 
 
@@ -52,12 +52,12 @@ def user_location_frame(
 ) -> int:
     """An EPIRB's long serial user message (§A3.3.4), whose position is in PDF-2 alone."""
     frame = user.POSITION_SOURCE.field.put(FORMAT_FLAG.put(_serial_user(country_code, serial), 1), 1)
-    return _sealed(USER_GRID.put(frame, latitude, longitude))
+    return _with_parity(USER_GRID.put(frame, latitude, longitude))
 
 
 def orbitography_frame(country_code: int, data: int) -> int:
     """A system beacon's short message (§A2.7) with 46 bits of `data`."""
-    return _sealed(Field(40, 85).put(_user_header(country_code, user.ORBITOGRAPHY), data))
+    return _with_parity(Field(40, 85).put(_user_header(country_code, user.ORBITOGRAPHY), data))
 
 
 def elt_dt_frame(
@@ -66,7 +66,7 @@ def elt_dt_frame(
     """A distress-tracking ELT's message (§A3.3.8): activated by itself, at an unknown altitude."""
     frame = location.IDENTITY.put(_location_header(country_code, location.ELT_DT), aircraft_address)
     frame = Field(107, 114).put(frame, 0b01_1111_01 if latitude is None else 0b01_1111_11)
-    return _sealed(HALF_DEGREE_GRID.put(frame, latitude, longitude))
+    return _with_parity(HALF_DEGREE_GRID.put(frame, latitude, longitude))
 
 
 def _location_header(country_code: int, code: int) -> int:
@@ -82,5 +82,5 @@ def _serial_user(country_code: int, serial: int) -> int:
     return user.HOMING.field.put(user.SERIAL_NUMBER.field.put(frame, serial), 0b01)
 
 
-def _sealed(frame: int) -> int:
+def _with_parity(frame: int) -> int:
     return build_frame(PDF1.get(frame), PDF2.get(frame) if has_second_field(frame) else None)

@@ -19,12 +19,12 @@ def explain(digits: str) -> Explanation:
     """`digits` is hexadecimal, of a length in FORMS."""
     given = FORMS[len(digits)]
     frame = given.put(fields.build_frame(0, None), int(digits, 16))
-    frame, verdict = (frame, {}) if given == BEACON_ID else _judge(frame, given)
+    frame, verdict = (frame, {}) if given == BEACON_ID else _check(frame, given)
     record = {"beacon_id": beacon_id(frame), "generation": 1} | describe(frame, given.last_bit) | verdict
     return record, _rows(frame, given, record)
 
 
-def _judge(received: int, given: Field) -> tuple[int, dict[str, Any]]:
+def _check(received: int, given: Field) -> tuple[int, dict[str, Any]]:
     """The frame, corrected as far as it can be, and the verdict. A failed code's corrections are None."""
     faults, sync, verified = [], fields.FRAME_SYNC.get(received), _verify(received)
     if sync not in (fields.NORMAL_SYNC, fields.SELF_TEST_SYNC):
@@ -54,7 +54,7 @@ def _judge(received: int, given: Field) -> tuple[int, dict[str, Any]]:
 
 
 def _verify(received: int) -> Validated | None:
-    """As the receiver would, except that the filling of a missing second field is not corrected into one."""
+    """Correct as the receiver would, but do not turn the filling of a missing second field into one."""
     verified = verify(received)
     if verified is None or not has_second_field(verified.frame) or not is_blank(received):
         return verified
@@ -63,7 +63,7 @@ def _verify(received: int) -> Validated | None:
 
 
 def _rows(frame: int, given: Field, record: dict[str, Any]) -> list[Reading]:
-    """The protocol's fields among those of the frame, as far as they were given."""
+    """List the frame's fields and the protocol's, for the bits that were given."""
 
     def coded(name: str, field: Field, meaning: str) -> Reading:
         return Reading(name, field, f"{field.get(frame):0{field.width}b} ({meaning})")

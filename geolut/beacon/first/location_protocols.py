@@ -87,7 +87,7 @@ def fixed_bits(frame: int) -> tuple[Field, int] | None:
 
 
 def location_layout(frame: int, second_field: bool) -> Layout:
-    """`second_field` says whether bits 113-144 can be believed."""
+    """`second_field` says whether bits 113-144 passed BCH-2."""
     code = LOCATION_PROTOCOL_CODE.get(frame)
     if code in _STANDARD:
         protocol, beacon_type, identity = _STANDARD[code]

@@ -42,11 +42,11 @@ def readings(message: int, id_only: bool = False) -> list[Reading]:
         *read_items(message, *fields.IDENTITY, *vessel_items),
     ]
     if not id_only:
-        found += _beyond_the_id(message)
+        found += _readings_outside_id(message)
     return sorted(found, key=lambda row: row.field.first_bit)
 
 
-def _beyond_the_id(message: int) -> list[Reading]:
+def _readings_outside_id(message: int) -> list[Reading]:
     name, items = fields.ROTATING_FIELDS.get(frame.ROTATING_TYPE.get(message), fields.SPARE_ROTATING_FIELD)
     cannot_locate = frame.LATITUDE.get(message) == frame.NO_LATITUDE | 1 << frame.LATITUDE.width - 1
     return [

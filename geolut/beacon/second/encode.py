@@ -57,14 +57,14 @@ def with_rotating_field(message: int, identifier: int, **bits: int) -> int:
     message = frame.ROTATING_TYPE.put(frame.ROTATING_FIELD.put(message, 0), identifier)
     for name, value in bits.items():
         message = rows[name].put(message, value)
-    return frame.sealed(message)
+    return frame.with_parity(message)
 
 
 def cancelled(message: int) -> int:
-    """What that beacon sends once its user cancels (Table 3.9)."""
+    """Return the message that the beacon sends once its user cancels (Table 3.9)."""
     message = with_rotating_field(frame.SPARE.put(message, 0), frame.CANCELLATION_TYPE, deactivation=2)
     fixed = Bits(159, 200)
-    return frame.sealed(fixed.put(message, fixed.ones))
+    return frame.with_parity(fixed.put(message, fixed.ones))
 
 
 def _angle(degrees: float, field: Bits) -> int:

@@ -14,7 +14,7 @@ _ID_DIGITS, _INFORMATION_DIGITS, _MESSAGE_DIGITS = FORMS = 23, 51, 63
 def explain(digits: str) -> Explanation:
     """`digits` is hexadecimal, of a length in FORMS."""
     id_only = len(digits) == _ID_DIGITS
-    message, verdict = (frame.from_beacon_id(int(digits, 16)), {}) if id_only else _judge(digits)
+    message, verdict = (frame.from_beacon_id(int(digits, 16)), {}) if id_only else _check(digits)
     if message is None:
         raise InputError(f"{digits} is not a 23-hex ID, whose bits 1 and 12-14 are 1 and 101; check it")
     rows = readings(message, id_only)
@@ -26,7 +26,7 @@ def explain(digits: str) -> Explanation:
     return record | verdict, rows
 
 
-def _judge(digits: str) -> tuple[int, dict[str, Any]]:
+def _check(digits: str) -> tuple[int, dict[str, Any]]:
     """The message, corrected as far as it can be, and the verdict."""
     value, corrected, faults = int(digits, 16), None, []
     parity_bits = frame.PARITY.width if len(digits) == _INFORMATION_DIGITS else 0

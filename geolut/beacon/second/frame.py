@@ -46,13 +46,13 @@ def to_hex(message: int) -> str:
     return f"{message:063X}"
 
 
-def sealed(message: int) -> int:
+def with_parity(message: int) -> int:
     """The message with the parity that its first 202 bits call for."""
     return BCH.encode(INFORMATION.get(message))
 
 
 def is_cancellation(message: int) -> bool:
-    """Both marks must be there (Tables 3.1 and 3.9): in doubt, a distress stands."""
+    """Both marks must be there (Tables 3.1 and 3.9). With only one, the distress stands."""
     return ROTATING_TYPE.get(message) == CANCELLATION_TYPE and SPARE.get(message) == 0
 
 

@@ -55,7 +55,7 @@ class Content:
 
     @property
     def detail(self) -> tuple[bool, bool]:
-        """Of two messages of one place, the better has more."""
+        """A sort key: of two messages with one position, the more detailed has the greater key."""
         return self.position is not None and not self.coarse, self.complete
 
     @property
@@ -66,7 +66,7 @@ class Content:
 
 @lru_cache(maxsize=1024)
 def read(generation: int, text: str, complete: bool) -> Content:
-    """From a message's `hex` and `complete`."""
+    """Decode a message from its event's `hex` and `complete`."""
     return _first_generation(text, complete) if generation == 1 else _second_generation(text, complete)
 
 

@@ -1,4 +1,4 @@
-"""What the alert rules remember of a beacon. Times are microseconds since 1970, so that all of it is JSON."""
+"""What the alert rules remember of a beacon, as JSON: field names are saved keys, and times are Unix µs."""
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
@@ -31,7 +31,7 @@ class SentAlert:
     integrations: int
     position_confirmed: bool = False
     unprotected_sure: bool = False
-    state: dict[str, Any] = field(default_factory=dict)  # a tracked beacon's, from any of its messages
+    state: dict[str, Any] = field(default_factory=dict)  # gathered from a tracked beacon's messages
 
     @property
     def content(self) -> Content:
@@ -55,11 +55,11 @@ class FirstField:
     latest: SentAlert  # its latest message
     integrations: int = 0
     due_us: int | None = None  # when it goes out unconfirmed, if it may
-    bursts_us: list[int] = field(default_factory=list)  # the latest that have been counted
+    bursts_us: list[int] = field(default_factory=list)  # the times of the latest bursts counted
     seconds: dict[str, SecondField] = field(default_factory=dict)
 
     def second(self, key: str) -> SecondField:
-        return _touch(self.seconds, key, SecondField(), MAX_SECOND_FIELDS)
+        return _lru_entry(self.seconds, key, SecondField(), MAX_SECOND_FIELDS)
 
 
 @dataclass(frozen=True)
@@ -77,21 +77,21 @@ class Fix:
 
 @dataclass
 class Activation:
-    """From one switching on to the next."""
+    """A beacon's state from one switching on to the next."""
 
-    announced: bool = False  # by an alert
-    located_us: int | None = None  # its latest message with a position
+    announced: bool = False  # whether an alert has been sent
+    located_us: int | None = None  # the time of its latest message with a position
     best: SentAlert | None = None  # the best that the rules allow to be sent
     held: SentAlert | None = None  # the last alert, which is what the centre holds
-    differs_us: int | None = None  # since when the two have differed
+    differs_us: int | None = None  # since when `best` and `held` have differed
     due_us: int | None = None  # when `best` goes out
-    sent: list[str] = field(default_factory=list)  # what alerts have said, to know a return to it
+    sent: list[str] = field(default_factory=list)  # keys of past alerts, to detect a return to one
     # Bits 107-112 of a short message.
     readings: list[list[float]] = field(default_factory=list)
     unprotected: int | None = None
-    # A tracked beacon's.
+    # Only an ELT(DT) or a second-generation beacon has these.
     fixes: list[Fix] = field(default_factory=list)
-    left: SentAlert | None = None  # the alert of the place before that of `held`
+    left: SentAlert | None = None  # the last alert at the position before that of `held`
 
     def note_sent(self, *keys: str) -> None:
         self.sent = [*(key for key in self.sent if key not in keys), *dict.fromkeys(keys)][-_MAX_SENT:]
@@ -107,24 +107,24 @@ class BeaconHistory:
     calibrated: bool = False
     alerted_us: int | None = None
     closed_us: int | None = None  # messages up to then belong to an activation that has ended
-    restarts_us: list[int] = field(default_factory=list)  # its latest returns to the default position
+    restarts_us: list[int] = field(default_factory=list)  # when it last went back to the default position
     returns: int = 0  # alerts that went back to an earlier one
     placed: SentAlert | None = None  # the last alert with a position
     firsts: dict[str, FirstField] = field(default_factory=dict)
     activation: Activation = field(default_factory=Activation)
 
     @property
-    def dues_us(self) -> list[int]:
-        dues_us = [first.due_us for first in self.firsts.values()] + [self.activation.due_us]
-        return [due_us for due_us in dues_us if due_us is not None]
+    def deadlines_us(self) -> list[int]:
+        deadlines_us = [first.due_us for first in self.firsts.values()] + [self.activation.due_us]
+        return [due_us for due_us in deadlines_us if due_us is not None]
 
     def first(self, key: str, new: FirstField) -> FirstField:
         # The first position heard must outlive a fast mover's others.
         waiting = [name for name, first in self.firsts.items() if first.due_us is not None]
-        return _touch(self.firsts, key, new, MAX_FIRST_FIELDS, keep=waiting[-2:])
+        return _lru_entry(self.firsts, key, new, MAX_FIRST_FIELDS, keep=waiting[-2:])
 
     def forget(self, *, cancellation: bool) -> None:
-        """Drop the cancellation, or else everything but it."""
+        """Drop the cancellation's first field, or with `cancellation` false, all the others."""
         self.firsts = {
             key: first
             for key, first in self.firsts.items()
@@ -133,7 +133,7 @@ class BeaconHistory:
 
 
 def return_wait_us(returns: int) -> int:
-    """How long a return must stand, after so many others."""
+    """How long a return to an earlier alert must last before it is sent, after so many returns."""
     return min(_FIRST_WAIT_US << min(returns, 8), LONGEST_WAIT_US)
 
 
@@ -142,23 +142,23 @@ def beacon_from_json(record: dict[str, Any]) -> BeaconHistory:
     firsts: Any = {}
     for key, first in record["firsts"].items():
         seconds = {name: SecondField(**second) for name, second in first["seconds"].items()}
-        firsts[key] = FirstField(**first | _reports(first, "latest") | {"seconds": seconds})
-    now = record["activation"]
-    fixes = [Fix(**fix) for fix in now["fixes"]]
-    activation = Activation(**now | _reports(now, "best", "held", "left") | {"fixes": fixes})
+        firsts[key] = FirstField(**first | _sent_alerts(first, "latest") | {"seconds": seconds})
+    saved = record["activation"]
+    fixes = [Fix(**fix) for fix in saved["fixes"]]
+    activation = Activation(**saved | _sent_alerts(saved, "best", "held", "left") | {"fixes": fixes})
     parts: dict[str, Any] = {"firsts": firsts, "activation": activation}
-    return BeaconHistory(**record | _reports(record, "placed") | parts)
+    return BeaconHistory(**record | _sent_alerts(record, "placed") | parts)
 
 
-def _reports(record: dict[str, Any], *names: str) -> dict[str, Any]:
+def _sent_alerts(record: dict[str, Any], *names: str) -> dict[str, Any]:
     reports = {name: record[name] and SentAlert(**record[name]) for name in names}
     for report in filter(None, reports.values()):
         read(report.generation, report.hex, report.complete)  # a damaged one must fail now, not in an alert
     return reports
 
 
-def _touch(table: dict[str, _T], key: str, new: _T, limit: int, keep: Collection[str] = ()) -> _T:
-    """The entry, added if need be and moved to the end. The stalest makes room for it."""
+def _lru_entry(table: dict[str, _T], key: str, new: _T, limit: int, keep: Collection[str] = ()) -> _T:
+    """Get or add an entry, and move it to the end. The least recently used makes room for it."""
     entry = table[key] = table.pop(key, new)
     if len(table) > limit:
         del table[next(name for name in table if name not in keep)]

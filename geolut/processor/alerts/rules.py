@@ -39,7 +39,7 @@ class AlertRules:
         self._changed: set[tuple[str, str]] | None = None  # kept only once `take_changes` has been called
 
     def add(self, message: Message) -> list[Alert]:
-        """The alerts that fell due up to this message's time, then any that it causes."""
+        """Return the alerts scheduled up to this message's time, then any that it causes."""
         alerts = self.advance(message.time)
         if message.self_test or message.national:  # §4.2.2, §4.2.9
             return alerts
@@ -50,16 +50,16 @@ class AlertRules:
         beacon = self._beacons.setdefault(name, BeaconHistory(name, message.generation, time_us))
         if time_us >= beacon.heard_us:
             self._beacons.move_to_end(name)
-        life = BeaconStateMachine(beacon, self._policy)
-        if life.hear(message, content):
+        machine = BeaconStateMachine(beacon, self._policy)
+        if machine.add_message(message, content):
             self._shapes[content.shape] = (name, time_us)
             self._shapes.move_to_end(content.shape)
             self._note_change("shapes", content.shape)
         self._note_beacon(beacon)
-        return alerts + life.alerts
+        return alerts + machine.alerts
 
     def advance(self, now: datetime) -> list[Alert]:
-        """The alerts due by `now`. Call it once every message up to `now` has been added."""
+        """Return the alerts scheduled up to `now`. Call this once every message up to `now` is added."""
         now_us = to_microseconds(now)
         alerts = []
         while self._timers and self._timers[0][0] <= now_us:
@@ -105,7 +105,7 @@ class AlertRules:
     @property
     def waiting(self) -> int:
         """How many messages still wait for confirmation, or for their turn."""
-        return sum(len(beacon.dues_us) for beacon in self._beacons.values())
+        return sum(len(beacon.deadlines_us) for beacon in self._beacons.values())
 
     def restore(self, state: Mapping[str, Any]) -> None:
         """Take the state of a `snapshot`. One that cannot be read raises InputError and changes nothing."""
@@ -117,7 +117,9 @@ class AlertRules:
             shapes = OrderedDict(
                 (shape, (owner, int(heard_us))) for shape, owner, heard_us in state["shapes"]
             )
-            timers = sorted((int(min(each.dues_us)), each.beacon_id) for each in beacons if each.dues_us)
+            timers = sorted(
+                (int(min(each.deadlines_us)), each.beacon_id) for each in beacons if each.deadlines_us
+            )
         except (AttributeError, InputError, LookupError, TypeError, ValueError) as error:
             cause = error if isinstance(error, InputError) else repr(error)
             raise InputError(
@@ -128,18 +130,18 @@ class AlertRules:
 
     def _note_beacon(self, beacon: BeaconHistory) -> None:
         self._note_change("beacons", beacon.beacon_id)
-        if beacon.dues_us:
-            heapq.heappush(self._timers, (min(beacon.dues_us), beacon.beacon_id))
+        if beacon.deadlines_us:
+            heapq.heappush(self._timers, (min(beacon.deadlines_us), beacon.beacon_id))
 
     def _fire_timer(self, time_us: int, everything: bool = False) -> list[Alert]:
         due_us, name = heapq.heappop(self._timers)
         beacon = self._beacons.get(name)
-        if beacon is None or due_us != min(beacon.dues_us, default=None):
+        if beacon is None or due_us != min(beacon.deadlines_us, default=None):
             return []
-        life = BeaconStateMachine(beacon, self._policy)
-        life.settle(time_us, everything=everything)
+        machine = BeaconStateMachine(beacon, self._policy)
+        machine.send_pending(time_us, everything=everything)
         self._note_beacon(beacon)
-        return life.alerts
+        return machine.alerts
 
     def _is_shifted(self, content: Content, beacon_id: str) -> bool:
         return content.shape in self._shapes and self._shapes[content.shape][0] != beacon_id

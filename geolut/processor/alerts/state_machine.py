@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from geolut.beacon.first.frame import from_hex
-from geolut.beacon.first.unprotected import facts, is_sure
+from geolut.beacon.first.unprotected import is_sure, trusted_fields
 from geolut.events import Alert, Message, Origin, Reason
 from geolut.processor.alerts import confirmation, tracking
 from geolut.processor.alerts.formats import Content
@@ -41,41 +41,41 @@ class BeaconStateMachine:
         self._beacon, self._policy = beacon, policy
         self.alerts: list[Alert] = []
 
-    def hear(self, message: Message, content: Content) -> bool:
-        """Returns whether the message's first field is confirmed."""
+    def add_message(self, message: Message, content: Content) -> bool:
+        """Take a message, and return whether its first field is confirmed."""
         beacon, time_us = self._beacon, to_microseconds(message.time)
         bursts_us = [to_microseconds(time) for time in message.burst_times or (message.time,)]
         silent_us, newest = min(bursts_us) - beacon.heard_us, time_us >= beacon.heard_us
         if newest:  # an alert gives the latest frequency (§5.2)
             beacon.heard_us, beacon.calibrated = time_us, bool(message.calibrated)
             beacon.frequency_hz, beacon.cn0_dbhz = message.frequency_hz, message.cn0_dbhz
-        if not self._is_evidence(content, bursts_us, newest):
+        if not self._counts(content, bursts_us, newest):
             return False
         if newest and not content.cancellation:
-            self._notice_activation(content, silent_us)
+            self._detect_activation(content, silent_us)
         if self._goes_back_to_default(content):
             return False  # the position stands until a new activation
         log_odds = message.unprotected_log_odds
         sure = is_sure(log_odds) or (content.complete and not content.unprotected)
         heard = SentAlert(beacon.generation, content.hex, content.complete, time_us, 1, unprotected_sure=sure)
         first = self._count(heard, bursts_us)
-        self._follow(first, heard, log_odds)
-        self.settle(beacon.heard_us)
+        self._update_best(first, heard, log_odds)
+        self.send_pending(beacon.heard_us)
         if first.integrations >= 2 and not self.alerts:
             self._repeat()
         return first.integrations >= 2
 
-    def settle(self, time_us: int, *, everything: bool = False) -> None:
-        """Send what is due by then, or else everything that waits."""
+    def send_pending(self, time_us: int, *, everything: bool = False) -> None:
+        """Send the alerts scheduled up to `time_us`, or with `everything`, all that wait."""
         beacon = self._beacon
-        while beacon.dues_us and (everything or min(beacon.dues_us) <= time_us):
-            due_us = min(beacon.dues_us)
+        while beacon.deadlines_us and (everything or min(beacon.deadlines_us) <= time_us):
+            due_us = min(beacon.deadlines_us)
             if first := next((each for each in beacon.firsts.values() if each.due_us == due_us), None):
-                self._give_up_waiting(first, time_us)
+                self._send_unconfirmed(first, time_us)
             else:
                 self._send_best(time_us)
 
-    def _is_evidence(self, content: Content, bursts_us: list[int], newest: bool) -> bool:
+    def _counts(self, content: Content, bursts_us: list[int], newest: bool) -> bool:
         beacon, first = self._beacon, self._beacon.firsts.get(content.first)
         if first and any(abs(new - old) < _SAME_BURST_US for new in bursts_us for old in first.bursts_us):
             return False  # not an independent integration (§4.2.5.1)
@@ -84,23 +84,24 @@ class BeaconStateMachine:
         return beacon.closed_us is None or max(bursts_us) > beacon.closed_us
 
     def _goes_back_to_default(self, content: Content) -> bool:
-        """Not where it shares its first field with a position that still waits, and so confirms that."""
+        """Whether a located beacon has lost its position. A message that confirms a waiting one has not."""
         first = self._beacon.firsts.get(content.first)
         confirms = (
             first is not None and first.due_us is not None and first.latest.content.position is not None
         )
         return content.default_position and self._beacon.activation.located_us is not None and not confirms
 
-    def _notice_activation(self, content: Content, silent_us: int) -> None:
-        beacon, now, time_us = self._beacon, self._beacon.activation, self._beacon.heard_us
+    def _detect_activation(self, content: Content, silent_us: int) -> None:
+        beacon, activation, time_us = self._beacon, self._beacon.activation, self._beacon.heard_us
         beacon.forget(cancellation=True)  # an ELT(DT) triggered again takes that back (T.001 §3.4)
         beacon.restarts_us = [each for each in beacon.restarts_us if time_us - each < _RESTARTS_US]
         restarted = self._goes_back_to_default(content) and (
-            len(beacon.restarts_us) < _MAX_RESTARTS or time_us - (now.located_us or 0) >= _LOST_US
+            len(beacon.restarts_us) < _MAX_RESTARTS or time_us - (activation.located_us or 0) >= _LOST_US
         )
-        if not (restarted or silent_us >= SILENCE_S * US or (now.held and now.held.content.cancellation)):
+        cancelled = activation.held and activation.held.content.cancellation
+        if not (restarted or cancelled or silent_us >= SILENCE_S * US):
             return
-        if now.due_us is not None:
+        if activation.due_us is not None:
             self._send_best(time_us)
         if restarted:
             beacon.closed_us = time_us - 1
@@ -114,19 +115,19 @@ class BeaconStateMachine:
         beacon.activation = Activation()
 
     def _count(self, heard: SentAlert, bursts_us: list[int]) -> FirstField:
-        beacon, now, content = self._beacon, self._beacon.activation, heard.content
+        beacon, activation, content = self._beacon, self._beacon.activation, heard.content
         first = beacon.first(content.first, FirstField(heard))
         first.integrations, first.due_us = first.integrations + 1, None
         first.bursts_us = sorted([*first.bursts_us[-_EARLIER_BURSTS:], *bursts_us])
         # After the first position, only confirmed ones go out (§4.2.7).
-        if first.integrations == 1 and (now.located_us is None or content.cancellation):
+        if first.integrations == 1 and (activation.located_us is None or content.cancellation):
             early = self._policy.early_alerts and not content.cancellation
             first.due_us = heard.time_us + (0 if early else CONFIRMATION_WAIT_S * US)
         if content.position is not None and not content.cancellation:
-            now.located_us = max(heard.time_us, now.located_us or heard.time_us)
+            activation.located_us = max(heard.time_us, activation.located_us or heard.time_us)
         return first
 
-    def _follow(self, first: FirstField, heard: SentAlert, log_odds: tuple[float, ...]) -> None:
+    def _update_best(self, first: FirstField, heard: SentAlert, log_odds: tuple[float, ...]) -> None:
         """Bring the best state up to date, and the time at which it goes out."""
         beacon, content = self._beacon, heard.content
         before, best = first.latest, beacon.activation.best
@@ -134,17 +135,17 @@ class BeaconStateMachine:
         first.latest = replace(latest, integrations=first.integrations)
         if content.tracked:
             repeated = {name for name, _ in content.state.items() & best.state.items()} if best else set()
-            tracking.follow(beacon, first, heard, before if best else None)
-            beacon.activation.due_us = tracking.due_us(beacon, first, repeated)
+            tracking.update_best(beacon, first, heard, before if best else None)
+            beacon.activation.due_us = tracking.send_time_us(beacon, first, repeated)
             return
         if content.cancellation and first.integrations >= 2:
             self._end_distress(first, beacon.heard_us)
-        confirmation.follow(beacon, first, heard, log_odds)
+        confirmation.update_best(beacon, first, heard, log_odds)
         if first.integrations >= 2:
-            beacon.activation.due_us = confirmation.due_us(beacon, beacon.heard_us)
+            beacon.activation.due_us = confirmation.send_time_us(beacon, beacon.heard_us)
 
-    def _give_up_waiting(self, first: FirstField, time_us: int) -> None:
-        """§4.2.5.2 and §4.2.5.3."""
+    def _send_unconfirmed(self, first: FirstField, time_us: int) -> None:
+        """Send a message whose wait for confirmation has run out (§4.2.5.2, §4.2.5.3)."""
         beacon, report = self._beacon, confirmation.without_second_field(first.latest)
         content, held = report.content, beacon.activation.held
         early, first.due_us = first.due_us == report.time_us, None
@@ -156,14 +157,14 @@ class BeaconStateMachine:
             return  # it must not replace a newer one
         self._send(report, time_us, early=early)
         if not content.tracked:
-            beacon.activation.due_us = confirmation.due_us(beacon, time_us)
+            beacon.activation.due_us = confirmation.send_time_us(beacon, time_us)
 
     def _end_distress(self, cancellation: FirstField, time_us: int) -> None:
         """What still waits goes out now, so that the cancellation is the last word."""
         beacon, held = self._beacon, self._beacon.activation.held
         beacon.closed_us = cancellation.latest.time_us
         if not (held and held.content.cancellation):
-            self.settle(time_us, everything=True)
+            self.send_pending(time_us, everything=True)
             beacon.forget(cancellation=False)
             beacon.activation = Activation()
 
@@ -173,20 +174,20 @@ class BeaconStateMachine:
             self._send_best(beacon.heard_us, repeat=beacon.activation.due_us is None)
 
     def _send_best(self, time_us: int, repeat: bool = False) -> None:
-        now = self._beacon.activation
-        now.due_us = now.differs_us = None
+        activation = self._beacon.activation
+        activation.due_us = activation.differs_us = None
         # An unconfirmed first position is newer than what is confirmed, and is not repeated over.
-        if now.best is not None and not (repeat and now.held and not now.held.confirmed):
-            tracked = now.best.content.tracked
-            report = now.best if tracked else confirmation.to_send(now.best, now.held)
+        if activation.best is not None and not (repeat and activation.held and not activation.held.confirmed):
+            tracked = activation.best.content.tracked
+            report = activation.best if tracked else confirmation.to_send(activation.best, activation.held)
             (tracking.note_alert if tracked else confirmation.note_alert)(self._beacon, report)
             self._send(report, time_us, repeat=repeat)
 
     def _send(self, report: SentAlert, time_us: int, *, early: bool = False, repeat: bool = False) -> None:
-        beacon, now, content = self._beacon, self._beacon.activation, report.content
+        beacon, activation, content = self._beacon, self._beacon.activation, report.content
         beacon.alerted_us = max(time_us, beacon.alerted_us or time_us)  # the last alert is also the latest
         reason: Reason = (
-            "cancellation" if content.cancellation else "update" if now.announced else "activation"
+            "cancellation" if content.cancellation else "update" if activation.announced else "activation"
         )
         if content.cancellation:  # it is confirmed whatever its position, so that must agree with the last
             near = tracking.apart_m(report, beacon.placed) < tracking.MOVED_M
@@ -214,7 +215,7 @@ class BeaconStateMachine:
                 decoded=_decoded(report),
             )
         )
-        now.held, now.announced = report, True
+        activation.held, activation.announced = report, True
         if content.position is not None:
             beacon.placed = report
 
@@ -228,7 +229,7 @@ def _adds_to(earlier: Content, content: Content) -> bool:
 def _decoded(report: SentAlert) -> dict[str, Any]:
     if report.generation != 1:
         return {**report.content.decoded, **report.state}
-    return facts(from_hex(report.hex), report.unprotected_sure) | report.state
+    return trusted_fields(from_hex(report.hex), report.unprotected_sure) | report.state
 
 
 def _position(report: SentAlert) -> dict[str, Any]:

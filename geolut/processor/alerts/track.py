@@ -19,11 +19,11 @@ _MOST_OFF_TRACK_M = 2000
 # How fast a beacon may have moved to a fix that is off its track. Any faster, and the fix is wild.
 _SPEED_UP = 1.5
 _FROM_REST_M_PER_S = 15
-_JUDGED_FOR_S = 300  # after a longer gap, the track says nothing
+_TRACK_TIMEOUT_S = 300  # after a longer gap, the track says nothing
 
 
-def judged(fix: Fix, earlier: list[Fix]) -> tuple[Fix, bool]:
-    """The fix, confirmed if the earlier ones agree with it, and whether the beacon could be there at all."""
+def check_against_track(fix: Fix, earlier: list[Fix]) -> tuple[Fix, bool]:
+    """Return the fix, confirmed if earlier ones agree, and whether the beacon could be there at all."""
     if any(_drifts_to(one, fix) for one in earlier) or any(
         _leads_to(*two, fix) for two in combinations(earlier, 2)
     ):
@@ -31,7 +31,7 @@ def judged(fix: Fix, earlier: list[Fix]) -> tuple[Fix, bool]:
     if len(earlier) < 2:
         return fix, True
     before, last = earlier[-2:]
-    if _between_s(before, last) <= 0 or _between_s(last, fix) > _JUDGED_FOR_S:
+    if _between_s(before, last) <= 0 or _between_s(last, fix) > _TRACK_TIMEOUT_S:
         return fix, True
     speed_m_per_s = _SPEED_UP * _between_m(before, last) / _between_s(before, last) + _FROM_REST_M_PER_S
     return fix, any(

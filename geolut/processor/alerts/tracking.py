@@ -18,10 +18,10 @@ from geolut.processor.alerts.history import (
     SentAlert,
     return_wait_us,
 )
-from geolut.processor.alerts.track import MAX_FIXES, judged
+from geolut.processor.alerts.track import MAX_FIXES, check_against_track
 
-MOVED_M = 500  # worth an alert as soon as the last is old enough
-_SETTLED_M = 100  # worth one once it has lasted
+MOVED_M = 500  # a move this far is sent as soon as the last alert is old enough
+_SETTLED_M = 100  # a move this far is sent once it has lasted
 _SAME_M = 30  # a fix's own accuracy (T.018 §4.5.5.2)
 # Every second burst, at the 27-30 s that an ELT(DT) keeps for most of a flight.
 _SOONEST_US, _LATEST_US = 45 * US, 60 * US
@@ -33,53 +33,54 @@ _CELL_DIAGONAL_M = 79e3  # of half a degree: each of two coarse positions may be
 _FASTEST_M_PER_S = 400  # an airliner in a jet stream
 
 
-def follow(beacon: BeaconHistory, first: FirstField, heard: SentAlert, before: SentAlert | None) -> None:
-    """Take a message that has been counted. `before` is the latest of the others in this activation."""
-    now, content, newest = beacon.activation, heard.content, heard.time_us == beacon.heard_us
-    best = now.best or heard
+def update_best(beacon: BeaconHistory, first: FirstField, heard: SentAlert, before: SentAlert | None) -> None:
+    """Update the best state with a counted message. `before` is this activation's previous message."""
+    activation, content, newest = beacon.activation, heard.content, heard.time_us == beacon.heard_us
+    best = activation.best or heard
     state = best.state | content.state if newest else content.state | best.state
     if content.position is None or content.coarse:
         again = before is not None and in_cell(before.content.position, content)
         if newest and _replaces(heard, best, before, again):
             best = replace(heard, position_confirmed=again)
     elif newest:
-        fix, credible = judged(_fix(heard, content.position, now.fixes), now.fixes)
-        now.fixes = [*now.fixes, fix][-MAX_FIXES:]
+        fix, credible = check_against_track(_fix(heard, content.position, activation.fixes), activation.fixes)
+        activation.fixes = [*activation.fixes, fix][-MAX_FIXES:]
         # A beacon repeats a bad fix until its next, which is then back where it was.
-        back = now.left is not None and now.left.position_confirmed and apart_m(heard, now.left) < MOVED_M
+        left = activation.left
+        back = left is not None and left.position_confirmed and apart_m(heard, left) < MOVED_M
         best = replace(heard, position_confirmed=fix.confirmed) if credible or back else best
     elif best.content.position is None or (best.content.coarse and in_cell(content.position, best.content)):
         best = heard
-    now.best = replace(best, integrations=first.integrations, state=state)
+    activation.best = replace(best, integrations=first.integrations, state=state)
 
 
-def due_us(beacon: BeaconHistory, first: FirstField, repeated: set[str]) -> int | None:
-    """When the best state goes out, if it is news. The latest message `repeated` those parts of the state."""
-    now, time_us = beacon.activation, beacon.heard_us
-    best, held = now.best, now.held
+def send_time_us(beacon: BeaconHistory, first: FirstField, repeated: set[str]) -> int | None:
+    """Return when to send the best state, or None. The latest message `repeated` those parts of it."""
+    activation, time_us = beacon.activation, beacon.heard_us
+    best, held = activation.best, activation.held
     if best is None or not best.confirmed:
         return None
     if held is None or beacon.alerted_us is None or _improves(best, held):
         return time_us
     silent_us, alerted_us = time_us + 2 * _period_us(first.bursts_us), beacon.alerted_us
-    dues_us = [_position_due_us(beacon, best, alerted_us, silent_us)]
+    deadlines_us = [_move_time_us(beacon, best, alerted_us, silent_us)]
     for name, value in best.state.items():
         if value != held.state.get(name):
-            wait_us = LONGEST_WAIT_US if f"{name} {value}" in now.sent else 0
-            dues_us += [silent_us, max(time_us, alerted_us + wait_us) if name in repeated else None]
-    return min((each for each in dues_us if each is not None), default=None)
+            wait_us = LONGEST_WAIT_US if f"{name} {value}" in activation.sent else 0
+            deadlines_us += [silent_us, max(time_us, alerted_us + wait_us) if name in repeated else None]
+    return min((each for each in deadlines_us if each is not None), default=None)
 
 
 def note_alert(beacon: BeaconHistory, report: SentAlert) -> None:
-    """Call it before the report becomes the one held."""
-    now = beacon.activation
-    if (moved_m := apart_m(report, now.held)) >= _SAME_M:
+    """Record an alert. Call this before it becomes the activation's `held`."""
+    activation = beacon.activation
+    if (moved_m := apart_m(report, activation.held)) >= _SAME_M:
         if _is_return(beacon, report):
             beacon.returns += 1
         elif moved_m >= MOVED_M:
             beacon.returns = 0
-        now.left = now.held
-    now.note_sent(*(f"{name} {value}" for name, value in report.state.items()))
+        activation.left = activation.held
+    activation.note_sent(*(f"{name} {value}" for name, value in report.state.items()))
 
 
 def apart_m(report: SentAlert, other: SentAlert | None) -> float:
@@ -88,7 +89,7 @@ def apart_m(report: SentAlert, other: SentAlert | None) -> float:
 
 
 def _improves(best: SentAlert, held: SentAlert) -> bool:
-    """Whether it is surer or finer, wherever it lies."""
+    """Whether the best state is better confirmed or more detailed than the last alert, wherever it lies."""
     if not held.confirmed or best.position_confirmed > held.position_confirmed:
         return True
     return best.content.detail > held.content.detail or bool(
@@ -96,13 +97,13 @@ def _improves(best: SentAlert, held: SentAlert) -> bool:
     )
 
 
-def _position_due_us(beacon: BeaconHistory, best: SentAlert, alerted_us: int, silent_us: int) -> int | None:
-    now, time_us = beacon.activation, beacon.heard_us
-    moved_m = apart_m(best, now.held) if best.content.position else 0
-    now.differs_us = (now.differs_us or time_us) if moved_m >= _SETTLED_M else None
+def _move_time_us(beacon: BeaconHistory, best: SentAlert, alerted_us: int, silent_us: int) -> int | None:
+    activation, time_us = beacon.activation, beacon.heard_us
+    moved_m = apart_m(best, activation.held) if best.content.position else 0
+    activation.differs_us = (activation.differs_us or time_us) if moved_m >= _SETTLED_M else None
     if moved_m < _SAME_M:
         return None
-    since_us = now.differs_us or time_us
+    since_us = activation.differs_us or time_us
     due_us = min(silent_us, since_us + LONGEST_WAIT_US)
     if beacon.returns >= _FREE_RETURNS and _is_return(beacon, best):
         waited_us = since_us + return_wait_us(beacon.returns - 1)

@@ -12,8 +12,9 @@ _KEPT = ("beacon_id", "generation", "heard_us", "frequency_hz", "cn0_dbhz", "cal
 
 def beacon_from_version_1(record: dict[str, Any]) -> BeaconHistory:
     beacon = BeaconHistory(**{name: record[name] for name in _KEPT}, closed_us=record["cancelled_us"])
-    now = beacon.activation
-    now.announced, now.located_us = record["located"], beacon.heard_us if record["located"] else None
+    activation = beacon.activation
+    activation.announced = record["located"]
+    activation.located_us = beacon.heard_us if record["located"] else None
     for old in sorted(record["firsts"].values(), key=lambda old: max(old["bursts_us"])):
         _take_field(beacon, old)
     if sent := [old for old in record["firsts"].values() if old["confirmed_us"] is not None]:
@@ -29,7 +30,7 @@ def _latest(beacon: BeaconHistory, old: dict[str, Any]) -> SentAlert:
 
 def _take_field(beacon: BeaconHistory, old: dict[str, Any]) -> None:
     """A tracked beacon had a field for each cell. They become one."""
-    now, latest = beacon.activation, _latest(beacon, old)
+    activation, latest = beacon.activation, _latest(beacon, old)
     content = latest.content
     first = beacon.first(content.first, FirstField(latest))
     first.integrations = max(first.integrations, latest.integrations)
@@ -41,16 +42,16 @@ def _take_field(beacon: BeaconHistory, old: dict[str, Any]) -> None:
     if first.integrations >= 2:
         first.due_us = None
     elif old["due_us"] is None and content.cancellation:
-        now.held = without_second_field(latest)
-    elif old["due_us"] is not None and (now.located_us is None or content.cancellation):
+        activation.held = without_second_field(latest)
+    elif old["due_us"] is not None and (activation.located_us is None or content.cancellation):
         first.due_us = first.due_us or int(old["due_us"])
         if content.position is not None and not content.cancellation:
-            now.located_us = latest.time_us
+            activation.located_us = latest.time_us
 
 
 def _take_last_alert(beacon: BeaconHistory, old: dict[str, Any]) -> None:
     """Where several second fields were sent, the centre may hold any, so the next message alerts again."""
-    now, beacon.alerted_us = beacon.activation, old["confirmed_us"]
+    activation, beacon.alerted_us = beacon.activation, old["confirmed_us"]
     report = replace(_latest(beacon, old), position_confirmed=True)
     seconds = [key for key, second in old["seconds"].items() if second["sent"]]  # least recently heard first
     known = len(seconds) <= 1
@@ -63,5 +64,5 @@ def _take_last_alert(beacon: BeaconHistory, old: dict[str, Any]) -> None:
         report = without_second_field(report)
     if report.content.tracked:
         report = replace(report, position_confirmed=known, state=report.content.state)
-    now.announced, now.best, now.held = True, report, report if known else None
+    activation.announced, activation.best, activation.held = True, report, report if known else None
     beacon.placed = report if report.content.position else None

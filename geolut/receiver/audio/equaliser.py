@@ -25,7 +25,7 @@ _SURE_SYNC_LOG = 10.0
 _SURE_BIT = 3.0  # with bits so clear, a burst need not have its whole preamble
 _LOUD = 0.7  # of the data's level: what follows a burst may then disturb it
 _EARLY_SNR = 12.0  # for one error in 4,000
-_DOUBTFUL = 0.15  # a level whose soft bit is about 1
+_WEAK_LEVEL = 0.15  # a level whose soft bit is about 1
 _LEAST_MATCH = 0.6  # of bits 16-24 with a frame synchronisation: one may be wrong, but not two
 
 
@@ -36,15 +36,15 @@ class EqualisedBits:
 
 
 def read_bits(view: Reals, timing: Timing) -> EqualisedBits | None:
-    """None where there is no message."""
-    places = timing.places()
-    first = int(places[0]) - _MARGIN
-    part, places = view[first:][:_SPAN], places - first
-    lobes = split_lobes(_limited(part, places))
-    bpsk = _sample(lobes[timing.lobe], places)
+    """Equalise and demodulate the burst. Return None where there is no message."""
+    centres = timing.centres()
+    first = int(centres[0]) - _MARGIN
+    part, centres = view[first:][:_SPAN], centres - first
+    lobes = split_lobes(_limited(part, centres))
+    bpsk = _sample(lobes[timing.lobe], centres)
     best = (bpsk * np.exp(-0.5j * np.angle((bpsk[_TRAINED] ** 2).sum()))).real
     for taps in _TAPS:
-        values = np.hstack([_sample(lobe, places[:, None] + taps * timing.step) for lobe in lobes])
+        values = np.hstack([_sample(lobe, centres[:, None] + taps * timing.step) for lobe in lobes])
         levels = best
         for _ in range(_PASSES):
             levels = _refit(np.hstack([values.real, values.imag]), np.sign(levels))
@@ -53,38 +53,38 @@ def read_bits(view: Reals, timing: Timing) -> EqualisedBits | None:
         return None
     levels = best / np.abs(best[_TRAINED]).mean()
     last = (LONG_BITS if _soft_bits(levels)[SYNC_BITS] > 0 else SHORT_BITS) - 1
-    end = int(places[last])
+    end = int(centres[last])
     if part[end : end + _MARGIN].std() > _LOUD * part[end - 4 * _MARGIN : end - STEP].std():
-        levels[last] = _read_early(_limited(part, places), places, levels, last)
-    return _judge(_soft_bits(levels), _snr(best))
+        levels[last] = _read_early(_limited(part, centres), centres, levels, last)
+    return _check_sync(_soft_bits(levels), _snr(best))
 
 
-def _read_early(part: Reals, places: Reals, levels: Reals, bit: int) -> float:
+def _read_early(part: Reals, centres: Reals, levels: Reals, bit: int) -> float:
     """A radio's filters delay the last bit into the noise that follows it. So read it from as early a part
     as will do, with the help of the bits before."""
     signs = np.sign(levels)
     before = np.transpose([np.roll(signs, back) for back in range(1, 5)])
     for until in range(-STEP, STEP // 2, 2):
-        heard = np.interp(places[:, None] + until - np.arange(0, STEP, 2), np.arange(len(part)), part)
+        heard = np.interp(centres[:, None] + until - np.arange(0, STEP, 2), np.arange(len(part)), part)
         early = _refit(np.hstack([heard / heard[_TRAINED].std(), before]), signs)
         if np.mean((early - signs)[_TRAINED] ** 2) < 1 / _EARLY_SNR:
             return float(early[bit])
-    return float(np.clip(levels[bit], -_DOUBTFUL, _DOUBTFUL))
+    return float(np.clip(levels[bit], -_WEAK_LEVEL, _WEAK_LEVEL))
 
 
-def _limited(part: Reals, places: Reals) -> Reals:
+def _limited(part: Reals, centres: Reals) -> Reals:
     """When the carrier drops, FM noise is far louder than the data was, and would ring in the last bits."""
-    low, high = np.percentile(part[int(places[_TRAINED.start]) : int(places[_TRAINED.stop - 1])], (1, 99))
+    low, high = np.percentile(part[int(centres[_TRAINED.start]) : int(centres[_TRAINED.stop - 1])], (1, 99))
     return np.asarray(np.clip(part, low, high) - (low + high) / 2)
 
 
-def _sample(signal: NDArray[np.complex128], places: Reals) -> NDArray[np.complex128]:
-    return np.asarray(np.interp(places, np.arange(len(signal)), signal))
+def _sample(signal: NDArray[np.complex128], centres: Reals) -> NDArray[np.complex128]:
+    return np.asarray(np.interp(centres, np.arange(len(signal)), signal))
 
 
 def _refit(taps: Reals, signs: Reals) -> Reals:
     """The least-squares filter's output. Each trained bit is read by the filter that the others give, so that
-    no bit vouches for itself."""
+    no bit trains its own filter."""
     known, wanted = taps[_TRAINED], signs[_TRAINED]
     gram = known.T @ known
     solver = np.linalg.solve(gram + (_RIDGE * gram.diagonal().mean() + 1e-300) * np.eye(len(gram)), known.T)
@@ -100,7 +100,7 @@ def _snr(levels: Reals) -> float:
 
 
 def _soft_bits(levels: Reals) -> Floats:
-    """The levels are about ±1, either way up."""
+    """Convert levels of about ±1, of either polarity, to soft bits."""
     # Where the squelch was shut or the burst had ended, the levels stray from ±1 and count for little.
     errors = (np.abs(levels) - 1) ** 2
     local = np.convolve(errors, np.ones(_LOCAL_BITS) / _LOCAL_BITS, "same")
@@ -111,7 +111,7 @@ def _soft_bits(levels: Reals) -> Floats:
     return np.asarray(bits if bits[heard] @ PREAMBLE[heard] >= 0 else -bits, np.float32)
 
 
-def _judge(bits: Floats, snr: float) -> EqualisedBits | None:
+def _check_sync(bits: Floats, snr: float) -> EqualisedBits | None:
     signs = np.tanh(bits[:SYNC_BITS] * PREAMBLE)
     frame_sync = signs[FIXED_BITS - 1] + abs(signs[FIXED_BITS:].sum())
     if frame_sync < _LEAST_MATCH * (SYNC_BITS - FIXED_BITS + 1):

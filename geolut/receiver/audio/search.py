@@ -20,7 +20,7 @@ from geolut.stream import Samples
 
 # A frame reports the bursts whose 17th bit lies in its hop. It looks a message's length further, since a
 # better reading of the same burst may begin there.
-_LEAD_S, _HOP_S, _RIVAL_S, _FRAME_S = 0.25, 1.0, 0.35, 2.0
+_LEAD_S, _HOP_S, _LOOK_AHEAD_S, _FRAME_S = 0.25, 1.0, 0.35, 2.0
 _FINGERPRINT_S = 0.02
 
 
@@ -41,7 +41,7 @@ class AudioBurst:
 
     @property
     def end_s(self) -> float:
-        """Of its data, less a few bits by which two readings may differ."""
+        """When its data ends, less a few bits by which two demodulations may differ."""
         return self.time_s + ((LONG_BITS if self.is_long else SHORT_BITS) - 4) / self.bit_rate
 
     def excludes(self, other: "AudioBurst") -> bool:
@@ -61,8 +61,8 @@ class AudioSearch:
     def __init__(self, rate_hz: float) -> None:
         self._rate_hz = rate_hz
         self._size, self.hop = round(_FRAME_S * rate_hz), round(_HOP_S * rate_hz)
-        self._first = -round(_LEAD_S * rate_hz)  # the sample at which `_held` begins
-        self._held: NDArray[np.complex128] = np.zeros(-self._first, complex)
+        self._first = -round(_LEAD_S * rate_hz)  # the sample at which `_buffer` begins
+        self._buffer: NDArray[np.complex128] = np.zeros(-self._first, complex)
         self._reported: list[AudioBurst] = []
         self.stereo = False  # whether the second channel has had a sound of its own
 
@@ -73,10 +73,10 @@ class AudioSearch:
 
     def process(self, audio: Floats | Samples) -> Iterator[AudioBurst]:
         for first in range(0, len(audio), self.hop):
-            self._held = np.concatenate([self._held, audio[first : first + self.hop]])
-            if len(self._held) >= self._size:
-                yield from self._search(self._held[: self._size])
-                self._held, self._first = self._held[self.hop :], self._first + self.hop
+            self._buffer = np.concatenate([self._buffer, audio[first : first + self.hop]])
+            if len(self._buffer) >= self._size:
+                yield from self._search(self._buffer[: self._size])
+                self._buffer, self._first = self._buffer[self.hop :], self._first + self.hop
 
     def finish(self) -> Iterator[AudioBurst]:
         return self.process(np.zeros(self._size, np.float32))
@@ -92,26 +92,26 @@ class AudioSearch:
             if not any(found.excludes(other) for other in kept):
                 kept.append(found)
         # Bit 1 comes 40 ms before bit 17, so the hops overlap and no burst is left by both frames.
-        due_s = self.settled_s + _HOP_S + _LEAD_S - CARRIER_S
-        new = sorted((f for f in kept[len(self._reported) :] if f.time_s < due_s), key=lambda f: f.time_s)
+        limit_s = self.settled_s + _HOP_S + _LEAD_S - CARRIER_S
+        new = sorted((f for f in kept[len(self._reported) :] if f.time_s < limit_s), key=lambda f: f.time_s)
         self._reported = new
         return new
 
     def _readings(self, frame: Reals, channel: int) -> Iterator[AudioBurst]:
         duration_s = len(frame) / self._rate_hz
-        pivots = range(round(_LEAD_S * RATE_HZ), round((_LEAD_S + _HOP_S + _RIVAL_S) * RATE_HZ))
+        pivots = range(round(_LEAD_S * RATE_HZ), round((_LEAD_S + _HOP_S + _LOOK_AHEAD_S) * RATE_HZ))
         for tone_hz, view in views(frame, duration_s):
             sample_s = duration_s / len(view)
             for timing in find_timings(split_lobes(view), pivots):
-                places_s, bit_s = timing.places() * sample_s, timing.step * sample_s
-                first, last = np.rint(places_s[[SYNC_BITS, SHORT_BITS - SYNC_BITS]] * self._rate_hz).astype(
+                centres_s, bit_s = timing.centres() * sample_s, timing.step * sample_s
+                first, last = np.rint(centres_s[[SYNC_BITS, SHORT_BITS - SYNC_BITS]] * self._rate_hz).astype(
                     int
                 )
-                if self._sounds(frame[first:last], tone_hz) and (reading := read_bits(view, timing)):
+                if self._has_signal(frame[first:last], tone_hz) and (reading := read_bits(view, timing)):
                     valid = validate(hard_frame(reading.bits))
                     yield AudioBurst(
                         channel=channel,
-                        time_s=self.settled_s + float(places_s[0]) - bit_s / 2 - CARRIER_S,
+                        time_s=self.settled_s + float(centres_s[0]) - bit_s / 2 - CARRIER_S,
                         bit_rate=1 / bit_s,
                         bits=reading.bits,
                         tone_hz=tone_hz,
@@ -120,13 +120,13 @@ class AudioSearch:
                         fingerprint=self._fingerprint(frame[first:], last - first),
                     )
 
-    def _sounds(self, audio: Reals, tone_hz: float | None) -> bool:
+    def _has_signal(self, audio: Reals, tone_hz: float | None) -> bool:
         """In silence, or without its tone, a view holds only filters' ringing, with the rhythm of bits."""
         if not all(np.ptp(part) for part in np.array_split(audio, 4)):
             return False
         return tone_hz is None or has_tone(audio, self._rate_hz, tone_hz)
 
     def _fingerprint(self, audio: Reals, count: int) -> bytes:
-        """Of the samples after the greatest of the first `count`, which any cut of the stream finds again."""
+        """Hash the samples after the peak of the first `count`, which any cut of the stream finds again."""
         part = audio[int(audio[:count].argmax()) :][: round(_FINGERPRINT_S * self._rate_hz)]
         return sha1(part.tobytes(), usedforsecurity=False).digest()

@@ -32,13 +32,13 @@ _PURITY = 0.33  # |Σz²| / Σ|z|² of the short message: 1 when clean, and abou
 
 @dataclass(frozen=True)
 class Timing:
-    """In samples of the view."""
+    """A burst's bit clock, in samples of the view."""
 
     pivot: float  # the middle of bit 17
     step: float
-    lobe: int  # that showed it
+    lobe: int  # the spectral lobe in which it was found
 
-    def places(self) -> Reals:
+    def centres(self) -> Reals:
         return self.pivot + self.step * np.arange(-FIXED_BITS, LONG_BITS - FIXED_BITS, dtype=float)
 
 
@@ -51,7 +51,7 @@ def split_lobes(view: Reals) -> Lobes:
 
 
 def find_timings(lobes: Lobes, pivots: range) -> Iterator[Timing]:
-    """Those that are worth reading. `pivots` must leave room for a whole message."""
+    """Yield the bit clocks that are worth demodulating. `pivots` must leave room for a whole message."""
     for lobe, signal in enumerate(lobes):
         match = _preamble_match(signal, pivots)
         for _ in range(_MOST_TRIED):
@@ -59,7 +59,7 @@ def find_timings(lobes: Lobes, pivots: range) -> Iterator[Timing]:
             if match[best] < _MATCH:
                 break
             match[max(0, best - STEP // 2) : best + STEP // 2] = 0
-            if timing := _clock(signal, pivots[best], lobe):
+            if timing := _recover_clock(signal, pivots[best], lobe):
                 yield timing
 
 
@@ -72,7 +72,7 @@ def _preamble_match(signal: NDArray[np.complex128], pivots: range) -> Reals:
     return np.asarray(np.maximum(np.abs(ones + mode), np.abs(ones - mode)) ** 2 / energy)
 
 
-def _clock(signal: NDArray[np.complex128], pivot: int, lobe: int) -> Timing | None:
+def _recover_clock(signal: NDArray[np.complex128], pivot: int, lobe: int) -> Timing | None:
     """Squaring takes the data out of BPSK, so the right clock is that at which the squares add up."""
     offsets = np.rint(np.outer(_STEPS, np.arange(SHORT_BITS - FIXED_BITS))).astype(np.intp)
     part = signal[pivot + _SHIFTS[0] :][: offsets.max() + np.ptp(_SHIFTS) + 1]

@@ -1,4 +1,4 @@
-"""Audio as signals that are linear in a beacon's phase.
+"""Demodulates audio into views: signals at 8 kS/s that are linear in a beacon's phase.
 
 FM audio is one already, through filters that nobody has written down. In SSB audio the carrier is a tone,
 and the part in quadrature with it is another.
@@ -33,7 +33,7 @@ def views(audio: Reals, duration_s: float) -> Iterator[tuple[float | None, Reals
 
 
 def has_tone(audio: Reals, rate_hz: float, tone_hz: float) -> bool:
-    """Whether it sounds in this part of the frame too."""
+    """Whether the tone is present in this part of the frame too."""
     powers = np.abs(np.fft.rfft(audio * np.hanning(len(audio)))) ** 2
     apart_hz = np.abs(np.fft.rfftfreq(len(audio), 1 / rate_hz) - tone_hz)
     return bool(
@@ -42,7 +42,7 @@ def has_tone(audio: Reals, rate_hz: float, tone_hz: float) -> bool:
 
 
 def _tones(audio: Reals, rate_hz: float) -> Iterator[float]:
-    """The lines that stand furthest over their surroundings at any time."""
+    """Yield the frequencies of the spectral lines that stand furthest over their surroundings."""
     size, width = round(_WINDOW_S * rate_hz), round(_FLOOR_HZ * _WINDOW_S)
     spectra = np.fft.rfft(sliding_window_view(audio, size)[:: size // 2] * np.hanning(size))
     groups = min(spectra.shape[1], round(_TONES_HZ[1] * _WINDOW_S)) // width

@@ -6,7 +6,7 @@ import numpy as np
 
 from geolut.beacon.first.decode import beacon_id
 from geolut.beacon.first.frame import SECOND_PROTECTED, is_long, to_hex
-from geolut.beacon.first.unprotected import facts, is_sure
+from geolut.beacon.first.unprotected import is_sure, trusted_fields
 from geolut.beacon.first.validation import Validated
 from geolut.events import Burst, Message
 from geolut.receiver.first.alignment import align
@@ -182,6 +182,6 @@ def _message(validated: Validated, members: list[Member]) -> Message:
         beacon_id=beacon_id(validated.frame),
         complete=validated.complete,
         self_test=validated.self_test,
-        decoded=facts(validated.frame, sure=not log_odds or is_sure(log_odds)),
+        decoded=trusted_fields(validated.frame, sure=not log_odds or is_sure(log_odds)),
         unprotected_log_odds=log_odds,
     )

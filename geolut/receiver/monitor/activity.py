@@ -16,7 +16,7 @@ Clock = Callable[[float], datetime]
 REPORT_S = 60.0  # prompt enough for an operator, and few enough for the archive
 SILENT_S = 20.0  # an interferer that is silent this long has ended; a pause in speech is shorter
 _CONTINUOUS_DUTY = 0.9  # under 1, since a burst on top of it hides it for a moment
-_MAX_SPELLS = 64  # bounds the memory
+_MAX_INTERVALS = 64  # bounds the memory
 _OCCUPIED = 0.98  # of the power lies within the bandwidth
 _MARGIN_BINS = 8  # of spectrum on each side of it
 
@@ -41,32 +41,32 @@ class Detection:
 class Activity:
     def __init__(self, grid: ActivityGrid, clock: Clock, resolution_s: float, pulsed: bool = False) -> None:
         self._grid, self._clock, self._resolution_s, self._pulsed = grid, clock, resolution_s, pulsed
-        self._spells: deque[tuple[float, float]] = deque(maxlen=_MAX_SPELLS)  # each from on to off
+        self._intervals: deque[tuple[float, float]] = deque(maxlen=_MAX_INTERVALS)  # each from on to off
         self._begin: tuple[float, datetime] | None = None  # of what has not been reported
         self._on_s = self._moment = 0.0
         self._ratios = self._excess = np.zeros(1)
-        self.sightings = 0
+        self.detections = 0
 
-    def add(self, sighting: Detection) -> None:
-        begin_s, on_s = sighting.begin_s, sighting.end_s - sighting.begin_s
+    def add(self, detection: Detection) -> None:
+        begin_s, on_s = detection.begin_s, detection.end_s - detection.begin_s
         self._begin = self._begin or (begin_s, self._clock(begin_s))
-        if self._spells and begin_s - self._spells[-1][1] < self._resolution_s / 2:
-            begin_s = self._spells.pop()[0]
-        self._spells.append((begin_s, sighting.end_s))
+        if self._intervals and begin_s - self._intervals[-1][1] < self._resolution_s / 2:
+            begin_s = self._intervals.pop()[0]
+        self._intervals.append((begin_s, detection.end_s))
         self._on_s += on_s
-        self._ratios = self._ratios + on_s * sighting.ratios
-        self._excess = self._excess + on_s * sighting.excess
-        self._moment += on_s * float(sighting.excess.sum()) * (sighting.frequency_hz - self._grid.start_hz)
-        self.sightings += 1
+        self._ratios = self._ratios + on_s * detection.ratios
+        self._excess = self._excess + on_s * detection.excess
+        self._moment += on_s * float(detection.excess.sum()) * (detection.frequency_hz - self._grid.start_hz)
+        self.detections += 1
 
     def has_ended(self, now_s: float) -> bool:
-        return now_s - self._spells[-1][1] > SILENT_S
+        return now_s - self._intervals[-1][1] > SILENT_S
 
-    def is_due(self, now_s: float) -> bool:
+    def has_report(self, now_s: float) -> bool:
         return self.has_ended(now_s) or (self._begin is not None and now_s - self._begin[0] >= REPORT_S)
 
     def report(self) -> list[Interference]:
-        """What has been seen since the last report."""
+        """Report what has been seen since the last report."""
         if self._begin is None:
             return []
         (begin_s, time), self._begin = self._begin, None
@@ -82,7 +82,7 @@ class Activity:
         pattern, duty_cycle, period_s = self._pattern(begin_s)
         event = Interference(
             time=time,
-            duration_s=round(self._spells[-1][1] - begin_s, 3),
+            duration_s=round(self._intervals[-1][1] - begin_s, 3),
             frequency_hz=round(grid.start_hz + moment / total, 1),
             bandwidth_hz=round((high - low + 1) * grid.step_hz, 1),
             cn0_dbhz=round(float(10 * np.log10(total * grid.step_hz)), 1),
@@ -98,10 +98,10 @@ class Activity:
     def _pattern(
         self, begin_s: float
     ) -> tuple[Literal["continuous", "intermittent", "pulsed"], float, float | None]:
-        """Judged with the minute before, since a report may hold too few spells to show it."""
+        """Judged with the minute before, since a report may hold too few intervals to show it."""
         since_s = begin_s - REPORT_S
         ons_s, offs_s = np.array(
-            [(max(on_s, since_s), off_s) for on_s, off_s in self._spells if off_s > since_s]
+            [(max(on_s, since_s), off_s) for on_s, off_s in self._intervals if off_s > since_s]
         ).T
         duty_cycle = float((offs_s - ons_s).sum() / (offs_s[-1] - ons_s[0]))
         if duty_cycle >= _CONTINUOUS_DUTY and not self._pulsed:

@@ -82,7 +82,7 @@ def container_of(storage: Storage) -> str | None:
 
 
 def _frame_bytes(header: bytes) -> int:
-    """Of MPEG audio's layer 2 or 3, or of AAC in ADTS. Zero where it is neither."""
+    """The length of a frame of MPEG audio's layer 2 or 3, or of AAC in ADTS. Zero where it is neither."""
     if len(header) < 6 or header[0] != 0xFF:
         return 0
     version, layer = header[1] >> 3 & 3, 4 - (header[1] >> 1 & 3)
@@ -124,7 +124,7 @@ def _opened(path: Path) -> Iterator[tuple[Any, int]]:
 
     class Forwards(soundfile.SoundFile):  # type: ignore[misc]
         def seekable(self) -> bool:
-            """Or soundfile seeks after each read, which garbles MP3 and fails in FLAC of unknown length."""
+            """Otherwise soundfile seeks after each read, which garbles MP3 and fails in unsized FLAC."""
             return False
 
     try:

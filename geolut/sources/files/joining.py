@@ -21,7 +21,7 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
     if all(piece.stated_start for piece in pieces):
         if len({piece.start for piece in pieces}) > 1:
             warnings = []
-        pieces = sorted(_unfolded(pieces), key=lambda piece: piece.start)
+        pieces = sorted(_resolve_repeated_hour(pieces), key=lambda piece: piece.start)
     satellites = {piece.satellite for piece in pieces if piece.satellite}
     if len(satellites) > 1:
         warnings.append(f"the pieces name different satellites: {', '.join(sorted(satellites))}")
@@ -38,7 +38,7 @@ def join_recordings(recordings: Sequence[Recording]) -> Recording:
 
 
 def _by_number(pieces: list[Recording]) -> tuple[list[Recording], list[str]]:
-    """A shell's `*` puts part10 before part2. Any other order is the user's own, and stands."""
+    """Undo a shell's `*`, which puts part10 before part2. Any other order is the user's own, and stands."""
     names = [piece.name for piece in pieces]
     numbers = {name: [int(digits) for digits in re.findall("[0-9]+", name)] for name in names}
     if len({re.sub("[0-9]+", "0", name) for name in names}) > 1:
@@ -56,7 +56,7 @@ def _by_number(pieces: list[Recording]) -> tuple[list[Recording], list[str]]:
     return ordered, warnings
 
 
-def _unfolded(pieces: list[Recording]) -> list[Recording]:
+def _resolve_repeated_hour(pieces: list[Recording]) -> list[Recording]:
     """As summer time ends, an hour of local time comes twice. Take the reading that leaves least between."""
     twice = [piece for piece in pieces if piece.time_came_twice]
     if not twice:

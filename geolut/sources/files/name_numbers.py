@@ -24,7 +24,7 @@ def rate_in(name: str) -> float | None:
 
 
 def _quantity(pattern: re.Pattern[str], name: str, likely: tuple[float, float]) -> float | None:
-    """Two that disagree give none: either could be a bandwidth."""
+    """Return the one value in the name. Two that disagree give None, since either could be a bandwidth."""
     values = {_value(match, likely) for match in pattern.finditer(name)}
     return (values.pop() or None) if len(values) == 1 else None
 
@@ -43,7 +43,7 @@ def _value(match: re.Match[str], likely: tuple[float, float]) -> float | None:
 
 
 def _readings(number: str) -> list[float]:
-    """With its last mark as the decimal one, then with all its marks parting thousands."""
+    """Parse the number with its last mark as the decimal point, then with all its marks parting thousands."""
     thousands = rf"[1-9]\d{{0,2}}(?P<mark>[.,{_GROUPING}])\d{{3}}(?:(?P=mark)\d{{3}})*"
     readings = []
     if match := re.fullmatch(rf"(?P<whole>\d+|{thousands})(?:(?!(?P=mark))[.,](?P<rest>\d+))?", number):

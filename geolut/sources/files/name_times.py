@@ -35,18 +35,18 @@ class NamedTime:
     rest: str  # the name without it
     time: datetime | None = None
     local: bool = False  # taken to be in this computer's zone
-    doubt: str = ""
+    warning: str = ""
 
 
 def time_in(name: str, local: bool, day_first: bool) -> NamedTime:
-    """`local` and `day_first` are the recorder's habits. A zone in the name overrides the first."""
+    """`local` and `day_first` are the recorder's conventions. A zone in the name overrides the first."""
     for match in filter(None, (pattern.search(name) for pattern in _PATTERNS)):
         parts, rest = match.groupdict(), f"{name[: match.start()]}#{name[match.end() :]}"
         month = parts["month"]
         day, month = int(parts["day"]), int(month) if month.isdigit() else _MONTHS.index(month.lower()) + 1
         if parts.get("either") in ("-", "_") and not day_first and day != month and max(day, month) <= 12:
             return NamedTime(
-                rest, doubt="the date in its name has day and month in either order; give --start"
+                rest, warning="the date in its name has day and month in either order; give --start"
             )
         if parts.get("either") and month > 12:
             day, month = month, day

@@ -44,7 +44,7 @@ class NameFacts:
     time: datetime | None = None
     local_time: bool = False
     audio: bool = False
-    doubt: str = ""  # about the time
+    warning: str = ""  # about the time
 
 
 def read_name(name: str) -> NameFacts:
@@ -62,7 +62,7 @@ def read_name(name: str) -> NameFacts:
         time=named.time,
         local_time=named.local,
         audio=bool(_AUDIO.search(name)),
-        doubt=named.doubt,
+        warning=named.warning,
     )
 
 

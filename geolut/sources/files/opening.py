@@ -116,8 +116,8 @@ def _read_layouts(name: str, override: SampleFormat | None) -> dict[str, FileLay
         if suffix in SOUND_SUFFIXES:
             layout = read_container(storage, name, named, suffix[1:].upper())
     layout.audio |= named.audio
-    if named.doubt and not layout.captures[0].time:
-        layout.warnings.append(named.doubt)
+    if named.warning and not layout.captures[0].time:
+        layout.warnings.append(named.warning)
     if suffix == ".sigmf-data":
         layout.warnings.append(f"its metadata, {path.stem}.sigmf-meta, is missing")
     return {name: layout}
@@ -244,7 +244,7 @@ def _probe(layout: FileLayout, sample_bytes: int) -> bytes:
 def _check_samples(
     name: str, layout: FileLayout, sample_format: SampleFormat, probe: bytes, piece: bool
 ) -> None:
-    """Refuse what is certainly wrong. Integers can only be doubted: any bytes are valid ones."""
+    """Refuse what is certainly wrong. Integers get only a warning, since any bytes are valid ones."""
     # A piece of a split file may start in mid-sample.
     shifts = range(sample_format.sample_bytes // 2 if layout.headerless and piece else 1)
     if not any(plausibility.fits(probe[shift:], sample_format) for shift in shifts):

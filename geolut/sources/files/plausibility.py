@@ -9,7 +9,7 @@ from geolut.sources.formats import COMMON_FORMATS, FORMATS, LARGEST_VALUE, Sampl
 _FEWEST_VALUES = 1024  # with fewer, nothing can be told
 _MOST_BYTES = 16 << 20  # 87 s at 48 kS/s, so that a shut squelch cannot hide every burst
 _FEW_BYTES = 1 << 18
-MOST_AUDIO_RATE_HZ = 96e3  # that is usual
+MOST_AUDIO_RATE_HZ = 96e3  # the highest that is usual for sound
 # The weaker of the channels' principal axes over the stronger, in power. It is near 1 for I and Q. A sound
 # card gives each channel noise of its own, but a file that names its centre frequency is likelier to be IQ.
 _ONE_SOUND, _SURELY_ONE_SOUND = 0.1, 1e-3
@@ -25,10 +25,10 @@ def fits(data: bytes, sample_format: SampleFormat) -> bool:
     if sample_format.is_float:
         # Silence, infinity and the NaN that arithmetic gives are neither for nor against.
         magnitudes = np.abs(values)
-        telling = magnitudes[~np.isin(magnitudes.view(np.uint32), (0, 0x7F800000, 0x7FC00000))]
+        nonzero = magnitudes[~np.isin(magnitudes.view(np.uint32), (0, 0x7F800000, 0x7FC00000))]
         with np.errstate(invalid="ignore"):
-            sound = np.count_nonzero((telling > _SMALLEST_VALUE) & (telling < LARGEST_VALUE))
-        return bool(sound >= 0.85 * len(telling))
+            valid = np.count_nonzero((nonzero > _SMALLEST_VALUE) & (nonzero < LARGEST_VALUE))
+        return bool(valid >= 0.85 * len(nonzero))
     narrow, wide = sorted((values[0::2].std(), values[1::2].std()))
     if sample_format.name == "cs16" and _is_byte_pairs(data):
         return False

@@ -80,7 +80,7 @@ class Recording:
 
     @property
     def duration_s(self) -> float | None:
-        """Of the samples, without gaps. None for a pipe or a compressed file."""
+        """The length of the samples, without gaps. None for a pipe or a compressed file."""
         durations = [span.duration_s for span in self.spans]
         return None if None in durations else sum(filter(None, durations))
 

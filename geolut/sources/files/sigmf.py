@@ -66,7 +66,7 @@ def read_sigmf(
             satellite[:60] if isinstance(satellite := overall.get(SATELLITE_KEY), str) else None
         )
         layout.sound_file = _is_real(overall)
-        _place_captures(layout, overall, captures, dataset, sample_format.sample_bytes)
+        _add_captures(layout, overall, captures, dataset, sample_format.sample_bytes)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
     if not any(capture.center_hz for capture in layout.captures):
@@ -145,7 +145,7 @@ def _dataset_name(overall: Fields) -> str | None:
     raise InputError("core:dataset must be the bare name of a file in the same folder; correct it")
 
 
-def _place_captures(
+def _add_captures(
     layout: FileLayout, overall: Fields, captures: list[Fields], dataset: Dataset, sample_bytes: int
 ) -> None:
     starts = _sample_starts(overall, captures)

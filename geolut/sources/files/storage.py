@@ -14,7 +14,7 @@ from geolut.errors import InputError
 from geolut.text.plain import unreadable
 
 _PIPE_HEAD_BYTES = 1 << 16
-_PIPE_PATIENCE_S = 0.1
+_PIPE_WAIT_S = 0.1
 
 
 class Storage(ABC):
@@ -73,7 +73,7 @@ class Pipe(Storage):
         while size and (data := self._file.read(size)):
             parts.append(data)
             size -= len(data)
-            if os.name == "posix" and not select.select([self._file], [], [], _PIPE_PATIENCE_S)[0]:
+            if os.name == "posix" and not select.select([self._file], [], [], _PIPE_WAIT_S)[0]:
                 break
         return b"".join(parts)
 

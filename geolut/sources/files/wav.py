@@ -20,11 +20,11 @@ MAX_CHUNK_BYTES = 1 << 16  # read of any chunk but the samples
 _PCM, _FLOAT, _A_LAW, _MU_LAW, _EXTENSIBLE = 1, 3, 6, 7, 0xFFFE
 _UNKNOWN_SIZE = 0xFFFFFFFF
 _CHUNK_HEADER = re.compile(rb"[\w ]{4}.{4}", re.DOTALL)
-_MOST_BETWEEN = 8  # chunks between two of samples
+_MOST_BETWEEN = 8  # the most chunks that may lie between two data chunks
 
 
 def _a_law(byte: int) -> int:
-    """ITU-T G.711, as is the next."""
+    """Expand an A-law byte by ITU-T G.711, which also defines mu-law."""
     exponent, mantissa = divmod((byte ^ 0x55) & 0x7F, 16)
     size = (16 * mantissa + 264) << (exponent - 1) if exponent else 16 * mantissa + 8
     return size if byte & 0x80 else -size

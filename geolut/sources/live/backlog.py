@@ -21,7 +21,7 @@ def can_wait(block: Block) -> bool:
 
 
 @dataclass(frozen=True)
-class Waiting:
+class QueuedBlock:
     block: Block
     simulated: bool
     since_s: float
@@ -36,7 +36,7 @@ class Backlog:
 
     def __init__(self) -> None:
         self._changed = threading.Condition()
-        self._blocks: deque[Waiting] = deque()
+        self._blocks: deque[QueuedBlock] = deque()
         self._notices: deque[Notice] = deque(maxlen=_MAX_NOTICES)
         self._error: Exception | None = None
         self._bytes = 0
@@ -52,7 +52,7 @@ class Backlog:
         return self._bytes > MAX_BYTES or self.wait_s > MAX_WAIT_S
 
     def add_block(self, block: Block, simulated: bool) -> float:
-        """Returns the seconds of signal that were dropped to make room."""
+        """Queue the block, and return the seconds of signal that were dropped to make room."""
         with self._changed:
             dropped_s = 0.0
             if self.full and not can_wait(block):
@@ -60,7 +60,7 @@ class Backlog:
                 dropped_s = sum(len(old.block.samples) / old.block.stream.rate_hz for old in self._blocks)
                 self._blocks.clear()
                 self._bytes = 0
-            self._blocks.append(Waiting(block, simulated, time.monotonic()))
+            self._blocks.append(QueuedBlock(block, simulated, time.monotonic()))
             self._bytes += self._blocks[-1].size_bytes
             self._changed.notify()
             return dropped_s
@@ -79,7 +79,7 @@ class Backlog:
         if self._error is not None:
             raise self._error
 
-    def take(self, timeout_s: float) -> Waiting | Notice | None:
+    def take(self, timeout_s: float) -> QueuedBlock | Notice | None:
         with self._changed:
             self._changed.wait_for(lambda: self._error or self._notices or self._blocks, timeout_s)
             self.raise_failure()

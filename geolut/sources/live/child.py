@@ -1,4 +1,4 @@
-"""The capture process. Its orders come on standard input, and it ends when that closes."""
+"""The capture process. Its configuration comes on standard input, and it ends when that closes."""
 
 import ctypes
 import os
@@ -29,13 +29,13 @@ from geolut.sources.radios.soapy import SoapyRadio
 from geolut.sources.radios.sockets import QUEUE_FRAMES
 from geolut.stream import Block
 
-CLOSE_S = 1.5  # that a radio may take to close
+CLOSE_S = 1.5  # how long a radio may take to close
 _SEND_TIMEOUT_MS = 500
 _PR_SET_PDEATHSIG = 1
 
 
 @dataclass(frozen=True)
-class Orders:
+class CaptureConfig:
     settings: RadioSettings
     plan: Plan | None
     socket_path: Path  # alone in a folder that only this user can enter
@@ -43,47 +43,47 @@ class Orders:
 
 def main() -> None:
     try:
-        orders: Orders = pickle.load(sys.stdin.buffer)
+        config: CaptureConfig = pickle.load(sys.stdin.buffer)
     except EOFError:
         return
     # This ends even a process whose interpreter is wedged, but would leave a bias tee on.
-    if sys.platform == "linux" and not (orders.settings.bias_tee or orders.settings.driver_settings):
+    if sys.platform == "linux" and not (config.settings.bias_tee or config.settings.driver_settings):
         ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
     # A service manager signals the whole group, and the parent then stops us in order.
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     stop = threading.Event()
-    threading.Thread(target=_watch_parent, args=(orders, stop), daemon=True).start()
+    threading.Thread(target=_watch_parent, args=(config, stop), daemon=True).start()
     context = zmq.Context()
     with context.socket(zmq.PUSH) as socket:
         socket.sndhwm, socket.sndtimeo, socket.linger = QUEUE_FRAMES, _SEND_TIMEOUT_MS, _SEND_TIMEOUT_MS
-        socket.connect(f"ipc://{orders.socket_path}")
+        socket.connect(f"ipc://{config.socket_path}")
 
         def send(content: Block | State) -> None:
             while isinstance(content, Block) and can_wait(content) and not stop.is_set():
                 if socket.poll(_SEND_TIMEOUT_MS, zmq.POLLOUT):
                     break
             with suppress(zmq.Again):  # the sample index will show the loss
-                socket.send(encode(WireFrame(content, orders.settings.kind == "sim")), copy=False)
+                socket.send(encode(WireFrame(content, config.settings.kind == "sim")), copy=False)
 
-        status = _capture(orders, stop, send)
+        status = _capture(config, stop, send)
     context.term()
     os._exit(status)  # without the drivers' exit handlers, which can hang
 
 
-def _watch_parent(orders: Orders, stop: threading.Event) -> None:
+def _watch_parent(config: CaptureConfig, stop: threading.Event) -> None:
     os.read(sys.stdin.fileno(), 1)
     stop.set()
-    shutil.rmtree(orders.socket_path.parent, ignore_errors=True)
+    shutil.rmtree(config.socket_path.parent, ignore_errors=True)
     time.sleep(CLOSE_S)
     os._exit(1)
 
 
-def _capture(orders: Orders, stop: threading.Event, send: Callable[[Block | State], None]) -> int:
+def _capture(config: CaptureConfig, stop: threading.Event, send: Callable[[Block | State], None]) -> int:
     """Returns the exit status. A failure is reported before the radio is closed, since that may hang."""
-    settings, radio = orders.settings, None
+    settings, radio = config.settings, None
     try:
-        radio = _open_radio(settings, orders.plan)
-        satellite = orders.plan.name if orders.plan else None
+        radio = _open_radio(settings, config.plan)
+        satellite = config.plan.name if config.plan else None
         clock = HostClock() if settings.check_clock and settings.kind != "sim" else HostClock(lambda: None)
         for content in Capture(radio, clock, satellite).run(stop.is_set):
             send(content)

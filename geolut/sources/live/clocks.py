@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Callable
 
-from geolut.sources.live.conditions import Lingering
+from geolut.sources.live.conditions import HeldCondition
 from geolut.sources.radios.pps import SECOND_NS
 
 _STEP_NS = 10_000_000
@@ -21,7 +21,7 @@ def read_offset_ns() -> int:
 
 
 def kernel_is_synchronised() -> bool | None:
-    """None where the system does not say."""
+    """Ask the kernel whether the clock is synchronised. Return None where the system does not say."""
     if sys.platform != "linux":
         return None
     query = ctypes.create_string_buffer(512)  # a struct timex with no mode bits, which only reads
@@ -37,13 +37,13 @@ class HostClock:
     ) -> None:
         self._is_synchronised, self._read_offset_ns = is_synchronised, offset_ns
         self._offset_ns = offset_ns()
-        self._step = Lingering(_STEP_HOLD_S)
+        self._step = HeldCondition(_STEP_HOLD_S)
 
     def utc_ns(self, monotonic_s: float) -> int:
         return round(monotonic_s * SECOND_NS) + self._offset_ns
 
     def step(self, now_s: float) -> str | None:
-        """Word of a recent step that `check` found."""
+        """Describe a recent step of the clock that `check` found."""
         return self._step.text(now_s)
 
     def check(self, now_s: float) -> str | None:

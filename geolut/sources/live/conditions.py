@@ -35,7 +35,7 @@ def changes(before: Mapping[str, str], after: Mapping[str, str]) -> list[Notice]
     ]
 
 
-class Lingering:
+class HeldCondition:
     """A condition that outlasts its latest cause by `hold_s`, so that a recurring cause gives one notice."""
 
     def __init__(self, hold_s: float) -> None:

@@ -1,4 +1,4 @@
-"""Sample counts to the host's monotonic clock (T.009 §4.1.2), and losses that nothing reported to gaps.
+"""Times samples by the host's monotonic clock (T.009 §4.1.2), and turns unreported losses into gaps.
 
 A sample cannot arrive before it was taken, so the least of (arrival - samples counted / rate) over a few
 seconds is the offset between the two clocks, whatever the jitter. Samples that come later than that were
@@ -15,20 +15,20 @@ from geolut.sources.radios.radio import Chunk
 
 _WINDOW_S = 4.0  # of the least offset: 50 ppm moves it by 0.2 ms
 _SETTLE_S = 1.0  # to find the first offset
-_JUDGE_S = 1.0  # of lateness, before it counts as a loss
-_JUDGE_DELIVERIES = 5
+_CONFIRM_LOSS_S = 1.0  # of lateness, before it counts as a loss
+_CONFIRM_LOSS_READS = 5
 _MAX_HOLD_S = 2.0
 _MAX_SLEW = 0.05
 _AHEAD_S = 1.0
 _STEADY_S = 0.25
-_JITTER_DELIVERIES = 64
+_JITTER_READS = 64
 _MIN_TREND_READS, _MAX_TREND_READS = 9, 25
 _SLOW_RATE_ERROR = 500e-6  # ten times a cheap oscillator's error
-_SURE_LOSS, _SURE_CREEP = 4, 10  # tolerances
+_SURE_LOSS, _SURE_DRIFT = 4, 10  # multiples of the tolerance
 
 
 @dataclass(frozen=True)
-class Placed:
+class TimedChunk:
     chunk: Chunk
     first_sample: int
     time_s: float  # of its first sample, on the clock of `Chunk.arrived_s`
@@ -41,7 +41,7 @@ class _Held:
     waited_for: bool  # rather than found in a queue
 
 
-class Discipline:
+class ClockDiscipline:
     """A loss shorter than `tolerance_s`, or than twice the median jitter, moves time but leaves no gap."""
 
     def __init__(self, rate_hz: float, tolerance_s: float = 0.005) -> None:
@@ -77,10 +77,10 @@ class Discipline:
         later = [after > before for before, after in pairwise(self._trend_s)]
         return len(self._trend_s) >= _MIN_TREND_READS and sum(later) >= 0.8 * len(later)
 
-    def push(self, chunk: Chunk) -> list[Placed]:
-        placed = []
+    def push(self, chunk: Chunk) -> list[TimedChunk]:
+        timed = []
         if chunk.lost is None and self._counted:
-            placed, self._overflowed = self.flush(), True
+            timed, self._overflowed = self.flush(), True
         duration_s = len(chunk.samples) / self._rate_hz
         self._counted += len(chunk.samples) + (chunk.lost or 0)
         waited_for = chunk.arrived_s - self._arrived_s > duration_s / 2
@@ -89,10 +89,10 @@ class Discipline:
         self._held_s += duration_s
         if waited_for:
             self._trend_s.append(chunk.arrived_s - self._counted / self._rate_hz * (1 + _SLOW_RATE_ERROR))
-        return placed + self._decide()
+        return timed + self._decide()
 
-    def flush(self) -> list[Placed]:
-        """Give up waiting, and place what is held."""
+    def flush(self) -> list[TimedChunk]:
+        """Stop waiting, and timestamp the chunks that are held."""
         if not self._held:
             return []
         if self._offset_s is None:
@@ -103,28 +103,29 @@ class Discipline:
             self._insert_gap(min(map(self._late_s, self._held)))
         return self._release(len(self._held))
 
-    def _decide(self) -> list[Placed]:
+    def _decide(self) -> list[TimedChunk]:
         waited_s = self._held[-1].chunk.arrived_s - self._held[0].chunk.arrived_s
         if self._offset_s is None:
             return self.flush() if waited_s >= _SETTLE_S or self._held_s >= _MAX_HOLD_S else []
         late_s = self._late_s(self._held[-1])
-        # Checked first, since steady creep would be learned as ever more jitter.
-        if self.slow or (late_s > _SURE_CREEP * self._least_tolerance_s and self._falling_behind):
-            return self._count_on()
+        # Checked first, since steady drift would be learned as ever more jitter.
+        if self.slow or (late_s > _SURE_DRIFT * self._least_tolerance_s and self._falling_behind):
+            return self._count_only()
         if late_s <= self._tolerance_s:
-            if self._held_s < _JUDGE_S / 2 or len(self._held) == 1:  # a longer run was a queue, not jitter
+            # A longer run of late reads was a queue, not jitter.
+            if self._held_s < _CONFIRM_LOSS_S / 2 or len(self._held) == 1:
                 self._learn_jitter()
             return self.flush()
         if waited_s >= _MAX_HOLD_S or self._held_s >= 2 * _MAX_HOLD_S:
-            return self._judge()
-        if waited_s >= _JUDGE_S and sum(held.waited_for for held in self._held) >= _JUDGE_DELIVERIES:
-            return self._judge()
+            return self._resolve_lateness()
+        if waited_s >= _CONFIRM_LOSS_S and sum(held.waited_for for held in self._held) >= _CONFIRM_LOSS_READS:
+            return self._resolve_lateness()
         return []
 
-    def _judge(self) -> list[Placed]:
-        """Everything held is late."""
+    def _resolve_lateness(self) -> list[TimedChunk]:
+        """Every held chunk is late. Decide between a draining queue, a loss and a slow source."""
         if self._falling_behind:
-            return self._count_on()
+            return self._count_only()
         late_s = [self._late_s(held) for held in self._held]
         level_s, half = min(late_s), len(late_s) // 2
         draining = half > 0 and min(late_s[:half]) - level_s > self._tolerance_s
@@ -137,8 +138,8 @@ class Discipline:
             self._insert_gap(level_s)
         return self._release(count)
 
-    def _count_on(self) -> list[Placed]:
-        """Once the samples have kept pace for a while, what they fell behind by becomes one gap."""
+    def _count_only(self) -> list[TimedChunk]:
+        """Time a slow source by counting. Once it keeps pace again, what it fell behind by is one gap."""
         if self._falling_behind:
             self._slow_until_s = self._arrived_s + 2 * _WINDOW_S
         return self.flush()
@@ -153,12 +154,12 @@ class Discipline:
         self._next_sample += lost
         self._overflowed = False
 
-    def _release(self, count: int) -> list[Placed]:
+    def _release(self, count: int) -> list[TimedChunk]:
         released, self._held = self._held[:count], self._held[count:]
         self._held_s = sum(len(held.chunk.samples) for held in self._held) / self._rate_hz
-        return [self._place(held) for held in released]
+        return [self._timestamp(held) for held in released]
 
-    def _place(self, held: _Held) -> Placed:
+    def _timestamp(self, held: _Held) -> TimedChunk:
         assert self._offset_s is not None
         first, count = self._next_sample + (held.chunk.lost or 0), len(held.chunk.samples)
         self._next_sample = first + count
@@ -166,7 +167,7 @@ class Discipline:
         if late_s <= self._tolerance_s:
             self._learn_offset(first / self._rate_hz, self._offset_s + late_s)
         self._offset_s += self._correction_s(first / self._rate_hz, count / self._rate_hz)
-        return Placed(held.chunk, first, self._offset_s + first / self._rate_hz)
+        return TimedChunk(held.chunk, first, self._offset_s + first / self._rate_hz)
 
     def _correction_s(self, signal_s: float, duration_s: float) -> float:
         assert self._offset_s is not None
@@ -196,6 +197,6 @@ class Discipline:
             if not held.waited_for:  # of reads that came together only the last counts: the rest awaited it
                 del self._jitter_s[-1:]
             self._jitter_s.append(self._late_s(held))
-        del self._jitter_s[:-_JITTER_DELIVERIES]
-        if len(self._jitter_s) > _JUDGE_DELIVERIES:
+        del self._jitter_s[:-_JITTER_READS]
+        if len(self._jitter_s) > _CONFIRM_LOSS_READS:
             self._tolerance_s = max(self._least_tolerance_s, 2 * statistics.median(self._jitter_s[:-1]))

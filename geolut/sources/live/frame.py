@@ -35,7 +35,7 @@ class FrameError(GeolutError):
 
 @dataclass(frozen=True)
 class State:
-    """How the sender is. It is repeated, so that a late subscriber learns it too."""
+    """The sender's conditions. They are repeated, so that a late subscriber learns them too."""
 
     conditions: Mapping[str, str] = field(default_factory=dict)  # the text of each active one, by code
     satellite: str | None = None
@@ -71,7 +71,7 @@ def encode(frame: WireFrame, sample_format: str = "cf32") -> bytes:
 
 
 def decode(data: bytes) -> WireFrame | None:
-    """None for a kind of frame that a later release has added."""
+    """Parse a frame. Return None for a kind that a later release has added."""
     if len(data) < _PREFIX.size or not data.startswith(_MAGIC):
         raise FrameError("its messages are not geolut frames; for a GNU Radio sink use gnuradio://")
     _, version, kind, flags = _PREFIX.unpack_from(data)

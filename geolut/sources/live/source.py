@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Self
 from geolut.events import Origin
 from geolut.plans import Plan
 from geolut.sources.live.backlog import Backlog, can_wait
-from geolut.sources.live.conditions import Lingering, Notice, changes
+from geolut.sources.live.conditions import HeldCondition, Notice, changes
 from geolut.sources.live.frame import State
-from geolut.sources.live.stuck import StuckWatch
+from geolut.sources.live.stuck import StuckDetector
 from geolut.sources.radios.settings import RadioSettings
 from geolut.stream import Block, Stream
 
@@ -25,7 +25,7 @@ SILENCE_S = 3.5  # without samples, until the radio counts as lost
 _LOSS_HOLD_S = 10.0
 _POLL_S = 0.1
 _OPEN_WAIT_S = 10.0
-_JUDGED_BY_CAPTURE = ("clipping", "clock", "radio_unsupported")
+_FROM_CAPTURE = ("clipping", "clock", "radio_unsupported")
 
 
 class LiveSource:
@@ -46,10 +46,10 @@ class LiveSource:
         self._opened, self._stop = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._run, name="live source", daemon=True)
         self._reported: Mapping[str, str] = {}  # by the capture
-        self._loss = Lingering(_LOSS_HOLD_S)
-        self._stuck = StuckWatch()
+        self._loss = HeldCondition(_LOSS_HOLD_S)
+        self._stuck = StuckDetector()
         self._expected: tuple[Stream, int] | None = None
-        self._heard_s, self._lost = 0.0, False
+        self._received_s, self._lost = 0.0, False
         self._shift: timedelta | None = None
 
     def __enter__(self) -> Self:
@@ -111,9 +111,9 @@ class LiveSource:
         frame = link.receive(_POLL_S)
         now_s = time.monotonic()
         if not self._opened.is_set():
-            self._heard_s = now_s
+            self._received_s = now_s
         if frame is None:  # judged only with nothing waiting, since it may be this thread that was held up
-            self._lost = self._lost or now_s - self._heard_s > SILENCE_S
+            self._lost = self._lost or now_s - self._received_s > SILENCE_S
         elif isinstance(frame.content, State):
             # A failed radio says nothing of its clock or level, so what it last said stands.
             failed = "radio_lost" in frame.content.conditions
@@ -137,7 +137,7 @@ class LiveSource:
             lost_s = (block.first_sample - expected) / block.stream.rate_hz
             self._loss.trip(f"{lost_s:.3f} s of samples were lost; check the link, or lower the rate", now_s)
         self._expected = (block.stream, block.first_sample + len(block.samples))
-        self._heard_s, self._lost = now_s, False
+        self._received_s, self._lost = now_s, False
 
     def _queue(self, block: Block, simulated: bool, now_s: float) -> None:
         while self._backlog.full and can_wait(block) and not self._stop.wait(_POLL_S):
@@ -147,7 +147,7 @@ class LiveSource:
 
     def _announce(self, link: "Subscriber | Supervisor", now_s: float) -> None:
         # Loss, silence and stuck samples are judged here, where those of the link show too.
-        conditions = {code: text for code, text in self._reported.items() if code in _JUDGED_BY_CAPTURE}
+        conditions = {code: text for code, text in self._reported.items() if code in _FROM_CAPTURE}
         if self._stuck.text:
             conditions["radio_stuck"] = self._stuck.text
         if text := self._loss.text(now_s):

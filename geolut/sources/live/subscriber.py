@@ -34,16 +34,16 @@ class Subscriber:
                 self._keys
             )
         subscribe(self._socket, self._endpoint)
-        self._heard_s = time.monotonic()
+        self._received_s = time.monotonic()
 
     def receive(self, timeout_s: float) -> WireFrame | None:
         if not self._socket.poll(round(timeout_s * 1000)):
             # ZeroMQ reconnects by itself, but not after a refused key or an oversized message.
-            if time.monotonic() - self._heard_s > _RECONNECT_S:
+            if time.monotonic() - self._received_s > _RECONNECT_S:
                 self._socket.close()
                 self._connect()
             return None
-        self._heard_s = time.monotonic()
+        self._received_s = time.monotonic()
         try:
             frame, self.trouble = decode(self._socket.recv()), self._usual_trouble
         except FrameError as error:

@@ -14,7 +14,7 @@ import zmq
 
 from geolut.errors import GeolutError, InputError
 from geolut.plans import Plan
-from geolut.sources.live.child import CLOSE_S, Orders
+from geolut.sources.live.child import CLOSE_S, CaptureConfig
 from geolut.sources.live.frame import State, WireFrame, decode
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.sockets import QUEUE_FRAMES, Context
@@ -35,11 +35,11 @@ class _Child:
         # The folder is private, so no other user can reach the socket.
         short = len(os.fsencode(tempfile.gettempdir())) <= _MAX_TEMP_PATH
         self._folder = Path(tempfile.mkdtemp(prefix="geolut-", dir=None if short else "/tmp"))
-        orders = Orders(settings, plan, self._folder / "frames")
+        config = CaptureConfig(settings, plan, self._folder / "frames")
         self._socket = context.socket(zmq.PULL)
         self._socket.rcvhwm, self._socket.linger = QUEUE_FRAMES, 0
         try:
-            self._socket.bind(f"ipc://{orders.socket_path}")
+            self._socket.bind(f"ipc://{config.socket_path}")
             self._process = subprocess.Popen(
                 _COMMAND,
                 stdin=subprocess.PIPE,
@@ -52,24 +52,24 @@ class _Child:
             self._release()
             raise
         assert self._process.stdin is not None
-        self._orders = self._process.stdin
+        self._stdin = self._process.stdin
         with suppress(BrokenPipeError):
-            self._orders.write(pickle.dumps(orders))
-        self.started_s = self._heard_s = time.monotonic()
-        self._spoke = False
+            self._stdin.write(pickle.dumps(config))
+        self.started_s = self._received_s = time.monotonic()
+        self._connected = False
 
     def receive(self, timeout_s: float) -> WireFrame | None:
         """The next frame. Death and hanging come as a state with `radio_lost`, like any other failure."""
-        status = self._process.poll()  # first, so that its last words are not missed
+        status = self._process.poll()  # first, so that its last frames are not missed
         if self._socket.poll(round(timeout_s * 1000)):
-            if not self._spoke:  # connected, so a kill -9 from now on leaves nothing behind
+            if not self._connected:  # connected, so a kill -9 from now on leaves nothing behind
                 shutil.rmtree(self._folder, ignore_errors=True)
-            self._spoke, self._heard_s = True, time.monotonic()
+            self._connected, self._received_s = True, time.monotonic()
             return decode(self._socket.recv())
         if status is not None:
             how = f"by signal {-status}" if status < 0 else f"with status {status}"
             return _lost(f"the capture process ended {how}; check the radio's driver")
-        if time.monotonic() - self._heard_s > (_HUNG_S if self._spoke else _OPEN_S):
+        if time.monotonic() - self._received_s > (_HUNG_S if self._connected else _OPEN_S):
             return _lost("the radio's driver hangs; if this goes on, plug the radio in again")
         return None
 
@@ -79,7 +79,7 @@ class _Child:
         return None
 
     def stop(self) -> None:
-        self._orders.close()
+        self._stdin.close()
         if self.wait() is None:
             self._process.kill()
             self.wait()  # not for ever: a process can be stuck in the kernel

@@ -94,7 +94,7 @@ class GnuRadio:
         first_sample, begun_bytes = divmod(first_item * self._item_bytes, sample_bytes)
         lost = first_sample - (last_item * self._item_bytes + last_bytes) // sample_bytes
         if lost or len(self._decoder.pending) != begun_bytes:
-            self._decoder.pending = payload[:begun_bytes]  # stands in for an I that never came
+            self._decoder.pending = payload[:begun_bytes]  # stands in for the I value that was lost
         return lost if 0 <= lost <= _MAX_GAP_S * self.description.rate_hz else None
 
     def close(self) -> None:

@@ -28,8 +28,8 @@ class PpsClock:
         age_ns = counter_ns - pulse_ns
         second_ns = round(host_utc_ns - age_ns, -9)
         agrees = abs(host_utc_ns - age_ns - second_ns) < _HOST_SLACK_NS
-        sound = self._regular and agrees and 0 <= age_ns < _PPS_MAX_AGE_NS
-        self._offset_ns = second_ns - pulse_ns if sound else None
+        valid = self._regular and agrees and 0 <= age_ns < _PPS_MAX_AGE_NS
+        self._offset_ns = second_ns - pulse_ns if valid else None
 
     def utc_ns(self, counter_ns: int) -> int | None:
         return None if self._offset_ns is None else counter_ns + self._offset_ns

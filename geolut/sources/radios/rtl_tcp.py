@@ -19,7 +19,7 @@ _DEFAULT_RATE_HZ = 1.024e6
 _RATE_RANGES_HZ = ((225_001, 300_000), (900_001, 3_200_000))
 _GREETING = struct.Struct(">4sII")  # RTL0, the tuner, and the count of its gains
 _CONNECT_S = 5.0
-_PARTING_S = 0.3  # the server drops a command that it has not read when the connection ends
+_CLOSE_WAIT_S = 0.3  # the server drops a command that it has not read when the connection ends
 _RESTART = "restart rtl_tcp, which never finds a dongle that was plugged in again"
 _FREQUENCY, _RATE, _MANUAL_GAIN, _GAIN, _BIAS_TEE = 1, 2, 3, 4, 14
 _UNSUPPORTED = ("gains", "antenna", "bandwidth_hz", "clock_source", "time_source", "driver_settings")
@@ -95,7 +95,7 @@ class RtlTcpRadio:
         if self._bias_tee:
             with suppress(OSError, RadioError):
                 self._socket.sendall(_pack(_BIAS_TEE, 0))
-                end_s = time.monotonic() + _PARTING_S
+                end_s = time.monotonic() + _CLOSE_WAIT_S
                 while time.monotonic() < end_s:
                     self.read()
         self._socket.close()

@@ -23,7 +23,7 @@ _READ_S = 0.05
 _RTL_BUFFER_UNIT, _RTL_MAX_BUFFER, _RTL_BUFFERS = 16384, 262144, 32  # bytes, bytes, count
 _WITHOUT_PPS = (None, "none", "internal", "sw_ticks")
 _POLL_REFERENCES_S = 0.4
-_LOCK_S = 5.0  # that the references get before their lack is an alarm
+_LOCK_S = 5.0  # how long the references may take to lock before that is an alarm
 
 
 class SoapyRadio:

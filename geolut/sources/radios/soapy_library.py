@@ -145,7 +145,7 @@ def to_kwargs(values: Mapping[str, str]) -> Kwargs:
 
 
 def advice(arguments: str) -> str:
-    """For a radio that is not found. A driver does not say so when USB denies it the radio."""
+    """Say what to check when a radio is not found. A driver does not say when USB denies it access."""
     driver = match[1] if (match := re.search(r"\bdriver\s*=\s*(\w+)", arguments)) else None
     software = "its SoapySDR module is installed"
     if driver == "uhd":

@@ -14,7 +14,7 @@ RADIOS = {
 
 
 def denial(driver: str | None, root: Path = Path("/")) -> str | None:
-    """Cause and remedy, if this user may not open a radio of that driver, or with None of any."""
+    """Give the cause and remedy if this user may not open a radio of that driver. None checks all drivers."""
     wanted = {each for name, ids in RADIOS.items() if driver in (None, name) for each in ids}
     for folder in sorted(root.glob("sys/bus/usb/devices/*")):
         with suppress(OSError, ValueError):  # an interface, or just unplugged

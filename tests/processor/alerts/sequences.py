@@ -1,4 +1,4 @@
-"""What beacons send through their lives, and the alerts that come of it."""
+"""What beacons send from activation onwards, and the alerts that come of it."""
 
 import json
 import math

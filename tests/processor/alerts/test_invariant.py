@@ -74,7 +74,7 @@ def test_4_2_7_the_first_fix_of_any_activation_goes_out_though_heard_once(stays,
 
 
 @st.composite
-def tracked_lives(draw):
+def tracked_sequences(draw):
     """The bursts that were heard, each with the beacon's true place, or None where it sent no good fix."""
     generation, flying = draw(st.sampled_from([(1, True), (2, True), (2, False)]))
     place = draw(st.sampled_from([HOME, (-17.2, 179.9), (78.0, 15.0)]))
@@ -101,7 +101,7 @@ def tracked_lives(draw):
 
 
 @settings(max_examples=60)
-@given(tracked_lives(), RESTARTS)
+@given(tracked_sequences(), RESTARTS)
 def test_a_tracked_beacon_is_followed_to_its_last_fix(drawn, restarts):
     rows, speed, turn = drawn
     life, fixes = [sent for sent, _ in rows], [(sent.time_s, place) for sent, place in rows if place]
@@ -129,7 +129,7 @@ def test_a_tracked_beacon_is_followed_to_its_last_fix(drawn, restarts):
 
 
 @settings(max_examples=30)
-@given(tracked_lives(), st.integers(1, 10), st.booleans(), RESTARTS)
+@given(tracked_sequences(), st.integers(1, 10), st.booleans(), RESTARTS)
 def test_a_cancellation_is_the_last_word_until_the_beacon_starts_again(drawn, cancellations, again, restarts):
     life = [sent for sent, _ in drawn[0]]
     end_s, second = life[-1].time_s, life[0].generation == 2

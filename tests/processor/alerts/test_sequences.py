@@ -1,4 +1,4 @@
-"""Lives that once left the centre with the wrong state, as messages and as samples through the receiver."""
+"""Sequences that once left the centre with the wrong state, as messages and as samples."""
 
 from functools import cache
 
@@ -71,7 +71,7 @@ LIVES = {
 
 @cache
 def received(generation):
-    """All of that generation's lives at once, each a little later and higher than the last."""
+    """All of that generation's sequences at once, each a little later and higher than the last."""
     kind, rate_hz = (Transmission, 8e3) if generation == 1 else (SpreadTransmission, 64e3)
     chosen = [life for life, _, _ in LIVES.values() if life[0].generation == generation]
     sent = [

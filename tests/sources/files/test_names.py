@@ -79,7 +79,7 @@ def test_a_frequency_after_the_time_is_no_fraction_of_a_second():
 def test_day_and_month_are_not_guessed():
     facts = read_name("04-03-2025 12-00-05.wav")
     assert facts.time is None
-    assert "--start" in facts.doubt
+    assert "--start" in facts.warning
 
 
 @given(

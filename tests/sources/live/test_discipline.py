@@ -7,7 +7,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from geolut.sources.live.discipline import Discipline
+from geolut.sources.live.discipline import ClockDiscipline
 from geolut.sources.radios.radio import Chunk
 
 RATE_HZ, BUFFER = 100e3, 5000
@@ -38,17 +38,17 @@ def deliver(
 
 class Result:
     def __init__(self, deliveries):
-        self.discipline, placed, truth_s, self.held_s = Discipline(RATE_HZ), [], [], []
+        self.discipline, timed, truth_s, self.held_s = ClockDiscipline(RATE_HZ), [], [], []
         for chunk, true_s in deliveries:
             truth_s.append(true_s)
             for piece in self.discipline.push(chunk):
-                placed.append(piece)
+                timed.append(piece)
                 self.held_s.append(chunk.arrived_s - piece.chunk.arrived_s)
-        placed += self.discipline.flush()
-        self.errors_s = np.abs([piece.time_s - true_s for piece, true_s in zip(placed, truth_s, strict=True)])
+        timed += self.discipline.flush()
+        self.errors_s = np.abs([piece.time_s - true_s for piece, true_s in zip(timed, truth_s, strict=True)])
         self.gaps_s = [
             gap / RATE_HZ
-            for a, b in itertools.pairwise(placed)
+            for a, b in itertools.pairwise(timed)
             if (gap := b.first_sample - a.first_sample - len(a.chunk.samples))
         ]
 
@@ -152,8 +152,8 @@ def test_time_catches_up_in_one_gap_when_a_slow_source_keeps_pace_again():
 def test_any_reads_come_out_once_and_in_order(reads):
     arrivals_s = itertools.accumulate(wait_s for _, wait_s, _ in reads)
     chunks = [Chunk(SILENCE[:n], at_s, lost) for (n, _, lost), at_s in zip(reads, arrivals_s, strict=True)]
-    discipline = Discipline(RATE_HZ)
-    placed = [piece for chunk in chunks for piece in discipline.push(chunk)] + discipline.flush()
-    assert [id(piece.chunk) for piece in placed] == list(map(id, chunks))
-    for a, b in itertools.pairwise(placed):
+    discipline = ClockDiscipline(RATE_HZ)
+    timed = [piece for chunk in chunks for piece in discipline.push(chunk)] + discipline.flush()
+    assert [id(piece.chunk) for piece in timed] == list(map(id, chunks))
+    for a, b in itertools.pairwise(timed):
         assert b.first_sample >= a.first_sample + len(a.chunk.samples)

@@ -3,7 +3,7 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from geolut.sources.live.stuck import StuckWatch
+from geolut.sources.live.stuck import StuckDetector
 from geolut.stream import Block, Stream
 
 RATE = 16_000
@@ -29,7 +29,7 @@ def reopenings_s(watch, samples):
     ids=["zeros", "a tiny tremor", "a rare flicker", "two values", "a counter", "a loop"],
 )
 def test_a_stuck_radio_is_reopened_ever_more_seldom_until_it_works(samples, cause):
-    watch = StuckWatch()
+    watch = StuckDetector()
     times_s = reopenings_s(watch, samples)
     assert times_s[0] <= 8
     assert np.diff(times_s) == pytest.approx([10, 20][: len(times_s) - 1], abs=1)
@@ -42,9 +42,9 @@ def test_a_stuck_radio_is_reopened_ever_more_seldom_until_it_works(samples, caus
 
 def test_a_radio_that_gives_each_buffer_twice_is_stuck():
     twice = np.repeat(NOISE.reshape(-1, RATE // 4), 2, axis=0).ravel()
-    assert reopenings_s(StuckWatch(), twice)[0] <= 15
+    assert reopenings_s(StuckDetector(), twice)[0] <= 15
 
 
 @pytest.mark.parametrize("steps", [0.25, 0.5, 20])
 def test_a_quiet_radio_is_not(steps):
-    assert not reopenings_s(StuckWatch(), np.round(steps * NOISE))
+    assert not reopenings_s(StuckDetector(), np.round(steps * NOISE))
