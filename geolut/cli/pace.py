@@ -9,7 +9,7 @@ from geolut.plans import PLANS
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Repeater, Scenario, simulate
 
-_SETTLE_S, _TRIAL_S = 2.56, 1.92  # the band is placed in four frames; three more are timed
+_SETTLE_S, _TRIAL_S = 2.56, 1.92  # the offset is acquired in four frames; three more are timed
 _MOST_RATE_HZ = 20e6  # more takes too long to simulate
 _COMFORTABLE = 0.7  # of one core: interference and crowds can cost half as much again
 _WITH_OTHER_CORES = 1.4  # only the second generation's search runs on them
