@@ -56,6 +56,7 @@ class Message:
     cn0_dbhz: Measured
     burst_times: tuple[datetime, ...] = ()
     burst_ids: tuple[str, ...] = ()  # in the same order
+    copies: tuple[Mapping[str, Any], ...] = ()  # through medium orbits; see docs/orbits.md
     national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
     origin: Origin = "replay"
     calibrated: bool = False

@@ -1,7 +1,7 @@
 """What the integration of bursts has in common in both generations (T.009 §4.2.2)."""
 
 from collections.abc import Mapping
-from math import log10
+from math import hypot, log10
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,14 @@ RESET_S = 20 * 60.0
 def all_right_log(total: Floats) -> float:
     """The log of the probability of a word, from soft bits that are positive where they agree with it."""
     return -float(np.logaddexp(0, -2 * total).sum())
+
+
+def standard_errors(time_s: float, frequency_hz: float) -> dict[str, Any]:
+    """A burst's two fields, with the error of rounding its time to 1 µs and its frequency to 0.01 Hz."""
+    return {
+        "time_error_s": round(hypot(time_s, 0.29e-6), 8),
+        "frequency_noise_hz": round(hypot(frequency_hz, 0.0029), 4),
+    }
 
 
 def message_of(

@@ -34,29 +34,29 @@ _SURE_MODE = 3.0  # a soft bit with odds of 400 to 1
 
 @dataclass(frozen=True)
 class Association:
-    track: Track | None  # None: a beacon not heard before
+    track: Track | None  # None: a beacon not received before
     score: float
     lag: int
     rate: int
 
 
 def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Association:
-    """The best home for a burst that is in none of `tracks`."""
+    """The best track for a burst that is in none of `tracks`."""
     alone = Association(None, NEW_BEACON_LOG, *member.soft.timing())
     if not tracks:
         return alone
     evidence = np.array([track.evidence() for track in tracks])
     timings = [_timing(member, track, known) for track, known in zip(tracks, evidence, strict=True)]
     own = to_evidence(np.array([member.soft.at(lag, rate) for lag, rate, _ in timings]))
-    heard = np.tanh(own)
+    received = np.tanh(own)
     timing_logs = np.array([cost for _, _, cost in timings])
     is_long = long_probability(evidence)
 
-    alike = timing_logs + _agreement(_LOOK_ALIKE * np.tanh(evidence), heard, is_long)
+    alike = timing_logs + _agreement(_LOOK_ALIKE * np.tanh(evidence), received, is_long)
     related = alike > _RELATIVE_LOG
     shared, shared_by_others = _shared_bits(evidence, related)
     same = timing_logs + _agreement(
-        np.tanh(np.clip(evidence + shared_by_others, -CERTAIN, CERTAIN)), heard, is_long
+        np.tanh(np.clip(evidence + shared_by_others, -CERTAIN, CERTAIN)), received, is_long
     )
     same = np.where([track.snr < _UNSURE_SNR for track in tracks], np.logaddexp(same, _UNSURE_LOG), same)
     same += [spacing.insertion_log(track.bursts, member.burst) for track in tracks]
@@ -65,7 +65,7 @@ def choose(member: Member, tracks: list[Track], spacing: Spacing) -> Association
     modes = np.stack([own[:, 0], evidence[:, 0]])
     same[(modes.max(axis=0) > _SURE_MODE) & (modes.min(axis=0) < -_SURE_MODE)] = -np.inf
 
-    like_all = timing_logs + _agreement(shared, heard, is_long)
+    like_all = timing_logs + _agreement(shared, received, is_long)
     # A new beacon may look like one of the others, at odds of 1 in 7, or like them all.
     new = NEW_BEACON_LOG + max(0.0, float(alike.max()) - 2, float(like_all.max()))
     best = int(same.argmax())
@@ -82,9 +82,9 @@ def _timing(member: Member, track: Track, evidence: Floats) -> tuple[int, int, f
     return lag, rate, cost - min(_RATE_STEP_LOG * abs(rate - track.rate), _RATE_CHANGE_LOG)
 
 
-def _agreement(expected: NDArray[Any], heard: NDArray[Any], is_long: NDArray[Any]) -> NDArray[Any]:
-    """Log-likelihood of what was heard, given the bits' expected means, over that for random bits."""
-    each = np.log1p(expected * heard)
+def _agreement(expected: NDArray[Any], received: NDArray[Any], is_long: NDArray[Any]) -> NDArray[Any]:
+    """Log-likelihood of the received bits, given their expected means, over that for random bits."""
+    each = np.log1p(expected * received)
     tail = np.logaddexp(each[:, TAIL].sum(axis=1), _NEW_TAIL_LOG)
     return np.asarray(each[:, HEAD].sum(axis=1) + is_long * tail)
 

@@ -1,4 +1,4 @@
-"""Fits a candidate's carrier: when it starts, its frequency and drift, and the course of its phase."""
+"""Fits a candidate's carrier: when it starts, its frequency and drift, and how its phase wanders."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,8 +22,8 @@ from geolut.receiver.first.wander import (
     DRIFTS_HZ_PER_S,
     WANDERS_HZ,
     PhaseHypotheses,
+    PhaseLikelihoods,
     PhasePrior,
-    Weighing,
     all_hypotheses,
     all_turns,
     follow,
@@ -37,8 +37,8 @@ _MAX_SNR = 1e7  # a gap, or a simulation, may have no noise
 _MIN_CONTRAST = 5.0  # over its own frequency before and after, where an interferer is as loud
 _TONE = 1.75  # an endless tone fits itself twice as well as it fits a burst
 _DRIFT_SNR = 60.0  # a weaker carrier cannot show a fast drift, and the search would only fit noise
-_DRIFT_GAIN = 6.0  # log-likelihood that a fast drift must add to be believed
-_RESTLESS_HZ = 2.0  # a fast drift looks like more wander than this
+_DRIFT_GAIN = 6.0  # log-likelihood that a fast drift must add to be accepted
+_FAST_DRIFT_WANDER_HZ = 2.0  # a fast drift looks like more wander than this
 
 _LOOSE_HZ, _LOOSE_LEVEL = 3.0, 0.7  # a wander and a share of the amplitude that suit any part of any burst
 _LOOSE_STEPS = 50  # how far a loose fit may move in one round
@@ -91,24 +91,24 @@ class CarrierFit:
 
 
 @dataclass(frozen=True)
-class _Followed:
+class _TrackedFit:
     fit: Fit
     steadiness: float
-    weighing: Weighing
+    likelihoods: PhaseLikelihoods
     phasors: Samples
 
     @property
-    def is_restless(self) -> bool:
+    def may_drift_fast(self) -> bool:
         """Whether a drift beyond those that were weighed might explain it better."""
-        best = self.weighing.hypotheses[self.weighing.likeliest[:1]]
+        best = self.likelihoods.hypotheses[self.likelihoods.likeliest[:1]]
         at_limit = abs(DRIFTS_HZ_PER_S[best.drifts[0]]) == DRIFTS_HZ_PER_S[-1]
-        return bool(at_limit or WANDERS_HZ[best.wanders[0]] > _RESTLESS_HZ)
+        return bool(at_limit or WANDERS_HZ[best.wanders[0]] > _FAST_DRIFT_WANDER_HZ)
 
 
 def fit_carriers(
     frame: Frame, center_bin: int, start_tick: int, prior: PhasePrior, latest_tick: int
 ) -> list[CarrierFit]:
-    """The carrier near that place, if there is one; then rival readings of it, for the data to judge."""
+    """The carrier near that place, if there is one; then other fits of it, for the data to choose from."""
     channel = Channel.cut(frame, center_bin)
     start = int(np.clip((start_tick - frame.first_tick) // 2, 0, STEPS - len(LONG)))
     density, rigid = channel.noise_density(start), channel.steady(start)
@@ -116,47 +116,47 @@ def fit_carriers(
     if not is_clear or rigid.energy < _MIN_CONTRAST * channel.surrounding_density(rigid):
         return []
     density = max(density, rigid.energy / _MAX_SNR)
-    follower = _Follower(channel, density, prior, (latest_tick - frame.first_tick) // 2)
+    tracker = _CarrierTracker(channel, density, prior, (latest_tick - frame.first_tick) // 2)
     rigid = channel.refine(channel.steady(rigid.start), order=1)
-    rivals = follower.rivals(rigid)
-    if rivals and rivals[0].fit.energy > _DRIFT_SNR * density and rivals[0].is_restless:
-        moving, needed = channel.drifting(rigid), rivals[0].fit.energy + _DRIFT_GAIN * density
+    fits = tracker.fits(rigid)
+    if fits and fits[0].fit.energy > _DRIFT_SNR * density and fits[0].may_drift_fast:
+        moving, needed = channel.drifting(rigid), fits[0].fit.energy + _DRIFT_GAIN * density
         if moving and abs(moving.drift_hz_per_s) > DRIFTS_HZ_PER_S[-1]:
-            rivals = [fast for fast in follower.rivals(moving)[:1] if fast.fit.energy > needed] or rivals
-    return [_carrier(frame, center_bin, channel, rival, density) for rival in rivals]
+            fits = [fast for fast in tracker.fits(moving)[:1] if fast.fit.energy > needed] or fits
+    return [_carrier(frame, center_bin, channel, each, density) for each in fits]
 
 
 def _carrier(
-    frame: Frame, center_bin: int, channel: Channel, followed: _Followed, density: float
+    frame: Frame, center_bin: int, channel: Channel, tracked: _TrackedFit, density: float
 ) -> CarrierFit:
-    fit, weighing = followed.fit, followed.weighing
-    rest, prior = channel.at_rest(fit), weighing.by_habit()
-    rest[fit.span] -= fit.amplitude * followed.phasors * fit.envelope * channel.present[fit.span]
+    fit, likelihoods = tracked.fit, tracked.likelihoods
+    rest, prior = channel.at_rest(fit), likelihoods.by_wander_and_drift()
+    rest[fit.span] -= fit.amplitude * tracked.phasors * fit.envelope * channel.present[fit.span]
     return CarrierFit(
         center_bin=center_bin,
         start_tick=frame.first_tick + 2 * fit.start,
         middle_tick=frame.first_tick + 2 * fit.start + len(LONG),
-        phase=Phase(fit.offset_hz, fit.drift_hz_per_s, FROM_MIDDLE * channel.step_s, followed.phasors),
-        hypotheses=weighing.hypotheses[weighing.likeliest],
-        prior_logs=weighing.prior_logs[weighing.likeliest],
+        phase=Phase(fit.offset_hz, fit.drift_hz_per_s, FROM_MIDDLE * channel.step_s, tracked.phasors),
+        hypotheses=likelihoods.hypotheses[likelihoods.likeliest],
+        prior_logs=likelihoods.prior_logs[likelihoods.likeliest],
         prior=np.ones_like(prior) if fit.drift_hz_per_s else prior,  # a fast drift is the beacon's own
         amplitude=fit.amplitude,
         energy=fit.energy,
         leftover_energy=channel.leftover_energy(rest, fit),
-        steadiness=followed.steadiness,
+        steadiness=tracked.steadiness,
         noise_density=density,
         clutter_density=channel.clutter_density(rest, fit),
     )
 
 
 @dataclass(frozen=True)
-class _Follower:
+class _CarrierTracker:
     channel: Channel
     density: float
     prior: PhasePrior
     latest_start: int
 
-    def rivals(self, rigid: Fit) -> list[_Followed]:
+    def fits(self, rigid: Fit) -> list[_TrackedFit]:
         """Likeliest first. A rigid fit is too weak, and often misplaced, if the phase wanders.
 
         A loose one is not, but may run two bursts together. So where they differ, both are kept."""
@@ -189,28 +189,30 @@ class _Follower:
         phasors = mean_phasors(*follow(evidence, np.ones((STEPS, 1), np.complex64), variance, np.zeros(1)))
         straight = (at_rest * phasors.conj()).real
         moved = channel.best_start(straight, fit, _LOOSE_STEPS)
-        sureness = float(np.average(power(phasors[moved.span]), weights=moved.envelope**2))
+        coherence = float(np.average(power(phasors[moved.span]), weights=moved.envelope**2))
         own = phasors[moved.span][moved.envelope > 0]
         turn_rad = float(np.angle(np.vdot(own[:-_LAG_STEPS], own[_LAG_STEPS:])))
         offset_hz = moved.offset_hz + turn_rad / (2 * pi * _LAG_STEPS * channel.step_s)
         # Doubt of the phase shrinks the amplitude. Undoing over three times that would only raise noise.
-        loose = replace(moved, offset_hz=offset_hz, amplitude=moved.amplitude / max(sureness, 0.3))
+        loose = replace(moved, offset_hz=offset_hz, amplitude=moved.amplitude / max(coherence, 0.3))
         return loose, channel.steadiness(straight, moved)
 
-    def _weigh(self, fit: Fit, steadiness: float) -> _Followed:
-        """Every course of the phase near that fit."""
+    def _weigh(self, fit: Fit, steadiness: float) -> _TrackedFit:
+        """Weighs every phase hypothesis near that fit."""
         step_s, envelope = self.channel.step_s, fit.envelope * self.channel.present[fit.span]
         weight = max(float(envelope @ envelope), LEAST_WEIGHT)
         shaped = self.channel.at_rest(fit)[fit.span] * envelope
         evidence = shaped * np.float32(2 * fit.amplitude * step_s / self.density)
         turns = all_turns(len(LONG), step_s)
-        weighing = Weighing.of(evidence, turns, step_s, self.prior)
-        chosen = weighing.likeliest
+        likelihoods = PhaseLikelihoods.of(evidence, turns, step_s, self.prior)
+        chosen = likelihoods.likeliest
         variances = all_hypotheses()[chosen].variances(step_s)
-        others, shares = follow(evidence, turns.take(chosen, axis=1), variances, weighing.prior_logs[chosen])
+        others, shares = follow(
+            evidence, turns.take(chosen, axis=1), variances, likelihoods.prior_logs[chosen]
+        )
         phasors = mean_phasors(others + evidence[:, None], shares)
         amplitude = float(np.vdot(phasors, shaped).real) / weight
         # A better amplitude raises the log-likelihood by about the energy of the change.
         own_energy = weight * step_s * (fit.amplitude**2 - (amplitude - fit.amplitude) ** 2)
-        energy = weighing.total_log * self.density - own_energy
-        return _Followed(replace(fit, amplitude=amplitude, energy=energy), steadiness, weighing, phasors)
+        energy = likelihoods.total_log * self.density - own_energy
+        return _TrackedFit(replace(fit, amplitude=amplitude, energy=energy), steadiness, likelihoods, phasors)

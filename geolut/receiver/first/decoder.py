@@ -14,6 +14,7 @@ from geolut.receiver.first.integrator import FirstIntegrator
 from geolut.receiver.first.search import MAX_FITS, FirstSearch
 from geolut.receiver.first.timing import upright_log
 from geolut.receiver.first.track import to_evidence
+from geolut.receiver.integration import standard_errors
 from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
 
@@ -30,12 +31,12 @@ class FirstDecoder:
         self._searched_hz: Range | None = None
 
     def search_range(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range:
-        """As narrow as the band's placing allows, unless something stirs outside that."""
+        """The range is as narrow as the offset estimate allows, unless there is energy outside it."""
         self._search.most_fits = _FEW_FITS if shed >= LoadShedding.CROWDS else MAX_FITS
         band, searched_hz, before_hz = self._downlink.band, estimate.searched_hz, self._searched_hz
         outside = (band.low_hz, searched_hz[0]), (searched_hz[1], band.high_hz)
-        detects = any(_detects(self._downlink, timing, each) for each in outside)
-        self._searched_hz = (band.low_hz, band.high_hz) if detects else band.clip(searched_hz)
+        has_energy = any(_has_energy(self._downlink, timing, each) for each in outside)
+        self._searched_hz = (band.low_hz, band.high_hz) if has_energy else band.clip(searched_hz)
         return hull(self._searched_hz, before_hz or self._searched_hz)  # it reports what the last one found
 
     def search(self, frame: Frame) -> None:
@@ -43,23 +44,23 @@ class FirstDecoder:
         self._search.search(frame.within(self._searched_hz))
 
     def decode(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
-        heard = []
+        results = []
         for measurement in self._search.final(frame):
             burst = burst_of(measurement, timebase)
             if not measurement.faint or self._integrator.expects(burst):
-                heard.append(DecodeResult(burst, self._integrator.add(burst, measurement.soft)))
-        return heard
+                results.append(DecodeResult(burst, self._integrator.add(burst, measurement.soft)))
+        return results
 
     def detect_mirrored(self, other: Downlink, timing: FrameTiming, closely: bool) -> list[MirrorDetection]:
         whole_hz = other.band.low_hz, other.band.high_hz
-        if not (closely or _detects(other, timing, whole_hz)):
+        if not (closely or _has_energy(other, timing, whole_hz)):
             return []
         self._mirrored.most_fits = self._search.most_fits
         found = self._mirrored.search(other.frame(whole_hz))
         return [MirrorDetection(each.time_s, each.frequency_hz, upright_log(each.soft)) for each in found]
 
 
-def _detects(downlink: Downlink, timing: FrameTiming, range_hz: Range) -> bool:
+def _has_energy(downlink: Downlink, timing: FrameTiming, range_hz: Range) -> bool:
     return downlink.energy_detector is None or downlink.energy_detector.detects(timing.hop_s(1), range_hz)
 
 
@@ -76,4 +77,5 @@ def burst_of(measurement: Measurement, timebase: Timebase) -> Burst:
         self_test=bool(to_evidence(bits)[0] < 0),
         carrier_s=measurement.carrier_s and round(measurement.carrier_s, 4),
         out_of_tolerance=measurement.out_of_tolerance,
+        **standard_errors(measurement.time_error_s, measurement.frequency_noise_hz),
     )

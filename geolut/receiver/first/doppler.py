@@ -15,7 +15,7 @@ _STILL_HZ = 20.0  # what the usual error of a move counts for, where the integra
 
 @dataclass(frozen=True, kw_only=True)
 class Shifted(Burst):
-    """A transmission, as its strongest copy was heard."""
+    """A transmission, with the measurements of its strongest copy."""
 
     copies_hz: tuple[float, ...]
     drift_hz_per_s: float

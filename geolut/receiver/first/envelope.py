@@ -21,7 +21,7 @@ LEAST_WEIGHT = 5.0  # of a whole envelope's 58, so that what a gap leaves of it 
 
 _SHORT = LONG * (np.arange(len(LONG)) < 110)  # 440 ms (T.001 §2.2.2)
 _SIDE_STEPS = 100  # 400 ms before and after the burst, in which its surroundings are judged
-_CELL_STEPS = 20  # a sum over 80 ms hears about 6 Hz each side
+_CELL_STEPS = 20  # a sum over 80 ms passes about 6 Hz each side
 _TONE_STEPS = 50  # before and after the burst, over which a tone is judged
 _FFT = 512  # bins of half a hertz, a quarter of what a burst resolves
 _DRIFTS_HZ_PER_S = np.arange(-132.0, 133.0, 4.0)  # beyond the Doppler rate of any low orbit

@@ -21,12 +21,12 @@ def fit_image(frame: Frame, burst: Measurement, waveform: ChannelSamples) -> Cha
     center_hz = burst.image_hz + burst.frequency_hz - frame.frequency_hz(waveform.center_bin)
     center_bin, rate_hz = frame.bin_of(center_hz), waveform.bins / frame.duration_s
     first = (waveform.first_tick - frame.first_tick) * waveform.bins // TICKS
-    heard = frame.channel(center_bin, waveform.bins)[first:][: len(waveform.samples)]
-    turns = (center_hz - frame.frequency_hz(center_bin)) / rate_hz * np.arange(len(heard))
+    received = frame.channel(center_bin, waveform.bins)[first:][: len(waveform.samples)]
+    turns = (center_hz - frame.frequency_hz(center_bin)) / rate_hz * np.arange(len(received))
     mirrored = waveform.samples.conj() * phasor(2 * pi * turns)
     # By the data alone, since another beacon's carrier may lie at the same frequency.
     data = mirrored - np.roll(mirrored, round(rate_hz / BIT_RATE_BPS / 2))
-    gain = np.vdot(data, heard) / (np.vdot(data, mirrored) + 1e-37)
+    gain = np.vdot(data, received) / (np.vdot(data, mirrored) + 1e-37)
     if not least_gain < abs(gain) < _MOST_GAIN:
         return None
     return ChannelSamples(center_bin, waveform.bins, waveform.first_tick, mirrored * np.complex64(gain))

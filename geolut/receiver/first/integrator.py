@@ -22,9 +22,9 @@ from geolut.receiver.integration import RESET_S, message_of
 _MAX_WAITING = 3000
 _MAX_TRACKS = 4000
 _MAX_MEMBERS = 48  # twice what a beacon with a period of 50 s sends before a reset
-_MAX_RIVALS, _MAX_REVISITS = 40, 24  # bound the work for one burst
+_MAX_CANDIDATES, _MAX_REVISITS = 40, 24  # bound the work for one burst
 _SURE_LOG = NEW_BEACON_LOG + 5  # 150 times likelier than a new beacon
-_STRAY_HZ = 60.0  # a waiting burst further than this from a track is not tried in it again
+_REJOIN_HZ = 60.0  # a waiting burst further than this from a track is not tried in it again
 
 
 class FirstIntegrator:
@@ -34,7 +34,7 @@ class FirstIntegrator:
         self._tracks: dict[Track, Burst] = {}  # each with its latest burst, least recent first
 
     def expects(self, burst: Burst) -> bool:
-        return any(self._spacing.is_due(latest, burst) for latest in self._tracks.values())
+        return any(self._spacing.is_expected(latest, burst) for latest in self._tracks.values())
 
     def add(self, burst: Burst, soft: SoftBits) -> list[Message]:
         """Take the next burst. No burst counts towards two messages."""
@@ -45,13 +45,13 @@ class FirstIntegrator:
         choice = choose(member, nearby, self._spacing)
         if choice.track and choice.score > _SURE_LOG:
             self._spacing.learn(choice.track.latest, burst)
-        track = self._place(member, choice)
+        track = self._assign(member, choice)
         if alone is None:
             track = self._revisit(track, nearby, member)
         together = decide(track.members)
         if alone and (together is None or beacon_id(together.frame) != beacon_id(alone.frame)):
             self._remove(member, track)
-            track, together = self._place(member, Association(None, 0.0, *own_timing)), alone
+            track, together = self._assign(member, Association(None, 0.0, *own_timing)), alone
         if together is not None:
             return self._conclude(track, together)
         return self._try_nationally(track) if self._national else []
@@ -77,9 +77,9 @@ class FirstIntegrator:
             if track.members and member.time_s - track.members[0].time_s > RESET_S:
                 track.members = []
                 self._update(track)
-        return [track for track in near if track in self._tracks][:_MAX_RIVALS]
+        return [track for track in near if track in self._tracks][:_MAX_CANDIDATES]
 
-    def _place(self, member: Member, choice: Association) -> Track:
+    def _assign(self, member: Member, choice: Association) -> Track:
         track = choice.track or Track(choice.rate)
         member.lag, member.rate, member.fit = choice.lag, choice.rate, choice.score
         track.add(member)
@@ -106,7 +106,7 @@ class FirstIntegrator:
         Returns the track that then holds the newest burst."""
         if len(track.bursts) < 2:
             return track
-        strays = [
+        outsiders = [
             (member, other)
             for other in nearby
             if other is not track
@@ -114,23 +114,25 @@ class FirstIntegrator:
             if self._may_join(member, track, newest)
         ]
         # With no rival track, only a sum whose bits are mostly right can disown one of its bursts.
-        doubtful = strays + [(member, track) for member in track.members if len(nearby) > 1 or track.snr > 2]
+        doubtful = outsiders + [
+            (member, track) for member in track.members if len(nearby) > 1 or track.snr > 2
+        ]
         tracks, changed = [track, *(other for other in nearby if other is not track)], False
-        for member, home in doubtful[:_MAX_REVISITS]:
-            if member is newest or member not in home.members:
+        for member, current in doubtful[:_MAX_REVISITS]:
+            if member is newest or member not in current.members:
                 continue
-            home.members.remove(member)
+            current.members.remove(member)
             choice = choose(
                 member,
                 [t for t in tracks if _has_room(t, member) and (t.members or t.last_decoded)],
                 self._spacing,
             )
-            if choice.track is home or (choice.track is None and not home.bursts):
-                home.add(member)
+            if choice.track is current or (choice.track is None and not current.bursts):
+                current.add(member)
                 member.fit = choice.score
                 continue
-            self._update(home)
-            self._place(member, choice)
+            self._update(current)
+            self._assign(member, choice)
             changed = True
         if changed:
             align(track)
@@ -139,7 +141,7 @@ class FirstIntegrator:
     def _may_join(self, member: Member, track: Track, newest: Member) -> bool:
         if newest.time_s - member.time_s > RESET_S or not _has_room(track, member):
             return False
-        if min(self._spacing.apart_hz(member.burst, burst) for burst in track.bursts) > _STRAY_HZ:
+        if min(self._spacing.apart_hz(member.burst, burst) for burst in track.bursts) > _REJOIN_HZ:
             return False
         choice = choose(member, [track], self._spacing)
         return choice.track is track and choice.score > member.fit - 8  # a loose sieve before `choose`

@@ -51,20 +51,20 @@ class CopySearch(FirstSearch):
     """Copies that are near in frequency spoil each other. Together, their bits tell how to cancel each."""
 
     def final(self, frame: Frame) -> list[Measurement]:
-        clock, due_s = Timebase(_ANY_TIME), _hop_end_s(frame)
+        clock, end_s = Timebase(_ANY_TIME), _hop_end_s(frame)
         found = {_member(each.measurement, clock): each for each in self._found if not each.reported}
         for copies in transmissions(list(found)):
-            if len(copies) > 1 and min(found[copy].measurement.time_s for copy in copies) < due_s:
+            if len(copies) > 1 and min(found[copy].measurement.time_s for copy in copies) < end_s:
                 for copy in copies * _PASSES:
                     if (validated := decide(copies)) and validated.complete:
                         break
                     known = summed_bits([other for other in copies if other is not copy])
-                    if self._read_again(frame, found[copy], known):
+                    if self._demodulate_again(frame, found[copy], known):
                         copy.soft = found[copy].measurement.soft
                         copy.lag, copy.rate = copy.soft.timing()
         return super().final(frame)
 
-    def _read_again(self, frame: Frame, found: CancelledBurst, known: Floats) -> bool:
+    def _demodulate_again(self, frame: Frame, found: CancelledBurst, known: Floats) -> bool:
         before = found.measurement
         frame.add(found.waveform, +1)
         carriers = self._fit(frame, frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s))

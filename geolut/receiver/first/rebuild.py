@@ -194,8 +194,8 @@ def _follow_gain(segment: Segment, shape: Samples, bounds_s: Reals, model: Sampl
         return
     span, cells = slice(bounds[0], bounds[-1]), bounds[:-1] - bounds[0]
     energies = np.add.reduceat(power(shape[span]), cells)
-    heard = energies > 1  # a cell in a gap has not one sample's worth
-    if heard.any():
-        gains = np.add.reduceat(segment.samples[span] * shape[span].conj(), cells)[heard] / energies[heard]
-        middles = (bounds[:-1] + bounds[1:] - 1)[heard] / 2
+    filled = energies > 1  # a cell in a gap has not one sample's worth
+    if filled.any():
+        gains = np.add.reduceat(segment.samples[span] * shape[span].conj(), cells)[filled] / energies[filled]
+        middles = (bounds[:-1] + bounds[1:] - 1)[filled] / 2
         model[span] = shape[span] * np.interp(np.arange(span.start, span.stop), middles, gains)

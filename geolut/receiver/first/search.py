@@ -15,14 +15,14 @@ from geolut.receiver.first.image import fit_image
 from geolut.receiver.first.overlap import find_pair
 from geolut.receiver.first.spurious import (
     BURST_S,
-    CLEAR_SHADOW,
-    SHADOW,
+    CLEAR_RESIDUE,
+    RESIDUE,
     CancelledBurst,
     SpuriousBurst,
     agreement,
-    believed,
-    is_echo,
-    shadow,
+    is_artefact,
+    sideband_power,
+    vetted,
 )
 from geolut.receiver.first.tolerance import STRONG_CN0
 from geolut.receiver.first.wander import PhasePrior
@@ -33,7 +33,7 @@ _END_TICK = _NEW_TICK + HOP_TICKS
 
 _ROUNDS = 4  # of finding and cancelling; bounds the work
 _MAX_CLUTTER, _CLUTTER_HZ = 6, 1000.0  # speech makes carriers without end, and hides what is weaker than they
-_LOUD_DBHZ = 55.0  # such a burst reads well across any step, and its own sidebands may have made the step
+_STRONG_DBHZ = 55.0  # such a burst reads well across any step, and its own sidebands may have made the step
 _BESIDE_TICKS = 100  # 200 ms: a step so near a burst upsets the noise that it is measured against
 MAX_FITS = 400  # in one frame, so that no interference can hold the receiver up
 
@@ -62,17 +62,17 @@ class FirstSearch:
         ]
 
     def final(self, frame: Frame) -> list[Measurement]:
-        """The bursts that are due, in order of time. Where a wide signal has gone since, it looks again."""
+        """This hop's bursts, in order of time. It searches again where a wide signal has been cancelled."""
         for range_hz in frame.cleared:
             self._levelled = None  # that signal may have passed for a step in the gain
             for found in self._found:
                 found.stale |= range_hz[0] < found.measurement.frequency_hz < range_hz[1]
             self._search(frame.within(frame.band.clip(range_hz)), REPORT_TICK)
-        due_s = (frame.first_tick + _NEW_TICK) * frame.tick_s
-        due = [f for f in self._found if not f.reported and f.measurement.time_s < due_s]
-        for found in due:
+        end_s = (frame.first_tick + _NEW_TICK) * frame.tick_s
+        ready = [f for f in self._found if not f.reported and f.measurement.time_s < end_s]
+        for found in ready:
             found.reported = True
-        kept = (believed(f.measurement, self._overlapping(f.measurement.time_s, f)) for f in due)
+        kept = (vetted(f.measurement, self._overlapping(f.measurement.time_s, f)) for f in ready)
         bursts = sorted(filter(None, kept), key=lambda burst: burst.time_s)
         for burst in bursts:
             if not burst.faint:
@@ -89,31 +89,31 @@ class FirstSearch:
             changed = []
             for candidate in candidates:
                 if found := self._try(frame, candidate):
-                    self._disturb(found)
+                    self._mark_stale(found)
                     changed.append(found)
             changed += self._measure_again(frame)
             if not changed:
                 return
             begin, channels = REPORT_TICK, set()
             for found in changed:
-                for hz in found.places_hz:
+                for hz in found.frequencies_hz:
                     channels.update(self._detector.channels(frame, hz - found.reach_hz, hz + found.reach_hz))
 
     def _try(self, frame: Frame, candidate: CarrierCandidate) -> CancelledBurst | None:
         """Strongest first, so after a run of failures the rest are likely to be more of the same."""
         others = self._overlapping(candidate.start_tick * frame.tick_s)
         # The detector's power is rough, so each comparison leaves it a factor of 2 or 4.
-        loud = [f for f in others if f.may_distort and f.measurement.power > 4 * candidate.power]
+        strong = [f for f in others if f.may_distort and f.measurement.power > 4 * candidate.power]
         frequency_hz = frame.frequency_hz(candidate.center_bin)
         hidden = 2 * candidate.power < _least_power(others, frequency_hz) and self._levelled is None
-        if hidden or any(other.hides(frequency_hz, candidate.power) for other in loud):
+        if hidden or any(other.hides(frequency_hz, candidate.power) for other in strong):
             return None
         if sum(abs(frequency_hz - hz) < _CLUTTER_HZ for hz in self._clutter_hz) >= _MAX_CLUTTER:
             return None
         carriers = self._fit(frame, candidate.center_bin, candidate.start_tick)
         found = self._measure(frame, candidate.center_bin, candidate.start_tick, carriers)
         if found is None or not found.measurement.convincing:
-            for other in loud:
+            for other in strong:
                 other.spurious.append(
                     SpuriousBurst(frequency_hz, carriers[0].amplitude ** 2 if carriers else 0.0)
                 )
@@ -122,7 +122,7 @@ class FirstSearch:
     def _measure(
         self, frame: Frame, center_bin: int, start_tick: int, carriers: list[CarrierFit]
     ) -> CancelledBurst | None:
-        """Measure the burst there, if there is one, and cancel it. Of rival readings, the data decides."""
+        """Measure the burst there, if there is one, and cancel it. The data chooses among the fits."""
         results = self._demodulate(frame, carriers)
         if carriers and (pair := find_pair(frame, carriers[-1])):
             # The later burst's carrier is lifted out only for the while. The next round finds that burst.
@@ -130,8 +130,8 @@ class FirstSearch:
             frame.add(later, -1)
             results += self._demodulate(frame, self._fit(frame, center_bin, earlier_tick))
             frame.add(later, +1)
-        is_loud = any(each.measurement.cn0_dbhz > _LOUD_DBHZ for each in results)
-        if not is_loud and (steady := self._across_step(start_tick)):  # of the gain, or only of the noise
+        is_strong = any(each.measurement.cn0_dbhz > _STRONG_DBHZ for each in results)
+        if not is_strong and (steady := self._across_step(start_tick)):  # of the gain, or only of the noise
             results += self._demodulate(steady, self._fit(steady, center_bin, start_tick))
         best = max(
             results, key=lambda each: (each.measurement.convincing, each.measurement.data_log), default=None
@@ -140,7 +140,7 @@ class FirstSearch:
             best is None or (best.measurement.in_interference and not best.measurement.convincing)
         ):
             self._clutter_hz.append(frame.frequency_hz(center_bin))
-        if best is None or is_echo(best.measurement, self._overlapping(best.measurement.time_s)):
+        if best is None or is_artefact(best.measurement, self._overlapping(best.measurement.time_s)):
             return None
         frame.add(best.waveform, -1)
         if image := fit_image(frame, best.measurement, best.waveform):
@@ -190,27 +190,28 @@ class FirstSearch:
             if new:
                 new.spurious = old.spurious
             if new is None or _differ(before, new.measurement):
-                self._disturb(new or old)
+                self._mark_stale(new or old)
                 changed += [new] if new else []
         return changed
 
-    def _disturb(self, cause: CancelledBurst) -> None:
+    def _mark_stale(self, cause: CancelledBurst) -> None:
         for other in self._overlapping(cause.measurement.time_s, cause):
             # 1500 Hz is for the other's own sidebands.
             near = any(
-                abs(other.measurement.frequency_hz - hz) < cause.reach_hz + 1500 for hz in cause.places_hz
+                abs(other.measurement.frequency_hz - hz) < cause.reach_hz + 1500
+                for hz in cause.frequencies_hz
             )
-            other.stale |= near and cause.measurement.power > SHADOW * other.measurement.power
+            other.stale |= near and cause.measurement.power > RESIDUE * other.measurement.power
 
     def _overlapping(self, time_s: float, itself: CancelledBurst | None = None) -> list[CancelledBurst]:
         return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
 
 
 def _least_power(others: list[CancelledBurst], frequency_hz: float) -> float:
-    """Of a carrier that is worth reading beside those bursts: above their shadow, or strong in itself."""
-    power = shadow(others, frequency_hz)
+    """A carrier is demodulated if it stands above what those bursts leave, or is strong in itself."""
+    power = sideband_power(others, frequency_hz)
     densities = (f.measurement.power * 10 ** (-f.measurement.cn0_dbhz / 10) for f in others)
-    return min(SHADOW * power, max(CLEAR_SHADOW * power, STRONG_CN0 * min(densities, default=0)))
+    return min(RESIDUE * power, max(CLEAR_RESIDUE * power, STRONG_CN0 * min(densities, default=0)))
 
 
 def _differ(before: Measurement, after: Measurement) -> bool:

@@ -1,4 +1,4 @@
-"""Reads a burst's soft bits: by the phase that its carrier shows, then by what the data adds to that."""
+"""Demodulates a burst's soft bits: first by its carrier's phase, and then with the help of its data."""
 
 from dataclasses import dataclass, replace
 from math import cos, log, sin, tanh
@@ -30,7 +30,7 @@ _RAMP_BITS = 2  # of the plain carrier, in bit periods
 _DATA, _TAIL = slice(-LONG_BITS, None), slice(SHORT_BITS - LONG_BITS, None)
 _PASSES = 2  # a third gains 0.02 dB
 _SOFT_WEIGHT = 0.7  # a doubtful bit says less of the phase than its mean suggests; this keeps the odds honest
-_LENGTH_LOG = 3.0  # the most that is believed against a long message, before the phase is followed to its end
+_LENGTH_LOG = 3.0  # the most evidence against a long message, before the phase is tracked to its end
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,9 @@ class SoftDemodulator:
         )
         if timed:  # by the data, against which a faulty beacon's envelope must have no say
             self._lag_scores[:] = 0
-        self.by_carrier = self._read(self._filtered, self._gains, carrier.phase, tail_log, slice(0, _LAGS))
+        self.by_carrier = self._estimate(
+            self._filtered, self._gains, carrier.phase, tail_log, slice(0, _LAGS)
+        )
 
     def by_data(self, known: Floats | float = 0.0) -> tuple[BitEstimate, Phase]:
         """The data has four times the power of the carrier under it. Also gives the phase that they show."""
@@ -118,10 +120,10 @@ class SoftDemodulator:
         )
         phase = replace(carrier.phase, times_s=times_s, phasors=phasors)
         lags = slice(first.first_lag, first.first_lag + len(first.soft.lag_scores))
-        reading = self._read(filtered, self._gains_for(filtered)[0], phase, tail_log, lags)
-        sent = slice(None if reading.long_log > 0 else _TAIL.start)
+        estimate = self._estimate(filtered, self._gains_for(filtered)[0], phase, tail_log, lags)
+        sent = slice(None if estimate.long_log > 0 else _TAIL.start)
         phasors = mean_phasors((others + evidence[:, None])[sent], shares)
-        return reading, replace(phase, times_s=times_s[sent], phasors=phasors)
+        return estimate, replace(phase, times_s=times_s[sent], phasors=phasors)
 
     def _carrier_sums(self, edges_s: Reals) -> Samples:
         """Over a whole bit the data sums to nothing, and leaves the carrier. Weighted by its level."""
@@ -142,14 +144,14 @@ class SoftDemodulator:
         # A variance over 20 bits scatters by a third, so it must be two sigma up to count.
         return self._bit_amplitude / np.maximum(local / np.float32(1.6), np.float32(steady)) * present, steady
 
-    def _read(
+    def _estimate(
         self, filtered: Samples, gains: Floats, phase: Phase, tail_log: float, lags: slice
     ) -> BitEstimate:
-        sureness = np.interp(self._times_s, phase.times_s, np.abs(phase.phasors)).astype(np.float32)
+        coherence = np.interp(self._times_s, phase.times_s, np.abs(phase.phasors)).astype(np.float32)
         at = _LAGS // 2 + self._offsets[len(BIT_RATES_BPS) // 2]
-        snrs = self._bit_amplitude * gains[at] * sureness[at] ** 2
+        snrs = self._bit_amplitude * gains[at] * coherence[at] ** 2
         tail_score = tail_log - float(snrs[SHORT_BITS:].sum()) / 2
-        values = (filtered.imag * gains * sureness)[lags.start :]
+        values = (filtered.imag * gains * coherence)[lags.start :]
         soft, skipped = search_timing(
             values, self._lag_scores[lags], self._offsets, tail_score, float(snrs.mean())
         )
@@ -157,8 +159,8 @@ class SoftDemodulator:
         bit_rate = self._speed * float(BIT_RATES_BPS[rate])
         middle_s = (self._first + first_lag + lag) / self._rate_hz
         without_data = max(tail_log, 0) + float(snrs[:SHORT_BITS].sum()) / 2
-        read = first_lag + lag + self._offsets[rate, :SHORT_BITS]
-        sizes = np.abs(filtered.imag[read]) * self._present[read]
+        at_bits = first_lag + lag + self._offsets[rate, :SHORT_BITS]
+        sizes = np.abs(filtered.imag[at_bits]) * self._present[at_bits]
         return BitEstimate(
             soft,
             BitClock(middle_s - 0.5 / bit_rate, bit_rate, self._clock.carrier_s),
@@ -174,14 +176,14 @@ def _envelope_scores(
 ) -> tuple[Floats, float]:
     """What the carrier says of each start, and of the burst being long and not short."""
     scale = amplitude / (density * segment.rate_hz)
-    heard = np.cumsum(segment.samples.real, dtype=float) * 2 * scale
+    received = np.cumsum(segment.samples.real, dtype=float) * 2 * scale
     expected = np.cumsum(segment.present, dtype=float) * amplitude * scale
 
     def score(begin_s: float, end_s: float, level: float) -> Floats:
         begin, end = (
             np.rint((starts_s + at_s) * segment.rate_hz).astype(np.intp) for at_s in (begin_s, end_s)
         )
-        signal = heard.take(end, mode="clip") - heard.take(begin, mode="clip")
+        signal = received.take(end, mode="clip") - received.take(begin, mode="clip")
         energy = expected.take(end, mode="clip") - expected.take(begin, mode="clip")
         result: Floats = level * signal - level**2 * energy
         return result

@@ -1,6 +1,6 @@
 """How likely it is that one beacon sent two bursts in turn, from their times and frequencies alone.
 
-The weights of the mixtures are rough priors. Each has a wide part, so that no beacon's habits are ruled out.
+The weights of the mixtures are rough priors. Each has a wide part, so that no beacon is ruled out.
 """
 
 from collections import deque
@@ -13,11 +13,11 @@ NEW_BEACON_LOG = -11.0  # log density, per second and hertz, of a burst that fol
 
 _MAX_MOVE_HZ = 250.0  # apart from the radio's drift: about seven times `_own_density`'s wide part
 MAX_DRIFT_HZ_PER_S = 20.0  # a dongle warms up at 15 or less
-_DUE_LOG = -8.5  # 12 times the density of a new beacon
+_EXPECTED_LOG = -8.5  # 12 times the density of a new beacon
 _HOPELESS_LOG = NEW_BEACON_LOG - 6  # 400 times less than that
 _PERIOD_S, _JITTER_S = 50.0, 2.5  # T.001 §2.2.1
 _OTHER_PERIODS_S = ((4.4, 5.6), (9.4, 10.6), (26.8, 31.0))  # distress-tracking ELTs and system beacons
-_MISSED = 0.3  # that a burst is not heard
+_MISSED = 0.3  # the probability that a burst is missed
 _STEADY_HZ = 1.8  # rms from one burst to the next: about 1 of the beacon's, and what wander adds
 
 _LINKS = 9  # enough for a median that a few wrong links do not move
@@ -43,7 +43,7 @@ class Spacing:
         self._scatter_hz_per_s = median(abs(slope - self._drift_hz_per_s) for _, slope in recent)
 
     def link_log(self, earlier: Burst, later: Burst) -> float:
-        """The log density, per second and hertz, of `later` being the next burst heard after `earlier`."""
+        """The log density, per second and hertz, of `later` being the next burst received after `earlier`."""
         gap_s, move_hz, time_s = _between(earlier, later)
         if gap_s < 0.44:  # a short burst
             return -100.0  # a beacon cannot overlap itself
@@ -61,9 +61,9 @@ class Spacing:
             return False
         return self.apart_hz(earlier, later) < _MAX_MOVE_HZ or self.link_log(earlier, later) > _HOPELESS_LOG
 
-    def is_due(self, earlier: Burst, later: Burst) -> bool:
+    def is_expected(self, earlier: Burst, later: Burst) -> bool:
         """Whether `later` comes just when and where the beacon that sent `earlier` would send again."""
-        return self.apart_hz(earlier, later) < _MAX_MOVE_HZ and self.link_log(earlier, later) > _DUE_LOG
+        return self.apart_hz(earlier, later) < _MAX_MOVE_HZ and self.link_log(earlier, later) > _EXPECTED_LOG
 
     def insertion_log(self, bursts: list[Burst], burst: Burst) -> float:
         """What putting `burst` in its place among `bursts` adds to their log density."""

@@ -11,22 +11,22 @@ from geolut.receiver.band.channeliser import ChannelSamples, Frame
 from geolut.receiver.first.demodulator import Measurement
 
 BURST_S = 0.53  # the longest that T.001 §2.2.2 allows, rounded up
-SHADOW = 10**-3.2  # what cancelling may leave beside a burst's carrier, over that burst's power
-CLEAR_SHADOW = 10**-5.5  # a burst that reads clearly, with bits of its own, is believed down to this
+RESIDUE = 10**-3.2  # what cancelling may leave beside a burst's carrier, over that burst's power
+CLEAR_RESIDUE = 10**-5.5  # a burst with clear bits of its own is accepted down to this
 
-_DOUBTFUL_SHADOW = 10**-1.0  # a carrier with no convincing data must be much stronger than that
+_DOUBTFUL_RESIDUE = 10**-1.0  # a carrier with no convincing data must be much stronger than that
 _COPY, _DOUBTFUL_COPY = 0.75, 0.6  # other beacons share the preamble and a few fields, and reach 0.5
 _COPY_POWER = 0.1  # a radio's products are well below their cause; a stronger burst is another beacon's
 _LINE_POWER = 1e-4  # what cancelling may leave of a line among a burst's sidebands, over that burst's power
 _OVERDRIVE_DBHZ = 65.0  # 15 dB over the noise in 100 kHz: less cannot clip a radio that is set well
-_MAX_PHANTOMS, _MAX_NEAR_PHANTOMS = 16, 2  # bound the work that its products can cause
-_PHANTOM_HZ = 3000.0  # what counts as near: the spacing of T.012's channels
+_MAX_SPURIOUS, _MAX_NEAR_SPURIOUS = 16, 2  # bound the work that its products can cause
+_NEAR_HZ = 3000.0  # what counts as near: the spacing of T.012's channels
 _SAME_HZ = 6.0  # a faint burst's frequency is seldom measured worse
 _COMB_LINES, _COMB_HZ = 2, 450.0  # so many doubtful carriers at once, so near, are an interferer's lines
 
 
 class SpuriousBurst(NamedTuple):
-    """A weaker candidate during a loud burst, that was nothing."""
+    """A weaker candidate during a strong burst, which proved to be no burst."""
 
     frequency_hz: float
     power: float  # of its carrier: 0 for a sideband that had been cancelled since it was detected
@@ -46,7 +46,7 @@ class CancelledBurst:
             frame.add(waveform, gain)
 
     @property
-    def places_hz(self) -> list[float]:
+    def frequencies_hz(self) -> list[float]:
         """Its own frequency, and that of its image if it has one."""
         return [self.measurement.frequency_hz, *([self.measurement.image_hz] if self.image else [])]
 
@@ -57,13 +57,13 @@ class CancelledBurst:
     @property
     def distorts(self) -> bool:
         """Whether it has overdriven the radio, whose products then look like carriers all across the band."""
-        return len(self.spurious) >= _MAX_PHANTOMS // 2
+        return len(self.spurious) >= _MAX_SPURIOUS // 2
 
     def hides(self, frequency_hz: float, power: float) -> bool:
-        """Whether a candidate is not worth the work, after so many as strong were nothing."""
+        """Whether a candidate is not worth the work, after so many as strong proved spurious."""
         as_strong_hz = [each.frequency_hz for each in self.spurious if 2 * each.power > power]
-        near = sum(abs(frequency_hz - hz) < _PHANTOM_HZ for hz in as_strong_hz)
-        return near >= _MAX_NEAR_PHANTOMS or len(as_strong_hz) >= _MAX_PHANTOMS
+        near = sum(abs(frequency_hz - hz) < _NEAR_HZ for hz in as_strong_hz)
+        return near >= _MAX_NEAR_SPURIOUS or len(as_strong_hz) >= _MAX_SPURIOUS
 
     @property
     def reach_hz(self) -> float:
@@ -73,7 +73,7 @@ class CancelledBurst:
         return min(max(23 * sqrt(10 ** (self.measurement.cn0_dbhz / 10)), 1200.0), 16e3)
 
 
-def shadow(others: list[CancelledBurst], frequency_hz: float) -> float:
+def sideband_power(others: list[CancelledBurst], frequency_hz: float) -> float:
     """The power of those bursts at that frequency, level to 500 Hz, then as 1 / f², down to -30 dB."""
     bursts = (found.measurement for found in others)
     return sum(
@@ -81,22 +81,24 @@ def shadow(others: list[CancelledBurst], frequency_hz: float) -> float:
     )
 
 
-def is_echo(burst: Measurement, others: list[CancelledBurst]) -> bool:
+def is_artefact(burst: Measurement, others: list[CancelledBurst]) -> bool:
     """Whether it is only what cancelling one of the bursts that overlap it left behind, or a copy of one."""
-    depth = CLEAR_SHADOW if burst.clear else SHADOW if burst.convincing else _DOUBTFUL_SHADOW
-    if burst.power < depth * shadow(others, burst.frequency_hz):
+    depth = CLEAR_RESIDUE if burst.clear else RESIDUE if burst.convincing else _DOUBTFUL_RESIDUE
+    if burst.power < depth * sideband_power(others, burst.frequency_hz):
         return True
     if not burst.clear and any(f.distorts and _in_step(burst, f.measurement) for f in others):
         return True
     return any(_is_copy(burst, f.measurement) or _is_line(burst, f.measurement) for f in others)
 
 
-def believed(burst: Measurement, others: list[CancelledBurst]) -> Measurement | None:
+def vetted(burst: Measurement, others: list[CancelledBurst]) -> Measurement | None:
     """The burst as it should be reported, now that all that overlap it are known."""
     doubtful = burst.in_interference or any(found.distorts for found in others)
-    if (doubtful and not burst.convincing) or is_echo(burst, others):
+    if (doubtful and not burst.convincing) or is_artefact(burst, others):
         return None
-    if burst.power < 2 * shadow(others, burst.frequency_hz):  # their edges may pass for its carrier's start
+    if burst.power < 2 * sideband_power(
+        others, burst.frequency_hz
+    ):  # their edges may pass for its carrier's start
         faults = tuple(name for name in burst.out_of_tolerance if name != "carrier_s")
         burst = replace(burst, carrier_s=None, out_of_tolerance=faults)
     beside = (
@@ -119,7 +121,7 @@ def _is_copy(burst: Measurement, other: Measurement) -> bool:
 
 
 def _is_line(burst: Measurement, other: Measurement) -> bool:
-    """A loud burst has a line at each multiple of its bit rate, which is never cancelled exactly."""
+    """A strong burst has a line at each multiple of its bit rate, which is never cancelled exactly."""
     from_line_hz = remainder(burst.frequency_hz - other.frequency_hz, other.bit_rate)
     if abs(from_line_hz) > _SAME_HZ or burst.power > _LINE_POWER * other.power:
         return False
@@ -143,7 +145,7 @@ def _likeness(burst: Measurement, other: Measurement) -> float:
     # The matched filter's output is a straight line from one half-bit boundary to the next.
     outputs = -np.diff(np.pad(halves, 1))
     expected = np.interp(2 * middles_s * other.bit_rate, np.arange(len(outputs)), outputs, 0, 0)
-    heard, snr = burst.soft.best()[:SHORT_BITS] * (expected != 0), burst.soft.snr
-    sizes = float(heard @ heard) * float(expected @ expected) * snr / (1 + snr)
+    received, snr = burst.soft.best()[:SHORT_BITS] * (expected != 0), burst.soft.snr
+    sizes = float(received @ received) * float(expected @ expected) * snr / (1 + snr)
     # In quarters, since a copy's phase is easily followed the wrong way up for a while.
-    return float(np.abs((heard * expected).reshape(4, -1).sum(axis=1)).sum()) / sqrt(max(sizes, 1e-37))
+    return float(np.abs((received * expected).reshape(4, -1).sum(axis=1)).sum()) / sqrt(max(sizes, 1e-37))

@@ -71,6 +71,15 @@ class SoftBits:
         tail = max(unknown[SHORT_BITS:].sum() + self.tail_score, 0)
         return float(self.lag_scores[lag] + sync + unknown[SYNC_BITS:SHORT_BITS].sum() + tail)
 
+    def slip_bits(self) -> float:
+        """The rms error that may come from having locked whole half bits off."""
+        (lag, rate), halves = self.timing(), np.arange(-4, 5)
+        lags = lag + np.rint(halves * self.offsets[rate, -1] / (2 * LONG_BITS - 2)).astype(int)
+        logs = np.array(
+            [self.score(each, rate) if 0 <= each < len(self.lag_scores) else -inf for each in lags]
+        )
+        return float(np.sqrt(np.average((halves / 2) ** 2, weights=np.exp(logs - logs.max()))))
+
     def best_lag(self, rate: int, expected: Floats, tail_weight: float) -> int:
         """The lag that best suits bits whose means, from -1 to 1, are already believed to be `expected`."""
         scores = self.lag_scores.astype(np.float32)

@@ -27,7 +27,7 @@ _STEPS_HZ = (0.3, 0.5, 0.8, 1.5, 3.0)  # of frequency, for each wander: about wh
 _REACHES_HZ = (3.0, 3.5, 5.0, 7.5, 9.0)  # how far the peak of the carrier's spectrum may lie from its mean
 _MOST_RIVALS = 32  # bounds the work
 
-_USUAL_WANDER = np.array([0.2, 0.25, 0.3, 0.2, 0.05])  # rough priors, until the first bursts are heard
+_USUAL_WANDER = np.array([0.2, 0.25, 0.3, 0.2, 0.05])  # rough priors, until the first bursts are received
 _USUAL_DRIFT = np.where(DRIFTS_HZ_PER_S == 0, 0.68, 0.04)
 _ODD_BURST = 0.05  # the share of bursts that are unlike the others: a faulty beacon, an aircraft, a collision
 _MEMORY_BURSTS = 30  # many enough that odd ones do not sway it
@@ -36,7 +36,7 @@ _DRIFT_MEMORY_S = 200.0  # a radio warms up in minutes
 
 @dataclass(frozen=True)
 class PhaseHypotheses:
-    """Rival courses of a phase, each a frequency and drift at the burst's middle, and a wander."""
+    """Each is a frequency and a drift at the burst's middle, and a wander."""
 
     offsets_hz: Reals
     drifts: Indices
@@ -47,7 +47,7 @@ class PhaseHypotheses:
         return PhaseHypotheses(*(values[chosen] for values in vars(self).values()))
 
     def turns(self, from_middle_s: Reals) -> Samples:
-        """[step, course]: what takes each one's line and drift out of the samples."""
+        """[step, hypothesis]: what takes each one's line and drift out of the samples."""
         time_s = from_middle_s[:, None]
         return phasor(-pi * time_s * (2 * self.offsets_hz + DRIFTS_HZ_PER_S[self.drifts] * time_s))
 
@@ -100,8 +100,8 @@ class PhasePrior:
 
 
 @dataclass(frozen=True)
-class Weighing:
-    """Every course against some evidence. Log-likelihoods are over noise's, but for the signal's energy."""
+class PhaseLikelihoods:
+    """Each hypothesis's log-likelihood over that of noise, leaving out the signal's energy."""
 
     hypotheses: PhaseHypotheses
     prior_logs: Reals
@@ -126,7 +126,7 @@ class Weighing:
         count = min(_MOST_RIVALS, int((scores > scores.max() - 7).sum()))  # within a thousandth of the best
         return order[np.union1d(np.arange(count), best_of_each)]
 
-    def by_habit(self) -> Reals:
+    def by_wander_and_drift(self) -> Reals:
         """The likelihood of each wander and drift, whatever the frequency."""
         table, logs = (
             np.zeros((len(WANDERS_HZ), len(DRIFTS_HZ_PER_S))),
@@ -137,7 +137,7 @@ class Weighing:
 
 
 def follow(evidence: Samples, turns: Samples, variances: Floats, prior_logs: Reals) -> tuple[Samples, Reals]:
-    """What the other steps say of each one's phase, [step, course], and the courses' probabilities."""
+    """What the other steps say of each one's phase, [step, hypothesis], and their probabilities."""
     knowledge = np.zeros(turns.shape, np.complex64)
     logs = _sweep(evidence, turns, variances, knowledge, False) + prior_logs
     _sweep(evidence, turns, variances, knowledge, True)
@@ -156,7 +156,7 @@ def _shares(logs: Reals) -> Reals:
 
 
 def _bounded_log(likelihoods: Reals) -> Reals:
-    """No one burst can rule a habit out."""
+    """No one burst can rule a wander or a drift out."""
     return np.asarray(np.log(likelihoods / likelihoods.max() + _ODD_BURST))
 
 
@@ -171,7 +171,7 @@ _NO_HISTORY = np.zeros((0, 0), np.complex64)
 
 
 def _sweep(evidence: Samples, turns: Samples, variances: Floats, history: Samples, backwards: bool) -> Reals:
-    """One pass in time, giving each course's log-likelihood. Adds to `history`, unless that is empty."""
+    """One pass in time, giving each hypothesis's log-likelihood. Adds to `history` unless it is empty."""
     sums, ratios, known = (
         np.zeros(len(variances)),
         np.ones(len(variances)),
@@ -196,9 +196,9 @@ def _pass(
         if len(history):
             for n in range(count):
                 history[step, n] += np.complex64(complex(real[n], imag[n]))
-        row, heard = turns[step], evidence[step]
+        row, received = turns[step], evidence[step]
         for n in range(count):
-            turned = heard * row[n]
+            turned = received * row[n]
             x, y = real[n] + turned.real, imag[n] + turned.imag
             before = np.sqrt(real[n] * real[n] + imag[n] * imag[n] + _A)
             after = np.sqrt(x * x + y * y + _A)

@@ -12,6 +12,7 @@ from geolut.receiver.calibration.estimator import OffsetEstimate
 from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource
 from geolut.receiver.decoder import DecodeResult, LoadShedding, MirrorDetection
 from geolut.receiver.downlink.tuning import Downlink
+from geolut.receiver.integration import standard_errors
 from geolut.receiver.second.decision import hard_message
 from geolut.receiver.second.demodulator import MIN_DATA_LOG
 from geolut.receiver.second.detector import HIGH, LOW, MEDIUM, SearchEffort
@@ -96,6 +97,7 @@ class SecondDecoder:
                 bit_rate=round(2 * found.chip_rate / CHIPS_PER_SYMBOL, 4),
                 self_test=found.self_test,
                 generation=2,
+                **standard_errors(found.time_error_s, found.frequency_noise_hz),
             )
             results.append(DecodeResult(burst, self._integrator.add(burst, found.symbols)))
         return results

@@ -1,12 +1,13 @@
 """From a preamble to the burst's soft symbols, time, frequency and strength."""
 
 from dataclasses import dataclass
-from math import log10
+from math import hypot, log10, sqrt
 
 import numpy as np
 
 from geolut.beacon.second.signal import BURST_S, CHIP_RATE_HZ, PREAMBLE_SYMBOLS, SYMBOLS
 from geolut.dsp.fft import phasor, power
+from geolut.dsp.phase_noise import frequency_error_hz
 from geolut.receiver.second.baseband import Baseband
 from geolut.receiver.second.despread import REACH, STEPS, along, best_line, despread, refined, summed
 from geolut.receiver.second.detector import PreambleCandidate
@@ -31,6 +32,8 @@ _SELF_NOISE_S = 1.65e-5  # a burst adds its own power times this to the noise de
 _STRONG = 30.0  # symbol energy over noise density, above which that correction is too coarse
 _SURE = 15.0  # the same, above which no bit could be surer, and the phase would need a finer grid
 _MIN_SNR = 0.55  # about 22 dB-Hz, where a preamble barely passes
+_TIME_NOISE_S, _FREQUENCY_NOISE_HZ = 17e-6, 0.3  # standard errors at 0 dB-Hz, as measured
+_SHAPE_HZ = 0.005  # what is left of the frequency's error in a strong burst
 MIN_DATA_LOG = 25.0  # of the odds that data follows the preamble
 
 
@@ -38,6 +41,8 @@ MIN_DATA_LOG = 25.0  # of the odds that data follows the preamble
 class DespreadBurst:
     time_s: float  # where the first chip begins
     frequency_hz: float  # the mean over the burst
+    time_error_s: float
+    frequency_noise_hz: float
     cn0_dbhz: float
     chip_rate: float
     self_test: bool
@@ -91,7 +96,7 @@ def demodulate(
     if fit is None:
         return None
 
-    gains, response, snr = _measure(pieces, fit, oscillator.wander_hz)
+    gains, response, snr, wiped = _measure(pieces, fit, oscillator.wander_hz)
     slip, first = np.polyfit(TIMES_S, (fit.delays - REACH) / STEPS, 1)
     origin_s = baseband.first_s + candidate.sample / baseband.rate_hz
     time_s = origin_s + (first - 0.5) / CHIP_RATE_HZ
@@ -99,10 +104,16 @@ def demodulate(
     mixed_since_s = time_s - origin_s + REACH / STEPS / CHIP_RATE_HZ
     mixer_rad = 2 * np.pi * candidate.offset_hz * mixed_since_s + baseband.mixer_rad(time_s)
     turning = float(np.polyfit(PIECE_TIMES_S, known_rad + _in_pieces(fit.phase_rad), 1)[0])
+    cn0, tracked_rad = snr * 2 * SYMBOLS / BURST_S, _in_pieces(fit.phase_rad)
+    wiped *= phasor(-tracked_rad)
     return DespreadBurst(
         time_s=float(time_s),
         frequency_hz=mixed_hz + turning / (2 * np.pi),
-        cn0_dbhz=10 * log10(snr * 2 * SYMBOLS / BURST_S / baseband.share_held),
+        time_error_s=_TIME_NOISE_S / sqrt(cn0),
+        frequency_noise_hz=frequency_error_hz(
+            wiped, known_rad + tracked_rad, BURST_S, hypot(_FREQUENCY_NOISE_HZ / sqrt(cn0), _SHAPE_HZ)
+        ),
+        cn0_dbhz=10 * log10(cn0 / baseband.share_held),
         chip_rate=CHIP_RATE_HZ - float(slip),
         self_test=candidate.self_test,
         symbols=fit.soft,
@@ -133,8 +144,8 @@ def _fit(symbols: Samples, delays: Reals, amplitude: Reals, noise: Reals, wander
     return _Fit(soft, delays, phase, amplitude, levels, snr)
 
 
-def _measure(pieces: Samples, fit: _Fit, wander_hz: float) -> tuple[Samples, Samples, float]:
-    """With the data wiped off and I and Q together: each piece's gain, a chip's response, and the SNR."""
+def _measure(pieces: Samples, fit: _Fit, wander_hz: float) -> tuple[Samples, Samples, float, Samples]:
+    """Each piece's gain, a chip's response, the SNR, and the pieces with their data wiped off."""
     wiped = (pieces * fit.levels.astype(np.float32).repeat(PER_SYMBOL, axis=1)[:, :, None]).mean(axis=0)
     wiped = along(wiped, _in_pieces(fit.delays) + np.arange(-RESPONSE_STEPS, RESPONSE_STEPS + 1)[:, None])
     shape = fit.amplitude.repeat(PER_SYMBOL)
@@ -143,7 +154,7 @@ def _measure(pieces: Samples, fit: _Fit, wander_hz: float) -> tuple[Samples, Sam
     gains = shape * smoothed(steady, 2 * snr / PER_SYMBOL, wander_hz)
     gains /= np.square(fit.levels[:, fit.amplitude > 0]).mean()  # uncertain levels wipe off some signal too
     response = wiped @ gains.conj()
-    return gains, (response / response[RESPONSE_STEPS]).astype(np.complex64), snr
+    return gains, (response / response[RESPONSE_STEPS]).astype(np.complex64), snr, steady
 
 
 def _in_pieces(of_symbols: Reals) -> Reals:
