@@ -92,7 +92,8 @@ def _write_recording(scenario: "Scenario", path: Path, sample_format: str, force
         writer = record(scenario, path, sample_format, overwrite=force, progress=bar.update)
     if writer.samples_clipped:
         warn(f"{writer.samples_clipped:,} samples were clipped; use --format cf32, or lower radio.noise_rms")
-    satellite = "" if scenario.plan.name == "uplink" else f" --satellite {scenario.plan.name}"
+    names = ",".join(plan.name for plan in scenario.downlinks)
+    satellite = "" if names == "uplink" else f" --satellite {names}"
     click.echo(
         printable(
             f"Wrote {scenario.duration_s:g} s at {scenario.rate_hz / 1e3:g} kS/s to {writer.data_path}."

@@ -3,7 +3,7 @@
 from geolut.sim.distribution import Normal
 from geolut.sim.first_burst import Transmission
 from geolut.sim.interference import Carrier, Pulses, Voice
-from geolut.sim.orbit import Orbit, Place
+from geolut.sim.orbit import Ephemeris, Orbit, Place
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import GainStep, Radio
 from geolut.sim.render import join, render
@@ -15,6 +15,7 @@ from geolut.sim.second_burst import SpreadTransmission
 __all__ = [
     "Beacons",
     "Carrier",
+    "Ephemeris",
     "GainStep",
     "Modulation",
     "Normal",

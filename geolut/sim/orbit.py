@@ -5,6 +5,7 @@ is the rate of change of a path's delay, so the two cannot disagree.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 
@@ -23,6 +24,7 @@ _EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS 84
 _TURN_RAD_PER_S = 7.2921158553e-5
 _J2000, _J2000_DAYS = datetime(2000, 1, 1, 12, tzinfo=UTC), 2_451_545.0
 _LINE_LENGTH = 69
+_GEOSTATIONARY_M = 42_164e3
 
 
 @dataclass(frozen=True)
@@ -41,15 +43,27 @@ class Place:
 class Orbit:
     elements: str  # two lines, which may follow a name
     loss_db: float = 0.0  # beacons are this much weaker through this satellite
+    downlink: str | None = None  # which of the scenario's it sends. None is the first
+    error_hz: float = 0.0  # it converts the uplink this much too high
+    delay_s: float = 0.0  # in its repeater
 
     def __post_init__(self) -> None:
-        require_within(self, loss_db=(-60, 60))
-        if [(line[:2], len(line)) for line in self.lines] != [("1 ", _LINE_LENGTH), ("2 ", _LINE_LENGTH)]:
+        require_within(self, loss_db=(-60, 60), error_hz=(-1e5, 1e5), delay_s=(0, 0.01))
+        shapes = [(line[:2], len(line)) for line in self.lines]
+        if not isinstance(self, Ephemeris) and shapes != [("1 ", _LINE_LENGTH), ("2 ", _LINE_LENGTH)]:
             raise InputError(f"elements must be two lines of {_LINE_LENGTH} characters, numbered 1 and 2")
 
     @property
     def lines(self) -> list[str]:
         return [line.strip() for line in self.elements.strip().splitlines()[-2:]]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ephemeris(Orbit):
+    """An orbit from any source: `positions_m` turns Unix times into rows of Earth-fixed x, y and z."""
+
+    positions_m: Callable[[Times], NDArray[np.float64]]
+    elements: str = ""
 
 
 class Flight:
@@ -63,11 +77,13 @@ class Flight:
         from sgp4.propagation import gstime
 
         self.orbit, self._station = orbit, station
-        self._satellite = Satrec.twoline2rv(*orbit.lines)
+        self._start_s = start.timestamp()
+        if not isinstance(orbit, Ephemeris):
+            self._satellite = Satrec.twoline2rv(*orbit.lines)
         days, rest = divmod(start - _J2000, timedelta(days=1))
         self._day, self._second = _J2000_DAYS + days, rest.total_seconds()
         self._turned_rad = gstime(self._day + self._second / 86400)  # UT1 is taken as UTC
-        self._position_m(np.zeros(1))
+        self.geostationary = abs(np.linalg.norm(self._position_m(np.zeros(1))) / _GEOSTATIONARY_M - 1) < 0.02
 
     def downlink(self, times_s: Times) -> tuple[Times, NDArray[np.bool_]]:
         """The delay from the satellite to the radio, and whether it is above the horizon."""
@@ -95,6 +111,13 @@ class Flight:
         return np.linalg.norm(sight_m, axis=1) / _LIGHT_M_PER_S, (sight_m * up).sum(axis=1) > 0
 
     def _position_m(self, times_s: Times) -> NDArray[np.float64]:
+        if isinstance(self.orbit, Ephemeris):
+            # A Unix time is rounded to 0.2 µs, which would be a jitter of 1 mm. Step over the rest.
+            unix_s = self._start_s + times_s
+            here_m, next_m = self.orbit.positions_m(unix_s), self.orbit.positions_m(unix_s + 1)
+            x, y, z = (here_m + (next_m - here_m) * (times_s - (unix_s - self._start_s))[:, None]).T
+            turned = (x + 1j * y) * np.exp(1j * (self._turned_rad + _TURN_RAD_PER_S * times_s))
+            return np.column_stack([turned.real, turned.imag, z])
         days = np.full(len(times_s), self._day)
         errors, positions_km, _ = self._satellite.sgp4_array(days, (self._second + times_s) / 86400)
         if errors.any() or not np.isfinite(positions_km).all():

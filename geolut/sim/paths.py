@@ -20,7 +20,7 @@ _GIVE_UP_S = 2 * 86400.0  # on a beacon that is never in view, or an endless sce
 def arrivals(
     bursts: Iterator[Sent], place: Place, flights: Sequence[Flight], plan: Plan, end_s: float
 ) -> Iterator[Sent]:
-    """One beacon's bursts that are sent before `end_s`, once for each satellite that relays them."""
+    """One beacon's bursts that are sent before `end_s`, once for each of `plan`'s satellites in view."""
     waiting: list[tuple[float, int, Sent]] = []
     relayed_s = None
     for burst in bursts:
@@ -30,7 +30,7 @@ def arrivals(
         while waiting and waiting[0][0] <= burst.start_s:
             yield heapq.heappop(waiting)[2]
         for number, flight in enumerate(flights):
-            if copy := _through(burst, place, flight, plan):
+            if flight.orbit.downlink in (None, plan.name) and (copy := _through(burst, place, flight, plan)):
                 heapq.heappush(waiting, (copy.start_s, number, replace(copy, orbit=number)))
     yield from (each[2] for each in sorted(waiting))
 
@@ -49,11 +49,11 @@ def _through(burst: Sent, place: Place, flight: Flight, plan: Plan) -> Sent | No
     # Over each half of the burst: how much faster time runs on board, and again at the radio.
     up = half_s / (half_s + np.diff(up_s))
     down = (half_s + np.diff(up_s)) / (half_s + np.diff(up_s + down_s))
-    received_hz = burst.frequency_hz * up
+    received_hz = burst.frequency_hz * up + flight.orbit.error_hz
     if not plan.phase_modulated:  # there, the carrier takes the downlink's shift
         received_hz += (received_hz - plan.uplink_hz + plan.downlink_hz) * (down - 1)
     slope_hz_per_s, faster = float(received_hz[1] - received_hz[0]) / half_s, float(np.mean(up * down))
-    delay_s = float(up_s[0] + down_s[0])
+    delay_s = float(up_s[0] + down_s[0]) + flight.orbit.delay_s
     burst = replace(
         burst,
         start_s=burst.start_s + delay_s,

@@ -36,7 +36,7 @@ def record(
         simulated=True,
         extra={
             "geolut:seed": scenario.seed,
-            SATELLITE_KEY: scenario.plan.name,
+            SATELLITE_KEY: ",".join(plan.name for plan in scenario.downlinks),
             "geolut:radio": asdict(scenario.radio),
             "geolut:repeater": asdict(scenario.repeater),
             "geolut:places": [asdict(place) for place in places(scenario)],
@@ -56,12 +56,14 @@ def annotations(scenario: Scenario, total_samples: int) -> Iterator[dict[str, An
     """One for each burst and each interferer that overlaps the samples in time."""
     rate_hz = scenario.rate_hz * scenario.radio.clock_ratio
     end_s = total_samples / rate_hz
-    plan = scenario.plan
+    plans = scenario.downlinks
 
-    def box(begin_s: float, until_s: float, frequency_hz: float, width_hz: float) -> dict[str, Any]:
+    def box(
+        begin_s: float, until_s: float, frequency_hz: float, width_hz: float, downlink: int = 0
+    ) -> dict[str, Any]:
         first, last = (round(min(max(time_s, 0), end_s) * rate_hz) for time_s in (begin_s, until_s))
         entry: dict[str, Any] = {"core:sample_start": first, "core:sample_count": last - first}
-        if not plan.phase_modulated:
+        if not (plan := plans[downlink]).phase_modulated:
             downlink_hz = frequency_hz - plan.uplink_hz + plan.downlink_hz
             entry["core:freq_lower_edge"] = round(downlink_hz - width_hz / 2)
             entry["core:freq_upper_edge"] = round(downlink_hz + width_hz / 2)
@@ -71,7 +73,7 @@ def annotations(scenario: Scenario, total_samples: int) -> Iterator[dict[str, An
         return {"core:label": label} | {f"geolut:{name}": value for name, value in asdict(source).items()}
 
     bursts = (
-        box(each.start_s, each.end_s, each.frequency_hz, _BURST_BANDWIDTH_HZ[type(each)])
+        box(each.start_s, each.end_s, each.frequency_hz, _BURST_BANDWIDTH_HZ[type(each)], each.downlink)
         | truth("burst", each)
         for each in itertools.takewhile(lambda burst: burst.start_s < end_s, schedule(scenario))
     )

@@ -3,6 +3,7 @@
 import heapq
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,6 +24,15 @@ _PERFECT_REPEATER = Repeater()
 _USUAL_MODULATION = Modulation()
 
 
+class Relay(NamedTuple):
+    """One downlink, and what it carries."""
+
+    transmissions: Iterable[Waveform]
+    plan: Plan
+    repeater: Repeater = _PERFECT_REPEATER
+    flight: Flight | None = None
+
+
 def render(
     transmissions: Iterable[Waveform],
     stream: Stream,
@@ -37,42 +47,54 @@ def render(
     radio: Radio = _PERFECT_RADIO,
     repeater: Repeater = _PERFECT_REPEATER,
     flight: Flight | None = None,
+    others: Sequence[Relay] = (),
 ) -> Iterator[Block]:
     """What a radio would deliver of `transmissions`, which come in order of `start_s` and may be endless.
 
     A `duration_s` of None never ends. The radio's noise has density `radio.noise_rms² / stream.rate_hz`,
     and C/N0 refers to that and the repeater's together. `noise=False` leaves both out and keeps the signals'
     scale. The samples do not depend on `block_samples`. `flight` moves a phase-modulated downlink.
+    `others` are further downlinks in the same samples.
     """
     if not RATE_LIMITS_HZ[0] <= stream.rate_hz <= RATE_LIMITS_HZ[1]:
         raise InputError(f"cannot simulate {stream.rate_hz:g} samples a second; use a rate from 1k to 20M")
     if block_samples < 1:
         raise InputError(f"block_samples must be at least 1, not {block_samples}")
-    if plan.phase_modulated and repeater.plateau_db:
-        raise InputError(
-            f"the {plan.name} downlink is phase-modulated and has no noise pedestal; remove plateau_db"
-        )
-    ground_seed, uplink_seed, *seeds, wander_seed = np.random.SeedSequence(seed).spawn(3 + len(interferers))
-    pieces: list[Iterable[Waveform]] = [
-        each.pieces(own) for each, own in zip(interferers, seeds, strict=True)
-    ]
-    pieces += [repeater.noise(plan, uplink_seed)] if noise else []
-    waveforms: Iterable[Waveform] = heapq.merge(transmissions, *pieces, key=lambda each: each.start_s)
-
     rate_hz = float(stream.rate_hz * radio.clock_ratio)
-    tuning_hz = float(stream.center_hz * radio.clock_ratio) - repeater.error_hz
-    sampling = Sampling(
-        rate_hz,
-        tuning_hz if plan.phase_modulated else plan.uplink_at_zero_hz(tuning_hz),
-        band_hz=(-rate_hz / 2, rate_hz / 2),
-        noise_density=radio.noise_rms**2 / rate_hz * repeater.noise_ratio,
-        drift_hz_per_s=radio.drift_hz_per_min / 60,
-    )
-    if plan.phase_modulated:
-        rng = _generator(uplink_seed) if noise else None
-        chunks = modulate(waveforms, plan, modulation, sampling, rng, flight)
-    else:
-        chunks = sum_waveforms(waveforms, sampling)
+
+    def seeds() -> list[np.random.SeedSequence]:
+        """New ones each time, so that every downlink relays the same interferers."""
+        return np.random.SeedSequence(seed).spawn(3 + len(interferers))
+
+    def downlink(relay: Relay, uplink_seed: np.random.SeedSequence) -> Iterator[Samples]:
+        transmissions, plan, repeater, flight = relay
+        if plan.phase_modulated and repeater.plateau_db:
+            raise InputError(f"plateau_db is for translated downlinks, and {plan.name} is none; remove it")
+        pieces: list[Iterable[Waveform]] = [
+            each.pieces(own) for each, own in zip(interferers, seeds()[2:-1], strict=True)
+        ]
+        pieces += [repeater.noise(plan, uplink_seed)] if noise else []
+        waveforms: Iterable[Waveform] = heapq.merge(transmissions, *pieces, key=lambda each: each.start_s)
+        tuning_hz = float(stream.center_hz * radio.clock_ratio) - repeater.error_hz
+        sampling = Sampling(
+            rate_hz,
+            tuning_hz if plan.phase_modulated else plan.uplink_at_zero_hz(tuning_hz),
+            band_hz=(-rate_hz / 2, rate_hz / 2),
+            noise_density=radio.noise_rms**2 / rate_hz * repeater.noise_ratio,
+            drift_hz_per_s=radio.drift_hz_per_min / 60,
+        )
+        if not plan.phase_modulated:
+            return sum_waveforms(waveforms, sampling)
+        return modulate(
+            waveforms, plan, modulation, sampling, _generator(uplink_seed) if noise else None, flight
+        )
+
+    ground_seed, uplink_seed, *_, wander_seed = seeds()
+    chunks = downlink(Relay(transmissions, plan, repeater, flight), uplink_seed)
+    for number, relay in enumerate(others):
+        more = downlink(relay, np.random.SeedSequence(seed, spawn_key=(len(seeds()), number, 0, 0)))
+        pairs = zip(*(_cut(each, stream, CHUNK_SAMPLES) for each in (chunks, more)), strict=False)
+        chunks = (one.samples + other.samples for one, other in pairs)
     total = math.inf if duration_s is None else duration_s * stream.rate_hz
     walk = PhaseWalk(radio.phase_wander_hz, wander_seed)
     received = _receive(chunks, total, radio, walk, rate_hz, _generator(ground_seed) if noise else None)

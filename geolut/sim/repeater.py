@@ -34,9 +34,7 @@ class Repeater:
         """Endless waveforms that add up to the repeater's noise."""
         rate_hz = plan.bandwidth_hz + 2 * self.skirt_hz + 1e3
         for index in itertools.count(-1) if self.plateau_db else ():
-            share_db = 10 * math.log10(
-                1 - 1 / self.noise_ratio
-            )  # one hertz of it, over the density in the passband
+            share_db = 10 * math.log10(1 - 1 / self.noise_ratio)  # of the density in the passband
             envelope = partial(self._piece, plan, seed.spawn(1)[0], index * PIECE_S)
             yield Piece(index * PIECE_S, plan.uplink_hz, share_db, rate_hz, envelope)
 

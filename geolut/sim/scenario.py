@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib import resources
 from pathlib import Path
@@ -176,14 +176,15 @@ class Scenario:
     seed: int = 0
     duration_s: float | None = None  # None never ends
     rate_hz: float = 128e3
-    center_hz: float | None = None  # None is the middle of the downlink
+    center_hz: float | None = None  # None is the middle of the downlinks
     start: datetime = datetime(2025, 1, 1, tzinfo=UTC)
-    satellite: str = "uplink"
+    satellite: str = "uplink"  # a plan's name, or several with commas
     plans: Mapping[str, PlanSettings] = field(default_factory=dict)
     modulation: Modulation = field(default_factory=Modulation)
     repeater: Repeater = field(default_factory=Repeater)
+    repeaters: Mapping[str, Repeater] = field(default_factory=dict)  # by downlink, in place of `repeater`
     radio: Radio = field(default_factory=Radio)
-    orbits: tuple[Orbit, ...] = ()  # with none, the satellite stands still
+    orbits: tuple[Orbit, ...] = ()  # a downlink that has none comes from a satellite that stands still
     station: Place | None = None
     beacons: tuple[Beacons, ...] = ()
     carriers: tuple[Carrier, ...] = ()
@@ -196,33 +197,50 @@ class Scenario:
         )
         if sum(group.count for group in self.beacons) > MAX_BEACONS:
             raise InputError(f"beacons number more than the limit of {MAX_BEACONS:,}; lower a count")
-        _ = self.plan  # an unknown satellite is refused now
+        names = [plan.name for plan in self.downlinks]
+        if len(set(names)) < len(names) or (names[1:] and not all(plan.relayed for plan in self.downlinks)):
+            raise InputError("satellite must name each downlink once, and uplink only by itself")
+        for name in {*self.repeaters, *(orbit.downlink for orbit in self.orbits)} - {*names, None}:
+            raise InputError(f"{name!r} is not one of the downlinks; add it to satellite")
         if self.orbits:
             self._check_orbits()
 
     def _check_orbits(self) -> None:
-        plan = self.plan
-        if plan.relayed and not plan.moving:
-            raise InputError(f"{plan.name} is geostationary; remove the orbits, or name another satellite")
-        if plan.relayed and self.station is None:
+        if self.plan.relayed and self.station is None:
             raise InputError("orbits need the place of the radio; add [station] with latitude and longitude")
-        if len(self.orbits) > 1 and (plan.phase_modulated or not plan.relayed):
-            raise InputError(f"{plan.name} is received from one satellite at a time; give one orbit")
-        _ = self.flights, [group.place for group in self.beacons]
+        for plan in self.downlinks:
+            flights = self.flights_of(plan)
+            if plan.relayed and not plan.moving and not all(each.geostationary for each in flights):
+                raise InputError(f"{plan.name} is geostationary; give such an orbit, or another satellite")
+            if len(flights) > 1 and (plan.phase_modulated or not plan.relayed):
+                raise InputError(f"{plan.name} is received from one satellite at a time; give one orbit")
+        _ = [group.place for group in self.beacons]
 
     @property
     def flights(self) -> list[Flight]:
         """On the uplink plan, the radio is on board."""
-        return [Flight(each, self.start, self.station if self.plan.relayed else None) for each in self.orbits]
+        plan = self.plan
+        orbits = (replace(each, downlink=each.downlink or plan.name) for each in self.orbits)
+        return [Flight(each, self.start, self.station if plan.relayed else None) for each in orbits]
+
+    def flights_of(self, plan: Plan) -> list[Flight]:
+        return [each for each in self.flights if each.orbit.downlink == plan.name]
+
+    @property
+    def downlinks(self) -> list[Plan]:
+        plans = with_user_plans(self.plans)
+        return [find_plan(name, plans) for name in self.satellite.split(",")]
 
     @property
     def plan(self) -> Plan:
-        return find_plan(self.satellite, with_user_plans(self.plans))
+        """The first downlink's."""
+        return self.downlinks[0]
 
     @property
     def stream(self) -> Stream:
         """The rate and tuning as the radio reports them, without its oscillator's error."""
-        return Stream(self.rate_hz, self.center_hz or self.plan.downlink_hz, self.start)
+        middles_hz = [plan.downlink_hz for plan in self.downlinks]
+        return Stream(self.rate_hz, self.center_hz or (min(middles_hz) + max(middles_hz)) / 2, self.start)
 
     @property
     def heard_band_hz(self) -> tuple[float, float]:

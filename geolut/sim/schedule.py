@@ -4,6 +4,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any, get_args
 
@@ -16,7 +17,7 @@ from geolut.sim.distribution import Spread, draw, extremes
 from geolut.sim.first_burst import SHAPE_LIMITS, Transmission
 from geolut.sim.orbit import Place
 from geolut.sim.paths import Sent, arrivals
-from geolut.sim.render import render
+from geolut.sim.render import Relay, render
 from geolut.sim.scenario import Beacons, Scenario, Update
 from geolut.sim.second_burst import CHIP_LIMITS, Pulse, SpreadTransmission
 from geolut.sim.waveform import CHUNK_SAMPLES
@@ -28,6 +29,12 @@ _WANDER_CORRELATION = 0.8
 
 def schedule(scenario: Scenario) -> Iterator[Sent]:
     """The truth: every burst that starts before the scenario ends, in time order. It may be endless."""
+    downlinks = (_relayed(scenario, number) for number in range(len(scenario.downlinks)))
+    return heapq.merge(*downlinks, key=lambda burst: burst.start_s)
+
+
+def _relayed(scenario: Scenario, downlink: int) -> Iterator[Sent]:
+    """What arrives on one downlink. The draws are seeded, so each downlink gets the same transmissions."""
     members = (
         (number, group, n) for number, group in enumerate(scenario.beacons) for n in range(group.count)
     )
@@ -36,14 +43,15 @@ def schedule(scenario: Scenario) -> Iterator[Sent]:
         for beacon, (number, group, member) in enumerate(members)
     ]
     end_s = math.inf if scenario.duration_s is None else scenario.duration_s
-    if flights := scenario.flights:
-        plan = scenario.plan
+    if scenario.flights_of(plan := scenario.downlinks[downlink]):
+        flights = scenario.flights
         beacons = [
             arrivals(bursts, place, flights, plan, end_s)
             for bursts, place in zip(beacons, places(scenario), strict=True)
         ]
     merged = heapq.merge(*beacons, key=lambda burst: burst.start_s)
-    return itertools.takewhile(lambda burst: burst.start_s < end_s, merged)
+    in_time = itertools.takewhile(lambda burst: burst.start_s < end_s, merged)
+    return (replace(burst, downlink=downlink) if downlink else burst for burst in in_time)
 
 
 def places(scenario: Scenario) -> list[Place]:
@@ -58,18 +66,28 @@ def places(scenario: Scenario) -> list[Place]:
 
 def simulate(scenario: Scenario, block_samples: int = CHUNK_SAMPLES) -> Iterator[Block]:
     """The scenario's samples, as fast as they are asked for."""
+    first, *others = (
+        Relay(
+            _relayed(scenario, number),
+            plan,
+            scenario.repeaters.get(plan.name, scenario.repeater),
+            next(iter(scenario.flights_of(plan)), None),
+        )
+        for number, plan in enumerate(scenario.downlinks)
+    )
     return render(
-        schedule(scenario),
+        first.transmissions,
         scenario.stream,
         scenario.duration_s,
         scenario.seed,
         block_samples=block_samples,
         interferers=scenario.interferers,
-        plan=scenario.plan,
+        plan=first.plan,
         modulation=scenario.modulation,
         radio=scenario.radio,
-        repeater=scenario.repeater,
-        flight=next(iter(scenario.flights), None),
+        repeater=first.repeater,
+        flight=first.flight,
+        others=others,
     )
 
 

@@ -49,6 +49,7 @@ class SpreadTransmission:
     phase_wander_hz: float = 0.0  # Allan deviation over 100 ms
     wander_seed: int = 0
     orbit: int = 0  # which of a scenario's orbits relayed it
+    downlink: int = 0  # and on which of its downlinks
 
     def __post_init__(self) -> None:
         require_hex(self.hex, generation=2)

@@ -3,20 +3,37 @@
 import subprocess
 import sys
 from dataclasses import replace
-from datetime import timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 from geolut.errors import InputError
-from geolut.sim import Beacons, Orbit, Place, Radio, join, load_scenario, places, schedule, simulate
+from geolut.location.elements import parse_orbits
+from geolut.sim import (
+    Beacons,
+    Ephemeris,
+    Orbit,
+    Place,
+    Radio,
+    Scenario,
+    join,
+    load_scenario,
+    places,
+    schedule,
+    simulate,
+)
 
 SCENARIOS = Path(__file__).parents[2] / "configs" / "scenarios"
 LOW, MEDIUM = (load_scenario(SCENARIOS / f"{name}.toml") for name in ("low-orbit", "medium-orbits"))
 STEADY = Beacons(
     frequency_hz=406.03e6, wander_hz=0, warm_up_hz=0, first_s=0, period_s=10, latitude=45, longitude=0
 )
+JULY = datetime(2026, 7, 23, tzinfo=UTC)
+METEOSAT_9 = Orbit("""METEOSAT-9 (MSG-2)
+1 28912U 05049B   26203.95837882  .00000120  00000+0  00000+0 0  9994
+2 28912   9.4401  53.8093 0002491   0.9883 276.6377  1.00276551  7354""")
 
 
 def line_hz(samples, rate_hz, low_hz, high_hz):
@@ -72,6 +89,40 @@ def test_each_medium_orbit_gives_a_copy():
         assert copy.frequency_hz - 406.03e6 == pytest.approx(nearing * (406.03e6 + 1544.08e6), abs=5)
 
 
+def test_an_inclined_geostationary_satellite_shifts_a_beacon_through_the_day():
+    beacon = replace(STEADY, period_s=1800, latitude=60, longitude=45)
+    day = Scenario(satellite="msg", start=JULY, duration_s=86164, station=Place(0, 45), beacons=(beacon,))
+    shifts_hz = [each.frequency_hz - 406.03e6 for each in schedule(replace(day, orbits=(METEOSAT_9,)))]
+    # It swings north at up to v sin i, or 504 m/s. From 60° N, R sin 60° / range of that is along the path.
+    assert np.ptp(shifts_hz) / 2 == pytest.approx(504 * 0.14 * 406.03e6 / 3e8, rel=0.3)
+
+
+def test_an_ephemeris_gives_what_the_same_elements_do():
+    def ephemeris(orbit):
+        (parsed,) = parse_orbits(orbit.elements)
+        return Ephemeris(positions_m=lambda times_s: 1e3 * parsed.states(times_s)[0])
+
+    scenario = replace(MEDIUM, duration_s=5, beacons=(STEADY,))
+    given = replace(scenario, orbits=tuple(map(ephemeris, scenario.orbits)))
+    for one, other in zip(schedule(scenario), schedule(given), strict=True):
+        assert one.start_s == pytest.approx(other.start_s, abs=1e-9)
+        assert one.frequency_hz == pytest.approx(other.frequency_hz, abs=0.01)
+
+
+def test_one_radio_holds_several_downlinks():
+    first, second, _ = MEDIUM.orbits
+    orbits = first, replace(second, downlink="beidou", error_hz=300)
+    changes = {"rate_hz": 600e3, "center_hz": None, "duration_s": 0.34, "radio": Radio(), "orbits": orbits}
+    beacons = (replace(STEADY, cn0_dbhz=45, first_s=-0.1),)
+    scenario = replace(MEDIUM, satellite="galileo,beidou,goes", beacons=beacons, **changes)
+    copies = sorted(schedule(scenario), key=lambda copy: copy.downlink)
+    assert [(copy.downlink, copy.orbit) for copy in copies] == [(0, 0), (1, 1), (2, 0)]
+    samples = join(simulate(scenario))
+    for copy, zero_hz in zip(copies, (-200e3, -90e3, 250e3), strict=True):
+        expected_hz = copy.frequency_hz - 406.05e6 + zero_hz
+        assert line_hz(samples, 600e3, zero_hz - 45e3, zero_hz + 45e3) == pytest.approx(expected_hz, abs=3)
+
+
 def test_places_are_drawn_for_each_beacon():
     assert len(set(places(LOW))) == 10
     assert all(35 <= place.latitude <= 55 for place in places(LOW))
@@ -82,6 +133,8 @@ def test_places_are_drawn_for_each_beacon():
     [
         ({"station": None}, "station"),
         ({"satellite": "msg"}, "geostationary"),
+        ({"satellite": "sarsat,sarsat"}, "once"),
+        ({"orbits": (replace(LOW.orbits[0], downlink="beidou"),)}, "add it to satellite"),
         ({"orbits": MEDIUM.orbits}, "one orbit"),
         ({"beacons": (Beacons(),)}, "true_latitude"),
         ({"orbits": (Orbit(LOW.orbits[0].elements.replace("14.19", "99.19")),)}, "no orbit"),

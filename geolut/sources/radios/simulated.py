@@ -21,7 +21,7 @@ class SimulatedRadio:
         scenario = _scenario(settings, plan)
         stream = scenario.stream
         self.description = Description(
-            rate_hz=stream.rate_hz, center_hz=stream.center_hz, satellite=scenario.plan.name
+            rate_hz=stream.rate_hz, center_hz=stream.center_hz, satellite=scenario.satellite.lower()
         )
         self._true_rate_hz = stream.rate_hz * scenario.radio.clock_ratio
         blocks = simulate(scenario, max(1, round(stream.rate_hz * _CHUNK_S)))
