@@ -33,6 +33,8 @@ class Burst:
     out_of_tolerance: tuple[str, ...] = ()  # "bit_rate" and "carrier_s", where they clearly break T.001 §2.2
     time_error_s: float | None = None  # the standard error of the measurement, without the clock's
     frequency_noise_hz: float | None = None  # the standard error of the measurement, without the radio's
+    station: str | None = None
+    downlink: str | None = None  # the name of its plan, or "audio"
     burst_id: str = ""  # made from the first measurement, and kept through every correction
 
     def __post_init__(self) -> None:
@@ -63,6 +65,8 @@ class Message:
     generation: int = 1
     name: str | None = None  # of a listed system or reference beacon
     unprotected_log_odds: tuple[float, ...] = ()  # of a one in each of bits 107-112, where no code has them
+    station: str | None = None
+    downlink: str | None = None  # of its strongest copy
     decoded: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -89,6 +93,9 @@ class Alert:
     position_confirmed: bool | None = None  # None without a position
     previous_position: Mapping[str, Any] | None = None  # an earlier alert's, where this has none or a coarser
     previous_position_time: datetime | None = None
+    station: str | None = None  # and downlink, of the beacon's latest message
+    downlink: str | None = None
+    stations: tuple[str, ...] = ()  # all that have heard the beacon in the last hour
     decoded: Mapping[str, Any] = field(default_factory=dict)
 
 
@@ -109,6 +116,7 @@ class Interference:
     spectrum_step_hz: float
     spectrum_db: tuple[float, ...]  # power density over the noise floor
     origin: Origin = "replay"
+    downlink: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -121,6 +129,8 @@ class Status:
     code: str
     text: str
     origin: Origin = "replay"
+    input: str | None = None  # and downlink, that it concerns, where a station has several
+    downlink: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import combinations
 from typing import Literal
 
 from geolut.beacon.band import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
@@ -11,6 +12,7 @@ from geolut.text.tomlfile import read_toml
 Kind = Literal["translated", "phase-modulated"]
 OrbitKind = Literal["geostationary", "medium", "low"]
 
+MEDIUM = "medium"  # in a list of satellites, every medium-orbit downlink that the samples hold
 RADIO_ERROR = 60e-6  # the most that is searched for, beyond what the user gives
 _L_BAND_HZ = 1544.5e6
 _MSG_TOLERANCE_HZ = 13.9e3  # C/S T.014 §J.6. It gives no more for any other satellite
@@ -67,6 +69,11 @@ class Plan:
         """How far off the downlink may be heard. Behind a downconverter, the error is still L band's."""
         radio_hz = RADIO_ERROR * max(self.downlink_hz, _L_BAND_HZ * self.relayed)
         return radio_hz + self.tolerance_hz + self.doppler_hz
+
+    @property
+    def half_width_hz(self) -> float:
+        """How far the downlink reaches on each side of `downlink_hz`."""
+        return self.doppler_hz + self.bandwidth_hz / 2 + (self.baseband_hz or 0.0)
 
     @property
     def phase_modulated(self) -> bool:
@@ -157,6 +164,28 @@ def find_plan(name: str, plans: Mapping[str, Plan] = PLANS) -> Plan:
     if plan.phase_modulated:
         plan.required_baseband_hz()
     return plan
+
+
+def find_plans(names: str, plans: Mapping[str, Plan] = PLANS) -> tuple[Plan, ...]:
+    """The downlinks of one radio, from names with commas between them. `medium` stands for all that are."""
+    found: dict[str, Plan] = {}
+    for name in names.split(","):
+        if name.strip().lower() == MEDIUM and MEDIUM not in plans:
+            found |= {each.name: each for each in plans.values() if each.orbit == "medium" and each.relayed}
+        else:
+            plan = find_plan(name, plans)
+            found[plan.name] = plan
+    for one, other in combinations(found.values(), 2):
+        if overlap(one, other):
+            raise InputError(
+                f"the {one.name} and {other.name} downlinks overlap, so one radio cannot tell them apart; "
+                "name the one that its antenna points at"
+            )
+    return tuple(found.values())
+
+
+def overlap(one: Plan, other: Plan) -> bool:
+    return abs(one.downlink_hz - other.downlink_hz) < one.half_width_hz + other.half_width_hz
 
 
 def _user_plan(name: str, table: PlanSettings) -> Plan:

@@ -20,8 +20,9 @@ class Results(NamedTuple):
 
 
 class Pipeline:
-    def __init__(self, input: Input, processor: Processor) -> None:
-        self._input, self._processor = input, processor
+    def __init__(self, input: Input, processor: Processor, name: str = "") -> None:
+        """Several pipelines may share a processor, each under its own `name`."""
+        self._input, self._processor, self._name = input, processor, name
         self.downlinks: dict[str, DownlinkState] = {}  # the latest state of each, by name
 
     def process(self, block: Block, lead: timedelta = timedelta()) -> Results:
@@ -42,7 +43,7 @@ class Pipeline:
     def _pass_on(self, reports: Iterable[ChainReport], lead: timedelta) -> Results:
         results = Results([], list(reports))
         for report in results.reports:
-            results.events.extend(self._processor.add(report, lead))
+            results.events.extend(self._processor.add(report, lead, self._name))
             if report.downlink:
                 self.downlinks[report.downlink.name] = report.downlink
         return results

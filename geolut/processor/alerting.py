@@ -18,10 +18,10 @@ _TABLES = ("beacons", "shapes")
 class Alerting:
     """Each origin has its own rules, so that a simulated message can never confirm or become a live alert."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, backlog_s: float | None = None) -> None:
         self._rules: dict[Origin, AlertRules] = {
             origin: AlertRules(
-                settings.system_beacons, settings.repeat_interval_s, origin, settings.early_alerts
+                settings.system_beacons, settings.repeat_interval_s, origin, settings.early_alerts, backlog_s
             )
             for origin in get_args(Origin)
         }

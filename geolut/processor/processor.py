@@ -1,56 +1,104 @@
 """Reports in, and their events out with the alerts and locations that follow from them."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
 from geolut.events import Burst, Event, Message, retimed
 from geolut.processor.alerting import Alerting
+from geolut.processor.alerts.rules import INACTIVE_AFTER_S
+from geolut.processor.merge import HOLD, ONE_CLOCK_S, TWO_CLOCKS_S, Merged, Merger, MessageCopy
 from geolut.receiver.report import ChainReport
 from geolut.receiver.settings import Settings
 
 if TYPE_CHECKING:
     from geolut.location.follower import Follower
 
+_HUB_MEMORY_S = 86_400.0  # within which another station's backlog is recognised
+_SILENT = timedelta(seconds=30)  # a chain that lags more is not waited for
+_ALWAYS = datetime.max.replace(tzinfo=UTC)
+
 
 class Processor:
     """It has no clock: time is what the reports and `advance` say that it is."""
 
-    def __init__(self, settings: Settings, follower: "Follower | None" = None) -> None:
-        """The `follower` locates beacons. It may be replaced at any time."""
-        self.follower, self._alerting = follower, Alerting(settings)
+    def __init__(self, settings: Settings, follower: "Follower | None" = None, *, hub: bool = False) -> None:
+        """The `follower` locates beacons, and may be replaced. A `hub` also takes other stations' events."""
+        self.follower, self._hub = follower, hub
+        self._alerting = Alerting(settings, _HUB_MEMORY_S if hub else None)
+        self._merger = Merger(_HUB_MEMORY_S if hub else INACTIVE_AFTER_S, saved=hub)
+        self._complete: dict[tuple[str, str], datetime] = {}  # by input and downlink
+        self._now: datetime | None = None
+        self._unlocated: list[Event] = []
 
     @property
     def waiting(self) -> int:
         """How many messages wait for confirmation."""
         return self._alerting.waiting
 
-    def add(self, report: ChainReport, lead: timedelta = timedelta()) -> Iterator[Event]:
+    def add(self, report: ChainReport, lead: timedelta = timedelta(), input: str = "") -> Iterator[Event]:
         """The processor's time, which the resulting events bear, is `lead` ahead of the report's."""
-        events = [retimed(event, lambda time: time + lead) for event in report.events]
-        for event in events:
-            yield from self._alerting.advance(event.time) if isinstance(event, Burst) else ()
+        for event in (retimed(each, lambda time: time + lead) for each in report.events):
+            if isinstance(event, Message):
+                self._merger.add(MessageCopy(event, f"{input}/{event.station}"), self._now or event.time)
+                yield from self._release(self._now or event.time)
+                continue
+            if isinstance(event, Burst):
+                yield from () if self._hub else self._fire_timers(event.time)
+                self._unlocated.append(event)
             yield event
-            yield from self._alerting.add(event, event.origin) if isinstance(event, Message) else ()
         if report.complete_until:
-            yield from self.advance(report.complete_until + lead, events)
+            self._complete.pop((input, ""), None)  # the radio's own, from before its first frames
+            self._complete[input, report.downlink.name if report.downlink else ""] = (
+                report.complete_until + lead
+            )
+            yield from self.advance(report.complete_until + lead)
 
-    def advance(self, now: datetime, events: Sequence[Event] = ()) -> Iterator[Event]:
+    def advance(self, now: datetime) -> Iterator[Event]:
         """Gives what has fallen due."""
-        yield from self._alerting.advance(now)
+        self._now = now
+        yield from self._release(now)
+        yield from self._fire_timers(now)
+        events, self._unlocated = self._unlocated, []
         if self.follower:
             yield from self.follower.warnings(now)
             yield from self.follower.hear(events, now)
 
     def finish(self, now: datetime, *, keep_waiting: bool = False) -> Iterator[Event]:
         """Unconfirmed messages go out as alerts, unless they are kept for the next run."""
-        yield from () if keep_waiting else self._alerting.finish(now)
-        yield from self.follower.locator.finish(now) if self.follower else ()
+        yield from self._count(self._merger.release(now, _ALWAYS))
+        yield from () if keep_waiting else map(self._merger.attributed, self._alerting.finish(now))
+        events, self._unlocated = self._unlocated, []
+        if self.follower:
+            yield from self.follower.hear(events, now)
+            yield from self.follower.locator.finish(now)
+
+    def _release(self, now: datetime) -> Iterator[Event]:
+        """A message waits until every chain has reported its time. Other stations never say so."""
+        working = {key: until for key, until in self._complete.items() if until > now - _SILENT}
+        until: datetime | None = None if self._hub else _ALWAYS
+        if len(working) > 1 and not self._hub:
+            one_clock = len({input for input, _ in working}) == 1
+            until = min(working.values()) - timedelta(seconds=ONE_CLOCK_S if one_clock else TWO_CLOCKS_S)
+        return self._count(self._merger.release(now, until))
+
+    def _count(self, transmissions: Iterable[Merged]) -> Iterator[Event]:
+        for message, copies in transmissions:
+            self._unlocated += copies
+            if message:
+                yield message
+                yield from map(self._merger.attributed, self._alerting.add(message, message.origin))
+
+    def _fire_timers(self, now: datetime) -> Iterator[Event]:
+        """A message that is held for its copies may yet confirm one that waits."""
+        until = max(min(now, self._merger.earliest or now), now - 2 * HOLD)
+        return map(self._merger.attributed, self._alerting.advance(until))
 
     def take_changes(self) -> dict[str, Any]:
         """What to save of its state, by key. None removes a key."""
-        return self._alerting.take_changes()
+        return self._alerting.take_changes() | self._merger.take_changes()
 
     def restore(self, saved: Mapping[str, Any]) -> int:
         """Returns how many saved records could not be read."""
+        self._merger.restore(saved)
         return self._alerting.restore(saved)

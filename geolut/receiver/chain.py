@@ -4,12 +4,15 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
-from geolut.events import Event
+from geolut.events import Event, Interference, Status
+from geolut.plans import Plan
 from geolut.receiver.band.channeliser import FrameTiming
 from geolut.receiver.band.filter import hull
 from geolut.receiver.band.steady import SteadyCarriers
-from geolut.receiver.calibration.corrector import FrequencyCorrector
+from geolut.receiver.calibration.corrector import FrequencyCorrector, Measured
+from geolut.receiver.calibration.measurements import RadioOffset
 from geolut.receiver.decoder import DecodeResult, LoadShedding
+from geolut.receiver.downlink.passband import Passband
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.generations import Generations
 from geolut.receiver.monitor.monitor import Monitor
@@ -24,15 +27,18 @@ from geolut.receiver.timebase import Timebase
 class Chain:
     """After `start`, each frame takes `calibrate`, `search`, `decode` and `report`, in that order."""
 
-    def __init__(self, settings: Settings, options: ReportOptions, remembered_hz: float | None) -> None:
+    def __init__(
+        self, settings: Settings, plan: Plan, options: ReportOptions, remembered_hz: float | None
+    ) -> None:
         """`remembered_hz` is the frequency offset that an earlier run found."""
-        self.plan, self.decoders = settings.plan, Generations(settings)
+        self._alone = len(settings.downlinks) == 1
+        settings = settings if self._alone else replace(settings, satellite=plan.name)
+        self.plan, self.decoders = plan, Generations(settings)
         self._settings, self._options, self._known = settings, options, settings.known_beacons
         listed = {each.beacon_id for each in settings.references}
-        self._new_corrector = partial(
-            FrequencyCorrector, self.plan, settings.ppm, self._known, listed, remembered_hz
-        )
-        self._corrector = self._new_corrector()
+        self._new_corrector = partial(FrequencyCorrector, self.plan, settings.ppm, self._known, listed)
+        self._remembered_hz, self._radio = remembered_hz, RadioOffset()
+        self._corrector = self._new_corrector(remembered_hz)
         self._recorder = SnippetRecorder() if options.snippets else None
         self._events: list[Event] = []  # for the next report
 
@@ -40,15 +46,28 @@ class Chain:
         """Frames come from there now. `afresh` discards the calibration."""
         self._downlink, self._timebase, self._swapped = downlink, timebase, swapped
         self._monitor, self._carriers = Monitor(timebase.utc), SteadyCarriers()
-        self._corrector = self._new_corrector() if afresh else self._corrector
+        if afresh:
+            self._corrector, self._radio = self._new_corrector(self._remembered_hz), RadioOffset()
         self._corrector.start(downlink)
         self.decoders.start(downlink)
 
-    def calibrate(self, timing: FrameTiming) -> float:
-        """Returns the error of the radio's sample clock, as far as this downlink shows it."""
+    def calibrate(self, timing: FrameTiming, radio: RadioOffset) -> list[Passband]:
+        """Returns the passbands that the frame shows, whichever downlink's they are."""
         self._timing = timing
-        self._events += self._corrector.follow(self._downlink, self._timebase.utc(timing.middle_s))
+        self._follow_radio(radio)
+        self._events += self._corrector.follow(self._downlink, self._timebase.utc(timing.middle_s), radio)
+        return self._corrector.passbands
+
+    @property
+    def clock_error(self) -> float:
+        """Of the radio's sample clock, as far as this downlink shows it."""
         return self._corrector.clock_error
+
+    def _follow_radio(self, radio: RadioOffset) -> None:
+        if radio.revision > self._radio.revision:  # the calibration may rest on another downlink's signals
+            self._corrector = self._new_corrector(None)
+            self._corrector.start(self._downlink)
+        self._radio = radio
 
     def search(self, shedding: LoadShedding) -> None:
         """Each decoder subtracts what it finds from the frame, so that weaker bursts show."""
@@ -69,14 +88,16 @@ class Chain:
         results = [each for decoder in self.decoders for each in decoder.decode(self._frame, self._timebase)]
         return sorted(results, key=lambda each: each.burst.time)
 
-    def report(self, results: Iterable[DecodeResult]) -> ChainReport:
+    def report(self, results: Iterable[DecodeResult], radio: RadioOffset) -> ChainReport:
         """Frequencies are corrected only now, so that no change of calibration can split an integration."""
+        self._follow_radio(radio)
         snippets: dict[str, Snippet] = {}
         for uncorrected, messages in results:
-            statuses = self._corrector.observe(uncorrected, messages)
+            is_own = radio.plan_at(uncorrected.frequency_hz, self.plan) == self.plan
+            statuses = self._corrector.observe(uncorrected, messages) if is_own else []
             if uncorrected.generation in self._settings.reported_generations:
-                burst = self._corrector.correct(uncorrected)
-                self._events += [burst, *map(self._corrector.correct, messages)]
+                burst = self._corrected(uncorrected)
+                self._events += [burst, *map(self._corrected, messages)]
                 if self._recorder and (cut := self._recorder.cut(burst, uncorrected.frequency_hz, self.plan)):
                     snippets[burst.burst_id] = cut
             self._events += statuses
@@ -91,6 +112,21 @@ class Chain:
         self._events += map(self._corrector.place, self._monitor.finish())
         return self._take_report()
 
+    def _corrected(self, event: Measured) -> Measured:
+        """A beacon that came through a neighbouring downlink is reported too, and on that one's scale."""
+        own, plan = self.plan, self._radio.plan_at(event.frequency_hz, self.plan)
+        shift_hz = (own.downlink_hz - own.uplink_hz) - (plan.downlink_hz - plan.uplink_hz)
+        event = self._corrector.correct(replace(event, frequency_hz=event.frequency_hz + shift_hz))
+        calibrated = event.calibrated and plan == own
+        return replace(event, station=self._settings.station, downlink=plan.name, calibrated=calibrated)
+
+    def _labelled(self, event: Event) -> Event:
+        if isinstance(event, Interference):
+            event = replace(event, downlink=self.plan.name)
+        elif isinstance(event, Status) and not self._alone:
+            event = replace(event, downlink=self.plan.name, text=f"{self.plan.name}: {event.text}")
+        return replace(named(event, self._known), origin=self._settings.origin)
+
     def _take_report(self) -> ChainReport:
         events, self._events, corrector = self._events, [], self._corrector
         state = DownlinkState(
@@ -102,5 +138,4 @@ class Chain:
             summary=corrector.summary(),
             mirror_hz=self._downlink.band.tuned_hz if self._swapped else None,
         )
-        labelled = (replace(named(event, self._known), origin=self._settings.origin) for event in events)
-        return ChainReport(events=tuple(labelled), downlink=state)
+        return ChainReport(events=tuple(map(self._labelled, events)), downlink=state)

@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 from geolut.errors import InputError
 from geolut.events import Origin
-from geolut.plans import PLANS, UPLINK, Plan, find_plan
+from geolut.plans import PLANS, UPLINK, Plan, find_plans
 from geolut.receiver.references import Reference, known_beacons
 
 SECOND_SEARCH_LIMITS_HZ = (100.0, 30e3)
@@ -16,7 +16,7 @@ MOST_THREADS = 64
 
 @dataclass(frozen=True, kw_only=True)
 class Settings:
-    satellite: str | None = None  # a name in `plans`; None where the samples are on the uplink's own scale
+    satellite: str | None = None  # names in `plans`, with commas; None for samples on the uplink's own scale
     plans: Mapping[str, Plan] = field(default_factory=lambda: dict(PLANS))
     ppm: float = 0.0  # the radio's known oscillator error, positive where it runs fast
     references: tuple[Reference, ...] = ()  # beacons of known frequency to calibrate on
@@ -33,8 +33,13 @@ class Settings:
     site: tuple[float, float] | None = None  # the station's latitude and longitude
     clock_error_s: float | None = None  # the standard deviation of the samples' times, for locations
     origin: Origin = "replay"
+    station: str = "geolut"  # its name, in every burst, message and alert
 
     def __post_init__(self) -> None:
+        if isinstance(names := cast(object, self.satellite), list | tuple):
+            object.__setattr__(self, "satellite", ",".join(names) or None)
+        if not (0 < len(self.station) <= 80 and self.station.isprintable()):
+            raise InputError("station must be a name of 1 to 80 characters on one line")
         if self.threads is not None and not 1 <= self.threads <= MOST_THREADS:
             raise InputError(f"{self.threads} threads are out of range; give 1 to {MOST_THREADS}")
         low_hz, high_hz = SECOND_SEARCH_LIMITS_HZ
@@ -45,11 +50,18 @@ class Settings:
             )
 
     @property
+    def downlinks(self) -> tuple[Plan, ...]:
+        plans = (
+            (self.plans.get(UPLINK.name, UPLINK),)
+            if self.satellite is None
+            else find_plans(self.satellite, self.plans)
+        )
+        return tuple(replace(plan, orbit="low") if self.tle and not plan.relayed else plan for plan in plans)
+
+    @property
     def plan(self) -> Plan:
-        plan = self.plans.get(UPLINK.name, UPLINK)
-        if self.satellite is not None:
-            plan = find_plan(self.satellite, self.plans)
-        return replace(plan, orbit="low") if self.tle and not plan.relayed else plan
+        """The first downlink's. The settings of a chain name only its own."""
+        return self.downlinks[0]
 
     @property
     def reported_generations(self) -> tuple[int, ...]:

@@ -59,7 +59,11 @@ class Replay:
 
     @property
     def band_summary(self) -> str | None:
-        return "\n".join(each.summary for each in self._pipeline.downlinks.values() if each.summary) or None
+        several = len(states := self._pipeline.downlinks) > 1
+        return (
+            "\n".join(f"{name}: " * several + each.summary for name, each in states.items() if each.summary)
+            or None
+        )
 
     def batches(self, blocks: Iterable[Block] | None = None) -> Iterator[Results]:
         """Each block's events, then those of the end. `blocks` are its own, perhaps stopped early."""
@@ -94,12 +98,12 @@ class Replay:
             warn(f"it gave no message at a sample rate of {stated}; if it plays fast or slow, give --rate")
 
     def _named_satellite(self, settings: Settings) -> str | None:
-        name = (self.recording.satellite or UPLINK.name).strip().lower()
-        if name not in settings.plans:
-            self.recording.warn(f"it names the unknown satellite {name!r}; give its plan with --plans")
-        elif name != UPLINK.name and not _on_uplink(self.recording, settings.plans[name]):
-            self.plan_note = f"Satellite: {name}, as the recording names it."
-            return name
+        names = [name.strip().lower() for name in (self.recording.satellite or UPLINK.name).split(",")]
+        if unknown := [name for name in names if name not in settings.plans]:
+            self.recording.warn(f"it names the unknown satellite {unknown[0]!r}; give its plan with --plans")
+        elif names != [UPLINK.name] and not _on_uplink(self.recording, settings.plans[names[0]]):
+            self.plan_note = f"Satellite: {', '.join(names)}, as the recording names it."
+            return ",".join(names)
         return None
 
     def _in_named_orbit(self, settings: Settings) -> Settings:

@@ -118,7 +118,13 @@ class Config:
     def settings(self) -> Settings:
         generations = self.receiver.generations
         keys: dict[str, Any] = vars(self.receiver) | {"generations": generations and str(generations)}
-        return Settings(**keys, plans=with_user_plans(self.plans), references=self.references, origin="live")
+        return Settings(
+            **keys,
+            plans=with_user_plans(self.plans),
+            references=self.references,
+            origin="live",
+            station=self.station,
+        )
 
 
 def load_config(path: Path | str) -> Config:

@@ -109,7 +109,9 @@ def test_each_recording_gets_a_picture_even_a_damaged_one_and_events_do_not_chan
     [recording] = open_recordings(str(CAPTURE))
     settings = Settings(references=(Reference("9C634E2AB509240", 406.022e6, "absent"),))
     plotter = Plotter(tmp_path / "band.png", settings, print)
-    plotted = [event for batch in plotter.batches(Replay(recording, settings), recording) for event in batch.events]
+    plotted = [
+        event for batch in plotter.batches(Replay(recording, settings), recording) for event in batch.events
+    ]
     assert plotted == [event for batch in Replay(recording, settings).batches() for event in batch.events]
     distress = np.all(abs(255 * imread(tmp_path / "band.png")[..., :3] - (255, 107, 115)) < 40, axis=-1)
     assert distress.sum() > 500

@@ -102,8 +102,9 @@ class BeaconHistory:
     beacon_id: str
     generation: int
     heard_us: int
-    frequency_hz: float = 0.0
-    cn0_dbhz: float = 0.0
+    arrived_us: int = 0  # when its latest message reached a hub, which may be long after it was heard
+    frequency_hz: float | None = None
+    cn0_dbhz: float | None = None
     calibrated: bool = False
     alerted_us: int | None = None
     closed_us: int | None = None  # messages up to then belong to an activation that has ended
@@ -112,6 +113,10 @@ class BeaconHistory:
     placed: SentAlert | None = None  # the last alert with a position
     firsts: dict[str, FirstField] = field(default_factory=dict)
     activation: Activation = field(default_factory=Activation)
+
+    @property
+    def active_us(self) -> int:
+        return max(self.heard_us, self.arrived_us)
 
     @property
     def deadlines_us(self) -> list[int]:

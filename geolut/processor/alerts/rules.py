@@ -29,7 +29,10 @@ class AlertRules:
         repeat_interval_s: float | None = None,
         origin: Origin = "replay",
         early_alerts: bool = False,
+        backlog_s: float | None = None,
     ) -> None:
+        """With `backlog_s`, messages may come late, and a beacon is remembered so long after one came."""
+        self._backlog_s, self._now_us = backlog_s, 0
         self._system_beacons = system_beacons
         self._policy = Policy(repeat_interval_s, early_alerts, origin, self._is_shifted)
         self._beacons: OrderedDict[str, BeaconHistory] = OrderedDict()  # least recently heard first
@@ -48,7 +51,13 @@ class AlertRules:
             return alerts
         name, time_us = message.beacon_id, to_microseconds(message.time)
         beacon = self._beacons.setdefault(name, BeaconHistory(name, message.generation, time_us))
-        if time_us >= beacon.heard_us:
+        if self._backlog_s:
+            if beacon.heard_us - time_us >= INACTIVE_AFTER_S * US:
+                return alerts  # it is of an earlier activation, and must not replace this one's position
+            if time_us - beacon.heard_us >= INACTIVE_AFTER_S * US:
+                beacon = self._beacons[name] = BeaconHistory(name, message.generation, time_us)
+            beacon.arrived_us = self._now_us
+        if time_us >= beacon.heard_us or self._backlog_s:
             self._beacons.move_to_end(name)
         machine = BeaconStateMachine(beacon, self._policy)
         if machine.add_message(message, content):
@@ -61,7 +70,7 @@ class AlertRules:
     def advance(self, now: datetime) -> list[Alert]:
         """Return the alerts scheduled up to `now`. Call this once every message up to `now` is added."""
         now_us = to_microseconds(now)
-        alerts = []
+        self._now_us, alerts = max(self._now_us, now_us), []
         while self._timers and self._timers[0][0] <= now_us:
             self._forget_inactive(self._timers[0][0])
             alerts += self._fire_timer(self._timers[0][0])
@@ -147,8 +156,8 @@ class AlertRules:
         return content.shape in self._shapes and self._shapes[content.shape][0] != beacon_id
 
     def _forget_inactive(self, now_us: int) -> None:
-        limit_us = now_us - INACTIVE_AFTER_S * US
-        while self._beacons and next(iter(self._beacons.values())).heard_us <= limit_us:
+        limit_us = now_us - round((self._backlog_s or INACTIVE_AFTER_S) * US)
+        while self._beacons and next(iter(self._beacons.values())).active_us <= limit_us:
             self._note_change("beacons", self._beacons.popitem(last=False)[0])
         while self._shapes and next(iter(self._shapes.values()))[1] <= limit_us:
             self._note_change("shapes", self._shapes.popitem(last=False)[0])

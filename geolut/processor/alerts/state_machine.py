@@ -46,10 +46,13 @@ class BeaconStateMachine:
         beacon, time_us = self._beacon, to_microseconds(message.time)
         bursts_us = [to_microseconds(time) for time in message.burst_times or (message.time,)]
         silent_us, newest = min(bursts_us) - beacon.heard_us, time_us >= beacon.heard_us
-        if newest:  # an alert gives the latest frequency (§5.2)
-            beacon.heard_us, beacon.calibrated = time_us, bool(message.calibrated)
+        beacon.heard_us = max(time_us, beacon.heard_us)
+        # An alert gives the latest frequency (§5.2), and audio measures none.
+        if message.frequency_hz is not None and (newest or beacon.frequency_hz is None):
+            beacon.calibrated = bool(message.calibrated)
             beacon.frequency_hz, beacon.cn0_dbhz = message.frequency_hz, message.cn0_dbhz
         if not self._counts(content, bursts_us, newest):
+            self._complete(content, time_us)
             return False
         if newest and not content.cancellation:
             self._detect_activation(content, silent_us)
@@ -82,6 +85,15 @@ class BeaconStateMachine:
         if content.cancellation:
             return newest or first is not None  # otherwise a later distress has taken it back
         return beacon.closed_us is None or max(bursts_us) > beacon.closed_us
+
+    def _complete(self, content: Content, time_us: int) -> None:
+        """Another copy of an incomplete message confirms nothing, but it may bring the second field."""
+        first = self._beacon.firsts.get(content.first)
+        if first and content.complete and not (content.tracked or first.latest.complete):
+            latest = first.latest
+            if abs(time_us - latest.time_us) < _SAME_BURST_US:
+                self._follow(first, replace(latest, hex=content.hex, complete=True, integrations=1), ())
+                self.settle(self._beacon.heard_us)
 
     def _goes_back_to_default(self, content: Content) -> bool:
         """Whether a located beacon has lost its position. A message that confirms a waiting one has not."""

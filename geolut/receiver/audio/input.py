@@ -21,6 +21,7 @@ from geolut.receiver.settings import Settings
 from geolut.receiver.timebase import Timebase
 from geolut.stream import Block
 
+AUDIO = "audio"  # in place of a downlink's name
 _REMEMBERED_BURSTS = 4096  # two days of one beacon
 
 
@@ -76,6 +77,8 @@ class AudioInput:
                 cn0_dbhz=None,
                 bit_rate=round(found.bit_rate, 2),
                 self_test=bool(to_evidence(bits)[0] < 0),
+                station=self._settings.station,
+                downlink=AUDIO,
             )
             key = (found.fingerprint, burst.hex)
             copy = Copy(found.channel, burst, found.beacon_id, (bool(found.beacon_id), found.score))
@@ -90,6 +93,7 @@ class AudioInput:
             placed = replace(burst, frequency_hz=found.tone_hz or 0.0, cn0_dbhz=0.0)
             for message in self._integrators[found.channel].add(placed, at_one_timing(found.bits)):
                 message = replace(message, frequency_hz=None, cn0_dbhz=None)
+                message = replace(message, station=burst.station, downlink=AUDIO)
                 quality = (message.complete, found.score)
                 self._copies.add(Copy(found.channel, message, message.beacon_id, quality))
 

@@ -1,6 +1,6 @@
 """Extracts the beacon band from a wide stream by overlap-save, so that all later work is at a low rate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from math import ceil, floor
 
 import numpy as np
@@ -32,6 +32,10 @@ class Band:
     low_hz: float  # the part to search
     high_hz: float
     tuned_hz: float | None = None  # the radio's own 0 Hz, about which it mirrors a strong signal faintly
+
+    def within(self, range_hz: Range) -> "Band":
+        low_hz, high_hz = self.clip(range_hz)
+        return replace(self, low_hz=low_hz, high_hz=high_hz)
 
     def clip(self, range_hz: Range) -> Range:
         """What it holds of that range, or else the little of it that is nearest."""

@@ -13,9 +13,15 @@ from geolut.plans import RADIO_ERROR, Plan
 from geolut.receiver.band.filter import Range, hull
 from geolut.receiver.calibration.coverage import Coverage
 from geolut.receiver.calibration.estimator import OffsetEstimate, OffsetEstimator
-from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource, safe_correction
+from geolut.receiver.calibration.measurements import (
+    OffsetMeasurement,
+    OffsetSource,
+    RadioOffset,
+    safe_correction,
+)
 from geolut.receiver.calibration.references import ACCURACY_HZ, ReferenceCalibration, middle_s
 from geolut.receiver.calibration.reporting import OffsetReporter
+from geolut.receiver.downlink.passband import Passband
 from geolut.receiver.downlink.phase_modulated import PhaseDemodulator
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.references import Reference
@@ -38,6 +44,8 @@ class FrequencyCorrector:
         self._plan, self._known, self._listed = plan, known, listed
         self._reporter, self._coverage = OffsetReporter(plan, ppm), Coverage(plan, ppm)
         self._downlink: Downlink | None = None
+        self._radio = RadioOffset()
+        self.passbands: list[Passband] = []  # that the latest frame showed, a neighbouring downlink's too
         self._sampled_hz: list[Range] = []
         self._reset(remembered_hz)
 
@@ -106,13 +114,16 @@ class FrequencyCorrector:
         error = safe_correction(error, (plan.tolerance_hz + uncertainty_hz) / plan.downlink_hz)
         return error if abs(error) < _MOST_CLOCK_ERROR else 0.0
 
-    def follow(self, downlink: Downlink, time: datetime) -> list[Status]:
+    def follow(self, downlink: Downlink, time: datetime, radio: RadioOffset | None = None) -> list[Status]:
         """Call before each frame."""
-        changes, self._carrier = [], []
+        changes, self._carrier, self._radio, self.passbands = [], [], radio or RadioOffset(), []
         if isinstance(downlink, PhaseDemodulator):
             changes = self._follow_carrier(downlink, time)
         elif (passbands := downlink.search_passbands()) is not None:
-            self._estimator.passbands.add(passbands)
+            self.passbands, plan = passbands, self._plan
+            self._estimator.passbands.add(
+                [p for p in passbands if self._radio.plan_at(p.middle_hz, plan) == plan]
+            )
         return changes + self._update(time) + self._coverage.follow(self.estimate, downlink, time)
 
     def observe(self, burst: Burst, messages: list[Message]) -> list[Status]:
@@ -148,7 +159,12 @@ class FrequencyCorrector:
 
     def _update(self, time: datetime) -> list[Status]:
         now_s = time.timestamp()
-        estimate = self._estimator.update(now_s, self._calibration.measurements(now_s) + self._carrier)
+        others = [
+            *self._calibration.measurements(now_s),
+            *self._carrier,
+            *filter(None, [self._radio.measurement]),
+        ]
+        estimate = self._estimator.update(now_s, others, self._radio.limits_hz)
         return self._reporter.follow(estimate, time) + self._calibration.trust(list(estimate.inliers), time)
 
     def _follow_carrier(self, downlink: PhaseDemodulator, time: datetime) -> list[Status]:

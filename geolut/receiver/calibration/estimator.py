@@ -2,6 +2,7 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
+from math import inf
 
 from geolut.beacon.band import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
 from geolut.beacon.second.signal import CARRIER_HZ, CARRIER_TOLERANCE_HZ
@@ -33,6 +34,7 @@ class OffsetEstimate:
     searched_hz: Range
     inliers: tuple[OffsetMeasurement, ...] = ()
     outliers: tuple[OffsetMeasurement, ...] = ()  # outvoted or refuted
+    limits_hz: Range = (-inf, inf)  # of any search, since another chain has what lies beyond
 
     @property
     def acquired(self) -> bool:
@@ -74,8 +76,10 @@ class OffsetEstimator:
         elif self._plan.relayed and self._plan.orbit != "low" and not is_reference:
             self._second.add(message)
 
-    def update(self, now_s: float, others: list[OffsetMeasurement]) -> OffsetEstimate:
-        """`others` are the measurements that references and a carrier give."""
+    def update(
+        self, now_s: float, others: list[OffsetMeasurement], limits_hz: Range = (-inf, inf)
+    ) -> OffsetEstimate:
+        """`others` are the measurements that references, a carrier and the other downlinks give."""
         self._forget(now_s)
         plan, before = self._plan, self.estimate
         bounds = self._first.bounds(OffsetSource.BOUNDS, plan.reach_hz)
@@ -105,7 +109,14 @@ class OffsetEstimator:
             [m.source for m in kept if m.source is not OffsetSource.MEMORY and m.agrees(measurement)]
         )
         estimate = OffsetEstimate(
-            measurement, offset_hz, confirmed, bounds, before.searched_hz, tuple(kept), tuple(outliers)
+            measurement,
+            offset_hz,
+            confirmed,
+            bounds,
+            before.searched_hz,
+            tuple(kept),
+            tuple(outliers),
+            limits_hz,
         )
         self._narrow_hz = self._to_search(estimate)
         strays = [(frequency_hz - _MARGIN_HZ, frequency_hz + _MARGIN_HZ) for _, frequency_hz in self._strays]

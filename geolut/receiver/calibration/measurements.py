@@ -3,7 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import IntEnum
-from math import copysign
+from math import copysign, inf
+
+from geolut.plans import Plan
+from geolut.receiver.band.filter import Range
 
 
 class OffsetSource(IntEnum):
@@ -13,10 +16,11 @@ class OffsetSource(IntEnum):
     NOMINAL = 1  # one whose frequency is good to a kilohertz
     PASSBAND = 2  # the repeater's own noise, as its filter shapes it
     SECOND = 3  # second-generation beacons, which all lie near one frequency
-    EDGE = 4  # one of a passband's two
-    MEMORY = 5
-    CARRIER = 6  # of a phase-modulated downlink, which says nothing of the satellite's conversion
-    BOUNDS = 7  # every beacon received must lie in the band
+    RADIO = 4  # the same radio's other downlinks
+    EDGE = 5  # one of a passband's two
+    MEMORY = 6
+    CARRIER = 7  # of a phase-modulated downlink, which says nothing of the satellite's conversion
+    BOUNDS = 8  # every beacon received must lie in the band
 
 
 # A passband that holds the beacons outweighs one entry of a list, and two entries outweigh it.
@@ -41,7 +45,7 @@ class OffsetMeasurement:
         """What to take out of frequencies. It moves in steps, or a beacon's would jitter between bursts."""
         if self.source in (OffsetSource.EXACT, OffsetSource.MEMORY):
             return self.offset_hz
-        if self.source in (OffsetSource.EDGE, OffsetSource.BOUNDS):
+        if self.source in (OffsetSource.RADIO, OffsetSource.EDGE, OffsetSource.BOUNDS):
             wanted_hz = safe_correction(self.offset_hz, self.uncertainty_hz)
         else:
             wanted_hz = self.offset_hz * (
@@ -55,6 +59,19 @@ class OffsetMeasurement:
             m.uncertainty_hz * (1.0 if strictly else _SLACK.get(m.source, 1.0)) for m in (self, other)
         )
         return abs(self.offset_hz - other.offset_hz) <= sum(uncertainties_hz)
+
+
+@dataclass(frozen=True)
+class RadioOffset:
+    """What all of a radio's downlinks show, for one of them. Frequencies are uncorrected, on its scale."""
+
+    measurement: OffsetMeasurement | None = None
+    limits_hz: Range = (-inf, inf)  # beyond these, another chain searches
+    middles_hz: tuple[tuple[float, Plan], ...] = ()  # where the middle of each downlink is, its own included
+    revision: int = 0  # it changes when a signal proves to have come through another downlink
+
+    def plan_at(self, frequency_hz: float, own: Plan) -> Plan:
+        return min(self.middles_hz, key=lambda each: abs(each[0] - frequency_hz), default=(0.0, own))[1]
 
 
 def safe_correction(value: float, uncertainty: float) -> float:

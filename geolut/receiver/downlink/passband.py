@@ -22,6 +22,7 @@ _LEAST_DB = 0.65  # a 1.2 m dish has 1 dB on MSG, and a radio's ripple about 0.5
 _LEAST_SIGMAS = 4.0  # noise passes this in one place of 16,000
 _MISFIT = 0.06  # rms, over the edge's height, beyond what noise explains
 _WIDTHS = (0.55, 2.1)  # over the plan's, which is to 0.5 or 1 dB and may have a narrow mode
+_ALONE = 1.5  # and the most where downlinks lie side by side
 _USUAL_WIDTH = 1.08  # over the plan's: an edge's middle lies beyond the 0.5 or 1 dB point
 _HEIGHTS = 2.5  # one edge's over the other's, at most
 _FILTER_HZ = 1e3  # how far off centre a repeater's filter is taken to be
@@ -52,9 +53,17 @@ class _Edge:
 
 
 def find_passbands(
-    cells_hz: Reals, noise_db: Floats, error_db: float, width_hz: float, tuned_hz: float, rate_hz: float
+    cells_hz: Reals,
+    noise_db: Floats,
+    error_db: float,
+    width_hz: float,
+    tuned_hz: float,
+    rate_hz: float,
+    crowded: bool = False,
 ) -> list[Passband]:
-    """Those of about `width_hz`, clearest first. The radio has `tuned_hz` at its 0 Hz."""
+    """Those of about `width_hz`, clearest first. The radio has `tuned_hz` at its 0 Hz.
+
+    Where it is `crowded`, another downlink may lie right beside it, and the two must not pass for one."""
     levels_db = _without_bumps(noise_db, round(_BUMP_HZ / (cells_hz[1] - cells_hz[0]) / 2), 4 * error_db)
     edges = _edges(cells_hz, levels_db, error_db)
     # Far from 0 Hz the radio's own filter falls away, alike on both sides. A repeater lifts only one.
@@ -75,6 +84,7 @@ def find_passbands(
 
     found: list[Passband] = []
     pairs = [(low, high) for low in edges for high in edges if _is_pair(low, high, width_hz)]
+    pairs = [(low, high) for low, high in pairs if not crowded or high.at_hz - low.at_hz < _ALONE * width_hz]
     for low, high in sorted(pairs, key=lambda pair: -min(edge.quality for edge in pair)):
         middle_hz, span_hz = (low.at_hz + high.at_hz) / 2, high.at_hz - low.at_hz
         mean_db = (height_db(low) + height_db(high)) / 2

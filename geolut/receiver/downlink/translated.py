@@ -76,7 +76,12 @@ class Translated:
         ):
             return []
         return find_passbands(
-            self.energy_detector.cells_hz, *noise, self.width_hz, self._zero_hz, self.rate_hz
+            self.energy_detector.cells_hz,
+            *noise,
+            self.width_hz,
+            self._zero_hz,
+            self.rate_hz,
+            self._plan.orbit == "medium",
         )
 
     def downlink_db(self, offset_hz: float) -> float | None:

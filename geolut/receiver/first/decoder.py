@@ -33,7 +33,8 @@ class FirstDecoder:
     def search_range(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range:
         """The range is as narrow as the offset estimate allows, unless there is energy outside it."""
         self._search.most_fits = _FEW_FITS if shed >= LoadShedding.CROWDS else MAX_FITS
-        band, searched_hz, before_hz = self._downlink.band, estimate.searched_hz, self._searched_hz
+        band = self._downlink.band.within(estimate.limits_hz)
+        searched_hz, before_hz = estimate.searched_hz, self._searched_hz
         outside = (band.low_hz, searched_hz[0]), (searched_hz[1], band.high_hz)
         has_energy = any(_has_energy(self._downlink, timing, each) for each in outside)
         self._searched_hz = (band.low_hz, band.high_hz) if has_energy else band.clip(searched_hz)

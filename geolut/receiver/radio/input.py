@@ -1,17 +1,18 @@
-"""One radio's samples, mended and timed, and then passed to the chain of its downlink."""
+"""One radio's samples, mended and timed, and then passed to a chain for each of its downlinks."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from datetime import datetime
+from statistics import median
 
 from geolut.errors import InputError
 from geolut.events import Status
-from geolut.receiver.band.channeliser import FrameTiming
 from geolut.receiver.chain import Chain
-from geolut.receiver.decoder import LoadShedding
-from geolut.receiver.radio.contiguous import ContiguousStream
+from geolut.receiver.decoder import DecodeResult, LoadShedding
+from geolut.receiver.radio.contiguous import ContiguousStream, Timings
 from geolut.receiver.radio.iq_slip import IqSlipDetector
-from geolut.receiver.radio.iq_swap import IqSwapDetector
+from geolut.receiver.radio.iq_swap import BothWays, IqSwapDetector
+from geolut.receiver.radio.oscillator import Oscillator
 from geolut.receiver.radio.repeats import RepeatGuard
 from geolut.receiver.report import ChainReport, ReportOptions
 from geolut.receiver.settings import Settings
@@ -28,18 +29,23 @@ class RadioInput:
         """`remembered_hz` has the frequency offsets that an earlier run found, by downlink."""
         self._settings, self._shedding = settings, LoadShedding.NOTHING
         self._repeats, self._swap = RepeatGuard(), IqSwapDetector(settings.swap_iq)
-        self._slip = IqSlipDetector(settings.plan.phase_modulated)
-        self._chain = Chain(
-            settings, options or ReportOptions(), (remembered_hz or {}).get(settings.plan.name)
-        )
+        self._slip = IqSlipDetector(all(plan.phase_modulated for plan in settings.downlinks))
+        self._remembered_hz = remembered_hz = remembered_hz or {}
+        self._chains = {
+            plan: Chain(settings, plan, options or ReportOptions(), remembered_hz.get(plan.name))
+            for plan in settings.downlinks
+        }
         self._stream: ContiguousStream | None = None
+        self._oscillator: Oscillator | None = None
 
     @property
     def now(self) -> datetime | None:
         return self._stream.now if self._stream else None
 
     def shed(self, shedding: LoadShedding) -> None:
-        self._shedding = self._chain.decoders.shed = shedding
+        self._shedding = shedding
+        for chain in self._chains.values():
+            chain.decoders.shed = shedding
 
     def recognise(self, sample_hashes: bytes) -> None:
         """An earlier run has reported those samples, so they are ignored if they come again."""
@@ -55,9 +61,9 @@ class RadioInput:
 
     def finish(self) -> Iterator[ChainReport]:
         if (stream := self._stream) and not stream.ended:
-            for timing in stream.last_frames():
-                yield from self._receive(stream, timing)
-            yield self._chain.finish()
+            for timings in stream.last_frames():
+                yield from self._receive(stream, timings)
+            yield from (self._chains[plan].finish() for plan in stream.downlinks)
 
     def _mend(self, block: Block) -> Iterator[ChainReport]:
         rest: Block | None = block
@@ -75,26 +81,56 @@ class RadioInput:
         before = stream = self._stream
         if stream is None or not stream.goes_on_with(block):
             stream = ContiguousStream(block, self._settings, self._swap, before)
-            self._chain.decoders.check(stream.downlink)
+            for plan in stream.downlinks:
+                self._chains[plan].decoders.check(stream.downlink(plan))
             yield from self.finish() if before else [ChainReport(complete_until=stream.now)]
             self._stream = stream
-            self._chain.start(stream.downlink, stream.timebase, self._swap.swapped)
+            self._start(stream, afresh=bool(before and before.downlinks.keys() != stream.downlinks.keys()))
         yield from map(self._status_report, before.gap_before(block) if before else ())
-        for timing in stream.frames(block):
-            yield from self._receive(stream, timing)
+        for timings in stream.frames(block):
+            yield from self._receive(stream, timings)
 
-    def _receive(self, stream: ContiguousStream, timing: FrameTiming) -> Iterator[ChainReport]:
-        chain = self._chain
-        if turned := self._swap.check(stream.downlinks, timing, chain.decoders, stream.timebase):
+    def _start(self, stream: ContiguousStream, *, afresh: bool) -> None:
+        if afresh or self._oscillator is None:
+            settings, earlier_hz = self._settings, next(iter(self._remembered_hz.values()), 0.0)
+            plans = list(stream.downlinks)
+            self._oscillator = Oscillator(plans, settings.plans.values(), settings.known_beacons, earlier_hz)
+        for plan in stream.downlinks:
+            self._chains[plan].start(
+                stream.downlink(plan), stream.timebase, self._swap.swapped, afresh=afresh
+            )
+
+    def _receive(self, stream: ContiguousStream, timings: Timings) -> Iterator[ChainReport]:
+        """The chains whose frames are ready go through each stage together."""
+        chains, timebase = [self._chains[plan] for plan in timings], stream.timebase
+        views = [BothWays(stream.downlinks[each.plan], timings[each.plan], each.decoders) for each in chains]
+        if turned := self._swap.check(views, timebase):
             yield self._status_report(turned)
-            chain.start(stream.downlink, stream.timebase, self._swap.swapped, afresh=True)
-        stream.timebase.correct_clock(timing.settled_s, chain.calibrate(timing))
-        chain.search(self._shedding)
-        for result in (results := chain.decode()):
-            self._swap.observe(result)
-        hashes = self._repeats.detector.take_hashes() if results else b""
-        yield replace(chain.report(results), sample_hashes=hashes)
-        stream.timebase.forget_before(timing.settled_s)
+            self._start(stream, afresh=True)
+        oscillator, settled_s = self._oscillator, min(timing.settled_s for timing in timings.values())
+        assert oscillator
+        for plan, timing in timings.items():
+            passbands = self._chains[plan].calibrate(timing, oscillator.view(plan))
+            oscillator.add_passbands(plan, passbands, timebase.utc(timing.middle_s))
+        errors = [error for plan in stream.downlinks if (error := self._chains[plan].clock_error)]
+        timebase.correct_clock(settled_s, median(errors) if errors else 0.0)
+        for chain in chains:
+            chain.search(self._shedding)
+        results = {chain: chain.decode() for chain in chains}
+        self._learn(oscillator, results)
+        for chain, own in results.items():
+            hashes = self._repeats.detector.take_hashes() if own else b""
+            yield replace(chain.report(own, oscillator.view(chain.plan)), sample_hashes=hashes)
+        timebase.forget_before(settled_s)
+
+    def _learn(self, oscillator: Oscillator, results: Mapping[Chain, list[DecodeResult]]) -> None:
+        for chain, own in results.items():
+            oscillator.add_bursts(chain.plan, (result.burst for result in own))
+        for chain, own in results.items():
+            for result in own:
+                self._swap.observe(result)
+                for message in result.messages:
+                    oscillator.add_message(chain.plan, message)
 
     def _status_report(self, status: Status) -> ChainReport:
         return ChainReport(events=(replace(status, origin=self._settings.origin),))

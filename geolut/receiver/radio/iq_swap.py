@@ -5,9 +5,10 @@ mirrored band is cut out too. It is searched only where there is reason to, and 
 way up there turns the receiver round in time to hear that same burst.
 """
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import datetime, timedelta
 from math import log
+from typing import NamedTuple
 
 from geolut.dsp.fft import power
 from geolut.events import Status
@@ -24,9 +25,15 @@ _SURE_BEACONS = 3  # that decode when swapped; one faulty beacon must not deafen
 _SURE_AFTER = timedelta(minutes=10)  # or so long with fewer
 _CLOSE_FRAMES = 90  # after a burst that decided nothing: until that beacon's next
 _CLOSE_EVERY = 16  # frames, for beacons too weak to raise the power
-_PLATEAU_FRAMES = 15  # 10 s, in which the survey fills. A repeater's noise on one side only decides too
+_PASSBAND_FRAMES = 15  # 10 s, in which the noise is measured. A repeater's noise on one side only decides too
 _IMAGE = 2.0  # in power: the other way round, a signal so much weaker is this one's image
 _IMAGE_HZ = 1000.0  # each side, over which they are compared
+
+
+class BothWays(NamedTuple):
+    downlinks: Mapping[bool, Downlink]  # by whether I and Q are taken as swapped
+    timing: FrameTiming
+    decoders: Iterable[Decoder]
 
 
 class IqSwapDetector:
@@ -55,36 +62,31 @@ class IqSwapDetector:
         """Watch both ways again, from the next run on."""
         self._decided, self._other_log, self._beacons = self._stated, 0.0, {}
 
-    def check(
-        self,
-        downlinks: Mapping[bool, Downlink],
-        timing: FrameTiming,
-        decoders: Iterable[Decoder],
-        timebase: Timebase,
-    ) -> Status | None:
-        """Call before each frame is heard. The result says that `swapped` has changed."""
+    def check(self, views: Sequence[BothWays], timebase: Timebase) -> Status | None:
+        """Call before the downlinks' frames are searched. The result says that `swapped` has changed."""
         if self._decided:
             return None
-        own, other, now = downlinks[self.swapped], downlinks[not self.swapped], timebase.utc(timing.middle_s)
         self._frames += 1
-        if self._is_borne_out(own, other, now):
-            self._decided = True
-        elif own.carrier_cn0_hz is None or other.carrier_cn0_hz is None:
-            closely = self._frames < self._close_until or self._frames % _CLOSE_EVERY == 0
-            detections = [
-                each for decoder in decoders for each in decoder.detect_mirrored(other, timing, closely)
-            ]
-            if any(self._turns_on(each, own, other) for each in detections):
-                return self._turn(now)
-        elif other.carrier_cn0_hz > _IMAGE**2 * own.carrier_cn0_hz:
-            return self._turn(now)
-        else:  # mirrored, a phase-modulated band is the same: only its carrier moves
-            self._decided = own.carrier_cn0_hz > 0
-        return None
+        now = timebase.utc(views[0].timing.middle_s)
+        self._decided = self._is_borne_out(views, now)
+        return (
+            self._turn(now) if any(not self._decided and self._is_mirrored(each) for each in views) else None
+        )
 
-    def observe(self, heard: DecodeResult) -> None:
+    def _is_mirrored(self, view: BothWays) -> bool:
+        own, other = view.downlinks[self.swapped], view.downlinks[not self.swapped]
+        if own.carrier_cn0_hz is None or other.carrier_cn0_hz is None:
+            closely = self._frames < self._close_until or self._frames % _CLOSE_EVERY == 0
+            found = [each for d in view.decoders for each in d.detect_mirrored(other, view.timing, closely)]
+            return any(self._turns_on(each, own, other) for each in found)
+        # Mirrored, a phase-modulated band is the same: only its carrier moves.
+        mirrored = other.carrier_cn0_hz > _IMAGE**2 * own.carrier_cn0_hz
+        self._decided = own.carrier_cn0_hz > 0 and not mirrored
+        return mirrored
+
+    def observe(self, result: DecodeResult) -> None:
         """A valid message shows that the way taken is right."""
-        valid = [message for message in heard.messages if not message.national]
+        valid = [message for message in result.messages if not message.national]
         self._has_decoded |= bool(valid)
         if not valid:
             self._close_until = self._frames + _CLOSE_FRAMES
@@ -92,10 +94,10 @@ class IqSwapDetector:
             self._beacons.setdefault(valid[0].beacon_id, valid[0].time)
             self._decided = not self.swapped or len(self._beacons) >= _SURE_BEACONS
 
-    def _is_borne_out(self, own: Downlink, other: Downlink, now: datetime) -> bool:
+    def _is_borne_out(self, views: Sequence[BothWays], now: datetime) -> bool:
         if self.swapped:
             return bool(self._beacons) and now - min(self._beacons.values()) > _SURE_AFTER
-        return self._frames % _PLATEAU_FRAMES == 0 and _plateau_decides(own, other)
+        return self._frames % _PASSBAND_FRAMES == 0 and _passband_decides(views)
 
     def _turns_on(self, detection: MirrorDetection, own: Downlink, other: Downlink) -> bool:
         self._close_until = self._frames + _CLOSE_FRAMES
@@ -113,20 +115,19 @@ class IqSwapDetector:
         return Status(time=now, level="warning" if self.swapped else "info", code="iq_swapped", text=text)
 
 
-def _plateau_decides(own: Downlink, other: Downlink) -> bool:
-    """Only one whose mirror image cannot be the band: a low plateau is found one way and missed the other."""
-    band = own.band
-    if band.tuned_hz is None:
-        return False
-    mirrored_hz = (2 * band.tuned_hz - middle_hz for middle_hz in _plateaus_hz(own))
-    return any(not band.low_hz < each_hz < band.high_hz for each_hz in mirrored_hz) and not _plateaus_hz(
-        other
+def _passband_decides(views: Sequence[BothWays]) -> bool:
+    """Only one whose mirror image cannot be the band: a low one may be found one way and missed the other."""
+    return not any(_passbands_hz(view.downlinks[True]) for view in views) and any(
+        band.tuned_hz is not None and not band.low_hz < 2 * band.tuned_hz - middle_hz < band.high_hz
+        for view in views
+        for band in [view.downlinks[False].band]
+        for middle_hz in _passbands_hz(view.downlinks[False])
     )
 
 
-def _plateaus_hz(downlink: Downlink) -> list[float]:
-    plateaus = downlink.passbands() if isinstance(downlink, Translated) else []
-    return [plateau.middle_hz for plateau in plateaus if plateau.whole]
+def _passbands_hz(downlink: Downlink) -> list[float]:
+    passbands = downlink.passbands() if isinstance(downlink, Translated) else []
+    return [passband.middle_hz for passband in passbands if passband.whole]
 
 
 def _power(downlink: Downlink, detection: MirrorDetection) -> float:

@@ -50,10 +50,13 @@ class SecondDecoder:
         self._last: tuple[float, float] | None = None  # the latest burst's time and frequency
         self._sweep = Sweep(downlink.energy_detector) if downlink.energy_detector else None
         self._mirrored_sweep: Sweep | None = None
-        self._held_hz = downlink.band.low_hz + _HELD_HZ, downlink.band.high_hz - _HELD_HZ
+        self._sampled_hz = self._held_hz = downlink.band.low_hz + _HELD_HZ, downlink.band.high_hz - _HELD_HZ
 
     def search_range(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range | None:
-        low_hz, high_hz = self._held_hz
+        low_hz, high_hz = self._held_hz = (
+            max(self._sampled_hz[0], estimate.limits_hz[0]),
+            min(self._sampled_hz[1], estimate.limits_hz[1]),
+        )
         windows = [
             (CARRIER_HZ + offset_hz, reach_hz + self._plan.beacon_doppler_hz)
             for offset_hz, reach_hz in self._offsets(estimate)

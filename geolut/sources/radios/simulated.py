@@ -8,7 +8,6 @@ from geolut.plans import Plan, PlanSettings
 from geolut.sim import Scenario, load_scenario, simulate
 from geolut.sources.radios.radio import Chunk, Description
 from geolut.sources.radios.settings import RadioSettings
-from geolut.sources.radios.tuning import half_width_hz
 
 _CHUNK_S = 0.05
 _RATE_MARGIN = 1.25
@@ -43,7 +42,7 @@ def _scenario(settings: RadioSettings, plan: Plan | None) -> Scenario:
     scenario = replace(load_scenario(settings.target or "demo"), duration_s=None)
     if plan is not None and plan != scenario.plan:
         table = PlanSettings(plan.kind, plan.downlink_hz, plan.uplink_hz, plan.baseband_hz, plan.bandwidth_hz)
-        rate_hz = max(scenario.rate_hz, 2 * _RATE_MARGIN * half_width_hz(plan))
+        rate_hz = max(scenario.rate_hz, 2 * _RATE_MARGIN * plan.half_width_hz)
         scenario = replace(
             scenario, satellite=plan.name, plans={plan.name: table}, center_hz=None, rate_hz=rate_hz
         )

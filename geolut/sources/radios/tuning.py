@@ -8,13 +8,6 @@ _SPIKE_HALF_WIDTH_HZ = 20e3
 _FLAT_PART = 0.45  # of the sample rate, on each side of the centre
 
 
-def half_width_hz(plan: Plan) -> float:
-    """How far the downlink reaches on each side of `plan.downlink_hz`."""
-    return (
-        plan.doppler_hz + plan.bandwidth_hz / 2 + (plan.required_baseband_hz() if plan.phase_modulated else 0)
-    )
-
-
 def require_tuning(center_hz: float | None, plan: Plan | None) -> None:
     if center_hz is None and plan is None:
         raise InputError(f"nothing says where to tune; give --center, or --satellite: {', '.join(PLANS)}")
@@ -28,7 +21,7 @@ def choose_center_hz(center_hz: float | None, plan: Plan | None, rate_hz: float)
     if center_hz is not None:
         return center_hz
     assert plan is not None
-    half_hz = half_width_hz(plan)
+    half_hz = plan.half_width_hz
     wanted_hz = half_hz + _WORST_OSCILLATOR * plan.downlink_hz + _SPIKE_HALF_WIDTH_HZ
     room_hz = _FLAT_PART * rate_hz - half_hz
     # With less room, what is spare is shared between the spike's side and the edge's.

@@ -4,7 +4,7 @@ from geolut.errors import InputError
 from geolut.plans import PLANS
 from geolut.sources.live import RadioSettings
 from geolut.sources.radios.address import parse_endpoint
-from geolut.sources.radios.tuning import choose_center_hz, half_width_hz
+from geolut.sources.radios.tuning import choose_center_hz
 from geolut.text.tomlfile import parse_toml
 
 
@@ -57,7 +57,7 @@ def test_a_port_alone_is_on_loopback():
 def test_the_spike_and_the_edge_miss_the_downlink_at_50_ppm(name, rate_hz):
     plan = PLANS[name]
     offset_hz = plan.downlink_hz - choose_center_hz(None, plan, rate_hz)
-    reach_hz = half_width_hz(plan) + 50e-6 * plan.downlink_hz
+    reach_hz = plan.half_width_hz + 50e-6 * plan.downlink_hz
     assert reach_hz < offset_hz < 0.45 * rate_hz - reach_hz
 
 

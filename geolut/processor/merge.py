@@ -1,0 +1,198 @@
+"""A transmission counts once, through whatever downlinks, radios and stations it came (T.009 §4.2.5)."""
+
+from collections import OrderedDict
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from datetime import datetime, timedelta
+from math import inf
+from typing import Any, NamedTuple
+
+from geolut.events import Alert, Message, retimed
+
+HOLD = timedelta(seconds=3.5)  # the longest that a message waits for its copies
+ONE_CLOCK_S = 0.4  # no beacon can start two bursts so close, however they were relayed
+TWO_CLOCKS_S = 2.4  # clocks may differ by 2 s, and the fastest beacons send every 4.8 s
+
+_PREFIX = "transmissions/1/"  # with the format's version
+_MOST_TRANSMISSIONS, _MOST_STATIONS, _MOST_BEACONS = 100, 200, 20_000
+_ACTIVE_S = 3600.0  # a station that has not heard a beacon for so long is no longer named
+_BACKLOG = timedelta(minutes=1)
+
+
+class MessageCopy(NamedTuple):
+    message: Message
+    clock: str  # names what dated it
+
+
+class Merged(NamedTuple):
+    message: Message | None  # None where an earlier message has counted the transmission
+    copies: list[Message]
+
+
+@dataclass
+class _BeaconTransmissions:
+    """Times are Unix times, so that all of it is JSON."""
+
+    arrived_s: float = 0.0
+    counted: list[tuple[float, str, bool]] = field(default_factory=list)  # time, clock, and whether complete
+    stations: dict[str, float] = field(default_factory=dict)  # when each last heard it
+    latest: tuple[float, str | None, str | None] = (-inf, None, None)  # message's time, station and downlink
+
+
+class Merger:
+    """Holds each message for its copies, and then gives the best of them."""
+
+    def __init__(self, memory_s: float, saved: bool) -> None:
+        """A silent beacon is forgotten after `memory_s`. Only if it is `saved` does it track changes."""
+        self._memory_s, self._saved = memory_s, saved
+        self._held: dict[str, list[tuple[datetime, list[MessageCopy]]]] = {}  # by beacon, with when each came
+        self._beacons: OrderedDict[str, _BeaconTransmissions] = OrderedDict()
+        self._changed: set[str] = set()
+
+    @property
+    def earliest(self) -> datetime | None:
+        """The time of the earliest message that is held."""
+        return min(
+            (copies[0].message.time for held in self._held.values() for _, copies in held), default=None
+        )
+
+    def add(self, copy: MessageCopy, now: datetime) -> None:
+        held = self._held.setdefault(_key(copy.message), [])
+        for _, copies in held:
+            if _same(
+                copy.message.time.timestamp(), copy.clock, copies[0].message.time.timestamp(), copies[0].clock
+            ):
+                copies += [copy][: _MOST_STATIONS - len(copies)]
+                return
+        held.append((now, [copy]))
+
+    def release(self, now: datetime, complete_until: datetime | None = None) -> Iterator[Merged]:
+        """Those that have waited long enough by `now`, or that began before `complete_until`."""
+        ready = []
+        for key, held in list(self._held.items()):
+            # A beacon's backlog goes together, or its first message would time out unconfirmed.
+            overdue = now - held[0][0] >= HOLD
+            waiting = []
+            for since, copies in held:
+                time = copies[0].message.time
+                if (
+                    now - since >= HOLD
+                    or (overdue and now - time > _BACKLOG)
+                    or time < (complete_until or time)
+                ):
+                    ready.append(copies)
+                else:
+                    waiting.append((since, copies))
+            self._held[key] = waiting
+            if not waiting:
+                del self._held[key]
+        for copies in sorted(ready, key=lambda each: each[0].message.time):
+            yield Merged(self._count(copies, now.timestamp()), [each.message for each in copies])
+
+    def attributed(self, alert: Alert) -> Alert:
+        """With the stations that have heard its beacon."""
+        beacon = self._beacons.get(f"{alert.origin}/{alert.beacon_id}/") or _BeaconTransmissions()
+        time_s, station, downlink = beacon.latest
+        stations = sorted(name for name, heard_s in beacon.stations.items() if time_s - heard_s < _ACTIVE_S)
+        return replace(alert, station=station, downlink=downlink, stations=tuple(stations))
+
+    def _count(self, copies: list[MessageCopy], now_s: float) -> Message | None:
+        beacon = self._remembered(_key(copies[0].message), now_s)
+        for message, _ in copies:
+            if message.station and (
+                message.station in beacon.stations or len(beacon.stations) < _MOST_STATIONS
+            ):
+                beacon.stations[message.station] = max(
+                    message.time.timestamp(), beacon.stations.get(message.station, -inf)
+                )
+        copies = sorted(copies, key=lambda each: _quality(each.message), reverse=True)
+        for message, clock in copies:
+            times_s = [time.timestamp() for time in message.burst_times or (message.time,)]
+            if not any(_same(time_s, clock, *each[:2]) for each in beacon.counted for time_s in times_s):
+                counted = sorted(
+                    [*beacon.counted, *((time_s, clock, message.complete) for time_s in times_s)]
+                )
+                beacon.counted = counted[-max(_MOST_TRANSMISSIONS, len(times_s)) :]
+                if message.time.timestamp() > beacon.latest[0]:
+                    beacon.latest = (message.time.timestamp(), message.station, message.downlink)
+                # What is older than all that is remembered may have been counted, and is of no use by now.
+                return _combined(message, copies) if times_s[-1] >= beacon.counted[0][0] else None
+        return _completing(beacon, *copies[0])
+
+    def _remembered(self, key: str, now_s: float) -> _BeaconTransmissions:
+        while self._beacons and (
+            len(self._beacons) >= _MOST_BEACONS
+            or now_s - next(iter(self._beacons.values())).arrived_s > self._memory_s
+        ):
+            self._note_change(self._beacons.popitem(last=False)[0])
+        beacon = self._beacons[key] = self._beacons.pop(key, _BeaconTransmissions())
+        beacon.arrived_s = now_s
+        self._note_change(key)
+        return beacon
+
+    def _note_change(self, key: str) -> None:
+        if self._saved:
+            self._changed.add(key)
+
+    def take_changes(self) -> dict[str, Any]:
+        """What to save, by key. None removes a key."""
+        changed, self._changed = self._changed, set()
+        return {
+            _PREFIX + key: vars(self._beacons[key]).copy() if key in self._beacons else None
+            for key in changed
+        }
+
+    def restore(self, saved: Mapping[str, Any]) -> None:
+        """What cannot be read is left out, since the alert rules remember the latest bursts too."""
+        beacons = {}
+        for key, entry in saved.items():
+            with suppress(LookupError, TypeError, ValueError, AttributeError):
+                if key.startswith(_PREFIX):
+                    time_s, station, downlink = entry["latest"]
+                    beacons[key.removeprefix(_PREFIX)] = _BeaconTransmissions(
+                        float(entry["arrived_s"]),
+                        [
+                            (float(at_s), str(clock), bool(complete))
+                            for at_s, clock, complete in entry["counted"]
+                        ],
+                        {name: float(at_s) for name, at_s in entry["stations"].items()},
+                        (float(time_s), station, downlink),
+                    )
+        self._beacons = OrderedDict(
+            sorted((beacons | self._beacons).items(), key=lambda each: each[1].arrived_s)
+        )
+
+
+def _key(message: Message) -> str:
+    kind = "self-test" * message.self_test + "national" * message.national
+    return f"{message.origin}/{message.beacon_id}/{kind}"
+
+
+def _same(time_s: float, clock: str, other_s: float, other_clock: str) -> bool:
+    return abs(time_s - other_s) < (ONE_CLOCK_S if clock == other_clock else TWO_CLOCKS_S)
+
+
+def _quality(message: Message) -> tuple[bool, float]:
+    return message.complete, -inf if message.cn0_dbhz is None else message.cn0_dbhz
+
+
+def _completing(beacon: _BeaconTransmissions, message: Message, clock: str) -> Message | None:
+    """A late copy is still news if it is complete and the first was not. It takes the first one's time."""
+    for number, (time_s, other_clock, complete) in enumerate(beacon.counted):
+        if message.complete and not complete and _same(message.time.timestamp(), clock, time_s, other_clock):
+            beacon.counted[number] = (time_s, other_clock, True)
+            shift = timedelta(seconds=time_s - message.time.timestamp())
+            return retimed(message, lambda time: time + shift)  # noqa: B023
+    return None
+
+
+def _combined(best: Message, copies: list[MessageCopy]) -> Message:
+    """The best copy, with a measured frequency if any copy has one."""
+    measured = [message for message, _ in copies if message.frequency_hz is not None]
+    if best.frequency_hz is None and measured:
+        other = measured[0]
+        return replace(
+            best, frequency_hz=other.frequency_hz, cn0_dbhz=other.cn0_dbhz, calibrated=other.calibrated
+        )
+    return best
