@@ -108,7 +108,10 @@ def test_a_beacon_that_is_switched_on_again_alerts_again():
 @settings(max_examples=40, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(st.integers(0, 2), st.integers(0, 2), st.floats(0, 200)), min_size=1, max_size=9))
 def test_only_distinct_transmissions_count_in_any_order_of_arrival(copies):
-    arrivals = sorted(((110 + late_s, heard(50 * n + clock, str(clock))) for n, clock, late_s in copies), key=lambda each: each[0])
+    arrivals = sorted(
+        ((110 + late_s, heard(50 * n + clock, str(clock))) for n, clock, late_s in copies),
+        key=lambda each: each[0],
+    )
     events, transmissions = hub(arrivals), len({n for n, _, _ in copies})
     assert len(of_type(events, "message")) == transmissions
     assert of_type(events, "alert")[-1].confirmed == (transmissions > 1)
@@ -119,7 +122,9 @@ def test_an_input_that_stops_holds_the_others_back_by_less_than_five_seconds():
     for tenth in range(1200):
         now_s = tenth / 10
         sent = [heard(now_s - 2, "here")] * (tenth in (100, 600))
-        events = list(processor.add(ChainReport(events=tuple(sent), complete_until=at(now_s - 2)), input="dish"))
+        events = list(
+            processor.add(ChainReport(events=tuple(sent), complete_until=at(now_s - 2)), input="dish")
+        )
         events += processor.add(ChainReport(complete_until=at(now_s - 2)), input="whip") if now_s < 9 else ()
         delays_s += [now_s - 2 - seconds(each.time) for each in of_type(events, "message")]
     assert delays_s == pytest.approx([3.5, 0], abs=0.11)

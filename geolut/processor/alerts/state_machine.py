@@ -92,8 +92,8 @@ class BeaconStateMachine:
         if first and content.complete and not (content.tracked or first.latest.complete):
             latest = first.latest
             if abs(time_us - latest.time_us) < _SAME_BURST_US:
-                self._follow(first, replace(latest, hex=content.hex, complete=True, integrations=1), ())
-                self.settle(self._beacon.heard_us)
+                self._update_best(first, replace(latest, hex=content.hex, complete=True, integrations=1), ())
+                self.send_pending(self._beacon.heard_us)
 
     def _goes_back_to_default(self, content: Content) -> bool:
         """Whether a located beacon has lost its position. A message that confirms a waiting one has not."""

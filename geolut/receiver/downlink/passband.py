@@ -5,7 +5,7 @@ An edge is a step between two straight shoulders. The radio's passband bends and
 
 from dataclasses import dataclass
 from functools import lru_cache
-from math import copysign, hypot, sqrt
+from math import copysign, hypot, inf, sqrt
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -22,7 +22,8 @@ _LEAST_DB = 0.65  # a 1.2 m dish has 1 dB on MSG, and a radio's ripple about 0.5
 _LEAST_SIGMAS = 4.0  # noise passes this in one place of 16,000
 _MISFIT = 0.06  # rms, over the edge's height, beyond what noise explains
 _WIDTHS = (0.55, 2.1)  # over the plan's, which is to 0.5 or 1 dB and may have a narrow mode
-_ALONE = 1.5  # and the most where downlinks lie side by side
+_ALONE = 1.5  # and the most where another downlink may lie beside it
+_CLEAR_HZ = (15e3, 35e3)  # from an edge: clear of its skirt, and of the notch between two downlinks
 _USUAL_WIDTH = 1.08  # over the plan's: an edge's middle lies beyond the 0.5 or 1 dB point
 _HEIGHTS = 2.5  # one edge's over the other's, at most
 _FILTER_HZ = 1e3  # how far off centre a repeater's filter is taken to be
@@ -59,11 +60,11 @@ def find_passbands(
     width_hz: float,
     tuned_hz: float,
     rate_hz: float,
-    crowded: bool = False,
+    spacing_hz: float | None = None,
 ) -> list[Passband]:
     """Those of about `width_hz`, clearest first. The radio has `tuned_hz` at its 0 Hz.
 
-    Where it is `crowded`, another downlink may lie right beside it, and the two must not pass for one."""
+    Another downlink may lie `spacing_hz` away, so close that no edges show between the two."""
     levels_db = _without_bumps(noise_db, round(_BUMP_HZ / (cells_hz[1] - cells_hz[0]) / 2), 4 * error_db)
     edges = _edges(cells_hz, levels_db, error_db)
     # Far from 0 Hz the radio's own filter falls away, alike on both sides. A repeater lifts only one.
@@ -84,7 +85,20 @@ def find_passbands(
 
     found: list[Passband] = []
     pairs = [(low, high) for low in edges for high in edges if _is_pair(low, high, width_hz)]
-    pairs = [(low, high) for low, high in pairs if not crowded or high.at_hz - low.at_hz < _ALONE * width_hz]
+    if spacing_hz:
+        floors = {
+            edge: floor for edge in edges if (floor := _floor_db(cells_hz, levels_db, edge)) is not None
+        }
+        flat = {edge: db for edge, db in floors.items() if abs(edge.at_hz - tuned_hz) < _FLAT_PART * rate_hz}
+        if both := _side_by_side(cells_hz, levels_db, flat, width_hz, spacing_hz):
+            return both
+        pairs = [
+            (low, high)
+            for low, high in pairs
+            if high.at_hz - low.at_hz < _ALONE * width_hz
+            and abs(floors.get(low, inf) - floors.get(high, -inf)) < 0.5 * max(low.step_db, 1)
+        ]
+        edges = list(floors)
     for low, high in sorted(pairs, key=lambda pair: -min(edge.quality for edge in pair)):
         middle_hz, span_hz = (low.at_hz + high.at_hz) / 2, high.at_hz - low.at_hz
         mean_db = (height_db(low) + height_db(high)) / 2
@@ -106,6 +120,44 @@ def find_passbands(
             middle_hz, uncertainty_hz = edge.at_hz + across_hz / 2, _ONE_EDGE * width_hz
             found.append(Passband(middle_hz, edge.noise_hz, uncertainty_hz, height_db(edge), whole=False))
     return found
+
+
+def _floor_db(cells_hz: Reals, levels_db: Reals, edge: _Edge) -> float | None:
+    """The level beyond an edge. None where the noise rises again there, as it does beyond a notch."""
+    into_hz = np.sign(edge.step_db) * (cells_hz - edge.at_hz)
+    inside, beyond = ((_CLEAR_HZ[0] < hz) & (hz < _CLEAR_HZ[1]) for hz in (into_hz, -into_hz))
+    if not (inside.any() and beyond.any()):
+        return None
+    floor_db = float(np.median(levels_db[beyond]))
+    return (
+        floor_db if np.median(levels_db[inside]) - floor_db > max(_LEAST_DB, abs(edge.step_db) / 2) else None
+    )
+
+
+def _side_by_side(
+    cells_hz: Reals, levels_db: Reals, floors_db: dict[_Edge, float], width_hz: float, spacing_hz: float
+) -> list[Passband]:
+    """Two passbands, from one or both of their outer edges: the noise stays up across both."""
+    span_hz, found = spacing_hz + _USUAL_WIDTH * width_hz, []
+    for edge, floor_db in floors_db.items():
+        into_hz = np.sign(edge.step_db) * (cells_hz - edge.at_hz)
+        parts = [
+            levels_db[abs(into_hz - part * span_hz) < 0.07 * span_hz] for part in (0.15, 0.35, 0.65, 0.8)
+        ]
+        if all(len(part) and np.median(part) - floor_db > _LEAST_DB for part in parts):
+            found.append((edge, float(np.median(parts[0])) - floor_db))
+    middles_hz = [edge.at_hz + copysign(span_hz / 2, edge.step_db) for edge, _ in found]
+    if not found or np.ptp(middles_hz) > width_hz / 2:
+        return []
+    has_both = len({edge.step_db > 0 for edge, _ in found}) > 1
+    uncertainty_hz = (
+        hypot(_FILTER_HZ, _SHAPE_ERROR * np.ptp(middles_hz)) if has_both else _ONE_EDGE * width_hz / 3
+    )
+    (edge, height_db), middle_hz = found[0], float(np.mean(middles_hz))
+    return [
+        Passband(middle_hz + side * spacing_hz / 2, edge.noise_hz, uncertainty_hz, height_db, whole=True)
+        for side in (-1, 1)
+    ]
 
 
 def _without_bumps(levels_db: Floats, reach: int, slack_db: float) -> Reals:

@@ -5,7 +5,7 @@ from math import ceil
 
 import numpy as np
 
-from geolut.plans import Plan
+from geolut.plans import PLANS, Plan, overlap
 from geolut.receiver.band.channeliser import TICKS, Frame, FrameTiming
 from geolut.receiver.band.energy_detector import EnergyDetector
 from geolut.receiver.band.filter import BATCH, BandFilter, Range
@@ -39,6 +39,10 @@ class Translated:
         wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _DETECTOR_RATE_HZ
         self.energy_detector = EnergyDetector(self._filter) if wide else None
         self._framer: Framer = Framer(self._filter, twin._framer if twin else None)
+        spacings_hz = (
+            abs(each.downlink_hz - plan.downlink_hz) for each in PLANS.values() if not overlap(each, plan)
+        )
+        self._spacing_hz = next((hz for hz in spacings_hz if hz < 1.5 * self.width_hz), None)
         self._frames = -1
         self._passbands: list[Passband] = []
         self.carrier_cn0_hz: float | None = None  # it has no carrier
@@ -81,7 +85,7 @@ class Translated:
             self.width_hz,
             self._zero_hz,
             self.rate_hz,
-            self._plan.orbit == "medium",
+            self._spacing_hz,
         )
 
     def downlink_db(self, offset_hz: float) -> float | None:

@@ -12,7 +12,7 @@ from geolut.receiver.decoder import DecodeResult, LoadShedding
 from geolut.receiver.radio.contiguous import ContiguousStream, Timings
 from geolut.receiver.radio.iq_slip import IqSlipDetector
 from geolut.receiver.radio.iq_swap import BothWays, IqSwapDetector
-from geolut.receiver.radio.oscillator import Oscillator
+from geolut.receiver.radio.oscillator import OscillatorVote
 from geolut.receiver.radio.repeats import RepeatGuard
 from geolut.receiver.report import ChainReport, ReportOptions
 from geolut.receiver.settings import Settings
@@ -36,7 +36,7 @@ class RadioInput:
             for plan in settings.downlinks
         }
         self._stream: ContiguousStream | None = None
-        self._oscillator: Oscillator | None = None
+        self._oscillator: OscillatorVote | None = None
 
     @property
     def now(self) -> datetime | None:
@@ -94,7 +94,9 @@ class RadioInput:
         if afresh or self._oscillator is None:
             settings, earlier_hz = self._settings, next(iter(self._remembered_hz.values()), 0.0)
             plans = list(stream.downlinks)
-            self._oscillator = Oscillator(plans, settings.plans.values(), settings.known_beacons, earlier_hz)
+            self._oscillator = OscillatorVote(
+                plans, settings.plans.values(), settings.known_beacons, earlier_hz
+            )
         for plan in stream.downlinks:
             self._chains[plan].start(
                 stream.downlink(plan), stream.timebase, self._swap.swapped, afresh=afresh
@@ -123,7 +125,7 @@ class RadioInput:
             yield replace(chain.report(own, oscillator.view(chain.plan)), sample_hashes=hashes)
         timebase.forget_before(settled_s)
 
-    def _learn(self, oscillator: Oscillator, results: Mapping[Chain, list[DecodeResult]]) -> None:
+    def _learn(self, oscillator: OscillatorVote, results: Mapping[Chain, list[DecodeResult]]) -> None:
         for chain, own in results.items():
             oscillator.add_bursts(chain.plan, (result.burst for result in own))
         for chain, own in results.items():

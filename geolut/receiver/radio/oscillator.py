@@ -48,7 +48,7 @@ class _Signal:
     assigned: int | None = None
 
 
-class Oscillator:
+class OscillatorVote:
     """Frequencies are uncorrected, on the uplink's scale as the given `plan` has it."""
 
     def __init__(

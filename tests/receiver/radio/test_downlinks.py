@@ -17,7 +17,9 @@ BEACON = Beacons(frequency_hz=406.031e6, cn0_dbhz=38, first_s=1.6, bursts=1)
 
 def scene(satellite, ppm=0.0, plateau_db=0.0, **more):
     usual = {"rate_hz": 512e3, "center_hz": 1544.13e6, "duration_s": 3.0, "beacons": (BEACON,)}
-    return Scenario(satellite=satellite, radio=Radio(ppm=ppm), repeater=Repeater(plateau_db=plateau_db), **usual | more)
+    return Scenario(
+        satellite=satellite, radio=Radio(ppm=ppm), repeater=Repeater(plateau_db=plateau_db), **usual | more
+    )
 
 
 def test_the_whole_sky_gives_one_message_for_a_transmission_and_no_confirmation():
@@ -37,16 +39,18 @@ def test_the_whole_sky_gives_one_message_for_a_transmission_and_no_confirmation(
         ("galileo,beidou", "galileo", 0, 0),
         ("galileo,beidou", "beidou", 35, 2),
         ("beidou", "galileo", 0, 0),
-        ("beidou", "galileo", 1, 2),
+        ("beidou", "galileo", -0.5, 2),
         ("galileo", "galileo", -60, 2),
     ],
 )
 def test_a_neighbour_never_misleads_the_calibration(present, asked, ppm, plateau_db):
     beacons = (BEACON, replace(BEACON, frequency_hz=406.037e6, first_s=2.5))
-    events = receive(simulate(scene(present, ppm, plateau_db, beacons=beacons, duration_s=3.5)), satellite=asked)
+    events = receive(
+        simulate(scene(present, ppm, plateau_db, beacons=beacons, duration_s=3.5)), satellite=asked
+    )
     messages, bursts = of_type(events, "message"), of_type(events, "burst")
     assert [each.frequency_hz for each in messages] == pytest.approx([406.031e6, 406.037e6], abs=1500)
-    assert len({(burst.downlink, round(burst.time.timestamp())) for burst in bursts}) == len(bursts)
+    assert len({(burst.downlink, int(burst.time.timestamp())) for burst in bursts}) == len(bursts)
     assert {each.downlink for each in bursts} <= set(present.split(","))
     assert all(min(abs(b.frequency_hz - m.frequency_hz) for m in messages) < 3000 for b in bursts)
 
@@ -76,6 +80,11 @@ def test_copies_confirm_nothing_on_a_plan_that_expects_none(satellite):
 
 
 def test_names_are_taken_once_and_downlinks_that_overlap_are_refused():
-    assert [plan.name for plan in find_plans("MSG, medium,galileo")] == ["msg", "galileo", "beidou", "glonass"]
+    assert [plan.name for plan in find_plans("MSG, medium,galileo")] == [
+        "msg",
+        "galileo",
+        "beidou",
+        "glonass",
+    ]
     with pytest.raises(InputError, match="overlap"):
         _ = Settings(satellite="msg,goes-r").downlinks
