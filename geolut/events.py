@@ -1,9 +1,10 @@
 """What the receiver reports, and its JSON form."""
 
+import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from datetime import datetime
-from hashlib import blake2b
+from hashlib import blake2b, sha256
 from typing import Any, ClassVar, Literal, TypeVar
 
 from geolut.text.units import format_time
@@ -134,6 +135,14 @@ class Status:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Acknowledgement(Status):
+    """An operator has seen an alert at the console."""
+
+    beacon_id: str
+    alert_id: str  # its `delivery_id`
+
+
+@dataclass(frozen=True, kw_only=True)
 class Location:
     """Where Doppler puts a beacon. It is never a position that the beacon sent. See docs/location.md."""
 
@@ -193,6 +202,17 @@ def to_json(event: Event) -> dict[str, Any]:
     decoded = event.decoded if isinstance(event, Message | Alert) else {}
     record.pop("decoded", None)
     return record | {name: value for name, value in decoded.items() if name not in record}
+
+
+def decoded_fields(record: Mapping[str, Any]) -> dict[str, Any]:
+    """Return what the beacon itself said, out of the JSON form of a message or an alert."""
+    own = {"type", *(each.name for each in fields(Alert if record["type"] == "alert" else Message))}
+    return {name: value for name, value in record.items() if name not in own}
+
+
+def delivery_id(record: Mapping[str, Any]) -> str:
+    """Hash the event's JSON form alone, so that an event made again after a crash has the same ID."""
+    return sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:32]
 
 
 def _plain(value: Any) -> Any:

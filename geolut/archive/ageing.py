@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 from datetime import datetime
 
-from geolut.archive.station_tables import delivery_id
 from geolut.archive.store import Archive
+from geolut.events import delivery_id
 from geolut.text.units import from_microseconds
 
 _MOST_AT_ONCE = 20_000  # rows read to describe them

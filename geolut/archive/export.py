@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from geolut.archive.waypoints import gpx, kml
-from geolut.text.alerts import has_position
+from geolut.display.beacon import mapped_positions
 from geolut.text.locations import outline, solutions
 
 CSV_COLUMNS = (
@@ -16,6 +16,8 @@ CSV_COLUMNS = (
     *("kind", "country_code", "country", "protocol", "beacon_type", "identity", "latitude", "longitude"),
     *("duration_s", "bandwidth_hz", "level", "code", "text"),
 )
+_NESTED = ("decoded", "alert", "location", "positions", "track")
+_OF_POSITION = ("latitude", "longitude", "source", "position_confirmed", "position_coarse", "uncertainty_km")
 
 
 def csv_rows(lines: Iterable[str]) -> Iterator[str]:
@@ -54,15 +56,22 @@ def geojson(lines: Iterable[str]) -> Iterator[str]:
 
 
 def _features(record: dict[str, Any]) -> Iterator[tuple[dict[str, Any], dict[str, Any]]]:
-    """A Doppler location is drawn as ellipses, so that no map shows it as a position that a beacon sent."""
-    if record["type"] == "location":
-        for name, solution in zip(("likelier", "image"), solutions(record), strict=False):
-            own = {key: solution[key] for key in ("latitude", "longitude", "probability", "ellipse")}
+    """A location is drawn as ellipses, so that no map shows it as a position that a beacon sent."""
+    # A map's table of attributes has no use for the whole events inside a beacon's answer.
+    own = {name: value for name, value in record.items() if name not in _NESTED}
+    for place in mapped_positions(record):
+        if "probability" not in place:
+            heard = {name: place[name] for name in _OF_POSITION} | {"position_time": place["time"]}
+            yield {"type": "Point", "coordinates": [place["longitude"], place["latitude"]]}, own | heard
+            continue
+        location = record.get("location", record)
+        for name, solution in zip(("likelier", "image"), solutions(location), strict=False):
+            found = {key: solution[key] for key in ("latitude", "longitude", "probability", "ellipse")}
             for percent in (95, 50):
                 ring = {"type": "Polygon", "coordinates": [outline(solution, percent)]}
-                yield ring, record | own | {"solution": name, "percent": percent}
-    elif has_position(record):
-        yield {"type": "Point", "coordinates": [record["longitude"], record["latitude"]]}, record
+                yield ring, location | found | {"solution": name, "percent": percent}
+    if len(track := record.get("track", ())) > 1:
+        yield {"type": "LineString", "coordinates": [[east, north] for north, east in track]}, own
 
 
 EXPORTERS: dict[str, Callable[[Iterable[str]], Iterator[str]]] = {

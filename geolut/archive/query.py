@@ -3,8 +3,10 @@
 import re
 from dataclasses import dataclass, replace
 from datetime import datetime
+from difflib import get_close_matches
 from typing import get_args
 
+from geolut.beacon.countries import COUNTRIES
 from geolut.errors import InputError
 from geolut.events import Event
 from geolut.text.alerts import KINDS
@@ -24,6 +26,10 @@ _NAMED = f"""CASE WHEN type = 'burst' AND beacon_id IS NOT NULL
     ELSE {_EVENT} END"""
 
 
+def bounds_us(since: datetime | None, until: datetime | None) -> tuple[int, int]:
+    return to_microseconds(since) if since else -(2**62), to_microseconds(until) if until else 2**62
+
+
 def parse_beacon_id(text: str) -> str:
     digits = "".join(text.split())
     if not re.fullmatch(r"[0-9a-fA-F]{15}|[0-9a-fA-F]{23}", digits):
@@ -31,6 +37,13 @@ def parse_beacon_id(text: str) -> str:
             f"{text[:70]!r} is not 15 or 23 hex digits; `geolut decode` gives a message's beacon ID"
         )
     return digits.upper()
+
+
+def unknown_country(text: str) -> str:
+    """Why a search for that country finds nothing."""
+    near = get_close_matches(text[:60].title(), COUNTRIES.values(), n=1)
+    hint = f"; did you mean {near[0]}?" if near and near[0] != text.title() else ""
+    return f"no archived beacon is registered in a country called {text[:60]!r}{hint}"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,7 +64,7 @@ class Query:
 
 def select_json(query: Query) -> tuple[str, list[object]]:
     """Return the SQL that fetches the matching events, and its parameters."""
-    search, values = _select_ids(query)
+    search, values = select_ids(query)
     text = _NAMED if query.name_bursts else _EVENT
     if query == Query(types=query.types, name_bursts=query.name_bursts) and "burst" in (query.types or TYPES):
         # Nearly every row is wanted, so a scan starts sooner.
@@ -63,11 +76,11 @@ def select_json(query: Query) -> tuple[str, list[object]]:
 
 def select_count(query: Query, most: int) -> tuple[str, list[object]]:
     """A statement that counts the matches, and gives up at `most`."""
-    search, values = _select_ids(replace(query, limit=None))
+    search, values = select_ids(replace(query, limit=None))
     return f"SELECT count(*) FROM ({search} LIMIT ?)", [*values, most]
 
 
-def _select_ids(query: Query) -> tuple[str, list[object]]:
+def select_ids(query: Query) -> tuple[str, list[object]]:
     """Return SQL for the matching IDs. It reads one index and no rows."""
     # Listing every value of an index's leading columns lets SQLite go straight to the times wanted.
     choices: dict[str, tuple[object, ...]] = {"type": query.types or TYPES}

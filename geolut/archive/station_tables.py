@@ -1,6 +1,5 @@
 """What a live station keeps beside its events: the outbox, its saved state and its time in service."""
 
-import hashlib
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -9,6 +8,7 @@ from itertools import takewhile
 from typing import Any
 
 from geolut.archive.store import Archive
+from geolut.events import delivery_id
 from geolut.text.alerts import Record
 from geolut.text.units import from_microseconds, parse_time, to_microseconds
 
@@ -16,11 +16,6 @@ _HOUR_US = 3600 * 1_000_000
 _COLUMNS = "destination, delivery_id, type, time_us, json"
 _FILTER = "destination = coalesce(?, destination) AND type = coalesce(?, type)"
 _PAGE = 1000
-
-
-def delivery_id(record: Record) -> str:
-    """Hash the event's JSON form alone, so that an event made again after a crash has the same ID."""
-    return hashlib.sha256(json.dumps(record, sort_keys=True).encode()).hexdigest()[:32]
 
 
 @dataclass(frozen=True)

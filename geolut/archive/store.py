@@ -12,10 +12,12 @@ from time import sleep
 from typing import Any, Self
 
 from geolut.archive import schema
-from geolut.archive.query import NO_KIND, TYPES, Query, select_json
+from geolut.archive.query import NO_KIND, TYPES, Query, bounds_us, select_ids, select_json
+from geolut.beacon.countries import OTHER_NAMES
 from geolut.errors import InputError
 from geolut.events import Event, Message, to_json
 from geolut.text.alerts import KINDS, kind_of
+from geolut.text.plain import folded
 from geolut.text.units import from_microseconds, parse_time, to_microseconds
 
 _PRUNE_BATCH = 2000  # rows a transaction, so that the receiver's writes never wait long
@@ -138,12 +140,20 @@ class Archive:
 
     def country_codes(self, text: str) -> tuple[int, ...]:
         """The code that `text` gives, or the codes of the archived countries whose names contain it."""
-        wanted = text.strip().casefold()
+        wanted = folded(text.strip())
         if wanted.isdecimal() and len(wanted) <= 4:
             return (int(wanted),)
-        names = {code: name.casefold() for code, name in self.select("SELECT * FROM countries")}
-        exact = tuple(code for code, name in names.items() if name == wanted)
-        return exact or tuple(code for code, name in names.items() if wanted in name)
+        names = {
+            code: folded(f"{name}|{OTHER_NAMES.get(name, name).replace(', ', '|')}").split("|")
+            for code, name in self.select("SELECT * FROM countries")
+        }
+        exact = tuple(code for code, each in names.items() if wanted in each)
+        return exact or tuple(code for code, each in names.items() if any(wanted in name for name in each))
+
+    def beacon_ids(self, query: Query) -> set[str]:
+        search, values = select_ids(query)
+        statement = f"SELECT DISTINCT beacon_id FROM events WHERE id IN ({search}) AND beacon_id NOT NULL"
+        return {beacon_id for (beacon_id,) in self.select(statement, *values)}
 
     def full_beacon_id(self, beacon_id: str) -> str:
         """A second-generation beacon is archived by 23 digits, but is also known by the first 15."""
@@ -157,20 +167,36 @@ class Archive:
             )
         return first
 
-    def totals(self) -> dict[str, Total]:
-        statement = """SELECT (SELECT count FROM totals WHERE type = ?),
-            (SELECT min(time_us) FROM events WHERE type = ?),
-            (SELECT max(time_us) FROM events WHERE type = ?)"""
+    def totals(self, since: datetime | None = None, until: datetime | None = None) -> dict[str, Total]:
+        within = "FROM events INDEXED BY by_time WHERE type = ?1 AND time_us >= ?2 AND time_us < ?3"
+        counting = f"count(*) {within}" if since or until else "count FROM totals WHERE type = ?1"
+        statement = (
+            f"SELECT (SELECT {counting}), (SELECT min(time_us) {within}), (SELECT max(time_us) {within})"
+        )
         totals = {}
         for name in TYPES:
-            [(count, *times_us)] = self.select(statement, name, name, name)
+            [(count, *times_us)] = self.select(statement, name, *bounds_us(since, until))
             first, last = (None if time_us is None else from_microseconds(time_us) for time_us in times_us)
             totals[name] = Total(count or 0, first, last)
         return totals
 
+    def extent(self, types: Sequence[str] = TYPES) -> tuple[datetime | None, datetime | None]:
+        """The times of the first and the last of those events."""
+        totals = [total for name, total in self.totals().items() if name in types]
+        times = [time for total in totals for time in (total.first, total.last) if time]
+        return min(times, default=None), max(times, default=None)
+
+    def last_heard(self) -> datetime | None:
+        return self.extent(("burst", "message"))[1]
+
+    def was_pruned(self) -> bool:
+        """Row IDs are never reused, so fewer rows than IDs means that some were deleted."""
+        return bool(
+            self.select("SELECT (SELECT max(id) FROM events) > (SELECT total(count) FROM totals)")[0][0]
+        )
+
     def count_before(self, time: datetime) -> int:
-        statement = "SELECT count(*) FROM events WHERE type = ? AND time_us < ?"
-        return sum(self.select(statement, name, to_microseconds(time))[0][0] for name in TYPES)
+        return sum(total.count for total in self.totals(until=time).values())
 
     def prune(self, before: datetime, pause_s: float = 0.0) -> int:
         """Delete and count the events older than `before`. A pause between batches lets another writer in."""

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from html import escape
 
+from geolut.display.beacon import mapped_positions
 from geolut.text import alerts, locations
 from geolut.text.alerts import Record, kind_of
 from geolut.text.plain import printable
@@ -61,31 +62,35 @@ def _longitude(degrees: float) -> str:
 
 def _waypoints(lines: Iterable[str]) -> Iterator[_Waypoint]:
     for record in map(json.loads, lines):
-        if record["type"] == "location":
-            yield from _located(record)
-        elif alerts.has_position(record):
-            yield _sent(record, record, record.get("message_time") or record["time"])
-        elif record.get("cancellation") and (previous := alerts.previous_position(record)):
-            yield _sent(record, previous, record["previous_position_time"])
+        for place in mapped_positions(record):
+            if "probability" in place:
+                yield from _located(record.get("location", record))
+            else:
+                yield _sent(record, place)
 
 
-def _sent(record: Record, place: Record, time: str) -> _Waypoint:
-    """Make a waypoint of a position that the beacon sent. Only an alert can confirm one."""
-    confirmed = record.get("confirmed") and place.get("position_confirmed") is not False
-    marks = [not confirmed and "UNCONFIRMED", place.get("position_coarse") and "COARSE"]
+def _sent(record: Record, place: Record) -> _Waypoint:
+    marks = [
+        place["source"] == "earlier" and not record.get("cancellation") and "EARLIER",
+        not place["position_confirmed"] and "UNCONFIRMED",
+        place["position_coarse"] and "COARSE",
+    ]
     step_m = alerts.step_m(place)
     notes = [
-        f"{record['type'].capitalize()} of {record['time']}",
-        f"Position sent by the beacon, heard {time}",
+        "time" in record and f"{record['type'].capitalize()} of {record['time']}",
+        f"Position sent by the beacon, heard {place['time']}",
         step_m and f"In steps of {alerts.distance_text(step_m)}",
         record.get("national") and "Outside T.009's validity rule",
     ]
-    return _Waypoint(place, time, _name(record, marks), _description(record, marks, notes))
+    name, track = _name(record, marks), record.get("track", ())
+    is_tracked = len(track) > 1 and place == record["positions"][0]
+    outlines = {f"{name} TRACK": [[east, north] for north, east in track]} if is_tracked else {}
+    return _Waypoint(place, place["time"], name, _description(record, marks, notes), outlines)
 
 
 def _located(record: Record) -> Iterator[_Waypoint]:
     for letter, solution in zip("AB", locations.solutions(record), strict=False):
-        marks: list[object] = [f"DOPPLER {letter}"]
+        marks: list[object] = [f"{'TOA/FOA' if record.get('method') == 'arrival' else 'DOPPLER'} {letter}"]
         notes: list[object] = [
             f"Not sent by the beacon. Probability {locations.chance_text(solution)}",
             f"95 % within {locations.ellipse_text(solution, 95)} (semi-axes)",
@@ -115,6 +120,7 @@ def _description(record: Record, marks: list[object], notes: list[object]) -> st
         alerts.is_ship_security(record) and "SHIP SECURITY: do not contact the ship",
         _name(record, marks),
         *notes,
-        *(record.get(key) for key in ("name", "beacon_type", "identity", "country")),
+        *(record.get(key) for key in ("name", "beacon_type", "identity")),
+        record.get("country") and f"Registered in {record['country']}",
     )
     return ". ".join(str(part) for part in parts if part)

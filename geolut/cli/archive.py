@@ -12,10 +12,11 @@ from typing import Any
 
 import click
 
-from geolut.archive import Archive, Query
+from geolut.archive import Archive, Query, beacons
 from geolut.archive.backup import back_up, restore
 from geolut.archive.export import EXPORTERS
-from geolut.archive.query import TYPES, parse_beacon_id
+from geolut.archive.query import TYPES, parse_beacon_id, unknown_country
+from geolut.archive.reception import receptions
 from geolut.archive.station_tables import StationTables
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.lines import counted, readable_line
@@ -50,18 +51,17 @@ _FILTERS = {
 _filters = flag_group("filters", _FILTERS)
 
 
-def _search(path: Path, country: str | None = None, **fields: Any) -> Iterator[str]:
-    """Return the matching events' JSON. The archive stays open until the command ends."""
+def _search(path: Path, per_beacon: bool = False, country: str | None = None, **fields: Any) -> Iterator[str]:
+    """Return the JSON of the matching events, or of their beacons. The archive closes with the command."""
     query = Query(**fields)
     require_period(query.since, query.until)
     archive = click.get_current_context().with_resource(Archive(path, "read"))
     query = replace(query, beacon_id=query.beacon_id and archive.full_beacon_id(query.beacon_id))
-    if not country:
-        return archive.lines(query)
-    if codes := archive.country_codes(country):
-        return archive.lines(replace(query, country_codes=codes))
-    warn(f"no archived beacon is of a country called {country!r}")
-    return iter(())
+    query = replace(query, country_codes=archive.country_codes(country) if country else ())
+    if country and not query.country_codes:
+        warn(unknown_country(country))
+        return iter(())
+    return map(json.dumps, beacons.matching(archive, query)) if per_beacon else archive.lines(query)
 
 
 @click.group()
@@ -72,18 +72,24 @@ def command() -> None:
 @command.command()
 @_path_argument
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-def summary(path: Path, as_json: bool) -> None:
-    """Count the events of each type, and show the time they cover."""
+@flag_group("period", {name: _FILTERS[name] for name in ("since", "until")})
+def summary(path: Path, as_json: bool, period: dict[str, datetime]) -> None:
+    """Count the events of each type, and the bursts heard of each reference beacon."""
+    since, until = period.get("since"), period.get("until")
+    require_period(since, until)
     with Archive(path, "read") as archive:
-        totals = archive.totals()
+        totals, heard = archive.totals(since, until), receptions(archive, {}, since, until)
     if as_json:
-        click.echo(json.dumps({name: vars(total) for name, total in totals.items()}, default=format_time))
+        counts = {name: vars(total) for name, total in totals.items()}
+        click.echo(json.dumps(counts | {"references": list(map(vars, heard))}, default=format_time))
         return
     for name, total in totals.items():
-        period = (
-            f"  {format_time(total.first)} to {format_time(total.last)}" if total.first and total.last else ""
-        )
-        click.echo(f"{name:<13}{total.count:>11,}{period}")
+        times = " to ".join(format_time(time) for time in (total.first, total.last) if time)
+        click.echo(f"{name:<13}{total.count:>11,}  {times}".rstrip())
+    for each in heard:
+        sent = f" of {each.expected:,} expected ({each.heard / each.expected:.1%})" if each.expected else ""
+        name = printable(f"{each.beacon_id} {each.name}".strip())
+        click.echo(f"Reference beacon {name}: {counted(each.heard, 'burst')} heard{sent}")
 
 
 @command.command("list")
@@ -105,6 +111,9 @@ def list_events(path: Path, filters: dict[str, Any]) -> None:
 @click.option(
     "-o", "--output", type=Path, metavar="FILE", help="Write to this file, in the form its name implies."
 )
+@click.option(
+    "--beacons", "per_beacon", is_flag=True, help="Each beacon's positions and track, not its events."
+)
 @click.option("--force", is_flag=True, help="Let FILE replace another archive or a recording.")
 @_filters
 def export(path: Path, filters: dict[str, Any], output: Path | None, force: bool, **flags: bool) -> None:
@@ -118,7 +127,7 @@ def export(path: Path, filters: dict[str, Any], output: Path | None, force: bool
     if output and not force:
         refuse_to_destroy([output], [], "name another file, or replace it with --force")
     form = _export_form(forms[0] if forms else None, output.suffix.lower()[1:] if output else "")
-    lines = _search(path, name_bursts=form == "csv", **filters)
+    lines = _search(path, flags["per_beacon"], name_bursts=form == "csv", **filters)
     if output is None:
         _to_stdout(EXPORTERS[form](lines))
         return

@@ -13,6 +13,7 @@ from geolut.text.plain import printable
 Description = tuple[str, str | None, list[Any]]  # label, colour, parts (false ones are left out)
 
 _ORIGINS = {"simulated": "[simulated]", "unknown": "[origin unknown]"}
+_SOURCES = {"alert": "", "message": "last heard at ", "earlier": "earlier at "}
 
 
 def readable_line(record: Record, mark_replays: bool = False) -> str:
@@ -78,24 +79,25 @@ def _country(record: Record) -> str | None:
 
 
 def _row(beacon: SummaryRow) -> Record:
-    best, previous = beacon.best, alerts.previous_position(beacon.best)
-    if beacon.alert:
-        alert = "confirmed" if best["confirmed"] else "unconfirmed"
-    else:
-        alert = "none (national)" if best.get("national") else "none"
+    answer = beacon.answer
+    location = answer["location"]
+    sent = [place for place in answer["positions"] if "probability" not in place]
+    unalerted = {
+        "valid": "earlier only" if beacon.state.unacknowledged else "none",
+        "national": "none (national)",
+    }
     return {
-        "Beacon ID": best["beacon_id"],
-        "Kind": " ".join(filter(None, (_ORIGINS.get(best["origin"]), _kind(best)))),
-        "Alert": alert,
-        "Country": _country(best),
-        "Type": _listed(
-            (best.get("name") or best.get("beacon_type") or best.get("protocol"), best.get("emergency"))
-        ),
+        "Beacon ID": answer["beacon_id"],
+        "Kind": " ".join(filter(None, (_ORIGINS.get(answer["origin"]), _kind(answer)))),
+        "Alert": unalerted.get(answer["state"], answer["state"]),
+        "Registered in": _country(answer),
+        "Type": _listed((answer["name"] or answer["beacon_type"] or answer["protocol"], answer["emergency"])),
         "Messages": beacon.messages,
         "Best dB-Hz": beacon.best_cn0_dbhz is not None and f"{beacon.best_cn0_dbhz:.1f}",
-        "Position": _position(best) or (previous and f"earlier at {_position(previous)}"),
-        "By Doppler": beacon.location and _doppler_places(beacon.location),
-        "Caution": beacon.location and _listed(flag.replace("_", " ") for flag in beacon.location["flags"]),
+        "Position": "; ".join(f"{_SOURCES[place['source']]}{_position(place)}" for place in sent)
+        or ("none sent" if location else "no position"),
+        "Computed position": location and _doppler_places(location),
+        "Caution": location and _listed(flag.replace("_", " ") for flag in location["flags"]),
     }
 
 

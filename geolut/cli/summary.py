@@ -3,11 +3,13 @@
 from collections import OrderedDict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
+from geolut.display.beacon import BeaconState, Key, key_of, urgency
 from geolut.earth import distance_m
 from geolut.processor.alerts.state_machine import SILENCE_S
 from geolut.text import alerts
-from geolut.text.alerts import KINDS, Record, kind_of
+from geolut.text.alerts import Record
 from geolut.text.units import parse_time
 
 MOST_BEACONS = 5000
@@ -16,17 +18,15 @@ _MOVED_M = 100  # more than a fix at rest wanders, and less than the first gener
 
 @dataclass
 class SummaryRow:
+    state: BeaconState
     shown: Record  # the last message that was printed
     last_time: str
-    messages: int = 0
+    messages: int = 0  # of every activation
     best_cn0_dbhz: float | None = None
-    alert: Record | None = None  # the last
-    location: Record | None = None  # the last, by Doppler
 
     @property
-    def best(self) -> Record:
-        """An alert has the best state, where a message may be coarse or wild."""
-        return self.alert or self.shown
+    def answer(self) -> Record:
+        return self.state.answer(self.state.heard)
 
 
 class BeaconSummary:
@@ -34,27 +34,26 @@ class BeaconSummary:
 
     def __init__(self) -> None:
         self.forgotten = 0
-        # A self-test or a simulation is kept apart, so that it can never hide the same beacon's distress.
-        self._beacons: OrderedDict[tuple[str, bool, str], SummaryRow] = OrderedDict()
+        self._beacons: OrderedDict[Key, SummaryRow] = OrderedDict()
 
     def __iter__(self) -> Iterator[SummaryRow]:
         """Iterate over the beacons, the most urgent first."""
-        return iter(sorted(self._beacons.values(), key=_urgency))
+        return iter(sorted(self._beacons.values(), key=lambda row: urgency(row.answer)))
 
-    def add(self, record: Record) -> bool:
+    def add(self, record: dict[str, Any]) -> bool:
         """Take an event, and say whether to print it. Bursts are left out, as are repeated messages."""
-        key = (record.get("beacon_id", ""), bool(record.get("self_test")), record["origin"])
-        if record["type"] == "location" and key in self._beacons:
-            self._beacons[key].location = record
+        if record["type"] == "location" and key_of(record) in self._beacons:
+            self._beacons[key_of(record)].state.add(record)
         if record["type"] not in ("message", "alert"):
             return bool(record["type"] != "burst")
-        beacon = self._beacons.setdefault(key, SummaryRow(record, record["time"]))
+        key = key_of(record)
+        beacon = self._beacons.setdefault(key, SummaryRow(BeaconState(record), record, record["time"]))
+        beacon.state.add(record)
         self._beacons.move_to_end(key)
         if len(self._beacons) > MOST_BEACONS:
             self._beacons.popitem(last=False)
             self.forgotten += 1
         if record["type"] == "alert":
-            beacon.alert = record
             return True
         silence_s = abs(parse_time(record["time"]) - parse_time(beacon.last_time)).total_seconds()
         if news := not beacon.messages or silence_s > SILENCE_S or _adds_to(beacon.shown, record):
@@ -79,9 +78,3 @@ def _adds_to(shown: Record, message: Record) -> bool:
     step_m, shown_step_m = alerts.step_m(message) or 0, alerts.step_m(shown) or 0
     moved_m = distance_m(*((each["latitude"], each["longitude"]) for each in (shown, message)))
     return step_m < shown_step_m or moved_m > (step_m if step_m > shown_step_m else _MOVED_M)
-
-
-def _urgency(beacon: SummaryRow) -> tuple[int, bool, bool]:
-    best = beacon.best
-    kind = kind_of(best)
-    return KINDS.index(kind) if kind in KINDS else 0, bool(best.get("cancellation")), beacon.alert is None

@@ -1,11 +1,13 @@
-"""The console's addresses. All of them only read."""
+"""The console's addresses. All but the acknowledgement only read."""
 
 import codecs
+import json
 import re
 import threading
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from datetime import datetime
+from io import BytesIO
 from tempfile import TemporaryFile
 from typing import IO
 
@@ -15,14 +17,13 @@ from werkzeug.exceptions import HTTPException, NotFound, TooManyRequests
 
 from geolut.archive import Archive, Query
 from geolut.archive.export import EXPORTERS, MAPS
-from geolut.archive.query import TYPES, parse_beacon_id, select_count
+from geolut.archive.query import TYPES, parse_beacon_id, select_count, unknown_country
 from geolut.console import history, metrics
 from geolut.console.guard import guard
 from geolut.console.views import View
-from geolut.display.beacon_table import Record
+from geolut.display.beacon import Record
 from geolut.errors import GeolutError, InputError
 from geolut.evidence.folder import file_name, find
-from geolut.station.alarms import DEAF
 from geolut.station.http import HttpSettings
 from geolut.text.alerts import KINDS
 from geolut.text.units import parse_time
@@ -76,7 +77,7 @@ def index() -> Response:
 def healthz() -> tuple[Record, int]:
     status = _view().status()
     if status["mode"] == "archive" or status["receiving"]:
-        deaf = [alarm["text"] for alarm in status.get("alarms", ()) if alarm["code"] in DEAF]
+        deaf = [alarm["text"] for alarm in status.get("deaf", ())]
         return ({"ok": False, "error": deaf[0]}, 503) if deaf else ({"ok": True}, 200)
     age_s = status["sample_age_s"]
     cause = "no samples have arrived yet" if age_s is None else f"no samples for {age_s:.0f} s"
@@ -105,13 +106,40 @@ def beacons() -> Record:
 
 @_routes.get("/api/v1/beacons/<text>")
 def beacon(text: str) -> Record:
-    beacon_id = parse_beacon_id(text)
     with _view().open_archive() as archive:
-        found = history.beacon(archive, archive.full_beacon_id(beacon_id))
-    if found is None:
-        raise NotFound(f"the archive has no message from {beacon_id}")
+        found = history.beacon(archive, _answers(archive, text)[0])
     _name_evidence(found["alerts"] + found["bursts"])
     return found
+
+
+def _answers(archive: Archive, text: str) -> list[Record]:
+    beacon_id = archive.full_beacon_id(parse_beacon_id(text))
+    if not (found := _view().answers(archive, beacon_id)):
+        raise NotFound(f"the archive has no message from {beacon_id}")
+    return found
+
+
+@_routes.get("/api/v1/positions.<any(geojson, gpx, kml):form>")
+def positions(form: str) -> Response:
+    """Of one beacon, or of all that are listed."""
+    if text := request.args.get("beacon"):
+        with _view().open_archive() as archive:
+            answers = _answers(archive, text)[:1]
+    else:
+        answers = _view().listed()
+    body = "".join(EXPORTERS[form](map(json.dumps, answers))).encode(errors="backslashreplace")
+    return send_file(
+        BytesIO(body), _DOWNLOADS[form][1], as_attachment=True, download_name=f"positions.{form}"
+    )
+
+
+@_routes.post("/api/v1/acknowledgements")
+def acknowledge() -> Record:
+    body = request.get_json()  # a form, which any site's page could send, is refused
+    ids = body.get("alerts") if isinstance(body, dict) else None
+    if not isinstance(ids, list) or not all(isinstance(each, str) for each in ids):
+        raise InputError('send {"alerts": [...]}, with the delivery_id of each alert')
+    return {"acknowledged": _view().acknowledge(set(ids))}
 
 
 @_routes.get("/api/v1/evidence/<name>")
@@ -148,7 +176,8 @@ def events() -> Record:
         query = replace(_query(archive), name_bursts=True)
         page = history.page(archive, query, _limit(history.MOST_ON_A_PAGE) or 100)
     _name_evidence(page["events"])
-    return page
+    unknown = query.country_codes == _NO_COUNTRY
+    return page | {"note": unknown_country(request.args["country"]) if unknown else None}
 
 
 @_routes.get("/api/v1/export.<any(json, csv, geojson):form>")

@@ -1,11 +1,11 @@
-"""Who may read the console, and what a browser may do with it."""
+"""Who may use the console, and what a browser may do with it."""
 
 import hmac
 from ipaddress import ip_address
 
 from flask import Flask, Response, request
 from werkzeug.datastructures import WWWAuthenticate
-from werkzeug.exceptions import MisdirectedRequest, Unauthorized
+from werkzeug.exceptions import Forbidden, MisdirectedRequest, Unauthorized
 
 from geolut.station.http import HttpSettings
 
@@ -33,6 +33,8 @@ def guard(app: Flask, settings: HttpSettings) -> None:
                 "this console needs its token, as a bearer token or as the password of any user name",
                 www_authenticate=WWWAuthenticate("basic", {"realm": "geolut: the password is the token"}),
             )
+        if request.method == "POST" and not _is_from_our_page():
+            raise Forbidden("another site's page may not acknowledge alerts; open the console itself")
 
     @app.after_request
     def restrict(response: Response) -> Response:
@@ -49,6 +51,13 @@ def _is_our_host(header: str, settings: HttpSettings) -> bool:
     except ValueError:
         return name.lower().rstrip(".") in ("localhost", *(host.lower() for host in settings.hosts))
     return address.is_loopback or settings.token is not None or name in settings.hosts
+
+
+def _is_from_our_page() -> bool:
+    """A browser adds a remembered token to any site's request. A script sends neither of these headers."""
+    if site := request.headers.get("Sec-Fetch-Site"):
+        return site == "same-origin"
+    return request.origin is None or request.origin.partition("://")[2] == request.host
 
 
 def _given_token() -> bytes:

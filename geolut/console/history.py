@@ -1,13 +1,15 @@
 """What the console reads from the archive. Every read is of one index, and has a limit."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime, timedelta
 
 from geolut.archive import Archive, Query
-from geolut.archive.station_tables import StationTables, delivery_id
-from geolut.display.beacon_table import ACTIVE, LOCATED, MOST_BEACONS, MOST_BURSTS, BeaconTable, Record, track
-from geolut.receiver.references import Reference, known_beacons
+from geolut.archive.reception import receptions
+from geolut.archive.station_tables import StationTables
+from geolut.display.beacon import Record
+from geolut.events import delivery_id
+from geolut.receiver.references import Reference
 from geolut.text.units import format_time, parse_time, to_microseconds
 
 MOST_ON_A_PAGE = 1000
@@ -18,7 +20,7 @@ TOPICS = {
 }
 _TREND = timedelta(days=1)
 _MOST_TREND_POINTS = 3000
-_MOST_TRENDS = 8
+_MOST_TRENDS = 24
 _INSTANT = timedelta(microseconds=1)
 _RATE_STEPS = {"hour": (timedelta(minutes=1), 60), "day": (timedelta(minutes=15), 96)}
 
@@ -37,35 +39,6 @@ def page(archive: Archive, query: Query, limit: int) -> Record:
     events = [event for event in events if event["time"] > edge] + latest(archive, instant, MOST_ON_A_PAGE)
     more = latest(archive, replace(query, until=instant.since), 1)
     return {"events": events, "next_until": edge if more else None}
-
-
-def last_heard(archive: Archive) -> datetime | None:
-    totals = archive.totals()
-    return max(filter(None, (totals[name].last for name in ("burst", "message"))), default=None)
-
-
-def restore_table(archive: Archive, now: datetime) -> BeaconTable:
-    """The table as it stood at `now`, so that a restart does not empty the console."""
-    table, hour = BeaconTable(), Query(since=now - ACTIVE, until=now + ACTIVE)  # a later date is wrong
-    bursts = latest(archive, replace(hour, types=("burst",)), MOST_BURSTS)
-    messages = latest(archive, replace(hour, types=("message",)), MOST_BEACONS)
-    alerts = latest(archive, replace(hour, types=("alert",)), MOST_BEACONS)
-    locations = latest(archive, replace(hour, types=("location",), since=now - LOCATED), MOST_BEACONS)
-    for beacon_id in {location["beacon_id"] for location in locations}:  # perhaps silent since its pass
-        before = Query(beacon_id=beacon_id, until=hour.since)
-        for name in ("alert", "message"):
-            for record in latest(archive, replace(before, types=(name,), since=now - LOCATED), 1):
-                table.add(record)
-    for record in (*reversed(bursts), *reversed(messages), *reversed(alerts), *reversed(locations)):
-        table.add(record)
-    # A beacon that has been on for long alerted before this hour, and does not alert again.
-    first_heard = {message["beacon_id"]: parse_time(message["time"]) for message in messages}
-    for beacon_id in first_heard.keys() - {alert["beacon_id"] for alert in alerts}:
-        own, first = Query(beacon_id=beacon_id), first_heard[beacon_id]
-        if latest(archive, replace(own, types=("message",), since=first - ACTIVE, until=first), 1):
-            for alert in latest(archive, replace(own, types=("alert",)), 1):
-                table.add(alert)
-    return table
 
 
 def latest_statuses(archive: Archive) -> dict[str, Record | None]:
@@ -91,21 +64,34 @@ def with_deliveries(archive: Archive | None, alert: Record) -> Record:
     return alert | {"delivery_id": delivery_id(alert), "deliveries": deliveries}
 
 
-def beacon(archive: Archive, beacon_id: str) -> Record | None:
-    def of_type(name: str, limit: int) -> list[Record]:
-        return latest(archive, Query(types=(name,), beacon_id=beacon_id), limit)
+def beacon(archive: Archive, answer: Record) -> Record:
+    """The events behind the answer for a beacon."""
 
-    messages, alerts = of_type("message", 200), of_type("alert", 200)
-    if not messages and not alerts:
-        return None
+    def of_type(name: str, limit: int) -> list[Record]:
+        return latest(archive, Query(types=(name,), beacon_id=answer["beacon_id"]), limit)
+
+    acknowledged = {each.get("alert_id"): each["time"] for each in of_type("status", 200)}
+    alerts = [with_deliveries(archive, alert) for alert in of_type("alert", 200)]
+    start = archive.extent()[0] if archive.was_pruned() else None
     return {
-        "beacon_id": beacon_id,
-        "messages": messages,
-        "alerts": [with_deliveries(archive, alert) for alert in alerts],
+        "beacon_id": answer["beacon_id"],
+        "beacon": with_delivery(archive, answer),
+        "messages": of_type("message", 200),
+        "alerts": [alert | {"acknowledged": acknowledged.get(alert["delivery_id"])} for alert in alerts],
         "locations": of_type("location", 50),
         "bursts": of_type("burst", MOST_ON_A_PAGE),
-        "track": track(alert for alert in reversed(alerts) if alert["origin"] == alerts[0]["origin"]),
+        "track": answer["track"],
+        "pruned_before": start and format_time(start),
     }
+
+
+def with_delivery(archive: Archive | None, answer: Record) -> Record:
+    """Its state is `sent` once every destination has taken its alert."""
+    if answer["alert"] is None:
+        return answer
+    alert = with_deliveries(archive, answer["alert"])
+    sent = alert["deliveries"] and all(alert["deliveries"].values())
+    return answer | {"alert": alert, "state": "sent" if sent else answer["state"]}
 
 
 def rates(archive: Archive, now: datetime, period: str) -> Record:
@@ -125,24 +111,17 @@ def rates(archive: Archive, now: datetime, period: str) -> Record:
 
 
 def trends(archive: Archive, references: Mapping[str, Reference], now: datetime) -> list[Record]:
-    """A day of each configured reference beacon, then of any other system beacon (T.009 §3.9)."""
-    day, known = Query(types=("message",), since=now - _TREND), known_beacons(references.values())
-    system = {message["beacon_id"] for message in latest(archive, replace(day, kinds=("system",)), 200)}
-    # Many system beacons are coded as tests.
-    system |= {
-        key for key in known if any(m.get("name") for m in latest(archive, replace(day, beacon_id=key), 1))
-    }
-    return [
-        _trend(archive, replace(day, beacon_id=beacon_id), known.get(beacon_id))
-        for beacon_id in [*references, *sorted(system - references.keys())][:_MOST_TRENDS]
-    ]
-
-
-def _trend(archive: Archive, query: Query, reference: Reference | None) -> Record:
-    messages = latest(archive, query, _MOST_TREND_POINTS)
-    return {
-        "beacon_id": query.beacon_id,
-        "name": reference.name if reference else "",
-        "nominal_hz": reference.frequency_hz if reference else None,
-        "points": [{name: m[name] for name in ("time", "frequency_hz", "cn0_dbhz")} for m in messages],
-    }
+    """A day of each reference beacon: its bursts, its messages, and how far out its locations were."""
+    found = []
+    for each in receptions(archive, references, now - _TREND, now + _INSTANT)[:_MOST_TRENDS]:
+        day = Query(beacon_id=each.beacon_id, since=now - _TREND)
+        messages = latest(archive, replace(day, types=("message",)), _MOST_TREND_POINTS)
+        points = [{name: m[name] for name in ("time", "frequency_hz", "cn0_dbhz")} for m in messages]
+        locations = latest(archive, replace(day, types=("location",)), _MOST_TREND_POINTS)
+        errors = [
+            {"time": location["time"], "error_km": location["known_error_km"]}
+            for location in locations
+            if location["known_error_km"] is not None
+        ]
+        found.append(asdict(each) | {"points": points, "errors": errors})
+    return found

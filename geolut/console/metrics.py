@@ -9,7 +9,7 @@ from prometheus_client.registry import Collector
 
 from geolut.archive.query import TYPES
 from geolut.console.views import View
-from geolut.display.beacon_table import Record
+from geolut.display.beacon import Record
 from geolut.text.alerts import KINDS
 from geolut.text.units import parse_time
 

@@ -52,7 +52,7 @@ class Relay:
         with self._starting:
             self._stop.set()
             if self.process:
-                self.process.kill()  # it only reads, and may be stuck
+                self.process.kill()  # it writes no file, and may be stuck
         self._thread.join()
         self._snapshot.unsubscribe(self._feed)
 
@@ -75,7 +75,12 @@ class Relay:
         with self._starting:
             if self._stop.is_set():
                 return
-            process = self.process = self._start()
+            reading, writing = os.pipe()
+            threading.Thread(target=self._receive, args=(reading,), name="console inbox", daemon=True).start()
+            try:
+                process = self.process = self._start(writing)
+            finally:
+                os.close(writing)
         with process:
             try:
                 self._send(process, self._options)
@@ -85,13 +90,19 @@ class Relay:
             finally:
                 process.kill()
 
-    def _start(self) -> "subprocess.Popen[bytes]":
+    def _receive(self, descriptor: int) -> None:
+        """Pass the server's acknowledgements to the station, until that process ends."""
+        with open(descriptor, "rb") as pipe, suppress(EOFError, pickle.UnpicklingError):
+            while True:
+                self._snapshot.inbox.append(pickle.load(pipe))
+
+    def _start(self, replies: int) -> "subprocess.Popen[bytes]":
         descriptor = self._listener.fileno()
         return subprocess.Popen(
-            [sys.executable, "-P", "-m", "geolut.console.server", str(descriptor)],
+            [sys.executable, "-P", "-m", "geolut.console.server", str(descriptor), str(replies)],
             stdin=subprocess.PIPE,
             stdout=_STANDARD_ERROR,  # standard output is for events
-            pass_fds=[descriptor],
+            pass_fds=[descriptor, replies],
             start_new_session=True,  # Ctrl-C is for the station
             env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
         )

@@ -15,6 +15,7 @@ import waitress
 from geolut.console.app import create_app
 from geolut.console.updates import ConsoleOptions
 from geolut.console.views import StationView, View
+from geolut.events import Status
 from geolut.station.http import HttpSettings
 
 _NICENESS = 5  # on a busy processor the receiver comes first
@@ -32,7 +33,7 @@ def serve(view: View, settings: HttpSettings, listener: socket.socket) -> None:
         channel_timeout=30,
         cleanup_interval=5,
         max_request_header_size=16_384,
-        max_request_body_size=1024,
+        max_request_body_size=65_536,
         asyncore_use_poll=True,
     )
 
@@ -42,10 +43,15 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.SIG_IGN)
     with suppress(EOFError):
         options: ConsoleOptions = pickle.load(sys.stdin.buffer)
-        view = StationView(options)
+        view = StationView(options, _tell_station)
         os.nice(_NICENESS)
         threading.Thread(target=_follow, args=(view,), daemon=True).start()
         serve(view, options.http, socket.socket(fileno=int(sys.argv[1])))
+
+
+def _tell_station(status: Status) -> None:
+    """One write, which is shorter than a pipe's buffer and so arrives whole."""
+    os.write(int(sys.argv[2]), pickle.dumps(status))
 
 
 def _follow(view: StationView) -> None:

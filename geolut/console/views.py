@@ -14,16 +14,19 @@ from time import monotonic
 
 import numpy as np
 
-from geolut.archive import Archive
+from geolut.archive import Archive, beacons
 from geolut.archive.station_tables import Availability, StationTables
+from geolut.beacon.countries import OTHER_NAMES
 from geolut.console import history
 from geolut.console.updates import ConsoleOptions, ConsoleUpdate
 from geolut.display.band import CHANNELS_HZ
-from geolut.display.beacon_table import ACTIVE, BeaconTable, Record, hertz
-from geolut.errors import GeolutError
-from geolut.events import Status, to_json
+from geolut.display.beacon import Record, urgency
+from geolut.display.beacon_table import BeaconTable, hertz
+from geolut.errors import GeolutError, InputError
+from geolut.events import Acknowledgement, Status, delivery_id, to_json
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.references import Reference
+from geolut.station.alarms import DEAF
 from geolut.station.snapshot import Health
 from geolut.station.timeline import Clock
 from geolut.station.upkeep import PERIODS
@@ -39,8 +42,7 @@ _LEVEL_ZERO_DB, _LEVEL_STEP_DB = -3.0, 0.1  # a byte for each bin, over the nois
 _MOST_LISTED = 500
 _REREAD_S = 5.0
 _STEP = timedelta(seconds=60)  # more than a backlog can move signal time by
-_KIND_ORDER = ("distress", "unknown", "test", "self-test", "system")
-_STATE_ORDER = ("confirmed", "unconfirmed", "sent", "valid", "national", "integrating")
+_NO_SAMPLES_DB = -250.0  # the spectrum of constant samples lies under this
 
 
 class View(ABC):
@@ -76,38 +78,66 @@ class View(ABC):
             }
 
     def active(self) -> list[Record]:
-        """Without the located beacons that are listed for longer."""
-        since = format_time(self.now() - ACTIVE)
-        return [row for row in self._listed() if row["heard"] >= since]
+        """Without the silent beacons that are still listed."""
+        return [row for row in self.listed() if row["active"]]
 
-    def _listed(self) -> list[Record]:
+    def listed(self) -> list[Record]:
         now = self.now()
         with self._lock:
             return self._table.beacons(now)
 
     def beacons(self) -> Record:
         """Most urgent first. Alerts are shown even while the archive cannot be read."""
-        rows = self._listed()
+        now = self.now()
+        with self._lock:
+            rows, waiting = self._table.beacons(now), self._table.unacknowledged(now)
         try:
             with self.open_archive() as archive:
-                rows = [_with_delivery(archive, row) for row in rows]
+                rows = [history.with_delivery(archive, row) for row in rows]
         except GeolutError:
-            rows = [_with_delivery(None, row) for row in rows]
+            rows = [history.with_delivery(None, row) for row in rows]
+        rows.sort(key=hertz)  # any order that holds still
         rows.sort(key=lambda row: row["alert"]["time"] if row["alert"] else "", reverse=True)
-        rows.sort(key=_urgency)
-        return {"total": len(rows), "beacons": rows[:_MOST_LISTED]}
+        rows.sort(key=urgency)
+        listed = [row | {"country_also": OTHER_NAMES.get(row["country"])} for row in rows[:_MOST_LISTED]]
+        return {
+            "total": len(rows),
+            "beacons": listed,
+            "total_unacknowledged": len(waiting),
+            "unacknowledged": waiting[:_MOST_LISTED],
+        }
+
+    def answers(self, archive: Archive, beacon_id: str) -> list[Record]:
+        """Most urgent first. The table has them while the beacon is listed, and the archive afterwards."""
+        now = self.now()
+        with self._lock:
+            held = [state for key, state in self._table.states.items() if key[0] == beacon_id]
+            if any(state.is_listed(now) for state in held):
+                return beacons.answers(held, now)
+        return beacons.answers(beacons.states(archive, beacon_id).values(), now)
+
+    def acknowledge(self, alert_ids: set[str]) -> int:
+        raise InputError("this is a past archive, so it has no alert to acknowledge")
 
 
 class StationView(View):
-    def __init__(self, options: ConsoleOptions, clock_s: Callable[[], float] = _HOST.monotonic_s) -> None:
+    """`tell` passes an event to the station, which archives it."""
+
+    def __init__(
+        self,
+        options: ConsoleOptions,
+        tell: Callable[[Status], None],
+        clock_s: Callable[[], float] = _HOST.monotonic_s,
+    ) -> None:
         super().__init__(options.archive_path, options.references)
+        self._tell = tell
         self._options, self._clock_s, self.evidence = options, clock_s, options.evidence
         started = datetime.now(UTC)
         self._health, self._health_s = Health(time=started, started=started), clock_s()
         self._anchor = (options.start or started, clock_s())  # a signal time, and when it was reached
         self._latest_statuses: dict[str, Record | None] = dict.fromkeys(history.TOPICS)
         with suppress(GeolutError), self.open_archive() as archive:
-            self._table = history.restore_table(archive, self.now())
+            self._table = beacons.restore_table(archive, self.now())
             self._latest_statuses = history.latest_statuses(archive)
 
     def apply(self, update: ConsoleUpdate) -> None:
@@ -122,9 +152,26 @@ class StationView(View):
                 self._spectra.append(_spectrum_json(spectrum))
                 self._anchor = (spectrum.time, self._clock_s())
             for event in update.events:
-                self._table.add(record := to_json(event), newest=True)
+                self._table.add(record := to_json(event), self.now() + _STEP)
                 if isinstance(event, Status):
                     history.note_status(self._latest_statuses, record)
+
+    def acknowledge(self, alert_ids: set[str]) -> int:
+        with self._lock:
+            taken = self._table.acknowledge(alert_ids)
+        for alert in taken:
+            what = f"the alert of {alert['time'][:19].replace('T', ' ')} UTC for {alert['beacon_id']}"
+            self._tell(
+                Acknowledgement(
+                    time=datetime.now(UTC),
+                    level="info",
+                    code="acknowledged",
+                    text=f"{what} was acknowledged at the console",
+                    beacon_id=alert["beacon_id"],
+                    alert_id=delivery_id(alert),
+                )
+            )
+        return len(taken)
 
     def now(self) -> datetime:
         reached, at_s = self._anchor
@@ -154,6 +201,7 @@ class StationView(View):
             "noise_floor_db": spectrum.get("noise_floor_db") if receiving else None,
             "downlink_db": spectrum.get("downlink_db") if receiving else None,
             "alarms": [to_json(alarm) for alarm in health.alarms],
+            "deaf": [to_json(alarm) for alarm in health.alarms if alarm.code in DEAF],
             **self._latest_statuses,
             "availability": _availability_json(health.availability),
             "destinations": {name: asdict(each) for name, each in health.destinations.items()},
@@ -201,23 +249,9 @@ class ArchiveView(View):
     def _read(self) -> None:
         with self.open_archive() as archive:
             counts = {name: total.count for name, total in archive.totals().items()}
-            if counts != self._counts and (end := history.last_heard(archive)):
-                self._end, self._table = end, history.restore_table(archive, end)
+            if counts != self._counts and (end := archive.last_heard()):
+                self._end, self._table = end, beacons.restore_table(archive, end, acknowledgements=False)
         self._counts, self._read_s = counts, monotonic()
-
-
-def _with_delivery(archive: Archive | None, row: Record) -> Record:
-    if row["alert"] is None:
-        return row
-    alert = history.with_deliveries(archive, row["alert"])
-    sent = alert["deliveries"] and all(alert["deliveries"].values())
-    return row | {"alert": alert, "state": "sent" if sent else row["state"]}
-
-
-def _urgency(row: Record) -> tuple[int, bool, int, float]:
-    kind = row["kind"] if row["kind"] in _KIND_ORDER else "unknown"
-    tie = 0.0 if row["alert"] else hertz(row)  # any order that holds still
-    return _KIND_ORDER.index(kind), bool(row["cancellation"]), _STATE_ORDER.index(row["state"]), tie
 
 
 def _availability_json(periods: Mapping[str, Availability]) -> Record:
@@ -229,12 +263,13 @@ def _availability_json(periods: Mapping[str, Availability]) -> Record:
 def _spectrum_json(spectrum: Spectrum) -> Record:
     steps = (spectrum.density_db - spectrum.noise_floor_db - _LEVEL_ZERO_DB) / _LEVEL_STEP_DB
     levels = np.nan_to_num(steps).round().clip(0, 255).astype(np.uint8)
+    is_measured = spectrum.noise_floor_db > _NO_SAMPLES_DB
     return {
         "time": format_time(spectrum.time),
         "start_hz": float(spectrum.start_hz),
         "step_hz": float(spectrum.step_hz),
-        "noise_floor_db": _decibels(spectrum.noise_floor_db),
-        "downlink_db": _decibels(spectrum.downlink_db),
+        "noise_floor_db": _decibels(spectrum.noise_floor_db) if is_measured else None,
+        "downlink_db": _decibels(spectrum.downlink_db) if is_measured else None,
         "levels": base64.b64encode(levels.tobytes()).decode(),
     }
 

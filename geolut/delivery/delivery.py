@@ -4,10 +4,9 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from geolut.archive.station_tables import delivery_id
 from geolut.delivery.plain_text import plain_text
 from geolut.delivery.settings import Format, Topic
-from geolut.events import Alert, Event, Origin, to_json
+from geolut.events import Alert, Event, Origin, delivery_id, to_json
 
 VERSION = 1
 

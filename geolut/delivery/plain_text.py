@@ -1,12 +1,13 @@
 """A delivery as plain ASCII for a person at a rescue centre. It is not a C/S A.002 message."""
 
 import json
-import unicodedata
+from dataclasses import fields
 from typing import Any
 
+from geolut.events import Alert
 from geolut.text import alerts, locations
 from geolut.text.alerts import Record
-from geolut.text.plain import printable
+from geolut.text.plain import printable, unaccented
 
 Rows = list[tuple[str, Any]]
 
@@ -23,12 +24,10 @@ _REASONS = {
 }
 # Decoded fields that have no row of their own follow as details. These are not details.
 _NOT_DETAILS = frozenset(
-    """type time hex beacon_id confirmed complete integrations frequency_hz cn0_dbhz origin calibrated
-    generation country_code country protocol kind beacon_type identity format latitude longitude
-    position_coarse position_resolution_arcsec cancellation delivery_version delivery_id sequence topic
-    station unprotected_log_odds reason early message_time position_confirmed previous_position
-    previous_position_time""".split()  # noqa: SIM905
-)
+    """type country_code country protocol kind beacon_type identity format latitude longitude position_coarse
+    position_resolution_arcsec cancellation delivery_version delivery_id sequence topic station copies
+    burst_ids unprotected_log_odds satellite""".split()  # noqa: SIM905
+) | {each.name for each in fields(Alert) if each.name != "name"}
 
 
 def plain_text(record: Record) -> str:
@@ -91,6 +90,7 @@ def _alert_rows(record: Record) -> Rows:
             "Earlier at",
             previous and f"{_position(previous)}, heard {_time(record['previous_position_time'])}",
         ),
+        ("Map", _map_link(record) if alerts.has_position(record) else None),
         *_identity_rows(record),
         ("Protocol", record.get("protocol")),
         *_details(record),
@@ -103,7 +103,8 @@ def _location_title(record: Record) -> str:
     what = _subject(record, "DISTRESS BEACON")
     if "cancelled" in record["flags"]:
         what = f"CANCELLED {what}"
-    return f"406 MHZ DOPPLER LOCATION, NOT SENT BY THE BEACON: {what}"
+    method = "TOA/FOA" if record.get("method") == "arrival" else "DOPPLER"
+    return f"406 MHZ {method} LOCATION, NOT SENT BY THE BEACON: {what}"
 
 
 def _location_rows(record: Record) -> Rows:
@@ -117,7 +118,9 @@ def _location_rows(record: Record) -> Rows:
                 f"Ellipse {letter}",
                 f"{', '.join(sizes)} (semi-axes), long axis {solution['ellipse']['azimuth_deg']:03.0f} deg",
             ),
+            (f"Map {letter}", _map_link(solution)),
         ]
+    satellites = ", ".join(record.get("satellites") or [record["satellite"]])
     heard = f"{_time(record['first_burst_time'])} to {_time(record['last_burst_time'])}"
     return [
         *rows,
@@ -125,7 +128,7 @@ def _location_rows(record: Record) -> Rows:
         ("Resolved by", ", ".join(record["resolved_by"]).replace("_", " ") or None),
         ("Corrected by", ", ".join(record["corrected_by"]) or None),
         ("True error", None if record["known_error_km"] is None else f"{record['known_error_km']:g} km"),
-        ("Heard", f"{record['bursts']} bursts through {record['satellite']}, {heard}"),
+        ("Heard", f"{record['bursts']} bursts through {satellites}, {heard}"),
         *_identity_rows(record),
     ]
 
@@ -141,11 +144,17 @@ def _identity_rows(record: Record) -> Rows:
 def _signal_rows(record: Record) -> Rows:
     scale = "calibrated" if record.get("calibrated") else "not calibrated"
     frequency_hz, cn0_dbhz = record["frequency_hz"], record["cn0_dbhz"]
+    satellite, stations = (
+        record.get("satellite") or record.get("downlink"),
+        ", ".join(record.get("stations", ())),
+    )
     return [
         (
             "Frequency",
             "unknown (from audio)" if frequency_hz is None else f"{frequency_hz / 1e6:.6f} MHz ({scale})",
         ),
+        ("Satellite", None if satellite in (None, "audio", "uplink") else satellite),
+        ("Heard by", None if stations in ("", record["station"]) else stations),
         ("Signal", None if cn0_dbhz is None else f"{cn0_dbhz:.1f} dB-Hz"),
         ("Message", record.get("hex")),
     ]
@@ -181,11 +190,17 @@ def _position(record: Record) -> str:
     return ", ".join(parts)
 
 
+def _map_link(place: Record) -> str:
+    """A position that is known only to kilometres is shown from further out."""
+    reach_m = 1000 * place["ellipse"]["semi_major_km"] if "ellipse" in place else alerts.step_m(place) or 0
+    north, east = (f"{place[name]:.{alerts.decimals(place, 5)}f}" for name in ("latitude", "longitude"))
+    return f"https://www.openstreetmap.org/?mlat={north}&mlon={east}&zoom={8 if reach_m > 1000 else 11}"
+
+
 def _degrees_minutes(angle: float, digits: int, sides: str, places: int) -> str:
     degrees, minutes = divmod(round(abs(angle) * 60, places), 60)
     return f"{degrees:0{digits}.0f} {minutes:0{places + 3 if places else 2}.{places}f}'{sides[angle < 0]}"
 
 
 def _ascii(text: str) -> str:
-    letters = (char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    return printable("".join(letters)).encode("ascii", "replace").decode()
+    return printable(unaccented(text)).encode("ascii", "replace").decode()

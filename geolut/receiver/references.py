@@ -25,6 +25,7 @@ class Reference:
     exact: bool = True  # the frequency is good to a hertz, or else to a kilohertz
     latitude: float | None = None
     longitude: float | None = None
+    period_s: float | None = None  # between its bursts. Without it, the archive measures it
 
     def __post_init__(self) -> None:
         beacon_id = "".join(self.beacon_id.split()).upper()
@@ -40,6 +41,8 @@ class Reference:
             )
         if abs(self.latitude or 0) > 90 or abs(self.longitude or 0) > 180:
             raise InputError("latitude and longitude are degrees north and east, within 90 and 180")
+        if self.period_s is not None and not 3 <= self.period_s <= 86_400:
+            raise InputError(f"period_s must be from 3 to 86,400, not {self.period_s:g}")
         object.__setattr__(self, "beacon_id", beacon_id)
 
 
@@ -78,8 +81,9 @@ def known_beacons(listed: Iterable[Reference], with_shipped: bool = True) -> dic
     """By ID. What the user has `listed` replaces a shipped entry, but keeps its name unless given one."""
     known = {reference.beacon_id: reference for reference in (shipped_references() if with_shipped else ())}
     for reference in listed:
-        name = reference.name or known.get(reference.beacon_id, reference).name
-        known[reference.beacon_id] = replace(reference, name=name)
+        shipped = known.get(reference.beacon_id, reference)
+        kept = replace(reference, name=reference.name or shipped.name)
+        known[reference.beacon_id] = replace(kept, period_s=reference.period_s or shipped.period_s)
     return known
 
 

@@ -12,7 +12,7 @@ from matplotlib.patches import Rectangle
 from matplotlib.transforms import Bbox
 
 from geolut.display.band import CHANNELS_HZ
-from geolut.display.beacon_table import Record
+from geolut.display.beacon import Record
 from geolut.events import Alert, Interference, Message
 from geolut.receiver.monitor.spectrum import ROW_STEP_HZ
 from geolut.replay.spectrogram import Spectrogram

@@ -76,6 +76,7 @@ class StationSnapshot:
         self.archive_path = archive_path
         self.health = Health(time=now, started=now)
         self.spectrum: Spectrum | None = None
+        self.inbox: deque[Status] = deque()  # from the console, for the station to emit
         self._feeds: list[Feed] = []
 
     def subscribe(self, capacity: int = 10_000) -> Feed:

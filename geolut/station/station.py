@@ -134,6 +134,7 @@ class Station:
         events: list[Event] = [*self._restore()]
         item = self._source.read(_READ_S)
         events += self._watch_clock()
+        events += [self.snapshot.inbox.popleft() for _ in range(len(self.snapshot.inbox))]
         if isinstance(item, Block):
             self._can_wait = self._config.radio.start is not None or can_wait(item)  # a recording never sheds
             block, steps = self._time.follow(item, self._source.backlog_s)

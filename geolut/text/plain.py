@@ -1,6 +1,7 @@
 """Text files as people save them, and foreign text on its way to a terminal."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from geolut.errors import InputError
@@ -59,6 +60,15 @@ def unreadable(path: Path | str, error: OSError) -> InputError:
     return InputError(
         f"{path} cannot be read ({error.strerror or error}); check the path and its permissions"
     )
+
+
+def unaccented(text: str) -> str:
+    return "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
+
+
+def folded(text: str) -> str:
+    """For a search that ignores case and accents."""
+    return unaccented(text).casefold()
 
 
 def printable(text: str) -> str:

@@ -15,6 +15,7 @@ from geolut.cli.lines import readable_line
 from geolut.cli.output import Output
 from geolut.events import Location, to_json
 from tests.archive.examples import ALERT, BURST, DECODED, EVENTS, MESSAGE, SYSTEM, at
+from tests.console.consoles import COARSE, alerted, heard
 
 FINE = DECODED | {"position_resolution_arcsec": 4}
 
@@ -111,7 +112,7 @@ def table_after(capsys, *events, **flags):
 def test_the_closing_table_has_distress_first_and_where_its_alert_puts_it(capsys):
     wild = replace(saying(latitude=40.0, identity="\x1b"), cn0_dbhz=35.0)
     assert table_after(capsys, *EVENTS, wild) == [
-        ["Beacon ID", "Kind", "Alert", "Country", "Type", "Messages", "Best dB-Hz", "Position"],
+        ["Beacon ID", "Kind", "Alert", "Registered in", "Type", "Messages", "Best dB-Hz", "Position"],
         [
             ALERT.beacon_id,
             "distress",
@@ -122,9 +123,16 @@ def test_the_closing_table_has_distress_first_and_where_its_alert_puts_it(capsys
             "35.0",
             "5.2500 S 4.0000 W",
         ],
-        [SYSTEM.beacon_id, "system", "none", "France", "1", "31.5"],
+        [SYSTEM.beacon_id, "system", "none", "France", "1", "31.5", "no position"],
     ]
     assert table_after(capsys, *EVENTS, as_json=True) == []
+
+
+def test_the_closing_table_has_the_fine_position_beside_a_coarse_alert(capsys):
+    assert table_after(capsys, heard(0, 49.2756), alerted(0, 49.25, **COARSE))[1][-1] == (
+        "49.25 N 4.00 W to the nearest 28 km; "
+        "last heard at 49.2756 N 4.0000 W to the nearest 120 m (position unconfirmed)"
+    )
 
 
 def test_the_table_keeps_a_doppler_location_apart_with_its_image_and_cautions(capsys):
@@ -141,7 +149,7 @@ def test_the_table_keeps_a_doppler_location_apart_with_its_image_and_cautions(ca
         flags=("three_bursts",),
     )
     assert table_after(capsys, MESSAGE, location)[1][-3:] == [
-        "5.2500 S 4.0000 W",
+        "last heard at 5.2500 S 4.0000 W (position unconfirmed)",
         "1.0000 N 2.0000 E (60 %) or 1.0000 N 9.0000 E (40 %), 95 % within 4 km by 2 km",
         "three bursts",
     ]

@@ -4,11 +4,14 @@ import json
 import re
 import subprocess
 import sys
+import threading
 import time
 from contextlib import contextmanager
 from dataclasses import replace
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
+
+from werkzeug.serving import make_server
 
 from geolut.archive import Archive
 from geolut.console.app import create_app
@@ -36,6 +39,22 @@ def message(number, time_s=50, kind="distress", **fields):
     return replace(MESSAGE, **usual | times | {"decoded": DECODED | {"kind": kind}} | fields)
 
 
+def heard(time_s, latitude=-5.25, **decoded):
+    """A live message of the beacon that `alerted` is about. Each whole degree has its own first field."""
+    decoded = DECODED | {"latitude": latitude, "position_resolution_arcsec": 4} | decoded
+    fields = {"beacon_id": ALERT.beacon_id, "hex": f"FFFE2F{round(latitude or 99) % 256:02X}{'0' * 28}"}
+    return message(1, time_s, origin="live", decoded=decoded, **fields)
+
+
+def alerted(time_s, latitude=-5.25, reason="activation", **decoded):
+    sent = heard(time_s, latitude, **decoded)
+    fields = {"hex": sent.hex, "decoded": sent.decoded, "message_time": sent.time, "reason": reason}
+    return replace(ALERT, time=at(time_s + 1), origin="live", position_confirmed=latitude and True, **fields)
+
+
+COARSE = {"position_coarse": True, "position_resolution_arcsec": 900}
+
+
 class Console:
     """A station's console, whose events and clock are played by the test."""
 
@@ -48,8 +67,26 @@ class Console:
         self.restart()
 
     def restart(self):
-        self.view = StationView(self.options, lambda: self.time_s)
+        self.view = StationView(self.options, self.hear, lambda: self.time_s)
         self.client = create_app(self.view, self.options.http).test_client()
+
+    def after(self, time_s, restart=False):
+        """Let that long pass since the start, with samples arriving."""
+        self.time_s = time_s
+        if restart:
+            self.options = replace(self.options, start=at(100 + time_s))
+            self.restart()
+        self.hear()
+
+    @contextmanager
+    def served(self):
+        """Its address, for a browser."""
+        server = make_server("127.0.0.1", 0, lambda *call: self.client.application(*call), threaded=True)
+        threading.Thread(target=server.serve_forever, args=(0.02,)).start()
+        try:
+            yield f"http://127.0.0.1:{server.port}/"
+        finally:
+            server.shutdown()
 
     def hear(self, *events, spectra=(), archived=True, **health):
         if archived:

@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from geolut.console import app
 from geolut.console.updates import ConsoleOptions
 from geolut.errors import InputError
-from geolut.events import to_json
+from geolut.events import delivery_id, to_json
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.sources.live import RadioSettings
 from geolut.station.config import Config
@@ -146,7 +146,7 @@ def test_a_named_beacon_has_a_trend_and_a_name_whatever_its_coding(tmp_path):
 
 def test_spectra_are_given_once_as_tenths_of_a_decibel(tmp_path):
     console = Console(tmp_path)
-    console.hear(spectra=[SPECTRUM, replace(SPECTRUM, time=at(101), noise_floor_db=-np.inf)])
+    console.hear(spectra=[SPECTRUM, replace(SPECTRUM, time=at(101), noise_floor_db=-300.0)])
     first, second = console.get("band")["spectra"]
     assert list(base64.b64decode(first["levels"])) == [30, 45, 0, 255]
     assert console.get(f"band?after={first['time']}")["spectra"] == [second]
@@ -228,9 +228,41 @@ def test_a_token_guards_everything(tmp_path, path):
     assert status(auth=("anyone", TOKEN)) == status(headers={"Authorization": f"Bearer {TOKEN}"}) == 200
 
 
-def test_nothing_can_be_written(console):
+@pytest.mark.parametrize(
+    ("changes", "status"),
+    [
+        ({}, 200),
+        ({"headers": {"Origin": "http://localhost"}}, 200),
+        ({"headers": {"Origin": "https://proxy.test", "Sec-Fetch-Site": "same-origin"}}, 200),
+        ({"auth": None}, 401),
+        ({"headers": {"Origin": "http://localhost:8000"}}, 403),
+        ({"headers": {"Origin": "null"}}, 403),
+        ({"headers": {"Sec-Fetch-Site": "same-site"}}, 403),
+        ({"content_type": "text/plain"}, 415),
+        *(({"data": body}, 400) for body in ("", "[]", '{"alerts": "all"}', '{"alerts": [{}]}')),
+    ],
+)
+def test_an_acknowledgement_needs_the_token_and_the_consoles_own_page(tmp_path, changes, status):
+    console = Console(tmp_path, token=TOKEN)
+    console.hear(ALERT)
+    body = json.dumps({"alerts": [delivery_id(to_json(ALERT))]})
+    usual = {"data": body, "content_type": "application/json", "auth": ("", TOKEN)}
+    assert console.client.post("/api/v1/acknowledgements", **usual | changes).status_code == status
+    assert console.view.beacons()["total_unacknowledged"] == (status != 200)
+
+
+def test_nothing_else_can_be_written(console):
     rules = console.client.application.url_map.iter_rules()
-    assert {method for rule in rules for method in rule.methods} == {"GET", "HEAD", "OPTIONS"}
+    assert [rule.rule for rule in rules if rule.methods - {"GET", "HEAD", "OPTIONS"}] == [
+        "/api/v1/acknowledgements"
+    ]
+
+
+def test_a_country_is_found_by_its_other_name_or_else_the_answer_says_why(tmp_path):
+    console = Console(tmp_path)
+    console.hear(message(1, decoded={"country": "Türkiye", "country_code": 271}))
+    assert [len(console.get(f"events?country={name}")["events"]) for name in ("Turkey", "turkiye")] == [1, 1]
+    assert console.get("events?country=Frnace")["note"].endswith("did you mean France?")
 
 
 def test_only_loopback_needs_no_token():
@@ -290,7 +322,8 @@ def test_a_track_has_the_fine_positions_that_this_activation_alerted(tmp_path):
     console = Console(tmp_path)
     earlier, wild = alert(1, 9.0, "activation"), message(1, beacon_id=ALERT.beacon_id)
     alerts = [alert(2, 1.0, "activation"), alert(3, 1.0), alert(4, 1.5, position_coarse=True), alert(5, None)]
-    console.hear(earlier, *alerts, alert(6, 1.1), wild)
+    console.hear(replace(wild, time=at(0)), earlier, *alerts, alert(6, 1.1), wild)
+    console.restart()
     console.hear(*alerts, archived=False)
     for _ in range(2):
         [row] = console.get("beacons")["beacons"]

@@ -1,5 +1,6 @@
 """Which beacons the console lists, in what state and order."""
 
+import re
 from dataclasses import replace
 
 import pytest
@@ -8,9 +9,9 @@ from geolut.archive import Archive
 from geolut.archive.station_tables import StationTables
 from geolut.delivery.delivery import wrap
 from geolut.display import beacon_table
-from geolut.events import to_json
+from geolut.events import delivery_id, to_json
 from tests.archive.examples import ALERT, BURST, EVENTS, LATER_BURST, MESSAGE, NEIGHBOUR, at
-from tests.console.consoles import SECOND_GENERATION, Console, message
+from tests.console.consoles import COARSE, SECOND_GENERATION, Console, alerted, heard, message
 from tests.location.passes import example
 
 
@@ -21,6 +22,32 @@ def console(tmp_path):
 
 def listed(console, *names):
     return [tuple(row[name] for name in names) for row in console.get("beacons")["beacons"]]
+
+
+def waiting(console):
+    return console.get("beacons")["unacknowledged"]
+
+
+def acknowledge(console, alerts=None):
+    ids = [alert["delivery_id"] for alert in alerts or waiting(console)]
+    return console.client.post("/api/v1/acknowledgements", json={"alerts": ids}).json["acknowledged"]
+
+
+def answer(console):
+    """It is the same in the table, on the beacon's page, and after a restart."""
+    found = []
+    for _ in range(2):
+        found += [*console.get("beacons")["beacons"], console.get(f"beacons/{ALERT.beacon_id}")["beacon"]]
+        console.after(console.time_s, restart=True)
+    common = found[-1].keys()
+    assert all(
+        {name: each[name] for name in common} == {name: found[-1][name] for name in common} for each in found
+    )
+    return found[-1]
+
+
+def places(beacon):
+    return [(each["source"], each["latitude"], each["position_confirmed"]) for each in beacon["positions"]]
 
 
 def test_a_beacon_goes_from_integrating_to_sent_only_once_every_destination_has_it(console):
@@ -69,6 +96,7 @@ def test_no_self_test_or_national_message_hides_the_same_beacons_distress(consol
 
 def test_a_silent_beacon_leaves_the_list_and_returns_without_its_old_alert(console):
     console.hear(*EVENTS)
+    acknowledge(console)
     console.time_s = 3600
     assert listed(console, "state") == []
     console.hear(replace(MESSAGE, time=at(3690)))
@@ -90,6 +118,7 @@ def test_a_located_beacon_stays_listed_until_the_next_pass_is_overdue(console, r
 
     location = replace(example(), beacon_id=ALERT.beacon_id, time=at(300), origin=ALERT.origin)
     console.hear(MESSAGE, ALERT, location)
+    acknowledge(console)
     assert after(5) == [("confirmed", True)]
     assert console.view.active() == []
     assert after(6, replace(MESSAGE, time=at(6 * 3600))) == [("valid", True)]
@@ -140,7 +169,7 @@ def test_memory_is_bounded(monkeypatch):
 def test_a_simulation_neither_looks_real_nor_hides_the_real_beacon(console):
     console.hear(replace(MESSAGE, origin="live"), replace(MESSAGE, origin="simulated", time=at(51)))
     console.hear(replace(ALERT, origin="simulated"))
-    assert listed(console, "origin", "state") == [("simulated", "confirmed"), ("live", "valid")]
+    assert listed(console, "origin", "state") == [("live", "valid"), ("simulated", "confirmed")]
 
 
 def test_a_new_alert_is_shown_after_the_clock_is_set_back(console):
@@ -156,6 +185,82 @@ def test_a_step_of_the_clock_neither_drops_a_beacon_nor_keeps_it(step_s):
     table = beacon_table.BeaconTable()
     for event in (MESSAGE, ALERT):
         table.add(to_json(event))
+    table.acknowledge({delivery_id(to_json(ALERT))})
     table.follow_step(at(100), at(100 + step_s))
     assert [row["state"] for row in table.beacons(at(step_s + 3600))] == ["confirmed"]
     assert table.beacons(at(step_s + 3700)) == []
+
+
+def test_a_steady_beacon_keeps_its_alerts_position_and_whole_track_past_a_stray_message(console):
+    route = [alerted(600 * n, 1 + n / 100, "update" if n else "activation") for n in range(70)]
+    messages = [heard(time_s, 1.69) for time_s in range(0, 50_000, 500)]
+    console.after(50_000)
+    console.hear(*sorted([*messages, *route], key=lambda event: event.time), heard(50_000, 4.0))
+    beacon = answer(console)
+    assert places(beacon) == [("alert", 1.69, True)]
+    assert (len(beacon["track"]), beacon["messages"], beacon["first_heard"]) == (
+        70,
+        101,
+        to_json(heard(0))["time"],
+    )
+    assert (beacon["positions"][0]["age_s"], beacon["positions"][0]["uncertainty_km"]) == (8700, 0.062)
+
+
+@pytest.mark.parametrize("earlier", [[heard(0), alerted(0)], [replace(heard(0), self_test=True)]])
+def test_a_beacon_that_is_switched_on_again_with_no_fix_has_no_position(console, earlier):
+    console.hear(*earlier, replace(example(), beacon_id=ALERT.beacon_id, time=at(9), origin="live"))
+    acknowledge(console)
+    console.after(later_s := 50 * 86_400)
+    console.hear(heard(later_s, None))
+    beacon = answer(console)
+    assert (beacon["positions"], beacon["track"], beacon["state"], beacon["messages"]) == ([], [], "valid", 1)
+
+
+def test_a_position_from_before_a_brief_switching_off_is_only_an_earlier_one(console):
+    again = replace(
+        alerted(90, None),
+        previous_position={"latitude": -5.25, "longitude": -4},
+        previous_position_time=at(0),
+    )
+    console.hear(heard(0), alerted(0), heard(40), heard(90, None), again)
+    beacon = answer(console)
+    assert (places(beacon), beacon["latitude"], beacon["track"]) == ([("earlier", -5.25, True)], None, [])
+
+
+def test_the_last_heard_fine_position_stands_unconfirmed_beside_a_coarse_alert(console):
+    console.hear(heard(0, 49.27), heard(50, 49.28), alerted(50, 49.25, **COARSE), heard(100, 12.0))
+    assert places(answer(console)) == [("alert", 49.25, True), ("message", 49.28, False)]
+    gpx = console.client.get("/api/v1/positions.gpx").text
+    assert re.findall(r'lat="(.*?)".*?<name>([A-Z]+)', gpx) == [
+        ("49.250000", "COARSE"),
+        ("49.280000", "UNCONFIRMED"),
+    ]
+
+
+def test_a_late_message_never_takes_a_beacon_back(console):
+    console.hear(heard(90, 2.0), heard(-600, 1.0), heard(-90_000, 3.0))
+    assert (places(beacon := answer(console)), beacon["messages"]) == ([("message", 2.0, False)], 2)
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_an_alert_waits_through_silence_until_it_is_acknowledged(console, restart):
+    console.hear(heard(0), alerted(0))
+    console.after(86_400, restart)
+    assert listed(console, "state", "active", "unacknowledged") == [("confirmed", False, True)]
+    console.hear(heard(86_400, None))
+    console.after(86_401, restart)
+    [seen] = waiting(console)
+    assert places(seen) == [("alert", -5.25, True)]
+    console.hear(alerted(86_400, None))
+    assert acknowledge(console, [seen]) == 0  # the operator has not seen the newer one
+    assert [acknowledge(console), acknowledge(console)] == [1, 0]
+    console.after(86_402, restart)
+    assert waiting(console) == []
+    alerts = console.get(f"beacons/{ALERT.beacon_id}")["alerts"]
+    assert [bool(alert["acknowledged"]) for alert in alerts] == [True, False]
+
+
+def test_other_beacons_never_push_out_an_alert_that_waits(console, monkeypatch):
+    monkeypatch.setattr(beacon_table, "MOST_BEACONS", 3)
+    console.hear(alerted(0), *map(message, range(9)), replace(ALERT, origin="simulated", time=at(99)))
+    assert [alert["origin"] for alert in waiting(console)] == ["live", "simulated"]

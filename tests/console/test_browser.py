@@ -2,11 +2,10 @@
 
 import json
 import re
-import shutil
 from dataclasses import replace
 
 import pytest
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 
 from geolut.archive import Archive
 from tests.archive.examples import ALERT, BURST, DECODED, EVENTS, STATUS, SYSTEM, at
@@ -14,13 +13,10 @@ from tests.console.consoles import SECOND_GENERATION, SECOND_ID, message, servin
 from tests.delivery.servers import PATIENCE_S
 from tests.location.passes import example
 
+pytestmark = pytest.mark.slow
+
 MARKUP = '<img src=x onerror="document.title=1"><b>bold</b>'
 PHONE = {"width": 360, "height": 740}
-# Nothing but the page under test may use the network.
-FLAGS = (
-    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
-    *("--disable-background-networking", "--disable-component-update"),
-)
 SCENARIO = """
 rate_hz = "16k"
 center_hz = "406.04M"
@@ -56,36 +52,6 @@ TRACE_TOP = """(share) => {
     const { data } = canvas.getContext("2d").getImageData(x - 4, 0, 8, canvas.height);
     return data.findIndex((value, at) => at % 4 === 2 && value > 150) / 32;
 }"""
-
-
-@pytest.fixture(scope="module")
-def browser():
-    program = shutil.which("chromium") or shutil.which("chromium-browser")
-    if program is None:
-        pytest.skip("the chromium package is not installed")
-    expect.set_options(timeout=PATIENCE_S * 1000)
-    with sync_playwright() as playwright:
-        yield playwright.chromium.launch(executable_path=program, args=FLAGS)
-
-
-@pytest.fixture
-def page(browser):
-    """It fails the test on a script error, a breach of the security policy, or a request to elsewhere."""
-    context, faults = browser.new_context(viewport={"width": 1400, "height": 900}), []
-    context.set_default_timeout(PATIENCE_S * 1000)
-    page = context.new_page()
-    page.on("pageerror", faults.append)
-    page.on("console", lambda line: is_fault(line.text) and faults.append(line.text))
-    page.on("request", lambda request: "http://127.0.0.1:" in request.url or faults.append(request.url))
-    yield page
-    context.close()
-    assert faults == []
-
-
-def is_fault(text):
-    return "Content Security Policy" in text or (
-        "Error" in text and "fetch" not in text and "time" not in text
-    )
 
 
 @pytest.fixture(scope="module")
@@ -142,12 +108,13 @@ def test_an_operator_follows_an_alert_and_the_page_outlives_its_station(page, tm
         expect(heard).not_to_have_text(heard.inner_text())  # an update does not take the focus away
         page.keyboard.press("Enter")
         expect(page.locator("#beacon-alerts")).to_contain_text("spool: delivered")
-        expect(page.locator("#beacon-fields")).to_contain_text("45.5000° N 6.2500° W")
+        expect(page.locator("#beacon-head")).to_contain_text("45.5000° N 6.2500° W")
         expect(page.locator("#beacon-bursts")).to_contain_text("406.03")
 
         page.reload()
         page.get_by_role("link", name="Health").click()
         expect(page.locator("#figures")).to_contain_text("Arriving")
+        expect(page.locator("#log")).to_contain_text("was acknowledged at the console")
         expect(page.locator("#alert")).to_be_hidden()
         expect(page.locator("#stale")).to_be_hidden()
     expect(page.locator("#stale")).to_contain_text("Stale since")
@@ -166,7 +133,7 @@ def test_what_is_not_a_real_alert_is_marked_and_second_generation_bursts_are_wid
     expect(rows.filter(has_text=SECOND_ID)).to_contain_text("2nd gen.")
     expect(rows.filter(has_text=message(2).beacon_id)).to_contain_text("National: not T.009 valid")
     expect(rows.filter(has_text=SYSTEM.beacon_id)).to_contain_text("system")
-    expect(rows.filter(has_text="(coarse)")).to_contain_text(message(1).beacon_id)
+    expect(rows.filter(has_text="(coarse, unconfirmed)")).to_contain_text(message(1).beacon_id)
     expect(page.locator("#alert")).to_be_hidden()
     wait_for_pixels(page, 0.85, [255, 107, 115])
     assert page.evaluate(PIXELS, [0.05, [255, 107, 115]]) == 0
@@ -185,7 +152,7 @@ def test_the_filter_narrows_the_table_and_says_so(page, past):
     expect(page.locator("#active-heading")).to_contain_text("hidden by the filter")
     expect(page.locator("#live-map .marker")).to_have_count(5)
     page.get_by_label("Filter").fill("onfirmed")
-    expect(page.locator("#beacons")).to_have_text("No beacon matches the filter.")
+    expect(page.locator("#beacons")).to_contain_text("No beacon matches the filter.")
 
 
 def test_the_map_draws_the_station_a_coarse_cell_and_a_track_across_180_degrees(page, past):
@@ -198,8 +165,11 @@ def test_the_map_draws_the_station_a_coarse_cell_and_a_track_across_180_degrees(
             Object.assign(box.style, { width: "600px", height: "400px" });
             const map = new BeaconMap(box);
             const coarse = { position_coarse: true, position_resolution_arcsec: 900 };
-            const place = { latitude: 10, longitude: 179.75, track: [[9, -179.5], [10, 179.8]] };
-            map.show([{ beacon_id: "ABCDEF1", ...coarse, ...place }], { name, place: [5, 170] });
+            const sent = { source: "alert", position_confirmed: true, uncertainty_km: 27.78 };
+            const position = { latitude: 10, longitude: 179.75, ...coarse, ...sent };
+            const track = [[9, -179.5], [10, 179.8]];
+            const beacon = { beacon_id: "ABCDEF1", active: true, track, positions: [position] };
+            map.show([beacon], { name, place: [5, 170] });
             const [line, cell] = map.markers.getLayers().filter((layer) => layer instanceof L.Polyline);
             const names = [...box.querySelectorAll(".map-name.strong")].map((each) => each.textContent);
             return [cell.getBounds().toBBoxString(), line.getLatLngs().map(({ lng }) => lng), names];
@@ -225,11 +195,11 @@ def test_search_and_export(page, past):
     page.goto(f"{past}#/archive")
     page.get_by_label("Type").select_option("alert")
     page.get_by_label("Until").fill("2025-03-14T12:01")
-    page.get_by_label("Country").fill("ivoire")
+    page.get_by_label("Registered in").fill("ivoire")
     page.keyboard.press("Enter")
     expect(page.locator("#found")).to_have_text("1 event, newest first")
     with page.expect_download() as started:
-        page.get_by_role("button", name="GeoJSON").click()
+        page.locator("#exports").get_by_role("button", name="GeoJSON").click()
     [feature] = json.loads(started.value.path().read_text())["features"]
     assert feature["properties"]["beacon_id"] == ALERT.beacon_id
     page.get_by_label("Beacon ID").fill("nonsense")
@@ -265,7 +235,7 @@ def test_a_ship_security_alert_warns_and_its_position_shows_how_coarse_it_is(pag
     with Archive(tmp_path / "a.db") as archive:
         archive.add([*(event for event in EVENTS if event.type != "alert"), alert])
     with serving("archive", "serve", tmp_path / "a.db", "--http", "127.0.0.1:0") as (_, url):
-        place = "5.25° S 4.00° W (coarse, to 28 km, unconfirmed), earlier at 5.3000° S 4.1000° W (to 120 m)"
+        place = re.compile(r"5.25°.S 4.00°.W .coarse, to 28.km, unconfirmed.*5.3000°.S 4.1000°.W .to 120.m")
         for address, part in (("", "#beacons"), (f"beacon/{ALERT.beacon_id}", "#beacon-alerts")):
             page.goto(f"{url}#/{address}")
             expect(page.locator(part)).to_contain_text(place)
@@ -275,7 +245,7 @@ def test_a_ship_security_alert_warns_and_its_position_shows_how_coarse_it_is(pag
 def test_a_doppler_location_is_drawn_apart_from_the_position_that_was_sent(page, tmp_path):
     location = replace(example(), beacon_id=ALERT.beacon_id, time=ALERT.time, origin=ALERT.origin)
     with Archive(tmp_path / "a.db") as archive:
-        archive.add([*EVENTS, replace(location, satellite=MARKUP)])
+        archive.add([*EVENTS, replace(location, satellites=(MARKUP,))])
     with serving("archive", "serve", tmp_path / "a.db", "--http", "127.0.0.1:0") as (_, url):
         page.goto(url)
         expect(page.locator("#live-map .marker.doppler")).to_have_count(2)

@@ -15,6 +15,7 @@ def test_an_alert_says_who_and_where():
     lines = text(mmsi="227000001").splitlines()
     assert lines[0] == "406 MHZ DISTRESS ALERT (CONFIRMED)"
     assert "Position:        05 15.00'S 004 00.00'W (-5.25000, -4.00000)" in lines
+    assert "Map:             https://www.openstreetmap.org/?mlat=-5.25000&mlon=-4.00000&zoom=11" in lines
     assert "Registered in:   Cote d'Ivoire (619)" in lines
     assert "Identity:        =1+1\\x1b[2J" in lines
     assert any(line.endswith(" 227000001") for line in lines)
@@ -51,6 +52,9 @@ def test_an_alert_says_how_sure_and_how_old_its_position_is():
     moving = body(generation=2, position_confirmed=False, message_time=ALERT.time, reason="update")
     assert f"in steps of 3.4 m, NOT CONFIRMED\nPosition heard:  {heard}" in moving
     assert "Reason:          update" in moving
+    assert "Satellite:       msg\nHeard by:        here, there\n" in body(
+        downlink="msg", stations=("here", "there")
+    )
     previous = {"latitude": 1.5, "longitude": 2.0, "position_resolution_arcsec": 900}
     lost = body(
         decoded=DECODED | {"latitude": None}, previous_position=previous, previous_position_time=ALERT.time

@@ -1,80 +1,58 @@
-// Makes a new alert hard to miss, until it is acknowledged in this browser. The station is not told.
+// Makes an alert hard to miss until someone acknowledges it. The station says which alerts wait, most urgent first.
 
+import { cause, notify, post } from "./api.js";
 import { byId, el, render } from "./dom.js";
+import { bestPosition } from "./locations.js";
 import * as words from "./words.js";
 
-const STORED = "geolut.acknowledged.1";
-const MOST_REMEMBERED = 2000;
 const BEEP_EVERY_MS = 3000;
 
-function remembered() {
-  try {
-    return [...JSON.parse(localStorage.getItem(STORED) ?? "[]")];
-  } catch {
-    return [];
-  }
-}
-
 export class Annunciator {
-  constructor() {
-    this.acknowledged = new Set(remembered());
-    this.standing = new Map(); // by origin and beacon. An alert stays here even after its beacon falls silent
-    this.audio = null;
+  // `refresh` asks the station again.
+  constructor(refresh) {
+    Object.assign(this, { refresh, waiting: [], audio: null });
     byId("acknowledge").addEventListener("click", () => this.acknowledge());
     byId("sound").addEventListener("click", () => this.toggleSound());
-    setInterval(() => this.standing.size && this.beep(), BEEP_EVERY_MS);
-  }
-
-  update(beacons) {
-    for (const { alert } of beacons) {
-      if (alert && !this.acknowledged.has(alert.delivery_id)) this.standing.set(`${alert.origin} ${alert.beacon_id}`, alert);
-    }
-    this.show();
-  }
-
-  // The most urgent: a live one before any other, distress before tests, then the newest.
-  get first() {
-    const rank = (alert) => [+(alert.origin === "live"), +(alert.kind === "distress"), alert.time].join();
-    return [...this.standing.values()].sort((a, b) => (rank(a) < rank(b) ? 1 : -1))[0];
+    setInterval(() => this.waiting.length && this.beep(), BEEP_EVERY_MS);
   }
 
   get headline() {
-    const alert = this.first;
+    const [alert] = this.waiting;
     const what = alert?.cancellation ? "cancellation" : "alert";
     const kind = alert && (words.isShipSecurity(alert) ? "ship security" : words.kindOf(alert));
     return alert && [words.ORIGINS[alert.origin], kind, what].filter(Boolean).join(" ").toUpperCase();
   }
 
-  show() {
-    const alert = this.first;
+  update({ time }, { unacknowledged, total_unacknowledged: total }) {
+    const [alert] = (this.waiting = unacknowledged);
     byId("alert").hidden = !alert;
     if (!alert) return;
-    const others = this.standing.size - 1;
+    const ageS = words.seconds(time) - words.seconds(alert.time);
     byId("alert").className = `${words.kindOf(alert)} ${alert.origin === "live" ? "" : "unreal"}`;
-    render(byId("acknowledge"), others ? `Acknowledge all ${others + 1}` : "Acknowledge");
+    render(byId("acknowledge"), total > 1 ? `Acknowledge ${total > unacknowledged.length ? "" : "all "}${unacknowledged.length}` : "Acknowledge");
     render(
       byId("alert-text"),
       el("b", {}, `${words.symbol(words.kindOf(alert))} ${this.headline}`),
       words.beaconLink(alert.beacon_id),
       el("span", {}, words.listed(
         words.isShipSecurity(alert) && "DO NOT CONTACT THE SHIP",
-        alert.confirmed ? "confirmed" : "unconfirmed", alert.reason === "update" && "update",
-        alert.country, words.typeOf(alert), alert.emergency, words.position(alert), `${alert.time.slice(11, 19)} UTC`,
+        bestPosition(alert), words.registered(alert), alert.emergency,
+        `${alert.confirmed ? "confirmed" : "unconfirmed"} ${alert.reason === "update" ? "update" : "alert"} of ${ageS < 3600 ? alert.time.slice(11, 19) : words.utc(alert.time)} UTC`,
       )),
-      others > 0 && el("b", {}, `and ${others} more`),
+      total > 1 && el("b", {}, `and ${total - 1} more`),
     );
   }
 
-  acknowledge() {
-    for (const alert of this.standing.values()) this.acknowledged.add(alert.delivery_id);
-    this.standing.clear();
-    this.show();
-    document.querySelector("main").focus({ preventScroll: true }); // the button has gone
+  // It names the alerts that were on the screen, so one that came meanwhile goes on waiting.
+  async acknowledge() {
     try {
-      localStorage.setItem(STORED, JSON.stringify([...this.acknowledged].slice(-MOST_REMEMBERED)));
-    } catch {
-      // Without storage it holds until the page is reloaded.
+      await post("acknowledgements", { alerts: this.waiting.map((alert) => alert.delivery_id) });
+    } catch (error) {
+      return notify(`The alert was not acknowledged: ${cause(error)}.`, true);
     }
+    notify("");
+    document.querySelector("main").focus({ preventScroll: true }); // the button is about to go
+    await this.refresh();
   }
 
   // Browsers allow sound only after a click.

@@ -1,11 +1,9 @@
 // Searching and exporting the archive. The search is in the address, so it can be bookmarked.
 
-import { get, request } from "./api.js";
+import { cause, download, get, SEARCH_PATIENCE_MS } from "./api.js";
 import { byId, el, render, table } from "./dom.js";
 import { locationLines } from "./locations.js";
 import * as words from "./words.js";
-
-const EXPORT_PATIENCE_MS = 120000;
 
 const DETAILS = {
   burst: (event) => words.code(event.hex),
@@ -19,7 +17,7 @@ const DETAILS = {
 const COLUMNS = {
   "Time, UTC": (event) => words.utc(event.time),
   Event: (event) => (event.type === "alert" ? el("b", {}, "ALERT") : event.type),
-  Kind: (event) => [(event.beacon_id || event.self_test) && words.kindBadge(words.kindOf(event)), words.cautions(event)],
+  Kind: (event) => [(event.kind || event.self_test) && words.kindBadge(words.kindOf(event)), words.cautions(event)],
   "Beacon ID": (event) => event.beacon_id && words.beaconLink(event.beacon_id),
   Frequency: (event) => event.frequency_hz && words.mhz(event.frequency_hz),
   "C/N0": (event) => event.cn0_dbhz != null && words.dbhz(event.cn0_dbhz),
@@ -27,7 +25,7 @@ const COLUMNS = {
 };
 
 function beacon(event, first) {
-  return words.listed(first, event.country, words.typeOf(event), words.identity(event), words.position(event));
+  return words.listed(first, words.position(event), words.registered(event), words.identity(event));
 }
 
 export class ArchivePage {
@@ -39,48 +37,46 @@ export class ArchivePage {
       location.hash = `#/archive?${this.filters()}`;
       if (location.hash === before) dispatchEvent(new HashChangeEvent("hashchange"));
     });
-    byId("exports").addEventListener("click", ({ target }) => target.value && this.download(target));
+    byId("exports").addEventListener("click", ({ target }) => target.value && download(`export.${target.value}?${this.searched}`));
   }
 
   filters() {
     return new URLSearchParams([...new FormData(this.form)].filter(([, value]) => value));
   }
 
+  // The address goes to the server as it is, which refuses what it does not understand. The form only mirrors it.
   open(_id, parameters) {
-    for (const field of this.form.elements) if (field.name) field.value = parameters.get(field.name) ?? "";
-    let current = true;
-    const query = this.filters();
+    for (const field of this.form.elements) {
+      const value = parameters.get(field.name) ?? "";
+      if (field.name) field.value = field.type === "datetime-local" ? inUtc(value) : value;
+    }
+    const [query, searched] = [new URLSearchParams(parameters), new URLSearchParams(parameters)];
     if (parameters.has("page")) query.set("until", parameters.get("page"));
-    get(`events?${query}`).then(
-      (page) => current && this.show(page),
-      (error) => current && this.show({ events: [] }, error),
+    for (const each of [query, searched]) each.delete("page");
+    let current = true;
+    this.searched = searched;
+    this.show("Searching…");
+    get(`events?${query}`, SEARCH_PATIENCE_MS).then(
+      (page) => current && this.show(`${words.counted(page.events.length, "event")}, newest first${page.next_until ? "; there are more" : ""}`, page),
+      (error) => current && this.show("Not searched", null, `The search failed: ${cause(error)}.`),
     );
     return () => (current = false);
   }
 
-  show({ events, next_until: next }, error = null) {
-    this.report(error);
-    render(byId("found"), error ? "Not searched" : `${words.counted(events.length, "event")}, newest first${next ? "; there are more" : ""}`);
-    render(byId("results"), !error && table(COLUMNS, events, "Nothing matches."));
-    const older = this.filters();
-    older.set("page", next);
-    Object.assign(byId("older"), { hidden: !next, href: `#/archive?${older}` });
+  show(heading, page = null, failure = "") {
+    Object.assign(byId("search-error"), { hidden: !failure, textContent: failure });
+    render(byId("found"), heading);
+    render(byId("results"), page && table(COLUMNS, page.events, `Nothing matches${page.note ? `: ${page.note}` : "."}`));
+    byId("exports").hidden = !page;
+    const older = new URLSearchParams(this.searched);
+    older.set("page", page?.next_until);
+    Object.assign(byId("older"), { hidden: !page?.next_until, href: `#/archive?${older}` });
   }
+}
 
-  report(error) {
-    Object.assign(byId("search-error"), { hidden: !error, textContent: error?.message ?? "" });
-  }
-
-  // Fetched rather than linked, so that a refusal is shown here and not saved as a file.
-  async download(button) {
-    try {
-      const response = await request(`export.${button.value}?${this.filters()}`, EXPORT_PATIENCE_MS);
-      const href = URL.createObjectURL(await response.blob());
-      el("a", { href, download: response.headers.get("Content-Disposition").split("filename=")[1] }).click();
-      setTimeout(() => URL.revokeObjectURL(href), EXPORT_PATIENCE_MS);
-      this.report(null);
-    } catch (error) {
-      this.report(error);
-    }
-  }
+// As a date field takes it. A time with no zone is UTC, where `Date` would take it as local.
+function inUtc(text) {
+  const time = text.trim().toUpperCase().replace(" ", "T");
+  const date = new Date(/T[\d:.]+$/.test(time) ? `${time}Z` : time);
+  return Number.isNaN(+date) ? "" : date.toISOString().slice(0, 19);
 }

@@ -1,22 +1,15 @@
 // One beacon: what it says, how it was heard, and what was sent about it.
 
-import { get, repeat } from "./api.js";
+import { cause, get, repeat } from "./api.js";
 import { Chart } from "./charts.js";
 import { byId, el, facts, render, table } from "./dom.js";
-import { LOCATION_COLUMNS } from "./locations.js";
+import { LOCATION_COLUMNS, positionLines } from "./locations.js";
 import { BeaconMap } from "./map.js";
 import * as words from "./words.js";
 
 const EVERY_MS = 3000;
-const LOCATION_LASTS_S = 86400; // an older one may be of another activation
 const BURSTS_LISTED = 50;
 const TRACK_ZOOM = 10; // about 75 m a pixel
-// Fields of the event, as against those that the beacon sent.
-const NOT_DECODED = new Set([
-  "type", "time", "hex", "beacon_id", "complete", "self_test", "bursts", "burst_times", "frequency_hz", "cn0_dbhz",
-  "national", "calibrated", "confirmed", "integrations", "origin", "deliveries", "evidence", "delivery_id", "latitude", "longitude", "kind",
-  "name", "unprotected_log_odds", "reason", "early", "message_time", "position_confirmed", "previous_position", "previous_position_time",
-]);
 
 const ALERT_COLUMNS = {
   "Time, UTC": (alert) => words.utc(alert.time),
@@ -24,6 +17,7 @@ const ALERT_COLUMNS = {
     words.badge(alert.confirmed ? "confirmed" : "warning", alert.confirmed ? "Confirmed" : "Unconfirmed"),
     alert.reason === "activation" && words.badge("", "New activation"),
     !alert.complete && words.badge("", "Incomplete"),
+    alert.acknowledged && words.badge("", `Acknowledged ${words.utc(alert.acknowledged)}`),
     words.cautions(alert),
   ],
   Integrations: (alert) => alert.integrations,
@@ -55,8 +49,8 @@ export class BeaconPage {
         const beacon = await get(`beacons/${encodeURIComponent(id)}`);
         if (isCurrent()) this.show(beacon);
       } catch (error) {
-        if (!error.status) throw error;
-        if (isCurrent()) this.showOnly(id, error.message);
+        // Once there is something to show, the banner says that it is stale.
+        if (isCurrent() && (error.status || byId("beacon").matches(".empty"))) this.showOnly(id, `It cannot be shown: ${cause(error)}.`);
       }
     }, EVERY_MS);
   }
@@ -66,34 +60,31 @@ export class BeaconPage {
     render(byId("beacon-head"), el("h2", {}, words.code(id)), el("p", {}, text));
   }
 
-  show({ beacon_id: id, messages, alerts, bursts, track, locations }) {
-    // The latest message, but no self-test, national or unreal one may hide a valid one of the same hour.
-    const hour = messages.filter((each) => words.seconds(messages[0].time) - words.seconds(each.time) < 3600);
-    const valid = hour.filter((each) => !each.national && !each.self_test);
-    const latest = valid.find((each) => each.origin === "live") ?? valid[0] ?? messages[0] ?? alerts[0];
-    const placed = messages.filter((each) => each.national === latest.national && each.origin === latest.origin && words.hasPosition(each));
-    // An older archive knows the origin of its alerts alone.
-    const origin = latest.origin === "unknown" && alerts[0]?.origin === "simulated" ? "simulated" : latest.origin;
+  show({ beacon_id: id, beacon, messages, alerts, bursts, locations, pruned_before: pruned }) {
     byId("beacon").classList.remove("empty");
     render(
       byId("beacon-head"),
-      el("h2", {}, words.code(id), words.kindBadge(words.kindOf(latest)), words.cautions({ ...latest, origin })),
-      el("p", {}, `${words.listed(latest.country, words.typeOf(latest), words.identity(latest))}. `,
-        `Message of ${words.utc(latest.time)} UTC. `, el("a", { href: `#/archive?beacon=${id}` }, "All its events")),
+      el("h2", {}, words.code(id), words.kindBadge(beacon.kind), words.state(beacon)),
+      facts([
+        ["Position", positionLines(beacon)],
+        ["Beacon", words.listed(words.registered(beacon), words.identity(beacon))],
+        ["First heard", `${words.utc(beacon.first_heard)} UTC`],
+        ["Last heard", words.listed(`${words.utc(beacon.heard)} UTC`, beacon.downlink && `through ${beacon.downlink}`, beacon.stations?.length > 1 && `at ${beacon.stations.join(", ")}`)],
+        ["Messages", [`${beacon.messages.toLocaleString("en")} in this activation. `, el("a", { href: `#/archive?beacon=${id}` }, "All its events")]],
+      ]),
     );
-    render(byId("beacon-fields"), facts(fields(latest)));
-    render(byId("beacon-alerts"), table(ALERT_COLUMNS, alerts, "No alert has been raised."));
+    render(byId("beacon-fields"), facts(fields(beacon)));
+    const none = pruned ? `The archive holds no alert. Its events from before ${words.utc(pruned)} UTC have been pruned.` : "No alert has been raised.";
+    render(byId("beacon-alerts"), table(ALERT_COLUMNS, alerts, none));
     render(byId("beacon-bursts-heading"), bursts.length > BURSTS_LISTED ? `The latest ${BURSTS_LISTED} bursts` : "Bursts");
     render(byId("beacon-bursts"), table(BURST_COLUMNS, bursts.slice(0, BURSTS_LISTED), "No burst is archived."));
     byId("beacon-locations").parentElement.hidden = !locations.length;
     render(byId("beacon-locations"), table(LOCATION_COLUMNS, locations, ""));
-    const location = locations.find((each) => each.origin === latest.origin && words.seconds(latest.time) - words.seconds(each.time) < LOCATION_LASTS_S);
-    byId("beacon-place").hidden = !placed.length && !location;
-    // The latest message may be coarse or wild. The last alert has the best position.
-    const alerted = alerts.slice(0, 1).filter((each) => words.hasPosition(each) && words.seconds(latest.time) - words.seconds(each.time) < 3600);
-    this.map.show([...(alerted.length ? [{ ...alerted[0], track }] : placed.slice(0, 1)), { location }]);
+    byId("beacon-place").hidden = !beacon.positions.length;
+    render(byId("beacon-downloads"), words.mapDownloads(`?beacon=${id}`));
+    this.map.show([beacon]);
     const heard = bursts.length ? bursts : messages;
-    const baseHz = Math.round(latest.frequency_hz ?? heard.find((each) => each.frequency_hz)?.frequency_hz ?? 0);
+    const baseHz = Math.round(beacon.frequency_hz ?? heard.find((each) => each.frequency_hz)?.frequency_hz ?? 0);
     render(byId("beacon-frequency-heading"), `Frequency, Hz from ${words.mhz(baseHz)}`);
     for (const [id, chart, name, base] of [["frequency", this.frequency, "frequency_hz", baseHz], ["cn0", this.cn0, "cn0_dbhz", 0]]) {
       const measured = heard.filter((each) => each[name] !== null);
@@ -106,19 +97,16 @@ export class BeaconPage {
 const label = (name) =>
   name
     .replaceAll("_", " ")
+    .replace(/^country$/, "registered in")
     .replace(/\b(id|gnss|hdop|vdop|mmsi|rls|ais|elt|tac)\b/g, (word) => word.toUpperCase())
     .replace(/ (m|arcsec|percent)$/, ", $1");
 
-function fields(record) {
+// The position is left to the heading, which says how far it can be trusted.
+function fields({ decoded, hex }) {
   const text = (value) => {
     if (typeof value === "boolean") return value ? "yes" : "no";
     return typeof value === "object" ? JSON.stringify(value) : String(value);
   };
-  return [
-    ["position", words.position(record) || "none"],
-    ...Object.entries(record)
-      .filter(([name, value]) => !NOT_DECODED.has(name) && value !== null)
-      .map(([name, value]) => [label(name), text(value)]),
-    [record.complete ? "message" : "incomplete message", words.code(record.hex)],
-  ];
+  const shown = Object.entries(decoded).filter(([name, value]) => !["latitude", "longitude", "kind"].includes(name) && value !== null);
+  return [...shown.map(([name, value]) => [label(name), text(value)]), ["message", words.code(hex)]];
 }

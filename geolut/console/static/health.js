@@ -1,6 +1,6 @@
 // The station's health.
 
-import { get, repeat } from "./api.js";
+import { cause, get, repeat, SEARCH_PATIENCE_MS } from "./api.js";
 import { Chart, perMinute } from "./charts.js";
 import { byId, el, facts, note, render, table } from "./dom.js";
 import * as words from "./words.js";
@@ -24,9 +24,12 @@ export class HealthPage {
 
   open() {
     return repeat(async () => {
-      const [{ references }, noise, log, rates] = await Promise.all(
-        ["references", "events?type=interference&limit=60", "events?type=status&limit=30", "rates/day"].map(get),
-      );
+      const paths = ["references", "events?type=interference&limit=60", "events?type=status&limit=30", "rates/day"];
+      const [{ references }, noise, log, rates] = await Promise.all(paths.map((path) => get(path, SEARCH_PATIENCE_MS))).catch((error) => {
+        Object.assign(byId("health-error"), { hidden: false, textContent: `The history below is not up to date: ${cause(error)}.` });
+        throw error;
+      });
+      byId("health-error").hidden = true;
       this.showGallery("traffic", [rates], trafficCard);
       this.showGallery("references", references, referenceCard, "No reference or system beacon has been heard.");
       this.showGallery("interferers", distinct(noise.events), interfererCard, "No interferer has been reported.");
@@ -61,7 +64,7 @@ const card = (title, ...content) => el("section", {}, el("h2", {}, title), conte
 
 function samples(status) {
   return card("Samples", facts([
-    ["State", status.receiving ? words.badge("good", "Arriving") : words.badge("alarm", "None")],
+    ["State", !status.receiving ? words.badge("alarm", "None") : status.deaf.length ? words.badge("alarm", "Nothing can be heard") : words.badge("good", "Arriving")],
     ["Last", status.sample_age_s === null ? "never" : `${words.span(status.sample_age_s)} ago`],
     ["Backlog", `${status.backlog_s.toFixed(1)} s`],
     ["Started", words.utc(status.started)],
@@ -116,15 +119,23 @@ function trafficCard(rates, chart) {
   return el("article", { class: "pair" }, of("Messages a minute", "messages"), of("Bursts a minute", "bursts"));
 }
 
-function referenceCard({ beacon_id: id, name, nominal_hz: nominalHz, points }, chart) {
-  const title = el("h3", {}, name && `${name} `, words.beaconLink(id));
+function referenceCard({ beacon_id: id, name, nominal_hz: nominalHz, points, heard, expected, errors }, chart) {
+  const share = expected ? ` of ${expected.toLocaleString("en")} expected (${Math.round((100 * heard) / expected)} %)` : "";
+  const title = el("h3", {}, name && `${name} `, words.beaconLink(id), note(`${words.counted(heard, "burst")} heard${share}`));
   if (!points.length) return el("article", {}, title, words.badge("warning", "Not heard"));
   const baseHz = nominalHz ?? Math.round(points.find((point) => point.frequency_hz)?.frequency_hz ?? 406e6);
   const series = (name, base = 0) =>
     points.filter((point) => point[name] !== null).map((point) => [words.seconds(point.time), point[name] - base]);
   return el("article", { class: "pair" }, title,
     chart("C/N0, dB-Hz", { dots: true, least: 4 }, series("cn0_dbhz")),
-    chart(`Hz from ${words.mhz(baseHz)}`, { dots: true, least: 4 }, series("frequency_hz", baseHz)));
+    chart(`Hz from ${words.mhz(baseHz)}`, { dots: true, least: 4 }, series("frequency_hz", baseHz)),
+    errors.length > 0 && chart(accuracy(errors), { dots: true, fromZero: true }, errors.map((each) => [words.seconds(each.time), each.error_km])));
+}
+
+function accuracy(errors) {
+  const km = errors.map((each) => each.error_km).sort((a, b) => a - b);
+  const within = (share) => km[Math.ceil(share * km.length) - 1];
+  return `True error of ${words.counted(km.length, "location")}, km: half within ${within(0.5)}, 90 % within ${within(0.9)}`;
 }
 
 // A lasting interferer is reported every minute. Its latest report stands for it.

@@ -3,7 +3,7 @@
 import { get, repeat } from "./api.js";
 import { Chart, perMinute } from "./charts.js";
 import { byId, el, note, render, table } from "./dom.js";
-import { locationLines } from "./locations.js";
+import { positionLines } from "./locations.js";
 import { BeaconMap } from "./map.js";
 import { drawTrace } from "./trace.js";
 import { Waterfall } from "./waterfall.js";
@@ -12,14 +12,6 @@ import * as words from "./words.js";
 const BAND_EVERY_MS = 300;
 const RATE_EVERY_MS = 5000;
 const PEAK_S = 60;
-const STATES = {
-  integrating: ["", "Integrating"],
-  national: ["", "Not alerted"],
-  valid: ["valid", "Valid"],
-  unconfirmed: ["warning", "Unconfirmed alert"],
-  confirmed: ["confirmed", "Confirmed"],
-  sent: ["good", "Sent"],
-};
 
 export class LivePage {
   constructor() {
@@ -28,6 +20,7 @@ export class LivePage {
     const trend = (id) => new Chart(byId(id), { height: 44, least: 1, bare: true });
     this.trends = { downlink_db: trend("downlink-trend"), noise_floor_db: trend("floor-trend") };
     this.rate = new Chart(byId("rate-trend"), { height: 44, least: 1, bare: true, fromZero: true });
+    render(byId("live-downloads"), words.mapDownloads());
     byId("filter").addEventListener("input", () => this.status && this.showTable());
   }
 
@@ -38,7 +31,7 @@ export class LivePage {
 
   update(status, { total, beacons }) {
     if (this.status && status.started !== this.status.started) this.waterfall.rows = [];
-    Object.assign(this, { status, total, rows: beacons.map((row) => ({ ...row, national: row.state === "national" })) });
+    Object.assign(this, { status, total, rows: beacons });
     const past = status.mode === "archive";
     this.showTable();
     render(byId("band-heading"), past ? "The last bursts (spectra are not archived)" : "The band");
@@ -53,7 +46,7 @@ export class LivePage {
     const wanted = plain(byId("filter").value).split(/\s+/).filter(Boolean);
     const shown = wanted.length ? rows.filter((row) => matches(row, wanted)) : rows;
     const heading = status.mode === "archive" ? "The archive's last beacons" : "Active beacons";
-    const empty = rows.length ? "No beacon matches the filter." : "No beacon has been heard within the hour.";
+    const empty = rows.length ? "No beacon matches the filter. It looks at the ID, the country of registration, type, identity, kind and state." : "No beacon has been heard within the hour.";
     render(
       byId("active-heading"),
       `${heading} (${rows.length < total ? `${rows.length} most urgent of ` : ""}${total}) `,
@@ -90,6 +83,7 @@ export class LivePage {
     const last = recent.at(-1);
     this.trends[key].show(points);
     if (!last || nowS - last.s > 5) return render(byId(id), el("b", {}, "–"), el("small", {}, "no samples"));
+    if (last.noise_floor_db === null) return render(byId(id), el("b", {}, "–"), el("small", {}, "the samples are constant"));
     if (last[key] === null) return render(byId(id), el("b", {}, "–"), el("small", {}, "not measurable here: aim by the noise floor"));
     const peak = Math.max(...points.map(([, value]) => value));
     render(byId(id), el("b", {}, last[key].toFixed(2)), ` ${unit}`, el("small", {}, `minute's peak ${peak.toFixed(2)}`));
@@ -100,7 +94,7 @@ const plain = (text) => text.normalize("NFD").replace(/\p{M}/gu, "").toLowerCase
 
 // A word may be any part of the ID. Elsewhere it must begin a word, so that "confirmed" is not found in "unconfirmed".
 function matches(row, wanted) {
-  const said = [words.kindOf(row), stateText(row), row.country, row.country_code, words.typeOf(row), words.identity(row)];
+  const said = [words.kindOf(row), words.stateText(row), row.country, row.country_also, row.country_code, words.typeOf(row), words.identity(row)];
   const text = ` ${plain(words.listed(...said, row.emergency, words.ORIGINS[row.origin]))}`.replace(/\s/g, " ");
   return wanted.every((word) => text.includes(` ${word}`) || row.beacon_id?.toLowerCase().includes(word));
 }
@@ -129,26 +123,15 @@ function offset(found) {
 function columns(status) {
   return {
     Kind: (row) => words.kindBadge(words.kindOf(row)),
-    State: state,
+    State: (row) => [words.state(row), row.unacknowledged && words.badge("alarm", "Unacknowledged")],
     "Beacon ID": (row) => (row.beacon_id ? words.beaconLink(row.beacon_id) : note(`${words.counted(row.bursts, "burst")} so far`)),
-    Country: (row) => row.country,
+    Position: (row) => row.beacon_id && positionLines(row),
     Type: words.typeOf,
     Identity: words.identity,
-    Position: (row) => [words.position(row), row.location && locationLines(row.location)],
+    "Registered in": (row) => row.country,
     Frequency: (row) => words.mhz(row.frequency_hz),
     "C/N0": (row) => words.dbhz(row.cn0_dbhz),
     Heard: (row) =>
       status.mode === "archive" ? row.heard.slice(11, 19) : `${words.span(words.seconds(status.time) - words.seconds(row.heard))} ago`,
   };
-}
-
-const stateText = (row) => words.listed(STATES[row.state][1], row.state === "sent" && (row.alert.confirmed ? "confirmed" : "unconfirmed"));
-
-function state(row) {
-  const waiting = Object.values(row.alert?.deliveries ?? {}).includes(null);
-  return [
-    words.badge(STATES[row.state][0], stateText(row)),
-    waiting && words.badge("alarm", "Not delivered yet"),
-    words.cautions(row),
-  ];
 }

@@ -1,10 +1,10 @@
-// Doppler locations. They are hollow rings and ellipses, so that none is taken for a position that a beacon sent.
+// A beacon's positions. Those that the station computed are hollow rings and ellipses, unlike those that it sent.
 
 import { colour, el } from "./dom.js";
 import * as words from "./words.js";
 
 const EARTH_KM = 6371;
-const RING = 20; // pixels across
+const [RING, IMAGE_RING] = [26, 16]; // pixels across
 
 const solutions = (location) => [location, location.image].filter(Boolean);
 const place = (solution) => [solution.latitude, solution.longitude];
@@ -23,15 +23,35 @@ function solutionText(solution) {
 const flags = (location) => location.flags.map((flag) => flag.replaceAll("_", " "));
 const heard = (location) => `as of ${words.utc(location.last_burst_time)} UTC`; // it may be from hours ago
 
-// Lines for a table's cell.
+const METHODS = { doppler: "Doppler", arrival: "TOA/FOA" };
+const SOURCES = { alert: "In the alert", message: "Last heard", earlier: "Earlier" };
+const method = (location) => METHODS[location.method ?? "doppler"];
+export const isSent = (position) => position.source in SOURCES;
+
+// The first of a beacon's positions, in a few words.
+export function bestPosition({ positions: [best] }) {
+  if (!best) return "no position";
+  if (!isSent(best)) return `computed at ${words.place(best)} ±${kilometres(best.uncertainty_km)} (${chance(best)})`;
+  return `${{ alert: "at", message: "last heard at", earlier: "no position now, earlier at" }[best.source]} ${words.place(best)}`;
+}
+
+// All of them, as lines for a table's cell.
+export function positionLines({ positions, location }) {
+  const line = (each) =>
+    isSent(each) ? el("div", {}, words.place(each), " ", el("small", {}, `${SOURCES[each.source]}, ${words.span(each.age_s)} old`)) : locationLines(location);
+  return [(positions[0]?.source ?? "earlier") === "earlier" && el("div", {}, "No position"), positions.map(line)];
+}
+
 export const locationLines = (location) =>
-  el("div", { class: "doppler-lines" }, el("small", {}, words.listed("By Doppler", ...flags(location), heard(location))), solutions(location).map((each) => el("div", {}, solutionText(each))));
+  el("div", { class: "doppler-lines" }, solutionLines(location), el("small", {}, words.listed(`By ${method(location)}`, ...flags(location), heard(location))));
+const solutionLines = (location) => solutions(location).map((each, n) => el("div", { class: n ? "note" : "" }, n > 0 && "or ", solutionText(each)));
 
 export const LOCATION_COLUMNS = {
   "Time, UTC": (location) => words.utc(location.time),
-  "Solutions, with 95 % reach": (location) => solutions(location).map((each) => el("div", {}, solutionText(each))),
+  "Solutions, with 95 % reach": solutionLines,
+  Method: method,
   Bursts: (location) => location.bursts,
-  Satellite: (location) => location.satellite,
+  Satellites: (location) => location.satellites?.join(", ") || location.satellite,
   Notes: (location) => [
     words.cautions(location),
     location.known_error_km !== null && words.badge("", `${location.known_error_km} km from its known place`),
@@ -54,19 +74,20 @@ function outline({ latitude, longitude, ellipse }, scale) {
 
 // The layers and labels of each solution, and the points to keep in view. An image that is ruled out is left off.
 export function drawLocation(location) {
-  const kind = words.kindOf(location);
+  const [kind, name] = [words.kindOf(location), location.name ?? `${location.beacon_id.slice(0, 6)}…`];
   return solutions(location)
     .filter((solution) => solution.probability >= 0.01)
-    .map((solution) => {
-      const style = { color: colour(kind), weight: 1.5, interactive: false };
+    .map((solution, isImage) => {
+      const size = isImage ? IMAGE_RING : RING;
+      const style = { color: colour(isImage ? "dim" : kind), weight: isImage ? 1 : 2, interactive: false };
       const [half, most] = [outline(solution, 1), outline(solution, solution.ellipse.scale_95)];
-      const title = words.listed(words.ORIGINS[location.origin], kind, location.beacon_id, `by Doppler, ${solutionText(solution)}`, heard(location));
-      const link = el("a", { href: `#/beacon/${encodeURIComponent(location.beacon_id)}`, title, "aria-label": title }, "D");
-      const className = `marker doppler ${kind}${words.ORIGINS[location.origin] ? " unreal" : ""}`;
-      const ring = L.marker(place(solution), { icon: L.divIcon({ html: link, className, iconSize: [RING, RING] }), keyboard: false });
+      const title = words.listed(words.ORIGINS[location.origin], kind, location.beacon_id, `by ${method(location)}, ${solutionText(solution)}`, heard(location));
+      const link = el("a", { href: `#/beacon/${encodeURIComponent(location.beacon_id)}`, title, "aria-label": title }, isImage ? "B" : "A");
+      const className = `marker doppler ${isImage ? "image" : kind}${words.ORIGINS[location.origin] ? " unreal" : ""}`;
+      const ring = L.marker(place(solution), { icon: L.divIcon({ html: link, className, iconSize: [size, size] }), keyboard: false, zIndexOffset: isImage ? 0 : 500 });
       return {
         layers: [L.polygon(most, { ...style, dashArray: "5 5", fill: false }), L.polygon(half, { ...style, fillOpacity: 0.15 }), ring],
-        label: { text: `${location.name ?? `${location.beacon_id.slice(0, 6)}…`} by Doppler, ${chance(solution)}`, place: place(solution), size: RING },
+        label: { text: isImage ? `less likely, ${chance(solution)}` : `${name} by ${method(location)}, ${chance(solution)}`, place: place(solution), size, lesser: isImage },
         places: most,
       };
     });

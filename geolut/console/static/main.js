@@ -1,7 +1,7 @@
 // Moves between the pages, follows the station, and says when what is shown is stale.
 
 import { Annunciator } from "./annunciator.js";
-import { get, repeat } from "./api.js";
+import { download, get, notify, repeat } from "./api.js";
 import { ArchivePage } from "./archive.js";
 import { BeaconPage } from "./beacon.js";
 import { byId, render } from "./dom.js";
@@ -14,7 +14,7 @@ const STALE_MS = 4000;
 // Each has `open`, whose result closes it, and may have `update` for the station's state.
 const PAGES = { live: LivePage, beacon: BeaconPage, health: HealthPage, archive: ArchivePage };
 
-const annunciator = new Annunciator();
+const annunciator = new Annunciator(follow);
 const made = {};
 let page, close, status, beacons, failure;
 let [answeredMs, answeredAt] = [performance.now(), new Date()];
@@ -24,6 +24,7 @@ function route() {
   const [first, id = ""] = path.split("/");
   const name = Object.hasOwn(PAGES, first) ? first : "live";
   close?.();
+  notify("");
   for (const each of Object.keys(PAGES)) byId(each).hidden = each !== name;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.dataset.page === name ? "page" : null;
   if (page && page !== made[name]) document.querySelector("main").focus({ preventScroll: true });
@@ -41,7 +42,7 @@ async function follow() {
     failure = error;
     return;
   }
-  if (status.mode === "station") annunciator.update(beacons.beacons);
+  annunciator.update(status, beacons);
   page.update?.(status, beacons);
   showHeader();
 }
@@ -54,7 +55,9 @@ function staleness() {
     const cause = failure?.status ? failure.message : "No answer from the station";
     return `Stale since ${answeredAt.toISOString().slice(11, 19)} UTC. ${cause}. Reconnecting.`;
   }
-  if (status?.mode !== "station" || status.receiving) return "";
+  if (status?.mode !== "station") return "";
+  if (status.deaf.length) return `Nothing can be heard: ${status.deaf.map((alarm) => alarm.text).join(". ")}.`;
+  if (status.receiving) return "";
   return status.sample_age_s === null ? "Waiting for the first samples." : "Stale: no samples are arriving, so no beacon can be heard.";
 }
 
@@ -63,6 +66,7 @@ function condition() {
   if (!status) return ["", "Connecting"];
   if (status.mode === "archive") return ["warning", "Archive: not live"];
   if (!status.receiving) return ["alarm", "No samples"];
+  if (status.deaf.length) return ["alarm", "Cannot hear"];
   for (const level of ["alarm", "warning"]) {
     const count = status.alarms.filter((alarm) => alarm.level === level).length;
     if (count) return [level, words.counted(count, level)];
@@ -79,7 +83,7 @@ function showHeader() {
   render(byId("condition"), text);
   byId("origin").hidden = !words.ORIGINS[status?.origin];
   const flash = Math.floor(Date.now() / 1000) % 2 ? "▲ " : "";
-  const headline = annunciator.headline ? `${flash}${annunciator.headline}` : stale && "STALE";
+  const headline = annunciator.headline ? `${flash}${annunciator.headline}` : stale && (isLost() ? "STALE" : "CANNOT HEAR");
   document.title = [headline, status?.station ?? "geolut"].filter(Boolean).join(" · ");
   if (!status) return;
   render(byId("origin"), `${words.ORIGINS[status.origin]} signal`);
@@ -88,6 +92,7 @@ function showHeader() {
   byId("sound").hidden = status.mode === "archive";
 }
 
+addEventListener("click", ({ target }) => target.dataset?.download && download(target.dataset.download));
 addEventListener("hashchange", route);
 route();
 repeat(follow, EVERY_MS);

@@ -1,17 +1,19 @@
 // A map from bundled outlines, which needs no tile server.
 
+import { address } from "./api.js";
 import { colour, el } from "./dom.js";
-import { drawLocation } from "./locations.js";
+import { drawLocation, isSent } from "./locations.js";
 import { MapNames } from "./names.js";
-import { distance, hasPosition, kindOf, listed, ORIGINS, position, stepDegrees, stepMetres, symbol } from "./words.js";
+import { distance, kindOf, listed, ORIGINS, place as placeText, stepMetres, symbol, utc } from "./words.js";
 
 const USUAL_ZOOM = 4;
-const [MARKER, SITE] = [28, 12]; // pixels across
+const KM_PER_DEGREE = 60 * 1.852;
+const [MARKER, LESSER, SITE] = [28, 14, 12]; // pixels across
 
 let outlines = null;
 
 async function loadOutlines() {
-  const world = await (await fetch("static/vendor/world-atlas/countries-50m.json")).json();
+  const world = await (await fetch(address("static/vendor/world-atlas/countries-50m.json"))).json();
   const { features } = topojson.feature(world, world.objects.countries);
   return features.map(({ geometry, properties }) => ({
     name: properties.name,
@@ -38,10 +40,12 @@ export class BeaconMap {
     L.control.scale({ imperial: false }).addTo(this.map);
     this.names = new MapNames(this.map);
     this.markers = L.layerGroup().addTo(this.map);
+    this.showAll = el("button", { type: "button", class: "show-all" });
+    this.showAll.addEventListener("click", () => Object.assign(this, { following: true }).frame());
+    L.DomEvent.disableClickPropagation(this.showAll);
+    Object.assign(L.control(), { onAdd: () => this.showAll }).addTo(this.map);
     this.reset();
-    for (const name of ["pointerdown", "wheel", "keydown"]) {
-      container.addEventListener(name, () => (this.following = false), { passive: true });
-    }
+    this.map.on("movestart", () => (this.following &&= this.framing)).on("moveend", () => this.offerAll());
     new ResizeObserver(() => container.clientWidth && this.frame()).observe(container);
     this.drawLand();
   }
@@ -61,43 +65,57 @@ export class BeaconMap {
 
   // It keeps every beacon in view until the operator moves it.
   reset() {
-    Object.assign(this, { following: true, shown: "", places: [] });
+    Object.assign(this, { following: true, shown: "", places: [], marked: [] });
+    this.offerAll();
   }
 
-  // A record may have a `track` and a Doppler `location`. `site` is the station's `name` and `place`.
-  show(records, site = null) {
-    const placed = records.filter(hasPosition);
-    const locations = records.map((record) => record.location).filter(Boolean);
-    const key = JSON.stringify([placed.map((each) => [each.beacon_id, markerStyle(each), position(each), each.track]), site, locations]);
+  // Each of `beacons` is the server's answer for one. `site` is the station's `name` and `place`.
+  show(beacons, site = null) {
+    const key = JSON.stringify([beacons.map((each) => [marks(each).map((mark) => [markerStyle(mark), label(mark), place(mark)]), each.track, each.location]), site]);
     if (key === this.shown) return;
     this.shown = key;
     this.markers.clearLayers();
-    const labels = placed.map((record) => ({ text: label(record), place: place(record), size: MARKER }));
-    for (const record of placed) [...trail(record), cell(record), marker(record)].forEach((layer) => layer.addTo(this.markers));
-    const located = locations.flatMap(drawLocation);
-    for (const layer of located.flatMap((each) => each.layers)) layer.addTo(this.markers);
+    const placed = beacons.flatMap(marks);
+    const located = beacons.flatMap((beacon) => (beacon.location ? drawLocation(beacon.location) : []));
+    const layers = [...placed.flatMap((mark) => [...trail(mark), cell(mark), marker(mark)]), ...located.flatMap((each) => each.layers)];
+    for (const layer of layers) layer.addTo(this.markers);
+    const labels = placed.map((mark) => ({ text: label(mark), place: place(mark), size: size(mark), lesser: mark.lesser }));
     labels.push(...located.map((each) => each.label));
+    this.marked = labels.filter((each) => !each.lesser).map((each) => each.place);
     if (site) {
       const icon = L.divIcon({ className: "site", iconSize: [SITE, SITE] });
       L.marker(site.place, { icon, keyboard: false, interactive: false }).addTo(this.markers);
-      labels.push({ text: `Station: ${site.name}`, place: site.place, size: SITE });
+      labels.push({ text: `Station: ${site.name}`, place: site.place, size: SITE, lesser: true });
     }
-    this.places = [...labels.map((each) => each.place), ...placed.flatMap(path), ...located.flatMap((each) => each.places)];
-    this.closestZoom = located.length || placed.some((record) => record.track?.length > 1) ? this.trackZoom : USUAL_ZOOM;
+    this.places = [...labels.map((each) => each.place), ...placed.flatMap(path), ...placed.flatMap(corners), ...located.flatMap((each) => each.places)];
+    this.closestZoom = located.length || placed.some((mark) => mark.lesser || mark.track.length > 1) ? this.trackZoom : USUAL_ZOOM;
     this.frame();
-    this.names.setLabels(labels);
+    this.names.setLabels(labels.sort((a, b) => Boolean(a.lesser) - Boolean(b.lesser)));
   }
 
   frame() {
+    this.framing = true; // any other movement is the operator's
     this.map.invalidateSize();
     if (this.following && this.places.length) {
-      this.map.fitBounds(this.places, { padding: [36, 36], maxZoom: this.closestZoom, animate: false });
+      this.map.fitBounds(this.places, { padding: [44, 44], maxZoom: this.closestZoom, animate: false });
     }
+    this.framing = false;
+    this.offerAll();
+  }
+
+  offerAll() {
+    const hidden = this.marked.filter((each) => !this.map.getBounds().contains(each)).length;
+    Object.assign(this.showAll, { hidden: this.following, textContent: hidden ? `Show all: ${hidden} out of view` : "Show all" });
+    this.showAll.classList.toggle("urgent", hidden > 0);
   }
 }
 
+// A mark for each position that the beacon sent. The track belongs to the first.
+const marks = (beacon) => beacon.positions.filter(isSent).map((position, n) => ({ ...beacon, ...position, lesser: n > 0, track: n ? [] : beacon.track }));
+const size = (mark) => (mark.lesser ? LESSER : MARKER);
 const place = (record) => [record.latitude, record.longitude];
-const markerStyle = (record) => `marker ${kindOf(record)}${record.national ? " national" : ""}${ORIGINS[record.origin] ? " unreal" : ""}`;
+const markerStyle = (mark) =>
+  ["marker", kindOf(mark), mark.lesser && "lesser", (mark.national || mark.source === "earlier") && "faint", ORIGINS[mark.origin] && "unreal"].filter(Boolean).join(" ");
 
 // Each point is taken the short way round from the marker, so that a track across 180° stays beside it.
 const path = ({ track = [], longitude }) => track.map(([y, x]) => [y, x + 360 * Math.round((longitude - x) / 360)]);
@@ -108,23 +126,26 @@ function trail(record) {
   return [L.polyline(points, style), ...points.map((point) => L.circleMarker(point, { ...style, radius: 2 }))];
 }
 
-// Where the beacon may be, by rounding alone. One that has moved may keep its coarse position, so that is given a whole step.
-function cell(record) {
-  const reach = stepDegrees(record) * (record.position_coarse ? 1 : 0.5);
-  const corners = [-reach, reach].map((off) => [record.latitude + off, record.longitude + off]);
-  return L.rectangle(corners, { color: colour(kindOf(record)), weight: 1, fillOpacity: 0.15, interactive: false });
-}
+// Where the beacon may be, by rounding alone. Its steps are equal in latitude and longitude.
+const corners = (mark) => [-1, 1].map((side) => place(mark).map((degrees) => degrees + (side * mark.uncertainty_km) / KM_PER_DEGREE));
+const cell = (mark) => L.rectangle(corners(mark), { color: colour(kindOf(mark)), weight: 1, fillOpacity: 0.15, interactive: false });
 
 // A cell is too small to see from afar, so a wide one is put into words too.
 function label(record) {
   const name = record.name ?? [record.beacon_type, `${record.beacon_id.slice(0, 6)}…`].filter(Boolean).join(" ");
-  return listed(name, stepMetres(record) >= 1000 && `to ${distance(stepMetres(record))}`, record.position_confirmed === false && "unconfirmed");
+  const isOld = record.source === "earlier" || !record.active;
+  return listed(
+    record.lesser ? record.source === "message" && "last heard" : name,
+    stepMetres(record) >= 1000 && `to ${distance(stepMetres(record))}`,
+    !record.position_confirmed && "unconfirmed",
+    isOld && `as of ${utc(record.time).slice(0, 16)}`,
+  );
 }
 
 function marker(record) {
   const kind = kindOf(record);
-  const title = listed(ORIGINS[record.origin], kind, record.national && "national", record.beacon_id, record.country, position(record));
+  const title = listed(ORIGINS[record.origin], kind, record.national && "national", record.beacon_id, placeText(record), `heard ${utc(record.time)} UTC`);
   const link = el("a", { href: `#/beacon/${encodeURIComponent(record.beacon_id)}`, title, "aria-label": title }, symbol(kind));
-  const icon = L.divIcon({ html: link, className: markerStyle(record), iconSize: [MARKER, MARKER] });
-  return L.marker(place(record), { icon, keyboard: false, zIndexOffset: kind === "distress" ? 1000 : 0 });
+  const icon = L.divIcon({ html: link, className: markerStyle(record), iconSize: [size(record), size(record)] });
+  return L.marker(place(record), { icon, keyboard: false, zIndexOffset: kind === "distress" && !record.lesser ? 1000 : 0 });
 }

@@ -39,20 +39,26 @@ export class MapNames {
       const { x, y, width, height } = control.getBoundingClientRect();
       taken.push(box(L.point(x - corner.x, y - corner.y + height / 2), 0, width, height));
     }
-    const put = (text, place, className, lefts) => {
+    // `offsets` gives the places to try for a name of that width, as its left edge and how far down it is.
+    const put = (text, place, className, offsets) => {
       const [at, width] = [map.latLngToContainerPoint(place), ruler.measureText(text).width];
       const isFree = (wanted) => view.contains(wanted) && !taken.some((other) => other.overlaps(wanted));
-      const left = lefts(width).find((each) => isFree(box(at, each, width, HEIGHT)));
+      const [left, down] = offsets(width).find(([x, y]) => isFree(box(at.add([0, y]), x, width, HEIGHT))) ?? [];
       if (left === undefined) return;
-      taken.push(box(at, left - 3, width + 6, HEIGHT));
-      const icon = L.divIcon({ html: el("span", {}, text), className, iconSize: [width, HEIGHT], iconAnchor: [-left, HEIGHT / 2] });
+      taken.push(box(at.add([0, down]), left - 3, width + 6, HEIGHT));
+      const icon = L.divIcon({ html: el("span", {}, text), className, iconSize: [width, HEIGHT], iconAnchor: [-left, HEIGHT / 2 - down] });
       L.marker(place, { icon, keyboard: false, interactive: false, zIndexOffset: -1000 }).addTo(this.layer);
     };
     this.layer.clearLayers();
-    for (const { text, place, size } of this.labels) put(text, place, "map-name strong", (width) => [size / 2 + 2, -size / 2 - 2 - width]);
+    for (const { text, place, size, lesser } of this.labels) {
+      const [side, row, { x }] = [size / 2 + 2, size / 2 + 2 + HEIGHT / 2, map.latLngToContainerPoint(place)];
+      const inside = (width) => Math.min(Math.max(-width / 2, 2 - x), view.max.x - 2 - x - width); // centred, as far as the edges allow
+      const offsets = (width) => [[side, 0], [-side - width, 0], ...[1, -1, 1.6, -1.6].map((rows) => [inside(width), rows * row])];
+      if (view.contains(map.latLngToContainerPoint(place))) put(text, place, `map-name strong${lesser ? " lesser" : ""}`, offsets);
+    }
     const pixelsPerDegree = map.project([0, 1]).x - map.project([0, 0]).x;
     for (const { name, place, degrees } of this.countries) {
-      put(name, place, "map-name", (width) => (degrees * pixelsPerDegree > 0.75 * width ? [-width / 2] : []));
+      put(name, place, "map-name", (width) => (degrees * pixelsPerDegree > 0.75 * width ? [[-width / 2, 0]] : []));
     }
   }
 }

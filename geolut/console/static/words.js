@@ -18,24 +18,26 @@ export const hasPosition = (record) => record.latitude != null && record.longitu
 
 export function span(s) {
   if (s < 100) return `${Math.max(0, Math.round(s))} s`;
-  return s < 6000 ? `${Math.round(s / 60)} min` : `${(s / 3600).toFixed(1)} h`;
+  if (s < 6000) return `${Math.round(s / 60)} min`;
+  return s < 172800 ? `${(s / 3600).toFixed(1)} h` : `${Math.round(s / 86400)} days`;
 }
 
 // A call to such a ship could betray its crew.
 export const isShipSecurity = (record) => record.beacon_type === "SSAS";
 
+// Of one event. A beacon's own positions come from the server, ranked.
 export function position(record) {
   const earlier = record.previous_position && `earlier at ${place({ ...record.previous_position, generation: record.generation })}`;
-  return listed(hasPosition(record) ? place(record) : earlier && "none now", earlier);
+  return listed(hasPosition(record) ? place(record) : "No position", earlier);
 }
 
 // Between the positions that the message can give.
-export const stepDegrees = (record) => (record.generation === 2 ? 1 / 2 ** 15 : (record.position_resolution_arcsec ?? 0) / 3600);
+const stepDegrees = (record) => (record.generation === 2 ? 1 / 2 ** 15 : (record.position_resolution_arcsec ?? 0) / 3600);
 export const stepMetres = (record) => Number((stepDegrees(record) * 60 * 1852).toPrecision(2));
 export const distance = (m) => (m >= 1000 ? `${m / 1000}\u00a0km` : `${m}\u00a0m`);
 
 // Two decimals are enough to tell steps of a mile apart, and more would mislead.
-function place(record) {
+export function place(record) {
   const stepM = stepMetres(record);
   const decimals = stepM >= 1852 ? 2 : 4;
   const angle = (degrees, signs) => `${Math.abs(degrees).toFixed(decimals)}°\u00a0${signs[+(degrees < 0)]}`;
@@ -59,6 +61,12 @@ export const beaconLink = (id) => el("a", { href: `#/beacon/${encodeURIComponent
 export const identity = (record) => listed(record.name, record.identity !== `ID ${record.beacon_id}` && record.identity);
 export const typeOf = (record) => listed(record.beacon_type ?? record.protocol, record.generation === 2 && "2nd\u00a0gen.");
 
+// The country is where the beacon is registered, and must never read as where it is.
+export const registered = (record) => [typeOf(record), record.country && `registered in ${record.country}`].filter(Boolean).join(" ");
+export const downloadButton = (text, path) => el("button", { type: "button", "data-download": path }, text);
+export const mapDownloads = (query = "") =>
+  ["GPX", "KML", "GeoJSON"].map((form) => [" ", downloadButton(form, `positions.${form.toLowerCase()}${query}`)]);
+
 // Whatever makes a message or an alert less than it seems.
 export function cautions(record) {
   return [
@@ -71,8 +79,27 @@ export function cautions(record) {
   ];
 }
 
-export const evidence = ({ evidence: name }) =>
-  name && [" ", el("a", { href: `api/v1/evidence/${encodeURIComponent(name)}`, download: name }, "Download IQ")];
+const STATES = {
+  integrating: ["", "Integrating"],
+  national: ["", "Not alerted"],
+  valid: ["valid", "Valid"],
+  unconfirmed: ["warning", "Unconfirmed alert"],
+  confirmed: ["confirmed", "Confirmed"],
+  sent: ["good", "Sent"],
+};
+
+export const stateText = (beacon) => listed(STATES[beacon.state][1], beacon.state === "sent" && (beacon.alert.confirmed ? "confirmed" : "unconfirmed"));
+
+export function state(beacon) {
+  return [
+    badge(STATES[beacon.state][0], stateText(beacon)),
+    Object.values(beacon.alert?.deliveries ?? {}).includes(null) && badge("alarm", "Not delivered yet"),
+    !beacon.active && badge("warning", "Silent"),
+    cautions(beacon),
+  ];
+}
+
+export const evidence = ({ evidence: name }) => name && [" ", downloadButton("Download IQ", `evidence/${encodeURIComponent(name)}`)];
 
 export function deliveries(alert) {
   if (alert.deliveries === null) return "unknown: the archive cannot be read";
