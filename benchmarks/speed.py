@@ -8,9 +8,8 @@ import time
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial, wraps
+from functools import wraps
 from pathlib import Path
-from timeit import repeat
 from typing import Any
 from unittest.mock import patch
 
@@ -28,7 +27,7 @@ from geolut.receiver.first.decoder import FirstDecoder
 from geolut.receiver.first.detector import CarrierDetector
 from geolut.receiver.monitor.monitor import Monitor
 from geolut.receiver.radio.repeats import RepeatDetector
-from geolut.receiver.second import correlator, detector
+from geolut.receiver.second import differential
 from geolut.receiver.second.decoder import SecondDecoder
 from geolut.sim import Beacons, Normal, Radio, Repeater, Scenario, simulate
 from geolut.sources.formats import SampleDecoder
@@ -63,9 +62,9 @@ STAGES = {
     "First: detect": [(CarrierDetector, "detect")],
     "First: fit carriers": [(search, "fit_carriers")],
     "First: demodulate and cancel": [(FirstDecoder, "search")],
-    "First: integrate and decode": [(FirstDecoder, "report")],
-    "Second: correlate": [(detector, "peaks")],
-    "Second: the rest": [(SecondDecoder, "aim"), (SecondDecoder, "search")],
+    "First: integrate and decode": [(FirstDecoder, "decode")],
+    "Second: correlate": [(differential, "correlate"), (differential, "peaks")],
+    "Second: the rest": [(SecondDecoder, "search_range"), (SecondDecoder, "search")],
     "Watch for interference": [(Monitor, "look"), (Monitor, "report")],
 }
 
@@ -147,21 +146,6 @@ def stage_times_s(path: Path) -> Counter[str]:
     return spent_s
 
 
-def correlator_us() -> dict[str, float]:
-    """For one frequency: ours with its product and threshold, and FFTW's transform alone."""
-    values = np.random.default_rng(SEED).standard_normal((2, 2 * correlator.BINS), np.float32)
-    shifts = range(correlator.STEP_BINS, 5000, correlator.STEP_BINS)
-    ours = partial(correlator.peaks, values, values[0], shifts, 6400, 1600.0, 1e12)
-    times = {"geolut": min(repeat(ours, timer=time.thread_time, number=1)) / len(shifts) * 1e6}
-    for effort in ("ESTIMATE", "MEASURE"):
-        arrays = pyfftw.zeros_aligned((2, correlator.BINS), np.complex64)
-        plan = pyfftw.FFTW(*arrays, flags=[f"FFTW_{effort}"])
-        times[f"FFTW, {effort.lower()}"] = (
-            min(repeat(plan.execute, timer=time.thread_time, number=1000)) * 1e3
-        )
-    return times
-
-
 def report(name: str, files: tuple[Path, Path], duration_s: float, *flags: str) -> None:
     """Of the signal after the first half minute: the whole file's cost, less that of its beginning."""
     runs = [
@@ -200,7 +184,6 @@ def main(duration_s: float) -> None:
         for length_s in (duration_s, 10 * duration_s):
             cost = replay(write(NARROW, length_s, Path(folder) / "narrow"), "--generations", "1")
             print(f"128 kS/s, --generations 1, {length_s:.0f} s: {cost.peak_mib:.0f} MiB")
-    print("One correlation, in µs:", {name: round(us) for name, us in correlator_us().items()})
 
 
 if __name__ == "__main__":

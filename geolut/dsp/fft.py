@@ -44,14 +44,18 @@ class _PerThread(threading.local):
 _per_thread = _PerThread()
 
 
-def fft(values: NDArray[Any], inverse: bool = False) -> Samples:
-    """For the few fixed sizes that recur: each size's plan is kept."""
-    plans = _per_thread.plans
-    key = (values.shape, inverse)
+def fft_plan(shape: tuple[int, ...], inverse: bool = False) -> FftPlan:
+    """This thread's plan, which is kept. It is for the few fixed sizes that recur."""
+    plans, key = _per_thread.plans, (shape, inverse)
     if key not in plans:
         plans[key] = FftPlan(*key)
-    plans[key].input[...] = values
-    return plans[key].run().copy()
+    return plans[key]
+
+
+def fft(values: NDArray[Any], inverse: bool = False) -> Samples:
+    plan = fft_plan(values.shape, inverse)
+    plan.input[...] = values
+    return plan.run().copy()
 
 
 def fast_size(at_least: float, multiple_of: int) -> int:

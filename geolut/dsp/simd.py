@@ -1,6 +1,6 @@
 """Eight complex numbers that compiled code adds and multiplies as one.
 
-numba vectorises only plain loops, and cannot transpose. These are LLVM's own vectors, which it maps onto
+numba vectorises only loops of real numbers. These are LLVM's own vectors, which it maps onto
 whatever the processor has, be it AVX, SSE or NEON. The functions here can be called only by compiled code,
 with the arguments that follow `builder`. They check no bounds. numba does not see a change here: delete its
 cached `*.nbi` files after one.
@@ -9,19 +9,20 @@ cached `*.nbi` files after one.
 import operator
 from collections.abc import Callable
 from functools import partial, wraps
-from typing import Any, TypeAlias
+from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic, models, overload, register_model
 
-Vector: TypeAlias = Any
+from geolut.dsp.fft import Floats, pyfftw
+from geolut.stream import Samples
 
 WIDTH = 8
 PACKED = 2 * WIDTH  # the floats that `store` writes: real parts, then imaginary
 
 _PLANE = ir.VectorType(ir.FloatType(), WIDTH)
-_HALF = ir.VectorType(ir.FloatType(), WIDTH // 2)
 _PLANES = ir.ArrayType(_PLANE, 2)
 _NEIGHBOURS = [0, 2, 8, 10, 4, 6, 12, 14], [1, 3, 9, 11, 5, 7, 13, 15]  # places in two planes, to be added
 _FOLDS = _NEIGHBOURS, _NEIGHBOURS, ([0, 1, 2, 3, 8, 9, 10, 11], [4, 5, 6, 7, 12, 13, 14, 15])
@@ -115,11 +116,6 @@ def _add(builder: Any, one: Any, other: Any) -> Any:
     return _by_plane(builder.fadd, one, other)
 
 
-@_emits(_VECTOR(_VECTOR, _VECTOR), operator.sub)
-def _subtract(builder: Any, one: Any, other: Any) -> Any:
-    return _by_plane(builder.fsub, one, other)
-
-
 @_emits(_VECTOR(_VECTOR, _VECTOR), operator.mul)
 def _multiply(builder: Any, one: Any, other: Any) -> Any:
     straight, crossed = _by_plane(builder.fmul, one, other), _by_plane(builder.fmul, one, other[::-1])
@@ -130,36 +126,13 @@ def _by_plane(operation: Any, one: Any, other: Any) -> list[Any]:
     return [operation(*pair, flags=_FAST) for pair in zip(one, other, strict=True)]
 
 
-@_emits(_VECTOR(_VECTOR))
-def times_j(builder: Any, vector: Any) -> Any:
-    return builder.fneg(vector[1], flags=_FAST), vector[0]
+def planes(values: Samples) -> Floats:
+    """The real parts and then the imaginary parts, for `load`. This and `packed` are for plain Python."""
+    return np.array([values.real, values.imag], order="C")
 
 
-@_emits(types.int64(_VECTOR, types.float32))
-def power_exceeds(builder: Any, vector: Any, power: Any) -> Any:
-    """A bit for each element whose power is greater, from the lowest."""
-    powers = builder.fadd(*_by_plane(builder.fmul, vector, vector), flags=_FAST)
-    bits = builder.bitcast(builder.fcmp_ordered(">", powers, _everywhere(builder, power)), ir.IntType(WIDTH))
-    return builder.zext(bits, ir.IntType(64))
-
-
-@_emits(types.none(_FLOATS, types.intp))
-def transpose(builder: Any, floats: Any, at: Any) -> None:
-    """The eight packed vectors from there, in place."""
-    for first in (0, WIDTH):
-        places = [_address(builder, floats, at, at.type(first + n * PACKED)) for n in range(WIDTH)]
-        halves = [builder.bitcast(place, _HALF.as_pointer()) for place in places]
-        rows = []
-        for n in range(WIDTH):
-            upper, lower = (
-                builder.load(builder.gep(halves[n % 4 + row], [at.type(n // 4)]), align=4) for row in (0, 4)
-            )
-            rows.append(_pick(builder, upper, lower, list(range(WIDTH))))
-        for step in (2, 1):  # each swaps the corners of squares half the size
-            low = [n if not n & step else WIDTH + n - step for n in range(WIDTH)]
-            rows = [
-                _pick(builder, rows[n & ~step], rows[n | step], [each + (n & step) for each in low])
-                for n in range(WIDTH)
-            ]
-        for row, place in zip(rows, places, strict=True):
-            builder.store(row, place, align=4)
+def packed(values: Samples) -> Floats:
+    """As `store` would write them."""
+    result: Floats = pyfftw.empty_aligned(2 * len(values), np.float32, n=64)
+    result.reshape(-1, 2, WIDTH)[:] = values.view(np.float32).reshape(-1, WIDTH, 2).swapaxes(1, 2)
+    return result

@@ -7,12 +7,9 @@ from geolut.dsp.simd import (
     WIDTH,
     broadcast,
     load,
-    power_exceeds,
     scaled,
     store,
     store_totals,
-    times_j,
-    transpose,
 )
 
 FLOATS = np.random.default_rng(1).standard_normal(WIDTH * PACKED, np.float32)
@@ -26,21 +23,17 @@ def unpacked(floats):
 @njit
 def work(floats, results, totals):
     a, b = load(floats, 0, WIDTH), load(floats, 19, 50)
-    c, d = times_j(a) * b - broadcast(np.complex64(2 + 3j)), scaled(a + b, floats, 5)
+    c, d = a * b + broadcast(np.complex64(2 + 3j)), scaled(a + b, floats, 5)
     store(results, 0, c)
     store(results, PACKED, d)
     store_totals(totals, 0, a, b, c, d)
-    transpose(floats, 0)
-    return power_exceeds(a, np.float32(1.5))
 
 
-def test_lanes_do_what_numpy_does():
+def test_vectors_do_what_numpy_does():
     floats, results, totals = FLOATS.copy(), np.zeros(2 * PACKED, np.float32), np.zeros(8, np.float32)
-    bits = work(floats, results, totals)
+    work(floats, results, totals)
 
     a, b = unpacked(FLOATS)[0], FLOATS[19:27] + 1j * FLOATS[69:77]
-    c, d = 1j * a * b - (2 + 3j), (a + b) * FLOATS[5:13]
+    c, d = a * b + (2 + 3j), (a + b) * FLOATS[5:13]
     assert unpacked(results) == pytest.approx(np.array([c, d]), rel=1e-5)
     assert totals.view(np.complex64) == pytest.approx(np.sum([a, b, c, d], axis=1), rel=1e-5)
-    assert np.array_equal(unpacked(floats), unpacked(FLOATS).T)
-    assert 0 < bits == sum(1 << int(lane) for lane in np.flatnonzero(np.abs(a) ** 2 > 1.5))

@@ -7,7 +7,6 @@ import pytest
 from geolut import Receiver, Settings
 from geolut.receiver.decoder import LoadShedding
 from geolut.receiver.second.baseband import Baseband
-from geolut.receiver.second.detector import PreambleDetector
 from geolut.sim import Beacons, simulate
 from tests.scenes import CENTER_HZ, of_type, receive, scene
 
@@ -60,6 +59,6 @@ def test_a_frame_leaves_no_search_to_the_garbage_collector():
     gc.disable()
     try:
         receive(simulate(MIXED), generations="both", threads=1)
-        assert not [each for each in gc.get_objects() if type(each) in (Baseband, PreambleDetector)]
+        assert not [each for each in gc.get_objects() if type(each) is Baseband]
     finally:
         gc.enable()

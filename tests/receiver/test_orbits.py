@@ -99,7 +99,7 @@ def test_a_copy_that_went_astray_does_not_help_the_next_message():
 
 @pytest.mark.parametrize(("cn0_dbhz", "least"), [(40, 6), (27, 5), (24.5, 1)])
 def test_no_second_generation_transmission_counts_twice(cn0_dbhz, least):
-    rng, integrator, counted = np.random.default_rng(1), second.MovingIntegrator(PLANS["galileo"]), []
+    rng, integrator, counted = np.random.default_rng(1), second.MovingSecondIntegrator(PLANS["galileo"]), []
     for n in range(6):
         for delay_s, shift_hz in PATHS:
             measured = {"frequency_hz": 406.05e6 + shift_hz, "cn0_dbhz": cn0_dbhz, "bit_rate": 300.0}

@@ -12,11 +12,11 @@ print(*(len(loop.signatures) for loop in (detector._peaks, timing._sum_parts, ti
 print("geolut.receiver.second" in sys.modules)
 warm_up(Settings())
 from geolut.receiver.second import preamble
-from geolut.receiver.second import correlator
+from geolut.receiver.second import differential
 from geolut.receiver.second import despread
 from geolut.receiver.second import phase
 from geolut.receiver.second import rebuild
-loops = correlator._search, preamble._correlate, despread._correlate, phase._forwards, rebuild._shape
+loops = differential._products, preamble._correlate, despread._correlate, phase._forwards, rebuild._shape
 print(*(len(loop.signatures) for loop in loops))
 """
 

@@ -7,13 +7,13 @@ from typing import Self
 import numpy as np
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ, half_sine_spectrum, root_raised_cosine_spectrum
-from geolut.dsp.fft import Floats, fft, median
+from geolut.dsp.compiled import compiled
+from geolut.dsp.fft import Floats, fft, fft_plan, median
 from geolut.receiver.band.blanker import cell_powers
 from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, TICKS, Frame
 from geolut.stream import Samples
 
 SIZE = 240 * TICKS  # samples in a frame: about 3.1 to a chip
-MIDDLE_SIZE = SIZE // 3  # and of its middle 40 kHz, which hold 70 % of a burst's power
 
 _GROUP = 64  # bins whose power is averaged, about 31 Hz
 _FLOOR_GROUPS = 320  # each way, which show the floor: 10 kHz
@@ -25,8 +25,7 @@ _CELLS = TICKS // 8  # in a frame, each with a level of its own: about 16 ms
 class Baseband:
     """The samples around one frequency. Bursts are subtracted from them in place.
 
-    Most frames need only the `middle`, so each is worked out when it is asked for. The frame must not change
-    meanwhile."""
+    They are worked out when first asked for, and the frame must not change until then."""
 
     def __init__(self, frame: Frame, center_hz: float) -> None:
         center_bin = frame.bin_of(center_hz)
@@ -37,35 +36,22 @@ class Baseband:
         self._frame, self._center_bin, self._shift_hz = frame, center_bin, center_bin / frame.duration_s
 
     @cached_property
-    def unfiltered(self) -> Samples:
-        """The spectrum, in the order that an FFT gives."""
-        return self._spectrum(SIZE)
-
-    @cached_property
     def samples(self) -> Samples:
-        return fft(self.unfiltered * _chip_response(self._frame.duration_s, SIZE), inverse=True)
+        plan, half = fft_plan((SIZE,), inverse=True), SIZE // 2
+        spectrum = self._frame.bins_around(self._center_bin, SIZE)
+        response = _chip_response(self._frame.duration_s)
+        _suppress_peaks(spectrum)
+        np.multiply(spectrum[half:], response[:half], out=plan.input[:half])
+        np.multiply(spectrum[:half], response[half:], out=plan.input[half:])
+        return plan.run().copy()
 
     @cached_property
     def share_held(self) -> float:
         """Where the radio's band cuts the signal off, this much of its power is left."""
-        passed = np.square(_chip_response(self._frame.duration_s, SIZE)[::_GROUP])
-        return float(passed[self.unfiltered[::_GROUP] != 0].sum() / passed.sum())
-
-    def middle(self) -> Samples:
-        """The samples as they now are, at a third of the rate and on a scale of their own."""
-        if "samples" not in vars(self):
-            return self._middle
-        spectrum, half = fft(self.samples), MIDDLE_SIZE // 2
-        return fft(np.concatenate([spectrum[:half], spectrum[-half:]]) / np.float32(SIZE), inverse=True)
-
-    @cached_property
-    def _middle(self) -> Samples:
-        spectrum = self._spectrum(MIDDLE_SIZE)
-        spectrum *= _chip_response(self._frame.duration_s, MIDDLE_SIZE)
-        return fft(spectrum, inverse=True)
-
-    def _spectrum(self, size: int) -> Samples:
-        return np.fft.ifftshift(_without_peaks(self._frame.bins_around(self._center_bin, size)))
+        passed = np.fft.fftshift(np.square(_chip_response(self._frame.duration_s)[::_GROUP]))
+        return float(
+            passed[self._frame.bins_around(self._center_bin, SIZE)[::_GROUP] != 0].sum() / passed.sum()
+        )
 
     def mixer_rad(self, time_s: float) -> float:
         """Added to a phase in `samples` at that time, it gives one that holds in any frame."""
@@ -81,7 +67,7 @@ class Baseband:
 
     def rise(self) -> float:
         """The power after the next hop's starts, over that during this hop's."""
-        ticks = (self.samples if "samples" in vars(self) else self._middle).reshape(TICKS, -1)
+        ticks = self.samples.reshape(TICKS, -1)
         now, later = ticks[REPORT_TICK:][:HOP_TICKS], ticks[REPORT_TICK + 2 * HOP_TICKS :][:HOP_TICKS]
         return float(np.vdot(later, later).real / (np.vdot(now, now).real + 1e-36))
 
@@ -92,34 +78,43 @@ class Baseband:
 
     def subtract_from(self, frame: Frame) -> None:
         """Undoes the chip's filter, as far out as that leaves more of the signal than of its errors."""
-        response = _chip_response(frame.duration_s, SIZE)
+        response = _chip_response(frame.duration_s)
         gains = (response > _UNDONE * response.max()) / np.maximum(SIZE * response, np.float32(1e-6))
         frame.subtract(self._center_bin, np.fft.fftshift(fft(self.samples) * gains), CHIP_RATE_HZ)
 
 
-def levelled(frame: Samples, part: slice) -> Samples:
-    """That part with unit power throughout, so that one threshold holds through any change of noise."""
-    size = len(frame) // _CELLS
-    cells = frame.view(np.float32).reshape(_CELLS, -1)
-    powers = cell_powers(frame, size)
+def levelled(frame: Samples) -> Samples:
+    """With unit power throughout, so that one threshold holds through any change of noise."""
+    powers = cell_powers(frame, SIZE // _CELLS)
     gains = 1 / np.sqrt(np.maximum(powers, max(1e-6 * powers.max(), 1e-36)))
-    own = slice(part.start // size, -(-part.stop // size))
-    result: Samples = (cells[own] * gains[own, None]).view(np.complex64).ravel()
-    return result[part.start % size :][: part.stop - part.start]
+    result: Samples = (frame.view(np.float32).reshape(_CELLS, -1) * gains[:, None]).view(np.complex64)
+    return result.ravel()
 
 
-def _without_peaks(spectrum: Samples) -> Samples:
+@compiled
+def resample(samples: Samples, first: float, per_step: float, step: complex, grid: Samples) -> None:
+    """Fills `grid` by interpolation, and turns each of its samples by `step` more than the last."""
+    turn = 1 + 0j
+    for n in range(len(grid)):
+        position = first + n * per_step
+        index = int(position)
+        x, before, at = position - index, samples[index - 1], samples[index]
+        after, later = samples[index + 1], samples[index + 2]
+        bend = (before - at - after + later) * (x * (x - 1) / 4)
+        grid[n], turn = (at + (after - at) * x + bend) * turn, turn * step
+
+
+def _suppress_peaks(spectrum: Samples) -> None:
     """Weights down, in place, whatever stands above the middle's floor, such as carriers and speech."""
     groups, powers = spectrum.reshape(-1, _GROUP), cell_powers(spectrum, _GROUP)
     middle = powers[len(powers) // 2 - _FLOOR_GROUPS :][: 2 * _FLOOR_GROUPS]
     floor = median(middle[middle > 0]) if middle.any() else 0.0
     peaks = np.flatnonzero(powers > _PEAK * floor)
     groups[peaks] *= (floor / powers[peaks])[:, None]
-    return spectrum
 
 
 @lru_cache(maxsize=4)
-def _chip_response(duration_s: float, size: int) -> Floats:
+def _chip_response(duration_s: float) -> Floats:
     """Halfway between the two chips that T.018 §2.3.3 allows, which costs either about 0.1 dB."""
-    chip_rates = np.fft.fftfreq(size, duration_s / size * CHIP_RATE_HZ).astype(np.float64)
+    chip_rates = np.fft.fftfreq(SIZE, duration_s / SIZE * CHIP_RATE_HZ).astype(np.float64)
     return ((half_sine_spectrum(chip_rates) + root_raised_cosine_spectrum(chip_rates)) / 2).astype(np.float32)

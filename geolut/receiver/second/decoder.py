@@ -30,9 +30,8 @@ _MOST_RIVALS = 2
 _LAST_BURST_S = 1200.0  # as long as an integration may last
 _WEAK_DBHZ, _HIGH_EFFORT_S = (31.0, 600.0)  # such a beacon needs several bursts, up to 2 minutes apart
 _BUSY_S = 9.0  # for which a burst stays in the sweep's record
-# The sweep's scores. A burst has about 3 at 30 dB-Hz, where one alone is first valid, and 12 at 36, where
-# squaring first finds it. Noise passes the first in about one frame of three.
-_ANY_SCORE, _CLEAR_SCORE, _STRONG_SCORE = 0.8, 2.0, 3.5
+# The sweep's scores. A burst has about 3 at 30 dB-Hz, where one alone is first valid.
+_ANY_SCORE, _CLEAR_SCORE = 0.8, 2.0  # noise passes the first in about one frame of three
 # Over the usual score, which other traffic lowers: one frame in 16 of noise, and 9 in 10 at 30 dB-Hz.
 _HIGH_EFFORT_RISE, _USUAL_FRAMES = 1.45, 50
 _SWEEP_BLIND_S = 1.0  # at the start of a stream, it has no quiet time to compare a burst with
@@ -46,7 +45,7 @@ class SecondDecoder:
         self._usual_score = 0.5  # as in noise alone
 
     def start(self, downlink: Downlink) -> None:
-        self._search = SecondSearch(self._pool, self._plan.doppler_hz_per_s)
+        self._search = SecondSearch(self._pool, self._plan)
         self._last: tuple[float, float] | None = None  # the latest burst's time and frequency
         self._sweep = Sweep(downlink.energy_detector) if downlink.energy_detector else None
         self._mirrored_sweep: Sweep | None = None
@@ -70,13 +69,8 @@ class SecondDecoder:
             windows = [each for each in windows[:1] if not sweep or sweep.score(*each) > _CLEAR_SCORE]
         score = max((sweep.score(*each) for each in windows), default=0.0) if sweep else inf
         self_tests = not shed and score > _ANY_SCORE
-        squaring = not sweep or any(sweep.score(hz, _HELD_HZ) > _STRONG_SCORE for hz, _ in windows)
         effort = self._effort(score, bool(extra), starts_s[1] - starts_s[0])
-        self._search.set_range(
-            SearchRange(
-                windows, extra, self_tests or extra is not None, squaring, not shed, LOW if shed else effort
-            )
-        )
+        self._search.range = SearchRange(windows, extra, self_tests or bool(extra), LOW if shed else effort)
         if extra:
             return -inf, inf
         held = [(center_hz - _FRAME_HZ, center_hz + _FRAME_HZ) for center_hz, _ in windows]
@@ -113,8 +107,8 @@ class SecondDecoder:
             self._mirrored_sweep = self._mirrored_sweep or Sweep(other.energy_detector)
             centers_hz = self._centers_hz(0.0, self._plan.reach_hz)
             windows += filter(None, [self._mirrored_sweep.choose(timing.hop_s(0), centers_hz, acquire=False)])
-        search = SecondSearch(self._pool, self._plan.doppler_hz_per_s)
-        search.set_range(SearchRange(windows, self_tests=blind or len(windows) > closely, squaring=blind))
+        search = SecondSearch(self._pool, self._plan)
+        search.range = SearchRange(windows, self_tests=blind or len(windows) > closely)
         found = search.search(other.frame((-inf, inf))) if windows else []
         return [MirrorDetection(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in found]
 

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS, SYMBOLS, spreading_code
 from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import Floats
-from geolut.receiver.second.baseband import Baseband
+from geolut.receiver.second.baseband import Baseband, resample
 from geolut.receiver.second.detector import PreambleCandidate
 from geolut.receiver.second.oscillator import TIMES_S
 from geolut.receiver.second.phase import Reals
@@ -27,7 +27,7 @@ def despread(baseband: Baseband, candidate: PreambleCandidate) -> Samples:
     per_step = baseband.rate_hz / CHIP_RATE_HZ / STEPS
     turn_rad = 2 * np.pi * candidate.offset_hz / CHIP_RATE_HZ / STEPS
     grid = np.empty(STEPS * (CHIPS + 1) + _DELAYS, np.complex64)
-    _resample(baseband.samples, candidate.sample - REACH * per_step, per_step, np.exp(-1j * turn_rad), grid)
+    resample(baseband.samples, candidate.sample - REACH * per_step, per_step, np.exp(-1j * turn_rad), grid)
     pieces = np.zeros((2, PIECES, _DELAYS), np.complex64)
     _correlate(grid.view(np.float32), spreading_code(candidate.self_test), pieces.view(np.float32))
     pieces[1] *= -1j
@@ -61,19 +61,6 @@ def refined(correlations: Floats, delays: Reals) -> Reals:
     curvature = max(float((2 * prompt - early - late).mean()), 1e-9)
     errors = np.polyval(np.polyfit(TIMES_S, (late - early) / 2 / curvature, 1), TIMES_S)
     return np.asarray(delays + errors / max(1.0, float(np.abs(errors).max())))
-
-
-@compiled
-def _resample(samples: Samples, first: float, per_step: float, step: complex, grid: Samples) -> None:
-    """The burst at 0 Hz, with STEPS samples to a nominal chip."""
-    turn = 1 + 0j
-    for n in range(len(grid)):
-        position = first + n * per_step
-        index = int(position)
-        x, before, at = position - index, samples[index - 1], samples[index]
-        after, later = samples[index + 1], samples[index + 2]
-        bend = (before - at - after + later) * (x * (x - 1) / 4)
-        grid[n], turn = (at + (after - at) * x + bend) * turn, turn * step
 
 
 @compiled

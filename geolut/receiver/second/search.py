@@ -1,185 +1,173 @@
 """Takes the second-generation bursts out of each frame, strongest first."""
 
-from math import dist
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
+from math import ceil
 from typing import NamedTuple
 
-from geolut.beacon.second.signal import BURST_S, CHIP_RATE_HZ
+import numpy as np
+
+from geolut.beacon.second.signal import BURST_S, CARRIER_HZ, CHIP_RATE_HZ
 from geolut.dsp.cores import ThreadPool
-from geolut.receiver.band.channeliser import HOP_TICKS, Frame
+from geolut.plans import Plan
+from geolut.receiver.band.channeliser import Frame
+from geolut.receiver.band.filter import Range, hull
 from geolut.receiver.second.baseband import Baseband
 from geolut.receiver.second.demodulator import DespreadBurst, demodulate
-from geolut.receiver.second.detector import MEDIUM, PreambleCandidate, PreambleDetector, SearchEffort, confirm
+from geolut.receiver.second.detector import (
+    MEDIUM,
+    MOST_REACH_HZ,
+    PreambleCandidate,
+    SearchEffort,
+    confirm,
+    detect,
+)
 from geolut.receiver.second.rebuild import add_burst
-from geolut.receiver.second.squaring import carriers_hz, offsets_hz
 from geolut.receiver.second.sweep import Window
 
-_WINDOW_HZ = 4000.0  # the most that one baseband is searched each way, or its filter would be off centre
-_LINE_HZ = 12.0  # searched each way around what squaring finds
-_FOLLOW_HZ = 1200.0  # and around the last burst found that way,
+_SPACING_HZ = 8000.0  # of the basebands that bursts are read in, so that the filter is never far off centre
+_FOLLOW_HZ = 1200.0  # is searched each way around the last burst that lay outside the windows,
 _FOLLOW_S = 1200.0  # for this long
-_MOVED_HZ = 100.0  # a window that has moved less stays as it was
-_MAX_LINES = 3  # in one frame
 _ROUNDS = 3
 _MAX_TRIES = 60  # in one round, so that no interference can hold the receiver up
 _MASKING_DBHZ = 40.0  # a burst above this hides others, so the search is repeated without it
 _CLEAR_DBHZ = 33.0  # below this, a burst is measured again once its neighbours are gone
 _STRONG_DBHZ = 35.0  # it adds 0.3 dB to the noise of first-generation bursts near 406.05 MHz
-_RISE = 1.1  # in power, by a burst of about 37 dB-Hz; squaring finds none much weaker
+_RISE = 1.1  # in power, by a burst of about 37 dB-Hz
+_STRONG_ONLY = SearchEffort(8, 8)
 _ECHO = 0.05  # what subtracting may leave at a burst's own delay, over its power
 
 
 class SearchRange(NamedTuple):
     windows: list[Window]  # the likeliest first
     extra: Window | None = None  # searched only if they hold no burst to explain it
-    self_tests: bool = True  # their code doubles the work
-    squaring: bool = True  # whether to square the signal, for a strong burst beyond the first window
-    prefetch: bool = False  # whether the next frame is likely to have the same windows
+    self_tests: bool = True  # their code adds a third to the work
     effort: SearchEffort = MEDIUM
 
 
+class _Basebands(dict[int, Baseband]):
+    """One frame's, by steps of _SPACING_HZ from a window's centre. Each is without the bursts found."""
+
+    def __init__(
+        self, make: Callable[[float], Baseband], center_hz: float, found: list[DespreadBurst]
+    ) -> None:
+        self._make, self._center_hz, self._found = make, center_hz, found
+
+    def __missing__(self, step: int) -> Baseband:
+        self[step] = self._make(self._center_hz + step * _SPACING_HZ)
+        for burst in self._found:
+            add_burst(self[step], burst, -1)
+        return self[step]
+
+    def add(self, burst: DespreadBurst, gain: float) -> None:
+        for baseband in self.values():
+            add_burst(baseband, burst, gain)
+
+
 class SecondSearch:
-    def __init__(self, pool: ThreadPool, doppler_hz_per_s: float = 0.0) -> None:
-        self._pool, self._doppler_hz_per_s = pool, doppler_hz_per_s
-        self._range = SearchRange([])
+    def __init__(self, pool: ThreadPool, plan: Plan) -> None:
+        self.range = SearchRange([])
+        self._pool, self._plan = pool, plan
         self._baseband: Baseband | None = None  # the latest frame's likeliest, without the bursts found in it
-        self._begun: list[tuple[int, Window, PreambleDetector]] = []  # each with its frame's first tick
         self._found: list[DespreadBurst] = []
         self._far: DespreadBurst | None = None
 
-    def set_range(self, search_range: SearchRange) -> None:
-        self._range = search_range
-        for _, _, detector in self._begun if search_range.self_tests and search_range.windows else ():
-            if detector.effort == search_range.effort:
-                detector.begin(self_test=True)
-
     def search(self, frame: Frame) -> list[DespreadBurst]:
         """The bursts that start in this frame's hop, in order."""
-        now_s, (windows, extra, _, squaring, prefetch, _) = (frame.first_tick * frame.tick_s, self._range)
+        now_s, (windows, extra, _, _) = frame.first_tick * frame.tick_s, self.range
         self._found = [burst for burst in self._found if burst.time_s + BURST_S > now_s]
-        self._begun = [each for each in self._begun if each[0] == frame.first_tick]
         earlier, self._baseband = len(self._found), None
         if frame.present.any():
-            searched: list[Window] = []
-            for window in windows:
-                self._search_around(frame, window, searched, squaring and not searched, prefetch)
-            if windows and self._far and now_s - self._far.time_s < _FOLLOW_S:
-                self._search_around(frame, (self._far.frequency_hz, _FOLLOW_HZ), searched, False, prefetch)
+            far = self._far if windows and self._far and now_s - self._far.time_s < _FOLLOW_S else None
+            searched = _joined([*windows, (far.frequency_hz, _FOLLOW_HZ)] if far else windows)
+            for window in searched:
+                self._search(partial(Baseband, frame), window)
             if extra and not any(burst.time_s > now_s - BURST_S / 2 for burst in self._found):
-                self._search_around(frame, extra, searched, squaring=True, prefetch=False)
+                for window in _joined([extra]):
+                    self._search(partial(Baseband, frame), window)
         new = sorted(self._found[earlier:], key=lambda burst: burst.time_s)
         for burst in new:
-            self._far = self._far if _holds(windows, burst.frequency_hz) else burst
+            held = any(abs(burst.frequency_hz - center_hz) <= reach_hz for center_hz, reach_hz in windows)
+            self._far = self._far if held else burst
         return new
 
     def cancel(self, frame: Frame) -> None:
         """Subtract the strong bursts from the frame just searched, with any that starts in its next hop.
 
         Those are not yet whole, but they overlap first-generation bursts that are reported now."""
-        if self._baseband is None:
+        searched, self._baseband = self._baseband, None
+        if searched is None:
             return
-        strong = [
-            burst
-            for burst in self._found + self._ahead(frame, self._baseband)
-            if burst.cn0_dbhz > _STRONG_DBHZ
-        ]
-        if strong:
-            model = self._baseband.silent()
+        ahead = SecondSearch(self._pool, self._plan)
+        ahead.range, ahead._found = SearchRange([], effort=_STRONG_ONLY), list(self._found)
+        if searched.rise() > _RISE:
+            ahead._search(lambda hz: Baseband(frame, hz).ahead(), (searched.center_hz, MOST_REACH_HZ))
+        if strong := [burst for burst in ahead._found if burst.cn0_dbhz > _STRONG_DBHZ]:
+            model = searched.silent()
             for burst in strong:
                 add_burst(model, burst, 1)
             model.subtract_from(frame)
 
-    def _ahead(self, frame: Frame, searched: Baseband) -> list[DespreadBurst]:
-        if searched.rise() < _RISE:
-            return []
-        early = SecondSearch(self._pool, self._doppler_hz_per_s)
-        early._found = list(self._found)
-        for line_hz in offsets_hz(searched.ahead().samples, searched.rate_hz)[:1]:
-            early._search(Baseband(frame, searched.center_hz + line_hz).ahead(), _LINE_HZ)
-        return early._found[len(self._found) :]
-
-    def _search_around(
-        self, frame: Frame, window: Window, searched: list[Window], squaring: bool, prefetch: bool
-    ) -> None:
-        """What has not been `searched` of a window, and then wherever squaring points near it."""
-        parts = [part for rest in _without(window, searched) for part in _split(*rest)]
-        searched.append(window)
-        baseband = None
-        for part in sorted(parts, key=lambda part: -abs(part[0] - window[0])):
-            begun = (each[1:] for each in self._begun if each[0] == frame.first_tick)
-            kept, detector = next((each for each in begun if dist(each[0], part) < _MOVED_HZ), (part, None))
-            baseband = Baseband(frame, kept[0])
-            is_of_use = detector and detector.effort == self._range.effort
-            self._search(baseband, kept[1], detector if is_of_use else None)
-            if prefetch:
-                following = PreambleDetector(baseband, kept[1], self._range.effort, self._pool, hops=1)
-                following.begin(self_test=False)
-                self._begun.append((frame.first_tick + HOP_TICKS, kept, following))
-        self._baseband = self._baseband or baseband
-        most = len(searched) + _MAX_LINES
-        for line_hz in carriers_hz(baseband) if baseband and squaring else ():
-            if not _holds(searched, line_hz) and len(searched) < most:
-                searched.append((line_hz, _LINE_HZ))
-                self._search(Baseband(frame, line_hz), _LINE_HZ)
-
-    def _search(self, baseband: Baseband, reach_hz: float, begun: PreambleDetector | None = None) -> None:
-        for burst in self._found:
-            add_burst(baseband, burst, -1)
-        taken: dict[DespreadBurst, PreambleCandidate] = {}
+    def _search(self, make: Callable[[float], Baseband], window: Window) -> None:
+        basebands, (_, _, self_tests, effort) = _Basebands(make, window[0], self._found), self.range
+        self._baseband = self._baseband or basebands[0]
+        clock = (
+            1 + (window[0] - CARRIER_HZ) / self._plan.downlink_hz
+        )  # what moves the carrier moves the chips
+        taken: dict[DespreadBurst, tuple[int, PreambleCandidate]] = {}
         for _ in range(_ROUNDS):
-            detector, begun = (
-                begun or PreambleDetector(baseband, reach_hz, self._range.effort, self._pool),
-                None,
+            new = self._take(
+                basebands, detect(basebands[0], window[1], effort, self_tests, clock, self._pool)
             )
-            new = self._take(baseband, detector.candidates(baseband, self._range.self_tests))
             taken |= new
             if all(burst.cn0_dbhz < _MASKING_DBHZ for burst in new):
                 break
-        for burst in list(taken)[:-1]:
+        for burst, (step, candidate) in list(taken.items())[:-1]:
             if burst.cn0_dbhz < _CLEAR_DBHZ:
-                self._measure_again(baseband, burst, taken[burst])
+                basebands.add(burst, +1)
+                again = demodulate(basebands[step], candidate, self._plan.doppler_hz_per_s) or burst
+                basebands.add(again, -1)
+                self._found[self._found.index(burst)] = again
 
     def _take(
-        self, baseband: Baseband, candidates: list[PreambleCandidate]
-    ) -> dict[DespreadBurst, PreambleCandidate]:
+        self, basebands: _Basebands, candidates: list[PreambleCandidate]
+    ) -> dict[DespreadBurst, tuple[int, PreambleCandidate]]:
+        """Reads each in the baseband that is nearest. Returns each burst with that one's step."""
         taken = {}
         for _ in range(_MAX_TRIES):
             if not candidates:
                 break
-            candidate, *candidates = candidates
-            burst = demodulate(baseband, candidate, self._doppler_hz_per_s)
+            best, *candidates = candidates
+            step = round(best.offset_hz / _SPACING_HZ)
+            offset_hz = best.offset_hz + basebands[0].center_hz - basebands[step].center_hz
+            moved = confirm(basebands[step], [replace(best, offset_hz=offset_hz)])
+            burst = demodulate(basebands[step], moved[0], self._plan.doppler_hz_per_s) if moved else None
             if burst is None or any(_is_echo(burst, other) for other in self._found):
-                candidates = [other for other in candidates if not _same_peak(other, candidate)]
+                candidates = [other for other in candidates if not _same_peak(other, best)]
                 continue
-            add_burst(baseband, burst, -1)
+            basebands.add(burst, -1)
             self._found.append(burst)
-            taken[burst] = candidate
-            candidates = confirm(baseband, candidates)  # its sidelobes are gone
+            taken[burst] = step, moved[0]
+            candidates = confirm(basebands[0], candidates)  # its sidelobes are gone
         return taken
 
-    def _measure_again(self, baseband: Baseband, old: DespreadBurst, candidate: PreambleCandidate) -> None:
-        add_burst(baseband, old, +1)
-        new = demodulate(baseband, candidate, self._doppler_hz_per_s) or old
-        add_burst(baseband, new, -1)
-        self._found[self._found.index(old)] = new
 
-
-def _split(center_hz: float, reach_hz: float) -> list[Window]:
-    count = int(-(-reach_hz // _WINDOW_HZ))
-    return [(center_hz + place * reach_hz / count, reach_hz / count) for place in range(1 - count, count, 2)]
-
-
-def _without(window: Window, others: list[Window]) -> list[Window]:
-    left = [(window[0] - window[1], window[0] + window[1])]
-    for center_hz, reach_hz in others:
-        if reach_hz > _LINE_HZ:  # one from squaring is not worth cutting a window in two
-            below = [(low_hz, min(high_hz, center_hz - reach_hz)) for low_hz, high_hz in left]
-            above = [(max(low_hz, center_hz + reach_hz), high_hz) for low_hz, high_hz in left]
-            left = [(low_hz, high_hz) for low_hz, high_hz in below + above if high_hz - low_hz > _LINE_HZ]
-    return [((low_hz + high_hz) / 2, (high_hz - low_hz) / 2) for low_hz, high_hz in left]
-
-
-def _holds(windows: list[Window], frequency_hz: float) -> bool:
-    return any(abs(frequency_hz - center_hz) <= reach_hz for center_hz, reach_hz in windows)
+def _joined(windows: list[Window]) -> list[Window]:
+    """Few that cover the same frequencies, since a search costs much the same at any width that it allows."""
+    spans: list[Range] = []
+    for center_hz, reach_hz in windows:
+        count = ceil(reach_hz / MOST_REACH_HZ)
+        for low_hz, high_hz in pairwise(np.linspace(-reach_hz, reach_hz, count + 1).tolist()):
+            own = center_hz + low_hz, center_hz + high_hz
+            for n, span in enumerate(spans):
+                if (both := hull(span, own))[1] - both[0] <= 2 * MOST_REACH_HZ:
+                    spans[n] = both
+                    break
+            else:
+                spans.append(own)
+    return [((low_hz + high_hz) / 2, (high_hz - low_hz) / 2) for low_hz, high_hz in spans]
 
 
 def _same_peak(one: PreambleCandidate, other: PreambleCandidate) -> bool:

@@ -250,7 +250,7 @@ def test_only_a_weak_burst_lowers_the_threshold_for_those_that_follow(monkeypatc
     def blocks():
         for block in simulate(scenario):
             if block.first_sample > 3 * RATE_HZ:  # from here the usual threshold would pass nothing
-                monkeypatch.setattr("geolut.receiver.second.decoder.MEDIUM", SearchEffort(1e9, 1))
+                monkeypatch.setattr("geolut.receiver.second.decoder.MEDIUM", SearchEffort(2, 0))
             yield block
 
     assert len(of_type(receive(blocks(), generations="2"), "burst")) == found
