@@ -28,7 +28,8 @@ class Burst:
     bit_rate: float
     self_test: bool
     origin: Origin = "replay"
-    calibrated: bool = False  # whether the frequency was corrected against an exact reference or a carrier
+    calibrated: bool = False  # `frequency_error_hz` is under 2 Hz (T.009 §5.2)
+    frequency_error_hz: float | None = None  # the standard error, with all that is unknown in it
     generation: int = 1
     carrier_s: float | None = None  # the unmodulated carrier's length, where the burst is strong enough
     out_of_tolerance: tuple[str, ...] = ()  # "bit_rate" and "carrier_s", where they clearly break T.001 §2.2
@@ -63,6 +64,7 @@ class Message:
     national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
     origin: Origin = "replay"
     calibrated: bool = False
+    frequency_error_hz: float | None = None
     generation: int = 1
     name: str | None = None  # of a listed system or reference beacon
     unprotected_log_odds: tuple[float, ...] = ()  # of a one in each of bits 107-112, where no code has them
@@ -86,6 +88,7 @@ class Alert:
     cn0_dbhz: Measured
     origin: Origin = "replay"
     calibrated: bool = False
+    frequency_error_hz: float | None = None
     generation: int = 1
     name: str | None = None
     reason: Reason | None = None  # "activation" in the first alert since the beacon was switched on

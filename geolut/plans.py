@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from itertools import combinations
-from typing import Literal
+from typing import Literal, NamedTuple
 
 from geolut.beacon.band import BAND_CENTER_HZ, BAND_HALF_WIDTH_HZ
 from geolut.errors import InputError
@@ -14,7 +14,7 @@ OrbitKind = Literal["geostationary", "medium", "low"]
 
 MEDIUM = "medium"  # in a list of satellites, every medium-orbit downlink that the samples hold
 RADIO_ERROR = 60e-6  # the most that is searched for, beyond what the user gives
-_L_BAND_HZ = 1544.5e6
+L_BAND_HZ = 1544.5e6
 _MSG_TOLERANCE_HZ = 13.9e3  # C/S T.014 §J.6. It gives no more for any other satellite
 _GOES_TOLERANCE_HZ = 3.9e3  # §J.5
 _SARSAT_TOLERANCE_HZ = 3.2e3  # §J.2 and §J.3
@@ -39,6 +39,9 @@ class Plan:
     bandwidth_hz: float = 2 * BAND_HALF_WIDTH_HZ  # of the uplink band that is relayed
     tolerance_hz: float = _MSG_TOLERANCE_HZ  # how far the satellite itself may put its downlink off
     orbit: OrbitKind = "geostationary"  # "low" on the uplink plan: the samples were taken on board
+    # Of a geostationary plan: the most that its satellites are inclined, and their catalogue numbers.
+    inclination_deg: float = 10.0
+    spacecraft: tuple[int, ...] = ()
 
     @property
     def relayed(self) -> bool:
@@ -51,13 +54,13 @@ class Plan:
     @property
     def doppler_hz(self) -> float:
         """The most that motion shifts a translated beacon, or a carrier."""
-        return _DOPPLER[self.orbit] * _L_BAND_HZ if self.phase_modulated else self.beacon_doppler_hz
+        return _DOPPLER[self.orbit] * L_BAND_HZ if self.phase_modulated else self.beacon_doppler_hz
 
     @property
     def beacon_doppler_hz(self) -> float:
         """The most that it shifts a beacon's `frequency_hz`. A carrier takes the downlink's share out."""
         both_legs = self.relayed and not self.phase_modulated
-        return _DOPPLER[self.orbit] * (self.uplink_hz + _L_BAND_HZ * both_legs)
+        return _DOPPLER[self.orbit] * (self.uplink_hz + L_BAND_HZ * both_legs)
 
     @property
     def doppler_hz_per_s(self) -> float:
@@ -66,14 +69,19 @@ class Plan:
 
     @property
     def reach_hz(self) -> float:
-        """How far off the downlink may be heard. Behind a downconverter, the error is still L band's."""
-        radio_hz = RADIO_ERROR * max(self.downlink_hz, _L_BAND_HZ * self.relayed)
+        """How far off the downlink may be received. Behind a downconverter, the error is still L band's."""
+        radio_hz = RADIO_ERROR * max(self.downlink_hz, L_BAND_HZ * self.relayed)
         return radio_hz + self.tolerance_hz + self.doppler_hz
 
     @property
     def half_width_hz(self) -> float:
         """How far the downlink reaches on each side of `downlink_hz`."""
         return self.doppler_hz + self.bandwidth_hz / 2 + (self.baseband_hz or 0.0)
+
+    @property
+    def conversion_hz(self) -> float:
+        """How far off the band may lie in a carrier's phase, if one oscillator makes both."""
+        return self.tolerance_hz * self.uplink_hz / max(self.downlink_hz, L_BAND_HZ)
 
     @property
     def phase_modulated(self) -> bool:
@@ -109,13 +117,60 @@ class PlanSettings:
     bandwidth_hz: float | None = None
     tolerance_hz: float | None = None
     orbit: OrbitKind | None = None
+    inclination_deg: float | None = None
+    spacecraft: tuple[int, ...] | None = None
 
 
 # No satellite: samples on the uplink's own scale.
 UPLINK = Plan("uplink", "translated", BAND_CENTER_HZ, tolerance_hz=0.0)
 
+
+class Spacecraft(NamedTuple):
+    plan: str
+    number: int  # in the satellite catalogue
+    name: str
+    longitude_deg: float
+    inclination_deg: float
+
+
+# By the elements of July 2026. Operators move satellites, switch repeaters off, and let old ones incline.
+SPACECRAFT = (
+    Spacecraft("msg", 28912, "Meteosat-9", 45.5, 9.4),
+    Spacecraft("msg", 38552, "Meteosat-10", 0.0, 4.8),
+    Spacecraft("msg", 40732, "Meteosat-11", 9.5, 3.3),
+    Spacecraft("mtg", 54743, "Meteosat-12", -0.3, 0.7),
+    Spacecraft("electro-l", 41105, "Electro-L 2", -14.5, 6.8),
+    Spacecraft("electro-l", 44903, "Electro-L 3", 76.0, 0.3),
+    Spacecraft("electro-l", 67756, "Electro-L 5", 76.0, 0.2),
+    Spacecraft("electro-l", 55506, "Electro-L 4", 165.8, 0.1),
+    Spacecraft("louch", 39727, "Luch-5V", 95.0, 5.2),
+    Spacecraft("louch", 37951, "Luch-5A", 167.0, 8.8),
+    Spacecraft("goes-r", 60133, "GOES-19", -75.2, 0.02),
+    Spacecraft("goes-r", 51850, "GOES-18", -137.0, 0.02),
+    Spacecraft("goes", 36411, "GOES-15", 63.2, 1.4),
+    Spacecraft("goes", 35491, "GOES-14", 119.3, 1.8),
+    Spacecraft("insat", 41752, "INSAT-3DR", 74.0, 0.1),
+    Spacecraft("insat", 58990, "INSAT-3DS", 82.0, 0.1),
+    Spacecraft("insat", 42815, "GSAT-17", 93.5, 0.04),
+    Spacecraft("insat", 39216, "INSAT-3D", 129.5, 2.0),
+)
+
+
+def fleet(name: str) -> list[Spacecraft]:
+    return [each for each in SPACECRAFT if each.plan == name.removesuffix("-narrow")]
+
+
+def _with_fleet(plan: Plan) -> Plan:
+    if not (own := fleet(plan.name)):
+        return plan
+    most_deg = max(each.inclination_deg for each in own)
+    # One that is not held in place gains nearly a degree a year.
+    most_deg = most_deg + 1 if most_deg > 1 else 2 * most_deg
+    return replace(plan, inclination_deg=round(most_deg, 2), spacecraft=tuple(each.number for each in own))
+
+
 PLANS: Mapping[str, Plan] = {
-    plan.name: plan
+    plan.name: _with_fleet(plan)
     for plan in (
         Plan("msg", "translated", 1544.5e6),
         Plan("mtg", "translated", 1544.5e6),
@@ -196,7 +251,9 @@ def _user_plan(name: str, table: PlanSettings) -> Plan:
         base = Plan(name, table.kind, table.downlink_hz)
     given = {key: value for key, value in vars(table).items() if value is not None}
     for key, value in given.items():
-        if not isinstance(value, str) and not value > 0 and (key, value) != ("tolerance_hz", 0):
+        if key == "inclination_deg" and not 0 <= value <= 20:
+            raise InputError(f"plans.{name}.{key} must be from 0 to 20, not {value:g}")
+        if key.endswith("_hz") and not value > 0 and (key, value) != ("tolerance_hz", 0):
             raise InputError(f"plans.{name}.{key} must be above 0, not {value:g}")
     plan = replace(base, **given)
     if plan.baseband_hz is None:

@@ -2,15 +2,17 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from datetime import datetime
 from functools import partial
 
-from geolut.events import Event, Interference, Status
+from geolut.events import Burst, Event, Interference, Message, Status
 from geolut.plans import Plan
 from geolut.receiver.band.channeliser import FrameTiming
 from geolut.receiver.band.filter import hull
 from geolut.receiver.band.steady import SteadyCarriers
-from geolut.receiver.calibration.corrector import FrequencyCorrector, Measured
+from geolut.receiver.calibration.corrector import FrequencyCorrector
 from geolut.receiver.calibration.measurements import RadioOffset
+from geolut.receiver.calibration.motion import OrbitStates, SatelliteMotion
 from geolut.receiver.decoder import DecodeResult, LoadShedding
 from geolut.receiver.downlink.passband import Passband
 from geolut.receiver.downlink.tuning import Downlink
@@ -36,7 +38,10 @@ class Chain:
         self.plan, self.decoders = plan, Generations(settings)
         self._settings, self._options, self._known = settings, options, settings.known_beacons
         listed = {each.beacon_id for each in settings.references}
-        self._new_corrector = partial(FrequencyCorrector, self.plan, settings.ppm, self._known, listed)
+        self._motion = SatelliteMotion(plan, settings.site, settings.clock_error_s or 0.0)
+        self._new_corrector = partial(
+            FrequencyCorrector, plan, settings.ppm, self._known, listed, motion=self._motion
+        )
         self._remembered_hz, self._radio = remembered_hz, RadioOffset()
         self._corrector = self._new_corrector(remembered_hz)
         self._recorder = SnippetRecorder() if options.snippets else None
@@ -50,6 +55,13 @@ class Chain:
             self._corrector, self._radio = self._new_corrector(self._remembered_hz), RadioOffset()
         self._corrector.start(downlink)
         self.decoders.start(downlink)
+
+    def set_orbits(self, orbits: Iterable[OrbitStates], lead_s: float) -> None:
+        self._motion.set_orbits(orbits, lead_s)
+
+    def interrupt(self, time: datetime) -> None:
+        """Samples are missing there, but frames go on."""
+        self._corrector.interrupt(time)
 
     def calibrate(self, timing: FrameTiming, radio: RadioOffset) -> list[Passband]:
         """Returns the passbands that the frame shows, whichever downlink's they are."""
@@ -96,8 +108,8 @@ class Chain:
             is_own = radio.plan_at(uncorrected.frequency_hz, self.plan) == self.plan
             statuses = self._corrector.observe(uncorrected, messages) if is_own else []
             if uncorrected.generation in self._settings.reported_generations:
-                burst = self._corrected(uncorrected)
-                self._events += [burst, *map(self._corrected, messages)]
+                burst, corrected = self._corrected(uncorrected, messages)
+                self._events += [burst, *corrected]
                 if self._recorder and (cut := self._recorder.cut(burst, uncorrected.frequency_hz, self.plan)):
                     snippets[burst.burst_id] = cut
             self._events += statuses
@@ -112,13 +124,12 @@ class Chain:
         self._events += map(self._corrector.place, self._monitor.finish())
         return self._take_report()
 
-    def _corrected(self, event: Measured) -> Measured:
+    def _corrected(self, burst: Burst, messages: list[Message]) -> tuple[Burst, list[Message]]:
         """A beacon that came through a neighbouring downlink is reported too, and on that one's scale."""
-        own, plan = self.plan, self._radio.plan_at(event.frequency_hz, self.plan)
-        shift_hz = (own.downlink_hz - own.uplink_hz) - (plan.downlink_hz - plan.uplink_hz)
-        event = self._corrector.correct(replace(event, frequency_hz=event.frequency_hz + shift_hz))
-        calibrated = event.calibrated and plan == own
-        return replace(event, station=self._settings.station, downlink=plan.name, calibrated=calibrated)
+        plan, station = self._radio.plan_at(burst.frequency_hz, self.plan), self._settings.station
+        burst, messages = self._corrector.correct(burst, messages, plan)
+        messages = [replace(each, station=station, downlink=plan.name) for each in messages]
+        return replace(burst, station=station, downlink=plan.name), messages
 
     def _labelled(self, event: Event) -> Event:
         if isinstance(event, Interference):

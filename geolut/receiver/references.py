@@ -78,12 +78,18 @@ def shipped_references() -> tuple[Reference, ...]:
 
 
 def known_beacons(listed: Iterable[Reference], with_shipped: bool = True) -> dict[str, Reference]:
-    """By ID. What the user has `listed` replaces a shipped entry, but keeps its name unless given one."""
+    """By ID. What the user has `listed` replaces a shipped entry, but keeps its name and place."""
     known = {reference.beacon_id: reference for reference in (shipped_references() if with_shipped else ())}
     for reference in listed:
         shipped = known.get(reference.beacon_id, reference)
-        kept = replace(reference, name=reference.name or shipped.name)
-        known[reference.beacon_id] = replace(kept, period_s=reference.period_s or shipped.period_s)
+        sited = shipped if reference.latitude is None else reference
+        known[reference.beacon_id] = replace(
+            reference,
+            name=reference.name or shipped.name,
+            latitude=sited.latitude,
+            longitude=sited.longitude,
+            period_s=reference.period_s or shipped.period_s,
+        )
     return known
 
 

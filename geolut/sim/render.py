@@ -24,7 +24,7 @@ _PERFECT_REPEATER = Repeater()
 _USUAL_MODULATION = Modulation()
 
 
-class Relay(NamedTuple):
+class RelayedBand(NamedTuple):
     """One downlink, and what it carries."""
 
     transmissions: Iterable[Waveform]
@@ -47,7 +47,7 @@ def render(
     radio: Radio = _PERFECT_RADIO,
     repeater: Repeater = _PERFECT_REPEATER,
     flight: Flight | None = None,
-    others: Sequence[Relay] = (),
+    others: Sequence[RelayedBand] = (),
 ) -> Iterator[Block]:
     """What a radio would deliver of `transmissions`, which come in order of `start_s` and may be endless.
 
@@ -66,7 +66,7 @@ def render(
         """New ones each time, so that every downlink relays the same interferers."""
         return np.random.SeedSequence(seed).spawn(3 + len(interferers))
 
-    def downlink(relay: Relay, uplink_seed: np.random.SeedSequence) -> Iterator[Samples]:
+    def downlink(relay: RelayedBand, uplink_seed: np.random.SeedSequence) -> Iterator[Samples]:
         transmissions, plan, repeater, flight = relay
         if plan.phase_modulated and repeater.plateau_db:
             raise InputError(f"plateau_db is for translated downlinks, and {plan.name} is none; remove it")
@@ -90,7 +90,7 @@ def render(
         )
 
     ground_seed, uplink_seed, *_, wander_seed = seeds()
-    chunks = downlink(Relay(transmissions, plan, repeater, flight), uplink_seed)
+    chunks = downlink(RelayedBand(transmissions, plan, repeater, flight), uplink_seed)
     for number, relay in enumerate(others):
         more = downlink(relay, np.random.SeedSequence(seed, spawn_key=(len(seeds()), number, 0, 0)))
         pairs = zip(*(_cut(each, stream, CHUNK_SAMPLES) for each in (chunks, more)), strict=False)

@@ -17,7 +17,7 @@ from geolut.sim.distribution import Spread, draw, extremes
 from geolut.sim.first_burst import SHAPE_LIMITS, Transmission
 from geolut.sim.orbit import Place
 from geolut.sim.paths import Sent, arrivals
-from geolut.sim.render import Relay, render
+from geolut.sim.render import RelayedBand, render
 from geolut.sim.scenario import Beacons, Scenario, Update
 from geolut.sim.second_burst import CHIP_LIMITS, Pulse, SpreadTransmission
 from geolut.sim.waveform import CHUNK_SAMPLES
@@ -67,7 +67,7 @@ def places(scenario: Scenario) -> list[Place]:
 def simulate(scenario: Scenario, block_samples: int = CHUNK_SAMPLES) -> Iterator[Block]:
     """The scenario's samples, as fast as they are asked for."""
     first, *others = (
-        Relay(
+        RelayedBand(
             _relayed(scenario, number),
             plan,
             scenario.repeaters.get(plan.name, scenario.repeater),

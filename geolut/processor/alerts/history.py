@@ -106,6 +106,7 @@ class BeaconHistory:
     frequency_hz: float | None = None
     cn0_dbhz: float | None = None
     calibrated: bool = False
+    frequency_error_hz: float | None = None
     alerted_us: int | None = None
     closed_us: int | None = None  # messages up to then belong to an activation that has ended
     restarts_us: list[int] = field(default_factory=list)  # when it last went back to the default position

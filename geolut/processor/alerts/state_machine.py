@@ -49,7 +49,10 @@ class BeaconStateMachine:
         beacon.heard_us = max(time_us, beacon.heard_us)
         # An alert gives the latest frequency (§5.2), and audio measures none.
         if message.frequency_hz is not None and (newest or beacon.frequency_hz is None):
-            beacon.calibrated = bool(message.calibrated)
+            beacon.calibrated, beacon.frequency_error_hz = (
+                bool(message.calibrated),
+                message.frequency_error_hz,
+            )
             beacon.frequency_hz, beacon.cn0_dbhz = message.frequency_hz, message.cn0_dbhz
         if not self._counts(content, bursts_us, newest):
             self._complete(content, time_us)
@@ -217,6 +220,7 @@ class BeaconStateMachine:
                 cn0_dbhz=beacon.cn0_dbhz,
                 origin=self._policy.origin,
                 calibrated=beacon.calibrated,
+                frequency_error_hz=beacon.frequency_error_hz,
                 generation=beacon.generation,
                 reason="repeat" if repeat else reason,
                 early=early,

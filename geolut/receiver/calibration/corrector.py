@@ -1,9 +1,9 @@
 """Corrects the frequencies of events for the downlink's measured frequency offset."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
-from math import isfinite
+from math import hypot, sqrt
 from typing import TypeVar
 
 import numpy as np
@@ -19,6 +19,7 @@ from geolut.receiver.calibration.measurements import (
     RadioOffset,
     safe_correction,
 )
+from geolut.receiver.calibration.motion import SatelliteMotion
 from geolut.receiver.calibration.references import ACCURACY_HZ, ReferenceCalibration, middle_s
 from geolut.receiver.calibration.reporting import OffsetReporter
 from geolut.receiver.downlink.passband import Passband
@@ -29,6 +30,7 @@ from geolut.receiver.references import Reference
 Measured = TypeVar("Measured", Burst, Message)
 
 _MOST_CLOCK_ERROR = 2 * RADIO_ERROR  # any more is a downconverter's
+_IN_FLIGHT_HZ = 150.0  # the rms Doppler shift of an aircraft at 200 m/s, on an unknown course
 
 
 class FrequencyCorrector:
@@ -39,9 +41,11 @@ class FrequencyCorrector:
         known: Mapping[str, Reference],
         listed: Collection[str],
         remembered_hz: float | None,
+        motion: SatelliteMotion | None = None,
     ) -> None:
         """Of the `known` beacons, the user has `listed` some. An earlier run found `remembered_hz`."""
         self._plan, self._known, self._listed = plan, known, listed
+        self._motion = motion or SatelliteMotion(plan)
         self._reporter, self._coverage = OffsetReporter(plan, ppm), Coverage(plan, ppm)
         self._downlink: Downlink | None = None
         self._radio = RadioOffset()
@@ -50,7 +54,7 @@ class FrequencyCorrector:
         self._reset(remembered_hz)
 
     def _reset(self, remembered_hz: float | None) -> None:
-        self._calibration = ReferenceCalibration(self._known, self._listed, self._plan)
+        self._calibration = ReferenceCalibration(self._known, self._listed, self._plan, self._motion)
         self._estimator = OffsetEstimator(self._plan, remembered_hz)
         self._carrier: list[OffsetMeasurement] = []
         self._locked: bool | None = None
@@ -60,8 +64,13 @@ class FrequencyCorrector:
         """Call when frames begin to come from a new `downlink`."""
         if self._downlink and type(downlink) is not type(self._downlink):
             self._reset(None)  # the radio's error moves a sideband, but not what is in the carrier's phase
+        self._calibration.restart()
         self._downlink = downlink
         self._sampled_hz = [hull((downlink.band.low_hz, downlink.band.high_hz), *self._sampled_hz)]
+
+    def interrupt(self, time: datetime) -> None:
+        """Call when samples are missing, but frames go on."""
+        self._calibration.interrupt(time.timestamp())
 
     @property
     def uncorrected_hz(self) -> Range:
@@ -143,11 +152,31 @@ class FrequencyCorrector:
         )
         return "\n".join(f"{line[0].upper()}{line[1:]}." for line in lines if line) or None
 
-    def correct(self, event: Measured) -> Measured:
-        offset_hz, calibrated = self._offset_hz(middle_s(event))
-        return replace(
-            event, frequency_hz=self._true_hz(event.frequency_hz, offset_hz), calibrated=calibrated
-        )
+    def correct(
+        self, burst: Burst, messages: Sequence[Message] = (), through: Plan | None = None
+    ) -> tuple[Burst, list[Message]]:
+        """A burst, and the messages that it completes. They may have come `through` a neighbouring downlink."""
+        own, plan, noise_hz = self._plan, through or self._plan, burst.frequency_noise_hz or 0.0
+        shift_hz = (own.downlink_hz - own.uplink_hz) - (plan.downlink_hz - plan.uplink_hz)
+        if plan != own:
+            noise_hz = hypot(own.tolerance_hz, plan.tolerance_hz, plan.beacon_doppler_hz) / sqrt(3)
+        elif self._is_referenced:
+            noise_hz = max(noise_hz, self._calibration.scatter_hz)
+
+        def corrected(event: Measured, sender: Message | None) -> Measured:
+            offset_hz, error_hz = self._offset_hz(middle_s(event), sender)
+            flying = sender is not None and sender.decoded.get("beacon_type") == "ELT(DT)"
+            error_hz = round(hypot(error_hz, noise_hz, _IN_FLIGHT_HZ * flying), 2)
+            true_hz = self._true_hz(event.frequency_hz + shift_hz, offset_hz)
+            return replace(
+                event, frequency_hz=true_hz, frequency_error_hz=error_hz, calibrated=error_hz < ACCURACY_HZ
+            )
+
+        valid = {message.beacon_id: message for message in messages if not message.national}
+        sender = next(iter(valid.values())) if len(valid) == 1 else None
+        return corrected(burst, sender), [
+            corrected(each, None if each.national else each) for each in messages
+        ]
 
     def place(self, event: Interference) -> Interference:
         offset_hz, _ = self._offset_hz(event.time.timestamp() + event.duration_s / 2)
@@ -165,14 +194,12 @@ class FrequencyCorrector:
             *filter(None, [self._radio.measurement]),
         ]
         estimate = self._estimator.update(now_s, others, self._radio.limits_hz)
-        return self._reporter.follow(estimate, time) + self._calibration.trust(list(estimate.inliers), time)
+        return self._reporter.follow(estimate, time) + self._calibration.trust(estimate.inliers, time)
 
     def _follow_carrier(self, downlink: PhaseDemodulator, time: datetime) -> list[Status]:
         plan = self._plan
-        # The oscillator that makes the carrier is taken to convert the uplink too.
-        uncertainty_hz = plan.tolerance_hz * plan.uplink_hz / plan.downlink_hz
         self._carrier = [
-            OffsetMeasurement(OffsetSource.CARRIER, 0.0, uncertainty_hz, "the downlink's carrier")
+            OffsetMeasurement(OffsetSource.CARRIER, 0.0, plan.conversion_hz, "the downlink's carrier")
         ]
         before, locked = self._locked, downlink.carrier.locked
         if locked:
@@ -196,15 +223,24 @@ class FrequencyCorrector:
             return f"{text}, with its Doppler shift"
         return f"{text}; it shows an oscillator error of {error * 1e6:+.2f} ppm"
 
-    def _offset_hz(self, time_s: float) -> tuple[float, bool]:
-        """The frequency offset at the middle of the band, and whether that counts as calibrated."""
-        estimate = self.estimate
-        if estimate.measurement.source is not OffsetSource.EXACT:
-            # A moving satellite's carrier leaves the uplink's Doppler shift in.
-            carried = bool(self._locked) and not self._plan.moving
-            return estimate.offset_hz, carried and abs(estimate.offset_hz) < ACCURACY_HZ
-        offset_hz, error_hz = self._calibration.at(time_s)
-        return offset_hz, error_hz < ACCURACY_HZ or (bool(self._locked) and isfinite(error_hz))
+    @property
+    def _is_referenced(self) -> bool:
+        return bool(self._calibration.trusted)
+
+    def _offset_hz(self, time_s: float, sender: Message | None = None) -> tuple[float, float]:
+        """The frequency offset of that message's beacon, or of any, and its standard error."""
+        place, beacon_id = (self._calibration.place(sender), sender.beacon_id) if sender else (None, None)
+        if self._is_referenced:
+            return self._calibration.at(time_s, place, beacon_id)
+        measurement, offset_hz = self.estimate.measurement, self.estimate.offset_hz
+        # The truth is taken to lie anywhere within the uncertainty, with even odds.
+        unknown_hz = max(measurement.uncertainty_hz, self._plan.beacon_doppler_hz) / sqrt(3)
+        motion_hz = float(self._motion.between(place, None, time_s).error_hz.max())
+        error_hz = hypot(measurement.offset_hz - offset_hz, unknown_hz, motion_hz)
+        # A measured offset has the downlink's Doppler shift in it already.
+        return (offset_hz or self._motion.downlink_hz(time_s)) + self._motion.uplink_hz(
+            place, time_s
+        ), error_hz
 
     def _true_hz(self, uncorrected_hz: float, offset_hz: float) -> float:
         shift_hz = self._plan.downlink_hz - self._plan.uplink_hz

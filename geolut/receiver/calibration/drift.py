@@ -61,6 +61,10 @@ class Drift:
     def hz_per_s(self) -> float:
         return float(self._weights @ self._states[:, 1:].sum(axis=1))
 
+    @property
+    def scatter_hz(self) -> float:
+        return float(np.sqrt(self._weights @ _NOISE))
+
     def at(self, time_s: float) -> tuple[float, float]:
         """The offset, and the error to be expected of it."""
         offsets_hz, variances = self._offsets(time_s)

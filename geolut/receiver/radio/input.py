@@ -86,7 +86,10 @@ class RadioInput:
             yield from self.finish() if before else [ChainReport(complete_until=stream.now)]
             self._stream = stream
             self._start(stream, afresh=bool(before and before.downlinks.keys() != stream.downlinks.keys()))
-        yield from map(self._status_report, before.gap_before(block) if before else ())
+        for gap in before.gap_before(block) if before else ():
+            yield self._status_report(gap)
+            for chain in self._chains.values():
+                chain.interrupt(gap.time)
         for timings in stream.frames(block):
             yield from self._receive(stream, timings)
 

@@ -10,7 +10,8 @@ from geolut.beacon.first.decode import beacon_id
 from geolut.cli.lines import readable_line
 from geolut.errors import InputError
 from geolut.receiver.references import Reference, known_beacons, parse_reference, shipped_references
-from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
+from geolut.sim import Beacons, Radio, Repeater, Scenario, join, schedule, simulate
+from geolut.stream import Block
 from tests.receiver.downlink.receiving import (
     KERGUELEN,
     TOULOUSE,
@@ -136,6 +137,38 @@ def test_only_what_cannot_be_the_satellites_error_is_taken_out_of_the_sample_clo
     assert hearing.correction.clock_error == pytest.approx(ppm * 1e-6, abs=1e-7)
 
 
+@pytest.mark.parametrize(
+    ("satellite", "offset_hz", "used"),
+    [("goes", 900, True), ("goes", 3e3, False), ("msg", -100e3, True), ("msg", -110e3, False)],
+)
+def test_a_reference_is_not_used_beyond_what_the_radio_and_satellite_could_be_off(satellite, offset_hz, used):
+    hearing = Hearing(REFERENCE, satellite=satellite)
+    events = [event for time_s in (0, 30, 60) for event in hearing.hear(time_s, REFERENCE, offset_hz)]
+    assert codes(events).count("reference_doubted") == (not used)
+    left_hz, calibrated = hearing.left(70, offset_hz)
+    assert (abs(left_hz) < 1, calibrated) == (used, used)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("gap_s", "moved_hz", "last"), [(0.1, 0, True), (0.1, 40, False), (3, 0, False)])
+def test_calibration_does_not_outlive_a_gap(gap_s, moved_hz, last):
+    """After a short one, one reference burst in its expected place restores it."""
+    reference = sent_by(TOULOUSE, first_s=0.2, period_s=10)
+    other = Beacons(frequency_hz=406.025e6, cn0_dbhz=40, first_s=12, period_s=5, **STEADY)
+    scenario = Scenario(satellite="msg", rate_hz=16e3, center_hz=1544.473e6, duration_s=23)
+    scenario = replace(scenario, beacons=(reference, other))
+    before, after = (join(simulate(replace(scenario, repeater=Repeater(hz)))) for hz in (0, moved_hz))
+    blocks = (
+        Block(scenario.stream, 0, before[:216_000]),
+        Block(scenario.stream, 216_000 + round(gap_s * 16e3), after[216_000:]),
+    )
+    events = receive(scenario, blocks, generations="1")
+    messages = [each for each in of_type(events, "message") if each.frequency_hz > 406.024e6]
+    assert [each.calibrated for each in messages] == [True, False, last]
+    assert messages[1].frequency_error_hz > 500
+    assert calibration_codes(events)[:2] == ["calibrated", "calibration_lost"]
+
+
 def test_the_shipped_beacons_are_those_published(reference_data):
     with (reference_data / "vectors/system-beacons.csv").open() as file:
         rows = list(csv.DictReader(file))
@@ -222,17 +255,17 @@ def test_bad_reference_names_its_cause(text, cause):
 @pytest.mark.parametrize(
     ("flags", "name", "calibrated"),
     [
-        ([], "Kerguelen", True),
+        ([], "Toulouse (time reference)", True),
         (["--no-shipped-references"], None, False),
-        (["--no-shipped-references", "--reference", f"{KERGUELEN.beacon_id}=406.021856M"], None, True),
+        (["--no-shipped-references", "--reference", f"{TOULOUSE.beacon_id}=406.022M"], None, True),
         (["--references", "name-only.toml"], "Mine", False),
     ],
 )
 def test_replay_knows_system_beacons_unless_told_otherwise(geolut, tmp_path, flags, name, calibrated):
     (tmp_path / "name-only.toml").write_text(
-        f'[[references]]\nbeacon_id = "{KERGUELEN.beacon_id}"\nname = "Mine"'
+        f'[[references]]\nbeacon_id = "{TOULOUSE.beacon_id}"\nname = "Mine"'
     )
-    beacon = sent_by(KERGUELEN, first_s=0.2, period_s=2)
+    beacon = sent_by(TOULOUSE, first_s=0.2, period_s=2)
     scenario = Scenario(satellite="msg", duration_s=3, radio=Radio(ppm=-20), beacons=(beacon,))
     flags = [tmp_path / flag if flag.endswith(".toml") else flag for flag in flags]
     flags += ["--format", "cf32", "--rate", "128k", "--center", "1544.5M", "--satellite", "msg", "--json"]

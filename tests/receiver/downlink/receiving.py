@@ -1,9 +1,10 @@
+from dataclasses import replace
 from datetime import timedelta
 
 from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.events import Burst, Message
 from geolut.pipeline.api import Receiver
-from geolut.plans import PLANS
+from geolut.plans import PlanSettings, with_user_plans
 from geolut.receiver.calibration.corrector import FrequencyCorrector
 from geolut.receiver.downlink.tuning import open_downlink
 from geolut.receiver.references import known_beacons
@@ -12,11 +13,17 @@ from geolut.sim import Beacons, Scenario, simulate
 from geolut.stream import Stream
 
 START = Scenario().start
-KERGUELEN, TOULOUSE = (known_beacons(())[key] for key in ("9C7FEC2AACD3590", "9C6000000000001"))
+TOULOUSE = known_beacons(())["9C6000000000001"]
+KERGUELEN = replace(known_beacons(())["9C7FEC2AACD3590"], exact=True)  # as a second exact reference
+STILL = with_user_plans(
+    dict.fromkeys(("msg", "goes"), PlanSettings(inclination_deg=0))
+)  # as in a scenario without orbits
 
 
 def receive(scenario, blocks=None, **settings):
-    receiver = Receiver(Settings(satellite=scenario.satellite, **{"swap_iq": False} | settings))
+    receiver = Receiver(
+        Settings(satellite=scenario.satellite, **{"swap_iq": False, "plans": STILL} | settings)
+    )
     events = [event for block in blocks or simulate(scenario) for event in receiver.process(block)]
     return events + receiver.finish()
 
@@ -50,9 +57,10 @@ class Hearing:
     """The correction alone, told of messages."""
 
     def __init__(self, *listed, satellite="msg", remembered_hz=None):
-        self.plan = PLANS[satellite]
+        self.plan = STILL[satellite]
+        known = known_beacons((KERGUELEN, *listed))
         ids = {reference.beacon_id for reference in listed}
-        self.correction = FrequencyCorrector(self.plan, 0, known_beacons(listed), ids, remembered_hz)
+        self.correction = FrequencyCorrector(self.plan, 0, known, ids, remembered_hz)
         self._downlink = open_downlink(Stream(4e5, self.plan.downlink_hz, START), self.plan, 0)
 
     def hear(self, time_s, beacon, offset_hz):
@@ -69,7 +77,7 @@ class Hearing:
 
     def left(self, time_s, offset_hz):
         """The error left in a frequency that is heard so far off, and whether it counts as calibrated."""
-        burst = self.correction.correct(self._burst(time_s, 406.05e6, offset_hz))
+        burst, _ = self.correction.correct(self._burst(time_s, 406.05e6, offset_hz))
         return burst.frequency_hz - 406.05e6, burst.calibrated
 
     def _burst(self, time_s, frequency_hz, offset_hz):

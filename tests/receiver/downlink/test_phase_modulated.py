@@ -35,7 +35,8 @@ def assert_exact(scenario, events):
         time_s, frequency_hz = errors(scenario, message, sent)
         assert abs(time_s) < 1e-4
         assert abs(frequency_hz) < 0.5
-        assert message.calibrated
+        # The carrier says nothing of how the satellite converts the uplink: 2.5 ppm, by T.014 §J.5.
+        assert (message.calibrated, message.frequency_error_hz) == (False, pytest.approx(590, abs=20))
     assert codes(events) == ["carrier_locked"]
 
 
@@ -170,9 +171,9 @@ def test_replay_takes_a_plan_from_a_file(geolut, tmp_path):
     assert "--plans" in refused.stderr
 
 
-def test_a_radio_retuned_from_the_carrier_to_a_sideband_is_no_longer_calibrated():
+def test_a_radio_retuned_from_the_carrier_to_a_sideband_is_less_sure_of_frequencies():
     locked, sideband = replace(GOES, duration_s=1), Scenario(rate_hz=48e3, duration_s=1, beacons=(BEACON,))
     retuned = Stream(48e3, locked.plan.downlink_hz + locked.plan.required_baseband_hz(), locked.start)
     blocks = [*simulate(locked), Block(retuned, 0, join(simulate(sideband)))]
     events = receive(locked, blocks, generations="1")
-    assert [burst.calibrated for burst in of_type(events, "burst")] == [True, False]
+    assert [burst.frequency_error_hz < 1e3 for burst in of_type(events, "burst")] == [True, False]
