@@ -16,10 +16,9 @@ import click
 from geolut.cli.devices import drivers_off_stdout
 from geolut.cli.params import parsed_by
 from geolut.cli.streams import warn
-from geolut.earth import Look
 from geolut.errors import InputError
-from geolut.planning import sky
-from geolut.plans import PLANS, UPLINK, Plan, find_plan
+from geolut.planning import link, sky
+from geolut.plans import PLANS, UPLINK, Plan, Spacecraft, find_plan
 from geolut.sources.radios.soapy_library import find_devices
 from geolut.station import starter
 from geolut.station.http import DEFAULT_ADDRESS
@@ -30,7 +29,7 @@ Site = tuple[float, float]  # degrees north and east
 _READY = [name for name, plan in PLANS.items() if plan.baseband_hz or not plan.phase_modulated]
 _SERVICE_USER = "geolut"
 _FLEETS = {"sarsat-1": "up to Sarsat-13", "sarsat": "from Sarsat-14"}  # C/S T.014
-_MOVED = "Satellites are moved and retired: check these 2025 positions against Cospas-Sarsat's status page."
+_MOVED = "Satellites are moved and retired: check these 2026 positions against Cospas-Sarsat's status page."
 
 
 def _degrees(text: str, sides: str, most: float) -> float:
@@ -155,17 +154,16 @@ def _ask_plan(site: Site | None) -> tuple[Plan, Site]:
         click.prompt("Your latitude, like 48.1 or 33.9S", value_proc=_LATITUDE),
         click.prompt("Your longitude, like 11.6 or 74W", value_proc=_LONGITUDE),
     )
-    fixed = sky.in_view(*site)
-    click.echo("In view, for a fixed dish:" if fixed else "No geostationary satellite is high enough there.")
-    for name, slot_deg, look in fixed:
-        click.echo(f"  {name:<11}{_direction(slot_deg, look)}; {_polarisation(name)}")
+    fixed = sky.in_view(site)
+    click.echo("In view, steadiest first:" if fixed else "No geostationary satellite is high enough there.")
+    for each, way in fixed:
+        click.echo(f"  {each.plan:<11}{_direction(each, way)}")
     click.echo("Passing over, for a small antenna:")
     for name in (name for name in _READY if PLANS[name].moving):
         fleet = f"{_FLEETS[name]}; " if name in _FLEETS else ""
         click.echo(f"  {name:<11}{PLANS[name].orbit} orbit; {fleet}{_polarisation(name)}")
     click.echo(f"No satellite:\n  {UPLINK.name:<11}beacons nearby, with a 406 MHz antenna")
-    known = (name for name, _, _ in fixed if name in sky.POLARISATIONS)
-    return click.prompt("Satellite", next(known, None), value_proc=_PLAN), site
+    return click.prompt("Satellite", fixed[0][0].plan if fixed else None, value_proc=_PLAN), site
 
 
 def _wants_locations(plan: Plan | None, given: bool | None) -> bool:
@@ -179,13 +177,23 @@ def _wants_locations(plan: Plan | None, given: bool | None) -> bool:
     return _at_terminal() and click.confirm(question, True) if given is None else given
 
 
-def _direction(slot_deg: float, look: Look) -> str:
-    slot = f"{abs(slot_deg):g} {'EW'[slot_deg < 0]}"
-    return f"at {slot:>7}: azimuth {look.azimuth_deg:5.1f}, elevation {look.elevation_deg:4.1f}"
+def _direction(craft: Spacecraft, way: sky.Pointing) -> str:
+    slot = f"{abs(craft.longitude_deg):g} {'EW'[craft.longitude_deg < 0]}"
+    text = f"{craft.name:<12}at {slot:>7}: azimuth {way.azimuth_deg:5.1f}, elevation {way.elevation_deg:4.1f}"
+    if not (dish_m := link.usual_dish_m(craft.plan, way.elevation_deg, way.swing_deg)):
+        return f"{text}; swings {way.swing_deg:.1f} each way, too far for a fixed dish"
+    dish_m = math.ceil(10 * dish_m) / 10
+    if craft.inclination_deg <= sky.STEADY_DEG:
+        return f"{text}; steady, for a dish from {dish_m:g} m"
+    loss_db = link.pointing_loss_db(dish_m, way.swing_deg)
+    return f"{text}; swings {way.swing_deg:.1f} each way, so a fixed {dish_m:g} m dish loses {loss_db:.1f} dB"
 
 
 def _polarisation(name: str) -> str:
-    return sky.POLARISATIONS.get(name, "polarisation unknown, so start with a linear feed")
+    unknown = "polarisation unknown, so start with a linear feed"
+    if not PLANS[name].moving:
+        unknown = "polarisation unconfirmed, and T.009 4.1.1 advises right-hand circular"
+    return sky.POLARISATIONS.get(name, unknown)
 
 
 def _pointing(plan: Plan, site: Site | None) -> Iterator[str]:
@@ -200,8 +208,14 @@ def _pointing(plan: Plan, site: Site | None) -> Iterator[str]:
             yield f"To locate beacons by Doppler, set tle and site in {CONFIG}."
     elif site is None or not sky.has_slots(plan.name):
         yield "`geolut link-budget --help` tells how to get the direction, and the size of dish."
-    elif ways := [_direction(slot, look) for name, slot, look in sky.in_view(*site) if name == plan.name]:
-        yield "\n  ".join(["Point at one of these, in degrees from true north and above the horizon:", *ways])
+    elif ways := [pair for pair in sky.in_view(site) if pair[0].plan == plan.name]:
+        heading = (
+            "Point at the middle of one's daily swing, in degrees from true north and above the horizon:"
+        )
+        yield "\n  ".join([heading, *(_direction(*pair) for pair in ways)])
+        steadiest = sky.in_view(site)[0][0]
+        if steadiest.inclination_deg <= sky.STEADY_DEG < ways[0][0].inclination_deg:
+            yield f"{steadiest.name} is steady, and so easier: its plan is {steadiest.plan}."
         yield _MOVED
     else:
         yield f"No {plan.name} satellite is in view there. Mind that south and west are negative."

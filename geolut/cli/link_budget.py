@@ -9,9 +9,8 @@ from typing import Any
 import click
 
 from geolut.cli.params import number_within
-from geolut.earth import look
 from geolut.errors import InputError
-from geolut.planning import link, moving_link
+from geolut.planning import link, moving_link, sky
 from geolut.plans import PLANS
 
 _ROWS = {
@@ -27,6 +26,8 @@ _ROWS = {
     "downlink_cn0_dbhz": ("Downlink C/N0", "dB-Hz"),
     "cn0_dbhz": ("Composite C/N0", "dB-Hz"),
     "margin_db": ("Margin", "dB"),
+    "swing_loss_db": ("Loss to the daily swing", "dB"),
+    "least_margin_db": ("Margin with that", "dB"),
 }
 _SITE_FLAGS = ("satellite", "latitude", "longitude", "satellite_longitude", "dish", "noise_figure")
 _GEOSTATIONARY = [name for name, plan in PLANS.items() if plan.relayed and not plan.moving]
@@ -50,12 +51,13 @@ def _number(
 @_number("--latitude", "deg", -90, 90, "The site, north.")
 @_number("--longitude", "deg", -180, 360, "The site, east.")
 @_number("--satellite-longitude", "deg", -180, 360, "The satellite, east.")
+@_number("--inclination", "deg", 0, 20, "Of its orbit. The default is as in July 2026.")
 @_number("--dish", "metres", 0.1, 100, "The dish's diameter.")
 @_number("--gain", "dbi", -20, 60, "In place of a dish, for a satellite that moves.")
 @_number("--noise-figure", "db", 0, 30, "Of the amplifier and all that follows it.")
-@_number("--efficiency", "ratio", 0.01, 1, "The dish's aperture efficiency.", 0.55)
-@_number("--feed-loss", "db", 0, 30, "Loss before the amplifier. Add 3 for a linear feed.", 0.3)
-@_number("--antenna-temperature", "kelvin", 3, 10_000, "Noise from the sky and the ground.", 50.0)
+@_number("--efficiency", "ratio", 0.01, 1, "The dish's aperture efficiency.", link.EFFICIENCY)
+@_number("--feed-loss", "db", 0, 30, "Loss before the amplifier. Add 3 for a linear feed.", link.FEED_LOSS_DB)
+@_number("--antenna-temperature", "kelvin", 3, 10_000, "Noise from the sky and the ground.", link.ANTENNA_K)
 @_number("--threshold", "dbhz", 0, 100, "The C/N0 that the receiver needs. The default is as measured.")
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 def command(as_json: bool, threshold: float | None, gain: float | None, **site: Any) -> None:
@@ -143,11 +145,16 @@ def _column(budget: link.Budget, threshold_dbhz: float) -> dict[str, float]:
     return {name: round(value, 2) for name, value in values.items()}
 
 
-def _site(threshold_dbhz: float, satellite: str, dish: float, **flags: float) -> dict[str, Any]:
-    sky = look(flags["latitude"], flags["longitude"], flags["satellite_longitude"])
-    if sky.elevation_deg < 0:
+def _site(
+    threshold_dbhz: float, satellite: str, dish: float, inclination: float | None, **flags: float
+) -> dict[str, Any]:
+    slot_deg = flags["satellite_longitude"]
+    inclination = sky.inclination_deg(satellite, slot_deg) if inclination is None else inclination
+    way = sky.pointing((flags["latitude"], flags["longitude"]), slot_deg, inclination)
+    loss_db = link.pointing_loss_db(dish, way.swing_deg)
+    if way.elevation_deg < 0:
         raise InputError(
-            f"the satellite is {-sky.elevation_deg:.1f} degrees below this site's horizon; "
+            f"the satellite is {-way.elevation_deg:.1f} degrees below this site's horizon; "
             "choose another, and check that west and south are negative"
         )
     repeater, basis = link.figures(satellite)
@@ -157,20 +164,37 @@ def _site(threshold_dbhz: float, satellite: str, dish: float, **flags: float) ->
     )
 
     def beacon(eirp_dbm: float) -> dict[str, float | None]:
-        budget = link.budget(
-            repeater, eirp_dbm, station_elevation_deg=sky.elevation_deg, station_gt_dbk=gt_dbk
+        best, worst = (
+            link.budget(
+                repeater, eirp_dbm, station_elevation_deg=way.elevation_deg, station_gt_dbk=gt_dbk - db
+            )
+            for db in (0.0, loss_db)
         )
-        smallest_m = link.smallest_dish_m(budget, dish, threshold_dbhz)
-        rounded_up_m = smallest_m and math.ceil(100 * smallest_m) / 100
-        return {**_column(budget, threshold_dbhz), "smallest_dish_m": rounded_up_m}
+        tracking_m, fixed_m = (
+            link.smallest_dish_m(best, dish, threshold_dbhz, deg) for deg in (0.0, way.swing_deg)
+        )
+        return {
+            **_column(best, threshold_dbhz),
+            "swing_loss_db": round(loss_db, 2),
+            "least_margin_db": round(worst.cn0_dbhz - threshold_dbhz, 2),
+            "smallest_dish_m": tracking_m and math.ceil(100 * tracking_m) / 100,
+            "smallest_fixed_dish_m": fixed_m and math.ceil(100 * fixed_m) / 100,
+        }
 
     return {
         "satellite": satellite,
         "basis": basis,
-        "azimuth_deg": round(sky.azimuth_deg, 2),
-        "elevation_deg": round(sky.elevation_deg, 2),
+        "azimuth_deg": round(way.azimuth_deg, 2),
+        "elevation_deg": round(way.elevation_deg, 2),
+        "inclination_deg": inclination,
+        "swing_deg": round(way.swing_deg, 2),
         "dish_m": dish,
         "gain_dbi": round(gain_dbi, 2),
+        "steady": [
+            f"{each.name} ({each.plan}, at {each.longitude_deg:g})"
+            for each, _ in sky.in_view((flags["latitude"], flags["longitude"]))
+            if each.inclination_deg <= sky.STEADY_DEG
+        ],
         "nominal": beacon(link.NOMINAL_EIRP_DBM),
         "weakest": beacon(repeater.weakest_eirp_dbm),
     }
@@ -192,17 +216,32 @@ def _print_site(site: dict[str, Any]) -> None:
         f"\n{site['basis']}\nPoint to azimuth {site['azimuth_deg']:.1f} degrees from true north, "
         f"elevation {site['elevation_deg']:.1f} degrees."
     )
+    if swings := site["inclination_deg"] > sky.STEADY_DEG:
+        loss_db = site["nominal"]["swing_loss_db"]
+        click.echo(
+            f"That is the middle of its daily swing: it is inclined by {site['inclination_deg']:g} degrees, and "
+            f"moves {site['swing_deg']:.1f} each way.\nTwice a day, a fixed {site['dish_m']:g} m dish loses "
+            f"{loss_db:.1f} dB{' or more' * (loss_db >= link.OUT_OF_BEAM_DB)}."
+        )
     weakest = (
         "the weak beacon of T.014" if site["satellite"] == "electro-l" else "the weakest beacon of T.009 5.1"
     )
     for key, beacon in (("nominal", "a nominal beacon"), ("weakest", weakest)):
-        verdict = "big enough" if site[key]["margin_db"] >= 0 else "too small"
-        smallest_m = site[key]["smallest_dish_m"]
-        remedy = f"the least is {smallest_m:.2f} m" if smallest_m else "no dish makes up for its uplink"
+        tracking_m, fixed_m = site[key]["smallest_dish_m"], site[key]["smallest_fixed_dish_m"]
+        verdict = "big enough" if site[key]["least_margin_db"] >= 0 else "too small"
+        if site[key]["least_margin_db"] < 0 <= site[key]["margin_db"]:
+            verdict = "enough for only part of the day"
+        remedy = f"the least is {fixed_m:.2f} m" if fixed_m else "no fixed dish is enough all day"
+        if not tracking_m:
+            remedy = "no dish makes up for its uplink"
+        elif swings or not fixed_m:
+            remedy += f"; one that tracks needs {tracking_m:.2f} m"
         click.echo(f"A {site['dish_m']:g} m dish is {verdict} for {beacon}: {remedy}.")
-    if site["elevation_deg"] < link.EDGE_ELEVATION_DEG:
+    if swings and (steady := site["steady"]):
+        click.echo(f"Prefer a steady satellite: {', '.join(steady)}.")
+    if site["elevation_deg"] - site["swing_deg"] < link.EDGE_ELEVATION_DEG:
         click.echo(
-            "The satellite is under the 5 degrees that T.009 3.4 recommends: expect more ground noise."
+            "The satellite goes under the 5 degrees that T.009 3.4 recommends: expect more ground noise."
         )
     if min(site["dish_m"], site["nominal"]["smallest_dish_m"] or math.inf) < _SMALL_DISH_M:
         click.echo(f"A dish under {_SMALL_DISH_M} m is too few wavelengths across to reach the gain assumed.")

@@ -3,6 +3,8 @@
 import math
 from dataclasses import dataclass
 
+from scipy.special import lambertw
+
 from geolut.earth import slant_range_m
 
 # Where this receiver makes 95 % of beacons valid within 6 bursts: `geolut evaluate six-bursts`.
@@ -15,6 +17,9 @@ DOWNLINK_WAVELENGTH_M = 299_792_458 / 1544.5e6
 BOLTZMANN_DBW_PER_K_HZ = -228.6
 DOWNLINK_POLARISATION_LOSS_DB = 0.3
 _REFERENCE_K = 290.0
+EFFICIENCY, FEED_LOSS_DB, ANTENNA_K, NOISE_FIGURE_DB = 0.55, 0.3, 50.0, 0.8  # of a usual amateur station
+_BEAMWIDTH_DEG_M = 70 * DOWNLINK_WAVELENGTH_M  # between the 3 dB points, times the diameter
+OUT_OF_BEAM_DB = 20.0  # beyond this, the main lobe has given way to sidelobes
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,10 +136,31 @@ def station_gt_dbk(gain_dbi: float, noise_figure_db: float, feed_loss_db: float,
     return gain_dbi - _db(antenna_k + _REFERENCE_K * (_ratio(noise_figure_db + feed_loss_db) - 1))
 
 
-def smallest_dish_m(link: Budget, diameter_m: float, threshold_dbhz: float) -> float | None:
-    """The dish that leaves no margin, where `link` has one of `diameter_m`. None if no dish is enough."""
+def pointing_loss_db(diameter_m: float, off_deg: float) -> float:
+    return min(12 * (off_deg * diameter_m / _BEAMWIDTH_DEG_M) ** 2, OUT_OF_BEAM_DB)
+
+
+def smallest_dish_m(
+    link: Budget, diameter_m: float, threshold_dbhz: float, off_deg: float = 0.0
+) -> float | None:
+    """The dish that leaves no margin so far off its axis, where `link` has one of `diameter_m` on it.
+
+    None if no dish is enough. A larger one gains less, and then loses, as its beam narrows.
+    """
     room = _ratio(-threshold_dbhz) - _ratio(-link.uplink_cn0_dbhz)
-    return diameter_m * math.sqrt(_ratio(-link.downlink_cn0_dbhz) / room) if room > 0 else None
+    if room <= 0:
+        return None
+    # The gain goes as D² exp(-k D²), which Lambert's W inverts.
+    on_axis_m2 = diameter_m**2 * _ratio(-link.downlink_cn0_dbhz) / room
+    loss = 1.2 * math.log(10) * (off_deg / _BEAMWIDTH_DEG_M) ** 2 * on_axis_m2
+    return math.sqrt(on_axis_m2 * math.exp(-lambertw(-loss).real)) if loss < 1 / math.e else None
+
+
+def usual_dish_m(plan: str, elevation_deg: float, off_deg: float) -> float | None:
+    """The smallest fixed dish with which a usual station receives a nominal beacon all day."""
+    gt_dbk = station_gt_dbk(dish_gain_dbi(1.0, EFFICIENCY), NOISE_FIGURE_DB, FEED_LOSS_DB, ANTENNA_K)
+    link = budget(figures(plan)[0], station_elevation_deg=elevation_deg, station_gt_dbk=gt_dbk)
+    return smallest_dish_m(link, 1.0, MEASURED_THRESHOLD_DBHZ, off_deg)
 
 
 def _nearer_db(elevation_deg: float) -> float:
