@@ -180,13 +180,14 @@ def _wants_locations(plan: Plan | None, given: bool | None) -> bool:
 def _direction(craft: Spacecraft, way: sky.Pointing) -> str:
     slot = f"{abs(craft.longitude_deg):g} {'EW'[craft.longitude_deg < 0]}"
     text = f"{craft.name:<12}at {slot:>7}: azimuth {way.azimuth_deg:5.1f}, elevation {way.elevation_deg:4.1f}"
-    if not (dish_m := link.usual_dish_m(craft.plan, way.elevation_deg, way.swing_deg)):
-        return f"{text}; swings {way.swing_deg:.1f} each way, too far for a fixed dish"
-    dish_m = math.ceil(10 * dish_m) / 10
-    if craft.inclination_deg <= sky.STEADY_DEG:
+    dish_m = link.usual_dish_m(craft.plan, way.elevation_deg, way.swing_deg)
+    if dish_m and craft.inclination_deg <= sky.STEADY_DEG:
         return f"{text}; steady, for a dish from {dish_m:g} m"
-    loss_db = link.pointing_loss_db(dish_m, way.swing_deg)
-    return f"{text}; swings {way.swing_deg:.1f} each way, so a fixed {dish_m:g} m dish loses {loss_db:.1f} dB"
+    size_m = dish_m or link.usual_dish_m(craft.plan, way.elevation_deg, 0.0) or 1.0
+    loss_db = link.pointing_loss_db(size_m, way.swing_deg)
+    verdict = "and is enough" if dish_m else "so it must track"
+    text += f"; swings {way.swing_deg:.1f} each way"
+    return f"{text}: a fixed {size_m:g} m dish loses {loss_db:.1f} dB, {verdict}"
 
 
 def _polarisation(name: str) -> str:

@@ -31,7 +31,6 @@ _ROWS = {
 }
 _SITE_FLAGS = ("satellite", "latitude", "longitude", "satellite_longitude", "dish", "noise_figure")
 _GEOSTATIONARY = [name for name, plan in PLANS.items() if plan.relayed and not plan.moving]
-_SMALL_DISH_M = 0.6  # three wavelengths
 
 
 def _number(
@@ -219,7 +218,7 @@ def _print_site(site: dict[str, Any]) -> None:
     if swings := site["inclination_deg"] > sky.STEADY_DEG:
         loss_db = site["nominal"]["swing_loss_db"]
         click.echo(
-            f"That is the middle of its daily swing: it is inclined by {site['inclination_deg']:g} degrees, and "
+            f"That is the middle of its swing: it is inclined {site['inclination_deg']:g} degrees, and "
             f"moves {site['swing_deg']:.1f} each way.\nTwice a day, a fixed {site['dish_m']:g} m dish loses "
             f"{loss_db:.1f} dB{' or more' * (loss_db >= link.OUT_OF_BEAM_DB)}."
         )
@@ -243,5 +242,7 @@ def _print_site(site: dict[str, Any]) -> None:
         click.echo(
             "The satellite goes under the 5 degrees that T.009 3.4 recommends: expect more ground noise."
         )
-    if min(site["dish_m"], site["nominal"]["smallest_dish_m"] or math.inf) < _SMALL_DISH_M:
-        click.echo(f"A dish under {_SMALL_DISH_M} m is too few wavelengths across to reach the gain assumed.")
+    if min(site["dish_m"], site["nominal"]["smallest_dish_m"] or math.inf) < link.SMALL_DISH_M:
+        click.echo(
+            f"A dish under {link.SMALL_DISH_M} m is too few wavelengths wide to reach the gain assumed."
+        )

@@ -19,6 +19,7 @@ DOWNLINK_POLARISATION_LOSS_DB = 0.3
 _REFERENCE_K = 290.0
 EFFICIENCY, FEED_LOSS_DB, ANTENNA_K, NOISE_FIGURE_DB = 0.55, 0.3, 50.0, 0.8  # of a usual amateur station
 _BEAMWIDTH_DEG_M = 70 * DOWNLINK_WAVELENGTH_M  # between the 3 dB points, times the diameter
+SMALL_DISH_M = 0.6  # three wavelengths, under which a dish does not reach its gain
 OUT_OF_BEAM_DB = 20.0  # beyond this, the main lobe has given way to sidelobes
 
 
@@ -160,7 +161,8 @@ def usual_dish_m(plan: str, elevation_deg: float, off_deg: float) -> float | Non
     """The smallest fixed dish with which a usual station receives a nominal beacon all day."""
     gt_dbk = station_gt_dbk(dish_gain_dbi(1.0, EFFICIENCY), NOISE_FIGURE_DB, FEED_LOSS_DB, ANTENNA_K)
     link = budget(figures(plan)[0], station_elevation_deg=elevation_deg, station_gt_dbk=gt_dbk)
-    return smallest_dish_m(link, 1.0, MEASURED_THRESHOLD_DBHZ, off_deg)
+    dish_m = smallest_dish_m(link, 1.0, MEASURED_THRESHOLD_DBHZ, off_deg)
+    return dish_m and max(math.ceil(10 * dish_m) / 10, SMALL_DISH_M)
 
 
 def _nearer_db(elevation_deg: float) -> float:

@@ -41,7 +41,10 @@ def pointing(site: earth.Position, longitude_deg: float, inclination_deg: float)
     middle_km = earth.position_km(up) + south + north
     swing_deg = np.degrees(np.arcsin(np.linalg.norm(north - south) / 2))
     return Pointing(
-        *map(float, (earth.azimuth_deg(up, middle_km), earth.elevation_deg(up, middle_km), swing_deg))
+        *map(
+            float,
+            (earth.azimuth_deg(up, middle_km).round(9) % 360, earth.elevation_deg(up, middle_km), swing_deg),
+        )
     )
 
 

@@ -14,7 +14,7 @@ from geolut.cli import check, init
 from geolut.cli.main import COMMANDS, geolut
 from geolut.errors import InputError
 from geolut.planning import sky
-from geolut.plans import PLANS
+from geolut.plans import PLANS, SPACECRAFT
 from geolut.receiver.downlink.tuning import open_downlink
 from geolut.station import starter
 from geolut.station.config import load_config
@@ -101,7 +101,10 @@ def test_without_a_terminal_it_asks_nothing(flags, advice, tmp_path):
 def test_at_a_terminal_it_offers_the_radio_found_and_the_satellites_in_view(tmp_path):
     result = run(tmp_path, answers="\nnorth\n40,0 N\n75.2W\n\n")
     assert "hackrf     FOUND: HackRF One" in result.output
-    assert "goes-r     at  75.2 W: azimuth 180.0, elevation 43.7; right-hand circular" in result.output
+    assert (
+        "GOES-19     at  75.2 W: azimuth 180.0, elevation 43.8; steady, for a dish from 1 m" in result.output
+    )
+    assert "right-hand circular" in result.output
     assert "louch" not in result.output
     config = load_config(tmp_path / "station.toml")
     assert (config.radio.source, config.plan.name) == ("soapy:driver=hackrf", "goes-r")
@@ -117,11 +120,17 @@ def test_at_a_terminal_it_asks_only_what_is_missing(tmp_path):
 
 
 def test_the_sky_names_only_plans():
-    assert {
-        name for longitude in range(0, 360, 60) for name, _, _ in sky.in_view(0, longitude)
-    } < PLANS.keys()
+    assert {each.plan for each in SPACECRAFT} < PLANS.keys()
     assert sky.POLARISATIONS.keys() < PLANS.keys()
-    assert not sky.in_view(80, 0)
+    assert not sky.in_view((80, 0))
+
+
+@pytest.mark.usefixtures("terminal")
+def test_it_prefers_a_steady_satellite_and_says_what_the_others_cost(tmp_path):
+    result = run(tmp_path, "--radio", "rtlsdr", "--latitude", "48.1", "--longitude", "11.6", answers="\n")
+    assert load_config(tmp_path / "station.toml").plan.name == "mtg"
+    assert "swings 3.6 each way: a fixed 1.1 m dish loses 1.0 dB" in result.output
+    assert "T.009 4.1.1 advises right-hand circular" in result.output
 
 
 def test_the_unit_runs_this_installation_on_this_folder(tmp_path, monkeypatch):

@@ -1,9 +1,12 @@
 import json
+import re
+from pathlib import Path
 
 import pytest
 
 from geolut.earth import ground_angle_deg, look, slant_range_m
-from geolut.planning import link
+from geolut.planning import link, sky
+from geolut.plans import SPACECRAFT
 
 SITE = ("--satellite", "msg", "--satellite-longitude", 0, "--latitude", 48.1, "--longitude", 11.6)
 
@@ -35,8 +38,8 @@ def test_both_of_the_weakest_beacons_arrive_at_28_dbhz(repeater):
     ],
 )
 def test_look_angles(site, azimuth_deg, elevation_deg):
-    sky = look(*site)
-    assert (sky.azimuth_deg, sky.elevation_deg) == pytest.approx((azimuth_deg, elevation_deg), abs=0.05)
+    for way in (look(*site), sky.pointing(site[:2], site[2], 0)):
+        assert (way.azimuth_deg, way.elevation_deg) == pytest.approx((azimuth_deg, elevation_deg), abs=0.05)
 
 
 def test_range_and_footprint():
@@ -61,8 +64,34 @@ def test_the_smallest_dish_leaves_no_margin(geolut):
     assert 0 <= weakest(small["smallest_dish_m"])["margin_db"] < 0.05
 
 
+def test_a_fixed_dish_loses_an_inclined_satellite_twice_a_day(geolut):
+    def site(dish_m, *flags):
+        done = geolut("link-budget", *SITE, "--dish", dish_m, "--noise-figure", 0.8, *flags, "--json")
+        return json.loads(done.stdout)["site"]
+
+    meteosat_10 = site(2.2)
+    # From 38,300 km, 4.8° of a 42,164 km orbit spans 5.3°. The beam is 6.2° wide.
+    assert meteosat_10["swing_deg"] == pytest.approx(5.3, abs=0.1)
+    assert meteosat_10["nominal"]["swing_loss_db"] == pytest.approx(12 * (5.25 / 6.18) ** 2, abs=0.2)
+    assert meteosat_10["nominal"]["least_margin_db"] < 0 < meteosat_10["nominal"]["margin_db"]
+    fixed_m = site(2.2, "--inclination", 3)["nominal"]["smallest_fixed_dish_m"]
+    assert 0 <= site(fixed_m, "--inclination", 3)["nominal"]["least_margin_db"] < 0.1
+
+
+def test_the_guides_dishes_are_those_of_the_budget():
+    guide = (Path(__file__).parents[2] / "docs/guide.md").read_text("utf-8")
+    rows = re.findall(r"`([\w-]+)` \| A fixed dish, from ([\d.]+) m", guide)
+    assert len(rows) == 4
+    for name, size in rows:
+        least_deg = min(each.inclination_deg for each in SPACECRAFT if each.plan == name)
+        way = sky.pointing((52.5, 0), 0, least_deg)  # 30° high
+        assert link.usual_dish_m(name, way.elevation_deg, way.swing_deg) == float(size)
+
+
 def test_no_dish_makes_up_for_the_uplink(geolut):
-    text = geolut("link-budget", *SITE, "--dish", 30, "--noise-figure", 1, "--threshold", 30).stdout
+    text = geolut(
+        "link-budget", *SITE, "--dish", 30, "--noise-figure", 1, "--threshold", 30, "--inclination", 0
+    ).stdout
     assert "big enough for a nominal beacon" in text
     assert "too small for the weakest beacon of T.009 5.1: no dish" in text
 
