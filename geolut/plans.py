@@ -42,6 +42,7 @@ class Plan:
     # Of a geostationary plan: the most that its satellites are inclined, and their catalogue numbers.
     inclination_deg: float = 10.0
     spacecraft: tuple[int, ...] = ()
+    baseband_if_carrier_hz: float | None = None  # of a translated plan that may prove to be phase-modulated
 
     @property
     def relayed(self) -> bool:
@@ -174,8 +175,9 @@ PLANS: Mapping[str, Plan] = {
     for plan in (
         Plan("msg", "translated", 1544.5e6),
         Plan("mtg", "translated", 1544.5e6),
-        Plan("electro-l", "translated", 1544.5e6),
-        Plan("louch", "translated", 1544.5e6),
+        # T.014 Annex H gives Electro-L a modulation loss, as for GOES, whose baseband is assumed.
+        Plan("electro-l", "translated", 1544.5e6, baseband_if_carrier_hz=50e3),
+        Plan("louch", "translated", 1544.5e6, baseband_if_carrier_hz=50e3),
         Plan("goes-r", "translated", 1544.55e6, tolerance_hz=_GOES_TOLERANCE_HZ),
         Plan("goes", "phase-modulated", 1544.5e6, BAND_CENTER_HZ, 50e3, 90e3, _GOES_TOLERANCE_HZ),
         Plan("goes-narrow", "phase-modulated", 1544.5e6, 406.025e6, 25e3, 40e3, _GOES_TOLERANCE_HZ),
@@ -256,6 +258,11 @@ def _user_plan(name: str, table: PlanSettings) -> Plan:
         if key.endswith("_hz") and not value > 0 and (key, value) != ("tolerance_hz", 0):
             raise InputError(f"plans.{name}.{key} must be above 0, not {value:g}")
     plan = replace(base, **given)
+    if (if_carrier_hz := plan.baseband_if_carrier_hz) and table.kind is None:
+        return replace(plan, baseband_hz=None, baseband_if_carrier_hz=table.baseband_hz or if_carrier_hz)
+    if if_carrier_hz:
+        baseband_hz = table.baseband_hz or (if_carrier_hz if plan.phase_modulated else None)
+        plan = replace(plan, baseband_hz=baseband_hz, baseband_if_carrier_hz=None)
     if plan.baseband_hz is None:
         return plan
     if not plan.phase_modulated:

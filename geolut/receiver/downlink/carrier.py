@@ -30,6 +30,7 @@ class Line:
     bin: int  # counted from 0 Hz
     cn0_hz: float
     modulated: bool
+    symmetry: float  # of its sidebands, where 1 is enough
 
     @property
     def at_dc(self) -> bool:
@@ -55,6 +56,10 @@ class CarrierTracker:
     def confirmed(self) -> bool:
         """Whether `line` is the carrier as it is now."""
         return self._seen >= _CONFIRMATIONS
+
+    @property
+    def seen_now(self) -> bool:
+        return self._seen > 0
 
     def update(self, spectrum: Samples) -> None:
         half = len(spectrum) // 2
@@ -98,7 +103,7 @@ class CarrierTracker:
         if scores[best] < _HINT:
             best = next(iter(scores))
         enough = _HINT if self.locked and self._follows(best) else _AT_DC if abs(best) < _NEAR_BINS else 1
-        return Line(best, lines[best], scores[best] >= enough)
+        return Line(best, lines[best], scores[best] >= enough, scores[best])
 
     def _lines(self, bins: Samples, first: int) -> dict[int, float]:
         """Each line's C/N0 by its bin: strongest first, but that at 0 Hz last."""
