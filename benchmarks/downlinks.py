@@ -1,8 +1,11 @@
 """The figures of docs/downlinks.md: `python benchmarks/downlinks.py --help` lists them."""
 
 from dataclasses import replace
+from datetime import UTC, datetime
 from math import log, log10
-from typing import Literal
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Literal
 from unittest.mock import patch
 
 import click
@@ -17,14 +20,28 @@ from geolut.receiver.calibration.estimator import OffsetEstimator
 from geolut.receiver.downlink.tuning import open_downlink
 from geolut.receiver.references import known_beacons
 from geolut.receiver.settings import Settings
-from geolut.sim import Beacons, Carrier, Modulation, Radio, Scenario, Transmission, schedule, simulate
+from geolut.sim import (
+    Beacons,
+    Carrier,
+    Modulation,
+    Orbit,
+    Place,
+    Radio,
+    Scenario,
+    Transmission,
+    schedule,
+    simulate,
+)
 from geolut.sim.repeater import Repeater
 
 _TONE_DBHZ = 30.0
 _TONE_BINS, _NOISE_BINS = 4, 1500  # each side, of about 1 Hz
 _DONGLE = Scenario(satellite="msg", rate_hz=384e3, duration_s=320, radio=Radio(phase_wander_hz=1.5))
 _FAR = Repeater(error_hz=-13.9e3, plateau_db=1)
-_KERGUELEN = known_beacons(())["9C7FEC2AACD3590"]
+_TOULOUSE = known_beacons(())["9C6000000000001"]
+_METEOSAT_9 = """METEOSAT-9
+1 28912U 05049B   26203.95837882  .00000120  00000+0  00000+0 0  9994
+2 28912   9.4401  53.8093 0002491   0.9883 276.6377  1.00276551  7354"""
 
 _CASES = [  # plan, sample rate, tuning from the plan's frequency, downlink C/N0, ppm
     ("uplink", 250e3, 0, None, 0),
@@ -120,21 +137,40 @@ def dongle(seed: int, beacons: int) -> None:
 @main.command()
 @seed_option
 def references(seed: int) -> None:
-    """Errors of calibrated messages at 36 dB-Hz, with Kerguelen as strong and nothing configured."""
-    frame = build_frame(int(_KERGUELEN.beacon_id, 16), None)
-    keys = {"cn0_dbhz": 36, "phase_wander_hz": 0.81}
-    steady = {"frequency_hz": _KERGUELEN.frequency_hz, "period_s": 30, "wander_hz": 0, "warm_up_hz": 0}
-    beacons = Beacons(hex=to_hex(frame)[:28], **steady, **keys), Beacons(count=20, **keys)
-    for wander_hz, hz_per_s in ((1.5, 0), (1.5, 15), (2.9, 15)):
-        radio = Radio(ppm=50, phase_wander_hz=wander_hz, warm_up_hz_per_s=hz_per_s)
-        scenario = replace(_DONGLE, seed=seed, duration_s=600, radio=radio, repeater=_FAR, beacons=beacons)
-        sent, messages = list(schedule(scenario)), _messages(scenario)
-        errors = np.abs([_errors(scenario, message, sent) for message in messages if message.calibrated])
-        click.echo(
-            f"the radio's wander {wander_hz} Hz, warming {hz_per_s} Hz/s: {len(errors)} of {len(messages)} "
-            f"messages calibrated, {np.sqrt(np.mean(errors[:, 0] ** 2)):.2f} Hz rms and "
-            f"{errors[:, 0].max():.1f} at worst; time {errors[:, 1].max() * 1e3:.1f} ms at worst"
-        )
+    """Frequency errors at 36 dB-Hz through Meteosat-9 at its fastest, with Toulouse as the reference."""
+    rng, keys = np.random.default_rng(seed), {"cn0_dbhz": 36, "phase_wander_hz": 0.81}
+    steady = {"frequency_hz": _TOULOUSE.frequency_hz, "period_s": 30, "wander_hz": 0, "warm_up_hz": 0}
+    place = {"true_latitude": _TOULOUSE.latitude, "true_longitude": _TOULOUSE.longitude}
+    beacons = [
+        Beacons(hex=to_hex(build_frame(int(_TOULOUSE.beacon_id, 16), None))[:28], **steady, **place, **keys)
+    ]
+    for north, east in rng.uniform((-55, 0), (55, 90), (20, 2)):
+        beacons.append(Beacons(frequency_hz=(406.024e6, 406.04e6), latitude=north, longitude=east, **keys))
+    still = Scenario(seed=seed, duration_s=600, rate_hz=48e3, satellite="msg", beacons=tuple(beacons))
+    moving = replace(
+        still,
+        center_hz=1544.48e6,
+        start=datetime(2026, 7, 23, 5, tzinfo=UTC),
+        orbits=(Orbit(_METEOSAT_9),),
+        station=Place(48.1, 11.6),
+    )
+    sent = list(schedule(still))
+    with TemporaryDirectory() as folder:
+        (path := Path(folder, "orbit.tle")).write_text(_METEOSAT_9)
+        for wander_hz, hz_per_s, tle in ((1.5, 0, path), (1.5, 15, path), (2.9, 15, path), (1.5, 0, None)):
+            radio = Radio(ppm=3, phase_wander_hz=wander_hz, warm_up_hz_per_s=hz_per_s)
+            messages = _messages(replace(moving, radio=radio), tle=tle, site=(48.1, 11.6))
+            messages = [each for each in messages if each.beacon_id != _TOULOUSE.beacon_id]
+            errors_hz = np.abs([_errors(moving, each, sent)[0] for each in messages])
+            ratios = errors_hz / [each.frequency_error_hz for each in messages]
+            good_hz = errors_hz[[each.calibrated for each in messages]]
+            rms_hz = np.sqrt(np.sum(good_hz**2) / max(len(good_hz), 1))
+            click.echo(
+                f"{'orbit' if tle else 'no orbit'}, wander {wander_hz} Hz, warming {hz_per_s} Hz/s: "
+                f"{len(good_hz)} of {len(messages)} calibrated, to {rms_hz:.1f} Hz rms and "
+                f"{good_hz.max(initial=0):.1f} at worst; median of all {np.median(errors_hz):.1f} Hz; over "
+                f"the stated error, {np.sqrt(np.mean(ratios**2)):.2f} rms and {ratios.max():.1f} at worst"
+            )
 
 
 @main.command()
@@ -189,8 +225,10 @@ def _identity(burst: Transmission) -> str:
     return beacon_id(int(burst.hex.ljust(36, "0"), 16))
 
 
-def _messages(scenario: Scenario, generations: Literal["1", "2"] = "1") -> list[Message]:
-    receiver = Receiver(Settings(satellite=scenario.satellite, generations=generations, swap_iq=False))
+def _messages(scenario: Scenario, generations: Literal["1", "2"] = "1", **settings: Any) -> list[Message]:
+    receiver = Receiver(
+        Settings(satellite=scenario.satellite, generations=generations, swap_iq=False, **settings)
+    )
     events = [event for block in simulate(scenario) for event in receiver.process(block)]
     return [event for event in events + receiver.finish() if isinstance(event, Message)]
 

@@ -39,7 +39,9 @@ class KindDetector:
         self._translated = plan
         # As on GOES, the band stops short of the carrier.
         width_hz = min(plan.bandwidth_hz, 1.8 * (baseband_hz := plan.baseband_if_carrier_hz or 0.0))
-        self._modulated = replace(plan, kind="phase-modulated", baseband_hz=baseband_hz, bandwidth_hz=width_hz)
+        self._modulated = replace(
+            plan, kind="phase-modulated", baseband_hz=baseband_hz, bandwidth_hz=width_hz
+        )
         self._clock = 1 + ppm * 1e-6
         self._signs = (1, -1) if swap_iq is None else (-1 if swap_iq else 1,)
         self._stream: Stream | None = None
@@ -57,7 +59,9 @@ class KindDetector:
         done = 0
         while count := min(len(block.samples) - done, len(self._stretch) - self._filled):
             samples = block.samples[done : done + count].copy()
-            self._held.append(Block(block.stream, block.first_sample + done, samples, None if done else block.time))
+            self._held.append(
+                Block(block.stream, block.first_sample + done, samples, None if done else block.time)
+            )
             self._stretch[self._filled : self._filled + count] = samples
             done, self._held_count = done + count, self._held_count + count
             self._filled = (self._filled + count) % len(self._stretch)
@@ -73,7 +77,7 @@ class KindDetector:
         self._stream, self._trackers = stream, list[CarrierTracker]()
         if not abs(carrier_hz) + _LEAST_SIDEBAND_HZ < rate_hz / 2 < MAX_RATE_HZ:
             text = (
-                f"these samples cannot show whether {plan.name} is phase-modulated, which would put frequencies "
+                f"the samples cannot show if {plan.name} is phase-modulated, which would put frequencies "
                 f"{plan.required_baseband_hz() / 1e3:.0f} kHz off; sample 250 kHz around "
                 f"{plan.downlink_hz / 1e6:g} MHz, or set kind in [plans.{plan.name}]"
             )
@@ -85,7 +89,9 @@ class KindDetector:
         low_hz, high_hz = (edge_hz - plan.uplink_at_zero_hz(0) for edge_hz in plan.band_hz)
         for hz in dict.fromkeys(sign * carrier_hz for sign in self._signs):
             searched_hz, bin_hz = (hz - plan.reach_hz, hz + plan.reach_hz), rate_hz / len(self._stretch)
-            self._trackers.append(CarrierTracker(searched_hz, (max(low_hz, 2e3), high_hz), bin_hz, _STRETCH_S))
+            self._trackers.append(
+                CarrierTracker(searched_hz, (max(low_hz, 2e3), high_hz), bin_hz, _STRETCH_S)
+            )
 
     def _carrier_bin(self, spectrum: Samples) -> int | None:
         for tracker in self._trackers:
