@@ -177,7 +177,7 @@ def _wants_locations(plan: Plan | None, given: bool | None) -> bool:
     return _at_terminal() and click.confirm(question, True) if given is None else given
 
 
-def _direction(craft: Spacecraft, way: sky.Pointing) -> str:
+def _direction(craft: Spacecraft, way: sky.DishDirection) -> str:
     slot = f"{abs(craft.longitude_deg):g} {'EW'[craft.longitude_deg < 0]}"
     text = f"{craft.name:<12}at {slot:>7}: azimuth {way.azimuth_deg:5.1f}, elevation {way.elevation_deg:4.1f}"
     dish_m = link.usual_dish_m(craft.plan, way.elevation_deg, way.swing_deg)

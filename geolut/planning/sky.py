@@ -26,7 +26,7 @@ POLARISATIONS = {
 }
 
 
-class Pointing(NamedTuple):
+class DishDirection(NamedTuple):
     """The middle of a satellite's daily swing."""
 
     azimuth_deg: float  # clockwise from true north
@@ -34,13 +34,13 @@ class Pointing(NamedTuple):
     swing_deg: float  # each way
 
 
-def pointing(site: earth.Position, longitude_deg: float, inclination_deg: float) -> Pointing:
+def pointing(site: earth.Position, longitude_deg: float, inclination_deg: float) -> DishDirection:
     up = earth.place_at(*site)
     ends_km = [earth.GEOSTATIONARY_KM * earth.place_at(s * inclination_deg, longitude_deg) for s in (-1, 1)]
     south, north = earth.unit(np.array(ends_km) - earth.position_km(up))
     middle_km = earth.position_km(up) + south + north
     swing_deg = np.degrees(np.arcsin(np.linalg.norm(north - south) / 2))
-    return Pointing(
+    return DishDirection(
         *map(
             float,
             (earth.azimuth_deg(up, middle_km).round(9) % 360, earth.elevation_deg(up, middle_km), swing_deg),
@@ -58,7 +58,7 @@ def inclination_deg(plan: str, longitude_deg: float) -> float:
     return max((each.inclination_deg for each in there), default=PLANS[plan].inclination_deg)
 
 
-def in_view(site: earth.Position) -> list[tuple[Spacecraft, Pointing]]:
+def in_view(site: earth.Position) -> list[tuple[Spacecraft, DishDirection]]:
     """Those that stay high enough (T.009 §3.4): the steady ones from the highest, then the least inclined."""
     every = [(each, pointing(site, each.longitude_deg, each.inclination_deg)) for each in SPACECRAFT]
     high = [

@@ -155,7 +155,7 @@ class FrequencyCorrector:
     def correct(
         self, burst: Burst, messages: Sequence[Message] = (), through: Plan | None = None
     ) -> tuple[Burst, list[Message]]:
-        """A burst, and the messages that it completes. They may have come `through` a neighbouring downlink."""
+        """A burst and its messages, which may have come `through` a neighbouring downlink."""
         own, plan, noise_hz = self._plan, through or self._plan, burst.frequency_noise_hz or 0.0
         shift_hz = (own.downlink_hz - own.uplink_hz) - (plan.downlink_hz - plan.uplink_hz)
         if plan != own:

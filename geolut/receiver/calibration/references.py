@@ -55,7 +55,8 @@ class ReferenceCalibration:
         self._satellites: list[int | str] = []
         self._upset: str | None = None  # why the calibration has just been lost
         self._told: str | None = None  # of a disagreement
-        self._warnings: dict[str, tuple[str, str] | None] = {}  # code and text, each given once
+        self._warnings: list[Status] = []  # that are yet to be given
+        self._warned: set[str] = set()  # their subjects, each of which is named once
         self._announced = False
 
     def restart(self) -> None:
@@ -87,7 +88,7 @@ class ReferenceCalibration:
                 f"the beacon {self._name(own)} is {offset_hz:+.0f} Hz from its listed frequency, more than "
                 f"the radio and satellite can explain, so it is not used; check --ppm, and {own}'s entry"
             )
-            self._warnings.setdefault(own, ("reference_doubted", text))
+            self._warn(own, Status(time=message.time, level="warning", code="reference_doubted", text=text))
             return False
         self._places[own] = self.place(message)
         if own not in self._drifts or plan.moving:  # where the next may come by another satellite
@@ -125,11 +126,7 @@ class ReferenceCalibration:
             m.beacon_id for m in inliers if m.source is OffsetSource.EXACT and m.beacon_id in self._drifts
         ]
         self.trusted = [key for key in exact if key in self._listed] or list(filter(None, exact))
-        statuses = self._judge(time)
-        for key, warning in self._warnings.items():
-            if warning:
-                statuses.append(Status(time=time, level="warning", code=warning[0], text=warning[1]))
-                self._warnings[key] = None
+        statuses, self._warnings = self._judge(time) + self._warnings, []
         return statuses
 
     def at(self, time_s: float, place: Position | None, beacon_id: str | None = None) -> tuple[float, float]:
@@ -188,7 +185,7 @@ class ReferenceCalibration:
         motion_hz, remedy = self._motion_left(drift.time_s)
         if motion_hz > (2 if self._announced else 1) * ACCURACY_HZ:
             text = f"the satellite's motion leaves frequencies about {motion_hz:.0f} Hz out; {remedy}"
-            self._warnings.setdefault(remedy, ("orbit_needed", text))
+            self._warn(remedy, Status(time=time, level="warning", code="orbit_needed", text=text))
             return self._lose(time, text)
         if self._announced or error_hz >= ACCURACY_HZ:
             return []
@@ -252,6 +249,11 @@ class ReferenceCalibration:
 
     def _name(self, beacon_id: str) -> str:
         return self._known[beacon_id].name or beacon_id
+
+    def _warn(self, subject: str, status: Status) -> None:
+        if subject not in self._warned:
+            self._warned.add(subject)
+            self._warnings.append(status)
 
     def _lose(self, time: datetime, cause: str) -> list[Status]:
         if not self._announced:

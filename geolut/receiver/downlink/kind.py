@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
@@ -30,6 +31,7 @@ class KindFound(NamedTuple):
     plan: Plan
     level: Level
     text: str
+    start: datetime  # of the stream
 
 
 class KindDetector:
@@ -47,7 +49,7 @@ class KindDetector:
         self._stream: Stream | None = None
         self._kind: Plan | None = None  # as last reported
         self._held: deque[Block] = deque()
-        self._held_count = 0
+        self._held_count = self._filled = 0
 
     def screen(self, block: Block) -> Iterator[Block | KindFound]:
         if block.stream != self._stream:
@@ -66,7 +68,7 @@ class KindDetector:
             done, self._held_count = done + count, self._held_count + count
             self._filled = (self._filled + count) % len(self._stretch)
             if not self._filled:
-                yield from self._judge(self._carrier_bin(fft(self._stretch.copy())))
+                yield from self._judge(self._carrier_bin(fft(self._stretch.copy())), block.stream.start)
 
     def flush(self) -> Iterator[Block]:
         yield from self._release(0)
@@ -81,7 +83,7 @@ class KindDetector:
                 f"{plan.required_baseband_hz() / 1e3:.0f} kHz off; sample 250 kHz around "
                 f"{plan.downlink_hz / 1e6:g} MHz, or set kind in [plans.{plan.name}]"
             )
-            yield from () if self._kind else [KindFound(self._translated, "warning", text)]
+            yield from () if self._kind else [KindFound(self._translated, "warning", text, stream.start)]
             return
         self._stretch = np.zeros(fast_size(rate_hz * _STRETCH_S, 256), np.complex64)
         self._filled = self._absent = 0
@@ -99,7 +101,7 @@ class KindDetector:
         lines = (each.line for each in self._trackers if each.seen_now and each.line)
         return next((line.bin for line in lines if not line.at_dc or line.symmetry > _CLEAR_AT_DC), None)
 
-    def _judge(self, carrier_bin: int | None) -> Iterator[Block | KindFound]:
+    def _judge(self, carrier_bin: int | None, start: datetime) -> Iterator[Block | KindFound]:
         self._absent = self._absent + 1 if carrier_bin is None else 0
         modulated, name = self._kind is self._modulated, self._translated.name
         if not modulated and (self._trial or carrier_bin is not None):
@@ -107,12 +109,16 @@ class KindDetector:
         bins = [each for each in self._trial if each is not None]
         if len(bins) >= _LOCKED and np.ptp(bins[-_LOCKED:]) <= _DRIFT_BINS:
             self._kind, self._trial = self._modulated, []
-            yield KindFound(self._kind, "info", f"{name} shows a carrier, so it is taken as phase-modulated")
+            yield KindFound(
+                self._kind, "info", f"{name} shows a carrier, so it is taken as phase-modulated", start
+            )
         elif self._absent >= _MISSED or len(self._trial) >= _LONGEST_TRIAL:
             self._trial = []
         if self._kind is not self._translated and self._absent >= (_GONE if modulated else _FIRST_VERDICT):
             self._kind = self._translated
-            yield KindFound(self._kind, "info", f"{name} shows no carrier, so it is taken as translated")
+            yield KindFound(
+                self._kind, "info", f"{name} shows no carrier, so it is taken as translated", start
+            )
         if not self._trial:
             yield from self._release(0 if self._kind is self._modulated else _LOOKBACK * len(self._stretch))
 

@@ -1,14 +1,16 @@
 """One radio's samples, mended and timed, and then passed to a chain for each of its downlinks."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
 from statistics import median
 
 from geolut.errors import InputError
 from geolut.events import Status
+from geolut.receiver.calibration.motion import OrbitStates
 from geolut.receiver.chain import Chain
 from geolut.receiver.decoder import DecodeResult, LoadShedding
+from geolut.receiver.downlink.kind import KindDetector, KindFound
 from geolut.receiver.radio.contiguous import ContiguousStream, Timings
 from geolut.receiver.radio.iq_slip import IqSlipDetector
 from geolut.receiver.radio.iq_swap import BothWays, IqSwapDetector
@@ -31,10 +33,13 @@ class RadioInput:
         self._repeats, self._swap = RepeatGuard(), IqSwapDetector(settings.swap_iq)
         self._slip = IqSlipDetector(all(plan.phase_modulated for plan in settings.downlinks))
         self._remembered_hz = remembered_hz = remembered_hz or {}
+        self._options, self._orbits = options or ReportOptions(), (tuple[OrbitStates, ...](), 0.0)
         self._chains = {
-            plan: Chain(settings, plan, options or ReportOptions(), remembered_hz.get(plan.name))
+            plan: Chain(settings, plan, self._options, remembered_hz.get(plan.name))
             for plan in settings.downlinks
         }
+        either = next((plan for plan in settings.downlinks if plan.baseband_if_carrier_hz), None)
+        self._kind = either and KindDetector(either, settings.ppm, settings.swap_iq)
         self._stream: ContiguousStream | None = None
         self._oscillator: OscillatorVote | None = None
 
@@ -47,6 +52,13 @@ class RadioInput:
         for chain in self._chains.values():
             chain.decoders.shed = shedding
 
+    def set_orbits(self, orbits: Sequence[OrbitStates], lead_s: float = 0.0) -> None:
+        """Those of geostationary satellites. The samples' times are `lead_s` ahead of UTC."""
+        if self._orbits != (given := (tuple(orbits), lead_s)):
+            self._orbits = given
+            for chain in self._chains.values():
+                chain.set_orbits(*given)
+
     def recognise(self, sample_hashes: bytes) -> None:
         """An earlier run has reported those samples, so they are ignored if they come again."""
         self._repeats.detector.restore(sample_hashes)
@@ -57,9 +69,35 @@ class RadioInput:
                 "the samples are real; give I + jQ as complex numbers, or sound to AudioReceiver"
             )
         for item in self._repeats.screen(block):
-            yield from [self._status_report(item)] if isinstance(item, Status) else self._mend(item)
+            if isinstance(item, Status):
+                yield self._status_report(item)
+            else:
+                yield from self._take(self._kind.screen(item) if self._kind else [item])
 
     def finish(self) -> Iterator[ChainReport]:
+        yield from self._take(self._kind.flush() if self._kind else ())
+        yield from self._end()
+
+    def _take(self, items: Iterable[Block | KindFound]) -> Iterator[ChainReport]:
+        for item in items:
+            if isinstance(item, Block):
+                yield from self._mend(item)
+                continue
+            if (plan := item.plan) not in self._chains:
+                yield from self._end()
+                self._settings = settings = replace(
+                    self._settings, plans={**self._settings.plans, plan.name: plan}
+                )
+                self._slip = IqSlipDetector(all(each.phase_modulated for each in settings.downlinks))
+                self._chains = {each: chain for each, chain in self._chains.items() if each.name != plan.name}
+                self._chains[plan] = Chain(settings, plan, self._options, None)
+                self._chains[plan].set_orbits(*self._orbits)
+            time = self.now or item.start
+            yield self._status_report(
+                Status(time=time, level=item.level, code="downlink_kind", text=item.text)
+            )
+
+    def _end(self) -> Iterator[ChainReport]:
         if (stream := self._stream) and not stream.ended:
             for timings in stream.last_frames():
                 yield from self._receive(stream, timings)
@@ -72,7 +110,7 @@ class RadioInput:
             yield from self._follow(mended)
             if rest and self._slip.judge(self._swap.shown) and (now := self.now):
                 self._swap.hold()  # the last frames are mirrored, and would be taken for a swap
-                yield from self.finish()
+                yield from self._end()
                 self._swap.reopen()
                 text = "the samples lost a value, so that I and Q changed places; corrected"
                 yield self._status_report(Status(time=now, level="warning", code="iq_swapped", text=text))
@@ -83,7 +121,7 @@ class RadioInput:
             stream = ContiguousStream(block, self._settings, self._swap, before)
             for plan in stream.downlinks:
                 self._chains[plan].decoders.check(stream.downlink(plan))
-            yield from self.finish() if before else [ChainReport(complete_until=stream.now)]
+            yield from self._end() if before else [ChainReport(complete_until=stream.now)]
             self._stream = stream
             self._start(stream, afresh=bool(before and before.downlinks.keys() != stream.downlinks.keys()))
         for gap in before.gap_before(block) if before else ():

@@ -269,7 +269,15 @@ def test_replay_knows_system_beacons_unless_told_otherwise(geolut, tmp_path, fla
     scenario = Scenario(satellite="msg", duration_s=3, radio=Radio(ppm=-20), beacons=(beacon,))
     flags = [tmp_path / flag if flag.endswith(".toml") else flag for flag in flags]
     flags += ["--format", "cf32", "--rate", "128k", "--center", "1544.5M", "--satellite", "msg", "--json"]
-    done = geolut("replay", "-", *flags, "--generations", "1", stdin=join(simulate(scenario)).tobytes())
+    done = geolut(
+        "replay",
+        "-",
+        *flags,
+        "--system-beacons",
+        "--generations",
+        "1",
+        stdin=join(simulate(scenario)).tobytes(),
+    )
     events = [json.loads(line) for line in done.stdout.splitlines()]
     for kind in ("message", "alert"):
         last = [event for event in events if event["type"] == kind][-1]
