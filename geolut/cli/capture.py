@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from geolut.cli.interrupt import Interrupt
-from geolut.cli.params import parsed_by
+from geolut.cli.params import parsed_by, satellite_option
 from geolut.cli.radio_flags import radio_flags_except
 from geolut.cli.streams import note, warn
 from geolut.errors import InputError
-from geolut.plans import PLANS, Plan, find_plan, with_user_plans
+from geolut.plans import PLANS
 from geolut.sources.formats import COMMON_FORMATS
-from geolut.sources.live import LiveSource, Notice, RadioSettings
+from geolut.sources.live import DownlinkList, LiveSource, Notice, RadioSettings
 from geolut.sources.live.recorder import Recorder
 from geolut.sources.radios.address import Endpoint, parse_endpoint
 from geolut.stream import Block
@@ -47,7 +47,7 @@ _POLL_S = 0.2
 )
 @click.option("--duration", "duration_s", type=float, metavar="SECONDS", help="Stop after so much signal.")
 @click.option("--force", is_flag=True, help="Replace an existing recording.")
-@click.option("--satellite", metavar="NAME", help=f"The downlink to tune to: {', '.join(PLANS)}.")
+@satellite_option(f"The downlink to tune to: {', '.join(PLANS)}.")
 @radio_flags_except("format")
 @click.option(
     "--curve-client-key",
@@ -84,7 +84,9 @@ def command(
     if duration_s is not None and not 0 < duration_s < math.inf:
         raise InputError(f"--duration must be a positive number of seconds, not {duration_s:g}")
     flags = radio | ({"curve_client_keys": client_keys} if client_keys else {})
-    settings, plan = _settings(config, flags, satellite)
+    settings, downlinks = _settings(config, flags, satellite)
+    if settings.kind == "audio":
+        raise InputError("capture takes a radio's I and Q; record audio with sox, or give it to `geolut run`")
     # Samples from another program may lie beyond full scale.
     sample_format = sample_format or ("cf32" if settings.kind in ("gnuradio", "zmq") else "cs16")
     with Interrupt() as interrupt, ExitStack() as stack:
@@ -92,7 +94,7 @@ def command(
         publisher = (
             stack.enter_context(closing(_publisher(endpoint, settings, sample_format))) if endpoint else None
         )
-        source = stack.enter_context(LiveSource(settings, plan))
+        source = stack.enter_context(LiveSource(settings, downlinks))
         _relay(source, publisher, recorder, duration_s, interrupt)
     if recorder is not None:
         _report(recorder)
@@ -100,14 +102,19 @@ def command(
 
 def _settings(
     path: Path | None, flags: dict[str, Any], satellite: str | None
-) -> tuple[RadioSettings, Plan | None]:
+) -> tuple[RadioSettings, DownlinkList]:
+    if "source" in flags:
+        flags["source"], *others = flags["source"]
+        if others:
+            raise InputError("a capture has one --source; run another capture for each radio")
     if path is None:
-        return RadioSettings(**flags), find_plan(satellite) if satellite else None
+        return RadioSettings(**flags), DownlinkList(satellite)
     from geolut.station.config import load_config
 
     config = load_config(path)
-    plan = find_plan(satellite, with_user_plans(config.plans)) if satellite else config.plan
-    return replace(config.radio, **flags), plan
+    return replace(config.radio, **flags), DownlinkList(
+        satellite or config.settings.satellite, config.settings.plans
+    )
 
 
 def _make_keys(name: Path) -> None:

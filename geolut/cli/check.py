@@ -15,12 +15,12 @@ from geolut.console.listening import listen
 from geolut.delivery.settings import SpoolSettings, ZeromqSettings
 from geolut.delivery.zeromq import Zeromq
 from geolut.errors import InputError
-from geolut.pipeline.api import Receiver
+from geolut.pipeline.api import AudioReceiver, Receiver
 from geolut.sources.live import curve
 from geolut.sources.radios import gnuradio, rtl_tcp
 from geolut.sources.radios.radio import Description
 from geolut.sources.radios.soapy_library import library
-from geolut.sources.radios.tuning import choose_center_hz, require_tuning
+from geolut.sources.radios.sound_card import sounddevice
 from geolut.station.archive_place import default_path, is_claimed
 from geolut.station.config import Config
 from geolut.station.dispatch import open_transport
@@ -52,7 +52,8 @@ def check_config(config: Config, config_path: Path | None = None) -> list[str]:
 
 def check_pace(config: Config) -> str:
     radio = _expected_radio(config)
-    return describe_pace(config.settings, radio.rate_hz if radio else config.radio.rate_hz or _USUAL_RATE_HZ)
+    rate_hz = radio.rate_hz if radio else config.radio.rate_hz or config.downlinks.rate_hz(_USUAL_RATE_HZ)
+    return describe_pace(config.settings, rate_hz)
 
 
 def _check_archive(config: Config, config_path: Path | None) -> bool:
@@ -100,20 +101,25 @@ def _check_ports(config: Config, running: bool) -> None:
 
 def _expected_radio(config: Config) -> Description | None:
     """None where only the publisher or the driver knows the tuning."""
-    settings, plan = config.radio, config.plan
+    settings, downlinks = config.radio, config.downlinks
     if settings.kind == "zmq":
         curve.client_keys(settings)
+        return None
+    if settings.kind == "audio":
+        AudioReceiver(config.settings)
+        if settings.target != "-":
+            sounddevice()
         return None
     if settings.kind == "sim":
         from geolut.sources.radios.simulated import SimulatedRadio
 
-        return SimulatedRadio(settings, plan).description
+        return SimulatedRadio(settings, downlinks).description
     if settings.kind == "gnuradio":
         return gnuradio.describe(settings)
     if settings.kind == "rtl_tcp":
-        return rtl_tcp.describe(settings, plan)
-    require_tuning(settings.center_hz, plan)
+        return rtl_tcp.describe(settings, downlinks)
+    downlinks.require_tuning(settings.center_hz)
     if settings.rate_hz is None:
         return None
-    center_hz = choose_center_hz(settings.center_hz, plan, settings.rate_hz)
+    center_hz = downlinks.center_hz(settings.center_hz, settings.rate_hz)
     return Description(rate_hz=settings.rate_hz, center_hz=center_hz)

@@ -1,5 +1,6 @@
 """`geolut demo`."""
 
+from dataclasses import replace
 from typing import Any
 
 import click
@@ -8,14 +9,18 @@ from geolut.cli.compiling import compiling
 from geolut.cli.http_flags import http_flags, with_http_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
+from geolut.cli.params import satellite_option
 from geolut.station.http import HttpSettings
+
+_SEVERAL_S = 100.0  # two bursts of most beacons, which is enough where copies add up
 
 
 @click.command()
+@satellite_option("Hear the scene through these; galileo,beidou,msg,glonass is the whole sky.")
 @http_flags
 @json_flag
 @verbose_flag
-def command(http: dict[str, Any], as_json: bool, verbose: bool) -> None:
+def command(satellite: str | None, http: dict[str, Any], as_json: bool, verbose: bool) -> None:
     """Hear a simulated downlink, from weak bursts to confirmed alerts. Needs no file or radio.
 
     With --http it is a live station with its console, and runs until Ctrl-C."""
@@ -24,8 +29,14 @@ def command(http: dict[str, Any], as_json: bool, verbose: bool) -> None:
     from geolut.pipeline.api import Receiver
     from geolut.receiver.settings import Settings
     from geolut.sim import load_scenario, simulate
+    from geolut.sources.radios.simulated import retuned
+    from geolut.sources.radios.tuning import DownlinkList
 
-    scenario, output = load_scenario("demo"), Output(as_json=as_json, verbose=verbose)
+    scenario = retuned(load_scenario("demo"), DownlinkList(satellite))
+    output = Output(as_json=as_json, verbose=verbose)
+    if len(scenario.downlinks) > 1:
+        scenario = replace(scenario, duration_s=_SEVERAL_S)
+        output.several.add("downlink")
     output.note(f"Simulating: {scenario.description}. No alert below is real.")
     if console.address is not None:
         from geolut.cli.demo_station import run_station

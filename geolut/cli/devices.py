@@ -5,17 +5,19 @@ import os
 import shlex
 import sys
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from typing import Any
 
 import click
 
 from geolut.cli.streams import warn
-from geolut.errors import GeolutError
+from geolut.errors import GeolutError, InputError
 from geolut.sources.radios.soapy import unsupported
 from geolut.sources.radios.soapy_library import Device, advice, find_devices
 from geolut.sources.radios.soapy_setup import Capabilities, capabilities, describe_spans, listed
+from geolut.sources.radios.sound_card import find_cards
+from geolut.text.plain import printable
 
 
 @click.command("devices")
@@ -23,12 +25,40 @@ from geolut.sources.radios.soapy_setup import Capabilities, capabilities, descri
 @click.option("--probe", is_flag=True, help="Open each radio, and show the settings that it offers.")
 @click.option("--json", "as_json", is_flag=True, help="One JSON object for each radio.")
 def command(arguments: str, probe: bool, as_json: bool) -> None:
-    """List the radios that SoapySDR finds, each with its --source.
+    """List the radios that SoapySDR finds, and the sound cards, each with its --source.
 
-    DRIVER, like rtlsdr, asks only that module. Without it every installed module is asked, and some of them
-    search the network.
+    DRIVER, like rtlsdr or audio, asks only for those. Without it every installed module is asked, and some
+    of them search the network.
     """
     arguments = arguments.removeprefix("soapy:")
+    if arguments == "audio":
+        if not _list_cards(as_json):
+            click.echo("No sound card found: check its cable, and that you are in the group audio.", err=True)
+        return
+    cards = 0
+    with suppress(InputError):  # sound is an extra
+        cards = 0 if arguments else _list_cards(as_json)
+    try:
+        _list_radios(arguments, probe, as_json)
+    except InputError as error:
+        if not cards:
+            raise
+        warn(str(error))
+
+
+def _list_cards(as_json: bool) -> int:
+    names = find_cards()
+    for name in names:
+        record = {"source": f"audio:{name}", "label": "sound card"}
+        click.echo(json.dumps(record) if as_json else _heading(record))
+    return len(names)
+
+
+def _heading(record: dict[str, Any]) -> str:
+    return printable(f"--source {shlex.quote(record['source'])}  {record['label']}")
+
+
+def _list_radios(arguments: str, probe: bool, as_json: bool) -> None:
     if arguments and "=" not in arguments:
         arguments = f"driver={arguments}"
     with drivers_off_stdout():
@@ -44,7 +74,7 @@ def command(arguments: str, probe: bool, as_json: bool) -> None:
         if as_json:
             click.echo(json.dumps(record | {"arguments": device} | (asdict(offered) if offered else {})))
             continue
-        click.echo(f"--source {shlex.quote(record['source'])}  {record['label']}")
+        click.echo(_heading(record))
         for name, text in _rows(offered).items() if offered else ():
             click.echo(f"  {name:<16}{text or 'none'}")
 

@@ -14,17 +14,19 @@ from pathlib import Path
 import click
 
 from geolut.cli.devices import drivers_off_stdout
-from geolut.cli.params import parsed_by
+from geolut.cli.params import parsed_by, satellite_option
 from geolut.cli.streams import warn
 from geolut.errors import InputError
 from geolut.planning import link, sky
-from geolut.plans import PLANS, UPLINK, Plan, Spacecraft, find_plan
+from geolut.plans import MEDIUM, PLANS, UPLINK, Plan, Spacecraft
 from geolut.sources.radios.soapy_library import find_devices
+from geolut.sources.radios.tuning import DownlinkList
 from geolut.station import starter
 from geolut.station.http import DEFAULT_ADDRESS
 from geolut.station.starter import BLACKLIST, CONFIG, RULES, SAMPLE, UNIT, Template
 
 Site = tuple[float, float]  # degrees north and east
+Plans = tuple[Plan, ...]
 
 _READY = [name for name, plan in PLANS.items() if plan.baseband_hz or not plan.phase_modulated]
 _SERVICE_USER = "geolut"
@@ -57,15 +59,16 @@ def _radio(text: str) -> Template:
     return names[bare(text)]
 
 
-def _plan(text: str) -> Plan:
-    if (name := text.strip().lower()) in PLANS and name not in _READY:
-        raise InputError(
-            f"{name} needs figures of yours; choose another, then set it with [plans.{name}] in {CONFIG}"
-        )
-    return find_plan(text, {name: PLANS[name] for name in _READY})
+def _plans(text: str) -> Plans:
+    for name in (name.strip().lower() for name in text.split(",")):
+        if name in PLANS and name not in _READY:
+            raise InputError(
+                f"{name} needs figures of yours; choose another, then set it with [plans.{name}] in {CONFIG}"
+            )
+    return DownlinkList(text, {name: PLANS[name] for name in _READY}).plans
 
 
-_RADIO, _PLAN = parsed_by("name", _radio), parsed_by("name", _plan)
+_RADIO, _PLAN = parsed_by("name", _radio), parsed_by("name", _plans)
 _LATITUDE = parsed_by("deg", lambda text: _degrees(text, "NS", 90))
 _LONGITUDE = parsed_by("deg", lambda text: _degrees(text, "EW", 180))
 
@@ -73,7 +76,7 @@ _LONGITUDE = parsed_by("deg", lambda text: _degrees(text, "EW", 180))
 @click.command()
 @click.argument("folder", type=Path)
 @click.option("--radio", type=_RADIO, help=f"One of {', '.join(starter.radios(starter.templates()))}.")
-@click.option("--satellite", "plan", type=_PLAN, help=f"One of {', '.join(_READY)}.")
+@satellite_option(f"Any of {', '.join(_READY)}.")
 @click.option("--latitude", type=_LATITUDE, help="Your site, north, to be told where to point.")
 @click.option("--longitude", type=_LONGITUDE, help="Your site, east.")
 @click.option(
@@ -84,7 +87,7 @@ _LONGITUDE = parsed_by("deg", lambda text: _degrees(text, "EW", 180))
 def command(
     folder: Path,
     radio: Template | None,
-    plan: Plan | None,
+    satellite: str | None,
     latitude: float | None,
     longitude: float | None,
     locations: bool | None,
@@ -100,21 +103,25 @@ def command(
     if (latitude is None) != (longitude is None):
         raise InputError("--latitude and --longitude go together; give both or neither")
     site = None if latitude is None or longitude is None else (latitude, longitude)
+    plans = _plans(satellite) if satellite is not None else ()
     starter.require_absent(folder, [CONFIG, UNIT, RULES])  # before any question
     every = starter.templates()
     radio = radio or _ask_radio(starter.radios(every))
-    if plan is None and radio.relayed:
-        plan, site = _ask_plan(site)
+    if radio.config.radio.kind == "audio" and plans:
+        warn("a scanner hears only beacons nearby, so --satellite is not used")
+        plans = ()
+    if not plans and radio.relayed:
+        plans, site = _ask_plan(site)
     user, python = _user(), Path(sys.executable)
     files = {
-        CONFIG: starter.station_text(every, radio, plan, _wants_locations(plan, locations)).encode(),
-        UNIT: starter.unit_text(folder.resolve(), python, user).encode(),
+        CONFIG: starter.station_text(every, radio, plans, _wants_locations(plans, locations)).encode(),
+        UNIT: starter.unit_text(folder.resolve(), python, user, radio).encode(),
     } | starter.copied_files(radio)
     starter.write_new(folder, files)
     shared = any(path.name not in files for path in folder.iterdir())
     click.echo(f"Wrote {', '.join(files)} in {folder}.")
-    if plan and plan.relayed and radio.config.radio.kind != "sim":
-        click.echo("\n".join(["", *_pointing(plan, site)]))
+    if plans and plans[0].relayed and radio.config.radio.kind != "sim":
+        click.echo("\n".join(["", *(_whole_sky(plans) if plans[1:] else _pointing(plans[0], site))]))
     for heading, commands in _next_steps(folder, radio, user, shared):
         click.echo("\n  ".join([f"\n{heading}", *commands]))
     if user == _SERVICE_USER and (private := _private(folder.resolve(), python, python.resolve())):
@@ -147,7 +154,7 @@ def _found(radio: Template) -> list[str]:
     return []
 
 
-def _ask_plan(site: Site | None) -> tuple[Plan, Site]:
+def _ask_plan(site: Site | None) -> tuple[Plans, Site]:
     if not _at_terminal():
         raise InputError(f"no satellite is named; give --satellite: {', '.join(_READY)}")
     site = site or (
@@ -162,12 +169,14 @@ def _ask_plan(site: Site | None) -> tuple[Plan, Site]:
     for name in (name for name in _READY if PLANS[name].moving):
         fleet = f"{_FLEETS[name]}; " if name in _FLEETS else ""
         click.echo(f"  {name:<11}{PLANS[name].orbit} orbit; {fleet}{_polarisation(name)}")
+    sky_plans = ",".join([MEDIUM, *(each.plan for each, _ in fixed[:1])])
+    click.echo(f"The whole sky in one radio, for a small antenna:\n  {sky_plans}")
     click.echo(f"No satellite:\n  {UPLINK.name:<11}beacons nearby, with a 406 MHz antenna")
     return click.prompt("Satellite", fixed[0][0].plan if fixed else None, value_proc=_PLAN), site
 
 
-def _wants_locations(plan: Plan | None, given: bool | None) -> bool:
-    if not (plan and plan.orbit == "low"):
+def _wants_locations(plans: Plans, given: bool | None) -> bool:
+    if not any(plan.orbit == "low" for plan in plans):
         if given:
             raise InputError("only a low orbit gives positions from Doppler; leave out --locations")
         return False
@@ -222,6 +231,14 @@ def _pointing(plan: Plan, site: Site | None) -> Iterator[str]:
         yield f"No {plan.name} satellite is in view there. Mind that south and west are negative."
 
 
+def _whole_sky(plans: Plans) -> Iterator[str]:
+    for plan in plans:
+        yield f"{plan.name} comes down at {plan.downlink_hz / 1e6:.12g} MHz; {_polarisation(plan.name)}."
+    yield "Point a small antenna straight up. A linear one hears both hands of circular, each 3 dB down."
+    if not all(plan.moving for plan in plans):
+        yield "Without a dish, a geostationary satellite brings only the strongest beacons."
+
+
 def _next_steps(folder: Path, radio: Template, user: str, shared: bool) -> Iterator[tuple[str, list[str]]]:
     """A folder that is `shared` with other files is not handed to the service's user."""
 
@@ -243,6 +260,13 @@ def _next_steps(folder: Path, radio: Template, user: str, shared: bool) -> Itera
             ),
         ]
         yield "Give it the radio (on Debian), then reboot:", commands
+    if radio.config.radio.kind == "audio":
+        commands = [
+            "sudo apt install libportaudio2 chrony",
+            "pip install sounddevice",
+            "geolut devices audio",
+        ]
+        yield f"Find the scanner's sound card (on Debian), and name it in {CONFIG}:", commands
     run = f"geolut run -c {path(CONFIG)}"
     yield f"Read {CONFIG}, start the station, and open http://{DEFAULT_ADDRESS}/:", [f"{run} --check", run]
     account = [

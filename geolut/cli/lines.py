@@ -1,6 +1,6 @@
 """Events as readable lines. They are made from the JSON form, so that archived events read the same."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from typing import Any
 
 import click
@@ -16,10 +16,16 @@ _ORIGINS = {"simulated": "[simulated]", "unknown": "[origin unknown]"}
 _SOURCES = {"alert": "", "message": "last heard at ", "earlier": "earlier at "}
 
 
-def readable_line(record: Record, mark_replays: bool = False) -> str:
-    """One line, with colour codes that `click.echo` drops where there is no terminal."""
+def readable_line(record: Record, mark_replays: bool = False, several: Container[str] = ()) -> str:
+    """One line, with colour codes that `click.echo` drops where there is no terminal.
+
+    `several` holds "downlink" and "station" where there are several to tell apart."""
     marks = _ORIGINS | ({"replay": "[replayed]"} if mark_replays else {})
     label, colour, parts = _DESCRIBERS[record["type"]](record)
+    if record["type"] != "status":  # its text says what it concerns
+        stations = _listed(record.get("stations") or [record.get("station")])
+        parts.append("downlink" in several and record.get("downlink") and f"via {record['downlink']}")
+        parts.append("station" in several and stations and f"heard at {stations}")
     time = record["time"][:23].replace("T", " ")
     text = printable("  ".join(str(part) for part in (marks.get(record.get("origin", "")), *parts) if part))
     if record["type"] == "alert":  # the stars are for a log or a pipe, which has no colour

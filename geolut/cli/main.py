@@ -9,7 +9,8 @@ from typing import Any
 
 import click
 
-from geolut.cli.streams import mend_standard_streams
+from geolut.cli.params import repeated_flags
+from geolut.cli.streams import mend_standard_streams, warn
 from geolut.errors import GeolutError, InputError
 
 # Each is the `command` of the module of that name, imported on use so that start-up stays quick.
@@ -40,6 +41,17 @@ class _Commands(click.Group):
             return None
         command: click.Command = importlib.import_module(f"geolut.cli.{cmd_name.replace('-', '_')}").command
         return command
+
+    def resolve_command(self, ctx: click.Context, args: list[str]) -> tuple[Any, Any, list[str]]:
+        name, command, rest = super().resolve_command(ctx, args)
+        for flag in repeated_flags(command, rest) if command else ():
+            if name == "run":  # nobody may be there to read a warning
+                raise InputError(
+                    f"{flag} is given twice, and takes one value; "
+                    "to set inputs or destinations apart, give each a table in a file for -c"
+                )
+            warn(f"{flag} is given twice, and only the last is used")
+        return name, command, rest
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

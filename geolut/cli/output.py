@@ -44,6 +44,8 @@ class Output:
         self.archive_error: GeolutError | None = None
         self.counts: Counter[str] = Counter()
         self._as_json, self._verbose, self._archive = as_json, verbose, archive
+        self.several: set[str] = set()  # "downlink" and "station", once a second is named or heard
+        self._first: dict[str, str] = {}
         self._beacons: set[str] = set()
         self._heard = BeaconSummary()
         self._started_s = self._drawn_s = monotonic()
@@ -64,8 +66,12 @@ class Output:
             record = to_json(event)
             if self._as_json:
                 self._print(json.dumps(record))
-            elif self._heard.add(record) or self._verbose:
-                self._print(readable_line(record))
+                continue
+            for key in ("downlink", "station"):
+                if record.get(key) and self._first.setdefault(key, record[key]) != record[key]:
+                    self.several.add(key)
+            if self._heard.add(record) or self._verbose:
+                self._print(readable_line(record, several=self.several))
 
     def note(self, text: str) -> None:
         self._clear_bar()

@@ -1,6 +1,7 @@
 """Types of command-line values, and groups of flags that several commands share."""
 
 import functools
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import datetime
@@ -38,6 +39,22 @@ def flag_group(
     return decorate
 
 
+def repeated_flags(command: click.Command, arguments: list[str]) -> list[str]:
+    """Those that take one value and are given more. click would keep the last without a word."""
+    context = click.Context(command, resilient_parsing=True)
+    _, rest, given = command.make_parser(context).parse_args(list(arguments))
+    if isinstance(command, click.Group) and rest and (inner := command.get_command(context, rest[0])):
+        return repeated_flags(inner, rest[1:])
+    single = Counter(each for each in given if isinstance(each, click.Option) and not each.multiple)
+    # A switch may be given twice, unless it has an opposite.
+    return [
+        max(each.opts, key=len)
+        for each, count in single.items()
+        if count > 1
+        and (not each.is_flag or ({*each.secondary_opts} & {*arguments} and {*each.opts} & {*arguments}))
+    ]
+
+
 def parsed_by(name: str, parse: Callable[[str], Any]) -> Any:
     """A click type from a function that raises InputError."""
 
@@ -49,6 +66,21 @@ def parsed_by(name: str, parse: Callable[[str], Any]) -> Any:
 
     convert.__name__ = name
     return convert
+
+
+def satellite_flag(help: str) -> Flag:
+    """Its value is the names with commas between them, whether they came so or by repeating the flag."""
+
+    def joined(_context: click.Context, _flag: click.Parameter, names: tuple[str, ...]) -> str | None:
+        return ",".join(names) if names else None
+
+    several = " Several go with commas, and `medium` is every medium orbit that fits."
+    return flag("--satellite", help + several, metavar="NAME", multiple=True, callback=joined)
+
+
+def satellite_option(help: str) -> Callable[[Command], Command]:
+    name, options = satellite_flag(help)
+    return click.option(name, **options)
 
 
 def number_within(low: float, high: float, name: str = "number") -> Any:

@@ -29,10 +29,10 @@ def _parse_gain(text: str) -> dict[str, Any]:
 
 # By the name of the field of RadioSettings that each one sets.
 _FLAGS = {
-    "source": flag("--source", SOURCE_FORMS, metavar="URL"),
-    "rate_hz": flag("--rate", "Sample rate, like 2.4M. [default: about 1M]", HZ),
+    "source": flag("--source", SOURCE_FORMS, metavar="URL", multiple=True),
+    "rate_hz": flag("--rate", "Sample rate, like 2.4M. [default: about 1M, or what the satellites need]", HZ),
     "center_hz": flag("--center", "The radio frequency at 0 Hz. [default: beside the downlink]", HZ),
-    "format": flag("--format", "Of gnuradio:// samples. [default: cf32]", metavar="FORMAT"),
+    "format": flag("--format", "Of gnuradio:// or raw audio. [default: cf32; s16]", metavar="FORMAT"),
     "start": flag("--start", "UTC of the first sample. [default: the clock's]", TIME),
     "gain": flag("--gain", "Like 40, or LNA=32,VGA=20. [default: auto]", parsed_by("db", _parse_gain)),
     "bias_tee": flag("--bias-tee/--no-bias-tee", "Power an LNA through the antenna cable."),
@@ -52,7 +52,9 @@ def _with_gain_fields(given: dict[str, Any]) -> dict[str, Any]:
 
 
 def radio_flags_except(*left_out: str) -> Callable[[Command], Command]:
-    """Add the flags, apart from those of these fields. The command gets `radio`, a dict of fields."""
+    """Add the flags, apart from those of these fields. The command gets `radio`, a dict of fields.
+
+    Its `source` holds all that were given."""
     flags = {field: each for field, each in _FLAGS.items() if field not in left_out}
     return flag_group("radio", flags, _with_gain_fields)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from geolut.cli.params import SITE, Command, flag, flag_group, number_within, parsed_by
+from geolut.cli.params import SITE, Command, flag, flag_group, number_within, parsed_by, satellite_flag
 from geolut.cli.streams import warn
 from geolut.plans import PLANS, read_plans
 from geolut.receiver.references import parse_reference, read_references
@@ -15,9 +15,8 @@ from geolut.text.units import parse_hz
 
 # By the name of the field of Settings that each one sets.
 _FLAGS = {
-    "satellite": flag(
-        "--satellite", f"The downlink's plan: {', '.join(PLANS)}. Not needed near 406 MHz.", metavar="NAME"
-    ),
+    "satellite": satellite_flag(f"The downlink's plan: {', '.join(PLANS)}. Not needed near 406 MHz."),
+    "station": flag("--station", "The name that events carry. [default: geolut]", metavar="NAME"),
     "ppm": flag(
         "--ppm",
         "The radio's oscillator error, positive where it runs fast. Up to 60 needs no flag.",

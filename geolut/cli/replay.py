@@ -102,6 +102,8 @@ def command(
     with ExitStack() as stack:
         archive = stack.enter_context(Archive(archive_path)) if archive_path else None
         session = _Session(Output(as_json=as_json, verbose=verbose, archive=archive), settings)
+        if len(settings.downlinks) > 1:
+            session.output.several.add("downlink")
         session.evidence = _evidence_writer(with_evidence_flags(EvidenceSettings(), evidence), files)
         if plot is not None:
             from geolut.replay.plotter import Plotter  # slow to import

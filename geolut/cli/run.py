@@ -18,7 +18,7 @@ from geolut.cli.radio_flags import radio_flags
 from geolut.cli.receiver_flags import check_orbits, receiver_flags
 from geolut.console.listening import announcement, listen
 from geolut.delivery.settings import SpoolSettings, WebhookSettings
-from geolut.errors import GeolutError
+from geolut.errors import GeolutError, InputError
 from geolut.sources.live import LiveSource
 from geolut.station.archive_place import claim_archive
 from geolut.station.config import Config, load_config, with_receiver_flags
@@ -65,6 +65,10 @@ def command(
       geolut run -c station/station.toml
     """
     config = with_receiver_flags(load_config(config_path) if config_path else Config(), receiver)
+    if "source" in radio:
+        radio["source"], *others = radio["source"]
+        if others:
+            raise InputError("a station has one --source")
     config = replace(config, radio=replace(config.radio, **radio), http=with_http_flags(config.http, http))
     config = _with_output_flags(config, archive_path, webhook, spool)
     config = replace(config, evidence=with_evidence_flags(config.evidence, evidence))
@@ -77,7 +81,9 @@ def command(
         with compiling(partial(click.echo, err=True)):
             click.echo(check_pace(config), err=True)
         return
-    source, output = LiveSource(config.radio, config.plan), LiveOutput(as_json=as_json, verbose=verbose)
+    source, output = LiveSource(config.radio, config.downlinks), LiveOutput(as_json=as_json, verbose=verbose)
+    if len(config.downlinks.plans) > 1:
+        output.several.add("downlink")
     with Interrupt() as interrupt, closing(output), claim_archive(config, config_path) as path:
         _run(config, path, source, output, interrupt)
 
@@ -97,8 +103,8 @@ def _with_output_flags(
 
 def _try_radio(config: Config) -> None:
     """So that a missing radio is known before a long wait. A publisher may be playing a file just once."""
-    if config.radio.kind not in ("gnuradio", "zmq"):
-        with LiveSource(config.radio, config.plan):
+    if config.radio.kind not in ("gnuradio", "zmq") and config.radio.target != "-":
+        with LiveSource(config.radio, config.downlinks):
             pass
 
 

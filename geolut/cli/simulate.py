@@ -9,10 +9,12 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
-from geolut.cli.params import HZ, TIME
+from geolut.cli.params import HZ, TIME, satellite_option
 from geolut.cli.streams import warn
 from geolut.errors import InputError
+from geolut.plans import with_user_plans
 from geolut.sources.formats import COMMON_FORMATS, FORMATS
+from geolut.sources.radios.tuning import DownlinkList
 from geolut.text.plain import printable
 
 if TYPE_CHECKING:
@@ -40,7 +42,7 @@ if TYPE_CHECKING:
 @click.option("--rate", "rate_hz", type=HZ, help="Sample rate, like 2.4M.")
 @click.option("--center", "center_hz", type=HZ, help="The radio frequency at 0 Hz.")
 @click.option("--start", type=TIME, help="UTC of the first sample, ISO 8601.")
-@click.option("--satellite", metavar="NAME", help="The downlink's frequency plan, like msg or goes.")
+@satellite_option("The downlink's frequency plan, like msg or goes.")
 @click.option("--ppm", type=float, help="The radio's oscillator error, positive where it runs fast.")
 @click.option("--seed", type=click.IntRange(min=0), help="Another seed gives other beacons and noise.")
 @click.option("--force", is_flag=True, help="Replace an existing recording.")
@@ -58,7 +60,10 @@ def command(
     if ppm is not None:
         changes["radio"] = replace(scenario.radio, ppm=ppm)
     if "satellite" in changes:
+        downlinks = DownlinkList(changes["satellite"], with_user_plans(scenario.plans))
+        changes["satellite"] = ",".join(plan.name for plan in downlinks.plans)
         changes.setdefault("center_hz", None)  # the file's tuning was for its own downlink
+        changes.setdefault("rate_hz", downlinks.rate_hz(scenario.rate_hz))
     scenario = replace(scenario, **changes)
     _warn_of_unheard(scenario)
     if output == "-":

@@ -120,7 +120,7 @@ def _by_tuning(stream: Stream, plans: list[Plan]) -> PlanChoice:
     """People tune to the downlink itself, and geolut a known way below it."""
     center_hz, rate_hz = stream.center_hz, stream.rate_hz
     off_hz = {
-        plan: 0 if center_hz == choose_center_hz(None, plan, rate_hz) else abs(center_hz - plan.downlink_hz)
+        plan: 0 if center_hz == choose_center_hz([plan], rate_hz) else abs(center_hz - plan.downlink_hz)
         for plan in plans
     }
     return _only([plan for plan in plans if off_hz[plan] <= _NEARER * min(off_hz.values())], "its frequency")

@@ -10,10 +10,11 @@ from typing import Any, Literal, TypeVar, cast
 from geolut.delivery.settings import DeliverySettings
 from geolut.errors import InputError
 from geolut.evidence.folder import EvidenceSettings
-from geolut.plans import Plan, PlanSettings, find_plan, with_user_plans
+from geolut.plans import MEDIUM, Plan, PlanSettings, find_plans, with_user_plans
 from geolut.receiver.references import Reference, require_distinct
 from geolut.receiver.settings import MOST_THREADS, SECOND_SEARCH_LIMITS_HZ, Settings
 from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.tuning import DownlinkList
 from geolut.station.http import HttpSettings
 from geolut.text.tomlfile import read_toml, suggest
 
@@ -27,7 +28,7 @@ THREE_MONTHS_DAYS = 92  # T.009 §3.8
 class ReceiverSettings:
     """The fields of Settings that are plain keys."""
 
-    satellite: str | None = None
+    satellite: str | tuple[str, ...] | None = None
     ppm: float = 0.0
     shipped_references: bool = True
     generations: Literal["1", "2", "both", 1, 2] | None = None
@@ -99,15 +100,20 @@ class Config:
 
     @property
     def plan(self) -> Plan | None:
-        """None where no satellite is named."""
-        plans, name = with_user_plans(self.plans), self.receiver.satellite
-        if name is None:
+        """The first downlink's. None where no satellite is named."""
+        settings = self.settings
+        if settings.satellite is None:
             return None
-        if name.strip().lower() not in plans:
-            advice = suggest(name, plans)
-            others = f" The plans are {', '.join(plans)}" if advice.endswith("?") else ""
-            raise InputError(f"receiver.satellite {name[:60]!r} is unknown; {advice}{others}")
-        return find_plan(name, plans)
+        for name in settings.satellite.split(","):
+            if name.strip().lower() not in (*settings.plans, MEDIUM):
+                advice = suggest(name.strip(), settings.plans)
+                others = f" The plans are {', '.join(settings.plans)}" if advice.endswith("?") else ""
+                raise InputError(f"receiver.satellite {name[:60]!r} is unknown; {advice}{others}")
+        return find_plans(settings.satellite, settings.plans)[0]
+
+    @property
+    def downlinks(self) -> DownlinkList:
+        return DownlinkList(self.settings.satellite, self.settings.plans)
 
     @property
     def archive_is_temporary(self) -> bool:
@@ -141,7 +147,8 @@ def with_receiver_flags(config: Config, flags: Mapping[str, Any]) -> Config:
     """`flags` has fields of Settings."""
     keys = dict(flags)
     references = tuple(keys.pop("references", ())) or config.references
-    return replace(config, receiver=replace(config.receiver, **keys), references=references)
+    station = keys.pop("station", config.station)
+    return replace(config, station=station, receiver=replace(config.receiver, **keys), references=references)
 
 
 def _anchored(value: T, folder: Path) -> T:

@@ -1,14 +1,15 @@
 """A new station's files, made from those in configs/, hw/ and captures/."""
 
+import json
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.plans import Plan
-from geolut.sources.radios.tuning import choose_center_hz
+from geolut.sources.radios.tuning import DownlinkList, choose_center_hz
 from geolut.station.config import VERSION, Config
 from geolut.text.tomlfile import parse_toml
 
@@ -44,7 +45,7 @@ class Template:
 
     @property
     def relayed(self) -> bool:
-        return self.config.plan is not None and self.config.plan.relayed
+        return self.config.settings.plan.relayed
 
 
 def templates() -> dict[str, Template]:
@@ -59,18 +60,24 @@ def radios(every: Mapping[str, Template]) -> dict[str, Template]:
     return {name: each for name, each in every.items() if each.driver == name or each.driver not in every}
 
 
-def station_text(every: Mapping[str, Template], radio: Template, plan: Plan | None, locations: bool) -> str:
-    if plan and plan.relayed != radio.relayed:  # a beacon nearby needs far less gain than a satellite
+def station_text(
+    every: Mapping[str, Template], radio: Template, plans: Sequence[Plan], locations: bool
+) -> str:
+    if plans and plans[0].relayed != radio.relayed:  # a beacon nearby needs far less gain than a satellite
         same = (each for each in every.values() if each.config.radio.source == radio.config.radio.source)
-        radio = next((each for each in same if each.relayed == plan.relayed), radio)
+        radio = next((each for each in same if each.relayed == plans[0].relayed), radio)
     text = radio.text.partition("\n")[2]  # its first line names a downlink, which may not be this one
-    if plan:
-        line = f'satellite = "{plan.name}"' + (_LOCATING if plan.orbit == "low" else "")
+    if plans:
+        names = [plan.name for plan in plans]
+        line = f"satellite = {json.dumps(names if names[1:] else names[0])}"
+        line += _LOCATING if any(plan.orbit == "low" for plan in plans) else ""
         text, count = re.subn(r"(?m)^satellite = .*", line, text)
         text += "" if count else f"\n[receiver]\n{line}\n"
-        if rate_hz := radio.config.radio.rate_hz:
-            center_mhz = choose_center_hz(None, plan, rate_hz) / 1e6
-            text = re.sub(r'(?m)^center_hz = "[^"]*"', f'center_hz = "{center_mhz:.12g}M"', text)
+        if usual_hz := radio.config.radio.rate_hz:
+            rate_hz = DownlinkList(",".join(names)).rate_hz(usual_hz)
+            tuning = {"center_hz": choose_center_hz(plans, rate_hz)}
+            for key, hz in (tuning | ({"rate_hz": rate_hz} if rate_hz > usual_hz else {})).items():
+                text = re.sub(rf'(?m)^{key} = "[^"]*"', f'{key} = "{hz / 1e6:.12g}M"', text)
     outputs = (shipped() / "configs/parts/outputs.toml").read_text("utf-8")
     if locations:
         outputs = re.sub(r"(?m)^(# send = \[.*?)\]", r'\1, "location"]', outputs)
@@ -78,7 +85,7 @@ def station_text(every: Mapping[str, Template], radio: Template, plan: Plan | No
     return f"{heading}\n{text}\n{outputs}"
 
 
-def unit_text(folder: Path, python: Path, user: str) -> str:
+def unit_text(folder: Path, python: Path, user: str, radio: Template) -> str:
     """The shipped unit, for this installation and a folder that may lie in a home directory."""
     command = f"{_quoted(python)} -m geolut run --config {_quoted(folder / CONFIG).replace('$', '$$')}"
     lines = {
@@ -86,6 +93,8 @@ def unit_text(folder: Path, python: Path, user: str) -> str:
         "ExecStart": command,
         "ProtectHome": f"read-only\nReadWritePaths={_quoted(folder)}",
     }
+    if radio.config.radio.kind == "audio":
+        lines["User"] += "\nSupplementaryGroups=audio"
     text = (shipped() / "hw" / UNIT).read_text("utf-8")
     return re.sub(r"(?m)^(\w+)=(.*)", lambda old: f"{old[1]}={lines.get(old[1], old[2])}", text)
 

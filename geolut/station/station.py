@@ -293,7 +293,7 @@ class Station:
     def _describe(self) -> str:
         config = self._config
         names = ", ".join(destination.name for destination in config.delivery.destinations)
-        satellite = f" ({config.receiver.satellite})" if config.receiver.satellite else ""
+        satellite = f" ({config.settings.satellite})" if config.receiver.satellite else ""
         delivery = f"delivering to {names}" if names else "delivering nowhere"
         return f"{config.station} started on {config.radio.source}{satellite}, {delivery}"
 

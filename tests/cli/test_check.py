@@ -32,7 +32,7 @@ def check(path):
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.name)
 def test_shipped_files_are_in_order(path, monkeypatch):
-    for needs_this_host in ("library", "_check_ports"):
+    for needs_this_host in ("library", "sounddevice", "_check_ports"):
         monkeypatch.setattr(checking, needs_this_host, lambda *_: None)
     assert "in order" in check(path).stderr
 

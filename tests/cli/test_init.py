@@ -36,9 +36,9 @@ def terminal(monkeypatch):
 
 
 def test_every_radio_and_satellite_gives_a_station_that_is_tuned_to_it(tmp_path):
-    for radio, satellite in product(starter.radios(EVERY), PLANS.keys() - {"insat"}):
+    for radio, satellite in product(starter.radios(EVERY).keys() - {"audio"}, PLANS.keys() - {"insat"}):
         path = tmp_path / f"{radio}-{satellite}.toml"
-        path.write_text(starter.station_text(EVERY, EVERY[radio], PLANS[satellite], False))
+        path.write_text(starter.station_text(EVERY, EVERY[radio], [PLANS[satellite]], False))
         config = load_config(path)
         assert (config.plan.name, config.radio.source) == (satellite, EVERY[radio].config.radio.source)
         assert (config.http.address, config.archive.path) == ("127.0.0.1:8406", tmp_path / "archive.db")
@@ -173,3 +173,21 @@ def test_examples_need_no_file_that_they_do_not_make(where):
         made |= {words[n + 1] for n, word in enumerate(words[:-1]) if word in ("init", "--output")}
         files = [word for word in words if re.search(r"\.(toml|sigmf[-\w]*|bin|wav|cu8|tle)$", word)]
         assert not [file for file in files if re.split("[/.]", file)[0] not in made]
+
+
+@pytest.mark.usefixtures("terminal")
+@pytest.mark.parametrize("radio", ["rtlsdr", "usrp", "gnuradio"])
+def test_the_whole_sky_is_offered_and_gets_a_rate_that_holds_it(radio, tmp_path):
+    said = run(tmp_path, "--radio", radio, answers="40\n75W\nmedium,goes-r\n").output
+    assert "for a small antenna:\n  medium,goes-r\n" in said
+    config = load_config(tmp_path / "station.toml")
+    assert config.receiver.satellite == ("galileo", "beidou", "glonass", "goes-r")
+    tuning = check._expected_radio(config)
+    assert (tuning.rate_hz, tuning.center_hz) == (1.408e6, 1544.409e6)
+
+
+def test_a_scanner_needs_no_satellite_and_its_service_may_use_the_sound_card(tmp_path):
+    assert "geolut devices audio" in run(tmp_path, "--radio", "audio").output
+    config = load_config(tmp_path / "station.toml")
+    assert (config.radio.kind, config.plan) == ("audio", None)
+    assert "\nSupplementaryGroups=audio\n" in (tmp_path / "geolut.service").read_text()

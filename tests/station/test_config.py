@@ -24,7 +24,7 @@ def load(tmp_path):
 def test_shipped_files_load_and_send_nothing(path, load):
     config = load_config(path)
     assert config.delivery.destinations == []
-    assert config.plan or config.radio.kind == "sim"
+    assert config.plan or config.radio.kind in ("sim", "audio")
     # Their commented-out keys must work too.
     lines = [line.removeprefix("# ") for line in path.read_text().splitlines()]
     keys = [line for line in lines if line.startswith("[") or line.partition(" = ")[0].isidentifier()]

@@ -93,6 +93,25 @@ def read_wav(storage: Storage, name: str, named: NameFacts) -> FileLayout:
     )
 
 
+def read_stream_header(head: bytes, name: str) -> tuple[SampleFormat, int, int] | None:
+    """The format, the rate and the offset of the samples in a live stream. None until they have all come."""
+    offset, body = 12, b""
+    while offset + 8 <= len(head):
+        tag, size = struct.unpack_from("<4sI", head, offset)
+        offset += 8
+        if tag == b"data" and len(body) >= 16:
+            sample_format, rate_hz = _read_format(body, name)
+            if sample_format is None:
+                raise InputError(f"{name} is compressed WAV; send 16-bit samples")
+            return sample_format, rate_hz, offset
+        if tag == b"data" or offset + size > MAX_CHUNKS * MAX_CHUNK_BYTES:
+            raise InputError(f"{name} has a damaged WAV header; check the program that writes it")
+        if tag == b"fmt ":
+            body = head[offset : offset + size]
+        offset += size + size % 2
+    return None
+
+
 def _walk(storage: Storage) -> _Chunks:
     chunks = _Chunks()
     offset = 12

@@ -3,5 +3,6 @@
 from geolut.sources.live.conditions import Notice
 from geolut.sources.live.source import LiveSource
 from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.tuning import DownlinkList
 
-__all__ = ["LiveSource", "Notice", "RadioSettings"]
+__all__ = ["DownlinkList", "LiveSource", "Notice", "RadioSettings"]

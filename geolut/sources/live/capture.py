@@ -19,7 +19,6 @@ _MAX_FRAME_SAMPLES = 1 << 20
 _SILENCE_S = 2.5
 _IDLE_S = 0.01  # after an empty read, which some drivers return at once and for ever
 _FLUSH_S = 1.0
-_NETWORK_TOLERANCE_S = 0.05
 _MAX_PPS_DIFFERENCE_NS = SECOND_NS // 2
 _CLIP_LEVEL, _CLIP_SHARE, _CLIP_HOLD_S = 0.98, 1e-3, 10.0
 
@@ -28,12 +27,7 @@ class Capture:
     def __init__(self, radio: RadioDriver, clock: HostClock, satellite: str | None) -> None:
         self._radio, self._clock, self._info = radio, clock, radio.description
         self._satellite = self._info.satellite or satellite
-        rate_hz = self._info.rate_hz
-        self._discipline = (
-            ClockDiscipline(rate_hz, _NETWORK_TOLERANCE_S)
-            if self._info.networked
-            else ClockDiscipline(rate_hz)
-        )
+        self._discipline = ClockDiscipline(self._info.rate_hz, self._info.jitter_s)
         self._clipping = HeldCondition(_CLIP_HOLD_S)
         self._stream: Stream | None = None
         self._pending: list[TimedChunk] = []
@@ -78,7 +72,7 @@ class Capture:
         return State({code: text for code, text in conditions.items() if text}, self._satellite)
 
     def _flush(self) -> Iterator[Block]:
-        yield from self._gather(self._discipline.flush())
+        yield from self._gather(self._discipline.flush(paused=self._info.pauses))
         yield from self._blocks()
 
     def _gather(self, pieces: list[TimedChunk]) -> Iterator[Block]:

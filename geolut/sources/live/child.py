@@ -16,7 +16,6 @@ from pathlib import Path
 import zmq
 
 from geolut.errors import GeolutError, InputError
-from geolut.plans import Plan
 from geolut.sources.live.backlog import can_wait
 from geolut.sources.live.capture import Capture
 from geolut.sources.live.clocks import HostClock
@@ -27,6 +26,8 @@ from geolut.sources.radios.rtl_tcp import RtlTcpRadio
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.soapy import SoapyRadio
 from geolut.sources.radios.sockets import QUEUE_FRAMES
+from geolut.sources.radios.sound_card import SoundCard
+from geolut.sources.radios.tuning import DownlinkList
 from geolut.stream import Block
 
 CLOSE_S = 1.5  # how long a radio may take to close
@@ -37,7 +38,7 @@ _PR_SET_PDEATHSIG = 1
 @dataclass(frozen=True)
 class CaptureConfig:
     settings: RadioSettings
-    plan: Plan | None
+    downlinks: DownlinkList
     socket_path: Path  # alone in a folder that only this user can enter
 
 
@@ -82,8 +83,8 @@ def _capture(config: CaptureConfig, stop: threading.Event, send: Callable[[Block
     """Returns the exit status. A failure is reported before the radio is closed, since that may hang."""
     settings, radio = config.settings, None
     try:
-        radio = _open_radio(settings, config.plan)
-        satellite = config.plan.name if config.plan else None
+        radio = _open_radio(settings, config.downlinks)
+        satellite = config.downlinks.names(radio.description.center_hz, radio.description.rate_hz)
         clock = HostClock() if settings.check_clock and settings.kind != "sim" else HostClock(lambda: None)
         for content in Capture(radio, clock, satellite).run(stop.is_set):
             send(content)
@@ -97,13 +98,15 @@ def _capture(config: CaptureConfig, stop: threading.Event, send: Callable[[Block
             radio.close()
 
 
-def _open_radio(settings: RadioSettings, plan: Plan | None) -> RadioDriver:
+def _open_radio(settings: RadioSettings, downlinks: DownlinkList) -> RadioDriver:
     if settings.kind == "sim":
         from geolut.sources.radios.simulated import SimulatedRadio
 
-        return SimulatedRadio(settings, plan)
+        return SimulatedRadio(settings, downlinks)
     if settings.kind == "rtl_tcp":
-        return RtlTcpRadio(settings, plan)
+        return RtlTcpRadio(settings, downlinks)
     if settings.kind == "gnuradio":
         return GnuRadio(settings)
-    return SoapyRadio(settings, plan)
+    if settings.kind == "audio":
+        return SoundCard(settings)
+    return SoapyRadio(settings, downlinks)

@@ -91,16 +91,21 @@ class ClockDiscipline:
             self._trend_s.append(chunk.arrived_s - self._counted / self._rate_hz * (1 + _SLOW_RATE_ERROR))
         return timed + self._decide()
 
-    def flush(self) -> list[TimedChunk]:
-        """Stop waiting, and timestamp the chunks that are held."""
+    def flush(self, paused: bool = False) -> list[TimedChunk]:
+        """Stop waiting, and timestamp the chunks that are held.
+
+        `paused` says that the source has stopped, as it may. What is still late then followed a pause too."""
+        if paused:
+            self._trend_s.clear()
         if not self._held:
             return []
         if self._offset_s is None:
             self._offset_s = min(held.offset_s for held in self._held)
             self._learn_offset(0.0, self._offset_s)
             self._learn_jitter()
-        if self._overflowed:
-            self._insert_gap(min(map(self._late_s, self._held)))
+        late_s = min(map(self._late_s, self._held))
+        if self._overflowed or (paused and late_s > self._tolerance_s):
+            self._insert_gap(late_s)
         return self._release(len(self._held))
 
     def _decide(self) -> list[TimedChunk]:

@@ -96,7 +96,7 @@ def _decode_block(data: bytes) -> Block:
     payload = data[_PREFIX.size + _SAMPLES_HEADER.size :]
     if not (
         RATE_LIMITS_HZ[0] <= rate_hz <= RATE_LIMITS_HZ[1]
-        and 0 < center_hz <= MAX_CENTER_HZ
+        and 0 <= center_hz <= MAX_CENTER_HZ
         and first / rate_hz < _MAX_SPAN_S
         and len(payload) == count * sample_format.sample_bytes > 0
     ):

@@ -8,39 +8,49 @@ from dataclasses import replace
 from datetime import timedelta
 from typing import TYPE_CHECKING, Self
 
+from geolut.errors import GeolutError
 from geolut.events import Origin
-from geolut.plans import Plan
 from geolut.sources.live.backlog import Backlog, can_wait
 from geolut.sources.live.conditions import HeldCondition, Notice, changes
 from geolut.sources.live.frame import State
 from geolut.sources.live.stuck import StuckDetector
 from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.tuning import DownlinkList
 from geolut.stream import Block, Stream
 
 if TYPE_CHECKING:
+    from geolut.sources.live.audio_pipe import AudioPipe
     from geolut.sources.live.subscriber import Subscriber
     from geolut.sources.live.supervisor import Supervisor
+
+    Link = AudioPipe | Subscriber | Supervisor
 
 SILENCE_S = 3.5  # without samples, until the radio counts as lost
 _LOSS_HOLD_S = 10.0
 _POLL_S = 0.1
 _OPEN_WAIT_S = 10.0
+_RETRY_S = 8.0
 _FROM_CAPTURE = ("clipping", "clock", "radio_unsupported")
 
 
 class LiveSource:
-    """While entered, supervises a capture process, or subscribes to one for zmq://.
+    """While entered, supervises a capture process, subscribes to one for zmq://, or reads a pipe of audio.
 
-    `plan` is the downlink to tune to, or None where the user named no satellite. A mistake in the settings
-    raises InputError on entry, or from `read` if the radio is slow to open. Once it has opened, failures
-    are notices, and the radio is reopened for as long as it takes. Each reopening begins a new Stream.
+    `downlinks` says where to tune. A mistake in the settings raises InputError on entry, or from `read` if
+    the radio is slow to open. Once it has opened, failures are notices, and the radio is reopened for as
+    long as it takes. Each reopening begins a new Stream. A `patient` source is one of several: it does not
+    wait to open, and even its first failure is a notice.
     """
 
-    def __init__(self, settings: RadioSettings, plan: Plan | None = None) -> None:
-        self._settings, self._plan = settings, plan
+    def __init__(
+        self, settings: RadioSettings, downlinks: DownlinkList | None = None, patient: bool = False
+    ) -> None:
+        self._settings, self._patient = settings, patient
+        self._audio = settings.kind == "audio"
+        self._downlinks = downlinks if downlinks and not self._audio else DownlinkList()
         # Of the block last read. A zmq:// source learns it from the frames, so ask after reading.
         self.origin: Origin = "simulated" if settings.kind == "sim" else "live"
-        self.satellite: str | None = None  # the plan that the capture was tuned for, once it has said
+        self.satellite: str | None = None  # the plans that the capture was tuned for, once it has said
         self.conditions: Mapping[str, str] = {}  # the text of each active one, by code
         self._backlog = Backlog()
         self._opened, self._stop = threading.Event(), threading.Event()
@@ -55,8 +65,7 @@ class LiveSource:
     def __enter__(self) -> Self:
         self._thread.start()
         try:
-            self._opened.wait(_OPEN_WAIT_S)
-            self._opened.set()
+            self._opened.wait(0 if self._patient else _OPEN_WAIT_S)
             self._backlog.raise_failure()
         except BaseException:
             self.close()
@@ -93,24 +102,45 @@ class LiveSource:
 
     def _run(self) -> None:
         try:
-            # These load ZeroMQ, which a replay does not need.
-            from geolut.sources.live.subscriber import Subscriber
-            from geolut.sources.live.supervisor import Supervisor
-
-            settings = self._settings
-            link = Subscriber(settings) if settings.kind == "zmq" else Supervisor(settings, self._plan)
-            with closing(link):
-                while not self._stop.is_set():
-                    self._step(link)
+            while not self._stop.is_set():
+                self._open_and_read()
         except Exception as error:
             self._backlog.fail(error)
         finally:
             self._opened.set()
 
-    def _step(self, link: "Subscriber | Supervisor") -> None:
+    def _open_and_read(self) -> None:
+        try:
+            with closing(self._open()) as link:
+                opened_by_s = time.monotonic() + _OPEN_WAIT_S
+                while not self._stop.is_set():
+                    self._step(link, opened_by_s)
+        except GeolutError as error:
+            if not self._patient:
+                raise
+            self._lost = True
+            self._announce(str(error), time.monotonic())
+            self._stop.wait(_RETRY_S)
+
+    def _open(self) -> "Link":
+        # These load ZeroMQ, which a replay does not need.
+        from geolut.sources.live.audio_pipe import AudioPipe
+        from geolut.sources.live.subscriber import Subscriber
+        from geolut.sources.live.supervisor import Supervisor
+
+        settings = self._settings
+        if self._audio and settings.target == "-":
+            return AudioPipe(settings)
+        return (
+            Subscriber(settings)
+            if settings.kind == "zmq"
+            else Supervisor(settings, self._downlinks, self._patient)
+        )
+
+    def _step(self, link: "Link", opened_by_s: float) -> None:
         frame = link.receive(_POLL_S)
         now_s = time.monotonic()
-        if not self._opened.is_set():
+        if not self._opened.is_set() and now_s < opened_by_s:
             self._received_s = now_s
         if frame is None:  # judged only with nothing waiting, since it may be this thread that was held up
             self._lost = self._lost or now_s - self._received_s > SILENCE_S
@@ -122,10 +152,10 @@ class LiveSource:
             self._lost = self._lost or failed
         else:
             self._follow(frame.content, now_s)
-            # A scenario may have no noise, and begins again when it is reopened.
-            if not frame.simulated and self._stuck.wants_reopening(frame.content):
+            # A scenario may have no noise, and begins again when it is reopened. A closed squelch is silent.
+            if not (frame.simulated or self._audio) and self._stuck.wants_reopening(frame.content):
                 link.reopen()
-        self._announce(link, now_s)
+        self._announce(link.trouble, now_s)
         if frame is not None and isinstance(frame.content, Block):
             self._queue(frame.content, frame.simulated, now_s)
         if link.opened:
@@ -145,7 +175,7 @@ class LiveSource:
         if dropped_s := self._backlog.add_block(block, simulated):
             self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; free the processor", now_s)
 
-    def _announce(self, link: "Subscriber | Supervisor", now_s: float) -> None:
+    def _announce(self, trouble: str, now_s: float) -> None:
         # Loss, silence and stuck samples are judged here, where those of the link show too.
         conditions = {code: text for code, text in self._reported.items() if code in _FROM_CAPTURE}
         if self._stuck.text:
@@ -153,7 +183,7 @@ class LiveSource:
         if text := self._loss.text(now_s):
             conditions["samples_lost"] = text
         if self._lost:
-            cause = self._reported.get("radio_lost") or link.trouble
+            cause = self._reported.get("radio_lost") or trouble
             conditions["radio_lost"] = f"no samples from {self._settings.source}: {cause}"
         for notice in changes(self.conditions, conditions):
             self._backlog.add_notice(notice)

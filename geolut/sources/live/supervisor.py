@@ -13,11 +13,11 @@ from pathlib import Path
 import zmq
 
 from geolut.errors import GeolutError, InputError
-from geolut.plans import Plan
 from geolut.sources.live.child import CLOSE_S, CaptureConfig
 from geolut.sources.live.frame import State, WireFrame, decode
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.sockets import QUEUE_FRAMES, Context
+from geolut.sources.radios.tuning import DownlinkList
 
 _COMMAND = (sys.executable, "-P", "-c", "from geolut.sources.live.child import main; main()")
 _OPEN_S = 60.0  # a USRP loads its FPGA first
@@ -31,11 +31,11 @@ _STANDARD_ERROR = 2
 class _Child:
     """One capture process. Only the thread that made it may use it, and the process ends with that thread."""
 
-    def __init__(self, context: Context, settings: RadioSettings, plan: Plan | None) -> None:
+    def __init__(self, context: Context, settings: RadioSettings, downlinks: DownlinkList) -> None:
         # The folder is private, so no other user can reach the socket.
         short = len(os.fsencode(tempfile.gettempdir())) <= _MAX_TEMP_PATH
         self._folder = Path(tempfile.mkdtemp(prefix="geolut-", dir=None if short else "/tmp"))
-        config = CaptureConfig(settings, plan, self._folder / "frames")
+        config = CaptureConfig(settings, downlinks, self._folder / "frames")
         self._socket = context.socket(zmq.PULL)
         self._socket.rcvhwm, self._socket.linger = QUEUE_FRAMES, 0
         try:
@@ -91,10 +91,12 @@ class _Child:
 
 
 class Supervisor:
-    def __init__(self, settings: RadioSettings, plan: Plan | None) -> None:
+    """Unless it is `patient`, a radio that fails to open at first raises an error."""
+
+    def __init__(self, settings: RadioSettings, downlinks: DownlinkList, patient: bool) -> None:
         if os.name != "posix":
             raise InputError("a live source needs Linux or another Unix; here, record a file and replay it")
-        self._settings, self._plan = settings, plan
+        self._settings, self._downlinks, self._patient = settings, downlinks, patient
         self.opened = False  # until the settings have proved good
         # The likeliest cause, should no samples come.
         self.trouble = (
@@ -103,7 +105,7 @@ class Supervisor:
             else "the radio does not answer"
         )
         self._context = zmq.Context()
-        self._child: _Child | None = _Child(self._context, settings, plan)
+        self._child: _Child | None = _Child(self._context, settings, downlinks)
         self._failures = 0
         self._restart_s: float | None = None  # set from a failure to the next start
 
@@ -115,7 +117,7 @@ class Supervisor:
         if frame is None:
             return None
         if isinstance(frame.content, State) and (cause := frame.content.conditions.get("radio_lost")):
-            if not self.opened:
+            if not (self.opened or self._patient):
                 raise (InputError if self._child.wait() == 2 else GeolutError)(cause)
             if time.monotonic() - self._child.started_s > _HEALTHY_S:
                 self._failures = 0
@@ -138,7 +140,7 @@ class Supervisor:
             time.sleep(timeout_s)
             return None
         try:
-            self._child, self._restart_s = _Child(self._context, self._settings, self._plan), None
+            self._child, self._restart_s = _Child(self._context, self._settings, self._downlinks), None
         except (OSError, zmq.ZMQError) as error:  # out of memory or disk, perhaps not for long
             self._back_off(f"cannot start the capture process ({error})")
             return _lost(self.trouble)

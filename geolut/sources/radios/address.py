@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 from geolut.errors import InputError
 
-SOURCE_FORMS = "soapy:driver=NAME, zmq://HOST:PORT, gnuradio://HOST:PORT, rtl_tcp://HOST:PORT or sim:"
+SOURCE_FORMS = (
+    "soapy:driver=NAME, zmq://HOST:PORT, gnuradio://HOST:PORT, rtl_tcp://HOST:PORT, "
+    "audio:-, audio:DEVICE or sim:"
+)
 _ENDPOINT = re.compile(r"(?:(\w[\w.-]*|\*|\[[0-9a-f:.]+\])?:)?(\d{1,5})/?", re.IGNORECASE | re.ASCII)
 _RTL_TCP_PORT = 1234
 
@@ -41,11 +44,13 @@ def parse_endpoint(text: str) -> Endpoint:
 
 
 def split_source(url: str) -> tuple[str, str]:
-    """The kind of source, and the rest: device arguments, a scenario, or HOST:PORT."""
+    """The kind of source, and the rest: device arguments, a scenario, a sound card, or HOST:PORT."""
     kind, _, rest = url.strip().partition(":")
     kind, rest = kind.lower(), rest.removeprefix("//")
     if kind == "sim":
         return kind, rest
+    if kind == "audio":
+        return kind, rest or "default"
     if kind == "soapy":
         # Without a driver SoapySDR would probe every module, and some of them search the network.
         if not re.search(r"(^|,)\s*driver\s*=\s*\w", rest):

@@ -8,7 +8,7 @@ import zmq
 from geolut.errors import InputError
 from geolut.sources.formats import SampleDecoder, parse_format
 from geolut.sources.radios.address import parse_endpoint
-from geolut.sources.radios.radio import READ_TIMEOUT_S, Chunk, Description, RadioError
+from geolut.sources.radios.radio import NETWORK_JITTER_S, READ_TIMEOUT_S, Chunk, Description, RadioError
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.sockets import network_socket, subscribe
 
@@ -32,7 +32,7 @@ def describe(settings: RadioSettings) -> Description:
     return Description(
         rate_hz=settings.rate_hz,
         center_hz=settings.center_hz,
-        networked=True,
+        jitter_s=NETWORK_JITTER_S,
         has_full_scale=not parse_format(settings.format or _DEFAULT_FORMAT).is_float,
         silence=None,  # ZeroMQ reconnects
     )

@@ -7,6 +7,7 @@ from geolut.errors import GeolutError
 from geolut.stream import Samples
 
 READ_TIMEOUT_S = 0.1
+NETWORK_JITTER_S = 0.05
 
 
 class RadioError(GeolutError):
@@ -28,7 +29,8 @@ class Description:
     rate_hz: float  # as the radio has set them, which may not be as asked
     center_hz: float
     satellite: str | None = None  # where the radio knows better than the user's settings
-    networked: bool = False  # so delivery is less regular
+    jitter_s: float = 0.005  # samples may come so much late without any being lost
+    pauses: bool = False  # it may stop for a while, and go on with later samples
     has_full_scale: bool = True
     # Why it is reopened when no samples come. None where waiting is better.
     silence: str | None = "the radio stopped delivering; check its cable and power"

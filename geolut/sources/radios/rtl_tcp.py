@@ -8,12 +8,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from geolut.errors import InputError
-from geolut.plans import Plan
 from geolut.sources.formats import FORMATS, SampleDecoder
 from geolut.sources.radios.address import parse_endpoint
-from geolut.sources.radios.radio import READ_TIMEOUT_S, Chunk, Description, RadioError
+from geolut.sources.radios.radio import NETWORK_JITTER_S, READ_TIMEOUT_S, Chunk, Description, RadioError
 from geolut.sources.radios.settings import RadioSettings
-from geolut.sources.radios.tuning import choose_center_hz
+from geolut.sources.radios.tuning import DownlinkList
 
 _DEFAULT_RATE_HZ = 1.024e6
 _RATE_RANGES_HZ = ((225_001, 300_000), (900_001, 3_200_000))
@@ -47,8 +46,8 @@ _TUNERS = {
 class RtlTcpRadio:
     clock_trouble = None
 
-    def __init__(self, settings: RadioSettings, plan: Plan | None) -> None:
-        self.description = describe(settings, plan)
+    def __init__(self, settings: RadioSettings, downlinks: DownlinkList) -> None:
+        self.description = describe(settings, downlinks)
         self._decoder = SampleDecoder(FORMATS["cu8"])
         endpoint = parse_endpoint(settings.target)
         self._bias_tee = bool(settings.bias_tee)
@@ -101,10 +100,10 @@ class RtlTcpRadio:
         self._socket.close()
 
 
-def describe(settings: RadioSettings, plan: Plan | None) -> Description:
+def describe(settings: RadioSettings, downlinks: DownlinkList) -> Description:
     """The tuning to ask for. The server never says that it refused one, so its limits are checked here."""
-    rate_hz = round(settings.rate_hz or _DEFAULT_RATE_HZ)
-    center_hz = round(choose_center_hz(settings.center_hz, plan, rate_hz))
+    rate_hz = round(settings.rate_hz or downlinks.rate_hz(_DEFAULT_RATE_HZ))
+    center_hz = round(downlinks.center_hz(settings.center_hz, rate_hz))
     if not any(low <= rate_hz <= high for low, high in _RATE_RANGES_HZ):
         raise InputError(f"an RTL-SDR cannot sample at {rate_hz} S/s; use 226k to 300k, or 901k to 3.2M")
     _check_tuner(_ANY_TUNER, center_hz, settings.gain_db)
@@ -112,7 +111,7 @@ def describe(settings: RadioSettings, plan: Plan | None) -> Description:
         if getattr(settings, key):
             raise InputError(f"rtl_tcp cannot set {key}; it takes a rate, a centre, one gain and a bias tee")
     silence = f"the server answers but sends nothing; {_RESTART}"
-    return Description(rate_hz=rate_hz, center_hz=center_hz, networked=True, silence=silence)
+    return Description(rate_hz=rate_hz, center_hz=center_hz, jitter_s=NETWORK_JITTER_S, silence=silence)
 
 
 def _check_tuner(tuner: _Tuner, center_hz: float, gain_db: float | None) -> None:

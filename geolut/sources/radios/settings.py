@@ -22,7 +22,7 @@ class RadioSettings:
     source: str | None = None  # a URL; None until a flag gives it
     rate_hz: float | None = None
     center_hz: float | None = None  # None tunes beside the downlink, away from the DC spike
-    format: str | None = None  # of a gnuradio:// stream; None is cf32
+    format: str | None = None  # of raw samples; None is cf32 from gnuradio://, and s16 from audio:-
     start: datetime | None = None  # UTC of the first sample, for a recording played through a live source
 
     gain_db: float | None = None  # overall; the driver shares it among its stages
@@ -64,12 +64,12 @@ class RadioSettings:
 
     @property
     def kind(self) -> str:
-        """soapy, zmq, gnuradio, rtl_tcp or sim."""
+        """soapy, zmq, gnuradio, rtl_tcp, audio or sim."""
         return self._split()[0]
 
     @property
     def target(self) -> str:
-        """The rest of the URL: device arguments, HOST:PORT, or a scenario."""
+        """The rest of the URL: device arguments, HOST:PORT, a scenario or a sound card."""
         return self._split()[1]
 
     def _split(self) -> tuple[str, str]:

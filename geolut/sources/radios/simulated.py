@@ -2,12 +2,13 @@
 
 import itertools
 import time
-from dataclasses import replace
+from dataclasses import fields, replace
 
-from geolut.plans import Plan, PlanSettings
+from geolut.plans import PlanSettings
 from geolut.sim import Scenario, load_scenario, simulate
 from geolut.sources.radios.radio import Chunk, Description
 from geolut.sources.radios.settings import RadioSettings
+from geolut.sources.radios.tuning import DownlinkList, span_hz
 
 _CHUNK_S = 0.05
 _RATE_MARGIN = 1.25
@@ -16,12 +17,13 @@ _RATE_MARGIN = 1.25
 class SimulatedRadio:
     clock_trouble = None
 
-    def __init__(self, settings: RadioSettings, plan: Plan | None) -> None:
-        scenario = _scenario(settings, plan)
+    def __init__(self, settings: RadioSettings, downlinks: DownlinkList) -> None:
+        scenario = _scenario(settings, downlinks)
         stream = scenario.stream
-        self.description = Description(
-            rate_hz=stream.rate_hz, center_hz=stream.center_hz, satellite=scenario.satellite.lower()
+        names = downlinks.names(stream.center_hz, stream.rate_hz) or ",".join(
+            each.name for each in scenario.downlinks
         )
+        self.description = Description(rate_hz=stream.rate_hz, center_hz=stream.center_hz, satellite=names)
         self._true_rate_hz = stream.rate_hz * scenario.radio.clock_ratio
         blocks = simulate(scenario, max(1, round(stream.rate_hz * _CHUNK_S)))
         self._blocks = itertools.chain([next(blocks)], blocks)  # so that a bad scenario fails on opening
@@ -38,16 +40,24 @@ class SimulatedRadio:
         """There is nothing to release."""
 
 
-def _scenario(settings: RadioSettings, plan: Plan | None) -> Scenario:
-    scenario = replace(load_scenario(settings.target or "demo"), duration_s=None)
-    if plan is not None and plan != scenario.plan:
-        table = PlanSettings(plan.kind, plan.downlink_hz, plan.uplink_hz, plan.baseband_hz, plan.bandwidth_hz)
-        rate_hz = max(scenario.rate_hz, 2 * _RATE_MARGIN * plan.half_width_hz)
-        scenario = replace(
-            scenario, satellite=plan.name, plans={plan.name: table}, center_hz=None, rate_hz=rate_hz
-        )
+def retuned(scenario: Scenario, downlinks: DownlinkList) -> Scenario:
+    """The same beacons through other satellites, at a rate that holds them."""
+    plans = downlinks.plans
+    if not plans or set(plans) == set(scenario.downlinks):
+        return scenario
+    tables = {
+        plan.name: PlanSettings(**{f.name: getattr(plan, f.name) for f in fields(PlanSettings)})
+        for plan in plans
+    }
+    rate_hz = max(scenario.rate_hz, _RATE_MARGIN * span_hz(plans))
+    return replace(scenario, satellite=",".join(tables), plans=tables, center_hz=None, rate_hz=rate_hz)
+
+
+def _scenario(settings: RadioSettings, downlinks: DownlinkList) -> Scenario:
+    scenario = retuned(load_scenario(settings.target or "demo"), downlinks)
+    center_hz = settings.center_hz or scenario.center_hz
+    if settings.rate_hz and len(downlinks.plans) > 1:
+        center_hz = downlinks.center_hz(center_hz, settings.rate_hz)
     return replace(
-        scenario,
-        rate_hz=settings.rate_hz or scenario.rate_hz,
-        center_hz=settings.center_hz or scenario.center_hz,
+        scenario, duration_s=None, rate_hz=settings.rate_hz or scenario.rate_hz, center_hz=center_hz
     )

@@ -8,13 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from geolut.errors import InputError
-from geolut.plans import Plan
 from geolut.sources.radios.pps import PpsClock
 from geolut.sources.radios.radio import READ_TIMEOUT_S, Chunk, RadioError
 from geolut.sources.radios.settings import RadioSettings
 from geolut.sources.radios.soapy_library import CHANNEL, Device, find_devices, last_error, library, to_kwargs
 from geolut.sources.radios.soapy_setup import capabilities, configure, set_front_end, switched_on
-from geolut.sources.radios.tuning import require_tuning
+from geolut.sources.radios.tuning import DownlinkList
 from geolut.sources.radios.usb import librtlsdr_knows_v4
 
 _TIMEOUT, _CORRUPTION, _OVERFLOW = -1, -3, -4
@@ -27,13 +26,13 @@ _LOCK_S = 5.0  # how long the references may take to lock before that is an alar
 
 
 class SoapyRadio:
-    def __init__(self, settings: RadioSettings, plan: Plan | None) -> None:
-        require_tuning(settings.center_hz, plan)
+    def __init__(self, settings: RadioSettings, downlinks: DownlinkList) -> None:
+        downlinks.require_tuning(settings.center_hz)
         self._device = Device(settings.target)
         self._stream: int | None = None
         self._bias_tee_key: str | None = None
         try:
-            self._open(settings, plan)
+            self._open(settings, downlinks)
         except (InputError, RadioError) as error:
             self.close()
             advice = "; check the radio's settings" if isinstance(error, RadioError) else ""
@@ -46,10 +45,10 @@ class SoapyRadio:
         self._opened_s = self._polled_s = time.monotonic()
         self.clock_trouble: str | None = None
 
-    def _open(self, settings: RadioSettings, plan: Plan | None) -> None:
+    def _open(self, settings: RadioSettings, downlinks: DownlinkList) -> None:
         device, offered = self._device, capabilities(self._device)
         self._bias_tee_key = switched_on(offered, settings)
-        self.description = configure(device, offered, settings, plan)
+        self.description = configure(device, offered, settings, downlinks)
         if offered.driver == "rtlsdr":
             self.description = replace(
                 self.description, unsupported=unsupported(find_devices(settings.target))

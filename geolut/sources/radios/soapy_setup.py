@@ -7,11 +7,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from geolut.errors import InputError
-from geolut.plans import Plan
 from geolut.sources.radios.radio import Description, RadioError
 from geolut.sources.radios.settings import RATE_LIMITS_HZ, RadioSettings
 from geolut.sources.radios.soapy_library import CHANNEL, Device
-from geolut.sources.radios.tuning import choose_center_hz
+from geolut.sources.radios.tuning import DownlinkList
 
 Span = tuple[float, float]
 
@@ -67,7 +66,7 @@ def describe_spans(spans: Sequence[Span], unit: str, scale: float = 1) -> str:
 
 
 def configure(
-    device: Device, offered: Capabilities, settings: RadioSettings, plan: Plan | None
+    device: Device, offered: Capabilities, settings: RadioSettings, downlinks: DownlinkList
 ) -> Description:
     # The references come first: changing one can retune the radio.
     if settings.clock_source is not None:
@@ -78,7 +77,7 @@ def configure(
         device.call("setAntenna", *CHANNEL, _choose("antenna", settings.antenna, offered.antennas))
     for key, value in settings.driver_settings.items():
         device.call("writeSetting", _choose("setting", key, offered.settings), value)
-    description = _tune(device, offered, settings, plan)
+    description = _tune(device, offered, settings, downlinks)
     set_front_end(device, offered, settings)
     return description
 
@@ -99,12 +98,14 @@ def switched_on(offered: Capabilities, settings: RadioSettings) -> str | None:
     return key if key and (settings.bias_tee or written.get(key.lower()) == "true") else None
 
 
-def _tune(device: Device, offered: Capabilities, settings: RadioSettings, plan: Plan | None) -> Description:
-    rate_hz = _set_rate(device, offered, settings.rate_hz or _default_rate_hz(offered))
+def _tune(
+    device: Device, offered: Capabilities, settings: RadioSettings, downlinks: DownlinkList
+) -> Description:
+    rate_hz = _set_rate(device, offered, settings.rate_hz or _default_rate_hz(offered, downlinks))
     _require_within("a sample rate", rate_hz, [RATE_LIMITS_HZ], "MS/s", 1e6)
     if settings.bandwidth_hz is not None:
         device.call("setBandwidth", *CHANNEL, settings.bandwidth_hz)
-    center_hz = choose_center_hz(settings.center_hz, plan, rate_hz)
+    center_hz = downlinks.center_hz(settings.center_hz, rate_hz)
     _require_within("a centre", center_hz, offered.frequencies_hz, "MHz", 1e6)
     device.call("setFrequency", *CHANNEL, center_hz, None)
     return Description(rate_hz=rate_hz, center_hz=device.call("getFrequency", *CHANNEL) or center_hz)
@@ -126,9 +127,9 @@ def _set_rate(device: Device, offered: Capabilities, wanted_hz: float) -> float:
     return rate_hz
 
 
-def _default_rate_hz(offered: Capabilities) -> float:
+def _default_rate_hz(offered: Capabilities, downlinks: DownlinkList) -> float:
     """The lowest that leaves room beside the DC spike, or else the highest."""
-    wanted_hz = _RATE_BY_DRIVER_HZ.get(offered.driver, _USUAL_RATE_HZ)
+    wanted_hz = downlinks.rate_hz(_RATE_BY_DRIVER_HZ.get(offered.driver, _USUAL_RATE_HZ))
     enough_hz = [max(low, wanted_hz) for low, high in offered.rates_hz if high >= wanted_hz]
     return min(enough_hz) if enough_hz else max((high for _, high in offered.rates_hz), default=wanted_hz)
 

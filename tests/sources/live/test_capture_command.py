@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from geolut.errors import InputError
-from geolut.plans import PLANS
 from geolut.sim import join, load_scenario, simulate
-from geolut.sources.live import LiveSource, RadioSettings
+from geolut.sources.live import DownlinkList, LiveSource, RadioSettings
 from tests.sources.live.listening import Heard, free_port
 
 SCENARIO = 'duration_s = 0.5\nrate_hz = "32k"\ncenter_hz = "406.03M"\n'
@@ -37,7 +36,7 @@ def test_sim_plays_the_scenario_and_goes_on_past_its_end(scenario):
     ],
 )
 def test_sim_honours_the_satellite_rate_and_centre(name, given, expected):
-    with LiveSource(RadioSettings(source="sim:", **given), PLANS[name]) as source:
+    with LiveSource(RadioSettings(source="sim:", **given), DownlinkList(name)) as source:
         stream = Heard(source).signal(0.01).blocks[0].stream
     assert (stream.rate_hz, stream.center_hz, source.satellite) == (*expected, name)
 

@@ -17,9 +17,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from geolut.errors import InputError
-from geolut.plans import PLANS
 from geolut.sources.formats import FORMATS, SampleDecoder
-from geolut.sources.live import LiveSource, Notice, RadioSettings
+from geolut.sources.live import DownlinkList, LiveSource, Notice, RadioSettings
 from geolut.sources.live.curve import make_keys, read_key_pair, read_public_key
 from geolut.sources.live.publisher import Publisher
 from geolut.sources.radios.address import Endpoint
@@ -144,7 +143,7 @@ def rtl_tcp():
 def test_rtl_tcp_is_set_up_read_and_reconnected(rtl_tcp):
     url, commands = rtl_tcp(b"RTL0" + struct.pack(">II", 5, 29), bytes([192, 64]) * 50_000, clients=2)
     settings = RadioSettings(source=url, rate_hz=250e3, gain_db=40.2, bias_tee=True)
-    with LiveSource(settings, PLANS["msg"]) as source:
+    with LiveSource(settings, DownlinkList("msg")) as source:
         heard = Heard(source).signal(0.399)
     assert commands == [[(2, 250_000), (1, 1_544_444_000), (3, 1), (4, 402), (14, 1)]] * 2
     assert heard.changes("radio_lost")[:2] == [True, False]

@@ -16,7 +16,6 @@ from geolut import Receiver
 from geolut.errors import InputError
 from geolut.sim import Beacons, Scenario, join, simulate
 from geolut.sources.live import LiveSource
-from geolut.sources.radios.tuning import choose_center_hz
 from geolut.station.config import load_config
 from tests.sources.live.listening import Heard, free_port, wait_for
 
@@ -48,7 +47,7 @@ def burst_on_the_air(name):
     scenario = Scenario(
         duration_s=AIR_S,
         rate_hz=radio.rate_hz,
-        center_hz=choose_center_hz(None, config.plan, radio.rate_hz),
+        center_hz=config.downlinks.center_hz(None, radio.rate_hz),
         satellite=config.receiver.satellite,
         beacons=(beacon,),
     )
@@ -75,7 +74,7 @@ class Bench:
         if name == "rtl-tcp":
             changes["source"] = f"rtl_tcp://127.0.0.1:{self.port}"
             self.serve()
-        return LiveSource(replace(config.radio, check_clock=False, **changes), config.plan)
+        return LiveSource(replace(config.radio, check_clock=False, **changes), config.downlinks)
 
     def serve(self):
         self.stop()

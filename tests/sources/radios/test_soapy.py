@@ -14,10 +14,9 @@ import pytest
 from geolut.errors import InputError
 from geolut.events import Alert, Burst
 from geolut.pipeline.api import Receiver
-from geolut.plans import PLANS
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Scenario, join, schedule, simulate
-from geolut.sources.live import LiveSource, RadioSettings, backlog
+from geolut.sources.live import DownlinkList, LiveSource, RadioSettings, backlog
 from tests.sources.live.listening import Heard, wait_for
 
 pytestmark = pytest.mark.usefixtures("bench")
@@ -51,9 +50,9 @@ class Rig:
         files = f"file={self.path},log={self.log_path},absent={self.absent_path}"
         return f"soapy:driver=bench,{files},epoch={self.epoch},fault={fault}{extra}"
 
-    def source(self, fault="none", extra="", plan=None, **settings):
+    def source(self, fault="none", extra="", satellite=None, **settings):
         settings = {"rate_hz": RATE_HZ, "center_hz": CENTER_HZ, "check_clock": False} | settings
-        return LiveSource(RadioSettings(source=self.url(fault, extra), **settings), plan)
+        return LiveSource(RadioSettings(source=self.url(fault, extra), **settings), DownlinkList(satellite))
 
     @property
     def log(self):
@@ -187,7 +186,7 @@ def test_settings_reach_the_driver(rig):
         "clock_source": "external",
     }
     with rig.source(
-        extra=",like=RTLSDR,file=", plan=PLANS["msg"], rate_hz=None, center_hz=None, **settings
+        extra=",like=RTLSDR,file=", satellite="msg", rate_hz=None, center_hz=None, **settings
     ) as source:
         stream = Heard(source).signal(0.1).blocks[0].stream
     assert (stream.rate_hz, stream.center_hz) == (1.024e6, 1544.353e6)
