@@ -1,10 +1,11 @@
 """Reports in, and their events out with the alerts and locations that follow from them."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
-from geolut.events import Burst, Event, Message, retimed
+from geolut.events import Burst, Event, Message, Status, retimed
 from geolut.processor.alerting import Alerting
 from geolut.processor.alerts.rules import INACTIVE_AFTER_S
 from geolut.processor.merge import HOLD, ONE_CLOCK_S, TWO_CLOCKS_S, Merged, Merger, MessageCopy
@@ -46,7 +47,7 @@ class Processor:
             if isinstance(event, Burst):
                 yield from () if self._hub else self._fire_timers(event.time)
                 self._unlocated.append(event)
-            yield event
+            yield replace(event, input=input) if input and isinstance(event, Status) else event
         if report.complete_until:
             self._complete.pop((input, ""), None)  # the radio's own, from before its first frames
             self._complete[input, report.downlink.name if report.downlink else ""] = (

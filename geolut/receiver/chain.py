@@ -14,7 +14,6 @@ from geolut.receiver.calibration.corrector import FrequencyCorrector
 from geolut.receiver.calibration.measurements import RadioOffset
 from geolut.receiver.calibration.motion import OrbitStates, SatelliteMotion
 from geolut.receiver.decoder import DecodeResult, LoadShedding
-from geolut.receiver.downlink.passband import Passband
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.generations import Generations
 from geolut.receiver.monitor.monitor import Monitor
@@ -63,12 +62,10 @@ class Chain:
         """Samples are missing there, but frames go on."""
         self._corrector.interrupt(time)
 
-    def calibrate(self, timing: FrameTiming, radio: RadioOffset) -> list[Passband]:
-        """Returns the passbands that the frame shows, whichever downlink's they are."""
+    def calibrate(self, timing: FrameTiming, radio: RadioOffset) -> None:
         self._timing = timing
         self._follow_radio(radio)
         self._events += self._corrector.follow(self._downlink, self._timebase.utc(timing.middle_s), radio)
-        return self._corrector.passbands
 
     @property
     def clock_error(self) -> float:

@@ -1,8 +1,6 @@
 """The alarms that stand, and the status events that raise and clear them (T.009 §3.5)."""
 
-from datetime import datetime
-
-from geolut.events import Level, Status
+from geolut.events import Status
 
 # While any of these stands, nothing shows that the station could hear a beacon.
 DEAF = frozenset(
@@ -18,33 +16,40 @@ CLEARED_BY = {
 }
 
 
+def means_deaf(status: Status) -> bool:
+    """Whether it is an alarm that says that its input hears nothing. One downlink of several is not that."""
+    return status.code in DEAF and status.level != "info" and status.downlink is None
+
+
 class Alarms:
-    """An `info` event with an alarm's code clears it."""
+    """Those of one input, or of the station itself. An `info` event with an alarm's code clears it."""
 
     def __init__(self) -> None:
-        self.active: dict[str, Status] = {}
-        self._subjects: dict[str, object] = {}
+        self.active: dict[tuple[str, str | None], Status] = {}  # by code and downlink
+        self._subjects: dict[tuple[str, str | None], object] = {}
+
+    @property
+    def codes(self) -> list[str]:
+        return [code for code, downlink in self.active if downlink is None]
 
     @property
     def in_service(self) -> bool:
-        return OUTAGES.isdisjoint(self.active)
+        return OUTAGES.isdisjoint(self.codes)
 
     def observe(self, status: Status) -> None:
         """Follow an event that the receiver gave."""
-        if status.code in CLEARED_BY.values() and status.level != "info":
-            self.active[status.code] = status
-        elif status.code in CLEARED_BY.values():
-            self.active.pop(status.code, None)
-        elif status.code in CLEARED_BY:
-            self.active.pop(CLEARED_BY[status.code], None)
+        code = CLEARED_BY.get(status.code, status.code)
+        if code == status.code and code in CLEARED_BY.values() and status.level != "info":
+            self.active[code, status.downlink] = status
+        elif code in CLEARED_BY.values():
+            self.active.pop((code, status.downlink), None)
 
-    def set(self, now: datetime, code: str, level: Level, text: str, subject: object = None) -> list[Status]:
-        """An event if that is news. A standing alarm is raised again only when its `subject` changes."""
-        if level == "info":
-            return (
-                [Status(time=now, level=level, code=code, text=text)] if self.active.pop(code, None) else []
-            )
-        if code in self.active and self._subjects[code] == subject:
+    def set(self, status: Status, subject: object = None) -> list[Status]:
+        """The event if it is news. A standing alarm is raised again only when its `subject` changes."""
+        key = (status.code, status.downlink)
+        if status.level == "info":
+            return [status] if self.active.pop(key, None) else []
+        if key in self.active and self._subjects[key] == subject:
             return []
-        self.active[code], self._subjects[code] = Status(time=now, level=level, code=code, text=text), subject
-        return [self.active[code]]
+        self.active[key], self._subjects[key] = status, subject
+        return [status]

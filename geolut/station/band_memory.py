@@ -20,18 +20,28 @@ _MOST_BURSTS = 2000  # whose samples are remembered, in up to 2 kB each
 class BandMemory:
     """An offset holds only for the radio, the `ppm` and the plan that it was found with."""
 
-    def __init__(self, config: Config) -> None:
-        plan = config.plan
-        self._setting = [config.radio.source, config.receiver.ppm, plan.downlink_hz if plan else None]
+    def __init__(self, config: Config, suffix: str) -> None:
+        """The `suffix` tells a station's later inputs from its first."""
+        self._prefix, self._plans = (
+            _PREFIX + suffix,
+            {plan.name: plan.downlink_hz for plan in config.settings.downlinks if config.plan},
+        )
+        self._radio = [config.radio.source, config.receiver.ppm]
         self._offsets_hz: dict[str, float | None] = {}
         self._changed: set[str] = set()
 
-    def recall(self, origin: Origin, satellite: str | None) -> float | None:
-        return self._offsets_hz.get(_key(origin, satellite))
+    def recall(self, origin: Origin) -> dict[str, float]:
+        """By downlink."""
+        prefix = f"{self._prefix}{origin}/"
+        return {
+            key.removeprefix(prefix): hz
+            for key, hz in self._offsets_hz.items()
+            if hz and key.startswith(prefix)
+        }
 
-    def note(self, origin: Origin, satellite: str | None, estimate: OffsetEstimate) -> None:
+    def note(self, origin: Origin, downlink: str, estimate: OffsetEstimate) -> None:
         offset_hz = estimate.offset_hz if estimate.measurement.source <= OffsetSource.MEMORY else None
-        key, before_hz = _key(origin, satellite), self.recall(origin, satellite)
+        before_hz = self._offsets_hz.get(key := f"{self._prefix}{origin}/{downlink}")
         if offset_hz is None or before_hz is None:
             worth_saving = offset_hz != before_hz
         else:
@@ -44,23 +54,31 @@ class BandMemory:
         """What to save, by key. None removes a key."""
         changed, self._changed = {key: self._offsets_hz[key] for key in self._changed}, set()
         return {
-            key: None if offset_hz is None else {"offset_hz": offset_hz, "setting": self._setting}
+            key: None if offset_hz is None else {"offset_hz": offset_hz, "setting": self._setting(key)}
             for key, offset_hz in changed.items()
         }
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Whatever cannot be read is simply found again."""
         for key, entry in saved.items():
-            if key.startswith(_PREFIX) and isinstance(entry, dict) and entry.get("setting") == self._setting:
+            if (
+                key.startswith(self._prefix)
+                and isinstance(entry, dict)
+                and entry.get("setting") == self._setting(key)
+            ):
                 offset_hz = entry.get("offset_hz")
                 if isinstance(offset_hz, float) and abs(offset_hz) < _MOST_HZ:
                     self._offsets_hz.setdefault(key, offset_hz)
+
+    def _setting(self, key: str) -> list[Any]:
+        return [*self._radio, self._plans.get(key.rpartition("/")[2])]
 
 
 class SampleMemory:
     """Hashes of the samples around the latest bursts, so that none is heard again after a restart."""
 
-    def __init__(self) -> None:
+    def __init__(self, suffix: str) -> None:
+        self._prefix = _SAMPLES_PREFIX + suffix
         self._saved: list[bytes] = []
         self._changes: dict[str, Any] = {}
         self._count = 0
@@ -68,7 +86,7 @@ class SampleMemory:
     def note(self, hashes: bytes) -> None:
         self._count += 1
         entry = {"count": self._count, "hashes": b64encode(hashes).decode()}
-        self._changes[f"{_SAMPLES_PREFIX}{self._count % _MOST_BURSTS}"] = entry
+        self._changes[f"{self._prefix}{self._count % _MOST_BURSTS}"] = entry
 
     def recall(self) -> bytes:
         """Those that were restored, oldest first. They are given only once."""
@@ -83,11 +101,7 @@ class SampleMemory:
         entries = []
         for key, entry in saved.items():
             with suppress(LookupError, TypeError, ValueError):
-                if key.startswith(_SAMPLES_PREFIX):
+                if key.removeprefix(self._prefix).isdigit():
                     entries.append((int(entry["count"]), b64decode(entry["hashes"])))
         self._saved = [hashes for _, hashes in sorted(entries)]
         self._count = max([self._count, *(count for count, _ in entries)])
-
-
-def _key(origin: Origin, satellite: str | None) -> str:
-    return f"{_PREFIX}{origin}/{(satellite or 'uplink').strip().lower()}"

@@ -164,6 +164,14 @@ def check_refusals(counts: Mapping[tuple[str, str], int] | None) -> Finding | No
     return Finding("delivery_refused", "alarm", text, subject)
 
 
+def check_clocks(wrong: Sequence[str]) -> Finding:
+    """`wrong` names the inputs whose time is far from the first input's."""
+    if not wrong:
+        return Finding("clocks_differ", "info", "the inputs' clocks agree again")
+    text = f"the time of {', '.join(wrong)} is far from the first input's; set the clock of each computer"
+    return Finding("clocks_differ", "alarm", text, list(wrong))
+
+
 def check_kept_evidence(error: str | None) -> Finding:
     return Finding("evidence_failed", "warning" if error else "info", error or "evidence is being kept again")
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -21,6 +22,7 @@ from geolut.text.tomlfile import read_toml, suggest
 T = TypeVar("T")
 
 VERSION = 1
+RADIO = "radio"  # the name of the input under [radio], where there are others
 THREE_MONTHS_DAYS = 92  # T.009 §3.8
 
 
@@ -55,6 +57,30 @@ class ReceiverSettings:
         if self.site and not (abs(self.site[0]) <= 90 and abs(self.site[1]) <= 180):
             raise InputError("site is [latitude, longitude], in degrees north and east within 90 and 180")
 
+    @property
+    def satellites(self) -> str | None:
+        """Their names, with commas."""
+        return (",".join(self.satellite) or None) if isinstance(self.satellite, tuple) else self.satellite
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputSettings:
+    """One of the `[[inputs]]`. Its other keys take the place of those under `[receiver]`."""
+
+    name: str
+    radio: RadioSettings
+    satellite: str | tuple[str, ...] | None = None
+    ppm: float | None = None
+    swap_iq: bool | None = None
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[^\W\d][\w.-]{0,39}", self.name):
+            raise InputError(
+                "name must be one word of up to 40 characters that starts with a letter, like dish"
+            )
+        if self.radio.source is None:
+            raise InputError(f"the input {self.name} has no source; set source under its [inputs.radio]")
+
 
 @dataclass(frozen=True, kw_only=True)
 class ArchiveSettings:
@@ -83,6 +109,7 @@ class AlarmSettings:
 class Config:
     station: str = "geolut"  # its name, in every delivery
     radio: RadioSettings = field(default_factory=RadioSettings)
+    inputs: tuple[InputSettings, ...] = ()
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
     plans: Mapping[str, PlanSettings] = field(default_factory=dict)
     references: tuple[Reference, ...] = ()
@@ -97,33 +124,51 @@ class Config:
             raise InputError("station must be a name of 1 to 80 characters on one line")
         require_distinct(self.references)
         _ = self.plan
+        if self.inputs and len(self.each_input()) < len(self.inputs) + bool(self.radio.source):
+            raise InputError(f"two inputs have one name; rename one. That under [radio] is named {RADIO}")
 
     @property
     def plan(self) -> Plan | None:
         """The first downlink's. None where no satellite is named."""
-        settings = self.settings
-        if settings.satellite is None:
-            return None
-        for name in settings.satellite.split(","):
-            if name.strip().lower() not in (*settings.plans, MEDIUM):
-                advice = suggest(name.strip(), settings.plans)
-                others = f" The plans are {', '.join(settings.plans)}" if advice.endswith("?") else ""
+        plans, names = with_user_plans(self.plans), self.receiver.satellites
+        for name in names.split(",") if names else ():
+            if name.strip().lower() not in (*plans, MEDIUM):
+                advice = suggest(name.strip(), plans)
+                others = f" The plans are {', '.join(plans)}" if advice.endswith("?") else ""
                 raise InputError(f"receiver.satellite {name[:60]!r} is unknown; {advice}{others}")
-        return find_plans(settings.satellite, settings.plans)[0]
+        return find_plans(names, plans)[0] if names else None
 
     @property
     def downlinks(self) -> DownlinkList:
-        return DownlinkList(self.settings.satellite, self.settings.plans)
+        return DownlinkList(self.receiver.satellites, with_user_plans(self.plans))
+
+    def each_input(self) -> "dict[str, Config]":
+        """A configuration for each input alone, by name. `[radio]` is the first. A lone one has no name."""
+        configs = {RADIO: replace(self, inputs=())} if self.radio.source or not self.inputs else {}
+        for each in self.inputs:
+            own = {
+                key: value
+                for key in ("satellite", "ppm", "swap_iq")
+                if (value := getattr(each, key)) is not None
+            }
+            configs[each.name] = replace(
+                self, inputs=(), radio=each.radio, receiver=replace(self.receiver, **own)
+            )
+        return configs if len(configs) > 1 else {"": next(iter(configs.values()))}
 
     @property
     def archive_is_temporary(self) -> bool:
         """A simulation's is, unless it is named: a second trial would find its alerts already sent."""
-        return self.archive.path is None and self.radio.source is not None and self.radio.kind == "sim"
+        radios = [each.radio for each in self.each_input().values()]
+        return self.archive.path is None and all(each.source and each.kind == "sim" for each in radios)
 
     @property
     def settings(self) -> Settings:
         generations = self.receiver.generations
-        keys: dict[str, Any] = vars(self.receiver) | {"generations": generations and str(generations)}
+        keys: dict[str, Any] = vars(self.receiver) | {
+            "satellite": self.receiver.satellites,
+            "generations": generations and str(generations),
+        }
         return Settings(
             **keys,
             plans=with_user_plans(self.plans),
@@ -136,11 +181,7 @@ class Config:
 def load_config(path: Path | str) -> Config:
     """Paths in the file are taken from its own folder, so that it means the same wherever it is run from."""
     folder = Path(path).absolute().parent
-    config = _anchored(read_toml(path, Config, VERSION), folder)
-    radio = config.radio
-    if radio.source is not None and radio.kind == "sim" and radio.target.endswith(".toml"):
-        return replace(config, radio=replace(radio, source=f"sim:{folder / radio.target}"))
-    return config
+    return _anchored(read_toml(path, Config, VERSION), folder)
 
 
 def with_receiver_flags(config: Config, flags: Mapping[str, Any]) -> Config:
@@ -161,6 +202,12 @@ def _anchored(value: T, folder: Path) -> T:
         changed = tuple(_anchored(item, folder) for item in value)
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         changed = replace(value, **{name: _anchored(item, folder) for name, item in vars(value).items()})
+    if (
+        isinstance(changed, RadioSettings)
+        and (changed.source or "").endswith(".toml")
+        and changed.kind == "sim"
+    ):
+        changed = replace(changed, source=f"sim:{folder / changed.target}")
     return cast(T, changed)
 
 

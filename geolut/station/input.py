@@ -1,91 +1,96 @@
-"""One of a station's sources, whose receiver is kept going across outages and retunings."""
+"""What every input of a station has: a name, a time and alarms of its own."""
 
+from abc import ABC, abstractmethod
 from dataclasses import replace
 from datetime import timedelta
+from typing import Any, NamedTuple
 
-from geolut.errors import InputError
-from geolut.events import Origin
-from geolut.pipeline.path import Pipeline, Results
-from geolut.plans import Plan
+from geolut.events import Alert, Event, Location, Message, Origin, Status
+from geolut.pipeline.path import Results
 from geolut.processor.processor import Processor
-from geolut.receiver.decoder import LoadShedding
 from geolut.receiver.monitor.spectrum import Spectrum
-from geolut.receiver.radio.input import RadioInput
-from geolut.receiver.report import ReportOptions
-from geolut.station.band_memory import BandMemory, SampleMemory
+from geolut.receiver.report import ChainReport
+from geolut.station.alarms import Alarms
+from geolut.station.checks import Finding
 from geolut.station.config import Config
-from geolut.station.snapshot import Offset, Tuning
-from geolut.stream import Block, Stream
-
-_NAMING_S = 3.0  # of signal, within which a capture at the dish has named its satellite
+from geolut.station.snapshot import InputHealth
+from geolut.station.timeline import Clock, Timeline
 
 
-class StationInput:
-    def __init__(self, config: Config, processor: Processor) -> None:
-        self.refusal: str | None = None  # why the latest samples were of no use
-        self.offsets, self.samples = BandMemory(config), SampleMemory()
-        self._given = self.settings = config.settings
-        self._processor, self._options = processor, ReportOptions(snippets=bool(config.evidence.directory))
-        self._pipeline: Pipeline | None = None
-        self._holding = self._has_worked = False
-        self._refused_s = 0.0
+class Shared(NamedTuple):
+    """What a station's inputs have in common."""
 
-    @property
-    def spectrum(self) -> Spectrum | None:
-        states = self._pipeline.downlinks.values() if self._pipeline and self._holding else ()
-        return next((each.spectrum for each in states), None)
+    processor: Processor
+    clock: Clock
+    time: Timeline  # of the first input. The alert rules run on it
 
-    @property
-    def tuning(self) -> Tuning | None:
-        if self._pipeline is None:
-            return None
-        offset = None
-        if found := next((each.offset for each in self._pipeline.downlinks.values()), None):
-            ppm = -1e6 * found.offset_hz / self.plan.downlink_hz
-            offset = Offset(float(found.offset_hz), float(ppm), float(found.uncertainty_hz), found.text)
-        return Tuning(self._stream.rate_hz, self._stream.center_hz, self.settings.satellite, offset)
+
+class StationInput(ABC):
+    def __init__(self, name: str, config: Config, shared: Shared, *, first: bool) -> None:
+        """A station's only input has no `name`. The `config` is this input's own."""
+        self.name, self.config, self.settings, self._shared = name, config, config.settings, shared
+        self.time = shared.time if first else Timeline(shared.clock, config.radio.start)
+        self.alarms = Alarms()
+        self.last_heard_s: float | None = None  # by the monotonic clock, when anything last came
+        self.signal_s = 0.0  # for so long it has been receiving
+        self.reports: list[ChainReport] = []  # behind the events that the station has yet to emit
+        self.idle = True  # nothing came in the last step
 
     @property
-    def plan(self) -> Plan:
-        return self.settings.plan
+    @abstractmethod
+    def origin(self) -> Origin: ...
 
-    def hear(
-        self, block: Block, origin: Origin, satellite: str | None, shed: LoadShedding, lead: timedelta
-    ) -> Results:
-        """A tuning that never worked raises InputError. A later one only sets `refusal`."""
-        satellite = self._given.satellite or satellite
-        if self._pipeline is None or (origin, satellite) != (self.settings.origin, self.settings.satellite):
-            self.settings = replace(self._given, origin=origin, satellite=satellite)
-            offset_hz = self.offsets.recall(origin, satellite)
-            self._radio = RadioInput(
-                self.settings, self._options, {self.plan.name: offset_hz} if offset_hz else {}
-            )
-            self._pipeline = Pipeline(self._radio, self._processor)
-        self._stream: Stream = block.stream
-        self._radio.shed(shed)
-        if origin != "simulated":  # a scenario gives the same samples at every start
-            self._radio.recognise(self.samples.recall())
-        try:
-            results = self._pipeline.process(block, lead)
-        except InputError as error:
-            self._refused_s += len(block.samples) / block.stream.rate_hz
-            if self._has_worked:
-                self.refusal = str(error)
-            elif satellite is not None or self._refused_s > _NAMING_S:
-                raise
-            return self.flush(lead)
-        self.refusal, self._holding, self._has_worked = None, True, True
-        return self._noted(results)
+    @abstractmethod
+    def step(self, timeout_s: float) -> list[Event]:
+        """Waits so long for the source. The events are in stated time."""
 
-    def flush(self, lead: timedelta) -> Results:
-        """The samples have stopped: report the bursts that the receiver still holds."""
-        self._holding = False
-        return self._noted(self._pipeline.flush(lead)) if self._pipeline else Results([], [])
+    @abstractmethod
+    def check(self) -> list[Status]:
+        """Call it every second."""
 
-    def _noted(self, results: Results) -> Results:
-        for report in results.reports:
-            if report.downlink:
-                self.offsets.note(self.settings.origin, self.settings.satellite, report.downlink.estimate)
-            if report.sample_hashes and self.settings.origin != "simulated":
-                self.samples.note(report.sample_hashes)
-        return results
+    @abstractmethod
+    def health(self) -> InputHealth: ...
+
+    @property
+    def spectra(self) -> dict[str, Spectrum]:
+        """By downlink."""
+        return {}
+
+    def flush(self) -> list[Event]:
+        """Gives what it still holds."""
+        return []
+
+    def take_changes(self) -> dict[str, Any]:
+        """What to save of its state, by key. None removes a key."""
+        return {}
+
+    def restore(self, saved: dict[str, Any]) -> None:  # noqa: B027 - only some have a state
+        """Takes back what it saved in an earlier run."""
+
+    @property
+    def lead(self) -> timedelta:
+        """The alert rules' time minus this input's steady time."""
+        return self.time.lead_to(self._shared.time)
+
+    def _dated(self, results: Results, lead: timedelta) -> list[Event]:
+        """A message may have been held from another input, so it is dated like an alert."""
+        self.reports += results.reports
+        events: list[Event] = []
+        for event in results.events:
+            shared = isinstance(event, Message | Alert | Location)
+            events.append(event := self._shared.time.dated(event) if shared else self.time.dated(event, lead))
+            if isinstance(event, Status):
+                events[-1] = event = self._labelled(event) if event.input else event
+                self.alarms.observe(event)
+        return events
+
+    def _note(self, *findings: Finding | None, downlink: str | None = None) -> list[Status]:
+        now, statuses = self._shared.clock.utc(), []
+        for code, level, text, subject in filter(None, findings):
+            text = f"{downlink}: {text}" if downlink else text
+            status = self._labelled(Status(time=now, level=level, code=code, text=text, downlink=downlink))
+            statuses += self.alarms.set(status, subject)
+        return statuses
+
+    def _labelled(self, status: Status) -> Status:
+        return replace(status, input=self.name, text=f"{self.name}: {status.text}") if self.name else status

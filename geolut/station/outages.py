@@ -20,7 +20,7 @@ class Outages:
 
     def __init__(self) -> None:
         self._standing: set[str] = set()
-        self._told: list[str] = []  # the codes of this outage
+        self._told: list[str] = []  # the codes of this outage, each with its input's name if it has one
         self._count = 0  # of outages, with this one
         self._cleared: str | None = None  # the latest clearing's text, in this run
         self._hearing_s = 0.0
@@ -37,7 +37,8 @@ class Outages:
         elif self._told and self._hearing_s >= max(self._settle_s, 0 if self._cleared else _AFTER_START_S):
             cause = self._cleared or "the station was restarted"
             text = f"{cause}; for {self._hearing_s:,.0f} s no alarm has said that the station cannot hear"
-            news.append(Status(time=now, level="info", code=self._told[0], text=text, origin=origin))
+            code = self._told[0].partition(" ")[0]
+            news.append(Status(time=now, level="info", code=code, text=text, origin=origin))
             self._told, self._changed = [], True
         elif self._count and self._hearing_s >= _FORGET_S:
             self._count, self._changed = 0, True
@@ -56,7 +57,9 @@ class Outages:
         return _SETTLE_S[min(self._count, len(_SETTLE_S)) - 1]
 
     def _observe(self, status: Status) -> Status | None:
-        code = CLEARED_BY.get(status.code, status.code)
+        if status.downlink:
+            return None  # the radio's other downlinks may still be heard
+        code = CLEARED_BY.get(status.code, status.code) + (f" {status.input}" if status.input else "")
         if status.level == "info" and code in self._standing:
             self._standing.remove(code)
             self._cleared = status.text

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
+from typing import Literal
 
 from geolut.archive.station_tables import Availability
 from geolut.events import Event, Origin, Status
@@ -37,6 +38,24 @@ class Tuning:
     offset: Offset | None  # None until something shows where the band is
 
 
+@dataclass(frozen=True)
+class DownlinkHealth:
+    offset: Offset | None
+    noise_floor_db: float | None
+    downlink_db: float | None  # over the radio's own noise
+
+
+@dataclass(frozen=True, kw_only=True)
+class InputHealth:
+    kind: Literal["radio", "audio", "broker"]
+    deaf: bool = False  # an alarm says that it hears nothing
+    last_sample: datetime | None = None  # by the host's clock, when anything last arrived
+    backlog_s: float = 0.0
+    tuning: Tuning | None = None
+    downlinks: Mapping[str, DownlinkHealth] = field(default_factory=dict)
+    stations: Mapping[str, datetime] = field(default_factory=dict)  # when each remote one was last heard from
+
+
 @dataclass(frozen=True, kw_only=True)
 class Health:
     time: datetime  # when this was true; it is renewed every second
@@ -45,6 +64,7 @@ class Health:
     last_sample: datetime | None = None  # by the host's clock, when samples last arrived
     backlog_s: float = 0.0
     tuning: Tuning | None = None
+    inputs: Mapping[str, InputHealth] = field(default_factory=dict)  # by name, which a lone one lacks
     alarms: tuple[Status, ...] = ()  # each active one, as it was raised
     availability: Mapping[str, Availability] = field(default_factory=dict)  # by "day", "month" and "year"
     destinations: Mapping[str, DestinationHealth] = field(default_factory=dict)
@@ -68,16 +88,21 @@ class Feed:
 
 
 class StationSnapshot:
-    """The station replaces `health` and `spectrum` whole, so a reader needs no lock.
+    """The station replaces `health` and `spectra` whole, so a reader needs no lock.
 
-    History, and each alert's delivery (`Ledger.deliveries`), are read from the archive at `archive_path`."""
+    History and deliveries are read from the archive at `archive_path`."""
 
     def __init__(self, archive_path: Path, now: datetime) -> None:
         self.archive_path = archive_path
         self.health = Health(time=now, started=now)
-        self.spectrum: Spectrum | None = None
+        self.spectra: Mapping[tuple[str, str], Spectrum] = {}  # by input and downlink
         self.inbox: deque[Status] = deque()  # from the console, for the station to emit
         self._feeds: list[Feed] = []
+
+    @property
+    def spectrum(self) -> Spectrum | None:
+        """The first downlink's."""
+        return next(iter(self.spectra.values()), None)
 
     def subscribe(self, capacity: int = 10_000) -> Feed:
         self._feeds.append(feed := Feed(capacity))

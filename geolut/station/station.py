@@ -1,49 +1,34 @@
 """The station's loop. Every event is archived, then handed to the senders, then shown."""
 
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
-from typing import Protocol, Self
+from typing import Self
 
 from geolut.events import Event, Level, Origin, Status
 from geolut.evidence.writer import EvidenceWriter
-from geolut.pipeline.path import Results
 from geolut.processor.processor import Processor
 from geolut.receiver.report import ChainReport
-from geolut.sources.live.backlog import can_wait
-from geolut.sources.live.conditions import Notice
+from geolut.receiver.settings import Settings
 from geolut.station import checks
-from geolut.station.alarms import Alarms
+from geolut.station.alarms import Alarms, means_deaf
 from geolut.station.archive_place import spare_recovery
 from geolut.station.archive_writer import ArchiveWriter
 from geolut.station.config import THREE_MONTHS_DAYS, Config
 from geolut.station.dispatch import Dispatcher
-from geolut.station.input import StationInput
-from geolut.station.load import LoadWatch
+from geolut.station.input import Shared, StationInput
+from geolut.station.radio import Source, StationRadio
 from geolut.station.snapshot import DestinationHealth, Health, StationSnapshot
 from geolut.station.timeline import Clock, Timeline, step_status
 from geolut.station.upkeep import Retention, ServiceRecord
-from geolut.stream import Block
 
 _READ_S = 0.1
 _CHECK_EVERY_S = 1.0
 _SETTLE_S = 2.0  # a burst that could still confirm a message has come through the receiver by then
 _DRAIN_S = 2.0
-
-
-class Source(Protocol):
-    """What the station uses of a LiveSource."""
-
-    origin: Origin
-    satellite: str | None
-
-    @property
-    def backlog_s(self) -> float: ...
-
-    def read(self, timeout_s: float) -> Block | Notice | None: ...
 
 
 class Station:
@@ -53,11 +38,12 @@ class Station:
         self,
         config: Config,
         archive_path: Path,
-        source: Source,
+        source: Source | Mapping[str, Source],
         show: Callable[[Sequence[Event]], None],
         clock: Clock | None = None,
     ) -> None:
-        self._config, self._source, self._show, self._clock = config, source, show, clock or Clock()
+        """Several sources go by the names that `Config.each_input` gives."""
+        self._config, self._show, self._clock = config, show, clock or Clock()
         now, now_s = self._clock.utc(), self._clock.monotonic_s()
         self.snapshot = StationSnapshot(archive_path, now)
         with ExitStack() as stack:
@@ -68,20 +54,22 @@ class Station:
             stack.callback(self._dispatcher.close)
             self._opened = stack.pop_all()
         self._processor, self._orbits = Processor(config.settings), None
-        self._input = StationInput(config, self._processor)
+        configs = config.each_input()
+        start = next(iter(configs.values())).radio.start
+        self._time = Timeline(self._clock, start)
+        shared = Shared(self._processor, self._clock, self._time)
+        sources = source if isinstance(source, Mapping) else {"": source}
+        self._inputs: list[StationInput] = [
+            StationRadio(name, own, shared, sources[name], first=not number)
+            for number, (name, own) in enumerate(configs.items())
+        ]
         self._evidence = config.evidence.directory and EvidenceWriter(
             config.evidence, config.alarms.min_free_mb
         )
-        self._reports: list[ChainReport] = []  # behind the events that are yet to be emitted
         self._alarms = Alarms()
-        self._signal = checks.SignalWatch(config.alarms, config.references)
-        self._backlog = checks.BacklogWatch(config.alarms.max_backlog_s)
-        self._load, self._can_wait = LoadWatch(config.settings.reported_generations), False
         self._service = ServiceRecord(self._writer, now_s)
-        self._retention = Retention(self._writer, 0 if config.radio.start else config.archive.retention_days)
+        self._retention = Retention(self._writer, 0 if start else config.archive.retention_days)
         self._counts: Counter[str] = Counter()
-        self._last_sample_s: float | None = None
-        self._time = Timeline(self._clock, config.radio.start)
         self._check_at_s = now_s
         if config.receiver.tle:
             from geolut.station.locating import OrbitFile  # a GEOLUT imports no orbits
@@ -100,7 +88,7 @@ class Station:
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         with self._opened:
             if error is None:
-                self._emit(self._flush())
+                self._emit([event for each in self._inputs for event in each.flush()])
                 self._emit(self._dated(self._processor.finish(self._time.rules_now, keep_waiting=True)))
             self._service.save(self._clock.utc())
             self._retention.mark(self._clock.monotonic_s())
@@ -125,86 +113,61 @@ class Station:
 
     @property
     def _origin(self) -> Origin:
-        """Samples that are given another date than today's are a recording."""
-        recorded = self._source.origin == "live" and self._config.radio.start is not None
-        return "replay" if recorded else self._source.origin
+        """The station's own statuses are live if any input is."""
+        origins = [each.origin for each in self._inputs]
+        return "live" if "live" in origins else origins[0]
 
     def step(self) -> None:
-        """Wait briefly for the source, and do what is due whether or not anything came."""
+        """Wait briefly for the sources, and do what is due whether or not anything came."""
         events: list[Event] = [*self._restore()]
-        item = self._source.read(_READ_S)
-        events += self._watch_clock()
         events += [self.snapshot.inbox.popleft() for _ in range(len(self.snapshot.inbox))]
-        if isinstance(item, Block):
-            self._can_wait = self._config.radio.start is not None or can_wait(item)  # a recording never sheds
-            block, steps = self._time.follow(item, self._source.backlog_s)
-            events += [*steps, *self._hear(block)]
-        elif isinstance(item, Notice):
-            # One fault of the clock must not hide a step.
-            subject = item.text if item.code == "clock" else None
-            events += self._note(checks.Finding(item.code, item.level, item.text, subject))
-        elif "radio_lost" in self._alarms.active:
-            events += self._flush()
+        busy = len(self._inputs) > 1 and not all(each.idle for each in self._inputs)
+        serving = next((each for each in self._inputs if each.alarms.in_service), self._inputs[0])
+        before_s = serving.signal_s
+        for each in self._inputs:
+            heard = each.step(0.0 if busy else _READ_S / len(self._inputs))
+            events += [*self._host_steps(), *heard]
+        if serving.alarms.in_service and self._alarms.in_service:
+            self._service.serve(serving.signal_s - before_s)
+        self.snapshot.spectra = {
+            (each.name, name): spectrum for each in self._inputs for name, spectrum in each.spectra.items()
+        }
         events += self._follow_orbits()
-        settled = self._time.rules_now - timedelta(seconds=_SETTLE_S)
+        settled = max(each.time.now + each.lead for each in self._inputs) - timedelta(seconds=_SETTLE_S)
         self._emit([*events, *self._dated(self._processor.advance(settled))])
         if self._clock.monotonic_s() >= self._check_at_s:
             self._check()
 
-    def _watch_clock(self) -> list[Status]:
-        if not (step_s := self._time.watch_host(hearing="radio_lost" not in self._alarms.active)):
+    def _host_steps(self) -> list[Status]:
+        step_s, self._time.host_step_s = self._time.host_step_s, 0.0
+        if not step_s:
             return []
         self._service.follow_step(self._clock.utc(), timedelta(seconds=step_s))
         return [step_status(self._clock.utc(), "the host's clock", step_s)]
-
-    def _hear(self, block: Block) -> list[Event]:
-        """The block is in steady time."""
-        self._last_sample_s = self._clock.monotonic_s()
-        lead = self._time.rules_lead
-        results = self._input.hear(block, self._origin, self._source.satellite, self._load.shed, lead)
-        self._time.heard()
-        events = self._received(results)
-        if refusal := self._input.refusal:
-            return [*events, *self._note(checks.Finding("wrong_tuning", "alarm", refusal))]
-        duration_s = len(block.samples) / block.stream.rate_hz
-        spectrum = self._input.spectrum
-        self.snapshot.spectrum = spectrum and replace(spectrum, time=self._time.stated(spectrum.time))
-        plan = self._input.plan
-        self._signal.hear(
-            duration_s, events, spectrum.downlink_db if spectrum else None, plan.relayed, plan.orbit
-        )
-        if self._alarms.in_service:
-            self._service.serve(duration_s)
-        retuned = self._note(checks.Finding("wrong_tuning", "info", "the samples hold the beacon band again"))
-        return [*retuned, *events]
-
-    def _flush(self) -> list[Event]:
-        return self._received(self._input.flush(self._time.rules_lead))
-
-    def _received(self, results: Results) -> list[Event]:
-        self._reports += results.reports
-        for event in (events := self._dated(results.events)):
-            if isinstance(event, Status):
-                self._alarms.observe(event)
-        return events
 
     def _dated(self, events: Iterable[Event]) -> list[Event]:
         return [self._time.dated(event) for event in events]
 
     def _follow_orbits(self) -> list[Status]:
         """Locations wait for the first samples, which may bring another date and name the satellite."""
-        if not self._orbits or self._last_sample_s is None:
+        if not self._orbits or all(each.last_heard_s is None for each in self._inputs):
             return []
-        texts, now = self._orbits.check(self._input.settings), self._time.rules_now
+        texts, now = self._orbits.check(self._locating_settings()), self._time.rules_now
         self._processor.follower = follower = self._orbits.follower
         follower.locator.set_lead(self._time.utc_lead.total_seconds(), now)
         return [self._status("warning", "orbit_unreadable", text) for text in texts]
 
+    def _locating_settings(self) -> Settings:
+        """Those of the first input that has a moving satellite, since only such a one locates beacons."""
+        each = [each.settings for each in self._inputs]
+        return next((one for one in each if one.satellite and any(p.moving for p in one.downlinks)), each[0])
+
     def _emit(self, events: Sequence[Event]) -> None:
         events = [self._own(event) if isinstance(event, Status) else event for event in events]
         self._writer.add(events)
-        self._writer.save_state(self._processor.take_changes() | self._input.offsets.take_changes())
-        self._writer.save_state(self._input.samples.take_changes())
+        self._writer.save_state(self._processor.take_changes())
+        for each in self._inputs:
+            self._writer.save_state(each.take_changes())
         self._writer.save_state(self._time.state() if events else {})
         self._dispatcher.post(events, self._origin, self._clock.utc())
         self._writer.commit(self._clock.monotonic_s())
@@ -213,7 +176,9 @@ class Station:
             self._counts.update(event.type for event in events)
             self.snapshot.publish(events)
             self._show(events)
-        reports, self._reports = self._reports, []
+        reports: list[ChainReport] = []
+        for each in self._inputs:
+            reports, each.reports = reports + each.reports, []
         if events and self._evidence:
             self._evidence.note(events, reports)
         writer = self._writer
@@ -227,17 +192,14 @@ class Station:
         self._dispatcher.look_again()
         if self._service.is_due(now_s):  # one write for both
             self._writer.save_state(self._time.state())
-        waiting, backlog_s = self._writer.undelivered_counts(), self._source.backlog_s
+        waiting = self._writer.undelivered_counts()
         destinations = {
             name: DestinationHealth(waiting[name], sender.error)
             for name, sender in self._dispatcher.senders.items()
         }
-        alarms = self._note(
-            self._signal.downlink(),
-            self._signal.evidence(),
-            self._signal.references(),
-            self._load.check(0.0 if self._can_wait else backlog_s, now_s),
-            self._backlog.check(backlog_s, now_s),
+        alarms = [status for each in self._inputs for status in each.check()]
+        alarms += self._note(
+            checks.check_clocks([each.name for each in self._inputs if each.time.disagrees]),
             checks.check_disk(self._writer.path.parent, self._config.alarms.min_free_mb),
             checks.check_destinations(destinations),
             checks.check_refusals(self._writer.refused_counts()),
@@ -245,31 +207,45 @@ class Station:
             checks.check_kept_evidence(self._evidence.error if self._evidence else None),
         )
         self._emit([*alarms, *pruned, *self._service.tick(now, now_s)])
-        heard_s = self._last_sample_s
+        inputs = {
+            each.name: replace(
+                each.health(),
+                deaf=any(map(means_deaf, each.alarms.active.values())),
+                last_sample=None
+                if each.last_heard_s is None
+                else now - timedelta(seconds=now_s - each.last_heard_s),
+            )
+            for each in self._inputs
+        }
+        standing = [*(each.alarms for each in self._inputs), self._alarms]
         self.snapshot.health = Health(
             time=now,
             started=self.snapshot.health.started,
             origin=self._origin,
-            last_sample=None if heard_s is None else now - timedelta(seconds=now_s - heard_s),
-            backlog_s=backlog_s,
-            tuning=self._input.tuning,
-            alarms=tuple(map(self._own, self._alarms.active.values())),
+            last_sample=max((each.last_sample for each in inputs.values() if each.last_sample), default=None),
+            backlog_s=max(each.backlog_s for each in inputs.values()),
+            tuning=next((each.tuning for each in inputs.values() if each.tuning), None),
+            inputs=inputs,
+            alarms=tuple(self._own(alarm) for each in standing for alarm in each.active.values()),
             availability=self._service.availability,
             destinations=destinations,
             counts=dict(self._counts),
         )
 
     def _note(self, *findings: checks.Finding | None) -> list[Status]:
-        now = self._clock.utc()
-        return [status for finding in findings if finding for status in self._alarms.set(now, *finding)]
+        return [
+            status
+            for code, level, text, subject in filter(None, findings)
+            for status in self._alarms.set(self._status(level, code, text), subject)
+        ]
 
     def _restore(self) -> list[Status]:
         saved = self._writer.take_saved_state()
         if saved is None:
             return []
         self._dispatcher.restore(saved)
-        self._input.offsets.restore(saved)
-        self._input.samples.restore(saved)
+        for each in self._inputs:
+            each.restore(saved)
         steps = self._time.restore(saved)
         if not (unreadable := self._processor.restore(saved)):
             return steps
@@ -293,9 +269,13 @@ class Station:
     def _describe(self) -> str:
         config = self._config
         names = ", ".join(destination.name for destination in config.delivery.destinations)
-        satellite = f" ({config.settings.satellite})" if config.receiver.satellite else ""
+        sources = " and ".join(
+            f"{each.config.radio.source}"
+            + (f" ({held})" if (held := each.config.receiver.satellites) else "")
+            for each in self._inputs
+        )
         delivery = f"delivering to {names}" if names else "delivering nowhere"
-        return f"{config.station} started on {config.radio.source}{satellite}, {delivery}"
+        return f"{config.station} started on {sources}, {delivery}"
 
     def _stop_status(self, error: BaseException | None) -> Status:
         text = f"{self._config.station} stopped"

@@ -18,6 +18,7 @@ _HOST_STEP_S = 0.01  # NTP slews the wall clock and the monotonic one alike
 _STREAM_STEP_S = 1.0  # a capture corrects its own times by less
 _LATENESS_S = 5.0  # beyond their backlog, by which samples may lag the host's clock
 _LONG_ABSENCE = timedelta(days=7)
+_MOST_APART = timedelta(seconds=40)  # more than any backlog
 _MOST_STEPS = 100  # remembered, to date the events that come late
 
 
@@ -59,6 +60,8 @@ class Timeline:
         self._unfollowed_s = 0.0  # of the host's steps, which the samples have yet to show
         # After a reboot: by how much the host's clock must go forward before it shows a longer absence.
         self._behind_s: float | None = None
+        self._forced_lead: timedelta | None = None
+        self.host_step_s = 0.0  # the host's steps, summed until the station takes them
         self._ruled = False  # whether the rules have had a message in this run
 
     @property
@@ -80,33 +83,51 @@ class Timeline:
         """The rules' time minus stated time."""
         return self._carried + self._leads[-1][1]
 
-    def dated(self, event: E) -> E:
-        """From the rules' time to stated time."""
+    def lead_to(self, first: "Timeline") -> timedelta:
+        """The rules' time minus steady time, where the rules run on another input's timeline.
+
+        Stated times are taken to agree, unless they are too far apart for the rules' deadlines to hold."""
+        lead = first.utc_lead - self._leads[-1][1]
+        if abs((behind := first.rules_now - self.now) - lead) > _MOST_APART:
+            if self._forced_lead is None or abs(behind - self._forced_lead) > _MOST_APART:
+                self._forced_lead = behind
+            return self._forced_lead
+        self._forced_lead = None
+        return lead
+
+    @property
+    def disagrees(self) -> bool:
+        """Whether its stated time is far from the first input's."""
+        return self._forced_lead is not None
+
+    def dated(self, event: E, lead: timedelta | None = None) -> E:
+        """From the rules' time to stated time. Give the `lead` if the rules run on another timeline."""
+        carried = self._carried if lead is None else lead
         self._ruled |= isinstance(event, Message)
         if isinstance(
             event, Alert
         ):  # all by the clock of its own moment, so that a position's age stays true
-            lead = event.time - self.stated(event.time - self._carried)
-            return cast(E, retimed(event, lambda time: time - lead))
-        return retimed(event, lambda time: self.stated(time - self._carried))
+            shift = event.time - self.stated(event.time - carried)
+            return cast(E, retimed(event, lambda time: time - shift))
+        return retimed(event, lambda time: self.stated(time - carried))
 
     @property
     def rules_now(self) -> datetime:
         return self.now + self._carried
 
-    def watch_host(self, hearing: bool) -> float:
-        """Its clock's step since the last call, or 0. Without samples, events are dated by that clock."""
+    def watch_host(self, hearing: bool) -> None:
+        """Follows a step of its clock. Without samples, events are dated by that clock."""
         before_s, now, now_s = self._clock.monotonic_s(), self._clock.utc(), self._clock.monotonic_s()
         step_s = now.timestamp() - now_s - self._host_offset_s
         if now_s - before_s > _HOST_STEP_S / 4 or abs(step_s) < _HOST_STEP_S:  # a slow reading proves nothing
-            return 0.0
+            return
+        self.host_step_s += step_s
         self._host_offset_s += step_s
         if hearing and self._stream is not None:
             self._unfollowed_s += step_s
         else:
             self._absorb(self.now, step_s)
             self._count_absence(step_s)
-        return step_s
 
     def follow(self, block: Block, backlog_s: float) -> tuple[Block, list[Status]]:
         """The block in steady time, and word of any step that only the samples show."""

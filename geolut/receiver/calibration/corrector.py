@@ -22,7 +22,6 @@ from geolut.receiver.calibration.measurements import (
 from geolut.receiver.calibration.motion import SatelliteMotion
 from geolut.receiver.calibration.references import ACCURACY_HZ, ReferenceCalibration, middle_s
 from geolut.receiver.calibration.reporting import OffsetReporter
-from geolut.receiver.downlink.passband import Passband
 from geolut.receiver.downlink.phase_modulated import PhaseDemodulator
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.references import Reference
@@ -49,7 +48,6 @@ class FrequencyCorrector:
         self._reporter, self._coverage = OffsetReporter(plan, ppm), Coverage(plan, ppm)
         self._downlink: Downlink | None = None
         self._radio = RadioOffset()
-        self.passbands: list[Passband] = []  # that the latest frame showed, a neighbouring downlink's too
         self._sampled_hz: list[Range] = []
         self._reset(remembered_hz)
 
@@ -125,14 +123,11 @@ class FrequencyCorrector:
 
     def follow(self, downlink: Downlink, time: datetime, radio: RadioOffset | None = None) -> list[Status]:
         """Call before each frame."""
-        changes, self._carrier, self._radio, self.passbands = [], [], radio or RadioOffset(), []
+        changes, self._carrier, self._radio = [], [], radio or RadioOffset()
         if isinstance(downlink, PhaseDemodulator):
             changes = self._follow_carrier(downlink, time)
-        elif (passbands := downlink.search_passbands()) is not None:
-            self.passbands, plan = passbands, self._plan
-            self._estimator.passbands.add(
-                [p for p in passbands if self._radio.plan_at(p.middle_hz, plan) == plan]
-            )
+        elif self._radio.passbands is not None:
+            self._estimator.passbands.add(list(self._radio.passbands))
         return changes + self._update(time) + self._coverage.follow(self.estimate, downlink, time)
 
     def observe(self, burst: Burst, messages: list[Message]) -> list[Status]:

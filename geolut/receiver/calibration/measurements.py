@@ -7,6 +7,7 @@ from math import copysign, inf
 
 from geolut.plans import Plan
 from geolut.receiver.band.filter import Range
+from geolut.receiver.downlink.passband import Passband
 
 
 class OffsetSource(IntEnum):
@@ -69,6 +70,7 @@ class RadioOffset:
     limits_hz: Range = (-inf, inf)  # beyond these, another chain searches
     middles_hz: tuple[tuple[float, Plan], ...] = ()  # where the middle of each downlink is, its own included
     revision: int = 0  # it changes when a signal proves to have come through another downlink
+    passbands: tuple[Passband, ...] | None = None  # its own, where this frame brought a new search for them
 
     def plan_at(self, frequency_hz: float, own: Plan) -> Plan:
         return min(self.middles_hz, key=lambda each: abs(each[0] - frequency_hz), default=(0.0, own))[1]

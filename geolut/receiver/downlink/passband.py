@@ -67,6 +67,11 @@ def find_passbands(
     Another downlink may lie `spacing_hz` away, so close that no edges show between the two."""
     levels_db = _without_bumps(noise_db, round(_BUMP_HZ / (cells_hz[1] - cells_hz[0]) / 2), 4 * error_db)
     edges = _edges(cells_hz, levels_db, error_db)
+    if spacing_hz:
+        own_edges = [edge for edge in edges if any(_mirrors(edge, other, tuned_hz) for other in edges)]
+        flat = [e for e in edges if abs(e.at_hz - tuned_hz) < _FLAT_PART * rate_hz and e not in own_edges]
+        if both := _side_by_side(cells_hz, levels_db, flat, width_hz, spacing_hz):
+            return both
     # Far from 0 Hz the radio's own filter falls away, alike on both sides. A repeater lifts only one.
     inner_hz = _CENTRED * width_hz
     outer_hz = min(tuned_hz - cells_hz[0], cells_hz[-1] - tuned_hz) - _SHOULDER_HZ
@@ -89,9 +94,6 @@ def find_passbands(
         floors = {
             edge: floor for edge in edges if (floor := _floor_db(cells_hz, levels_db, edge)) is not None
         }
-        flat = {edge: db for edge, db in floors.items() if abs(edge.at_hz - tuned_hz) < _FLAT_PART * rate_hz}
-        if both := _side_by_side(cells_hz, levels_db, flat, width_hz, spacing_hz):
-            return both
         pairs = [
             (low, high)
             for low, high in pairs
@@ -135,11 +137,13 @@ def _floor_db(cells_hz: Reals, levels_db: Reals, edge: _Edge) -> float | None:
 
 
 def _side_by_side(
-    cells_hz: Reals, levels_db: Reals, floors_db: dict[_Edge, float], width_hz: float, spacing_hz: float
+    cells_hz: Reals, levels_db: Reals, edges: list[_Edge], width_hz: float, spacing_hz: float
 ) -> list[Passband]:
     """Two passbands, from one or both of their outer edges: the noise stays up across both."""
     span_hz, found = spacing_hz + _USUAL_WIDTH * width_hz, []
-    for edge, floor_db in floors_db.items():
+    for edge in edges:
+        if (floor_db := _floor_db(cells_hz, levels_db, edge)) is None:
+            continue
         into_hz = np.sign(edge.step_db) * (cells_hz - edge.at_hz)
         parts = [
             levels_db[abs(into_hz - part * span_hz) < 0.07 * span_hz] for part in (0.15, 0.35, 0.65, 0.8)

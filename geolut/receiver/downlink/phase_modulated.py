@@ -86,6 +86,9 @@ class PhaseDemodulator:
             self._due = frame
             yield FrameTiming(frame.first_tick * frame.tick_s, frame.tick_s)
 
+    def search_passbands(self) -> None:
+        """The carrier shows where the band is, so none is needed."""
+
     def frame(self, range_hz: Range) -> Frame:
         return self._due
 

@@ -152,9 +152,7 @@ class RadioInput:
             self._start(stream, afresh=True)
         oscillator, settled_s = self._oscillator, min(timing.settled_s for timing in timings.values())
         assert oscillator
-        for plan, timing in timings.items():
-            passbands = self._chains[plan].calibrate(timing, oscillator.view(plan))
-            oscillator.add_passbands(plan, passbands, timebase.utc(timing.middle_s))
+        self._calibrate(oscillator, stream, timings)
         errors = [error for plan in stream.downlinks if (error := self._chains[plan].clock_error)]
         timebase.correct_clock(settled_s, median(errors) if errors else 0.0)
         for chain in chains:
@@ -165,6 +163,18 @@ class RadioInput:
             hashes = self._repeats.detector.take_hashes() if own else b""
             yield replace(chain.report(own, oscillator.view(chain.plan)), sample_hashes=hashes)
         timebase.forget_before(settled_s)
+
+    def _calibrate(self, oscillator: OscillatorVote, stream: ContiguousStream, timings: Timings) -> None:
+        """A chain's samples may show its neighbour's passband, so the vote comes first."""
+        found = {plan: stream.downlink(plan).search_passbands() for plan in timings}
+        for plan, timing in timings.items():
+            oscillator.add_passbands(plan, found[plan] or (), stream.timebase.utc(timing.middle_s))
+        for plan, passbands in found.items():
+            view = oscillator.view(plan)
+            own = tuple(each for each in passbands or () if view.plan_at(each.middle_hz, plan) == plan)
+            self._chains[plan].calibrate(
+                timings[plan], replace(view, passbands=None if passbands is None else own)
+            )
 
     def _learn(self, oscillator: OscillatorVote, results: Mapping[Chain, list[DecodeResult]]) -> None:
         for chain, own in results.items():

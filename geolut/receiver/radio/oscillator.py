@@ -21,7 +21,6 @@ from geolut.events import Burst, Message
 from geolut.plans import Plan, overlap
 from geolut.receiver.calibration.estimator import BEACONS_HZ
 from geolut.receiver.calibration.measurements import OffsetMeasurement, OffsetSource, RadioOffset
-from geolut.receiver.copies import COPY_S
 from geolut.receiver.downlink.passband import Passband
 from geolut.receiver.references import Reference
 
@@ -34,7 +33,7 @@ _FALSE_LOG = log(1e-9)  # the density, per hertz, of a signal that belongs to no
 _CREDIBLE_LOG = 3.0
 _MEDIUM_ERROR_HZ = 500.0  # navigation satellites translate by atomic clocks
 _USEFUL_HZ = 25e3  # a less certain offset tells a downlink nothing
-_SAME_HZ = 20e3
+_SAME_HZ, _COPY_S = 20e3, 0.2
 _KEPT, _MOST_SIGNALS = timedelta(minutes=20), 200
 
 
@@ -70,7 +69,9 @@ class OscillatorVote:
         for each in passbands if self._takes_part(plan) else ():
             if each.whole:
                 middle_hz = _radio_hz(plan, each.middle_hz - plan.uplink_hz + BAND_CENTER_HZ)
-                self._add("", time, middle_hz, BAND_CENTER_HZ, 0.0, hypot(each.uncertainty_hz, each.noise_hz))
+                self._add(
+                    "", time, middle_hz, BAND_CENTER_HZ, 0.0, hypot(each.uncertainty_hz / 2, each.noise_hz)
+                )
 
     def add_bursts(self, plan: Plan, bursts: Iterable[Burst]) -> None:
         if self._takes_part(plan):
@@ -89,7 +90,7 @@ class OscillatorVote:
         for time, radio_hz in [*self._bursts, (message.time, own_hz)]:
             # Another beacon may have sent at the same time, but a copy lies a whole downlink away.
             fits = any(abs(abs(radio_hz - own_hz) - apart) < _SAME_HZ for apart in self._spacings_hz(plan))
-            if fits and abs((time - message.time).total_seconds()) < COPY_S:
+            if fits and abs((time - message.time).total_seconds()) < _COPY_S:
                 self._add(message.beacon_id, message.time, radio_hz, sent_hz, within_hz, error_hz)
 
     def view(self, plan: Plan) -> RadioOffset:

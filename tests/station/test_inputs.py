@@ -1,0 +1,116 @@
+"""A station with several inputs."""
+
+from dataclasses import replace
+from datetime import timedelta
+
+import pytest
+
+from geolut import InputError
+from geolut.sim import Radio, Repeater, Scenario, simulate
+from geolut.sources.live.conditions import Notice
+from geolut.sources.radios.settings import RadioSettings
+from geolut.station.config import AlarmSettings, InputSettings, ReceiverSettings, load_config
+from geolut.station.station import Station
+from tests.station.rig import CENTER_HZ, RATE_HZ, Rig, beacon
+
+
+class Feed:
+    origin, satellite, backlog_s, item = "live", None, 0.0, None
+
+    def read(self, timeout_s):
+        item, self.item = self.item, None
+        return item
+
+
+@pytest.fixture
+def two(tmp_path):
+    inputs = tuple(
+        InputSettings(name=name, radio=RadioSettings(source="soapy:")) for name in ("dish", "whip")
+    )
+    rig = Rig(tmp_path, inputs=inputs)
+    rig.feeds = {"dish": Feed(), "whip": Feed()}
+    rig.station = Station(rig.config, rig.path, rig.feeds, rig.shown.extend, rig).__enter__()
+    yield rig
+    rig.stop()
+
+
+def play(rig, duration_s, **heard):
+    """Each input's beacon, and how fast its clock is."""
+    streams = []
+    for number, (sent, fast_s) in enumerate(heard.values()):
+        start, seed = rig.utc() + timedelta(seconds=fast_s), number + 2 * round(rig.time_s)
+        scenario = Scenario(
+            seed=seed, duration_s=duration_s, rate_hz=RATE_HZ, center_hz=CENTER_HZ, start=start, beacons=sent
+        )
+        streams.append(simulate(scenario, RATE_HZ // 4))
+    for blocks in zip(*streams, strict=True):
+        rig.time_s += 0.25
+        for name, block in zip(heard, blocks, strict=True):
+            rig.feeds[name].item = block
+        rig.station.step()
+
+
+SAME = replace(beacon(1), hex="FFFE2F8E043449A62AC01E6768371A059763")
+
+
+@pytest.mark.parametrize("fast_s", [0, -1.9])
+def test_a_transmission_counts_once_through_two_radios_and_one_at_each_confirms(two, fast_s):
+    play(two, 7, dish=((SAME,), 0), whip=((SAME,), fast_s))
+    assert [len(two.events(name)) for name in ("burst", "message", "alert")] == [2, 1, 0]
+    play(two, 7, dish=((), 0), whip=((SAME,), fast_s))
+    assert [alert.confirmed for alert in two.events("alert")] == [True]
+
+
+def test_a_radio_that_dies_raises_its_own_alarm_and_the_other_still_alerts(two):
+    play(two, 2, dish=((), 0), whip=((), 0))
+    two.feeds["dish"].item = Notice("radio_lost", True, "alarm", "no samples")
+    play(two, 11, whip=((replace(SAME, bursts=2, period_s=3),), 0))
+    (lost,) = (each for each in two.events("status") if each.code == "radio_lost")
+    assert (lost.input, lost.text) == ("dish", "dish: no samples")
+    assert [alert.confirmed for alert in two.events("alert")] == [True]
+    health = two.station.snapshot.health
+    assert {name: each.deaf for name, each in health.inputs.items()} == {"dish": True, "whip": False}
+    assert health.availability["day"].served_s > 5
+
+
+@pytest.mark.parametrize("fast_s", [-86_400, 86_400])
+def test_an_input_whose_clock_is_far_off_still_alerts_and_disturbs_no_other(two, fast_s):
+    other = replace(beacon(2, first_s=2.5), period_s=3)
+    play(two, 11, dish=((replace(SAME, bursts=2, period_s=5),), 0), whip=((other,), fast_s))
+    assert [alert.confirmed for alert in two.events("alert")] == [True, True]
+    assert two.levels("clocks_differ") == ["alarm"]
+
+
+def test_a_missing_downlink_is_a_warning_of_its_own_and_no_deafness(tmp_path):
+    receiver = ReceiverSettings(satellite=("beidou", "msg"), swap_iq=False, generations="1")
+    rig = Rig(tmp_path, receiver=receiver, alarms=AlarmSettings(no_downlink_s=1.5, min_free_mb=0))
+    rig.start()
+    rig.play(
+        4.5,
+        satellite="msg",
+        rate_hz=800e3,
+        center_hz=1544.36e6,
+        repeater=Repeater(plateau_db=3),
+        radio=Radio(),
+    )
+    (health,) = rig.station.snapshot.health.inputs.values()
+    assert (health.deaf, list(health.downlinks)) == (False, ["beidou", "msg"])
+    assert list(rig.station.snapshot.spectra) == [("", "beidou"), ("", "msg")]
+    missing = [(each.downlink, each.level) for each in rig.events("status") if each.code == "no_downlink"]
+    assert missing == [("beidou", "warning")]
+    rig.stop()
+
+
+def test_inputs_in_a_file_take_the_receivers_keys_unless_they_have_their_own(tmp_path):
+    text = """[receiver]\nsatellite = ["galileo", "beidou"]\nppm = 2\n[radio]\nsource = "soapy:"
+[[inputs]]\nname = "dish"\nsatellite = "msg"\nradio = {source = "sim:a.toml"}\n"""
+    (path := tmp_path / "station.toml").write_text(text)
+    configs = load_config(path).each_input()
+    assert {name: (each.settings.satellite, each.settings.ppm) for name, each in configs.items()} == {
+        "radio": ("galileo,beidou", 2),
+        "dish": ("msg", 2),
+    }
+    assert configs["dish"].radio.source == f"sim:{tmp_path / 'a.toml'}"
+    path.write_text(text.replace('"dish"', '"radio"'))
+    with pytest.raises(InputError, match="one name"):
+        load_config(path)
