@@ -6,7 +6,7 @@ from typing import Any
 
 from geolut.delivery.plain_text import plain_text
 from geolut.delivery.settings import Format, Topic
-from geolut.events import Alert, Event, Origin, delivery_id, to_json
+from geolut.events import Burst, Event, Message, Origin, Status, delivery_id, to_json
 
 VERSION = 1
 
@@ -45,7 +45,7 @@ def wrap(event: Event, topic: Topic, station: str, origin: Origin, sequence: int
             "delivery_id": delivery_id(record),
             "sequence": sequence,
             "topic": topic,
-            "station": station,
-            "origin": event.origin if isinstance(event, Alert) else origin,
+            "station": (isinstance(event, Burst | Message) and event.station) or station,
+            "origin": origin if isinstance(event, Status) else event.origin,
         }
     )

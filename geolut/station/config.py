@@ -109,8 +109,8 @@ class AlarmSettings:
 class Config:
     station: str = "geolut"  # its name, in every delivery
     radio: RadioSettings = field(default_factory=RadioSettings)
-    inputs: tuple[InputSettings, ...] = ()
     receiver: ReceiverSettings = field(default_factory=ReceiverSettings)
+    inputs: tuple[InputSettings, ...] = ()
     plans: Mapping[str, PlanSettings] = field(default_factory=dict)
     references: tuple[Reference, ...] = ()
     archive: ArchiveSettings = field(default_factory=ArchiveSettings)

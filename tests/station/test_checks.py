@@ -57,7 +57,7 @@ def test_mistuning_stands_until_the_samples_hold_the_band():
     alarms = Alarms()
     for level in ("warning", "info"):
         alarms.observe(replace(STATUS, code="band_outside", level=level))
-        assert list(alarms.active) == ["band_outside"] * (level == "warning")
+        assert alarms.codes == ["band_outside"] * (level == "warning")
 
 
 def test_a_lost_carrier_is_an_outage_until_it_is_locked():

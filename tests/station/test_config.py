@@ -32,7 +32,7 @@ def test_shipped_files_load_and_send_nothing(path, load):
 
 
 def test_every_receiver_setting_has_a_key():
-    elsewhere = {"plans", "references", "origin"}
+    elsewhere = {"station", "plans", "references", "origin"}
     assert {f.name for f in fields(ReceiverSettings)} == {f.name for f in fields(Settings)} - elsewhere
 
 

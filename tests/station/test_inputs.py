@@ -25,7 +25,8 @@ class Feed:
 @pytest.fixture
 def two(tmp_path):
     inputs = tuple(
-        InputSettings(name=name, radio=RadioSettings(source="soapy:")) for name in ("dish", "whip")
+        InputSettings(name=name, radio=RadioSettings(source="soapy:driver=rtlsdr"))
+        for name in ("dish", "whip")
     )
     rig = Rig(tmp_path, inputs=inputs)
     rig.feeds = {"dish": Feed(), "whip": Feed()}
@@ -102,7 +103,7 @@ def test_a_missing_downlink_is_a_warning_of_its_own_and_no_deafness(tmp_path):
 
 
 def test_inputs_in_a_file_take_the_receivers_keys_unless_they_have_their_own(tmp_path):
-    text = """[receiver]\nsatellite = ["galileo", "beidou"]\nppm = 2\n[radio]\nsource = "soapy:"
+    text = """[receiver]\nsatellite = ["galileo", "beidou"]\nppm = 2\n[radio]\nsource = "soapy:driver=rtlsdr"
 [[inputs]]\nname = "dish"\nsatellite = "msg"\nradio = {source = "sim:a.toml"}\n"""
     (path := tmp_path / "station.toml").write_text(text)
     configs = load_config(path).each_input()
