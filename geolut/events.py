@@ -61,6 +61,7 @@ class Message:
     burst_times: tuple[datetime, ...] = ()
     burst_ids: tuple[str, ...] = ()  # in the same order
     copies: tuple[Mapping[str, Any], ...] = ()  # through medium orbits; see docs/orbits.md
+    site: tuple[float, float] | None = None  # of the station, with `copies`: they locate nothing without it
     national: bool = False  # recovered outside T.009's validity rule (§4.2.9): never a standard alert
     origin: Origin = "replay"
     calibrated: bool = False
@@ -147,7 +148,7 @@ class Acknowledgement(Status):
 
 @dataclass(frozen=True, kw_only=True)
 class Location:
-    """Where Doppler puts a beacon. It is never a position that the beacon sent. See docs/location.md."""
+    """Where its signal puts a beacon. It is never a position that the beacon sent. See docs/location.md."""
 
     type: ClassVar[str] = "location"
     time: datetime  # when it was worked out
@@ -166,8 +167,12 @@ class Location:
     method: Literal["doppler", "arrival"] = "doppler"
     satellites: tuple[str, ...] = ()  # all that it rests on
     frequency_hz: float  # without Doppler, at the middle of the pass
-    drift_hz_per_min: float
+    drift_hz_per_min: Measured  # None by arrival
     residual_hz: float
+    copies: tuple[Mapping[str, Any], ...] = ()  # by arrival: each with the satellite that relayed it
+    height_m: float | None = None  # these three are by arrival, where the copies show them
+    speed_m_per_s: float | None = None
+    course_deg: float | None = None
     flags: tuple[str, ...] = ()  # reasons for caution
     resolved_by: tuple[str, ...] = ()  # what else speaks for one solution: "second_pass", "footprint"
     corrected_by: tuple[str, ...] = ()  # beacons of known place

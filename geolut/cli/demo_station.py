@@ -17,6 +17,7 @@ from geolut.delivery.settings import DeliverySettings, SpoolSettings
 from geolut.display.band import CHANNELS_HZ
 from geolut.events import Origin
 from geolut.receiver.references import Reference
+from geolut.receiver.settings import Settings
 from geolut.sim import Carrier, Scenario, schedule, simulate
 from geolut.sources.radios.settings import RadioSettings
 from geolut.station.config import AlarmSettings, Config, ReceiverSettings
@@ -61,14 +62,18 @@ def _references(scenario: Scenario) -> tuple[Reference, ...]:
     return ()
 
 
-def run_station(scenario: Scenario, http: HttpSettings, listener: socket.socket, output: Output) -> None:
+def run_station(
+    scenario: Scenario, settings: Settings, http: HttpSettings, listener: socket.socket, output: Output
+) -> None:
     """Until Ctrl-C. Its archive and its spool of alerts are temporary."""
     with Interrupt() as interrupt, TemporaryDirectory(prefix="geolut-") as folder:
         config = Config(
             station="geolut demo",
             radio=RadioSettings(source="sim:"),
-            receiver=ReceiverSettings(generations="1", swap_iq=False, site=_SITE),
-            references=_references(scenario),
+            receiver=ReceiverSettings(
+                generations="1", swap_iq=False, site=settings.site or _SITE, tle=settings.tle
+            ),
+            references=settings.references or _references(scenario),
             alarms=AlarmSettings(min_free_mb=0),
             delivery=DeliverySettings(spool=SpoolSettings(directory=Path(folder) / "spool")),
             http=http,

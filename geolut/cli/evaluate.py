@@ -65,6 +65,13 @@ class _Command(click.Command):
 @click.option(
     "--plots", type=click.Choice(["png", "svg"]), multiple=True, help="Write each plot as a file too."
 )
+@click.option(
+    "--orbits",
+    type=Path,
+    metavar="FILE",
+    multiple=True,
+    help="One day's RINEX and element sets, for `arrival-targets`.",
+)
 @click.option("--workers", type=click.IntRange(1, 1024), help="Local processes. [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster, such as tcp://HOST:8786.")
 @click.option(
@@ -131,6 +138,7 @@ def _simulate(
     repeat: int | None,
     messages: int | None,
     wander: float | None,
+    orbits: tuple[Path, ...],
     workers: int | None,
     scheduler: str | None,
 ) -> "Report":
@@ -144,7 +152,7 @@ def _simulate(
         raise InputError("--messages sizes the `anomalies` test; name it: geolut evaluate anomalies")
     if workers and scheduler is not None:
         raise InputError("--workers counts local processes; leave it out with --scheduler")
-    effort = Effort(seed=seed or 0, quick=quick, repeat=repeat or 1, messages=messages)
+    effort = Effort(seed=seed or 0, quick=quick, repeat=repeat or 1, messages=messages, orbit_files=orbits)
     effort = effort if wander is None else replace(effort, wander_hz=wander)
     store, bar = TrialStore(_folder(output / "trials")), _Bar()
     pool: AbstractContextManager[Workers]

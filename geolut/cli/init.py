@@ -82,7 +82,7 @@ _LONGITUDE = parsed_by("deg", lambda text: _degrees(text, "EW", 180))
 @click.option(
     "--locations/--no-locations",
     default=None,
-    help="On a low orbit, whether the example destinations also send positions from Doppler.",
+    help="On a low or medium orbit, whether the example destinations also send computed positions.",
 )
 def command(
     folder: Path,
@@ -176,10 +176,12 @@ def _ask_plan(site: Site | None) -> tuple[Plans, Site]:
 
 
 def _wants_locations(plans: Plans, given: bool | None) -> bool:
-    if not any(plan.orbit == "low" for plan in plans):
+    if not any(plan.moving for plan in plans):
         if given:
-            raise InputError("only a low orbit gives positions from Doppler; leave out --locations")
+            raise InputError("only a low orbit or a medium one locates beacons; leave out --locations")
         return False
+    if not any(plan.orbit == "low" for plan in plans):
+        return given is not False
     question = (
         "A low orbit can locate a beacon by Doppler. Should the destinations that you add get that too?"
     )
@@ -214,8 +216,7 @@ def _pointing(plan: Plan, site: Site | None) -> Iterator[str]:
         yield "These satellites move: point a small antenna straight up, or follow one."
         if plan.name in _FLEETS:
             yield f"Sarsat has two plans: {'; '.join(f'{name} {fleet}' for name, fleet in _FLEETS.items())}."
-        if plan.orbit == "low":
-            yield f"To locate beacons by Doppler, set tle and site in {CONFIG}."
+        yield f"To locate beacons, set tle and site in {CONFIG}."
     elif site is None or not sky.has_slots(plan.name):
         yield "`geolut link-budget --help` tells how to get the direction, and the size of dish."
     elif ways := [pair for pair in sky.in_view(site) if pair[0].plan == plan.name]:

@@ -192,6 +192,7 @@ def _location(record: Record) -> Description:
     error_km = record["known_error_km"]
     notes = [
         counted(record["bursts"], "burst"),
+        record.get("copies") and counted(len(record["satellites"]), "satellite"),
         error_km is not None and f"{error_km:g} km from its known place",
         record["corrected_by"] and f"corrected by {' and '.join(record['corrected_by'])}",
         *(name.replace("_", " ") for name in (*record["resolved_by"], *record["flags"])),
@@ -200,7 +201,11 @@ def _location(record: Record) -> Description:
     return (
         "location",
         "green",
-        [*described, f"by Doppler at {_doppler_places(record)}", f"({_listed(notes)})"],
+        [
+            *described,
+            f"by {'arrival' if record.get('copies') else 'Doppler'} at {_doppler_places(record)}",
+            f"({_listed(notes)})",
+        ],
     )
 
 

@@ -33,7 +33,7 @@ def flag_group(
             return command(**{name: convert(given)}, **arguments)
 
         for field, (spelling, options) in reversed(flags.items()):
-            click.option(spelling, f"{name}_{field}", default=None, **options)(gather)
+            click.option(*spelling.split(), f"{name}_{field}", default=None, **options)(gather)
         return gather
 
     return decorate

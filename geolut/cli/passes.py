@@ -44,14 +44,17 @@ def command(
     import numpy as np  # slow to import, and not needed for --help
 
     from geolut import earth
-    from geolut.location.elements import Skipped, read_orbits
-    from geolut.location.orbit import OLD_DAYS, STALE_DAYS, nearest
+    from geolut.location.elements import read_orbits
+    from geolut.location.orbit import OLD_DAYS, STALE_DAYS, Sgp4Orbit, Skipped, nearest
     from geolut.location.passes import Pass, passes, pointings
 
     start_s, place = float(round((start or datetime.now(UTC)).timestamp())), earth.place_at(*site)
-    sets = read_orbits(tle, skipped := list[Skipped]())
+    given = read_orbits(tle, skipped := list[Skipped]())
+    sets = [each for each in given if isinstance(each, Sgp4Orbit)]
+    if not sets:
+        raise InputError(f"{tle} is RINEX, which is good for only a day; give two-line elements or OMM")
     for fault in skipped:
-        warn(f"{tle}: {fault.text}")
+        warn(fault.text)
     orbits = sorted(nearest(sets, start_s).values(), key=lambda orbit: orbit.age_days(start_s))
     if orbits[0].age_days(start_s) > STALE_DAYS:
         raise InputError(f"{orbits[0].age_text(start_s)}; fetch newer ones, or check the date")

@@ -59,14 +59,13 @@ _FLAGS = {
         "--national", "Also report messages outside T.009's validity rule, marked as national.", is_flag=True
     ),
     "tle": flag(
-        "--tle",
-        "A low satellite's two-line elements or OMM, to locate beacons by Doppler. "
+        "--tle --orbits",
+        "Orbits, to locate beacons: two-line elements, OMM or RINEX, gzipped or not. May be repeated. "
         "With no --satellite, the samples were taken on board.",
         parsed_by("file", lambda text: Path(text).absolute()),
+        multiple=True,
     ),
-    "site": flag(
-        "--site", "The station's place, which tells --tle's satellites apart.", SITE, metavar="LAT,LON"
-    ),
+    "site": flag("--site", "The station's place, for --tle. Give four decimals.", SITE, metavar="LAT,LON"),
     "clock_error_s": flag(
         "--clock-error",
         "The clock's rms error, for --tle. [default: 0.1; 0.6 for a file dated in seconds]",
@@ -96,9 +95,9 @@ def receiver_flags(command: Command) -> Command:
 def check_orbits(settings: Settings) -> None:
     """Check the orbit file before any samples are read."""
     if settings.tle:
-        from geolut.location.elements import Skipped  # a GEOLUT imports no orbits
-        from geolut.location.follower import orbits_for
+        from geolut.location.follower import orbits_for  # a GEOLUT imports no orbits
+        from geolut.location.orbit import Skipped
 
         orbits_for(settings, skipped := list[Skipped]())
         for each in skipped:
-            warn(f"{settings.tle}: {each.text}")
+            warn(each.text)

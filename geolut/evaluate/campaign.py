@@ -6,6 +6,7 @@ import hashlib
 from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, TypeVar
 
 from geolut.evaluate.findings import Findings, Section
@@ -30,6 +31,7 @@ class Effort:
     repeat: int = 1  # multiplies every number of trials
     messages: int | None = None  # how many the anomalies test gathers
     wander_hz: float = REALISTIC_WANDER_HZ  # of a beacon and the radio together
+    orbit_files: tuple[Path, ...] = ()  # of real satellites
 
     def pick(self, *, quick: T, full: T) -> T:
         return quick if self.quick else full

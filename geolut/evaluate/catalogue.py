@@ -6,6 +6,7 @@ from importlib.metadata import version
 
 from geolut.errors import InputError
 from geolut.evaluate import (
+    arrival_tests,
     channel_tests,
     demonstration_tests,
     limit_tests,
@@ -57,6 +58,10 @@ GROUPS = {
         Test("r006-t10", "R.006 T-10: a GEOLUT's frequency in a location", location_tests.combined),
         Test("r006-o7", "R.006 O-7: a GEOLUT's footprint against the image", location_tests.footprints),
     ),
+    "arrival": (
+        Test("arrival-targets", "Location through medium orbits, on samples", arrival_tests.targets),
+        Test("arrival-faults", "Its ellipses, where the inputs are poor or wrong", arrival_tests.faults),
+    ),
 }
 TESTS = {test.name: test for tests in GROUPS.values() for test in tests}
 
@@ -102,6 +107,7 @@ def evaluate(tests: Sequence[Test], effort: Effort, campaign: Campaign) -> Repor
     flags += [f"--repeat {effort.repeat}"] * (effort.repeat > 1)
     flags += [f"--messages {effort.messages}"] * bool(effort.messages)
     flags += [f"--wander {effort.wander_hz:g}"]
+    flags += [f"--orbits {path.name}" for path in effort.orbit_files]
     names = [] if tuple(tests) == GROUPS["standard"] else [test.name for test in tests]
     run: dict[str, str | int | bool] = {
         "command": " ".join(["geolut evaluate", *(["all"] if len(tests) == len(TESTS) else names), *flags]),

@@ -17,6 +17,7 @@ from geolut import earth
 from geolut.events import Burst, Location, to_json
 from geolut.location.arrivals import Record
 from geolut.location.elements import parse_orbits
+from geolut.location.follower import low_orbits
 from geolut.location.orbit import Sgp4Orbit
 from geolut.plans import PLANS
 from geolut.sim import Beacons, Place, Scenario, schedule
@@ -28,7 +29,7 @@ from geolut.sim.paths import Sent, arrivals
 ELEMENTS = """1 99001U          25001.00000000  .00000000  00000-0  00000+0 0    09
 2 99001  98.7000 112.0000 0010000   0.0000  18.0000 14.19000000    04
 """
-[ORBIT] = parse_orbits(ELEMENTS)
+[ORBIT] = low_orbits(parse_orbits(ELEMENTS))
 EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 HALF_PASS_S = 480.0
 RECEIVER_ERROR_HZ, RECEIVER_ERROR_S = 0.82, 11e-6  # rms at 38 dB-Hz, as the test on samples measures them

@@ -1,9 +1,11 @@
-"""Orbits from a file of two-line elements, or of OMM. A set that cannot be used is skipped, and named."""
+"""Orbits from files of two-line elements, OMM or RINEX. A set that cannot be used is skipped, and named."""
 
+import gzip
 import re
-from collections.abc import Mapping
+import zlib
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -14,11 +16,12 @@ from sgp4.api import Satrec
 
 from geolut.errors import InputError
 from geolut.location.element_forms import ElementSet, element_sets
-from geolut.location.orbit import LEAST_LOW_REV_PER_DAY, Sgp4Orbit
-from geolut.text.plain import printable, read_text
+from geolut.location.orbit import LEAST_LOW_REV_PER_DAY, OrbitModel, Sgp4Orbit, Skipped
+from geolut.location.rinex import broadcast_orbits, is_rinex
+from geolut.text.plain import decode_text, printable, unreadable
 from geolut.text.units import parse_time
 
-_MOST_BYTES = 16 << 20
+_MOST_BYTES = 64 << 20  # unpacked. A day's navigation data of every system is about a fifth of that
 _RANGES = {
     "MEAN_MOTION": (0.01, 18),
     "ECCENTRICITY": (0, 1),
@@ -41,41 +44,63 @@ _UNUSED_KEYS = {  # which the library asks for. It takes no catalogue number ove
 }
 
 
-@dataclass(frozen=True)
-class Skipped:
-    text: str
-    satellite: int | str  # as in `Sgp4Orbit`
-    may_be_low: bool
-
-
-def read_orbits(path: Path, skipped: list[Skipped] | None = None) -> tuple[Sgp4Orbit, ...]:
-    text = read_text(path, _MOST_BYTES)
-    try:
-        return parse_orbits(text, skipped)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-
-
-def parse_orbits(text: str, skipped: list[Skipped] | None = None) -> tuple[Sgp4Orbit, ...]:
-    """The sets that cannot be used are added to `skipped`. It is an error if none can be."""
-    orbits, faults = [], []
-    for each in element_sets(text):
-        name, satellite = _identity(each.fields)
+def read_orbits(paths: Path | Iterable[Path], skipped: list[Skipped] | None = None) -> tuple[OrbitModel, ...]:
+    """Of one file or several, gzipped or not. The texts in `skipped` name their file."""
+    orbits: list[OrbitModel] = []
+    for path in [paths] if isinstance(paths, Path) else paths:
+        text, faults = _read(path), list[Skipped]()
         try:
-            orbits.append(_orbit(each, name, satellite))
+            orbits += parse_orbits(text, faults)
         except InputError as error:
-            high = False
-            with suppress(InputError):
-                high = _number(each.fields, "MEAN_MOTION") < LEAST_LOW_REV_PER_DAY
-            faults.append(Skipped(f"{name} ({each.place}) is skipped: {error}", satellite, not high))
+            raise InputError(f"{path}: {error}") from None
+        if skipped is not None:
+            skipped += [replace(each, text=f"{path}: {each.text}") for each in faults]
+    return tuple(orbits)
+
+
+def _read(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(
+                _MOST_BYTES + 1
+            )
+    except (gzip.BadGzipFile, zlib.error, EOFError):
+        raise InputError(f"{path} is gzipped, but cut short or damaged; fetch it again") from None
+    except OSError as error:
+        raise unreadable(path, error) from None
+    if is_rinex(data[:200].decode("latin-1")):  # its comments come in any encoding
+        data = data.decode("latin-1").encode()
+    return decode_text(data, str(path), _MOST_BYTES)
+
+
+def parse_orbits(text: str, skipped: list[Skipped] | None = None) -> tuple[OrbitModel, ...]:
+    """The sets that cannot be used are added to `skipped`. It is an error if none can be."""
+    found = list(broadcast_orbits(text) if is_rinex(text) else _sgp4_orbits(text))
+    orbits = [each for each in found if isinstance(each, OrbitModel)]
+    faults = [each for each in found if isinstance(each, Skipped)]
     if not orbits and faults:
         more = f". None of its {len(faults):,} sets can be used" if len(faults) > 1 else ""
         raise InputError(faults[0].text + more)
     if not orbits:
-        raise InputError("it holds no orbit; give two-line elements, or OMM as XML, JSON, CSV or KVN")
+        raise InputError(
+            "it holds no orbit; give two-line elements, OMM as XML, JSON, CSV or KVN, "
+            "or Galileo's or BeiDou's RINEX navigation data"
+        )
     if skipped is not None:
         skipped += faults
     return tuple(orbits)
+
+
+def _sgp4_orbits(text: str) -> Iterator[OrbitModel | Skipped]:
+    for each in element_sets(text):
+        name, satellite = _identity(each.fields)
+        try:
+            yield _orbit(each, name, satellite)
+        except InputError as error:
+            high = False
+            with suppress(InputError):
+                high = _number(each.fields, "MEAN_MOTION") < LEAST_LOW_REV_PER_DAY
+            yield Skipped(f"{name} ({each.place}) is skipped: {error}", satellite, not high)
 
 
 def _identity(fields: Mapping[str, str]) -> tuple[str, int | str]:

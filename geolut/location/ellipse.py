@@ -16,6 +16,10 @@ _SPIRAL = np.sqrt(-2 * np.log((_POINTS + 0.5) / len(_POINTS))) * np.array(
 )
 
 
+class NoLocation(Exception):
+    """Its text is the reason."""
+
+
 @dataclass(frozen=True)
 class PositionEstimate:
     place: Floats
@@ -48,12 +52,21 @@ def normalised(log_weights: Floats) -> tuple[Floats, float]:
     return np.exp(log_weights - total), total
 
 
-def mixture_ellipse(centres_km: Floats, covariances: Floats, weights: Floats) -> tuple[Floats, float]:
-    """The covariance and `scale_95` of a sum of Gaussians. Its tails are long, so they come from counting."""
+def mixture_ellipse(
+    centres_km: Floats,
+    covariances: Floats,
+    weights: Floats,
+    limits: Sequence[tuple[float, float]] = ((0.95, 1),),
+) -> tuple[Floats, float]:
+    """The covariance and `scale_95` of a sum of Gaussians. Its tails are long, so they come from counting.
+
+    Each of `limits` is a share of the sum, and the multiple of the 95 % ellipse that must hold it.
+    """
     information = np.tensordot(weights, np.linalg.inv(covariances), 1)
     points = centres_km[:, None, :] + (np.linalg.cholesky(covariances) @ _SPIRAL).transpose(0, 2, 1)
     squares = (points @ information * points).sum(-1).ravel()
     order = np.argsort(squares)
     held = np.cumsum(np.repeat(weights, len(_POINTS))[order]) / len(_POINTS)
-    half, most = np.interp([0.5, 0.95], held, squares[order])
+    half = np.interp(0.5, held, squares[order])
+    most = max(np.interp(share, held, squares[order]) / multiple**2 for share, multiple in limits)
     return np.linalg.inv(information) * half / HALF_RADIUS**2, float(np.sqrt(most / half))

@@ -1,9 +1,11 @@
-"""Where a satellite is, by SGP4, in axes that turn with the Earth."""
+"""Where a satellite is, in axes that turn with the Earth."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 from sgp4.api import Satrec
@@ -18,24 +20,45 @@ STALE_DAYS = 30.0  # drag and manoeuvres have made their error unknowable
 LEAST_LOW_REV_PER_DAY = 11.25  # a height of 2,000 km
 
 _UNIX_JULIAN_DAY = 2_440_587.5
-_EARTH_RAD_PER_S = 7.292115e-5
+EARTH_RAD_PER_S = 7.292115e-5
 _AGES_S = np.geomspace(600, 400 * DAY_S, 200)  # at which an orbit is checked
 _FARTHEST = 1.2  # times its apogee at the epoch
 
 
 @dataclass(frozen=True)
-class Sgp4Orbit:
+class Skipped:
+    """An element set or a record that cannot be used."""
+
+    text: str
+    satellite: int | str
+    may_be_low: bool
+
+
+class OrbitModel(ABC):
+    """One element set, or one broadcast record."""
+
     name: str
-    elements: Satrec
-    satellite: int | str = 0  # its catalogue number, or its name where it has none
+    satellite: int | str  # its catalogue number, or its name where it has none
 
     @property
-    def epoch_s(self) -> float:
-        return float(self.elements.jdsatepoch - _UNIX_JULIAN_DAY + self.elements.jdsatepochF) * DAY_S
+    @abstractmethod
+    def epoch_s(self) -> float: ...
 
     @property
-    def rad_per_s(self) -> float:
-        return float(self.elements.no_kozai) / 60
+    @abstractmethod
+    def rad_per_s(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def eccentricity(self) -> float: ...
+
+    @abstractmethod
+    def positions_km(self, times_s: Floats) -> Floats:
+        """At Unix times."""
+
+    @abstractmethod
+    def error_km(self, time_s: float) -> float:
+        """Of a medium orbit: the usual error along its track."""
 
     @property
     def is_low(self) -> bool:
@@ -47,6 +70,31 @@ class Sgp4Orbit:
     def age_text(self, time_s: float) -> str:
         epoch, time = (f"{datetime.fromtimestamp(each, UTC):%Y-%m-%d}" for each in (self.epoch_s, time_s))
         return f"the elements of {self.name} are of {epoch}, {self.age_days(time_s):,.0f} days from {time}"
+
+
+@dataclass(frozen=True)
+class Sgp4Orbit(OrbitModel):
+    name: str
+    elements: Satrec
+    satellite: int | str = 0
+
+    @property
+    def epoch_s(self) -> float:
+        return float(self.elements.jdsatepoch - _UNIX_JULIAN_DAY + self.elements.jdsatepochF) * DAY_S
+
+    @property
+    def rad_per_s(self) -> float:
+        return float(self.elements.no_kozai) / 60
+
+    @property
+    def eccentricity(self) -> float:
+        return float(self.elements.ecco)
+
+    def positions_km(self, times_s: Floats) -> Floats:
+        return self.states(times_s)[0]
+
+    def error_km(self, time_s: float) -> float:
+        return 1.0 + 0.1 * self.age_days(time_s) + 0.01 * self.age_days(time_s) ** 2
 
     @cached_property
     def _life_s(self) -> tuple[float, float]:
@@ -71,10 +119,10 @@ class Sgp4Orbit:
                 f"{self.age_text(times_s[lost.argmax()])}, and give no orbit then; "
                 "fetch newer ones, unless it has come down"
             )
-        angle = gstime(days[0]) + _EARTH_RAD_PER_S * (times_s - (days[0] - _UNIX_JULIAN_DAY) * DAY_S)
+        angle = gstime(days[0]) + EARTH_RAD_PER_S * (times_s - (days[0] - _UNIX_JULIAN_DAY) * DAY_S)
         turn = np.exp(-1j * angle)
         level = (position[:, 0] + 1j * position[:, 1]) * turn
-        speed = (velocity[:, 0] + 1j * velocity[:, 1]) * turn - 1j * _EARTH_RAD_PER_S * level
+        speed = (velocity[:, 0] + 1j * velocity[:, 1]) * turn - 1j * EARTH_RAD_PER_S * level
         return (
             np.column_stack([level.real, level.imag, position[:, 2]]),
             np.column_stack([speed.real, speed.imag, velocity[:, 2]]),
@@ -86,6 +134,9 @@ def _julian(times_s: Floats) -> tuple[Floats, Floats]:
     return days + _UNIX_JULIAN_DAY, seconds / DAY_S
 
 
-def nearest(orbits: Iterable[Sgp4Orbit], time_s: float) -> dict[int | str, Sgp4Orbit]:
+AnyOrbit = TypeVar("AnyOrbit", bound=OrbitModel)
+
+
+def nearest(orbits: Iterable[AnyOrbit], time_s: float) -> dict[int | str, AnyOrbit]:
     """By catalogue number, each satellite's elements that are nearest in time."""
     return {each.satellite: each for each in sorted(orbits, key=lambda each: -each.age_days(time_s))}

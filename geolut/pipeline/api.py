@@ -1,9 +1,11 @@
 """The receivers of the Python API. Each is one input with a processor of its own."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import datetime
+from functools import partial
 
-from geolut.events import Event
+from geolut.errors import InputError
+from geolut.events import Event, Status
 from geolut.pipeline.path import Pipeline
 from geolut.processor.processor import Processor
 from geolut.receiver.audio.input import AudioInput
@@ -23,7 +25,18 @@ class Receiver:
         settings = settings or Settings()
         remembered = {} if remembered_hz is None else {settings.plan.name: remembered_hz}
         self._input = RadioInput(settings, remembered_hz=remembered)
-        self._pipeline = Pipeline(self._input, Processor(settings))
+        self._unreadable: Callable[..., Status] | None = None
+        follower = None
+        if settings.tle:
+            from geolut.location.follower import Follower, orbits_for  # a GEOLUT imports no orbits
+
+            try:
+                follower = Follower(settings, orbits_for(settings))
+            except InputError as error:
+                self._unreadable = partial(
+                    Status, level="warning", code="orbit_unreadable", text=str(error), origin=settings.origin
+                )
+        self._pipeline = Pipeline(self._input, Processor(settings, follower))
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
@@ -50,7 +63,10 @@ class Receiver:
         self._input.shed(what)
 
     def process(self, block: Block) -> list[Event]:
-        return self._pipeline.process(block).events
+        events = self._pipeline.process(block).events
+        if self._unreadable and self.now:
+            events, self._unreadable = [self._unreadable(time=block.stream.start), *events], None
+        return events
 
     def finish(self) -> list[Event]:
         """The stream has ended: report the last bursts, and send what is unconfirmed."""

@@ -72,7 +72,7 @@ class Processor:
         events, self._unlocated = self._unlocated, []
         if self.follower:
             yield from self.follower.hear(events, now)
-            yield from self.follower.locator.finish(now)
+            yield from self.follower.finish(now)
 
     def _release(self, now: datetime) -> Iterator[Event]:
         """A message waits until every chain has reported its time. Other stations never say so."""

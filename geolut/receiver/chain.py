@@ -131,6 +131,8 @@ class Chain:
     def _labelled(self, event: Event) -> Event:
         if isinstance(event, Interference):
             event = replace(event, downlink=self.plan.name)
+        elif isinstance(event, Message) and event.copies:
+            event = replace(event, site=self._settings.site)
         elif isinstance(event, Status) and not self._alone:
             event = replace(event, downlink=self.plan.name, text=f"{self.plan.name}: {event.text}")
         return replace(named(event, self._known), origin=self._settings.origin)

@@ -29,7 +29,7 @@ class Settings:
     national: bool = False  # also report messages that only soft decoding recovers (T.009 §4.2.9)
     early_alerts: bool = False  # send a first valid message at once, unconfirmed (T.009 §4.2.9)
     threads: int | None = None  # None: one for each core, up to four. The events do not depend on it
-    tle: Path | None = None  # the satellite's orbit. With no `satellite`, the samples were taken on board
+    tle: Path | tuple[Path, ...] | None = None  # orbits. With no `satellite`, the samples were taken on board
     site: tuple[float, float] | None = None  # the station's latitude and longitude
     clock_error_s: float | None = None  # the standard deviation of the samples' times, for locations
     origin: Origin = "replay"
@@ -62,6 +62,10 @@ class Settings:
     def plan(self) -> Plan:
         """The first downlink's. The settings of a chain name only its own."""
         return self.downlinks[0]
+
+    @property
+    def orbit_files(self) -> tuple[Path, ...]:
+        return tuple(map(Path, [self.tle] if isinstance(self.tle, str | Path) else self.tle or ()))
 
     @property
     def reported_generations(self) -> tuple[int, ...]:

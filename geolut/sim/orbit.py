@@ -18,12 +18,14 @@ from geolut.sim.checks import require_within
 Times = NDArray[np.float64]
 
 POSITION_LIMITS = {"latitude": (-90.0, 90.0), "longitude": (-180.0, 180.0)}
+HEIGHT_LIMITS_M = (-500.0, 30e3)
 
 _LIGHT_M_PER_S = 299_792_458.0
 _EQUATOR_M, _FLATTENING = 6_378_137.0, 1 / 298.257223563  # WGS 84
 _TURN_RAD_PER_S = 7.2921158553e-5
 _J2000, _J2000_DAYS = datetime(2000, 1, 1, 12, tzinfo=UTC), 2_451_545.0
 _LINE_LENGTH = 69
+_SWELL_RAD_PER_S = math.tau / 8.3
 _GEOSTATIONARY_M = 42_164e3
 
 
@@ -34,9 +36,33 @@ class Place:
     latitude: float
     longitude: float
     height_m: float = 0.0
+    mask_deg: float = 0.0  # its antenna hears only above this elevation
 
     def __post_init__(self) -> None:
-        require_within(self, **POSITION_LIMITS, height_m=(-500, 30e3))
+        require_within(self, **POSITION_LIMITS, height_m=HEIGHT_LIMITS_M, mask_deg=(0, 90))
+
+    def at(self, times_s: Times) -> tuple[Times, Times, Times]:
+        """Its latitude, longitude and height at each time."""
+        zeros = np.zeros_like(times_s)
+        return self.latitude + zeros, self.longitude + zeros, self.height_m + zeros
+
+
+@dataclass(frozen=True)
+class MovingPlace(Place):
+    """It sets out at time 0. A swell carries it round an upright circle along its course."""
+
+    speed_m_per_s: float = 0.0
+    course_deg: float = 0.0
+    swell_m_per_s: float = 0.0
+
+    def at(self, times_s: Times) -> tuple[Times, Times, Times]:
+        swell_m = self.swell_m_per_s / _SWELL_RAD_PER_S * np.exp(1j * _SWELL_RAD_PER_S * times_s)
+        arc = (self.speed_m_per_s * times_s + swell_m.real) / _EQUATOR_M
+        latitude, course = math.radians(self.latitude), math.radians(self.course_deg)
+        sine = math.sin(latitude) * np.cos(arc) + math.cos(latitude) * np.sin(arc) * math.cos(course)
+        ahead = math.cos(latitude) * np.cos(arc) - math.sin(latitude) * np.sin(arc) * math.cos(course)
+        east = np.arctan2(np.sin(arc) * math.sin(course), ahead)
+        return np.degrees(np.arcsin(sine)), self.longitude + np.degrees(east), self.height_m + swell_m.imag
 
 
 @dataclass(frozen=True)
@@ -98,17 +124,18 @@ class Flight:
         return self._leg(beacon, times_s - delays_s, times_s)
 
     def _leg(self, place: Place, ground_s: Times, satellite_s: Times) -> tuple[Times, NDArray[np.bool_]]:
-        latitude = math.radians(place.latitude)
-        angles = math.radians(place.longitude) + self._turned_rad + _TURN_RAD_PER_S * ground_s
-        level = math.cos(latitude)
-        up = np.column_stack(
-            [level * np.cos(angles), level * np.sin(angles), np.full_like(angles, math.sin(latitude))]
-        )
+        latitude, longitude, height_m = place.at(ground_s)
+        angles = np.radians(longitude) + self._turned_rad + _TURN_RAD_PER_S * ground_s
+        level, north = np.cos(np.radians(latitude)), np.sin(np.radians(latitude))
+        up = np.column_stack([level * np.cos(angles), level * np.sin(angles), north])
         squashed = (1 - _FLATTENING) ** 2
-        normal_m = _EQUATOR_M / math.sqrt(level**2 + squashed * math.sin(latitude) ** 2)
-        ground_m = up * (normal_m * np.array([1, 1, squashed]) + place.height_m)
+        normal_m = _EQUATOR_M / np.sqrt(level**2 + squashed * north**2)
+        ground_m = up * (np.outer(normal_m, [1, 1, squashed]) + height_m[:, None])
         sight_m = self._position_m(satellite_s) - ground_m
-        return np.linalg.norm(sight_m, axis=1) / _LIGHT_M_PER_S, (sight_m * up).sum(axis=1) > 0
+        range_m = np.linalg.norm(sight_m, axis=1)
+        return range_m / _LIGHT_M_PER_S, (sight_m * up).sum(axis=1) > range_m * math.sin(
+            math.radians(place.mask_deg)
+        )
 
     def _position_m(self, times_s: Times) -> NDArray[np.float64]:
         if isinstance(self.orbit, Ephemeris):

@@ -16,7 +16,7 @@ from geolut.sim.distribution import Spread, extremes
 from geolut.sim.first_burst import SHAPE_LIMITS
 from geolut.sim.interference import Carrier, Interferer, Pulses, Voice
 from geolut.sim.messages import MAX_LOOK_ALIKE_BITS, PROTOCOLS_WITH_POSITION, SECOND_BEACON_TYPES, Protocol
-from geolut.sim.orbit import POSITION_LIMITS, Flight, Orbit, Place
+from geolut.sim.orbit import HEIGHT_LIMITS_M, POSITION_LIMITS, Flight, Orbit, Place
 from geolut.sim.oscillator import WANDER_LIMITS_HZ
 from geolut.sim.phase_modulation import Modulation
 from geolut.sim.radio import Radio
@@ -63,6 +63,10 @@ class Beacons:
     updates: tuple[Update, ...] = ()
     true_latitude: Spread | None = None  # where it is, for a scenario with orbits. None is where it says
     true_longitude: Spread | None = None
+    height_m: Spread = 0.0
+    speed_m_per_s: Spread = 0.0  # along a great circle, from that place at time 0
+    course_deg: Spread = (0.0, 360.0)
+    swell_m_per_s: Spread = 0.0
 
     first_s: Spread | None = None  # None is anywhere in the first period
     period_s: Spread | None = None  # drawn for every burst. None follows the protocol (§2.2.1)
@@ -98,6 +102,10 @@ class Beacons:
             count=(0, MAX_BEACONS),
             true_latitude=POSITION_LIMITS["latitude"],
             true_longitude=POSITION_LIMITS["longitude"],
+            height_m=HEIGHT_LIMITS_M,
+            speed_m_per_s=(0, 1000),
+            course_deg=(-360, 360),
+            swell_m_per_s=(0, 10),
             frequency_hz=UPLINK_LIMITS_HZ,
             cn0_dbhz=CN0_LIMITS_DBHZ,
             country_code=(0, 1023),

@@ -15,7 +15,7 @@ from geolut.beacon.second import frame as second_frame
 from geolut.sim import messages
 from geolut.sim.distribution import Spread, draw, extremes
 from geolut.sim.first_burst import SHAPE_LIMITS, Transmission
-from geolut.sim.orbit import Place
+from geolut.sim.orbit import MovingPlace, Place
 from geolut.sim.paths import Sent, arrivals
 from geolut.sim.render import RelayedBand, render
 from geolut.sim.scenario import Beacons, Scenario, Update
@@ -25,6 +25,7 @@ from geolut.stream import Block
 
 # From one burst to the next. The wander then stays near T.001 §2.3.1's residual of 3 parts in 1e9.
 _WANDER_CORRELATION = 0.8
+_MOTION = ("height_m", "speed_m_per_s", "course_deg", "swell_m_per_s")
 
 
 def schedule(scenario: Scenario) -> Iterator[Sent]:
@@ -59,7 +60,11 @@ def places(scenario: Scenario) -> list[Place]:
     groups = [group for group in scenario.beacons for _ in range(group.count)] if scenario.orbits else []
     generators = (_generator(scenario.seed, 4, beacon) for beacon in itertools.count())
     return [
-        Place(draw(group.place[0], rng), draw(group.place[1], rng))
+        MovingPlace(
+            draw(group.place[0], rng),
+            draw(group.place[1], rng),
+            **{name: draw(getattr(group, name), rng) for name in _MOTION},
+        )
         for group, rng in zip(groups, generators, strict=False)
     ]
 

@@ -41,7 +41,7 @@ class ReceiverSettings:
     national: bool = False
     early_alerts: bool = False
     threads: int | None = None
-    tle: Path | None = None
+    tle: Path | tuple[Path, ...] | None = None
     site: tuple[float, float] | None = None
     clock_error_s: float | None = None
 

@@ -16,9 +16,9 @@ from geolut.text.tomlfile import parse_toml
 CONFIG, UNIT, RULES, BLACKLIST = "station.toml", "geolut.service", "70-geolut.rules", "geolut-rtlsdr.conf"
 SAMPLE = "three-beacons.sigmf-meta"
 _LOCATING = """
-# To locate beacons by Doppler, give the satellites' orbits, and your own latitude and longitude.
-# tle = "sarsat.tle"
-# site = [48.1, 11.6]"""
+# To locate beacons, give the satellites' orbits, and your own latitude and longitude.
+# tle = "{}.tle"
+# site = [48.1372, 11.5756]"""
 
 
 def shipped() -> Path:
@@ -70,7 +70,8 @@ def station_text(
     if plans:
         names = [plan.name for plan in plans]
         line = f"satellite = {json.dumps(names if names[1:] else names[0])}"
-        line += _LOCATING if any(plan.orbit == "low" for plan in plans) else ""
+        orbits = {plan.orbit for plan in plans if plan.moving}
+        line += _LOCATING.format("sarsat" if orbits == {"low"} else "gnss") if orbits else ""
         text, count = re.subn(r"(?m)^satellite = .*", line, text)
         text += "" if count else f"\n[receiver]\n{line}\n"
         if usual_hz := radio.config.radio.rate_hz:

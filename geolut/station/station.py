@@ -154,7 +154,7 @@ class Station:
             return []
         texts, now = self._orbits.check(self._locating_settings()), self._time.rules_now
         self._processor.follower = follower = self._orbits.follower
-        follower.locator.set_lead(self._time.utc_lead.total_seconds(), now)
+        follower.set_lead(self._time.utc_lead.total_seconds(), now)
         return [self._status("warning", "orbit_unreadable", text) for text in texts]
 
     def _locating_settings(self) -> Settings:

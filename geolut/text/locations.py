@@ -1,4 +1,4 @@
-"""What the terminal, delivered text and exports all say of a Doppler location, from its JSON form."""
+"""What the terminal, delivered text and exports all say of a location, from its JSON form."""
 
 from math import asin, atan2, cos, degrees, hypot, radians, sin
 
@@ -7,21 +7,25 @@ from geolut.text.alerts import Record, distance_text
 _EARTH_RADIUS_KM = 6371.0
 
 CAUTIONS = {
-    "cancelled": "the beacon's last message in this pass cancelled its distress",
+    "cancelled": "the beacon's last message cancelled its distress",
     "two_bursts": "only two bursts and a GEOLUT's frequency, so nothing checks the fit",
     "three_bursts": "only three bursts, so nothing checks the fit",
+    "three_copies": "only three copies of one burst, so little checks the fit",
     "ambiguous": "either solution may be the beacon",
     "one_sided": "heard on only one side of the closest approach",
     "near_track": "almost under the satellite's track",
     "unstable": "the beacon's frequency is unsteady, or it is moving",
     "bursts_dropped": "bursts that did not fit were left out",
+    "copies_dropped": "copies that fitted no known satellite were left out",
+    "moving": "the beacon is moving, and was here at its last burst",
+    "site_rounded": "the station's place is rounded; each km of its error moves this about 4 km",
     "in_flight": "an aircraft in flight can be hundreds of km from this",
     "far_from_encoded": "far from the position that the beacon sends",
     "system_beacon_disagrees": "a beacon of known place does not fit this orbit and clock",
     "clock_unchecked": "no system beacon checked the clock; each second of error is 7 km",
     "satellite_unchecked": "nothing shows that this satellite was the one heard",
     "disagrees_with_earlier_pass": "an earlier pass put the beacon elsewhere",
-    "old_orbit": "the orbit's elements are over a week old",
+    "old_orbit": "the orbits are old",
 }
 
 

@@ -11,8 +11,9 @@ from sgp4.io import fix_checksum
 from geolut.errors import InputError
 from geolut.evaluate.overflights import ELEMENTS, ORBIT
 from geolut.location.elements import parse_orbits, read_orbits
-from geolut.location.follower import low_orbits
+from geolut.location.follower import orbits_for
 from geolut.location.orbit import nearest
+from geolut.receiver.settings import Settings
 
 FIRST, SECOND = ELEMENTS.splitlines()
 OMM = {
@@ -160,12 +161,12 @@ def test_a_satellite_that_has_come_down_never_rises_again():
 
 def test_a_skipped_satellite_is_not_mistaken_for_the_one_that_is_left(tmp_path):
     (path := tmp_path / "orbits").write_text(listed(BSTAR=None))
-    assert len(low_orbits(path, sited=True)) == 1
+    assert len(orbits_for(Settings(satellite="sarsat", tle=path, site=(48, 11)))) == 1
     with pytest.raises(InputError, match="may be the satellite that was heard"):
-        low_orbits(path, sited=False)
+        orbits_for(Settings(satellite="sarsat", tle=path))
     for harmless in ({"MEAN_MOTION": 1.0}, {"NORAD_CAT_ID": 99001}):
         path.write_text(listed(BSTAR=None, **harmless))
-        assert len(low_orbits(path, sited=False)) == 1
+        assert len(orbits_for(Settings(satellite="sarsat", tle=path))) == 1
 
 
 def test_passes_are_listed_beside_a_cut_set_and_a_falling_satellite(geolut, tmp_path):

@@ -19,7 +19,8 @@ from geolut.location.doppler.correction import LEAST_BURSTS, ReferencePass, cloc
 from geolut.location.doppler.curve import SAME_BURST_S
 from geolut.location.doppler.errors import GroundStation, SystematicErrors
 from geolut.location.doppler.fit import BELOW_HORIZON_DEG, DopplerFix
-from geolut.location.doppler.solution import NoLocation, count_bursts, solve, subsampled
+from geolut.location.doppler.solution import count_bursts, solve, subsampled
+from geolut.location.ellipse import NoLocation
 from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, Sgp4Orbit, nearest
 from geolut.location.report import moment
 from geolut.receiver.references import Reference

@@ -10,6 +10,7 @@ from geolut.location.doppler.ambiguity import with_outlier_floor
 from geolut.location.doppler.curve import DopplerCurve, burst_numbers
 from geolut.location.doppler.errors import GroundStation, SystematicErrors
 from geolut.location.doppler.fit import DopplerFix, fit
+from geolut.location.ellipse import NoLocation
 from geolut.location.orbit import Sgp4Orbit
 
 _KNOWN_SCALE_HZ = 20.0  # which leaves two bursts some kilometres of doubt
@@ -17,10 +18,6 @@ _LEAST_TO_CHECK = 5  # bursts that must remain, for a good fit to show that the 
 _MOST_DROPPED = 2
 _MOST_FITTED = 40  # a whole pass at T.018's rate. An ELT(DT) sends far more
 _USELESS_KM = 300.0
-
-
-class NoLocation(Exception):
-    """Its text is the reason."""
 
 
 @dataclass(frozen=True)
