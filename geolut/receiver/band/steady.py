@@ -42,6 +42,7 @@ _WALKS = np.array([0, 0.01, 0.1, 1, 10, 100])[:, None, None]  # rad² in a frame
 _COVARIANCES = _TREND + _WALKS * (np.minimum.outer(_CELL_TIMES, _CELL_TIMES) + 0.5)
 _SHORTEST = 640  # samples that it is on at a time: more than any burst
 _WINDOW = 512  # samples, in which the fast part of the phase is told from bursts
+_SMOOTHING = np.array([0.1, 0.2, 0.4, 0.2, 0.1])  # over neighbouring bins of such a window
 
 
 @dataclass(frozen=True)
@@ -61,8 +62,9 @@ class SteadyCarriers:
         self._expected = []
         if not tries:
             return []
-        steady, cancelled = levelled(frame) or frame, list[ChannelSamples]()
+        level, cancelled = levelled(frame), list[ChannelSamples]()
         for center_bin, known_power in tries[:_MOST_TRIES]:
+            steady = level if level and _steps_with_noise(frame, level, center_bin) else frame
             line = _find_line(steady, center_bin, known_power)
             if line is None or (samples := _follow(steady, line)) is None:
                 continue
@@ -97,6 +99,13 @@ def _lasting_peaks(frame: Frame) -> list[tuple[int, float]]:
     lasting = np.sort(levels, axis=1)[:, 16] > least[peaks]
     bins = (middles[lasting] + frame.middle_bin - len(frame.spectrum) // 2).tolist()
     return [(each, 0.0) for each in bins if frame.band.low_hz < frame.frequency_hz(each) < frame.band.high_hz]
+
+
+def _steps_with_noise(frame: Frame, level: Frame, center_bin: int) -> bool:
+    """A step of the gain moves a carrier with the noise. A loud burst's sidebands raise only the noise."""
+    raw, steady = (np.log(power(each.channel(center_bin, 256)[8:-8]) + 1e-36) for each in (frame, level))
+    gain = raw - steady - np.mean(raw - steady)
+    return bool(abs(gain @ steady) < 0.3 * (gain @ gain))
 
 
 def _find_line(frame: Frame, center_bin: int, known_power: float) -> _Line | None:
@@ -165,7 +174,7 @@ def _readings(turned: Samples, present: Mask) -> tuple[Samples, Reals, Mask]:
     bursts = np.maximum(np.sort(ahead, axis=1)[:, -3] - 1.5 * usual, 0)
     strays = np.abs(np.abs(cells) - 1) > 0.35
     drowned = (bursts > 0.2) & (np.convolve(strays & whole, np.ones(9), "same") > 0)
-    return cells, usual / (2 * _CELL) + 0.2 * bursts + 1e-7, whole & ~strays & ~drowned & (bursts < 30)
+    return cells, usual / (2 * _CELL) + bursts + 1e-7, whole & ~strays & ~drowned & (bursts < 30)
 
 
 def _slow_phase(cells: Samples, variances: Reals, clear: Mask) -> Reals:
@@ -204,13 +213,7 @@ def _fast_phase(in_phase: Reals, quadrature: Reals) -> Reals:
     others, both = power(spectra)
     squares, skirt = (np.arange(hop + 1) + 0.5) ** 2, slice(12, 60)  # 23 to 117 Hz
     walk = max(median(((both - others) * squares)[:, skirt].mean(axis=1)), 0) / squares
-    others = sliding_window_view(np.pad(others, ((0, 0), (2, 2)), "edge"), 5, axis=1) @ [
-        0.1,
-        0.2,
-        0.4,
-        0.2,
-        0.1,
-    ]
+    others = sliding_window_view(np.pad(others, ((0, 0), (2, 2)), "edge"), 5, axis=1) @ _SMOOTHING
     pieces = np.fft.irfft(spectra[1] * walk / (walk + others + 1e-30)) * window
     return np.asarray((pieces[:-1, hop:] + pieces[1:, :hop]).ravel())
 

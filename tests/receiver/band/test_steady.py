@@ -8,7 +8,7 @@ import pytest
 from geolut.receiver.band.channeliser import Channeliser
 from geolut.receiver.band.filter import Band
 from geolut.receiver.band.steady import SteadyCarriers
-from geolut.sim import Beacons, Carrier, Radio, join, simulate
+from geolut.sim import Beacons, Carrier, GainStep, Radio, join, simulate
 from tests.scenes import CENTER_HZ, in_turn, of_type, receive, scene, valid_share
 
 BIRDIE = Carrier(frequency_hz=CENTER_HZ + 1000, cn0_dbhz=58, wander_hz=0)
@@ -47,6 +47,13 @@ def test_a_beacon_on_the_very_frequency_of_a_carrier_keeps_its_own(cn0_dbhz):
     beacons = in_turn(6, cn0_dbhz=cn0_dbhz, frequency_hz=BIRDIE.frequency_hz)
     events = receive(simulate(scene(*beacons, duration_s=10, rate_hz=8e3, carriers=(BIRDIE,))))
     assert [m.cn0_dbhz for m in of_type(events, "message")] == pytest.approx([cn0_dbhz] * 6, abs=1.5)
+
+
+@pytest.mark.parametrize("step_db", [0, 12, -12])
+def test_a_step_of_the_gain_is_told_from_a_beacon_as_loud_as_the_carrier(step_db):
+    beacons = in_turn(4, cn0_dbhz=38.0 if step_db else 58.0, frequency_hz=BESIDE_HZ)
+    radio = Radio(noise_rms=1e-3, gain_steps=(GainStep(3.7, step_db),))
+    assert valid_share(scene(*beacons, duration_s=7, rate_hz=8e3, carriers=(BIRDIE,), radio=radio)) == 1
 
 
 @pytest.mark.parametrize("cn0_dbhz", [32.0, 40.0, 60.0])
