@@ -72,9 +72,9 @@ class IqSlipDetector:
             upright_log = _upright_log(
                 np.fft.ifft(own).ravel().astype(np.complex64), _BINS * self._bin_hz
             ) * (-1 if swapped else 1)
-            if upright_log > _SURE_LOG:
-                self._inverted = 0
-            elif upright_log < -_SURE_LOG and other < 3 * max(image, 0) + _LIKELY_LOG:
+            if upright_log > _SURE_LOG or other > 3 * max(image, 0) + _LIKELY_LOG:
+                self._inverted = 0  # the preamble or the lack of an image shows that nothing has slipped
+            elif upright_log < -_SURE_LOG:
                 # A faulty beacon inverts its preamble too, so one will do only if its image agrees.
                 self._inverted += 1
                 slipped = self._inverted > 1 or image > 3 * max(other, 0) + _LIKELY_LOG
