@@ -299,6 +299,8 @@ def test_reference_beacons_are_watched_and_passed_on(tmp_path, mcc):
 
 
 def test_the_band_is_remembered_across_restarts_for_the_same_radio(tmp_path):
+    seeds = iter(range(3))  # a station ignores samples that it has heard before
+
     def frequency_hz(repeater, **receiver):
         rig = Rig(
             tmp_path, receiver=ReceiverSettings(satellite="msg", swap_iq=False, generations="1", **receiver)
@@ -312,6 +314,7 @@ def test_the_band_is_remembered_across_restarts_for_the_same_radio(tmp_path):
             center_hz=None,
             radio=Radio(ppm=10),
             repeater=repeater,
+            seed=next(seeds),
         )
         rig.stop()
         return rig.events("message")[0].frequency_hz - 406_040_700
