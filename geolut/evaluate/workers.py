@@ -1,4 +1,4 @@
-"""Independent jobs on Dask: in local processes, or on a cluster."""
+"""Independent jobs, in local processes or on a Dask cluster."""
 
 import multiprocessing
 import os
@@ -6,7 +6,7 @@ import signal
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import CancelledError, ProcessPoolExecutor
+from concurrent.futures import CancelledError, ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
 from contextlib import contextmanager
 from functools import partial
@@ -32,20 +32,10 @@ class LocalWorkers:
         self.unfinished = 0  # of the jobs given to `in_order`
 
     def run(self, jobs: Sequence[Callable[[], T]], done: Callable[[int, T], None]) -> None:
-        from dask.local import get_async
-
-        # Dask starts independent tasks from the last key backwards.
-        indices = {f"job-{len(jobs) - index:09}": index for index in range(len(jobs))}
-        graph = {key: (partial(_call, jobs[index]),) for key, index in indices.items()}
-
-        def finished(key: str, result: T, *_: object) -> None:
-            done(indices[key], result)
-
-        get: Any = get_async
-        size = self._pool._max_workers  # type: ignore[attr-defined]
         try:
-            callbacks = [(None, None, None, finished, None)]
-            get(self._pool.submit, size, graph, list(graph), callbacks=callbacks, chunksize=1)
+            indices = {self._pool.submit(job): index for index, job in enumerate(jobs)}
+            for future in as_completed(indices):
+                done(indices.pop(future), future.result())
         except BrokenProcessPool:
             raise GeolutError(f"{_DIED}; run again to resume, with fewer --workers") from None
 
@@ -66,10 +56,10 @@ class Cluster:
         self._client = client
 
     def run(self, jobs: Sequence[Callable[[], T]], done: Callable[[int, T], None]) -> None:
-        from distributed import as_completed
+        import distributed
 
         indices = {future: index for index, future in enumerate(self._submit(jobs))}
-        completed: Any = as_completed
+        completed: Any = distributed.as_completed
         for future in completed(indices, loop=self._client.loop):
             done(indices.pop(future), _result(future))
 
