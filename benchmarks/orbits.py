@@ -14,10 +14,11 @@ from geolut.beacon.first.decode import beacon_id as first_id
 from geolut.beacon.second.frame import beacon_id as second_id
 from geolut.events import Event, Message, Status
 from geolut.pipeline.api import Receiver
-from geolut.plans import PLANS
+from geolut.plans import PLANS, find_plans
 from geolut.receiver.settings import Settings
 from geolut.sim import Beacons, Radio, Scenario, load_scenario, render, schedule, simulate
 from geolut.sim.paths import Sent
+from geolut.sim.render import RelayedBand
 from geolut.stream import Block
 
 _PASS = Path(__file__).parents[1] / "configs" / "scenarios" / "low-orbit.toml"
@@ -35,6 +36,13 @@ def main() -> None:
 @main.command()
 @click.option("--cn0", default=29.0, show_default=True, help="Of each copy.")
 @click.option("--copies", default=3, show_default=True)
+@click.option("--weaker", default=0, help="Further copies.")
+@click.option("--weaker-cn0", default=22.0, show_default=True)
+@click.option("--pair", "pair_hz", default=0.0, help="The last copy lies within so many hertz of the first.")
+@click.option(
+    "--satellite", default="galileo", show_default=True, help="Copies take these downlinks in turn."
+)
+@click.option("--steady", is_flag=True, help="No oscillator wanders.")
 @click.option("--bursts", default=1, show_default=True, help="From each beacon.")
 @click.option("--beacons", default=200, show_default=True)
 @click.option("--look-alikes", default=1, help="Beacons that send within 50 ms and differ in few bits.")
@@ -44,6 +52,11 @@ def main() -> None:
 def medium(
     cn0: float,
     copies: int,
+    weaker: int,
+    weaker_cn0: float,
+    pair_hz: float,
+    satellite: str,
+    steady: bool,
     bursts: int,
     beacons: int,
     look_alikes: int,
@@ -62,28 +75,41 @@ def medium(
             cn0_dbhz=cn0,
             first_s=(1 + n * step_s, 1.05 + n * step_s),
             bursts=bursts,
-            phase_wander_hz=0.81,
+            phase_wander_hz=0.81 * (not steady),
             **({"bit_rate": 400.0} if look_alikes > 1 else {}),
         )
         for n in range(beacons // look_alikes)
     )
-    scenario = Scenario(seed=seed, satellite="galileo", rate_hz=_rate_hz(generation), beacons=groups)
-    paths = np.random.default_rng(seed).uniform((0, -3.5e3, -0.7), (0.05, 3.5e3, 0.7), (beacons, copies, 3))
+    plans = find_plans(satellite)
+    low_hz, high_hz = (end(plan.downlink_hz for plan in plans) for end in (min, max))
+    rate_hz, center_hz = 1.2 * (high_hz - low_hz) + _rate_hz(generation), (low_hz + high_hz) / 2
+    scenario = Scenario(seed=seed, rate_hz=rate_hz, center_hz=center_hz, beacons=groups)
+    paths = np.random.default_rng(seed).uniform(
+        (0, -3.5e3, -0.7), (0.05, 3.5e3, 0.7), (beacons, copies + weaker, 3)
+    )
+    if pair_hz:
+        paths[:, -1, 1] = paths[:, 0, 1] + paths[:, -1, 1] * pair_hz / 3.5e3
     sent = [
         replace(
             each,
             start_s=each.start_s + delay_s,
             frequency_hz=each.frequency_hz + shift_hz + rate * (each.start_s - each.beacon * step_s),
+            drift_hz_per_s=rate,
             phase_rad=shift_hz,
+            cn0_dbhz=cn0 if n < copies else weaker_cn0,
+            downlink=n % len(plans),
         )
         for each in schedule(scenario)
-        for delay_s, shift_hz, rate in paths[each.beacon].tolist()
+        for n, (delay_s, shift_hz, rate) in enumerate(paths[each.beacon].tolist())
     ]
     sent.sort(key=lambda each: each.start_s)
-    blocks = render(sent, scenario.stream, sent[-1].end_s + 1, seed, plan=scenario.plan, radio=_DONGLE)
-    plan = replace(scenario.plan, orbit="geostationary") if still else scenario.plan
-    events = _receive(blocks, Settings(satellite=plan.name, plans={plan.name: plan}), generation)
+    first, *others = (RelayedBand([s for s in sent if s.downlink == n], plan) for n, plan in enumerate(plans))
+    radio, end_s = Radio() if steady else _DONGLE, sent[-1].end_s + 1
+    blocks = render(first[0], scenario.stream, end_s, seed, plan=first.plan, radio=radio, others=others)
+    named = {plan.name: replace(plan, orbit="geostationary") if still else plan for plan in plans}
+    events = _receive(blocks, Settings(satellite=satellite, plans=named), generation)
     _tell(scenario, sent, events)
+    _tell_of_copies(scenario, sent, events, list(named))
 
 
 @main.command()
@@ -184,6 +210,39 @@ def _tell(scenario: Scenario, sent: list[Sent], events: list[Event]) -> None:
         click.echo(f"{sum(event.type == 'interference' for event in events)} interference events")
         for status in (event for event in events if isinstance(event, Status)):
             click.echo(f"{(status.time - scenario.start).total_seconds():.0f} s: {status.text}")
+
+
+def _tell_of_copies(scenario: Scenario, sent: list[Sent], events: list[Event], names: list[str]) -> None:
+    """Errors are of each copy against the first of its transmission, over the square root of two."""
+    found, possible, false, errors = Counter[float](), Counter[float](), 0, []
+    for message in (event for event in events if isinstance(event, Message)):
+        for index, time in enumerate(message.burst_times):
+            time_s, rows = (time - scenario.start).total_seconds(), []
+            own = [s for s in sent if abs(s.start_s - time_s) < 0.2 and _identity(s) == message.beacon_id]
+            possible.update(each.cn0_dbhz for each in own)
+            for copy in (each for each in message.copies if each["transmission"] == index):
+                for each in own:
+                    middle_hz = each.frequency_hz + each.drift_hz_per_s * (each.end_s - each.start_s) / 2
+                    late_s, high_hz = (
+                        time_s + copy["delay_s"] - each.start_s,
+                        copy["frequency_hz"] - middle_hz,
+                    )
+                    if abs(late_s) < 4e-4 and abs(high_hz) < 5 and names[each.downlink] == copy["downlink"]:
+                        rows.append((late_s, high_hz, copy["time_error_s"], copy["frequency_noise_hz"]))
+                        found[each.cn0_dbhz] += 1
+                        break
+                else:
+                    false += 1
+            errors += [(*np.subtract(row, rows[0])[:2], *np.hypot(row, rows[0])[2:]) for row in rows[1:]]
+    for cn0, count in possible.items():
+        click.echo(f"{found[cn0]} of their {count} copies at {cn0:g} dB-Hz were measured")
+    click.echo(f"{false} copies are false")
+    if errors:
+        actual, stated = np.hsplit(np.array(errors), 2)
+        (rms_s, rms_hz), ratios = np.sqrt(np.mean(actual**2, axis=0) / 2), actual / stated
+        click.echo(f"errors: {rms_s * 1e6:.2f} µs and {rms_hz:.3f} Hz rms")
+        click.echo(f"over those stated: {np.sqrt(np.mean(ratios**2, axis=0)).round(2)} rms")
+        click.echo(f"and at most {np.abs(ratios).max(axis=0).round(1)}")
 
 
 if __name__ == "__main__":

@@ -49,6 +49,10 @@ class Plan:
         return self.downlink_hz != self.uplink_hz
 
     @property
+    def translation_hz(self) -> float:
+        return self.downlink_hz - self.uplink_hz
+
+    @property
     def moving(self) -> bool:
         return self.orbit != "geostationary"
 

@@ -26,6 +26,7 @@ LAYERS = [
     ["receiver.calibration"],
     ["receiver.copies", "receiver.settings", "receiver.decoder", "receiver.monitor"],
     ["receiver.first", "receiver.second"],
+    ["receiver.medium"],
     ["receiver.snippets", "receiver.generations"],
     ["receiver.report"],
     ["receiver.audio", "receiver.chain"],

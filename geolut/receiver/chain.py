@@ -1,9 +1,10 @@
 """One downlink's way from frames to bursts and messages."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
+from typing import Any
 
 from geolut.events import Burst, Event, Interference, Message, Status
 from geolut.plans import Plan
@@ -15,7 +16,7 @@ from geolut.receiver.calibration.measurements import RadioOffset
 from geolut.receiver.calibration.motion import OrbitStates, SatelliteMotion
 from geolut.receiver.decoder import DecodeResult, LoadShedding
 from geolut.receiver.downlink.tuning import Downlink
-from geolut.receiver.generations import Generations
+from geolut.receiver.generations import Combiners, Generations
 from geolut.receiver.monitor.monitor import Monitor
 from geolut.receiver.monitor.spectrum import spectrogram_rows
 from geolut.receiver.references import named
@@ -29,12 +30,18 @@ class Chain:
     """After `start`, each frame takes `calibrate`, `search`, `decode` and `report`, in that order."""
 
     def __init__(
-        self, settings: Settings, plan: Plan, options: ReportOptions, remembered_hz: float | None
+        self,
+        settings: Settings,
+        plan: Plan,
+        options: ReportOptions,
+        remembered_hz: float | None,
+        combiners: Combiners,
     ) -> None:
         """`remembered_hz` is the frequency offset that an earlier run found."""
-        self._alone = len(settings.downlinks) == 1
+        self._plans = {each.name: each for each in settings.downlinks}
+        self._alone = len(self._plans) == 1
         settings = settings if self._alone else replace(settings, satellite=plan.name)
-        self.plan, self.decoders = plan, Generations(settings)
+        self.plan, self.decoders = plan, Generations(settings, combiners)
         self._settings, self._options, self._known = settings, options, settings.known_beacons
         listed = {each.beacon_id for each in settings.references}
         self._motion = SatelliteMotion(plan, settings.site, settings.clock_error_s or 0.0)
@@ -125,8 +132,20 @@ class Chain:
         """A beacon that came through a neighbouring downlink is reported too, and on that one's scale."""
         plan, station = self._radio.plan_at(burst.frequency_hz, self.plan), self._settings.station
         burst, messages = self._corrector.correct(burst, messages, plan)
-        messages = [replace(each, station=station, downlink=plan.name) for each in messages]
+        messages = [
+            replace(
+                each, station=station, downlink=plan.name, copies=tuple(map(self._relabelled, each.copies))
+            )
+            for each in messages
+        ]
         return replace(burst, station=station, downlink=plan.name), messages
+
+    def _relabelled(self, copy: Mapping[str, Any]) -> Mapping[str, Any]:
+        """The same for a copy. It is never calibrated, or the differences between downlinks would suffer."""
+        searched = self._plans[copy["downlink"]]
+        radio_hz = copy["frequency_hz"] + searched.translation_hz
+        plan = self._radio.plan_at(radio_hz - self.plan.translation_hz, searched)
+        return {**copy, "downlink": plan.name, "frequency_hz": round(radio_hz - plan.translation_hz, 3)}
 
     def _labelled(self, event: Event) -> Event:
         if isinstance(event, Interference):

@@ -1,6 +1,7 @@
 """Which generations of beacon are listened for."""
 
 from collections.abc import Iterator
+from typing import Any
 
 from geolut.beacon.band import BAND_CENTER_HZ
 from geolut.errors import InputError
@@ -12,14 +13,16 @@ from geolut.receiver.settings import Settings
 _SECOND_REACH_HZ = 19.2e3  # half the chip rate each side of 406.05 MHz holds 70 % of a burst's power
 _SECOND_HZ = BAND_CENTER_HZ - _SECOND_REACH_HZ, BAND_CENTER_HZ + _SECOND_REACH_HZ
 
+Combiners = dict[int, Any]  # by generation. One radio's medium-orbit decoders share them
+
 
 class Generations:
     """The listeners at work. The first generation is always heard, to subtract it and to calibrate on."""
 
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, combiners: Combiners) -> None:
         self.shed = LoadShedding.NOTHING
-        self._settings = settings
-        self._all: list[Decoder] = [_first(settings)]
+        self._settings, self._combiners = settings, combiners
+        self._all: list[Decoder] = [_first(settings, combiners)]
         self._working: list[Decoder] = []
 
     def __iter__(self) -> Iterator[Decoder]:
@@ -39,7 +42,7 @@ class Generations:
     def start(self, downlink: Downlink) -> None:
         both = 2 in self._settings.reported_generations and self._holds_second(downlink)
         if both and len(self._all) == 1:
-            self._all.append(_second(self._settings))
+            self._all.append(_second(self._settings, self._combiners))
         self._working = self._all if both else self._all[:1]
         for decoder in self._working:
             decoder.start(downlink)
@@ -51,20 +54,28 @@ class Generations:
         return max(band.low_hz - _SECOND_HZ[0], -reach_hz) <= min(band.high_hz - _SECOND_HZ[1], reach_hz)
 
 
-def _first(settings: Settings) -> Decoder:
+def _first(settings: Settings, combiners: Combiners) -> Decoder:
     """Here and in `_second`, nothing is even loaded unless it is needed."""
-    if settings.plan.moving:
-        from geolut.receiver.first.moving import MovingFirstDecoder
+    if settings.plan.orbit == "medium":
+        from geolut.receiver.medium.first import FirstCombiner, MediumFirstDecoder
 
-        return MovingFirstDecoder(settings)
+        return MediumFirstDecoder(settings, combiners.setdefault(1, FirstCombiner(settings)))
+    if settings.plan.orbit == "low":
+        from geolut.receiver.first.moving import LowFirstDecoder
+
+        return LowFirstDecoder(settings)
     return FirstDecoder(settings)
 
 
-def _second(settings: Settings) -> Decoder:
-    if settings.plan.moving:
-        from geolut.receiver.second.moving import MovingSecondDecoder
+def _second(settings: Settings, combiners: Combiners) -> Decoder:
+    if settings.plan.orbit == "medium":
+        from geolut.receiver.medium.second import MediumSecondDecoder, SecondCombiner
 
-        return MovingSecondDecoder(settings)
+        return MediumSecondDecoder(settings, combiners.setdefault(2, SecondCombiner(settings)))
+    if settings.plan.orbit == "low":
+        from geolut.receiver.second.moving import LowSecondDecoder
+
+        return LowSecondDecoder(settings)
     from geolut.receiver.second.decoder import SecondDecoder
 
     return SecondDecoder(settings)

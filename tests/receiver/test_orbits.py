@@ -18,10 +18,10 @@ from geolut.events import Burst
 from geolut.plans import PLANS, UPLINK
 from geolut.receiver.band.channeliser import FrameTiming
 from geolut.receiver.first import moving as first
-from geolut.receiver.first.copies import added, transmissions
 from geolut.receiver.first.decision import decide
 from geolut.receiver.first.doppler import Shifted
 from geolut.receiver.first.track import Member
+from geolut.receiver.medium.soft_sum import added, transmissions
 from geolut.receiver.references import Reference
 from geolut.receiver.second import moving as second
 from geolut.receiver.settings import Settings
@@ -86,7 +86,7 @@ def test_beacons_that_look_alike_and_arrive_together_invent_nothing(snr):
 
 
 def test_a_copy_that_went_astray_does_not_help_the_next_message():
-    integrator = first.MovingIntegrator(Settings(satellite="galileo"))
+    integrator = first.MovingFirstIntegrator(Settings(satellite="galileo"))
 
     def add(time_s, wrong_bits, frequency_hz=406.04e6):
         burst, soft = burst_of(with_errors(FRAME, wrong_bits), time_s, frequency_hz=frequency_hz)
@@ -185,6 +185,6 @@ from geolut import Receiver, Settings
 from geolut.sim import Scenario, simulate
 Receiver(Settings(satellite="msg")).process(next(simulate(Scenario(satellite="msg"))))
 assert "geolut.receiver.second.decoder" in sys.modules
-assert not [name for name in sys.modules if name.endswith((".moving", ".copies", ".doppler", "sgp4"))]
+assert not [name for name in sys.modules if name.endswith((".moving", ".medium", "first.doppler", "sgp4"))]
 """
     subprocess.run([sys.executable, "-c", code], check=True)

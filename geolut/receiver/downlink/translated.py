@@ -43,16 +43,24 @@ class Translated:
             abs(each.downlink_hz - plan.downlink_hz) for each in PLANS.values() if not overlap(each, plan)
         )
         self._spacing_hz = next((hz for hz in spacings_hz if hz < 1.5 * self.width_hz), None)
-        self._frames = -1
+        self._frames, self._batches = -1, list[Samples]()
         self._passbands: list[Passband] = []
         self.carrier_cn0_hz: float | None = None  # it has no carrier
 
     def until_frames(self, samples: Samples | None) -> Iterator[FrameTiming]:
         """Stops whenever `frame` is due. None ends the stream."""
-        batches = self._filter.finish() if samples is None else self._filter.process(samples)
+        return self.release(self.feed(samples))
+
+    def feed(self, samples: Samples | None) -> int:
+        """Returns how many batches of spectra wait to be released."""
+        self._batches += self._filter.finish() if samples is None else self._filter.process(samples)
         if samples is None:
             silence = np.zeros((BATCH, len(self._filter.gains)), np.complex64)
-            batches += [silence] * ceil(TICKS * self._framer.tick_s / self._filter.batch_s)
+            self._batches += [silence] * ceil(TICKS * self._framer.tick_s / self._filter.batch_s)
+        return len(self._batches)
+
+    def release(self, count: int) -> Iterator[FrameTiming]:
+        batches, self._batches = self._batches[:count], self._batches[count:]
         for spectra in batches:
             if self.energy_detector:
                 self.energy_detector.add(spectra)

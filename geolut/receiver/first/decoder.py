@@ -48,9 +48,13 @@ class FirstDecoder:
         results = []
         for measurement in self._search.final(frame):
             burst = burst_of(measurement, timebase)
-            if not measurement.faint or self._integrator.expects(burst):
-                results.append(DecodeResult(burst, self._integrator.add(burst, measurement.soft)))
+            member = self._to_integrate(burst, measurement)
+            if not measurement.faint or self._integrator.expects(member):
+                results.append(DecodeResult(burst, self._integrator.add(member, measurement.soft)))
         return results
+
+    def _to_integrate(self, burst: Burst, measurement: Measurement) -> Burst:
+        return burst
 
     def detect_mirrored(self, other: Downlink, timing: FrameTiming, closely: bool) -> list[MirrorDetection]:
         whole_hz = other.band.low_hz, other.band.high_hz

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import exp, log
+from typing import Self
 
 from geolut.events import Burst
 from geolut.plans import Plan
@@ -19,6 +20,11 @@ class Shifted(Burst):
 
     copies_hz: tuple[float, ...]
     drift_hz_per_s: float
+
+    @classmethod
+    def of(cls, copies: list[Burst], drift_hz_per_s: float) -> Self:
+        copies_hz = tuple(copy.frequency_hz for copy in copies)
+        return cls(**vars(copies[0]), copies_hz=copies_hz, drift_hz_per_s=drift_hz_per_s)
 
 
 class DopplerSpacing(Spacing):

@@ -6,11 +6,13 @@ cancelled, and it has been measured again without them.
 
 from dataclasses import replace
 
+from geolut.dsp.fft import Floats
 from geolut.receiver.band.channeliser import HOP_TICKS, REPORT_TICK, Frame
 from geolut.receiver.band.gain_steps import STEP, levelled
 from geolut.receiver.first.carrier import CarrierFit, fit_carriers
 from geolut.receiver.first.demodulator import Measurement, demodulate
 from geolut.receiver.first.detector import ENVELOPE, STEP_TICKS, CarrierCandidate, CarrierDetector
+from geolut.receiver.first.envelope import SAME_HZ
 from geolut.receiver.first.image import fit_image
 from geolut.receiver.first.overlap import find_pair
 from geolut.receiver.first.spurious import (
@@ -62,22 +64,38 @@ class FirstSearch:
         ]
 
     def final(self, frame: Frame) -> list[Measurement]:
-        """This hop's bursts, in order of time. It searches again where a wide signal has been cancelled."""
+        """This hop's bursts, in order of time."""
+        end_s = (frame.first_tick + _NEW_TICK) * frame.tick_s
+        ready = (each for each in self.unreported(frame) if each.measurement.time_s < end_s)
+        return list(filter(None, map(self.report, ready)))
+
+    def unreported(self, frame: Frame) -> list[CancelledBurst]:
+        """In order of time. It first searches again where a wide signal has been cancelled."""
         for range_hz in frame.cleared:
             self._levelled = None  # that signal may have passed for a step in the gain
             for found in self._found:
                 found.stale |= range_hz[0] < found.measurement.frequency_hz < range_hz[1]
             self._search(frame.within(frame.band.clip(range_hz)), REPORT_TICK)
-        end_s = (frame.first_tick + _NEW_TICK) * frame.tick_s
-        ready = [f for f in self._found if not f.reported and f.measurement.time_s < end_s]
-        for found in ready:
-            found.reported = True
-        kept = (vetted(f.measurement, self._overlapping(f.measurement.time_s, f)) for f in ready)
-        bursts = sorted(filter(None, kept), key=lambda burst: burst.time_s)
-        for burst in bursts:
-            if not burst.faint:
-                self._prior.learn(burst.time_s, burst.prior)
-        return bursts
+        return sorted((f for f in self._found if not f.reported), key=lambda f: f.measurement.time_s)
+
+    def report(self, found: CancelledBurst) -> Measurement | None:
+        """Makes the burst final. None where its neighbours show it to be spurious."""
+        found.reported = True
+        burst = vetted(found.measurement, self.overlapping(found.measurement.time_s, found))
+        if burst and not burst.faint:
+            self._prior.learn(burst.time_s, burst.prior)
+        return burst
+
+    def demodulate_again(self, frame: Frame, found: CancelledBurst, known: Floats) -> bool:
+        """With the soft bits that are `known` from its other copies. Says whether that worked."""
+        before = found.measurement
+        frame.add(found.waveform, +1)
+        carriers = self._fit(frame, frame.bin_of(before.frequency_hz), round(before.time_s / frame.tick_s))
+        result = demodulate(frame, carriers[0], known) if carriers else None
+        if result and abs(result[0].frequency_hz - before.frequency_hz) < SAME_HZ:
+            found.measurement, found.waveform = result[0], frame.as_received(result[1])
+        frame.add(found.waveform, -1)
+        return found.measurement is not before
 
     def _search(self, frame: Frame, begin: int) -> None:
         channels = set(self._detector.channels(frame, frame.band.low_hz, frame.band.high_hz))
@@ -101,7 +119,7 @@ class FirstSearch:
 
     def _try(self, frame: Frame, candidate: CarrierCandidate) -> CancelledBurst | None:
         """Strongest first, so after a run of failures the rest are likely to be more of the same."""
-        others = self._overlapping(candidate.start_tick * frame.tick_s)
+        others = self.overlapping(candidate.start_tick * frame.tick_s)
         # The detector's power is rough, so each comparison leaves it a factor of 2 or 4.
         strong = [f for f in others if f.may_distort and f.measurement.power > 4 * candidate.power]
         frequency_hz = frame.frequency_hz(candidate.center_bin)
@@ -140,7 +158,7 @@ class FirstSearch:
             best is None or (best.measurement.in_interference and not best.measurement.convincing)
         ):
             self._clutter_hz.append(frame.frequency_hz(center_bin))
-        if best is None or is_artefact(best.measurement, self._overlapping(best.measurement.time_s)):
+        if best is None or is_artefact(best.measurement, self.overlapping(best.measurement.time_s)):
             return None
         frame.add(best.waveform, -1)
         if image := fit_image(frame, best.measurement, best.waveform):
@@ -170,7 +188,7 @@ class FirstSearch:
     def _demodulate(self, frame: Frame, carriers: list[CarrierFit]) -> list[CancelledBurst]:
         results = []
         for carrier in carriers:
-            others = self._overlapping(carrier.start_tick * frame.tick_s)
+            others = self.overlapping(carrier.start_tick * frame.tick_s)
             least = _least_power(others, frame.frequency_hz(carrier.center_bin))
             if carrier.amplitude**2 >= least and (result := demodulate(frame, carrier)):
                 results.append(CancelledBurst(result[0], frame.as_received(result[1])))
@@ -195,7 +213,7 @@ class FirstSearch:
         return changed
 
     def _mark_stale(self, cause: CancelledBurst) -> None:
-        for other in self._overlapping(cause.measurement.time_s, cause):
+        for other in self.overlapping(cause.measurement.time_s, cause):
             # 1500 Hz is for the other's own sidebands.
             near = any(
                 abs(other.measurement.frequency_hz - hz) < cause.reach_hz + 1500
@@ -203,7 +221,7 @@ class FirstSearch:
             )
             other.stale |= near and cause.measurement.power > RESIDUE * other.measurement.power
 
-    def _overlapping(self, time_s: float, itself: CancelledBurst | None = None) -> list[CancelledBurst]:
+    def overlapping(self, time_s: float, itself: CancelledBurst | None = None) -> list[CancelledBurst]:
         return [f for f in self._found if f is not itself and abs(f.measurement.time_s - time_s) < BURST_S]
 
 

@@ -10,6 +10,7 @@ from geolut.errors import InputError
 from geolut.events import Status
 from geolut.plans import UPLINK, Plan
 from geolut.receiver.band.channeliser import FrameTiming
+from geolut.receiver.downlink.translated import Translated
 from geolut.receiver.downlink.tuning import Downlink, open_downlink
 from geolut.receiver.radio.iq_swap import IqSwapDetector
 from geolut.receiver.settings import Settings
@@ -94,9 +95,21 @@ class ContiguousStream:
         ways = self._swap.ways
         self.downlinks = {plan: {way: each[way] for way in ways} for plan, each in self.downlinks.items()}
         by_way = {way: samples.conj() if way and samples is not None else samples for way in ways}
+        # Medium orbits' frames are combined. Their filters differ in delay, so all wait for the slowest.
+        medium = {
+            (plan, way): downlink
+            for plan, each in self.downlinks.items()
+            for way, downlink in each.items()
+            if plan.orbit == "medium" and isinstance(downlink, Translated)
+        }
+        count = min([downlink.feed(by_way[way]) for (_, way), downlink in medium.items()], default=0)
+        released = {key: downlink.release(count) for key, downlink in medium.items()}
         in_step = [
-            zip(*[each[way].until_frames(by_way[way]) for way in ways], strict=True)
-            for each in self.downlinks.values()
+            zip(
+                *[released.get((plan, way)) or each[way].until_frames(by_way[way]) for way in ways],
+                strict=True,
+            )
+            for plan, each in self.downlinks.items()
         ]
         for timings in zip_longest(*in_step):
             yield {plan: each[0] for plan, each in zip(self.downlinks, timings, strict=True) if each}

@@ -11,6 +11,7 @@ from geolut.receiver.calibration.motion import OrbitStates
 from geolut.receiver.chain import Chain
 from geolut.receiver.decoder import DecodeResult, LoadShedding
 from geolut.receiver.downlink.kind import KindDetector, KindFound
+from geolut.receiver.generations import Combiners
 from geolut.receiver.radio.contiguous import ContiguousStream, Timings
 from geolut.receiver.radio.iq_slip import IqSlipDetector
 from geolut.receiver.radio.iq_swap import BothWays, IqSwapDetector
@@ -34,8 +35,9 @@ class RadioInput:
         self._slip = IqSlipDetector(all(plan.phase_modulated for plan in settings.downlinks))
         self._remembered_hz = remembered_hz = remembered_hz or {}
         self._options, self._orbits = options or ReportOptions(), (tuple[OrbitStates, ...](), 0.0)
+        self._combiners: Combiners = {}
         self._chains = {
-            plan: Chain(settings, plan, self._options, remembered_hz.get(plan.name))
+            plan: Chain(settings, plan, self._options, remembered_hz.get(plan.name), self._combiners)
             for plan in settings.downlinks
         }
         either = next((plan for plan in settings.downlinks if plan.baseband_if_carrier_hz), None)
@@ -90,7 +92,7 @@ class RadioInput:
                 )
                 self._slip = IqSlipDetector(all(each.phase_modulated for each in settings.downlinks))
                 self._chains = {each: chain for each, chain in self._chains.items() if each.name != plan.name}
-                self._chains[plan] = Chain(settings, plan, self._options, None)
+                self._chains[plan] = Chain(settings, plan, self._options, None, self._combiners)
                 self._chains[plan].set_orbits(*self._orbits)
             time = self.now or item.start
             yield self._status_report(

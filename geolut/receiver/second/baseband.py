@@ -40,7 +40,7 @@ class Baseband:
         plan, half = fft_plan((SIZE,), inverse=True), SIZE // 2
         spectrum = self._frame.bins_around(self._center_bin, SIZE)
         response = _chip_response(self._frame.duration_s)
-        _suppress_peaks(spectrum)
+        suppress_peaks(spectrum)
         np.multiply(spectrum[half:], response[:half], out=plan.input[:half])
         np.multiply(spectrum[:half], response[half:], out=plan.input[half:])
         return plan.run().copy()
@@ -104,7 +104,7 @@ def resample(samples: Samples, first: float, per_step: float, step: complex, gri
         grid[n], turn = (at + (after - at) * x + bend) * turn, turn * step
 
 
-def _suppress_peaks(spectrum: Samples) -> None:
+def suppress_peaks(spectrum: Samples) -> None:
     """Weights down, in place, whatever stands above the middle's floor, such as carriers and speech."""
     groups, powers = spectrum.reshape(-1, _GROUP), cell_powers(spectrum, _GROUP)
     middle = powers[len(powers) // 2 - _FLOOR_GROUPS :][: 2 * _FLOOR_GROUPS]

@@ -14,7 +14,7 @@ from geolut.receiver.decoder import DecodeResult, LoadShedding, MirrorDetection
 from geolut.receiver.downlink.tuning import Downlink
 from geolut.receiver.integration import standard_errors
 from geolut.receiver.second.decision import hard_message
-from geolut.receiver.second.demodulator import MIN_DATA_LOG
+from geolut.receiver.second.demodulator import MIN_DATA_LOG, DespreadBurst
 from geolut.receiver.second.detector import HIGH, LOW, MEDIUM, SearchEffort
 from geolut.receiver.second.integrator import SecondIntegrator
 from geolut.receiver.second.search import SearchRange, SecondSearch
@@ -81,6 +81,11 @@ class SecondDecoder:
         self._search.cancel(frame)
 
     def decode(self, frame: Frame, timebase: Timebase) -> list[DecodeResult]:
+        bursts = self.bursts(timebase)
+        return [DecodeResult(burst, self._integrator.add(burst, found.symbols)) for burst, found in bursts]
+
+    def bursts(self, timebase: Timebase) -> list[tuple[Burst, DespreadBurst]]:
+        """Those that the search of this frame has found."""
         results = []
         for found in self._found:
             self._last = found.time_s, found.frequency_hz
@@ -96,7 +101,7 @@ class SecondDecoder:
                 generation=2,
                 **standard_errors(found.time_error_s, found.frequency_noise_hz),
             )
-            results.append(DecodeResult(burst, self._integrator.add(burst, found.symbols)))
+            results.append((burst, found))
         return results
 
     def detect_mirrored(self, other: Downlink, timing: FrameTiming, closely: bool) -> list[MirrorDetection]:

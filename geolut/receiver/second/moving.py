@@ -41,15 +41,15 @@ class MovingSecondIntegrator(SecondIntegrator):
         return self._is_near(earlier, later, shift_hz)
 
 
-class MovingSecondDecoder(SecondDecoder):
+class LowSecondDecoder(SecondDecoder):
     def __init__(self, settings: Settings) -> None:
         super().__init__(settings)
         self._integrator = MovingSecondIntegrator(settings.plan)
 
 
 def _strongest_copies(bursts: list[Burst]) -> list[Burst]:
-    """One for each transmission, the latest last. The burst that ends the sum stands for its own."""
-    kept = bursts[:1]
-    for burst in sorted(bursts[1:], key=lambda each: -each.cn0_dbhz):
+    """One for each transmission, the latest last."""
+    kept: list[Burst] = []
+    for burst in sorted(bursts, key=lambda each: -each.cn0_dbhz):
         kept += [] if any(same_transmission(burst.time, other.time) for other in kept) else [burst]
     return sorted(kept, key=lambda each: each.time)

@@ -1,5 +1,6 @@
 """Finds the bursts that are copies of one transmission, and adds their soft bits up."""
 
+from math import inf
 from typing import Any
 
 import numpy as np
@@ -42,8 +43,9 @@ def _copy_log(member: Member, track: Track) -> float:
     other_mode = own[0] * known[0] < 0 and min(abs(own[0]), abs(known[0])) > _SURE_MODE
     alone = decide([member])
     together = decide(track.members) if alone else None
-    other_beacon = alone and together and beacon_id(alone.frame) != beacon_id(together.frame)
-    if other_mode or other_beacon or alike - same > _DIFFERENT_LOG:
+    if alone and together and not other_mode:  # strong bursts' scores suffer from the steps of the timing
+        return inf if beacon_id(alone.frame) == beacon_id(together.frame) else 0.0
+    if other_mode or alike - same > _DIFFERENT_LOG:
         return 0.0
     return alike + soft.score(lag, track.rate) - float(soft.rate_scores.max())
 
