@@ -111,7 +111,8 @@ class Output:
             parts.append(counted(counts["location"], "location"))
         if counts["interference"]:
             parts.append(counted(counts["interference"], "interference report"))
-        self.note(f"{signal_s:,.1f} s of signal in {elapsed_s:,.1f} s: {', '.join(parts)}.")
+        read = f"{signal_s:,.1f} s of signal" if signal_s else "Read"
+        self.note(f"{read} in {elapsed_s:,.1f} s: {', '.join(parts)}.")
         if audio and searched_hz is None and not counts["message"]:
             self.note(_NOTHING_IN_AUDIO)
         elif not counts["message"]:

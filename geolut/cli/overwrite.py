@@ -22,12 +22,16 @@ def refuse_to_destroy(outputs: Iterable[Path], inputs: Iterable[Path], remedy: s
             raise InputError(f"{output} is {what}, and was left as it is; {remedy}")
 
 
+def is_database(path: Path) -> bool:
+    return path.is_file() and _head(path).startswith(_SQLITE)
+
+
 def _protected_kind(path: Path) -> str | None:
     path, head = path.resolve(), _head(path)
     if head.startswith(_SQLITE):
         return "an archive or another database"
     wholes = (Path(str(path).removesuffix(part)) for part in ARCHIVE_PARTS)
-    if any(whole.is_file() and _head(whole).startswith(_SQLITE) for whole in wholes):
+    if any(map(is_database, wholes)):
         return "part of an archive"
     if path.suffix.lower().startswith(".sigmf"):
         return "a recording"

@@ -17,7 +17,7 @@ from geolut.cli.compiling import compiling, telling_if_compiled
 from geolut.cli.evidence_flags import evidence_flags, with_evidence_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.output import Output, json_flag, verbose_flag
-from geolut.cli.overwrite import refuse_to_destroy
+from geolut.cli.overwrite import is_database, refuse_to_destroy
 from geolut.cli.params import HZ, TIME, parsed_by
 from geolut.cli.receiver_flags import check_orbits, receiver_flags
 from geolut.dsp.cores import usable_cores
@@ -51,6 +51,11 @@ _SHARED_BYTES = 16 << 20
 @click.option("--start", type=TIME, help="UTC of the first sample, ISO 8601.")
 @click.option("--audio", is_flag=True, help="The input is sound, not IQ. A WAV seldom needs this.")
 @click.option("--join", is_flag=True, help="Read the files as one stream, not each on its own.")
+@click.option(
+    "--together",
+    is_flag=True,
+    help="The recordings and archives are of one period: give one alert for a beacon.",
+)
 @receiver_flags
 @click.option(
     "--archive", "archive_path", type=Path, metavar="PATH", help="Add the events to this SQLite archive."
@@ -72,6 +77,7 @@ def command(
     start: datetime | None,
     audio: bool,
     join: bool,
+    together: bool,
     receiver: dict[str, Any],
     archive_path: Path | None,
     plot: Path | None,
@@ -93,6 +99,12 @@ def command(
     """
     settings = Settings(**receiver)
     check_orbits(settings)
+    if together and (join or plot or scheduler):
+        raise InputError("--together cannot be given with --join, --plot or --scheduler; leave one out")
+    archives = [path for path in map(Path, dict.fromkeys(files)) if together and is_database(path)]
+    if archive_path and archive_path.exists() and any(map(archive_path.samefile, archives)):
+        raise InputError(f"{archive_path} is an input; give --archive another file")
+    files = tuple(file for file in files if Path(file) not in archives)
     if scheduler is not None:
         if plot is not None:
             raise InputError("a cluster sends back no samples to draw; leave out --plot or --scheduler")
@@ -117,7 +129,9 @@ def command(
         if join and (pieces := list(recordings)):
             recordings = iter([join_recordings(pieces)])
         processes = min(len(files), settings.threads or usable_cores())
-        if scheduler is not None:
+        if together:
+            session.replay_together(recordings, archives, start)
+        elif scheduler is not None:
             session.replay_apart(recordings, start, scheduler)
         elif processes > 1 and not (join or plot or evidence) and _worth_sharing(files):
             session.replay_apart(recordings, start, processes)
@@ -217,8 +231,44 @@ class _Session:
                     break
         self.exit_status = interrupt.exit_status or self.exit_status
 
+    def replay_together(
+        self, recordings: Iterator[Recording], archives: list[Path], start: datetime | None
+    ) -> None:
+        from geolut.processor.processor import Processor
+        from geolut.receiver.report import ReportOptions
+        from geolut.replay.replay import Replay
+        from geolut.replay.together import replay_together
+
+        processor, options, replays = (
+            Processor(self.settings, hub=True),
+            ReportOptions(snippets=bool(self.evidence)),
+            [],
+        )
+        self.output.several.update(["station"] if archives else ["downlink"])
+        for recording in recordings:
+            try:
+                replays.append(Replay(recording.starting_at(start), self.settings, options, processor))
+                self.output.note(replays[-1].recording.describe())
+            except InputError as error:
+                self._fail(error)
+        with Interrupt() as interrupt, compiling(self.output.note):
+            try:
+                for events, reports in replay_together(
+                    replays, archives, processor, self.settings, self.output.warn, interrupt.guard
+                ):
+                    self.output.emit(events)
+                    self._keep(events, reports)
+                    if self.output.closed:
+                        break
+            except InputError as error:
+                self._fail(error)
+        for replay in replays:
+            self._warn(replay.recording, 0)
+            self._count(replay.signal_s, replay.searched_hz, replay.band_summary)
+        self.exit_status = interrupt.exit_status or self.exit_status
+
     def close(self) -> None:
-        if self.signal_s:
+        if self.signal_s or self.output.counts["message"]:
             self.output.summary(self.signal_s, self.searched_hz, audio=self.audio)
         if self.evidence:
             self.output.note(

@@ -12,7 +12,9 @@ from geolut.errors import InputError
 from geolut.text.alerts import Kind
 from geolut.text.tomlfile import suggest
 
-Topic = Literal["alert", "status", "outage", "reference", "message", "burst", "interference", "location"]
+Topic = Literal[
+    "alert", "status", "outage", "reference", "message", "burst", "interference", "location", "heartbeat"
+]
 Format = Literal["json", "text"]
 
 

@@ -22,12 +22,12 @@ _BACKLOG = timedelta(minutes=1)
 
 class MessageCopy(NamedTuple):
     message: Message
-    clock: str  # names what dated it
+    clock: str  # names the input that dated it. It is empty for another station's message
 
 
 class Merged(NamedTuple):
     message: Message | None  # None where an earlier message has counted the transmission
-    copies: list[Message]
+    copies: list[MessageCopy]
 
 
 @dataclass
@@ -88,7 +88,7 @@ class Merger:
             if not waiting:
                 del self._held[key]
         for copies in sorted(ready, key=lambda each: each[0].message.time):
-            yield Merged(self._count(copies, now.timestamp()), [each.message for each in copies])
+            yield Merged(self._count(copies, now.timestamp()), copies)
 
     def attributed(self, alert: Alert) -> Alert:
         """With the stations that have heard its beacon."""
@@ -170,7 +170,7 @@ def _key(message: Message) -> str:
 
 
 def _same(time_s: float, clock: str, other_s: float, other_clock: str) -> bool:
-    return abs(time_s - other_s) < (ONE_CLOCK_S if clock == other_clock else TWO_CLOCKS_S)
+    return abs(time_s - other_s) < (ONE_CLOCK_S if clock and clock == other_clock else TWO_CLOCKS_S)
 
 
 def _quality(message: Message) -> tuple[bool, float]:

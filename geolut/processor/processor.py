@@ -41,12 +41,14 @@ class Processor:
         """The processor's time, which the resulting events bear, is `lead` ahead of the report's."""
         for event in (retimed(each, lambda time: time + lead) for each in report.events):
             if isinstance(event, Message):
-                self._merger.add(MessageCopy(event, f"{input}/{event.station}"), self._now or event.time)
+                self._merger.add(
+                    MessageCopy(event, "" if report.remote else f"input {input}"), self._now or event.time
+                )
                 yield from self._release(self._now or event.time)
                 continue
             if isinstance(event, Burst):
                 yield from () if self._hub else self._fire_timers(event.time)
-                self._unlocated.append(event)
+                self._unlocated += [] if report.remote else [event]
             yield replace(event, input=input) if input and isinstance(event, Status) else event
         if report.complete_until:
             self._complete.pop((input, ""), None)  # the radio's own, from before its first frames
@@ -85,7 +87,8 @@ class Processor:
 
     def _count(self, transmissions: Iterable[Merged]) -> Iterator[Event]:
         for message, copies in transmissions:
-            self._unlocated += copies
+            # Another station's message locates a beacon only by its own copies and site.
+            self._unlocated += [each.message for each in copies if each.clock or each.message.copies]
             if message:
                 yield message
                 yield from map(self._merger.attributed, self._alerting.add(message, message.origin))

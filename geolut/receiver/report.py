@@ -41,6 +41,7 @@ class ChainReport:
     snippets: Mapping[str, Snippet] = field(default_factory=dict)  # by burst ID
     spectrogram: tuple[SpectrogramRow, ...] = ()
     sample_hashes: bytes = b""  # of the samples that held its bursts, to recognise them after a restart
+    remote: bool = False  # its events are another station's, whose clock and place are not known
 
 
 class Input(Protocol):

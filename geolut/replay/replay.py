@@ -32,8 +32,13 @@ class Replay:
     """Gives events as they arise, for a caller that shows or stores them on the way."""
 
     def __init__(
-        self, recording: Recording, settings: Settings, options: ReportOptions | None = None
+        self,
+        recording: Recording,
+        settings: Settings,
+        options: ReportOptions | None = None,
+        processor: Processor | None = None,
     ) -> None:
+        """Recordings that are replayed together share a `processor`."""
         self.recording = recording
         self.blocks: Iterable[Block] = recording  # choosing a plan may have read a pipe's first ones
         self.plan_note: str | None = None
@@ -47,7 +52,9 @@ class Replay:
             recording.warn("evidence is kept of IQ only, so there is none of this audio")
         self.input = AudioInput(settings) if recording.audio else RadioInput(settings, options)
         follower = _follower(recording, settings) if settings.tle and not recording.audio else None
-        self._pipeline = Pipeline(self.input, Processor(settings, follower))
+        name, processor = recording.name if processor else "", processor or Processor(settings)
+        processor.follower = processor.follower or follower
+        self.pipeline = Pipeline(self.input, processor, name)
         self.signal_s = 0.0  # searched so far
         self._refused: dict[Stream, InputError] = {}
         self._heard = False  # any message
@@ -55,11 +62,11 @@ class Replay:
 
     @property
     def searched_hz(self) -> tuple[float, float] | None:
-        return next((each.held_hz for each in self._pipeline.downlinks.values()), None)
+        return next((each.held_hz for each in self.pipeline.downlinks.values()), None)
 
     @property
     def band_summary(self) -> str | None:
-        several = len(states := self._pipeline.downlinks) > 1
+        several = len(states := self.pipeline.downlinks) > 1
         return (
             "\n".join(f"{name}: " * several + each.summary for name, each in states.items() if each.summary)
             or None
@@ -68,28 +75,27 @@ class Replay:
     def batches(self, blocks: Iterable[Block] | None = None) -> Iterator[Results]:
         """Each block's events, then those of the end. `blocks` are its own, perhaps stopped early."""
         try:
-            for block in self.blocks if blocks is None else blocks:
-                if self._rate_check and not self._heard:
-                    self._rate_check.add(block.samples)
-                yield self._noted(self._process(block))
+            yield from map(self.process, self.blocks if blocks is None else blocks)
         except InputError:
             if self.signal_s:  # what was heard before the damage still counts
-                yield self._pipeline.finish()
+                yield self.pipeline.finish()
             raise
-        if self._refused and not self.signal_s:
-            raise next(iter(self._refused.values()))
-        for stream, error in self._refused.items():
-            self.recording.warn(f"skipped the part tuned to {stream.center_hz / 1e6:.12g} MHz: {error}")
-        yield self._noted(self._pipeline.finish())
-        if not self._heard:
-            self._question_header()
+        yield self._noted(self.pipeline.finish())
+        self.conclude()
 
     def _noted(self, results: Results) -> Results:
-        self._heard = self._heard or any(event.type == "message" for event in results.events)
+        self._heard |= any(event.type == "message" for each in results.reports for event in each.events)
         return results
 
-    def _question_header(self) -> None:
+    def conclude(self) -> None:
+        """Says which parts could not be used, and why it may have given no message."""
+        if self._refused and not self.signal_s:
+            raise next(iter(self._refused.values()))
         warn, stated = self.recording.warn, f"{self.recording.rate_hz:.10g} S/s"
+        for stream, error in self._refused.items():
+            warn(f"skipped the part tuned to {stream.center_hz / 1e6:.12g} MHz: {error}")
+        if self._heard:
+            return
         if self.recording.may_be_audio:
             warn("it gave no message as I and Q; if its two channels are sound, give --audio")
         elif self._rate_check and (rate_hz := self._rate_check.true_rate_hz()):
@@ -135,18 +141,20 @@ class Replay:
         )
         return choice.plan.name
 
-    def _process(self, block: Block) -> Results:
+    def process(self, block: Block) -> Results:
+        if self._rate_check and not self._heard:
+            self._rate_check.add(block.samples)
         if block.stream in self._refused:
             return Results([], [])
         try:
-            results = self._pipeline.process(block)
+            results = self.pipeline.process(block)
         except InputError as error:
             self._refused[block.stream] = InputError(f"{self.recording.name}: {error}")
             if self.recording.retunes:  # another part may hold the beacon band
                 return Results([], [])
             raise self._refused[block.stream] from None
         self.signal_s += len(block.samples) / block.stream.rate_hz
-        return results
+        return self._noted(results)
 
 
 def _follower(recording: Recording, settings: Settings) -> "Follower":

@@ -4,7 +4,15 @@ from geolut.events import Status
 
 # While any of these stands, nothing shows that the station could hear a beacon.
 DEAF = frozenset(
-    {"radio_lost", "radio_stuck", "wrong_tuning", "no_downlink", "downlink_unknown", "carrier_lost"}
+    {
+        "radio_lost",
+        "radio_stuck",
+        "wrong_tuning",
+        "no_downlink",
+        "downlink_unknown",
+        "carrier_lost",
+        "broker_lost",
+    }
 )
 # While any of these stands, the MCC is getting no data (§3.1).
 OUTAGES = DEAF | {"mcc_unreachable"}

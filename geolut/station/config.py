@@ -96,13 +96,14 @@ class AlarmSettings:
     min_downlink_db: float = 0.5
     no_downlink_s: float = 60.0
     reference_missing_s: float = 600.0
+    station_silent_s: float = 900.0  # three heartbeats
     max_backlog_s: float = 2.0
     min_free_mb: float = 500.0
 
     def __post_init__(self) -> None:
         seconds = (0.1, 1e7)
         _require_within(self, no_downlink_s=seconds, reference_missing_s=seconds, max_backlog_s=seconds)
-        _require_within(self, min_downlink_db=(-100, 100), min_free_mb=(0, 1e12))
+        _require_within(self, station_silent_s=seconds, min_downlink_db=(-100, 100), min_free_mb=(0, 1e12))
 
 
 @dataclass(frozen=True, kw_only=True)

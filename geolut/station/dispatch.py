@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 from time import monotonic
 from typing import Any, cast
 
@@ -31,6 +31,7 @@ from geolut.station.outages import Outages
 from geolut.text.units import to_microseconds
 
 _WINDOW = 200  # alerts that a courier holds, and as many other parcels; the rest wait in the outbox
+_HEARTBEAT = timedelta(minutes=5)  # tells a hub that a station with no beacon to report is still there
 _SEQUENCE = "sequence"
 
 
@@ -42,6 +43,7 @@ class Dispatcher:
         self._sequence = 0
         self._posted = False
         self._limits = Limits()
+        self._heartbeat: datetime | None = None
         self._outages = Outages()
         self._queues: dict[str, list[str]] = {}  # by destination: one for each recipient
         self._destinations = settings.destinations
@@ -80,11 +82,15 @@ class Dispatcher:
                 self._writer.mark_delivered(name, [(delivery.id, datetime.now(UTC)) for delivery in waiting])
 
     def post(self, events: Sequence[Event], origin: Origin, now: datetime) -> None:
-        """Address the events. Commit the journal before `pump` sends them."""
+        """Address the events. Commit the archive before `pump` sends them."""
         outages = self._outages.follow(events, origin, now)
         self._writer.save_state(self._outages.take_changes())
         addressed = [(event, self._topics(event)) for event in events]
-        for event, topics in addressed + [(outage, ["outage"]) for outage in outages]:
+        addressed += [(outage, ["outage"]) for outage in outages]
+        if self._heartbeat is None or abs(now - self._heartbeat) >= _HEARTBEAT:
+            self._heartbeat, text = now, f"{self._station} is running"
+            addressed.append((Status(time=now, level="info", code="heartbeat", text=text), ["heartbeat"]))
+        for event, topics in addressed:
             wanted = [
                 (to, topic)
                 for to in self._destinations
@@ -107,7 +113,7 @@ class Dispatcher:
         self._posted = True
 
     def pump(self) -> None:
-        """Note what was delivered or refused, and give each courier more."""
+        """Note what was delivered or refused, and give each sender more."""
         for publisher, delivery in self._to_publish:
             publisher.send(delivery)
         self._to_publish.clear()

@@ -60,6 +60,9 @@ class StationInput(ABC):
         """Gives what it still holds."""
         return []
 
+    def close(self) -> None:  # noqa: B027 - only some sources need to know
+        """The station stops, and has archived all that this input gave."""
+
     def take_changes(self) -> dict[str, Any]:
         """What to save of its state, by key. None removes a key."""
         return {}

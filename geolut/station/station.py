@@ -17,8 +17,10 @@ from geolut.station import checks
 from geolut.station.alarms import Alarms, means_deaf
 from geolut.station.archive_place import spare_recovery
 from geolut.station.archive_writer import ArchiveWriter
+from geolut.station.broker import Broker
 from geolut.station.config import THREE_MONTHS_DAYS, Config
 from geolut.station.dispatch import Dispatcher
+from geolut.station.hub import HubInput
 from geolut.station.input import Shared, StationInput
 from geolut.station.radio import Source, StationRadio
 from geolut.station.snapshot import DestinationHealth, Health, StationSnapshot
@@ -38,7 +40,7 @@ class Station:
         self,
         config: Config,
         archive_path: Path,
-        source: Source | Mapping[str, Source],
+        source: Source | Broker | Mapping[str, Source | Broker],
         show: Callable[[Sequence[Event]], None],
         clock: Clock | None = None,
     ) -> None:
@@ -53,14 +55,15 @@ class Station:
             self._dispatcher = Dispatcher(config.delivery, config.station, reference_ids, self._writer)
             stack.callback(self._dispatcher.close)
             self._opened = stack.pop_all()
-        self._processor, self._orbits = Processor(config.settings), None
+        sources = source if isinstance(source, Mapping) else {"": source}
+        hub = any(isinstance(each, Broker) for each in sources.values())
+        self._processor, self._orbits = Processor(config.settings, hub=hub), None
         configs = config.each_input()
         start = next(iter(configs.values())).radio.start
         self._time = Timeline(self._clock, start)
         shared = Shared(self._processor, self._clock, self._time)
-        sources = source if isinstance(source, Mapping) else {"": source}
         self._inputs: list[StationInput] = [
-            StationRadio(name, own, shared, sources[name], first=not number)
+            _input(name, own, shared, sources[name], first=not number)
             for number, (name, own) in enumerate(configs.items())
         ]
         self._evidence = config.evidence.directory and EvidenceWriter(
@@ -95,6 +98,8 @@ class Station:
             self._writer.commit_all()
             if self._writer.error or self._config.archive_is_temporary:  # nothing would remember them
                 self._emit(self._dated(self._processor.finish(self._time.rules_now)))
+            for each in self._inputs if error is None else ():
+                each.close()
             self._emit([self._stop_status(error)])
             self._dispatcher.drain(_DRAIN_S)
             self._writer.commit_all()
@@ -290,3 +295,11 @@ class Station:
 
     def _status(self, level: Level, code: str, text: str) -> Status:
         return Status(time=self._clock.utc(), level=level, code=code, text=text)
+
+
+def _input(
+    name: str, config: Config, shared: Shared, source: Source | Broker, *, first: bool
+) -> StationInput:
+    if isinstance(source, Broker):
+        return HubInput(name, config, shared, source, first=first)
+    return StationRadio(name, config, shared, source, first=first)

@@ -30,7 +30,7 @@ def two(tmp_path):
     )
     rig = Rig(tmp_path, inputs=inputs)
     rig.feeds = {"dish": Feed(), "whip": Feed()}
-    rig.station = Station(rig.config, rig.path, rig.feeds, rig.shown.extend, rig).__enter__()
+    rig.station = Station(rig.config, rig.path, rig.feeds, rig._show, rig).__enter__()
     yield rig
     rig.stop()
 

@@ -8,7 +8,7 @@ from geolut.errors import InputError
 
 SOURCE_FORMS = (
     "soapy:driver=NAME, zmq://HOST:PORT, gnuradio://HOST:PORT, rtl_tcp://HOST:PORT, "
-    "audio:-, audio:DEVICE or sim:"
+    "audio:-, audio:DEVICE, mqtt://HOST:PORT/TOPIC or sim:"
 )
 _ENDPOINT = re.compile(r"(?:(\w[\w.-]*|\*|\[[0-9a-f:.]+\])?:)?(\d{1,5})/?", re.IGNORECASE | re.ASCII)
 _RTL_TCP_PORT = 1234
@@ -43,6 +43,22 @@ def parse_endpoint(text: str) -> Endpoint:
     return Endpoint("0.0.0.0" if host == "*" else host, int(match[2]))
 
 
+def parse_broker(target: str, *, tls: bool = False) -> tuple[Endpoint, str]:
+    """`HOST:PORT/TOPIC`, as the broker and a filter for all that lies under the topic."""
+    address, _, topic = target.partition("/")
+    if "@" in address:
+        raise InputError("an mqtt:// source takes no login in its URL; set username and password in the file")
+    topic = topic.removesuffix("#").rstrip("/") or ("" if topic else "geolut")
+    levels = topic.split("/") if topic else []
+    has_port = re.search(r"(^|:)\d+$", address)
+    if not address or not topic.isprintable() or "#" in topic or any("+" in each != "+" for each in levels):
+        raise InputError(
+            "an mqtt:// source needs a host and a topic; write it like mqtt://127.0.0.1:1883/geolut"
+        )
+    endpoint = parse_endpoint(address if has_port else f"{address}:{8883 if tls else 1883}")
+    return endpoint, "/".join([*levels, "#"])
+
+
 def split_source(url: str) -> tuple[str, str]:
     """The kind of source, and the rest: device arguments, a scenario, a sound card, or HOST:PORT."""
     kind, _, rest = url.strip().partition(":")
@@ -51,6 +67,9 @@ def split_source(url: str) -> tuple[str, str]:
         return kind, rest
     if kind == "audio":
         return kind, rest or "default"
+    if kind == "mqtt":
+        parse_broker(rest)
+        return kind, rest
     if kind == "soapy":
         # Without a driver SoapySDR would probe every module, and some of them search the network.
         if not re.search(r"(^|,)\s*driver\s*=\s*\w", rest):

@@ -41,7 +41,16 @@ class RadioSettings:
     curve_server_key: Path | None = None  # the public key of the publisher that zmq:// subscribes to
     curve_client_keys: tuple[Path, ...] = ()  # the public keys that a publisher admits
 
+    username: str | None = None  # these four are of an mqtt:// source, as under [delivery.mqtt]
+    password: str | None = field(default=None, repr=False)
+    tls: bool = False
+    ca_file: Path | None = None
+
     def __post_init__(self) -> None:
+        if self.password is not None and self.username is None:
+            raise InputError("password needs a username; add one")
+        if self.ca_file and not self.tls:
+            raise InputError("ca_file needs tls = true; add it")
         if self.source is not None:
             split_source(self.source)
         if self.format is not None:
