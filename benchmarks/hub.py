@@ -44,11 +44,20 @@ class WoundClock(Clock):
 
 
 def deliveries(frame: int, time: datetime, station: str):
-    signal = {"time": time, "hex": to_hex(frame), "frequency_hz": 406.04e6, "cn0_dbhz": 35.0, "self_test": False}
+    signal = {
+        "time": time,
+        "hex": to_hex(frame),
+        "frequency_hz": 406.04e6,
+        "cn0_dbhz": 35.0,
+        "self_test": False,
+    }
     burst = Burst(**signal, bit_rate=400.0, origin="live")
     message = Message(**signal, beacon_id=beacon_id(frame), complete=True, bursts=1, origin="live")
     for event in burst, replace(message, burst_times=(time,), burst_ids=(burst.burst_id,)):
-        yield f"stations/{station}/{event.type}", json.dumps(wrap(event, event.type, station, "live", 1).record)
+        yield (
+            f"stations/{station}/{event.type}",
+            json.dumps(wrap(event, event.type, station, "live", 1).record),
+        )
 
 
 def run(folder: Path, port: int, stations: int, beacons: int, periods: int):
@@ -64,7 +73,10 @@ def run(folder: Path, port: int, stations: int, beacons: int, periods: int):
     publisher = Client(CallbackAPIVersion.VERSION2)
     publisher.connect("127.0.0.1", port)
     publisher.max_inflight_messages_set(0)
-    with Broker(radio, "hub") as broker, Station(Config(radio=radio), folder / "hub.db", broker, show, clock) as hub:
+    with (
+        Broker(radio, "hub") as broker,
+        Station(Config(radio=radio), folder / "hub.db", broker, show, clock) as hub,
+    ):
         while not broker.subscribed:
             time.sleep(0.1)
         for period in range(periods):
@@ -72,7 +84,9 @@ def run(folder: Path, port: int, stations: int, beacons: int, periods: int):
             for number, frame in enumerate(frames):
                 clock.elapsed_s, at_s = PERIOD_S * (period + number / beacons), time.thread_time()
                 for station, error_s in enumerate(errors_s):
-                    for topic, body in deliveries(frame, clock.utc() + timedelta(seconds=error_s - 2), f"s{station}"):
+                    for topic, body in deliveries(
+                        frame, clock.utc() + timedelta(seconds=error_s - 2), f"s{station}"
+                    ):
                         sent = publisher.publish(topic, body, qos=1)
                 while not sent.is_published():
                     publisher.loop(0.01)
@@ -81,7 +95,10 @@ def run(folder: Path, port: int, stations: int, beacons: int, periods: int):
                     hub.step()
             share = (time.process_time() - began_s - publishing_s) / PERIOD_S
             peak_mib = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-            print(f"{PERIOD_S * (period + 1):5} s: {share:.0%} of one core, {peak_mib:.0f} MiB, {counts}", flush=True)
+            print(
+                f"{PERIOD_S * (period + 1):5} s: {share:.0%} of one core, {peak_mib:.0f} MiB, {counts}",
+                flush=True,
+            )
 
 
 def main():

@@ -90,6 +90,7 @@ def _message(record: Record, common: dict[str, Any]) -> Message:
     log_odds = tuple(_within(each, -1e9, 1e9) for each in _items(record, "unprotected_log_odds", 6))
     if len(log_odds) not in (0, 6):
         raise InputError("its unprotected_log_odds are not those of six bits")
+    content: dict[str, Any]
     bits = int(common["hex"], 16)
     if common["generation"] == 2:
         if validate_second(bits) != bits:

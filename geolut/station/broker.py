@@ -108,7 +108,7 @@ class Broker:
             self._fail(f"it did not grant {self._filter} at QoS 1: {reasons[0]}")
 
     def _on_message(self, _client: "Client", _data: Any, message: "MQTTMessage") -> None:
-        payload = message.payload if len(message.payload) <= MOST_BYTES else None
+        payload = bytes(message.payload) if len(message.payload) <= MOST_BYTES else None
         publication = Publication(message.topic, payload, (self._connection, message.mid, message.qos))
         while not self._stop.is_set():
             with suppress(Full):

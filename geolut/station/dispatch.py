@@ -25,7 +25,7 @@ from geolut.delivery.spool import Spool
 from geolut.delivery.transport import Transport
 from geolut.delivery.webhook import Webhook
 from geolut.delivery.zeromq import Zeromq
-from geolut.events import Event, Message, Origin, to_json
+from geolut.events import Event, Message, Origin, Status, to_json
 from geolut.station.archive_writer import ArchiveWriter
 from geolut.station.outages import Outages
 from geolut.text.units import to_microseconds

@@ -64,7 +64,7 @@ class RemoteStations:
             return None
         if not silent:
             return Finding("station_silent", "info", "every station is sending again")
-        text = f"nothing has come for {self._silent_s:g} s from {_listed(silent)}; check its radio and its network"
+        text = f"nothing has come for {self._silent_s:g} s from {_listed(silent)}; check its network"
         return Finding("station_silent", "alarm", text, silent)
 
     def clocks(self) -> Finding:

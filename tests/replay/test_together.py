@@ -8,7 +8,9 @@ from geolut.sim import Beacons, schedule, simulate
 from geolut.sources.sigmf_writer import SigmfWriter
 from tests.scenes import scene
 
-BEACON = Beacons(hex="FFFE2F8E043449A62AC01E6768371A059763", frequency_hz=406.05e6, cn0_dbhz=42, first_s=1, bursts=1)
+BEACON = Beacons(
+    hex="FFFE2F8E043449A62AC01E6768371A059763", frequency_hz=406.05e6, cn0_dbhz=42, first_s=1, bursts=1
+)
 
 
 def record(path, seed, late_s):
@@ -22,8 +24,13 @@ def record(path, seed, late_s):
 
 @pytest.mark.slow
 def test_recordings_and_archives_give_one_alert_and_only_a_second_transmission_confirms(geolut, tmp_path):
-    hill, coast, later = (record(tmp_path / name, n, s) for n, (name, s) in enumerate({"a": 0, "b": 1.9, "c": 50}.items()))
-    assert geolut("replay", hill, "--station", "hill", "--archive", archive := tmp_path / "hill.db").returncode == 0
+    hill, coast, later = (
+        record(tmp_path / name, n, s) for n, (name, s) in enumerate({"a": 0, "b": 1.9, "c": 50}.items())
+    )
+    assert (
+        geolut("replay", hill, "--station", "hill", "--archive", archive := tmp_path / "hill.db").returncode
+        == 0
+    )
 
     def together(*files):
         done = geolut("replay", "--together", "--json", "--station", "coast", *files)

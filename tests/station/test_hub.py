@@ -52,13 +52,17 @@ class Network(Clock):
         config = Config(station="hub", radio=radio, alarms=AlarmSettings(min_free_mb=0))
         with Broker(radio, "hub") as self.source:
             wait_until(lambda: self.source.subscribed or self.source.error)
-            self.station = Station(config, self.folder / "hub.db", self.source, self.events.extend, self).__enter__()
+            self.station = Station(
+                config, self.folder / "hub.db", self.source, self.events.extend, self
+            ).__enter__()
             self.station.step()
             yield
             self.station._opened.close() if crash else self.station.__exit__(None, None, None)
 
     def send(self, name, *records, topic=None):
-        settings = MqttSettings(host="127.0.0.1", port=self.port, topic=f"stations/{topic or name}", **self.login(name))
+        settings = MqttSettings(
+            host="127.0.0.1", port=self.port, topic=f"stations/{topic or name}", **self.login(name)
+        )
         with closing(Mqtt(settings)) as mqtt:
             for record in records:
                 mqtt.send(Delivery({"topic": "message"} | record))
@@ -70,9 +74,19 @@ class Network(Clock):
 
     def settle(self, wait_s=5):
         """Takes all that was sent, up to a last burst that marks the end, and then winds the clock on."""
-        mark = Burst(time=self.utc(), hex=PLB, frequency_hz=406e6, cn0_dbhz=30, bit_rate=400, self_test=False, origin="live")
+        mark = Burst(
+            time=self.utc(),
+            hex=PLB,
+            frequency_hz=406e6,
+            cn0_dbhz=30,
+            bit_rate=400,
+            self_test=False,
+            origin="live",
+        )
         self.send("hill", wrap(mark, "burst", "hill", "live", 1).record)
-        wait_until(lambda: self.station.step() or any(each.burst_id == mark.burst_id for each in self.of("burst")))
+        wait_until(
+            lambda: self.station.step() or any(each.burst_id == mark.burst_id for each in self.of("burst"))
+        )
         self.wind(wait_s)
 
     def wind(self, wait_s):
@@ -94,7 +108,9 @@ def network(tmp_path, certificate):  # noqa: F811
         settings = settings.replace(f"/etc/mosquitto/{shipped}", str(here))
     settings = settings.replace("/etc/mosquitto/geolut-network.acl", str(HW / "geolut-network.acl"))
     settings = settings.replace("/etc/mosquitto", str(tmp_path)) + (HW / "geolut-mosquitto.conf").read_text()
-    (logins := tmp_path / "geolut.passwd").write_text("".join(f"{n}:{n}-secret\n" for n in ("hub", "hill", "coast")))
+    (logins := tmp_path / "geolut.passwd").write_text(
+        "".join(f"{n}:{n}-secret\n" for n in ("hub", "hill", "coast"))
+    )
     network = Network(tmp_path, free_port(), certificate[0])
     network.broker = lambda: broker(tmp_path, network.port, f"persistence_location {tmp_path}/\n{settings}")
     with broker(tmp_path, free_port()):  # it skips the test where Mosquitto is not installed
@@ -120,12 +136,19 @@ def test_one_alert_names_both_stations_and_survives_crashes_and_second_deliverie
         network.settle(400)
     assert len(network.of("message")) == 2
     assert len({each.burst_id for each in network.of("burst")}) == len(network.of("burst"))
-    assert [(each.confirmed, each.stations, each.origin) for each in network.of("alert")] == [(True, ("coast", "hill"), "live")]
+    assert [(each.confirmed, each.stations, each.origin) for each in network.of("alert")] == [
+        (True, ("coast", "hill"), "live")
+    ]
 
 
 def test_what_is_not_a_valid_message_is_dropped_with_a_status_and_a_login_writes_only_its_topic(network):
     good = network.heard("hill", 3)
-    bad = [good | {"hex": PLB[:12] + "0000" + PLB[16:]}, good | {"pad": "x" * 300_000}, good | {"time": 5}, {}]
+    bad = [
+        good | {"hex": PLB[:12] + "0000" + PLB[16:]},
+        good | {"pad": "x" * 300_000},
+        good | {"time": 5},
+        {},
+    ]
     with network.broker(), network.hub():
         network.send("hill", *bad, good | {"beacon_id": "<b>", "country": "Atlantis"})
         with pytest.raises(DeclinedError):
@@ -133,7 +156,9 @@ def test_what_is_not_a_valid_message_is_dropped_with_a_status_and_a_login_writes
         network.settle(70)
     (message,) = network.of("message")
     assert (message.beacon_id, message.decoded["country"]) == (good["beacon_id"], "France")
-    assert sum(int(each.text.split(": ")[1].split(".")[0]) for each in network.statuses("delivery_dropped")) == 4
+    assert (
+        sum(int(each.text.split(": ")[1].split(".")[0]) for each in network.statuses("delivery_dropped")) == 4
+    )
 
 
 def test_silence_a_wrong_clock_and_a_lost_broker_raise_alarms(network):
@@ -146,7 +171,12 @@ def test_silence_a_wrong_clock_and_a_lost_broker_raise_alarms(network):
         network.wind(800)
         beat = Status(time=network.utc(), level="info", code="heartbeat", text="hill is running")
         network.send("hill", wrap(beat, "heartbeat", "hill", "live", 1).record)
-        wait_until(lambda: network.station.step() or network.station.snapshot.health.inputs[""].stations["hill"] >= beat.time)
+        wait_until(
+            lambda: (
+                network.station.step()
+                or network.station.snapshot.health.inputs[""].stations["hill"] >= beat.time
+            )
+        )
         network.wind(200)
         (silent,) = network.statuses("station_silent")
         assert ("coast" in silent.text, "hill" in silent.text) == (True, False)
@@ -162,7 +192,9 @@ def test_a_wrong_password_is_an_alarm_that_says_so(network):
 
 
 RECORDS = [
-    to_json(replace(message_of(Sent(0, hex)), station="hill", burst_times=(datetime(2025, 3, 14, tzinfo=UTC),)))
+    to_json(
+        replace(message_of(Sent(0, hex)), station="hill", burst_times=(datetime(2025, 3, 14, tzinfo=UTC),))
+    )
     for hex in (PLB, second(HOME, 0))
 ]
 JSON = st.recursive(
@@ -189,4 +221,6 @@ def test_every_message_that_a_release_stored_is_read_again_unchanged(tmp_path):
     assert records
     for record in records:
         again = to_json(read_event({"origin": "live", "station": "old"} | record))
-        assert all(again[name] == record[name] for name in ("hex", "beacon_id", "complete", "time", "frequency_hz"))
+        assert all(
+            again[name] == record[name] for name in ("hex", "beacon_id", "complete", "time", "frequency_hz")
+        )

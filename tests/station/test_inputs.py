@@ -71,7 +71,7 @@ def test_a_radio_that_dies_raises_its_own_alarm_and_the_other_still_alerts(two):
     assert [alert.confirmed for alert in two.events("alert")] == [True]
     health = two.station.snapshot.health
     assert {name: each.deaf for name, each in health.inputs.items()} == {"dish": True, "whip": False}
-    assert health.availability["day"].served_s > 5
+    assert health.availability["day"].fraction > 0.8
 
 
 @pytest.mark.parametrize("fast_s", [-86_400, 86_400])
