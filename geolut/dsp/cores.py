@@ -1,14 +1,12 @@
 """Runs jobs on other cores. A job's result never depends on which thread does it, or when."""
 
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
 from functools import cache
-from typing import TypeVar
+from itertools import zip_longest
 
-T = TypeVar("T")
-
-_MOST_THREADS = 4  # the receiver's own thread has about as much to do as all the others
+_MOST_THREADS = 4  # more would only wait for the interpreter's lock
 
 
 def usable_cores() -> int:
@@ -20,12 +18,19 @@ class ThreadPool:
         """`threads` includes the caller's own. The default is one for each core."""
         self._others = (threads or min(usable_cores(), _MOST_THREADS)) - 1
 
-    def start(self, job: Callable[[], T]) -> Callable[[], T]:
-        """Call what it returns for the result. The caller then does the job itself, if none has begun it."""
-        if not self._others:
-            return job
-        future = _pool(self._others, os.getpid()).submit(job)
-        return lambda: job() if future.cancel() else future.result()
+    def run(self, jobs: Sequence[Callable[[], object]]) -> None:
+        """Returns when all are done. The caller does those that no other has begun, so calls may nest."""
+        pool = _pool(self._others, os.getpid()) if self._others else None
+        futures = [pool.submit(job) for job in jobs[:-1]] if pool else []
+        try:
+            for job, future in reversed(list(zip_longest(jobs, futures))):
+                if future is None or future.cancel():
+                    job()
+        finally:
+            begun = [future for future in futures if not future.cancel()]
+            wait(begun)
+        for future in begun:
+            future.result()
 
 
 @cache

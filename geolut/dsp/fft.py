@@ -79,6 +79,12 @@ def phasor(phase_rad: NDArray[Any]) -> Samples:
     return result
 
 
+def ramp(step_rad: float, count: int, first_rad: float = 0.0) -> Samples:
+    """A phasor that turns by so much with each sample. It takes few sines, and loses no precision."""
+    coarse = np.exp(1j * (first_rad + step_rad * np.arange(0, count, 256))).astype(np.complex64)
+    return np.outer(coarse, np.exp(1j * step_rad * np.arange(256)).astype(np.complex64)).ravel()[:count]
+
+
 def median(values: NDArray[Any]) -> float:
     """The upper median of a flat array, without np.median's overhead."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])

@@ -77,13 +77,44 @@ class Subband:
         return self._inverse.run()[:, edge:-edge].flatten()
 
 
+class ShortTimeFft:
+    """Batches of overlapping FFTs. Filters that take the same pieces of a stream in turn can share one."""
+
+    def __init__(self, size: int) -> None:
+        self._forward, self._overlap = FftPlan((BATCH, size)), size // _OVERLAP
+        self._input = np.zeros(BATCH * (size - self._overlap) + self._overlap, np.complex64)
+        self._rows = sliding_window_view(self._input, size)[:: size - self._overlap]
+        self._filled, self._piece, self._batches = self._overlap // 2, 0, list[Samples]()
+
+    def process(self, samples: Samples, piece: int) -> list[Samples]:
+        """Pieces are numbered from 1. The batches are good until the next piece."""
+        if piece == self._piece:
+            return self._batches
+        held, self._piece, self._batches = self._input, piece, []
+        while count := min(len(samples), len(held) - self._filled):
+            held[self._filled : self._filled + count] = samples[:count]
+            samples, self._filled = samples[count:], self._filled + count
+            if self._filled == len(held):
+                self._forward.input[:] = self._rows
+                held[: self._overlap], self._filled = held[-self._overlap :], self._overlap
+                spectra = self._forward.run()
+                self._batches.append(spectra.copy() if len(samples) >= len(held) - self._filled else spectra)
+        return self._batches
+
+
 class BandFilter:
     """Short spectra of `low_hz` to `high_hz`, as far as the input holds them, without the radio's DC spike.
 
     They come in batches, a row to each FFT and lowest frequency first, and reach `beside_hz` further."""
 
     def __init__(
-        self, rate_hz: float, center_hz: float, low_hz: float, high_hz: float, beside_hz: float = 0.0
+        self,
+        rate_hz: float,
+        center_hz: float,
+        low_hz: float,
+        high_hz: float,
+        beside_hz: float = 0.0,
+        shared: ShortTimeFft | None = None,
     ) -> None:
         self._center_hz, self._all_bins = center_hz, fft_size(rate_hz)
         self.bin_hz = rate_hz / self._all_bins
@@ -101,7 +132,7 @@ class BandFilter:
         self.frequencies_hz = center_hz + bins * self.bin_hz
 
         flat_reach = ((high_hz - low_hz) / 2 + FLAT_MARGIN_HZ) / rate_hz
-        self._factor = best_factor(max(flat_reach, len(bins) / self._all_bins / 3))
+        self._factor = 1 if shared else best_factor(max(flat_reach, len(bins) / self._all_bins / 3))
         self._size = self._all_bins // self._factor
         self._runs = [
             slice(run[0], run[-1] + 1)
@@ -115,11 +146,7 @@ class BandFilter:
             self._decimator = Decimator(self._factor, middle, flat_reach)
             self.gains /= self._decimator.response(bins / self._all_bins)
 
-        self._forward = FftPlan((BATCH, self._size))
-        shared = self._size // _OVERLAP
-        self._input = np.zeros(BATCH * (self._size - shared) + shared, np.complex64)
-        self._rows = sliding_window_view(self._input, self._size)[:: self._size - shared]
-        self._filled = shared // 2
+        self._transform, self._pieces = shared or ShortTimeFft(self._size), 0
         self._spike = SpikeRemover(-self._first_bin, BATCH / self.batch_s) if 0 in bins else None
         self.whole = self.subband(low_hz, high_hz)
 
@@ -141,18 +168,10 @@ class BandFilter:
     def process(self, samples: Samples) -> list[Samples]:
         if self._decimator:
             samples = self._decimator.process(samples)
-        held, done = self._input, list[Samples]()
-        while len(samples):
-            count = min(len(samples), len(held) - self._filled)
-            held[self._filled : self._filled + count] = samples[:count]
-            samples, self._filled = samples[count:], self._filled + count
-            if self._filled == len(held):
-                self._forward.input[:] = self._rows
-                every = self._forward.run()
-                spectra = np.concatenate([every[:, run] for run in self._runs], axis=1)
-                done += self._spike.process(spectra) if self._spike else [spectra]
-                self._filled = self._size // _OVERLAP
-                held[: self._filled] = held[-self._filled :]
+        self._pieces, done = self._pieces + 1, list[Samples]()
+        for every in self._transform.process(samples, self._pieces):
+            spectra = np.concatenate([every[:, run] for run in self._runs], axis=1)
+            done += self._spike.process(spectra) if self._spike else [spectra]
         return done
 
     def finish(self) -> list[Samples]:

@@ -8,7 +8,7 @@ import numpy as np
 from geolut.plans import PLANS, Plan, overlap
 from geolut.receiver.band.channeliser import TICKS, Frame, FrameTiming
 from geolut.receiver.band.energy_detector import EnergyDetector
-from geolut.receiver.band.filter import BATCH, BandFilter, Range
+from geolut.receiver.band.filter import BATCH, BandFilter, Range, ShortTimeFft
 from geolut.receiver.band.framer import Framer
 from geolut.receiver.downlink.passband import BESIDE_HZ, Passband, find_passbands
 from geolut.stream import Samples
@@ -25,7 +25,12 @@ class Translated:
     """The band, and as much more on each side as the radio and the satellite may move it."""
 
     def __init__(
-        self, rate_hz: float, center_hz: float, plan: Plan, twin: "Translated | None" = None
+        self,
+        rate_hz: float,
+        center_hz: float,
+        plan: Plan,
+        twin: "Translated | None" = None,
+        shared: ShortTimeFft | None = None,
     ) -> None:
         self.rate_hz, self.width_hz = rate_hz, plan.bandwidth_hz
         self._plan, self._center_hz, self._zero_hz = plan, center_hz, plan.uplink_at_zero_hz(center_hz)
@@ -33,7 +38,7 @@ class Translated:
         low_hz, high_hz = plan.band_hz
         beside_hz = BESIDE_HZ if plan.relayed else 0.0
         self._filter = BandFilter(
-            rate_hz, self._zero_hz, low_hz - plan.reach_hz, high_hz + plan.reach_hz, beside_hz
+            rate_hz, self._zero_hz, low_hz - plan.reach_hz, high_hz + plan.reach_hz, beside_hz, shared
         )
         self.band = self._filter.whole.band
         wide = min(rate_hz, self.band.high_hz - self.band.low_hz) >= _DETECTOR_RATE_HZ

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from geolut.errors import InputError
 from geolut.plans import Plan
-from geolut.receiver.band.filter import MIN_SPAN_HZ
+from geolut.receiver.band.filter import MIN_SPAN_HZ, ShortTimeFft
 from geolut.receiver.downlink.phase_modulated import PhaseDemodulator
 from geolut.receiver.downlink.translated import Translated
 from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ, Stream
@@ -12,7 +12,9 @@ from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ, Stream
 Downlink = Translated | PhaseDemodulator
 
 
-def open_downlink(stream: Stream, plan: Plan, ppm: float, twin: Downlink | None = None) -> Downlink:
+def open_downlink(
+    stream: Stream, plan: Plan, ppm: float, twin: Downlink | None = None, shared: ShortTimeFft | None = None
+) -> Downlink:
     """`ppm` is the known error. A `twin` was opened alike, and lends the memory of its frames."""
     if not MIN_RATE_HZ <= stream.rate_hz <= MAX_RATE_HZ:
         raise InputError(
@@ -42,4 +44,4 @@ def open_downlink(stream: Stream, plan: Plan, ppm: float, twin: Downlink | None 
             f"{stream.rate_hz / 1e3:g} kS/s around {stream.center_hz / 1e6:.4f} MHz holds none of the beacon "
             f"band around {received.downlink_hz / 1e6:.3f} MHz; check --center, --rate and --satellite"
         )
-    return Translated(rate_hz, center_hz, received, twin if isinstance(twin, Translated) else None)
+    return Translated(rate_hz, center_hz, received, twin if isinstance(twin, Translated) else None, shared)

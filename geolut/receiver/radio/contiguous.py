@@ -10,6 +10,7 @@ from geolut.errors import InputError
 from geolut.events import Status
 from geolut.plans import UPLINK, Plan
 from geolut.receiver.band.channeliser import FrameTiming
+from geolut.receiver.band.filter import ShortTimeFft, fft_size
 from geolut.receiver.downlink.translated import Translated
 from geolut.receiver.downlink.tuning import Downlink, open_downlink
 from geolut.receiver.radio.iq_swap import IqSwapDetector
@@ -35,10 +36,14 @@ class ContiguousStream:
         self._rate_hz = block.stream.rate_hz * (1 + settings.ppm * 1e-6)
         # For each plan, by whether I and Q are taken as swapped: both ways until it is known.
         self.downlinks: dict[Plan, dict[bool, Downlink]] = {}
-        for plan in _held_plans(settings, block.stream):
+        plans = _held_plans(settings, block.stream)
+        several = sum(not plan.phase_modulated for plan in plans) > 1
+        ffts = {way: ShortTimeFft(fft_size(self._rate_hz)) for way in swap.ways if several}
+        for plan in plans:
             ways = self.downlinks[plan] = {}
             for swapped in swap.ways:
-                ways[swapped] = open_downlink(block.stream, plan, settings.ppm, ways.get(not swapped))
+                twin = ways.get(not swapped)
+                ways[swapped] = open_downlink(block.stream, plan, settings.ppm, twin, ffts.get(swapped))
         # Several downlinks take whole pieces, so that the order of frames does not depend on the blocks.
         size = 1 << int(np.log2(block.stream.rate_hz * _LOCKSTEP_S)) if len(self.downlinks) > 1 else 0
         self._piece, self._filled = np.empty(size, np.complex64), 0

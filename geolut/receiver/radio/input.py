@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from functools import partial
 from statistics import median
 
+from geolut.dsp.cores import ThreadPool
 from geolut.errors import InputError
 from geolut.events import Status
 from geolut.receiver.calibration.motion import OrbitStates
@@ -42,6 +44,7 @@ class RadioInput:
         }
         either = next((plan for plan in settings.downlinks if plan.baseband_if_carrier_hz), None)
         self._kind = either and KindDetector(either, settings.ppm, settings.swap_iq)
+        self._pool = ThreadPool(settings.threads)
         self._stream: ContiguousStream | None = None
         self._oscillator: OscillatorVote | None = None
 
@@ -157,8 +160,7 @@ class RadioInput:
         self._calibrate(oscillator, stream, timings)
         errors = [error for plan in stream.downlinks if (error := self._chains[plan].clock_error)]
         timebase.correct_clock(settled_s, median(errors) if errors else 0.0)
-        for chain in chains:
-            chain.search(self._shedding)
+        self._pool.run([partial(chain.search, self._shedding) for chain in chains])
         results = {chain: chain.decode() for chain in chains}
         self._learn(oscillator, results)
         for chain, own in results.items():

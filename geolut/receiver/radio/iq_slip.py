@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from geolut.beacon.first.signal import BIT_RATE_BPS
+from geolut.dsp.compiled import compiled
 from geolut.dsp.fft import FftPlan, Floats, Reals, fast_size, median, power
-from geolut.receiver.band.blanker import cell_powers
 from geolut.receiver.first.timing import FIXED_BITS, PREAMBLE
 from geolut.stream import Block, Samples, Stream
 
@@ -37,7 +37,7 @@ class IqSlipDetector:
         size = fast_size(min(max(stream.rate_hz * _PIECE_S, _BINS), 1 << 20), 32)
         self._stream, self._plan, self._bin_hz = (
             stream,
-            FftPlan((size,), in_place=True),
+            FftPlan((size,)),
             stream.rate_hz / size,
         )
         self._shifted, self._held = False, np.zeros(1, np.float32)
@@ -105,16 +105,25 @@ class IqSlipDetector:
 
     def _finds_line(self, spectrum: Samples) -> bool:
         """One that is new, so that a steady one does not take every turn."""
-        powers = cell_powers(spectrum, 1)
-        if not (noise := median(powers[:: 1 + len(powers) // 256]) / log(2)):
+        if not (noise := median(power(spectrum[:: 1 + len(spectrum) // 256])) / log(2)):
             return False
         if self._usual is None or self._phase_modulated:
-            self._usual = np.zeros_like(powers)
-        ratios = powers / np.maximum(self._usual, np.float32(noise))
-        self._usual += np.float32(0.1) * (powers - self._usual)
+            self._usual = np.zeros(len(spectrum), np.float32)
+        _ratios(
+            spectrum.view(np.float32), np.float32(noise), self._usual, ratios := np.empty_like(self._usual)
+        )
         line = ratios.argmax()
         self._bins = line + np.fft.fftfreq(_BINS, 1 / _BINS).astype(np.intp)
         return bool(ratios[line] > _NEW_LINE)
+
+
+@compiled
+def _ratios(parts: Floats, noise: np.float32, usual: Floats, ratios: Floats) -> None:
+    """Of each bin's power to its `usual`, which is updated."""
+    for i in range(len(usual)):
+        own = parts[2 * i] * parts[2 * i] + parts[2 * i + 1] * parts[2 * i + 1]
+        ratios[i] = own / max(usual[i], noise)
+        usual[i] += np.float32(0.1) * (own - usual[i])
 
 
 def _images(own: Samples, mirror: Samples, turns_rad: Reals) -> tuple[float, float, float]:

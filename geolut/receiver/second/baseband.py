@@ -1,7 +1,7 @@
 """A frame's second-generation baseband: narrow signals are suppressed, and a chip's filter is applied."""
 
 from copy import copy
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Self
 
 import numpy as np
@@ -34,24 +34,27 @@ class Baseband:
         self.first_s = frame.first_tick * frame.tick_s
         self.present = frame.present
         self._frame, self._center_bin, self._shift_hz = frame, center_bin, center_bin / frame.duration_s
+        self._samples: Samples | None = None
 
-    @cached_property
+    @property
     def samples(self) -> Samples:
-        plan, half = fft_plan((SIZE,), inverse=True), SIZE // 2
-        spectrum = self._frame.bins_around(self._center_bin, SIZE)
-        response = _chip_response(self._frame.duration_s)
-        suppress_peaks(spectrum)
-        np.multiply(spectrum[half:], response[:half], out=plan.input[:half])
-        np.multiply(spectrum[:half], response[half:], out=plan.input[half:])
-        return plan.run().copy()
+        if self._samples is None:  # functools.cached_property would make the threads take turns
+            plan, half = fft_plan((SIZE,), inverse=True), SIZE // 2
+            spectrum, response = self._spectrum(), _chip_response(self._frame.duration_s)
+            suppress_peaks(spectrum)
+            np.multiply(spectrum[half:], response[:half], out=plan.input[:half])
+            np.multiply(spectrum[:half], response[half:], out=plan.input[half:])
+            self._samples = plan.run().copy()
+        return self._samples
 
-    @cached_property
+    @property
     def share_held(self) -> float:
         """Where the radio's band cuts the signal off, this much of its power is left."""
         passed = np.fft.fftshift(np.square(_chip_response(self._frame.duration_s)[::_GROUP]))
-        return float(
-            passed[self._frame.bins_around(self._center_bin, SIZE)[::_GROUP] != 0].sum() / passed.sum()
-        )
+        return float(passed[self._spectrum()[::_GROUP] != 0].sum() / passed.sum())
+
+    def _spectrum(self) -> Samples:
+        return self._frame.bins_around(self._center_bin, SIZE)
 
     def mixer_rad(self, time_s: float) -> float:
         """Added to a phase in `samples` at that time, it gives one that holds in any frame."""
@@ -62,7 +65,7 @@ class Baseband:
         later, hop = self.silent(), HOP_TICKS * SIZE // TICKS
         later.first_s += hop / self.rate_hz
         later.samples[:-hop] = self.samples[hop:]
-        later.samples *= np.complex64(np.exp(1j * self.mixer_rad(later.first_s)))
+        later.samples[:] *= np.complex64(np.exp(1j * self.mixer_rad(later.first_s)))
         return later
 
     def rise(self) -> float:
@@ -73,7 +76,7 @@ class Baseband:
 
     def silent(self) -> Self:
         blank = copy(self)
-        blank.samples = np.zeros(SIZE, np.complex64)
+        blank._samples = np.zeros(SIZE, np.complex64)
         return blank
 
     def subtract_from(self, frame: Frame) -> None:
@@ -92,16 +95,16 @@ def levelled(frame: Samples) -> Samples:
 
 
 @compiled
-def resample(samples: Samples, first: float, per_step: float, step: complex, grid: Samples) -> None:
-    """Fills `grid` by interpolation, and turns each of its samples by `step` more than the last."""
-    turn = 1 + 0j
-    for n in range(len(grid)):
-        position = first + n * per_step
-        index = int(position)
-        x, before, at = position - index, samples[index - 1], samples[index]
-        after, later = samples[index + 1], samples[index + 2]
-        bend = (before - at - after + later) * (x * (x - 1) / 4)
-        grid[n], turn = (at + (after - at) * x + bend) * turn, turn * step
+def resample(samples: Floats, first: float, step: float, grid: Floats) -> None:
+    """Fills `grid` by interpolation. Both have real and imaginary parts in turn."""
+    for n in range(len(grid) // 2):
+        position = first + n * step
+        index = np.uint64(position)
+        x, near = np.float32(position - index), samples[np.uint64(2) * index - np.uint64(2) :]
+        bend = x * (x - np.float32(1)) / np.float32(4)
+        at, after = np.float32(1) - x - bend, x - bend
+        grid[2 * n] = bend * (near[0] + near[6]) + at * near[2] + after * near[4]
+        grid[2 * n + 1] = bend * (near[1] + near[7]) + at * near[3] + after * near[5]
 
 
 def suppress_peaks(spectrum: Samples) -> None:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from geolut.beacon.second.signal import CHIP_RATE_HZ, CHIPS, SYMBOLS, spreading_code
 from geolut.dsp.compiled import compiled
-from geolut.dsp.fft import Floats
+from geolut.dsp.fft import Floats, ramp
 from geolut.receiver.second.baseband import Baseband, resample
 from geolut.receiver.second.detector import PreambleCandidate
 from geolut.receiver.second.oscillator import TIMES_S
@@ -27,7 +27,9 @@ def despread(baseband: Baseband, candidate: PreambleCandidate) -> Samples:
     per_step = baseband.rate_hz / CHIP_RATE_HZ / STEPS
     turn_rad = 2 * np.pi * candidate.offset_hz / CHIP_RATE_HZ / STEPS
     grid = np.empty(STEPS * (CHIPS + 1) + _DELAYS, np.complex64)
-    resample(baseband.samples, candidate.sample - REACH * per_step, per_step, np.exp(-1j * turn_rad), grid)
+    first = candidate.sample - REACH * per_step
+    resample(baseband.samples.view(np.float32), first, per_step, grid.view(np.float32))
+    grid *= ramp(-turn_rad, len(grid))
     pieces = np.zeros((2, PIECES, _DELAYS), np.complex64)
     _correlate(grid.view(np.float32), spreading_code(candidate.self_test), pieces.view(np.float32))
     pieces[1] *= -1j

@@ -17,7 +17,7 @@ from geolut.receiver.second import differential
 from geolut.receiver.second.baseband import SIZE, Baseband, levelled, resample
 from geolut.receiver.second.preamble import Preamble
 
-MOST_REACH_HZ = 12.5e3  # from a baseband's centre. Its filter is then so far off that it loses 0.7 dB
+MOST_REACH_HZ = 16e3  # from a baseband's centre. Its filter loses 0.2 dB at 6 kHz, and 1.3 dB here
 
 _MARGIN = 16  # half chips by which each frame looks into its neighbours' hops
 _NARROW_HZ, _NARROW_SHARE = (
@@ -26,6 +26,7 @@ _NARROW_HZ, _NARROW_SHARE = (
 )  # such a reach has fewer noise peaks, and needs only that share of the lags
 _SELF_TEST_LAGS = 12  # a self-test is one burst, which is of no use under 28 dB-Hz
 _FAR_HZ, _FAR_LAGS, _FAR_SIGMAS = 30e3, 6, 5.3  # a burst over about 35 dB-Hz is found so far off too
+_LEAST_SIGMAS = 3.5
 _CLEAR_SIGMAS = 4.8  # a peak this high is tried however many there are,
 _MOST_TRIED = 400  # within a bound on the work that an interferer can cause
 
@@ -62,7 +63,7 @@ def detect(
     step = baseband.rate_hz / (differential.RATE_HZ * clock)
     first = REPORT_TICK * SIZE / TICKS - (differential.LEAD_SAMPLES + _MARGIN) * step
     grid = np.empty(differential.SAMPLES, np.complex64)
-    resample(levelled(baseband.samples), first, step, 1 + 0j, grid)
+    resample(levelled(baseband.samples).view(np.float32), first, step, grid.view(np.float32))
     starts = round(HOP_TICKS * SIZE / TICKS / step) + 2 * _MARGIN
     lags = {False: round(effort.lags * (_NARROW_SHARE if reach_hz < _NARROW_HZ else 1))}
     if self_tests:
@@ -70,10 +71,10 @@ def detect(
 
     received, found = planes(grid[: starts + len(grid) // 8]), []
     for self_test, correlations in differential.correlate(grid, starts, lags, pool).items():
-        near = np.array(differential.peaks(correlations, reach_hz))
+        near = np.array(differential.peaks(correlations, reach_hz, _LEAST_SIGMAS))
         near = near[:, : max(effort.peaks // (1 + self_test), np.count_nonzero(near[2] > _CLEAR_SIGMAS))]
-        far = np.array(differential.peaks(correlations[:_FAR_LAGS], _FAR_HZ))
-        far = far[:, (far[2] > _FAR_SIGMAS) & (np.abs(far[1]) > reach_hz)]
+        far = np.array(differential.peaks(correlations[:_FAR_LAGS], _FAR_HZ, _FAR_SIGMAS))
+        far = far[:, np.abs(far[1]) > reach_hz]
         samples, offsets_hz = np.hstack(
             [near[:2, :_MOST_TRIED], *map(_each_offset, far.T[: effort.peaks // 4])]
         )

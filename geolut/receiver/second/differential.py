@@ -28,32 +28,27 @@ LEAD_SAMPLES, SAMPLES = _LEAD * _SUMMED, (_LEAD + _BINS) * _SUMMED
 
 _JOB = 6  # lags
 _OVERSAMPLING = 1.7  # of the offsets
-_LEAST_SIGMAS = 3.2
+_RUN = 16  # scores that are passed over together
 
 
 def correlate(samples: Samples, starts: int, lags: dict[bool, int], pool: ThreadPool) -> dict[bool, Floats]:
     """For bursts that start in so many samples after the lead: [lag, real or imaginary, delay].
 
     `lags` and the result are keyed by whether the code is the self-test's."""
-    phases, delays = planes(samples.reshape(-1, _SUMMED).T), ceil(starts / _SUMMED)
+    phases, delays = planes(samples.reshape(-1, _SUMMED).T), ceil(starts / _SUMMED / _RUN) * _RUN + 2
     results = {code: np.empty((count, 2, delays), np.float32) for code, count in lags.items()}
     every = range(1, max(lags.values()) + 1)
-    jobs = [
-        pool.start(partial(_correlate, phases, every[n : n + _JOB], results))
-        for n in range(0, len(every), _JOB)
-    ]
-    for job in reversed(jobs):  # to meet the other cores halfway
-        job()
+    pool.run([partial(_correlate, phases, every[n : n + _JOB], results) for n in range(0, len(every), _JOB)])
     return results
 
 
-def peaks(correlations: Floats, reach_hz: float) -> tuple[Reals, Reals, Reals]:
-    """Each peak's first sample, offset, and height in standard deviations, highest first."""
+def peaks(correlations: Floats, reach_hz: float, least: float) -> tuple[Reals, Reals, Reals]:
+    """Each peak's first sample, offset, and height in standard deviations over `least`, highest first."""
     step_hz = CHIP_RATE_HZ / (2 * len(correlations) * _OVERSAMPLING)
     offsets_hz, steering = _steering(len(correlations), step_hz, round(reach_hz / step_hz) + 1)
     scores = steering @ correlations.reshape(steering.shape[1], -1)
-    found = np.empty((scores.size // 16, 3), np.float32)
-    found = found[: _local_maxima(scores, found)]
+    found = np.empty((scores.size // 64, 3), np.float32)
+    found = found[: _local_maxima(scores, np.float32(least), found)]
     rows, delays, sigmas = found[np.argsort(-found[:, 2], kind="stable")].T.astype(np.float64)
     return (_LEAD + delays) * _SUMMED, offsets_hz[rows.astype(np.intp)], sigmas
 
@@ -107,7 +102,7 @@ def _steering(lags: int, step_hz: float, steps: int) -> tuple[Reals, Floats]:
 
 
 @compiled
-def _local_maxima(scores: Floats, found: Floats) -> int:
+def _local_maxima(scores: Floats, least: np.float32, found: Floats) -> int:
     """Counts them into `found`, as row, delay and height. One between two delays has the power of both."""
     count = 0
     for row in range(1, len(scores) - 1):
@@ -115,16 +110,20 @@ def _local_maxima(scores: Floats, found: Floats) -> int:
         for n in range(len(own)):
             total += own[n] * own[n]
         sigma = np.sqrt(total / np.float32(len(own)))
-        least = np.float32(_LEAST_SIGMAS / 2**0.5) * sigma
-        for n in range(1, len(own) - 1):
-            if own[n] <= least:
-                continue
-            beside = max(own[n - 1], own[n + 1], np.float32(0))
-            height = np.sqrt(own[n] * own[n] + beside * beside) / sigma
-            highest = own[n] >= max(beside, scores[row - 1, n], scores[row + 1, n])
-            if height > _LEAST_SIGMAS and highest and count < len(found):
-                side = 1 if own[n + 1] > own[n - 1] else -1
-                found[count, 0], found[count, 1] = row, n + side * beside / (own[n] + beside)
-                found[count, 2] = height
-                count += 1
+        low = least * sigma * np.float32(0.5**0.5)
+        for first in range(1, len(own) - _RUN, _RUN):
+            run, high = own[first:], 0
+            for i in range(_RUN):
+                high += run[i] > low
+            for n in range(first, first + _RUN if high else 0):
+                if own[n] <= low:
+                    continue
+                beside = max(own[n - 1], own[n + 1], np.float32(0))
+                height = np.sqrt(own[n] * own[n] + beside * beside) / sigma
+                highest = own[n] >= max(beside, scores[row - 1, n], scores[row + 1, n])
+                if height > least and highest and count < len(found):
+                    side = 1 if own[n + 1] > own[n - 1] else -1
+                    found[count, 0], found[count, 1] = row, n + side * beside / (own[n] + beside)
+                    found[count, 2] = height
+                    count += 1
     return count

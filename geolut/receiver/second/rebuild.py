@@ -6,7 +6,7 @@ import numpy as np
 
 from geolut.beacon.second.signal import CHIPS, CHIPS_PER_SYMBOL, spreading_code
 from geolut.dsp.compiled import compiled
-from geolut.dsp.fft import Floats, phasor
+from geolut.dsp.fft import Floats, ramp
 from geolut.receiver.second.baseband import SIZE, Baseband
 from geolut.receiver.second.demodulator import RESPONSE_STEPS, DespreadBurst
 from geolut.receiver.second.despread import STEPS
@@ -32,9 +32,12 @@ def add_burst(baseband: Baseband, burst: DespreadBurst, gain: float) -> None:
     samples, shapes = np.zeros(end - begin, np.complex64), np.outer([gain, 1j * gain], table)
     _shape(levels, shapes.astype(np.complex64), start - begin, per_chip, samples)
     elapsed_s = (np.arange(begin, end) - start) / baseband.rate_hz
-    cycles = (burst.mixed_hz - baseband.center_hz) * elapsed_s
-    carrier = phasor(2 * np.pi * (cycles - np.rint(cycles)) - baseband.mixer_rad(burst.time_s))
-    baseband.samples[begin:end] += samples * carrier * np.interp(elapsed_s, PIECE_TIMES_S, burst.gains)
+    rad_per_s = 2 * np.pi * (burst.mixed_hz - baseband.center_hz)
+    first_rad = rad_per_s * elapsed_s[0] - baseband.mixer_rad(burst.time_s)
+    samples *= ramp(rad_per_s / baseband.rate_hz, len(samples), first_rad)
+    baseband.samples[begin:end] += samples * np.interp(elapsed_s, PIECE_TIMES_S, burst.gains).astype(
+        np.complex64
+    )
 
 
 @compiled

@@ -155,14 +155,15 @@ class SecondSearch:
 
 
 def _joined(windows: list[Window]) -> list[Window]:
-    """Few that cover the same frequencies, since a search costs much the same at any width that it allows."""
+    """A search costs much the same at any width, so windows are joined where that moves a centre little."""
     spans: list[Range] = []
     for center_hz, reach_hz in windows:
         count = ceil(reach_hz / MOST_REACH_HZ)
         for low_hz, high_hz in pairwise(np.linspace(-reach_hz, reach_hz, count + 1).tolist()):
             own = center_hz + low_hz, center_hz + high_hz
             for n, span in enumerate(spans):
-                if (both := hull(span, own))[1] - both[0] <= 2 * MOST_REACH_HZ:
+                both = hull(span, own)
+                if both[1] - both[0] <= 2 * MOST_REACH_HZ and abs(sum(both) - sum(span)) <= _SPACING_HZ:
                     spans[n] = both
                     break
             else:

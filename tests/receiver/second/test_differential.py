@@ -23,15 +23,15 @@ def test_the_highest_peak_is_the_burst_whatever_its_data(start, offset_hz, self_
     burst *= (10**3.2 / RATE_HZ) ** 0.5 * np.exp(2j * np.pi * offset_hz / RATE_HZ * np.arange(len(burst)))
     samples[LEAD_SAMPLES + start :][: len(burst)] += burst
     found = correlate(samples, STARTS, LAGS, ThreadPool(1))
-    sample, found_hz, sigmas = np.array(peaks(found[self_test], 12e3))[:, 0]
+    sample, found_hz, sigmas = np.array(peaks(found[self_test], 12e3, 3.5))[:, 0]
     assert sample == pytest.approx(LEAD_SAMPLES + start, abs=2)
     assert found_hz == pytest.approx(offset_hz, abs=600)
-    assert sigmas > 8 > 6 > peaks(found[not self_test], 12e3)[2][0]
+    assert sigmas > 8 > 6 > peaks(found[not self_test], 12e3, 3.5)[2][0]
 
 
 def test_silence_has_no_peak():
     found = correlate(np.zeros(SAMPLES, np.complex64), STARTS, LAGS, ThreadPool(1))
-    assert not len(peaks(found[False], 12e3)[0])
+    assert not len(peaks(found[False], 12e3, 3.5)[0])
 
 
 @pytest.mark.parametrize("strong_dbhz", [38.0, 55.0])
