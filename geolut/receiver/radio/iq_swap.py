@@ -69,16 +69,21 @@ class IqSwapDetector:
         self._frames += 1
         now = timebase.utc(views[0].timing.middle_s)
         self._decided = self._is_borne_out(views, now)
-        return (
-            self._turn(now) if any(not self._decided and self._is_mirrored(each) for each in views) else None
-        )
+        mirrored = any(not self._decided and self._is_mirrored(each) for each in views)
+        # A frame's bursts are weighed together, since two mirrored copies that collide may look upright.
+        self._other_log = max(self._other_log, 0)
+        likely = self._other_log > _TURN_LOG * (1 if self.swapped else _WARIER**self._wrong_turns)
+        return self._turn(now) if mirrored or (likely and not self._decided) else None
 
     def _is_mirrored(self, view: BothWays) -> bool:
+        """By its carrier. Without one, its bursts are added to the odds."""
         own, other = view.downlinks[self.swapped], view.downlinks[not self.swapped]
         if own.carrier_cn0_hz is None or other.carrier_cn0_hz is None:
             closely = self._frames < self._close_until or self._frames % _CLOSE_EVERY == 0
-            found = [each for d in view.decoders for each in d.detect_mirrored(other, view.timing, closely)]
-            return any(self._turns_on(each, own, other) for each in found)
+            for decoder in view.decoders:
+                for detection in decoder.detect_mirrored(other, view.timing, closely):
+                    self._weigh(detection, own, other)
+            return False
         # Mirrored, a phase-modulated band is the same: only its carrier moves.
         mirrored = other.carrier_cn0_hz > _IMAGE**2 * own.carrier_cn0_hz
         self._decided = own.carrier_cn0_hz > 0 and not mirrored
@@ -99,11 +104,10 @@ class IqSwapDetector:
             return bool(self._beacons) and now - min(self._beacons.values()) > _SURE_AFTER
         return self._frames % _PASSBAND_FRAMES == 0 and _passband_decides(views)
 
-    def _turns_on(self, detection: MirrorDetection, own: Downlink, other: Downlink) -> bool:
+    def _weigh(self, detection: MirrorDetection, own: Downlink, other: Downlink) -> None:
         self._close_until = self._frames + _CLOSE_FRAMES
         if detection.upright_log <= 0 or _power(own, detection) < _IMAGE * _power(other, detection):
-            self._other_log = max(self._other_log + max(detection.upright_log, -_AGAINST_LOG), 0)
-        return self._other_log > _TURN_LOG * (1 if self.swapped else _WARIER**self._wrong_turns)
+            self._other_log += max(detection.upright_log, -_AGAINST_LOG)
 
     def _turn(self, now: datetime) -> Status:
         self._wrong_turns += self.swapped

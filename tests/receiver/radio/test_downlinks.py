@@ -8,6 +8,8 @@ from geolut import InputError, Settings, to_json
 from geolut.beacon.first.encode import location_frame
 from geolut.beacon.first.frame import to_hex
 from geolut.plans import find_plans
+from geolut.receiver.decoder import MirrorDetection
+from geolut.receiver.first.decoder import FirstDecoder
 from geolut.sim import Beacons, Radio, Repeater, Scenario, Transmission, render, schedule, simulate
 from tests.scenes import of_type, receive
 
@@ -88,3 +90,22 @@ def test_names_are_taken_once_and_downlinks_that_overlap_are_refused():
     ]
     with pytest.raises(InputError, match="overlap"):
         _ = Settings(satellite="msg,goes-r").downlinks
+
+
+def test_the_events_are_the_same_on_any_number_of_threads():
+    second = Beacons(generation=2, cn0_dbhz=34, first_s=0.4, bursts=1)
+    blocks = list(simulate(scene("galileo,beidou", beacons=(BEACON, second), duration_s=2.3)))
+    alone, shared = (
+        receive(blocks, satellite="galileo,beidou", generations="both", threads=count) for count in (1, 3)
+    )
+    assert len(of_type(alone, "burst")) == 4
+    assert alone == shared
+
+
+def test_one_mirrored_burst_that_looks_upright_is_outweighed_by_the_rest_of_its_frame(monkeypatch):
+    """Tuned to 1544.5 MHz, Galileo and GLONASS mirror each other, and colliding copies read any way."""
+    seen = [MirrorDetection(1.0, 406.03e6, upright_log) for upright_log in (-300, -180, -240, -150, 9.5)]
+    frames = iter([seen[::-1]])
+    monkeypatch.setattr(FirstDecoder, "detect_mirrored", lambda *_: next(frames, []))
+    silent = scene("galileo", beacons=(), rate_hz=128e3, center_hz=1544.1e6, duration_s=1.0)
+    assert not of_type(receive(simulate(silent), satellite="galileo", swap_iq=None), "status")
