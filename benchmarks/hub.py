@@ -71,8 +71,8 @@ def run(folder: Path, port: int, stations: int, beacons: int, periods: int):
             counts[event.type] = counts.get(event.type, 0) + 1
 
     publisher = Client(CallbackAPIVersion.VERSION2)
-    publisher.connect("127.0.0.1", port)
     publisher.max_inflight_messages_set(0)
+    publisher.connect("127.0.0.1", port)
     with (
         Broker(radio, "hub") as broker,
         Station(Config(radio=radio), folder / "hub.db", broker, show, clock) as hub,
