@@ -188,11 +188,23 @@ def _completing(beacon: _BeaconTransmissions, message: Message, clock: str) -> M
 
 
 def _combined(best: Message, copies: list[MessageCopy]) -> Message:
-    """The best copy, with a measured frequency if any copy has one."""
+    """The best copy, with the best frequency of any, and with the same station's medium-orbit copies."""
     measured = [message for message, _ in copies if message.frequency_hz is not None]
-    if best.frequency_hz is None and measured:
-        other = measured[0]
-        return replace(
-            best, frequency_hz=other.frequency_hz, cn0_dbhz=other.cn0_dbhz, calibrated=other.calibrated
-        )
-    return best
+    surest = min(measured, key=lambda each: each.frequency_error_hz or inf, default=best)
+    best = replace(
+        best,
+        frequency_hz=surest.frequency_hz,
+        frequency_error_hz=surest.frequency_error_hz,
+        calibrated=surest.calibrated,
+        cn0_dbhz=surest.cn0_dbhz if best.cn0_dbhz is None else best.cn0_dbhz,
+    )
+    other = next((each for each, _ in copies if each.copies and each.station == best.station), None)
+    if best.copies or other is None:
+        return best
+    moved = [
+        {**copy, "transmission": number, "delay_s": round(copy["delay_s"] + apart_s, 8)}
+        for copy in other.copies
+        for number, time in enumerate(best.burst_times)
+        if abs(apart_s := (other.burst_times[copy["transmission"]] - time).total_seconds()) < ONE_CLOCK_S
+    ]
+    return replace(best, copies=tuple(moved), site=other.site)

@@ -36,7 +36,7 @@ def hub(arrivals, restarts=(), end_s=None):
             processor = Processor(Settings(), hub=True)
             assert processor.restore(json.loads(json.dumps(saved))) == 0
             events += processor.advance(at(now_s))
-        events += processor.add(ChainReport(events=(message,) if message else ()))
+        events += processor.add(ChainReport(events=(message,) if message else (), remote=True))
     return events
 
 
@@ -72,6 +72,15 @@ def test_a_message_without_a_frequency_erases_none():
     assert (alert.frequency_hz, alert.cn0_dbhz) == (406.04e6, 40)
     events = hub([(2, heard(0, "dish", complete=False)), (2, heard(0, "scanner", **audio))])
     assert [(each.complete, each.frequency_hz) for each in of_type(events, "message")] == [(True, 406.04e6)]
+
+
+def test_a_geostationary_copy_gives_the_frequency_and_the_medium_orbits_keep_their_copies():
+    copies = ({"transmission": 0, "delay_s": 0.0}, {"transmission": 1, "delay_s": 0.01})
+    medium = heard(50, "a", burst_times=(at(0), at(50)), copies=copies, site=(1, 2), frequency_error_hz=3e3)
+    steady = heard(50.1, "a", burst_times=(at(50.1),), frequency_hz=406.037e6, frequency_error_hz=1.0)
+    for cn0_dbhz, expected in ((30.0, copies), (45.0, ({"transmission": 0, "delay_s": -0.09},))):
+        (message,) = of_type(hub([(52, medium), (52, replace(steady, cn0_dbhz=cn0_dbhz))]), "message")
+        assert (message.frequency_hz, message.copies, message.site) == (406.037e6, expected, (1, 2))
 
 
 def test_a_simulated_copy_neither_hides_nor_confirms_a_live_one():

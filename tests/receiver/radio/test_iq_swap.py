@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 
 from geolut.receiver.downlink.tuning import open_downlink
-from geolut.receiver.radio.iq_swap import IqSwapDetector
+from geolut.receiver.radio.iq_swap import BothWays, IqSwapDetector
 from geolut.receiver.timebase import Timebase
 from geolut.sim import Beacons, Radio, Scenario, join, schedule, simulate
 from geolut.sim.repeater import Repeater
@@ -66,13 +66,15 @@ def test_a_beacon_with_inverted_modulation_does_not_keep_turning_the_receiver_ro
 
 
 @pytest.mark.parametrize(("center_hz", "decides"), [(1544.5e6, False), (1544.53e6, False), (1544.6e6, True)])
-def test_a_plateau_that_is_missed_the_other_way_round_decides_only_if_it_cannot_lie_there(center_hz, decides):
+def test_a_passband_that_is_missed_the_other_way_round_decides_only_if_it_cannot_lie_there(
+    center_hz, decides
+):
     scenario = Scenario(
         duration_s=2, rate_hz=400e3, satellite="msg", center_hz=center_hz, repeater=Repeater(plateau_db=2)
     )
     own, other = (open_downlink(scenario.stream, scenario.plan, 0) for _ in range(2))
-    *_, due = own.until_frames(join(simulate(scenario)))
-    orientation = IqSwapDetector(None)
+    *_, timing = own.until_frames(join(simulate(scenario)))
+    detector = IqSwapDetector(None)
     for _ in range(30):
-        orientation.check({False: own, True: other}, due, [], Timebase(scenario.start))
-    assert orientation.ways == ((False,) if decides else (False, True))
+        detector.check([BothWays({False: own, True: other}, timing, [])], Timebase(scenario.start))
+    assert detector.ways == ((False,) if decides else (False, True))
