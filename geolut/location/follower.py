@@ -12,15 +12,32 @@ from geolut.location.arrival.sky import OLD_KM, STALE_KM, constellation_of, cons
 from geolut.location.doppler.errors import GroundStation
 from geolut.location.doppler.locator import Locator
 from geolut.location.elements import read_orbits
-from geolut.location.orbit import DAY_S, OLD_DAYS, STALE_DAYS, OrbitModel, Sgp4Orbit, Skipped, nearest
+from geolut.location.orbit import (
+    DAY_S,
+    EARTH_RAD_PER_S,
+    OLD_DAYS,
+    STALE_DAYS,
+    OrbitModel,
+    Sgp4Orbit,
+    Skipped,
+    nearest,
+)
 from geolut.plans import Plan
 from geolut.receiver.settings import Settings
 
 _LATENCY = timedelta(seconds=10)  # far longer than a burst takes to come through the receiver
+_MOST_INCLINED_RAD = 0.35  # of a geostationary orbit, which left alone reaches 15°
 
 
 def low_orbits(orbits: Iterable[OrbitModel]) -> list[Sgp4Orbit]:
     return [orbit for orbit in orbits if isinstance(orbit, Sgp4Orbit) and orbit.is_low]
+
+
+def geostationary_orbits(orbits: Iterable[OrbitModel]) -> list[Sgp4Orbit]:
+    daily = (each for each in orbits if abs(each.rad_per_s / EARTH_RAD_PER_S - 1) < 0.02)
+    return [
+        each for each in daily if isinstance(each, Sgp4Orbit) and each.elements.inclo < _MOST_INCLINED_RAD
+    ]
 
 
 def require_low(
@@ -51,7 +68,11 @@ def orbits_for(settings: Settings, skipped: list[Skipped] | None = None) -> tupl
     skipped = [] if skipped is None else skipped
     orbits, plans = read_orbits(settings.orbit_files, skipped), settings.downlinks
     # With no satellite named, medium orbits may be for a recording that names its own, or for other stations.
-    unnamed = settings.satellite is None and any(map(constellation_of, orbits)) and not low_orbits(orbits)
+    unnamed = (
+        settings.satellite is None
+        and (any(map(constellation_of, orbits)) or geostationary_orbits(orbits))
+        and not low_orbits(orbits)
+    )
     low = [plan for plan in plans if plan.orbit == "low"]
     if low and not unnamed and (len(low) == len(plans) or low_orbits(orbits)):
         require_low(settings.orbit_files, orbits, skipped, sited=settings.site is not None and low[0].relayed)
@@ -78,7 +99,12 @@ class Follower:
     @orbits.setter
     def orbits(self, orbits: Sequence[OrbitModel]) -> None:
         self._orbits, self._doppler.orbits = orbits, low_orbits(orbits)
+        self.geostationary = geostationary_orbits(orbits)  # for the receivers' calibration
         self._arrival.use(orbits, self._doppler.lead_s)
+
+    @property
+    def lead_s(self) -> float:
+        return self._doppler.lead_s
 
     def set_lead(self, lead_s: float, now: datetime) -> None:
         """How far the events' times run ahead of UTC."""
@@ -120,7 +146,7 @@ class Follower:
 
     def _unused(self, plan: Plan) -> str | None:
         if not plan.moving:
-            return f"only a low or medium orbit locates beacons, and {plan.name} is in neither"
+            return None if self.geostationary else f"no geostationary orbit was given for {plan.name}"
         if plan.orbit == "medium" and self._settings.site is None:
             return "locating through medium orbits needs the station's place; give --site"
         # A station that names no satellite may be hearing only other stations.

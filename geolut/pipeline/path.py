@@ -27,6 +27,8 @@ class Pipeline:
 
     def process(self, block: Block, lead: timedelta = timedelta()) -> Results:
         """The processor's time is `lead` ahead of the samples'."""
+        if follower := self._processor.follower:
+            self._input.set_orbits(follower.geostationary, follower.lead_s - lead.total_seconds())
         return self._pass_on(self._input.process(block), lead)
 
     def flush(self, lead: timedelta = timedelta()) -> Results:

@@ -1,6 +1,6 @@
 """What leaves the receiver. A report holds only values, so it can be pickled."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Protocol
@@ -9,6 +9,7 @@ from geolut.events import Event
 from geolut.receiver.band.filter import Range
 from geolut.receiver.calibration.estimator import OffsetEstimate
 from geolut.receiver.calibration.measurements import OffsetMeasurement
+from geolut.receiver.calibration.motion import OrbitStates
 from geolut.receiver.monitor.spectrum import SpectrogramRow, Spectrum
 from geolut.receiver.snippets import Snippet
 from geolut.stream import Block
@@ -50,6 +51,9 @@ class Input(Protocol):
     @property
     def now(self) -> datetime | None:
         """The end of the samples so far."""
+
+    def set_orbits(self, orbits: Sequence[OrbitStates], lead_s: float) -> None:
+        """Those of geostationary satellites. The samples' times are `lead_s` ahead of UTC."""
 
     def process(self, block: Block) -> Iterator[ChainReport]: ...
 

@@ -42,6 +42,9 @@ class AudioInput:
     def now(self) -> datetime | None:
         return self._run.timebase.utc(self._run.elapsed_s) if self._run else None
 
+    def set_orbits(self, orbits: object, lead_s: float) -> None:
+        """Audio has no frequency to correct."""
+
     def process(self, block: Block) -> Iterator[ChainReport]:
         run = self._run
         if run is None or run.ended or (block.stream, block.first_sample) != (run.stream, run.next_sample):

@@ -57,8 +57,7 @@ class RadioInput:
         for chain in self._chains.values():
             chain.decoders.shed = shedding
 
-    def set_orbits(self, orbits: Sequence[OrbitStates], lead_s: float = 0.0) -> None:
-        """Those of geostationary satellites. The samples' times are `lead_s` ahead of UTC."""
+    def set_orbits(self, orbits: Sequence[OrbitStates], lead_s: float) -> None:
         if self._orbits != (given := (tuple(orbits), lead_s)):
             self._orbits = given
             for chain in self._chains.values():

@@ -1,5 +1,6 @@
 """Inclined satellites. The Doppler shifts come from the simulator, whose geometry is its own."""
 
+import json
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 
@@ -13,8 +14,11 @@ from geolut.plans import PLANS
 from geolut.receiver.calibration.corrector import FrequencyCorrector
 from geolut.receiver.calibration.motion import SatelliteMotion
 from geolut.receiver.references import known_beacons
-from geolut.sim import Beacons, Orbit, Place, Scenario, schedule
+from geolut.sim import Beacons, Orbit, Place, Scenario, schedule, simulate
+from geolut.sim.recording import record
+from geolut.station.config import ReceiverSettings
 from tests.receiver.downlink.receiving import KERGUELEN, TOULOUSE, codes, sent_by
+from tests.station.rig import Rig
 
 METEOSAT_9 = """METEOSAT-9
 1 28912U 05049B   26203.95837882  .00000120  00000+0  00000+0 0  9994
@@ -165,3 +169,41 @@ def test_two_references_or_the_plan_say_which_satellite_it_is(pair, keys):
 
 def test_an_aircraft_in_flight_is_never_calibrated():
     assert not corrected(scene(0, protocol="elt-dt"), METEOSAT_9)[2].any()
+
+
+def short_scene():
+    """Two bursts of Toulouse, and then one from the Cape, 140 Hz away in Doppler shift."""
+    steady = {"frequency_hz": 406.025e6, "cn0_dbhz": 40, "wander_hz": 0, "warm_up_hz": 0}
+    cape = Beacons(first_s=12, latitude=-35, longitude=20, **steady)
+    beacons = replace(at_its_place(TOULOUSE, 0.2), period_s=10), cape
+    return replace(scene(5.5), duration_s=15, rate_hz=16e3, center_hz=1544.473e6, beacons=beacons)
+
+
+@pytest.mark.slow
+def test_replay_takes_the_orbit_from_its_flags(geolut, tmp_path):
+    record(short_scene(), tmp_path / "dish")
+    (tmp_path / "geo.tle").write_text(METEOSAT_9)
+    flags = "--tle", tmp_path / "geo.tle", "--site", "48.1,11.6", "--no-swap-iq", "--json"
+    done = geolut("replay", tmp_path / "dish.sigmf-meta", *flags)
+    events = [json.loads(line) for line in done.stdout.splitlines()]
+    for kind in ("burst", "message", "alert"):
+        last = [event for event in events if event["type"] == kind][-1]
+        assert last["frequency_hz"] == pytest.approx(406.025e6, abs=2)
+        assert (last["calibrated"], 0.3 < last["frequency_error_hz"] < 2) == (True, True)
+    assert not [event for event in events if event.get("code", "").startswith("orbit")]
+
+
+@pytest.mark.slow
+def test_a_station_takes_up_a_new_orbit_file(tmp_path, monkeypatch):
+    scenario = short_scene()
+    monkeypatch.setattr("tests.station.rig.START", scenario.start)
+    (path := tmp_path / "geo.tle").write_text(METEOSAT_10)
+    rig = Rig(tmp_path, receiver=ReceiverSettings(satellite="msg", tle=path, site=SITE, swap_iq=False))
+    rig.start()
+    for number, block in enumerate(simulate(scenario, 4000)):
+        if number == 8:
+            path.write_text(METEOSAT_9)
+        rig.give(block)
+    rig.stop()
+    last = rig.events("message")[-1]
+    assert (last.frequency_hz, last.calibrated) == (pytest.approx(406.025e6, abs=2), True)
