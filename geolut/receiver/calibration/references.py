@@ -20,6 +20,7 @@ ACCURACY_HZ = 2.0  # T.009 §5.2
 _AHEAD_S = 10.0  # for which it must hold, to be announced
 _NOMINAL_HZ = 1e3  # what a reference that is not `exact` is good to
 _AFTER_GAP_HZ = 1e3  # how far a radio is taken to move, if it was reopened during a gap
+_WARMING_HZ_PER_S = 8.0  # that the radio is taken to drift by, until a second burst shows
 _MOST_GAPS = 100  # bounds the memory
 _LEAST_UNCERTAINTY_HZ = 100.0  # beacons in different places differ by their Doppler shifts
 _SIGMAS = 3.0  # an error that noise passes 3 times in 1,000
@@ -160,7 +161,9 @@ class ReferenceCalibration:
         offset_hz, error_hz = drift.at(time_s)
         if any(min(drift.time_s, time_s) < gap_s < max(drift.time_s, time_s) for gap_s in self._gaps_s):
             return offset_hz, hypot(error_hz, _AFTER_GAP_HZ)
-        return offset_hz, error_hz if drift.bursts > 1 else max(error_hz, ACCURACY_HZ)
+        if drift.bursts == 1:
+            return offset_hz, max(error_hz, ACCURACY_HZ, _WARMING_HZ_PER_S * abs(time_s - drift.time_s))
+        return offset_hz, error_hz
 
     def _judge(self, time: datetime) -> list[Status]:
         upset, self._upset = self._upset, None
