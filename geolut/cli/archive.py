@@ -74,7 +74,7 @@ def command() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @flag_group("period", {name: _FILTERS[name] for name in ("since", "until")})
 def summary(path: Path, as_json: bool, period: dict[str, datetime]) -> None:
-    """Count the events of each type, and the bursts heard of each reference beacon."""
+    """Count the events, and the reference beacons' bursts."""
     since, until = period.get("since"), period.get("until")
     require_period(since, until)
     with Archive(path, "read") as archive:

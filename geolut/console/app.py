@@ -76,9 +76,10 @@ def index() -> Response:
 @_routes.get("/healthz")
 def healthz() -> tuple[Record, int]:
     status = _view().status()
-    if status["mode"] == "archive" or status["receiving"]:
-        deaf = [alarm["text"] for alarm in status.get("deaf", ())]
-        return ({"ok": False, "error": deaf[0]}, 503) if deaf else ({"ok": True}, 200)
+    if status["mode"] == "archive" or status["hearing"]:
+        return {"ok": True}, 200
+    if status["deaf"]:
+        return {"ok": False, "error": status["deaf"][0]["text"]}, 503
     age_s = status["sample_age_s"]
     cause = "no samples have arrived yet" if age_s is None else f"no samples for {age_s:.0f} s"
     return {"ok": False, "error": cause}, 503
@@ -96,7 +97,12 @@ def status() -> Record:
 
 @_routes.get("/api/v1/band")
 def band() -> Record:
-    return _view().band(_time("after"))
+    return _view().band(_time("after"), request.args.get("name"))
+
+
+@_routes.get("/api/v1/sky")
+def sky() -> Record:
+    return {"satellites": _view().sky()}
 
 
 @_routes.get("/api/v1/beacons")

@@ -21,6 +21,23 @@ _GAUGES = {
     "noise_floor_db": ("noise_floor_db", "Median density of the band, in dB of full scale per hertz."),
     "downlink_db": ("downlink_db", "The downlink over the radio's own noise."),
 }
+# By name: what it is a figure of, its key there, and its meaning.
+_PART_GAUGES = {
+    "input_hearing": (
+        "input",
+        "hearing",
+        "1 while the input is receiving and no alarm says that it is deaf.",
+    ),
+    "input_backlog_seconds": ("input", "backlog_s", "How far the receiver is behind the input."),
+    "downlink_level_db": ("downlink", "downlink_db", "The downlink over the radio's own noise."),
+    "downlink_noise_floor_db": (
+        "downlink",
+        "noise_floor_db",
+        "Its band's density, in dB of full scale per hertz.",
+    ),
+    "downlink_offset_hz": ("downlink", "offset", "How much too high its band is heard."),
+    "station_age_seconds": ("station", "age_s", "Time since the remote station was last heard from."),
+}
 
 
 def exposition(view: View) -> bytes:
@@ -62,12 +79,30 @@ def _station(status: Record) -> Iterator[Metric]:
     for name in TYPES:
         events.add_metric([name], status["counts"].get(name, 0))
     yield events
-    alarms = GaugeMetricFamily("geolut_alarm", "1 for each alarm that stands.", labels=["code", "level"])
-    for alarm in status["alarms"]:
-        alarms.add_metric([alarm["code"], alarm["level"]], 1)
+    alarms = GaugeMetricFamily(
+        "geolut_alarm", "1 for each alarm that stands.", labels=["code", "level", "input", "downlink"]
+    )
+    # Prometheus drops an empty label, and refuses two samples that are labelled alike.
+    for labels in {(a["code"], a["level"], a["input"] or "", a["downlink"] or "") for a in status["alarms"]}:
+        alarms.add_metric(labels, 1)
     yield alarms
+    yield from _inputs(status["inputs"])
     waiting = {name: each["waiting"] for name, each in status["destinations"].items()}
     yield _by("destination", "deliveries_waiting", "Deliveries in the outbox.", waiting)
+
+
+def _inputs(inputs: list[Record]) -> Iterator[Metric]:
+    parts = {
+        "input": [([each["name"]], each) for each in inputs],
+        "downlink": [([each["name"], part["name"]], part) for each in inputs for part in each["downlinks"]],
+        "station": [([each["name"], part["name"]], part) for each in inputs for part in each["stations"]],
+    }
+    for name, (part, key, meaning) in _PART_GAUGES.items():
+        gauge = GaugeMetricFamily(f"geolut_{name}", meaning, labels=list(dict.fromkeys(("input", part))))
+        for labels, figures in parts[part]:
+            if (value := figures[key]) is not None:
+                gauge.add_metric(labels, value["hz"] if key == "offset" else float(value))
+        yield gauge
 
 
 def _references(rows: list[Record]) -> Iterator[Metric]:

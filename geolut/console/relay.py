@@ -22,7 +22,7 @@ from geolut.station.snapshot import StationSnapshot
 
 _SEND_EVERY_S = 0.1
 _RESTART_S = 2.0
-_MOST_SPECTRA = 480
+_MOST_SPECTRA = 2000
 _STANDARD_ERROR = 2
 
 
@@ -39,8 +39,8 @@ class Relay:
         self.process: subprocess.Popen[bytes] | None = None
         self._snapshot, self._options, self._listener, self._warn = snapshot, options, listener, warn
         self._feed = snapshot.subscribe()
-        self._spectra: deque[Spectrum] = deque(maxlen=_MOST_SPECTRA)
-        self._noted: datetime | None = None
+        self._spectra: deque[tuple[tuple[str, str], Spectrum]] = deque(maxlen=_MOST_SPECTRA)
+        self._noted: dict[tuple[str, str], datetime] = {}
         self._stop, self._starting = threading.Event(), threading.Lock()
         self._thread = threading.Thread(target=self._run, name="console", daemon=True)
 
@@ -57,10 +57,10 @@ class Relay:
         self._snapshot.unsubscribe(self._feed)
 
     def note_spectrum(self) -> None:
-        spectrum = self._snapshot.spectrum
-        if spectrum is not None and spectrum.time != self._noted:
-            self._noted = spectrum.time
-            self._spectra.append(spectrum)
+        for key, spectrum in self._snapshot.spectra.items():
+            if spectrum.time != self._noted.get(key):
+                self._noted[key] = spectrum.time
+                self._spectra.append((key, spectrum))
 
     def _run(self) -> None:
         while not self._stop.is_set():

@@ -1,6 +1,7 @@
 """What a station tells its console's process. Both run the same code, so the pipe carries pickles."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
 from typing import Self
@@ -20,8 +21,9 @@ class ConsoleOptions:
     archive_path: Path
     station: str
     origin: Origin  # until samples say otherwise
-    source: str | None = None
-    gain: str | None = None  # as it was asked for; None where it is not this station that sets it
+    sources: Mapping[str, str | None] = field(default_factory=dict)  # by input
+    gains: Mapping[str, str | None] = field(default_factory=dict)  # as asked for; None where another sets it
+    orbit_files: tuple[Path, ...] = ()
     site: tuple[float, float] | None = None
     references: tuple[Reference, ...] = ()
     start: datetime | None = None  # of a recording that is played with its own date
@@ -29,14 +31,16 @@ class ConsoleOptions:
 
     @classmethod
     def of(cls, config: Config, snapshot: StationSnapshot) -> Self:
-        radio = config.radio
+        radios = {name: each.radio for name, each in config.each_input().items()}
+        radio = next(iter(radios.values()))
         return cls(
             http=config.http,
             archive_path=snapshot.archive_path,
             station=config.station,
             origin="simulated" if radio.kind == "sim" else "replay" if radio.start else "live",
-            source=radio.source,
-            gain=_gain(radio),
+            sources={name: each.source for name, each in radios.items()},
+            gains={name: _gain(each) for name, each in radios.items()},
+            orbit_files=config.settings.orbit_files,
             site=config.receiver.site,
             references=config.references,
             start=radio.start,
@@ -57,4 +61,4 @@ def _gain(radio: RadioSettings) -> str | None:
 class ConsoleUpdate:
     health: Health
     events: list[Event]
-    spectra: list[Spectrum]
+    spectra: list[tuple[tuple[str, str], Spectrum]]  # each with its input and downlink

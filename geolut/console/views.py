@@ -1,6 +1,5 @@
 """The two things that a console can show: a running station, and a past archive."""
 
-import base64
 import threading
 from abc import ABC, abstractmethod
 from collections import deque
@@ -12,37 +11,33 @@ from importlib.metadata import version
 from pathlib import Path
 from time import monotonic
 
-import numpy as np
-
 from geolut.archive import Archive, beacons
 from geolut.archive.station_tables import Availability, StationTables
 from geolut.beacon.countries import OTHER_NAMES
 from geolut.console import history
+from geolut.console.inputs import SILENCE_S, inputs_json, spectrum_json
+from geolut.console.sky import SkyPlot
 from geolut.console.updates import ConsoleOptions, ConsoleUpdate
 from geolut.display.band import CHANNELS_HZ
 from geolut.display.beacon import Record, urgency
 from geolut.display.beacon_table import BeaconTable, hertz
 from geolut.errors import GeolutError, InputError
 from geolut.events import Acknowledgement, Status, delivery_id, to_json
-from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.references import Reference
-from geolut.station.alarms import DEAF
+from geolut.station.alarms import means_deaf
 from geolut.station.snapshot import Health
 from geolut.station.timeline import Clock
 from geolut.station.upkeep import PERIODS
 from geolut.text.units import format_time
 
-SILENCE_S = 5.0  # without samples, until /healthz fails
 WATERFALL = timedelta(minutes=5)
 
 _VERSION = version("geolut")
 _HOST = Clock()
 _MOST_SPECTRA = 480
-_LEVEL_ZERO_DB, _LEVEL_STEP_DB = -3.0, 0.1  # a byte for each bin, over the noise floor
 _MOST_LISTED = 500
 _REREAD_S = 5.0
 _STEP = timedelta(seconds=60)  # more than a backlog can move signal time by
-_NO_SAMPLES_DB = -250.0  # the spectrum of constant samples lies under this
 
 
 class View(ABC):
@@ -54,7 +49,7 @@ class View(ABC):
         self.references = {reference.beacon_id: reference for reference in references}
         self._lock = threading.RLock()
         self._table = BeaconTable()
-        self._spectra: deque[Record] = deque(maxlen=_MOST_SPECTRA)
+        self._spectra: dict[tuple[str, str], deque[Record]] = {}  # by input and downlink
 
     @abstractmethod
     def now(self) -> datetime:
@@ -66,16 +61,40 @@ class View(ABC):
     def open_archive(self) -> Archive:
         return Archive(self.archive_path, "read", timeout_s=1.0)
 
-    def band(self, after: datetime | None) -> Record:
+    def band(self, after: datetime | None, name: str | None = None) -> Record:
+        """Of the downlink or the remote station of that name, or else of the first."""
         now = self.now()
         newer_than = format_time(after or now - WATERFALL)
         with self._lock:
-            return {
-                "time": format_time(now),
-                "channels": CHANNELS_HZ,
-                "spectra": [spectrum for spectrum in self._spectra if spectrum["time"] > newer_than],
-                "bursts": self._table.bursts(now - WATERFALL),
-            }
+            downlinks, remote = {"/".join(filter(None, key)): key for key in self._spectra}, self._remote()
+            names = [*downlinks, *(f"station {each}" for each in sorted(remote))]
+            # With no downlink of its own, it shows every station's bursts unless one is chosen.
+            names = names if downlinks or not names else ["all", *names]
+            name = name if name in names else next(iter(names), "all")
+            spectra = (
+                [each for each in self._spectra[downlinks[name]] if each["time"] > newer_than]
+                if name in downlinks
+                else []
+            )
+            bursts = self._table.bursts(now - WATERFALL)
+        if name in downlinks:
+            bursts = [
+                b
+                for b in bursts
+                if b["station"] not in remote and b["downlink"] in (None, downlinks[name][1])
+            ]
+        elif name != "all":
+            bursts = [burst for burst in bursts if f"station {burst['station']}" == name]
+        found = {"time": format_time(now), "name": name, "names": names, "channels": CHANNELS_HZ}
+        return found | {"spectra": spectra, "bursts": bursts}
+
+    def _remote(self) -> set[str]:
+        """The names of the other stations that it hears through a broker."""
+        return set()
+
+    def sky(self) -> list[Record] | None:
+        """None without orbits and a site."""
+        return None
 
     def active(self) -> list[Record]:
         """Without the silent beacons that are still listed."""
@@ -135,6 +154,10 @@ class StationView(View):
         started = datetime.now(UTC)
         self._health, self._health_s = Health(time=started, started=started), clock_s()
         self._anchor = (options.start or started, clock_s())  # a signal time, and when it was reached
+        self._timekeeper: tuple[str, str] | None = None  # the downlink whose spectra give the signal time
+        self._sky = None
+        if options.site and options.orbit_files:
+            self._sky = SkyPlot(options.orbit_files, options.site, options.station)
         self._latest_statuses: dict[str, Record | None] = dict.fromkeys(history.TOPICS)
         with suppress(GeolutError), self.open_archive() as archive:
             self._table = beacons.restore_table(archive, self.now())
@@ -144,17 +167,39 @@ class StationView(View):
         with self._lock:
             if update.health != self._health:
                 self._health, self._health_s = update.health, self._clock_s()
-            for spectrum in update.spectra:
-                if self._spectra and abs(spectrum.time - self.now()) > _STEP:
-                    self._table.follow_step(self.now(), spectrum.time)
-                if spectrum.time < self._anchor[0]:
-                    self._spectra.clear()
-                self._spectra.append(_spectrum_json(spectrum))
-                self._anchor = (spectrum.time, self._clock_s())
+                if self._timekeeper is None and self._options.start is None:  # audio, or other stations
+                    self._set_time(update.health.time)
+            for key, spectrum in update.spectra:
+                rows, row = (
+                    self._spectra.setdefault(key, deque(maxlen=_MOST_SPECTRA)),
+                    spectrum_json(spectrum),
+                )
+                if rows and row["time"] < rows[-1]["time"]:
+                    rows.clear()
+                rows.append(row)
+                if self._timekeeper is None:
+                    self._anchor = (spectrum.time, self._clock_s())
+                if self._timekeeper in (None, key) or self._clock_s() - self._anchor[1] > SILENCE_S:
+                    self._timekeeper = key
+                    self._set_time(spectrum.time)
             for event in update.events:
                 self._table.add(record := to_json(event), self.now() + _STEP)
                 if isinstance(event, Status):
                     history.note_status(self._latest_statuses, record)
+
+    def _set_time(self, time: datetime) -> None:
+        if abs(time - self.now()) > _STEP:
+            self._table.follow_step(self.now(), time)
+        self._anchor = (time, self._clock_s())
+
+    def _remote(self) -> set[str]:
+        return {name for each in self._health.inputs.values() for name in each.stations}
+
+    def sky(self) -> list[Record] | None:
+        if self._sky is None:
+            return None
+        with self.open_archive() as archive:
+            return self._sky.satellites(archive, self.now())
 
     def acknowledge(self, alert_ids: set[str]) -> int:
         with self._lock:
@@ -179,40 +224,40 @@ class StationView(View):
 
     def status(self) -> Record:
         with self._lock:
-            health, age_s = self._health, self._sample_age_s()
-            spectrum = self._spectra[-1] if self._spectra else {}
-        # The age goes on rising when the station's loop is stuck and reports nothing.
-        receiving = age_s is not None and age_s < SILENCE_S
+            health, inputs = self._health, inputs_json(self._health, self._clock_s() - self._health_s)
+        for each in inputs:
+            each |= {
+                "source": self._options.sources.get(each["name"]),
+                "gain": self._options.gains.get(each["name"]),
+            }
+        ages_s = [each["sample_age_s"] for each in inputs if each["sample_age_s"] is not None]
+        downlink: Record = next((downlink for each in inputs for downlink in each["downlinks"]), {})
         return {
             "mode": "station",
             "station": self._options.station,
             "version": _VERSION,
             "site": self._options.site,
-            "source": self._options.source,
-            "gain": self._options.gain,
+            "source": inputs[0]["source"],
+            "gain": inputs[0]["gain"],
+            "inputs": inputs,
             "tuning": health.tuning and asdict(health.tuning),
             "origin": health.origin if health.last_sample else self._options.origin,
             "time": format_time(self.now()),
             "host_time": format_time(datetime.now(UTC)),
             "started": format_time(health.started),
-            "receiving": receiving,
-            "sample_age_s": age_s,
+            "receiving": any(each["receiving"] for each in inputs),
+            "hearing": any(each["hearing"] for each in inputs),
+            "sample_age_s": min(ages_s, default=None),
             "backlog_s": health.backlog_s,
-            "noise_floor_db": spectrum.get("noise_floor_db") if receiving else None,
-            "downlink_db": spectrum.get("downlink_db") if receiving else None,
+            "noise_floor_db": downlink.get("noise_floor_db"),
+            "downlink_db": downlink.get("downlink_db"),
             "alarms": [to_json(alarm) for alarm in health.alarms],
-            "deaf": [to_json(alarm) for alarm in health.alarms if alarm.code in DEAF],
+            "deaf": [to_json(alarm) for alarm in health.alarms if means_deaf(alarm)],
             **self._latest_statuses,
             "availability": _availability_json(health.availability),
             "destinations": {name: asdict(each) for name, each in health.destinations.items()},
             "counts": dict(health.counts),
         }
-
-    def _sample_age_s(self) -> float | None:
-        if self._health.last_sample is None:
-            return None
-        then_s = max(0.0, (self._health.time - self._health.last_sample).total_seconds())
-        return round(then_s + self._clock_s() - self._health_s, 3)
 
 
 class ArchiveView(View):
@@ -258,22 +303,3 @@ def _availability_json(periods: Mapping[str, Availability]) -> Record:
     return {
         name: {"since": format_time(each.since), "fraction": each.fraction} for name, each in periods.items()
     }
-
-
-def _spectrum_json(spectrum: Spectrum) -> Record:
-    steps = (spectrum.density_db - spectrum.noise_floor_db - _LEVEL_ZERO_DB) / _LEVEL_STEP_DB
-    levels = np.nan_to_num(steps).round().clip(0, 255).astype(np.uint8)
-    is_measured = spectrum.noise_floor_db > _NO_SAMPLES_DB
-    return {
-        "time": format_time(spectrum.time),
-        "start_hz": float(spectrum.start_hz),
-        "step_hz": float(spectrum.step_hz),
-        "noise_floor_db": _decibels(spectrum.noise_floor_db) if is_measured else None,
-        "downlink_db": _decibels(spectrum.downlink_db) if is_measured else None,
-        "levels": base64.b64encode(levels.tobytes()).decode(),
-    }
-
-
-def _decibels(value: float | None) -> float | None:
-    """JSON has no infinity."""
-    return round(float(value), 2) if value is not None and np.isfinite(value) else None

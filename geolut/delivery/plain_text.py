@@ -125,12 +125,19 @@ def _location_rows(record: Record) -> Rows:
     return [
         *rows,
         *(("Caution", locations.CAUTIONS.get(flag, flag)) for flag in record["flags"]),
+        ("Height", None if record.get("height_m") is None else f"{record['height_m']:.0f} m"),
+        ("Moving", record.get("speed_m_per_s") and _motion(record)),
         ("Resolved by", ", ".join(record["resolved_by"]).replace("_", " ") or None),
         ("Corrected by", ", ".join(record["corrected_by"]) or None),
         ("True error", None if record["known_error_km"] is None else f"{record['known_error_km']:g} km"),
         ("Heard", f"{record['bursts']} bursts through {satellites}, {heard}"),
         *_identity_rows(record),
     ]
+
+
+def _motion(record: Record) -> str:
+    knots = record["speed_m_per_s"] * 3600 / alerts.NAUTICAL_MILE_M
+    return f"{knots:.0f} knots, course {record['course_deg']:03.0f} deg"
 
 
 def _identity_rows(record: Record) -> Rows:

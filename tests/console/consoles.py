@@ -11,15 +11,18 @@ from dataclasses import replace
 from urllib.error import HTTPError
 from urllib.request import ProxyHandler, Request, build_opener
 
+import numpy as np
 from werkzeug.serving import make_server
 
 from geolut.archive import Archive
 from geolut.console.app import create_app
 from geolut.console.updates import ConsoleOptions, ConsoleUpdate
 from geolut.console.views import StationView
+from geolut.receiver.monitor.spectrum import Spectrum
+from geolut.station.alarms import means_deaf
 from geolut.station.http import HttpSettings
-from geolut.station.snapshot import Health
-from tests.archive.examples import ALERT, BURST, DECODED, MESSAGE, at
+from geolut.station.snapshot import DownlinkHealth, Health, InputHealth, Offset
+from tests.archive.examples import ALERT, BURST, DECODED, MESSAGE, STATUS, at
 from tests.delivery.servers import PATIENCE_S
 
 TOKEN = "only-for-these-tests"
@@ -55,6 +58,34 @@ def alerted(time_s, latitude=-5.25, reason="activation", **decoded):
 COARSE = {"position_coarse": True, "position_resolution_arcsec": 900}
 
 
+def several_inputs(console):
+    """A patch that misses one of its two downlinks, a stuck whip, and a broker with one remote station."""
+    now, levels = (
+        at(100 + console.time_s),
+        DownlinkHealth(Offset(-3089.0, 2.0, 100.0, "a beacon"), -80.0, 3.0),
+    )
+    inputs = {
+        "patch": InputHealth(kind="radio", last_sample=now, downlinks={"galileo": levels, "beidou": levels}),
+        "whip": InputHealth(
+            kind="radio", deaf=True, last_sample=now, downlinks={"uplink": DownlinkHealth(None, -300.0, None)}
+        ),
+        "network": InputHealth(kind="broker", last_sample=at(10), stations={"north": at(10)}),
+    }
+    alarms = (
+        replace(STATUS, code="no_downlink", input="patch", downlink="beidou", text="patch: beidou: not seen"),
+        replace(
+            STATUS, code="radio_stuck", level="alarm", input="whip", text="whip: the samples are constant"
+        ),
+    )
+    for number, name in enumerate(("galileo", "beidou")):
+        spectrum = Spectrum(now, 406.0e6, 25e3, np.float32([-80, -70, -80, -80]), -80.0 - number, 3.0)
+        burst = replace(BURST, time=at(90), burst_id=name, downlink=name, station="dish")
+        remote = replace(burst, burst_id="north", downlink="galileo", station="north")
+        console.hear(
+            burst, remote, spectra=[spectrum], downlink=("patch", name), inputs=inputs, alarms=alarms
+        )
+
+
 class Console:
     """A station's console, whose events and clock are played by the test."""
 
@@ -88,13 +119,17 @@ class Console:
         finally:
             server.shutdown()
 
-    def hear(self, *events, spectra=(), archived=True, **health):
+    def hear(self, *events, spectra=(), downlink=("", "msg"), archived=True, **health):
         if archived:
             with Archive(self.path) as archive:
                 archive.add(events)
         now = at(100 + self.time_s)
-        state = Health(**{"time": now, "started": at(0), "last_sample": now} | health)
-        self.view.apply(ConsoleUpdate(state, list(events), list(spectra)))
+        health = {"time": now, "started": at(0), "last_sample": now} | health
+        levels = dict([(downlink[1], DownlinkHealth(None, s.noise_floor_db, s.downlink_db)) for s in spectra])
+        deaf = any(map(means_deaf, health.get("alarms", ())))
+        radio = InputHealth(kind="radio", deaf=deaf, last_sample=health["last_sample"], downlinks=levels)
+        rows = [(downlink, each) for each in spectra]
+        self.view.apply(ConsoleUpdate(Health(**{"inputs": {"": radio}} | health), list(events), rows))
 
     def get(self, path):
         response = self.client.get(f"/api/v1/{path}")

@@ -20,9 +20,9 @@ from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.sources.live import RadioSettings
 from geolut.station.config import Config
 from geolut.station.http import HttpSettings, split_address
-from geolut.station.snapshot import DestinationHealth, Offset, StationSnapshot, Tuning
+from geolut.station.snapshot import DestinationHealth, InputHealth, Offset, StationSnapshot, Tuning
 from tests.archive.examples import ALERT, EVENTS, STATUS, SYSTEM, at
-from tests.console.consoles import SECOND_GENERATION, SECOND_ID, TOKEN, Console, message
+from tests.console.consoles import SECOND_GENERATION, SECOND_ID, TOKEN, Console, message, several_inputs
 
 SPECTRUM = Spectrum(at(100), 406.0e6, 125.0, np.float32([-80, -78.5, -200, 0]), -80.0, 3.25)
 
@@ -178,7 +178,9 @@ def test_metrics(tmp_path):
         *EVENTS, spectra=[SPECTRUM], alarms=(STATUS,), counts={"burst": 3}, destinations=destinations
     )
     families = text_string_to_metric_families(console.client.get("/metrics").text)
-    found = {(s.name, *s.labels.values()): s.value for family in families for s in family.samples}
+    found = {
+        (s.name, *filter(None, s.labels.values())): s.value for family in families for s in family.samples
+    }
     expected = {
         ("geolut_receiving",): 1,
         ("geolut_noise_floor_db",): -80,
@@ -302,7 +304,7 @@ def test_the_status_says_how_the_radio_is_tuned(tmp_path):
 )
 def test_the_gain_shown_is_the_one_that_this_station_sets(tmp_path, radio, gain):
     config = Config(radio=RadioSettings(**{"source": "soapy:driver=rtlsdr"} | radio))
-    assert ConsoleOptions.of(config, StationSnapshot(tmp_path / "a.db", at(0))).gain == gain
+    assert ConsoleOptions.of(config, StationSnapshot(tmp_path / "a.db", at(0))).gains == {"": gain}
 
 
 def test_rates_count_each_event_once_in_steps_that_end_now(tmp_path):
@@ -329,3 +331,37 @@ def test_a_track_has_the_fine_positions_that_this_activation_alerted(tmp_path):
         [row] = console.get("beacons")["beacons"]
         assert row["track"] == console.get(f"beacons/{ALERT.beacon_id}")["track"] == [[1.0, -4], [1.1, -4]]
         console.restart()
+
+
+def test_each_input_downlink_and_station_has_its_own_figures_and_waterfall(tmp_path):
+    several_inputs(console := Console(tmp_path))
+    assert console.client.get("/healthz").status_code == 200
+    assert [alarm["input"] for alarm in console.get("status")["deaf"]] == ["whip"]
+    assert console.get("band")["names"] == ["patch/galileo", "patch/beidou", "station north"]
+    for name, floors_db, source in (
+        ("", [-80], ("dish", "galileo")),
+        ("patch/beidou", [-81], ("dish", "beidou")),
+        ("station north", [], ("north", "galileo")),
+    ):
+        band = console.get(f"band?name={name}")
+        assert [each["noise_floor_db"] for each in band["spectra"]] == floors_db
+        assert [(each["station"], each["downlink"]) for each in band["bursts"]] == [source]
+    text = console.client.get("/metrics").text
+    for line in (
+        'input_hearing{input="whip"} 0.0',
+        'input_hearing{input="network"} 1.0',
+        'downlink_offset_hz{downlink="beidou",input="patch"} -3089.0',
+        'station_age_seconds{input="network",station="north"} 90.0',
+    ):
+        assert f"geolut_{line}" in text
+    assert "-300" not in text
+
+
+def test_a_quiet_hub_is_well_and_keeps_the_hosts_time_until_it_hangs(tmp_path):
+    console = Console(tmp_path)
+    console.options = replace(console.options, start=None)
+    console.restart()
+    console.hear(inputs={"": InputHealth(kind="broker")}, last_sample=None)
+    assert (console.client.get("/healthz").status_code, console.view.now()) == (200, at(100))
+    console.time_s += 6
+    assert console.client.get("/healthz").status_code == 503

@@ -113,7 +113,7 @@ def test_an_operator_follows_an_alert_and_the_page_outlives_its_station(page, tm
 
         page.reload()
         page.get_by_role("link", name="Health").click()
-        expect(page.locator("#figures")).to_contain_text("Arriving")
+        expect(page.locator("#inputs")).to_contain_text("Arriving")
         expect(page.locator("#log")).to_contain_text("was acknowledged at the console")
         expect(page.locator("#alert")).to_be_hidden()
         expect(page.locator("#stale")).to_be_hidden()

@@ -13,9 +13,10 @@ import pytest
 from playwright.sync_api import expect
 
 from geolut.archive import Archive
-from tests.archive.examples import ALERT, EVENTS, at
-from tests.console.consoles import COARSE, TOKEN, Console, alerted, heard, message, serving
-from tests.location.passes import Pass, located
+from geolut.sim.constellation import elements
+from tests.archive.examples import ALERT, EVENTS, SYSTEM, at
+from tests.console.consoles import COARSE, TOKEN, Console, alerted, heard, message, serving, several_inputs
+from tests.location.passes import Pass, example, located
 
 pytestmark = pytest.mark.slow
 
@@ -179,5 +180,50 @@ def test_a_stuck_radio_raises_the_banner(page, tmp_path):
             assert "CANNOT HEAR" in page.title()
             assert "-300" not in page.locator("#meters").inner_text()
             page.get_by_role("link", name="Health").click()
-            expect(page.locator("#figures")).to_contain_text("Samples")
-            expect(page.locator("#figures")).not_to_contain_text("Arriving")
+            expect(page.locator("#inputs")).to_contain_text("Not heard")
+            expect(page.locator("#inputs")).not_to_contain_text("Arriving")
+
+
+def test_one_deaf_input_is_named_and_each_downlink_has_its_health_and_waterfall(page, console):
+    several_inputs(console)
+    page.set_viewport_size({"width": 390, "height": 800})
+    page.goto(console.url)
+    expect(page.locator("#stale")).to_contain_text("Nothing can be heard through whip. whip: the samples")
+    expect(page.locator("#floor")).to_contain_text("-80.00")
+    page.get_by_label("Through").select_option("patch/beidou")
+    expect(page.locator("#floor")).to_contain_text("-81.00")
+    page.get_by_label("Through").select_option("station north")
+    expect(page.locator("#meters")).to_be_hidden()
+    page.get_by_role("link", name="Health").click()
+    states = [
+        "Arriving",
+        "No alarm",
+        "no downlink",
+        "Nothing can be heard",
+        "Not heard",
+        "Connected",
+        "No alarm",
+    ]
+    expect(page.locator("#inputs .badge")).to_have_text(states)
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390
+
+
+def test_health_shows_the_satellites_in_view_and_heard_and_the_true_accuracy(page, console, tmp_path):
+    (orbits := tmp_path / "galileo.tle").write_text("".join(elements(number, at(0)) for number in range(24)))
+    console.options = replace(console.options, site=(48.4, -4.5), orbit_files=(orbits,))
+    console.restart()
+    names = [each["name"] for each in console.get("sky")["satellites"]]
+    assert 5 < len(names) < 14
+    copies = [
+        {"satellite": name, "station": station}
+        for name, station in zip(names, ("dish", "dish", "north"), strict=False)
+    ]
+    fix = replace(
+        example(), beacon_id=SYSTEM.beacon_id, time=at(60), method="arrival", image=None, copies=tuple(copies)
+    )
+    console.hear(SYSTEM, *(replace(fix, known_error_km=error_km) for error_km in (1.0, 2.0, 9.0)))
+    orbits.write_text("half of a download")
+    page.goto(f"{console.url}#/health")
+    expect(page.locator("#sky .satellite")).to_have_count(len(names))
+    expect(page.locator("#sky .heard text")).to_have_text(names[:2])
+    expect(page.locator("#references")).to_contain_text("half within 2, 90 % within 9")

@@ -8,8 +8,10 @@ export const colour = (name) =>
 
 const present = (children) => children.flat(Infinity).filter((child) => child || child === 0);
 
-export function el(tag, attributes, ...children) {
-  const element = document.createElement(tag);
+export const el = (tag, ...rest) => filled(document.createElement(tag), ...rest);
+export const svg = (tag, ...rest) => filled(document.createElementNS("http://www.w3.org/2000/svg", tag), ...rest);
+
+function filled(element, attributes, ...children) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   element.append(...present(children));
   return element;

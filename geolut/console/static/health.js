@@ -3,6 +3,7 @@
 import { cause, get, repeat, SEARCH_PATIENCE_MS } from "./api.js";
 import { Chart, perMinute } from "./charts.js";
 import { byId, el, facts, note, render, table } from "./dom.js";
+import { skyPlot } from "./sky.js";
 import * as words from "./words.js";
 
 const EVERY_MS = 5000;
@@ -17,6 +18,27 @@ const STATUS_COLUMNS = {
   What: (event) => [words.cautions(event), event.text],
 };
 
+const decibels = (value, unit) => value != null && `${value.toFixed(1)} ${unit}`;
+const INPUT_COLUMNS = {
+  Name: (row) => (row.kind ? el("b", {}, words.listed(row.name, row.source) || row.kind) : row.name),
+  State: (row) => words.badge(...row.state),
+  Last: (row) => row.age_s != null && `${words.span(row.age_s)} ago`,
+  Backlog: (row) => row.backlog_s != null && `${row.backlog_s.toFixed(1)} s`,
+  Level: (row) => decibels(row.downlink_db, "dB"),
+  "Noise floor": (row) => decibels(row.noise_floor_db, "dBFS/Hz"),
+  Offset: (row) => row.offset !== undefined && words.offset(row.offset),
+};
+
+// A row for the input, and under it one for each of its downlinks and remote stations.
+function inputRows(input, alarms) {
+  const own = input.hearing ? ["good", input.kind === "broker" ? "Connected" : "Arriving"] : ["alarm", input.receiving ? "Nothing can be heard" : "No samples"];
+  const part = (each) => {
+    const alarm = alarms.find(({ input: name, downlink }) => (name ?? "") === input.name && downlink === each.name);
+    return { ...each, state: input.hearing ? (alarm ? [alarm.level, alarm.code.replaceAll("_", " ")] : ["good", "No alarm"]) : ["alarm", "Not heard"] };
+  };
+  return [{ ...input, state: own, age_s: input.sample_age_s }, ...[...input.downlinks, ...input.stations].map(part)];
+}
+
 export class HealthPage {
   constructor() {
     this.galleries = {};
@@ -24,12 +46,15 @@ export class HealthPage {
 
   open() {
     return repeat(async () => {
-      const paths = ["references", "events?type=interference&limit=60", "events?type=status&limit=30", "rates/day"];
-      const [{ references }, noise, log, rates] = await Promise.all(paths.map((path) => get(path, SEARCH_PATIENCE_MS))).catch((error) => {
+      const paths = ["references", "events?type=interference&limit=60", "events?type=status&limit=30", "rates/day", "sky"];
+      const [{ references }, noise, log, rates, { satellites }] = await Promise.all(paths.map((path) => get(path, SEARCH_PATIENCE_MS))).catch((error) => {
         Object.assign(byId("health-error"), { hidden: false, textContent: `The history below is not up to date: ${cause(error)}.` });
         throw error;
       });
       byId("health-error").hidden = true;
+      byId("sky").hidden = !satellites;
+      const heard = satellites?.filter((each) => each.heard).length;
+      render(byId("sky-plot"), satellites && [skyPlot(satellites), note(`${satellites.length} in view. The ${heard} filled in relayed a beacon that was located in the last 15 minutes.`)]);
       this.showGallery("traffic", [rates], trafficCard);
       this.showGallery("references", references, referenceCard, "No reference or system beacon has been heard.");
       this.showGallery("interferers", distinct(noise.events), interfererCard, "No interferer has been reported.");
@@ -41,7 +66,9 @@ export class HealthPage {
     const live = status.mode === "station";
     const none = live ? "No alarm stands." : "This is an archive: past alarms are in the status log.";
     render(byId("alarms"), table(STATUS_COLUMNS, status.alarms ?? [], none));
-    const cards = live ? [samples, availability, clock, band, calibration, delivery] : [availability];
+    byId("sources").hidden = !live;
+    render(byId("inputs"), live && table(INPUT_COLUMNS, status.inputs.flatMap((each) => inputRows(each, status.alarms)), ""));
+    const cards = live ? [availability, clock, band, calibration, delivery] : [availability];
     render(byId("figures"), [...cards, counts].map((card) => card(status)));
   }
 
@@ -62,15 +89,6 @@ export class HealthPage {
 
 const card = (title, ...content) => el("section", {}, el("h2", {}, title), content);
 
-function samples(status) {
-  return card("Samples", facts([
-    ["State", !status.receiving ? words.badge("alarm", "None") : status.deaf.length ? words.badge("alarm", "Nothing can be heard") : words.badge("good", "Arriving")],
-    ["Last", status.sample_age_s === null ? "never" : `${words.span(status.sample_age_s)} ago`],
-    ["Backlog", `${status.backlog_s.toFixed(1)} s`],
-    ["Started", words.utc(status.started)],
-  ]));
-}
-
 function availability(status) {
   const periods = Object.entries(status.availability);
   if (!periods.length) return card("Availability", note("No time in service is recorded yet."));
@@ -86,6 +104,7 @@ function clock(status) {
     ["State", alarm ? [words.badge("alarm", "Alarm"), alarm.text] : words.badge("good", "No alarm")],
     ["Host", words.utc(status.host_time)],
     ["Signal", words.utc(status.time)],
+    ["Started", words.utc(status.started)],
   ]));
 }
 

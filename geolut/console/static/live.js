@@ -35,8 +35,8 @@ export class LivePage {
     const past = status.mode === "archive";
     this.showTable();
     render(byId("band-heading"), past ? "The last bursts (spectra are not archived)" : "The band");
-    for (const id of ["receiver", "meters", "trace"]) byId(id).hidden = past;
-    if (!past) render(byId("receiver"), receiver(status));
+    byId("receiver").hidden = past;
+    if (!past) render(byId("receiver"), receiver(status, byId("shown").value));
     this.map.show(this.rows, status.site && { name: status.station, place: status.site });
   }
 
@@ -65,14 +65,23 @@ export class LivePage {
 
   async followBand(isCurrent) {
     if (document.hidden || !this.status) return;
-    const last = this.waterfall.rows.at(-1);
-    const band = await get(last ? `band?after=${last.time}` : "band");
-    if (!isCurrent()) return;
+    const [choice, wanted] = [byId("shown"), byId("shown").value];
+    const last = wanted === this.drawn ? this.waterfall.rows.at(-1) : undefined;
+    const band = await get(`band?${new URLSearchParams({ name: wanted, after: last?.time ?? "" })}`);
+    if (!isCurrent() || choice.value !== wanted) return;
+    if (band.name !== this.drawn) this.waterfall.rows = [];
+    render(choice, band.names.map((name) => el("option", { value: name }, name)));
+    this.drawn = band.name;
+    if (choice.value !== band.name) choice.value = band.name;
+    choice.parentElement.hidden = band.names.length < 2;
+    // An archive, audio and other stations have no spectra.
+    const isRadio = this.status.inputs?.some((each) => each.kind === "radio") && !band.name.startsWith("station ");
+    for (const id of ["meters", "trace"]) byId(id).hidden = !isRadio;
     const nowS = words.seconds(band.time);
     if (last && last.s > nowS + 1) this.waterfall.rows = []; // the clock was set back
     this.waterfall.add(band.spectra, nowS);
     const area = this.waterfall.draw(band, Number(byId("span").value));
-    if (area) drawTrace(byId("trace"), this.waterfall.rows, area);
+    if (area && isRadio) drawTrace(byId("trace"), this.waterfall.rows, area);
     this.showMeter("downlink", "downlink_db", "dB", nowS);
     this.showMeter("floor", "noise_floor_db", "dBFS/Hz", nowS);
   }
@@ -99,25 +108,21 @@ function matches(row, wanted) {
   return wanted.every((word) => text.includes(` ${word}`) || row.beacon_id?.toLowerCase().includes(word));
 }
 
-function receiver({ source, gain, tuning, version }) {
+// The input whose waterfall is shown.
+function receiver({ inputs, version }, shown) {
+  const fullName = (input, downlink) => [input.name, downlink.name].filter(Boolean).join("/");
+  const input = inputs.find((each) => each.downlinks.some((downlink) => fullName(each, downlink) === shown)) ?? inputs[0];
+  const { tuning, kind } = input;
   const trimmed = (value) => Number(value.toFixed(6));
-  const pairs = [
-    ["Source", source],
-    ["Rate", tuning && (tuning.rate_hz < 1e6 ? `${trimmed(tuning.rate_hz / 1e3)} kS/s` : `${trimmed(tuning.rate_hz / 1e6)} MS/s`)],
+  const radio = [
     ["Centre", tuning && `${trimmed(tuning.center_hz / 1e6)} MHz`],
-    ["Gain", gain ?? "not set here"],
-    ["Satellite", tuning && (tuning.satellite ?? "none")],
-    ["Offset", tuning && offset(tuning.offset)],
-    ["Version", version],
+    ["Gain", input.gain ?? "not set here"],
+    ["Satellite", tuning && (input.downlinks.map((each) => each.name).join(", ") || "none")],
+    ["Offset", tuning && words.offset((input.downlinks.find((each) => fullName(input, each) === shown) ?? tuning).offset)],
   ];
+  const rate = ["Rate", tuning && (tuning.rate_hz < 1e6 ? `${trimmed(tuning.rate_hz / 1e3)} kS/s` : `${trimmed(tuning.rate_hz / 1e6)} MS/s`)];
+  const pairs = [["Source", input.source], ...{ radio: [rate, ...radio], audio: [rate], broker: [] }[kind], ["Version", version]];
   return el("dl", {}, pairs.map(([name, value]) => el("div", {}, el("dt", {}, name), el("dd", {}, value ?? "–"))));
-}
-
-function offset(found) {
-  if (!found) return "not found yet";
-  const number = (value, digits, signDisplay = "exceptZero") => value.toLocaleString("en", { maximumFractionDigits: digits, signDisplay });
-  const text = `${number(found.hz, 0)} ± ${number(found.doubt_hz, 0, "never")} Hz (${number(found.ppm, 2)} ppm)`;
-  return el("span", { title: `Found by ${found.found_by}` }, text);
 }
 
 function columns(status) {

@@ -15,9 +15,10 @@ function chance({ probability }) {
   return probability > 0.99 ? "over 99\u00a0%" : probability < 0.01 ? "under 1\u00a0%" : `${Math.round(100 * probability)}\u00a0%`;
 }
 
+// A solution with no image has nothing to be likelier than.
 function solutionText(solution) {
-  const { latitude, longitude, ellipse } = solution;
-  return `${words.position({ latitude, longitude })} ±${kilometres(ellipse.semi_major_km * ellipse.scale_95)} (${chance(solution)})`;
+  const { latitude, longitude, ellipse, image } = solution;
+  return `${words.position({ latitude, longitude })} ±${kilometres(ellipse.semi_major_km * ellipse.scale_95)}${image === null ? "" : ` (${chance(solution)})`}`;
 }
 
 const flags = (location) => location.flags.map((flag) => flag.replaceAll("_", " "));
@@ -31,7 +32,7 @@ export const isSent = (position) => position.source in SOURCES;
 // The first of a beacon's positions, in a few words.
 export function bestPosition({ positions: [best] }) {
   if (!best) return "no position";
-  if (!isSent(best)) return `computed at ${words.place(best)} ±${kilometres(best.uncertainty_km)} (${chance(best)})`;
+  if (!isSent(best)) return `computed at ${words.place(best)} ±${kilometres(best.uncertainty_km)}${best.probability > 0.99 ? "" : ` (${chance(best)} likely)`}`;
   return `${{ alert: "at", message: "last heard at", earlier: "no position now, earlier at" }[best.source]} ${words.place(best)}`;
 }
 
@@ -55,6 +56,8 @@ export const LOCATION_COLUMNS = {
   Notes: (location) => [
     words.cautions(location),
     location.known_error_km !== null && words.badge("", `${location.known_error_km} km from its known place`),
+    location.height_m != null && words.badge("", `${Math.round(location.height_m)} m high`),
+    location.speed_m_per_s != null && words.badge("", `${Math.round(location.speed_m_per_s * 3600 / 1852)} knots, course ${Math.round(location.course_deg)}°`),
     location.resolved_by.map((name) => words.badge("good", `Resolved by ${name.replace("_", " ")}`)),
     location.corrected_by.map((name) => words.badge("good", `Corrected by ${name}`)),
     flags(location).map((flag) => words.badge("warning", flag)),
@@ -87,7 +90,7 @@ export function drawLocation(location) {
       const ring = L.marker(place(solution), { icon: L.divIcon({ html: link, className, iconSize: [size, size] }), keyboard: false, zIndexOffset: isImage ? 0 : 500 });
       return {
         layers: [L.polygon(most, { ...style, dashArray: "5 5", fill: false }), L.polygon(half, { ...style, fillOpacity: 0.15 }), ring],
-        label: { text: isImage ? `less likely, ${chance(solution)}` : `${name} by ${method(location)}, ${chance(solution)}`, place: place(solution), size, lesser: isImage },
+        label: { text: isImage ? `less likely, ${chance(solution)}` : words.listed(`${name} by ${method(location)}`, location.image && chance(solution)), place: place(solution), size, lesser: isImage },
         places: most,
       };
     });

@@ -56,8 +56,10 @@ function staleness() {
     return `Stale since ${answeredAt.toISOString().slice(11, 19)} UTC. ${cause}. Reconnecting.`;
   }
   if (status?.mode !== "station") return "";
-  if (status.deaf.length) return `Nothing can be heard: ${status.deaf.map((alarm) => alarm.text).join(". ")}.`;
-  if (status.receiving) return "";
+  const [deaf, why] = [status.inputs.filter((each) => !each.hearing), status.deaf.map((alarm) => alarm.text).join(". ")];
+  if (!deaf.length) return "";
+  if (status.hearing) return `Nothing can be heard through ${deaf.map((each) => each.name).join(" or ")}. ${why && `${why}.`}`;
+  if (why) return `Nothing can be heard: ${why}.`;
   return status.sample_age_s === null ? "Waiting for the first samples." : "Stale: no samples are arriving, so no beacon can be heard.";
 }
 
@@ -66,7 +68,7 @@ function condition() {
   if (!status) return ["", "Connecting"];
   if (status.mode === "archive") return ["warning", "Archive: not live"];
   if (!status.receiving) return ["alarm", "No samples"];
-  if (status.deaf.length) return ["alarm", "Cannot hear"];
+  if (!status.hearing) return ["alarm", "Cannot hear"];
   for (const level of ["alarm", "warning"]) {
     const count = status.alarms.filter((alarm) => alarm.level === level).length;
     if (count) return [level, words.counted(count, level)];
@@ -83,7 +85,7 @@ function showHeader() {
   render(byId("condition"), text);
   byId("origin").hidden = !words.ORIGINS[status?.origin];
   const flash = Math.floor(Date.now() / 1000) % 2 ? "▲ " : "";
-  const headline = annunciator.headline ? `${flash}${annunciator.headline}` : stale && (isLost() ? "STALE" : "CANNOT HEAR");
+  const headline = annunciator.headline ? `${flash}${annunciator.headline}` : stale && (isLost() ? "STALE" : status.hearing ? "AN INPUT IS DEAF" : "CANNOT HEAR");
   document.title = [headline, status?.station ?? "geolut"].filter(Boolean).join(" · ");
   if (!status) return;
   render(byId("origin"), `${words.ORIGINS[status.origin]} signal`);

@@ -22,6 +22,13 @@ export function span(s) {
   return s < 172800 ? `${(s / 3600).toFixed(1)} h` : `${Math.round(s / 86400)} days`;
 }
 
+export function offset(found) {
+  if (!found) return "not found yet";
+  const number = (value, digits, signDisplay = "exceptZero") => value.toLocaleString("en", { maximumFractionDigits: digits, signDisplay });
+  const text = `${number(found.hz, 0)} ± ${number(found.doubt_hz, 0, "never")} Hz (${number(found.ppm, 2)} ppm)`;
+  return el("span", { title: `Found by ${found.found_by}` }, text);
+}
+
 // A call to such a ship could betray its crew.
 export const isShipSecurity = (record) => record.beacon_type === "SSAS";
 
