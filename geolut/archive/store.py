@@ -106,10 +106,9 @@ class Archive:
             ids = [_insert(connection, row) for row in rows]
             for event, row in zip(events, rows, strict=True):
                 if isinstance(event, Message):
-                    for time, burst_id in zip(event.burst_times, event.burst_ids, strict=False):
-                        connection.execute(
-                            _CLAIM_BURST, row | {"time_us": to_microseconds(time), "burst_id": burst_id}
-                        )
+                    for time, burst_id in _bursts_of(event):
+                        claim = {"time_us": to_microseconds(time), "burst_id": burst_id}
+                        connection.execute(_CLAIM_BURST, row | claim)
         return ids
 
     def add_missing(self, records: Iterable[Mapping[str, Any]]) -> None:
@@ -216,6 +215,16 @@ class Archive:
     def give_space_back(self) -> None:
         with schema.translated_errors(self.path):
             self._connection.executescript("PRAGMA incremental_vacuum")  # execute() would free only one page
+
+
+def _bursts_of(message: Message) -> set[tuple[datetime, str]]:
+    """Return the time and ID of each burst that it summed, and of their copies through other satellites."""
+    times = dict(enumerate(message.burst_times))
+    copies = (
+        (times.get(copy["transmission"], message.time), copy.get("burst_id")) for copy in message.copies
+    )
+    summed = zip(message.burst_times, message.burst_ids, strict=False)
+    return {(time, burst_id) for time, burst_id in (*summed, *copies) if burst_id}
 
 
 def _row(record: Mapping[str, Any]) -> dict[str, Any]:

@@ -35,6 +35,7 @@ def inputs_json(health: Health, health_age_s: float) -> list[Record]:
             {
                 "name": key,
                 "heard": format_time(time),
+                "fault": each.faults.get(key),
                 "age_s": round((health.time - time).total_seconds() + health_age_s),
             }
             for key, time in sorted(each.stations.items())

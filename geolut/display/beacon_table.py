@@ -15,6 +15,7 @@ SUMMING = timedelta(minutes=20)  # T.009 §4.2.2
 
 _STILL_SENDING = timedelta(seconds=160)  # three periods
 _SAME_BEACON_HZ = 30.0
+_COPY_ERRORS = 0.1  # of the bits. Two beacons' bursts differ in more, if only in their BCH codes
 
 
 def hertz(record: Record) -> float:
@@ -49,7 +50,8 @@ class BeaconTable:
             state.add(record, now)
             self.keep(key_of(record), state)
             if not record.get("national"):
-                for burst_id in self._bursts.keys() & record.get("burst_ids", ()):
+                copied = (copy.get("burst_id") for copy in record.get("copies", ()))
+                for burst_id in self._bursts.keys() & {*record.get("burst_ids", ()), *copied}:
                     self._bursts[burst_id].message = record
         elif record["type"] == "location" and key_of(record) in self.states:
             self.states[key_of(record)].add(record)
@@ -102,15 +104,31 @@ class BeaconTable:
             if state.is_listed(now)
         ]
         heard = {(row["generation"], round(hertz(row) / _SAME_BEACON_HZ)) for row in known if row["active"]}
+        decoded: dict[int, list[_Burst]] = {}  # by the second
+        for burst in self._bursts.values():
+            if burst.message is not None:
+                decoded.setdefault(int(burst.time.timestamp()), []).append(burst)
         waiting = [
             burst.record
             for burst in self._bursts.values()
             if burst.message is None
             and now - burst.time < SUMMING
             and heard.isdisjoint(_cells_around(burst.record))
+            and not _is_copy(burst, decoded)
         ]
         rows = [_unknown_row(bursts, now) for bursts in _by_frequency(waiting)]
         return known + [row for row in rows if now - parse_time(row["heard"]) <= _STILL_SENDING]
+
+
+def _is_copy(burst: _Burst, decoded: dict[int, list[_Burst]]) -> bool:
+    """A transmission gives one message, which does not name its copies from every downlink and station."""
+    second, bits = int(burst.time.timestamp()), burst.record["hex"]
+    others = (other.record["hex"] for step in range(-2, 3) for other in decoded.get(second + step, ()))
+    return any(
+        len(other) == len(bits)
+        and (int(other, 16) ^ int(bits, 16)).bit_count() <= _COPY_ERRORS * 4 * len(bits)
+        for other in others
+    )
 
 
 def _cells_around(burst: Record) -> list[tuple[int, int]]:

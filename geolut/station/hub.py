@@ -115,7 +115,8 @@ class HubInput(StationInput):
         return statuses
 
     def health(self) -> InputHealth:
-        return InputHealth(kind="broker", stations=self._stations.last_heard)
+        faults = self._stations.faults(self.time.stated(self.time.now))
+        return InputHealth(kind="broker", stations=self._stations.last_heard, faults=faults)
 
     def take_changes(self) -> dict[str, Any]:
         return self._stations.take_changes() | self._seen.take_changes()

@@ -36,6 +36,13 @@ class RemoteStations:
     def last_heard(self) -> dict[str, datetime]:
         return {name: station.heard for name, station in self._stations.items()}
 
+    def faults(self, now: datetime) -> dict[str, str]:
+        silent = [
+            name for name, time in self.last_heard.items() if (now - time).total_seconds() > self._silent_s
+        ]
+        wrong = [name for name, station in self._stations.items() if station.error_s]
+        return dict.fromkeys(wrong, "station_clock") | dict.fromkeys(silent, "station_silent")
+
     def hear(self, name: str, time: datetime, now: datetime) -> timedelta:
         """An event of that `time` has come. Returns what to add to its times."""
         station = self._stations.get(name) or _RemoteStation(now)

@@ -54,6 +54,7 @@ class InputHealth:
     tuning: Tuning | None = None
     downlinks: Mapping[str, DownlinkHealth] = field(default_factory=dict)
     stations: Mapping[str, datetime] = field(default_factory=dict)  # when each remote one was last heard from
+    faults: Mapping[str, str] = field(default_factory=dict)  # the code of each remote one's alarm, if any
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -69,7 +69,9 @@ def several_inputs(console):
         "whip": InputHealth(
             kind="radio", deaf=True, last_sample=now, downlinks={"uplink": DownlinkHealth(None, -300.0, None)}
         ),
-        "network": InputHealth(kind="broker", last_sample=at(10), stations={"north": at(10)}),
+        "network": InputHealth(
+            kind="broker", last_sample=at(10), stations={"north": at(10)}, faults={"north": "station_silent"}
+        ),
     }
     alarms = (
         replace(STATUS, code="no_downlink", input="patch", downlink="beidou", text="patch: beidou: not seen"),
@@ -125,10 +127,10 @@ class Console:
                 archive.add(events)
         now = at(100 + self.time_s)
         health = {"time": now, "started": at(0), "last_sample": now} | health
-        levels = dict([(downlink[1], DownlinkHealth(None, s.noise_floor_db, s.downlink_db)) for s in spectra])
+        rows = [(downlink, each) for each in spectra]
+        levels = {key[1]: DownlinkHealth(None, each.noise_floor_db, each.downlink_db) for key, each in rows}
         deaf = any(map(means_deaf, health.get("alarms", ())))
         radio = InputHealth(kind="radio", deaf=deaf, last_sample=health["last_sample"], downlinks=levels)
-        rows = [(downlink, each) for each in spectra]
         self.view.apply(ConsoleUpdate(Health(**{"inputs": {"": radio}} | health), list(events), rows))
 
     def get(self, path):

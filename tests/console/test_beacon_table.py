@@ -264,3 +264,28 @@ def test_other_beacons_never_push_out_an_alert_that_waits(console, monkeypatch):
     monkeypatch.setattr(beacon_table, "MOST_BEACONS", 3)
     console.hear(alerted(0), *map(message, range(9)), replace(ALERT, origin="simulated", time=at(99)))
     assert [alert["origin"] for alert in waiting(console)] == ["live", "simulated"]
+
+
+def test_copies_of_a_decoded_transmission_are_not_unknown_beacons(console):
+    def burst(number, late_s, bits):
+        return replace(
+            BURST, time=at(50 + late_s), burst_id=str(number), frequency_hz=406.05e6 + 900 * number, hex=bits
+        )
+
+    other = "FFFE2F" + "5A" * 15
+    named = replace(
+        MESSAGE, copies=({"transmission": 1, "burst_id": "1"}, {"transmission": 1, "burst_id": None})
+    )
+    console.hear(
+        LATER_BURST,
+        burst(1, 0.01, other),
+        named,
+        burst(2, 1.5, BURST.hex[:-1] + "1"),
+        burst(3, 0, other[:6] + "C3" * 15),
+    )
+    for _ in range(2):
+        assert listed(console, "state", "frequency_hz") == [
+            ("valid", MESSAGE.frequency_hz),
+            ("integrating", 406.0527e6),
+        ]
+        console.restart()

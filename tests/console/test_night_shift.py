@@ -202,7 +202,7 @@ def test_one_deaf_input_is_named_and_each_downlink_has_its_health_and_waterfall(
         "Nothing can be heard",
         "Not heard",
         "Connected",
-        "No alarm",
+        "station silent",
     ]
     expect(page.locator("#inputs .badge")).to_have_text(states)
     assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -180,6 +180,7 @@ def test_silence_a_wrong_clock_and_a_lost_broker_raise_alarms(network):
         network.wind(200)
         (silent,) = network.statuses("station_silent")
         assert ("coast" in silent.text, "hill" in silent.text) == (True, False)
+        assert network.station.snapshot.health.inputs[""].faults["coast"] == "station_silent"
         process.kill()
         wait_until(lambda: network.wind(1) or network.statuses("broker_lost"))
         assert network.station.snapshot.health.inputs[""].deaf

@@ -33,8 +33,8 @@ const INPUT_COLUMNS = {
 function inputRows(input, alarms) {
   const own = input.hearing ? ["good", input.kind === "broker" ? "Connected" : "Arriving"] : ["alarm", input.receiving ? "Nothing can be heard" : "No samples"];
   const part = (each) => {
-    const alarm = alarms.find(({ input: name, downlink }) => (name ?? "") === input.name && downlink === each.name);
-    return { ...each, state: input.hearing ? (alarm ? [alarm.level, alarm.code.replaceAll("_", " ")] : ["good", "No alarm"]) : ["alarm", "Not heard"] };
+    const fault = each.fault ?? alarms.find(({ input: name, downlink }) => (name ?? "") === input.name && downlink === each.name)?.code;
+    return { ...each, state: !input.hearing ? ["alarm", "Not heard"] : fault ? ["warning", fault.replaceAll("_", " ")] : ["good", "No alarm"] };
   };
   return [{ ...input, state: own, age_s: input.sample_age_s }, ...[...input.downlinks, ...input.stations].map(part)];
 }
@@ -54,7 +54,7 @@ export class HealthPage {
       byId("health-error").hidden = true;
       byId("sky").hidden = !satellites;
       const heard = satellites?.filter((each) => each.heard).length;
-      render(byId("sky-plot"), satellites && [skyPlot(satellites), note(`${satellites.length} in view. The ${heard} filled in relayed a beacon that was located in the last 15 minutes.`)]);
+      render(byId("sky-plot"), satellites && [skyPlot(satellites), note(`${satellites.length} in view, and ${heard} heard. A filled dot relayed a beacon that was located in the last 15 minutes.`)]);
       this.showGallery("traffic", [rates], trafficCard);
       this.showGallery("references", references, referenceCard, "No reference or system beacon has been heard.");
       this.showGallery("interferers", distinct(noise.events), interfererCard, "No interferer has been reported.");
