@@ -111,7 +111,11 @@ def _settings(
         return RadioSettings(**flags), DownlinkList(satellite)
     from geolut.station.config import load_config
 
-    config = load_config(path)
+    config, *others = load_config(path).each_input().values()
+    if others:
+        raise InputError(
+            f"{path} has several inputs, and a capture has one; give its --source in place of -c"
+        )
     return replace(config.radio, **flags), DownlinkList(
         satellite or config.settings.satellite, config.settings.plans
     )

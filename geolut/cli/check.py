@@ -16,6 +16,7 @@ from geolut.delivery.settings import SpoolSettings, ZeromqSettings
 from geolut.delivery.zeromq import Zeromq
 from geolut.errors import InputError
 from geolut.pipeline.api import AudioReceiver, Receiver
+from geolut.receiver.settings import Settings
 from geolut.sources.live import curve
 from geolut.sources.radios import gnuradio, rtl_tcp
 from geolut.sources.radios.radio import Description
@@ -38,22 +39,49 @@ def check_config(config: Config, config_path: Path | None = None) -> list[str]:
             open_transport(destination).close()
     if folder := config.evidence.directory:
         _require_folder(folder, f"the evidence's folder {folder}")
-    if radio := _expected_radio(config):
-        stream = Stream(radio.rate_hz, radio.center_hz, datetime.now(UTC))
-        settings = replace(config.settings, satellite=config.settings.satellite or radio.satellite)
-        Receiver(settings).process(Block(stream, 0, np.zeros(1, np.complex64)))
-    if config.radio.kind == "soapy":
-        library()
+    inputs = config.each_input()
+    for name, each in inputs.items():
+        try:
+            _check_input(each)
+        except InputError as error:
+            raise InputError(f"{name}: {error}" if name else str(error)) from None
     running = _check_archive(config, config_path)
     _check_ports(config, running)
-    cautions = [] if config.radio.kind == "sim" else ["The radio was not tried."]
+    untried = [name or "The radio" for name, each in inputs.items() if each.radio.kind != "sim"]
+    cautions = [f"{' and '.join(untried)} {'were' if untried[1:] else 'was'} not tried."] if untried else []
     return cautions + (["A station is running with this archive, and must stop first."] if running else [])
 
 
 def check_pace(config: Config) -> str:
-    radio = _expected_radio(config)
-    rate_hz = radio.rate_hz if radio else config.radio.rate_hz or config.downlinks.rate_hz(_USUAL_RATE_HZ)
-    return describe_pace(config.settings, rate_hz)
+    radios = []
+    for each in config.each_input().values():
+        if each.radio.kind == "audio":
+            continue
+        radio = _expected_radio(each)
+        rate_hz = radio.rate_hz if radio else each.radio.rate_hz or each.downlinks.rate_hz(_USUAL_RATE_HZ)
+        radios.append((_settings(each, radio), rate_hz))
+    return (
+        describe_pace(radios) if radios else "With no radio's samples to search, it needs little of a core."
+    )
+
+
+def _check_input(config: Config) -> None:
+    if config.radio.kind == "audio":
+        AudioReceiver(config.settings)
+        if config.radio.target != "-":
+            sounddevice()
+    elif radio := _expected_radio(config):
+        stream = Stream(radio.rate_hz, radio.center_hz, datetime.now(UTC))
+        Receiver(_settings(config, radio)).process(Block(stream, 0, np.zeros(1, np.complex64)))
+    if config.radio.kind == "soapy":
+        library()
+
+
+def _settings(config: Config, radio: Description | None) -> Settings:
+    """A scenario names its own satellites."""
+    return replace(
+        config.settings, satellite=config.settings.satellite or (radio.satellite if radio else None)
+    )
 
 
 def _check_archive(config: Config, config_path: Path | None) -> bool:
@@ -104,11 +132,6 @@ def _expected_radio(config: Config) -> Description | None:
     settings, downlinks = config.radio, config.downlinks
     if settings.kind == "zmq":
         curve.client_keys(settings)
-        return None
-    if settings.kind == "audio":
-        AudioReceiver(config.settings)
-        if settings.target != "-":
-            sounddevice()
         return None
     if settings.kind == "sim":
         from geolut.sources.radios.simulated import SimulatedRadio

@@ -16,7 +16,7 @@ from geolut.cli.params import satellite_option
 from geolut.errors import InputError
 from geolut.station.http import HttpSettings
 
-_SEVERAL_S = 100.0  # two bursts of most beacons, which is enough where copies add up
+_SEVERAL_S = 150.0  # three bursts of most beacons, since each downlink adds to the wait
 
 
 @click.command()
@@ -40,7 +40,7 @@ def command(locate: bool, satellite: str | None, http: dict[str, Any], as_json: 
     from geolut.sources.radios.simulated import retuned
     from geolut.sources.radios.tuning import DownlinkList
 
-    scenario = retuned(load_scenario("demo"), DownlinkList(satellite))
+    scenario = retuned(load_scenario("demo"), DownlinkList(satellite).plans)
     output = Output(as_json=as_json, verbose=verbose)
     if len(scenario.downlinks) > 1:
         scenario = replace(scenario, duration_s=_SEVERAL_S)

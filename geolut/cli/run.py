@@ -1,5 +1,6 @@
 """`geolut run`."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
@@ -11,6 +12,7 @@ import click
 from geolut.cli.compiling import compiling
 from geolut.cli.evidence_flags import evidence_flags, with_evidence_flags
 from geolut.cli.http_flags import http_flags, with_http_flags
+from geolut.cli.input_flags import with_input_flags
 from geolut.cli.interrupt import Interrupt
 from geolut.cli.live_output import LiveOutput
 from geolut.cli.output import Output, json_flag, verbose_flag
@@ -18,10 +20,10 @@ from geolut.cli.radio_flags import radio_flags
 from geolut.cli.receiver_flags import check_orbits, receiver_flags
 from geolut.console.listening import announcement, listen
 from geolut.delivery.settings import SpoolSettings, WebhookSettings
-from geolut.errors import GeolutError, InputError
+from geolut.errors import GeolutError
 from geolut.sources.live import LiveSource
 from geolut.station.archive_place import claim_archive
-from geolut.station.config import Config, load_config, with_receiver_flags
+from geolut.station.config import Config, load_config
 
 
 @click.command()
@@ -59,17 +61,16 @@ def command(
 ) -> None:
     """Run the live station until Ctrl-C or SIGTERM. Flags override the file.
 
+    Repeat --source for several inputs. The radio's flags then apply to every radio, but a --rate under 96k
+    is the audio's.
+
     \b
       geolut run --source sim:
       geolut init station --radio sim
       geolut run -c station/station.toml
     """
-    config = with_receiver_flags(load_config(config_path) if config_path else Config(), receiver)
-    if "source" in radio:
-        radio["source"], *others = radio["source"]
-        if others:
-            raise InputError("a station has one --source")
-    config = replace(config, radio=replace(config.radio, **radio), http=with_http_flags(config.http, http))
+    config = with_input_flags(load_config(config_path) if config_path else Config(), radio, receiver)
+    config = replace(config, http=with_http_flags(config.http, http))
     config = _with_output_flags(config, archive_path, webhook, spool)
     config = replace(config, evidence=with_evidence_flags(config.evidence, evidence))
     check_orbits(config.settings)
@@ -81,11 +82,12 @@ def command(
         with compiling(partial(click.echo, err=True)):
             click.echo(check_pace(config), err=True)
         return
-    source, output = LiveSource(config.radio, config.downlinks), LiveOutput(as_json=as_json, verbose=verbose)
-    if len(config.downlinks.plans) > 1:
+    inputs, output = config.each_input(), LiveOutput(as_json=as_json, verbose=verbose)
+    sources = {name: _open_source(each, patient=len(inputs) > 1) for name, each in inputs.items()}
+    if len(inputs) > 1 or len(config.downlinks.plans) > 1:
         output.several.add("downlink")
     with Interrupt() as interrupt, closing(output), claim_archive(config, config_path) as path:
-        _run(config, path, source, output, interrupt)
+        _run(config, path, sources, output, interrupt)
 
 
 def _with_output_flags(
@@ -101,15 +103,23 @@ def _with_output_flags(
     )
 
 
+def _open_source(config: Config, patient: bool) -> LiveSource:
+    return LiveSource(config.radio, config.downlinks, patient)
+
+
 def _try_radio(config: Config) -> None:
-    """So that a missing radio is known before a long wait. A publisher may be playing a file just once."""
-    if config.radio.kind not in ("gnuradio", "zmq") and config.radio.target != "-":
-        with LiveSource(config.radio, config.downlinks):
+    """So that a lone radio that is missing is known before a long wait. A file may be played just once."""
+    if not config.inputs and config.radio.kind not in ("gnuradio", "zmq") and config.radio.target != "-":
+        with _open_source(config, patient=False):
             pass
 
 
 def _run(
-    config: Config, archive_path: Path, source: LiveSource, output: Output, interrupt: Interrupt
+    config: Config,
+    archive_path: Path,
+    sources: Mapping[str, LiveSource],
+    output: Output,
+    interrupt: Interrupt,
 ) -> None:
     # Slow to import, and not needed for --help or a bad file.
     from geolut.console.relay import Relay
@@ -119,11 +129,13 @@ def _run(
 
     with ExitStack() as stack:
         listener = stack.enter_context(listen(config.http)) if config.http.address else None
-        station = Station(config, archive_path, source, output.emit)
+        station = Station(config, archive_path, sources, output.emit)
         try:
             with compiling(output.note, before=partial(_try_radio, config)):
-                warm_up(config.settings)
-            stack.enter_context(source)
+                narrow = all(each.radio.kind == "audio" for each in config.each_input().values())
+                warm_up(replace(config.settings, generations="1") if narrow else config.settings)
+            for source in sources.values():
+                stack.enter_context(source)
         except (GeolutError, OSError) as error:
             station.send_leftovers(error)
             raise

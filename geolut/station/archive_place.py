@@ -45,7 +45,8 @@ def _state_folder() -> Path:
 
 
 def default_path(config: "Config", config_path: Path | None) -> Path:
-    name = config_path.stem if config_path else str(config.radio.source)
+    sources = sorted(str(each.radio.source) for each in config.each_input().values())
+    name = config_path.stem if config_path else " ".join(sources)
     stem = re.sub(r"[^\w.]+", "-", name).strip("-.")[:100]
     return _state_folder() / f"{stem}.db"
 

@@ -276,7 +276,11 @@ class Station:
         names = ", ".join(destination.name for destination in config.delivery.destinations)
         sources = " and ".join(
             f"{each.config.radio.source}"
-            + (f" ({held})" if (held := each.config.receiver.satellites) else "")
+            + (
+                f" ({held})"
+                if (held := each.config.receiver.satellites) and each.config.radio.kind != "audio"
+                else ""
+            )
             for each in self._inputs
         )
         delivery = f"delivering to {names}" if names else "delivering nowhere"

@@ -23,7 +23,7 @@ DONGLE = '[radio]\nsource = "soapy:driver=rtlsdr"\n'
 @pytest.fixture(autouse=True)
 def state_folder(tmp_path, monkeypatch):
     monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path / "state"))
-    monkeypatch.setattr(checking, "describe_pace", lambda _, rate_hz: f"tried at {rate_hz:g}")
+    monkeypatch.setattr(checking, "describe_pace", lambda radios: f"tried at {[rate for _, rate in radios]}")
 
 
 def check(path):
@@ -65,6 +65,19 @@ def test_what_would_stop_the_station_is_refused(tmp_path, monkeypatch, text, exp
     monkeypatch.setitem(sys.modules, "paho.mqtt.client", None)
     (tmp_path / "station.toml").write_text(text)
     with pytest.raises(InputError, match=expected):
+        check(tmp_path / "station.toml")
+
+
+def test_every_input_is_checked(tmp_path, monkeypatch):
+    monkeypatch.setattr(checking, "library", lambda: None)
+    text = (
+        f'{SIM}[[inputs]]\nname = "scanner"\nradio.source = "audio:-"\n[[inputs]]\nname = "patch"\n'
+        'satellite = ["galileo", "msg", "glonass"]\nradio.source = "soapy:driver=rtlsdr"\n'
+    )
+    (tmp_path / "station.toml").write_text(text)
+    assert "tried at [100000.0, 1536000.0]" in check(tmp_path / "station.toml").stderr
+    (tmp_path / "station.toml").write_text(text + 'radio.rate_hz = "1M"')
+    with pytest.raises(InputError, match=r"^patch: 1 MS/s cannot hold"):
         check(tmp_path / "station.toml")
 
 

@@ -24,7 +24,13 @@ def test_a_check_says_what_share_of_a_core_the_receiver_needs(geolut):
 )
 def test_the_verdict_follows_the_share(monkeypatch, share, settings, expected):
     monkeypatch.setattr(pace, "_share_of_core", lambda *_: share)
-    assert re.search(expected, pace.describe_pace(settings, 1e6))
+    assert re.search(expected, pace.describe_pace([(settings, 1e6)]))
+
+
+def test_the_shares_of_several_radios_add_up(monkeypatch):
+    monkeypatch.setattr(pace, "_share_of_core", lambda _, rate_hz: rate_hz / 4e6)
+    said = pace.describe_pace([(Settings(generations="1"), rate_hz) for rate_hz in (1e6, 2.4e6)])
+    assert re.match("At 1 and 2.4 MS/s the receiver needs about 85% .* may not keep up", said)
 
 
 def test_a_job_in_another_process_says_that_it_compiles(capsys):

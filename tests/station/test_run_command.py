@@ -34,11 +34,11 @@ period_s = 1.5
 
 
 @contextmanager
-def running(*arguments):
+def running(*arguments, stdin=None):
     """The process, and the list to which its events are added."""
     command = [sys.executable, "-m", "geolut", "run", "--json", *map(str, arguments)]
     events = []
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+    with subprocess.Popen(command, stdin=stdin, stdout=subprocess.PIPE) as process:
         reader = threading.Thread(target=lambda: [events.append(json.loads(line)) for line in process.stdout])
         reader.start()
         try:

@@ -2,9 +2,10 @@
 
 import itertools
 import time
+from collections.abc import Sequence
 from dataclasses import fields, replace
 
-from geolut.plans import PlanSettings
+from geolut.plans import Plan, PlanSettings
 from geolut.sim import Scenario, load_scenario, simulate
 from geolut.sources.radios.radio import Chunk, Description
 from geolut.sources.radios.settings import RadioSettings
@@ -12,6 +13,7 @@ from geolut.sources.radios.tuning import DownlinkList, span_hz
 
 _CHUNK_S = 0.05
 _RATE_MARGIN = 1.25
+_PLATEAU_DB = 2.0
 
 
 class SimulatedRadio:
@@ -40,9 +42,8 @@ class SimulatedRadio:
         """There is nothing to release."""
 
 
-def retuned(scenario: Scenario, downlinks: DownlinkList) -> Scenario:
+def retuned(scenario: Scenario, plans: Sequence[Plan]) -> Scenario:
     """The same beacons through other satellites, at a rate that holds them."""
-    plans = downlinks.plans
     if not plans or set(plans) == set(scenario.downlinks):
         return scenario
     tables = {
@@ -50,11 +51,13 @@ def retuned(scenario: Scenario, downlinks: DownlinkList) -> Scenario:
         for plan in plans
     }
     rate_hz = max(scenario.rate_hz, _RATE_MARGIN * span_hz(plans))
+    if len(plans) > 1 and not scenario.repeater.plateau_db:  # their noise shows the receiver where they lie
+        scenario = replace(scenario, repeater=replace(scenario.repeater, plateau_db=_PLATEAU_DB))
     return replace(scenario, satellite=",".join(tables), plans=tables, center_hz=None, rate_hz=rate_hz)
 
 
 def _scenario(settings: RadioSettings, downlinks: DownlinkList) -> Scenario:
-    scenario = retuned(load_scenario(settings.target or "demo"), downlinks)
+    scenario = retuned(load_scenario(settings.target or "demo"), downlinks.plans)
     center_hz = settings.center_hz or scenario.center_hz
     if settings.rate_hz and len(downlinks.plans) > 1:
         center_hz = downlinks.center_hz(center_hz, settings.rate_hz)

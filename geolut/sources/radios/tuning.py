@@ -47,7 +47,7 @@ class DownlinkList:
                 f"{rate_hz / 1e6:g} MS/s cannot hold {_listed(self._named)}; "
                 f"give --rate {self.rate_hz(0) / 1e6:g}M or more, or name fewer"
             )
-        center_hz = given_hz or choose_center_hz(self._most_that_fit(rate_hz), rate_hz)
+        center_hz = given_hz or choose_center_hz(self.most_that_fit(rate_hz), rate_hz)
         outside = [plan for plan in self._named if _reach_hz([plan], center_hz) > rate_hz / 2]
         if outside and len(self.plans) > 1:
             raise InputError(
@@ -61,7 +61,7 @@ class DownlinkList:
         held = [p for p in self.plans if p in self._named or abs(p.downlink_hz - center_hz) < rate_hz / 2]
         return ",".join(plan.name for plan in held or self.plans) or None
 
-    def _most_that_fit(self, rate_hz: float) -> list[Plan]:
+    def most_that_fit(self, rate_hz: float) -> list[Plan]:
         chosen = self._named or [self.plans[0]]
         for plan in self.plans:
             if plan not in chosen and _has_room([*chosen, plan], rate_hz):

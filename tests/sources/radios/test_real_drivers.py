@@ -15,7 +15,7 @@ import pytest
 from geolut import Receiver
 from geolut.errors import InputError
 from geolut.sim import Beacons, Scenario, join, simulate
-from geolut.sources.live import LiveSource
+from geolut.sources.live import DownlinkList, LiveSource
 from geolut.station.config import load_config
 from tests.sources.live.listening import Heard, free_port, wait_for
 
@@ -69,12 +69,12 @@ class Bench:
     def latest(self, names):
         return {name: (self.log(name) or [None])[-1] for name in names}
 
-    def source(self, name, **changes):
+    def source(self, name, downlinks=None, **changes):
         config = load_config(CONFIGS / f"{name}.toml")
         if name == "rtl-tcp":
             changes["source"] = f"rtl_tcp://127.0.0.1:{self.port}"
             self.serve()
-        return LiveSource(replace(config.radio, check_clock=False, **changes), config.downlinks)
+        return LiveSource(replace(config.radio, check_clock=False, **changes), downlinks or config.downlinks)
 
     def serve(self):
         self.stop()
@@ -123,6 +123,14 @@ def test_a_shipped_config_sets_its_radio_and_decodes(usb, name, expected):
     events = receiver.process(replace(blocks[0], samples=samples)) + receiver.finish()
     assert [event.hex for event in events if event.type == "message"] == [HEX]
     assert [event.confirmed for event in events if event.type == "alert"] == [False]
+
+
+@pytest.mark.parametrize("name", ["rtlsdr", "rtl-tcp"])
+def test_the_rate_and_the_centre_follow_from_several_satellites(usb, name):
+    with usb.source(name, DownlinkList("medium,msg"), rate_hz=None) as source:
+        Heard(source).signal(0.1)
+    assert usb.latest(["rate", "center"]) == {"rate": 1_536_000, "center": 1_544_645_000}
+    assert source.satellite == "galileo,beidou,glonass,msg"
 
 
 @pytest.mark.parametrize(
