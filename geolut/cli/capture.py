@@ -85,8 +85,8 @@ def command(
         raise InputError(f"--duration must be a positive number of seconds, not {duration_s:g}")
     flags = radio | ({"curve_client_keys": client_keys} if client_keys else {})
     settings, downlinks = _settings(config, flags, satellite)
-    if settings.kind == "audio":
-        raise InputError("capture takes a radio's I and Q; record audio with sox, or give it to `geolut run`")
+    if not settings.is_iq:
+        raise InputError(f"capture takes only a radio's I and Q; give {settings.kind} to `geolut run`")
     # Samples from another program may lie beyond full scale.
     sample_format = sample_format or ("cf32" if settings.kind in ("gnuradio", "zmq") else "cs16")
     with Interrupt() as interrupt, ExitStack() as stack:

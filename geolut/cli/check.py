@@ -23,6 +23,7 @@ from geolut.sources.radios.radio import Description
 from geolut.sources.radios.soapy_library import library
 from geolut.sources.radios.sound_card import sounddevice
 from geolut.station.archive_place import default_path, is_claimed
+from geolut.station.broker import Broker
 from geolut.station.config import Config
 from geolut.station.dispatch import open_transport
 from geolut.stream import Block, Stream
@@ -47,7 +48,8 @@ def check_config(config: Config, config_path: Path | None = None) -> list[str]:
             raise InputError(f"{name}: {error}" if name else str(error)) from None
     running = _check_archive(config, config_path)
     _check_ports(config, running)
-    untried = [name or "The radio" for name, each in inputs.items() if each.radio.kind != "sim"]
+    lone = "The radio" if config.inputs or config.radio.is_iq else "The source"
+    untried = [name or lone for name, each in inputs.items() if each.radio.kind != "sim"]
     cautions = [f"{' and '.join(untried)} {'were' if untried[1:] else 'was'} not tried."] if untried else []
     return cautions + (["A station is running with this archive, and must stop first."] if running else [])
 
@@ -55,7 +57,7 @@ def check_config(config: Config, config_path: Path | None = None) -> list[str]:
 def check_pace(config: Config) -> str:
     radios = []
     for each in config.each_input().values():
-        if each.radio.kind == "audio":
+        if not each.radio.is_iq:
             continue
         radio = _expected_radio(each)
         rate_hz = radio.rate_hz if radio else each.radio.rate_hz or each.downlinks.rate_hz(_USUAL_RATE_HZ)
@@ -70,6 +72,8 @@ def _check_input(config: Config) -> None:
         AudioReceiver(config.settings)
         if config.radio.target != "-":
             sounddevice()
+    elif config.radio.kind == "mqtt":
+        Broker(config.radio, config.station)
     elif radio := _expected_radio(config):
         stream = Stream(radio.rate_hz, radio.center_hz, datetime.now(UTC))
         Receiver(_settings(config, radio)).process(Block(stream, 0, np.zeros(1, np.complex64)))

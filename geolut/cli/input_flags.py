@@ -26,6 +26,7 @@ def with_input_flags(config: Config, radio: dict[str, Any], receiver: dict[str, 
         inputs = _inputs(config.radio, sources, radio, "ppm" in receiver or bool(config.receiver.ppm))
         config = replace(config, radio=RadioSettings(), inputs=inputs)
     elif sources:
+        radio = {} if sources[0].kind == "mqtt" else radio
         config = replace(config, radio=replace(config.radio, source=sources[0].source, **radio), inputs=())
     elif not config.inputs:
         config = replace(config, radio=replace(config.radio, **radio))
@@ -54,7 +55,9 @@ def _inputs(
     for source in sources:
         driver = re.search(r"driver\s*=\s*([a-z]\w{0,30})", source.target) if source.kind == "soapy" else None
         seen[name := driver[1] if driver else source.kind] += 1
-        settings = replace(sound if source.kind == "audio" else common, source=source.source)
+        # A login is not sent to a broker other than its own.
+        broker = base if base.source in (None, source.source) else source
+        settings = replace({"audio": sound, "mqtt": broker}.get(source.kind, common), source=source.source)
         inputs.append(InputSettings(name=name if seen[name] == 1 else f"{name}-{seen[name]}", radio=settings))
     return tuple(inputs)
 

@@ -23,6 +23,7 @@ from geolut.delivery.settings import SpoolSettings, WebhookSettings
 from geolut.errors import GeolutError
 from geolut.sources.live import LiveSource
 from geolut.station.archive_place import claim_archive
+from geolut.station.broker import Broker
 from geolut.station.config import Config, load_config
 
 
@@ -86,6 +87,8 @@ def command(
     sources = {name: _open_source(each, patient=len(inputs) > 1) for name, each in inputs.items()}
     if len(inputs) > 1 or len(config.downlinks.plans) > 1:
         output.several.add("downlink")
+    if any(isinstance(source, Broker) for source in sources.values()):
+        output.several |= {"downlink", "station"}
     with Interrupt() as interrupt, closing(output), claim_archive(config, config_path) as path:
         _run(config, path, sources, output, interrupt)
 
@@ -103,13 +106,19 @@ def _with_output_flags(
     )
 
 
-def _open_source(config: Config, patient: bool) -> LiveSource:
+def _open_source(config: Config, patient: bool) -> LiveSource | Broker:
+    if config.radio.kind == "mqtt":
+        return Broker(config.radio, config.station)
     return LiveSource(config.radio, config.downlinks, patient)
 
 
 def _try_radio(config: Config) -> None:
     """So that a lone radio that is missing is known before a long wait. A file may be played just once."""
-    if not config.inputs and config.radio.kind not in ("gnuradio", "zmq") and config.radio.target != "-":
+    if (
+        not config.inputs
+        and config.radio.kind not in ("gnuradio", "zmq", "mqtt")
+        and config.radio.target != "-"
+    ):
         with _open_source(config, patient=False):
             pass
 
@@ -117,7 +126,7 @@ def _try_radio(config: Config) -> None:
 def _run(
     config: Config,
     archive_path: Path,
-    sources: Mapping[str, LiveSource],
+    sources: Mapping[str, LiveSource | Broker],
     output: Output,
     interrupt: Interrupt,
 ) -> None:
@@ -132,8 +141,11 @@ def _run(
         station = Station(config, archive_path, sources, output.emit)
         try:
             with compiling(output.note, before=partial(_try_radio, config)):
-                narrow = all(each.radio.kind == "audio" for each in config.each_input().values())
-                warm_up(replace(config.settings, generations="1") if narrow else config.settings)
+                radios = [each.radio for each in config.each_input().values()]
+                if any(radio.is_iq for radio in radios):
+                    warm_up(config.settings)
+                elif any(radio.kind == "audio" for radio in radios):
+                    warm_up(replace(config.settings, generations="1"))
             for source in sources.values():
                 stack.enter_context(source)
         except (GeolutError, OSError) as error:

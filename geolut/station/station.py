@@ -275,13 +275,13 @@ class Station:
         config = self._config
         names = ", ".join(destination.name for destination in config.delivery.destinations)
         sources = " and ".join(
-            f"{each.config.radio.source}"
+            f"{own.radio.source}"
             + (
                 f" ({held})"
-                if (held := each.config.receiver.satellites) and each.config.radio.kind != "audio"
+                if (held := own.receiver.satellites) and own.radio.source and own.radio.is_iq
                 else ""
             )
-            for each in self._inputs
+            for own in (each.config for each in self._inputs)
         )
         delivery = f"delivering to {names}" if names else "delivering nowhere"
         return f"{config.station} started on {sources}, {delivery}"

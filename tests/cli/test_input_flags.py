@@ -12,8 +12,8 @@ from geolut.errors import InputError
 from geolut.station.config import Config
 from geolut.text.tomlfile import parse_toml
 from geolut.text.units import parse_time
-from tests.delivery.servers import wait_until
-from tests.station.test_run_command import running
+from tests.delivery.servers import broker, free_port, wait_until
+from tests.station.test_run_command import SCENARIO, alerts, running
 
 DONGLE, OTHER = "soapy:driver=rtlsdr,serial=1", "soapy:driver=rtlsdr,serial=2"
 FILE = f'[radio]\nsource = "{DONGLE}"\nrate_hz = "2M"\n[[inputs]]\nname = "whip"\nradio.source = "{OTHER}"'
@@ -65,6 +65,26 @@ def test_one_source_takes_the_place_of_a_files_inputs():
 def test_what_is_ambiguous_is_refused(sources, keys, message):
     with pytest.raises(InputError, match=message):
         radios(*sources, **keys)
+
+
+def test_a_login_goes_only_to_its_own_broker():
+    own, other = "mqtt://127.0.0.1:1883/a", "mqtt://127.0.0.1:1884/a"
+    found = radios(own, other, text=f'[radio]\nsource = "{own}"\nusername = "hub"\npassword = "secret"')
+    assert [each.password for each in found.values()] == ["secret", None]
+
+
+@pytest.mark.slow
+def test_a_hub_alerts_on_what_a_station_delivers(tmp_path):
+    port = free_port()
+    (tmp_path / "scenario.toml").write_text(SCENARIO.replace("period_s = 1.5", "period_s = 3"))
+    (tmp_path / "hill.toml").write_text(
+        f'[delivery.mqtt]\nhost = "127.0.0.1"\nport = {port}\ntopic = "stations/hill"\nsend = ["message"]'
+    )
+    hub = ["--source", f"mqtt://127.0.0.1:{port}/stations", "--archive", tmp_path / "hub.db", "--gain", 40]
+    hill = ["-c", tmp_path / "hill.toml", "--source", f"sim:{tmp_path}/scenario.toml", "--station", "hill"]
+    with broker(tmp_path, port), running(*hub, "--satellite", "msg") as (_, events), running(*hill):
+        wait_until(lambda: alerts(events))
+    assert (alerts(events)[0]["stations"], alerts(events)[0]["origin"]) == (["hill"], "simulated")
 
 
 @pytest.mark.slow

@@ -73,8 +73,13 @@ class RadioSettings:
 
     @property
     def kind(self) -> str:
-        """soapy, zmq, gnuradio, rtl_tcp, audio or sim."""
+        """soapy, zmq, gnuradio, rtl_tcp, audio, mqtt or sim."""
         return self._split()[0]
+
+    @property
+    def is_iq(self) -> bool:
+        """Whether it brings a radio's I and Q, as opposed to audio or other stations' events."""
+        return self.kind not in ("audio", "mqtt")
 
     @property
     def target(self) -> str:

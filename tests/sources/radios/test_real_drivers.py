@@ -161,9 +161,9 @@ def test_settings_arrive_and_the_bias_tee_is_off_after_exit(usb, name, changes, 
 def test_a_hackrf_read_late_gives_every_buffer_once(usb):
     program = """
 import sys, time
-from geolut.sources.live import RadioSettings
+from geolut.sources.live import DownlinkList, RadioSettings
 from geolut.sources.radios.soapy import SoapyRadio
-radio = SoapyRadio(RadioSettings(source="soapy:driver=hackrf", center_hz=406e6), None)
+radio = SoapyRadio(RadioSettings(source="soapy:driver=hackrf", center_hz=406e6), DownlinkList())
 while radio.read() is None:
     pass
 time.sleep(0.1)  # in which the next buffer arrives
