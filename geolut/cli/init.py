@@ -227,6 +227,8 @@ def _pointing(plan: Plan, site: Site | None) -> Iterator[str]:
         steadiest = sky.in_view(site)[0][0]
         if steadiest.inclination_deg <= sky.STEADY_DEG < ways[0][0].inclination_deg:
             yield f"{steadiest.name} is steady, and so easier: its plan is {steadiest.plan}."
+        if ways[0][0].inclination_deg > sky.STEADY_DEG:
+            yield f"For frequencies within 2 Hz, set tle in {CONFIG} to a file of your satellite's elements."
         yield _MOVED
     else:
         yield f"No {plan.name} satellite is in view there. Mind that south and west are negative."

@@ -114,7 +114,7 @@ function band({ band: event }) {
 }
 
 function calibration({ calibration: event }) {
-  if (!event) return card("Calibration", words.badge("", "Not calibrated"), note("No exact reference beacon has been followed yet."));
+  if (!event) return card("Calibration", words.badge("", "Not calibrated"), note("That takes an exact reference beacon, and the orbit of an inclined satellite."));
   const state = event.code === "calibrated" ? words.badge("good", "Calibrated") : words.badge("warning", "Lost");
   return card("Calibration", state, note(`${words.utc(event.time)}: ${event.text}.`));
 }

@@ -18,6 +18,7 @@ from tests.beacon.second.examples import second
 from tests.receiver.downlink.receiving import (
     KERGUELEN,
     START,
+    STILL,
     Hearing,
     codes,
     errors,
@@ -35,7 +36,7 @@ def single(frequency_hz, first_s, cn0_dbhz=38):
 
 
 def hear(scenario, samples=None, remembered_hz=None, **settings):
-    usual = {"satellite": scenario.satellite, "swap_iq": False, "generations": "1"}
+    usual = {"satellite": scenario.satellite, "plans": STILL, "swap_iq": False, "generations": "1"}
     receiver = Receiver(Settings(**usual | settings), remembered_hz=remembered_hz)
     block = Block(scenario.stream, 0, join(simulate(scenario)) if samples is None else samples)
     events = receiver.process(block) + receiver.finish()
