@@ -121,6 +121,10 @@ class SoftDemodulator:
         phase = replace(carrier.phase, times_s=times_s, phasors=phasors)
         lags = slice(first.first_lag, first.first_lag + len(first.soft.lag_scores))
         estimate = self._estimate(filtered, self._gains_for(filtered)[0], phase, tail_log, lags)
+        # Inverted, a run of equal bits looks upright half a bit away, and that timing is no longer searched.
+        gain = float(estimate.soft.rate_scores.max() - first.soft.rate_scores.max())
+        inverted_score = max(estimate.soft.inverted_score, first.soft.inverted_score + gain)
+        estimate = replace(estimate, soft=replace(estimate.soft, inverted_score=inverted_score))
         sent = slice(None if estimate.long_log > 0 else _TAIL.start)
         phasors = mean_phasors((others + evidence[:, None])[sent], shares)
         return estimate, replace(phase, times_s=times_s[sent], phasors=phasors)

@@ -78,3 +78,14 @@ def test_a_passband_that_is_missed_the_other_way_round_decides_only_if_it_cannot
     for _ in range(30):
         detector.check([BothWays({False: own, True: other}, timing, [])], Timebase(scenario.start))
     assert detector.ways == ((False,) if decides else (False, True))
+
+
+@pytest.mark.parametrize("swapped", [False, True])
+@pytest.mark.parametrize("cn0_dbhz", [38, 44])
+def test_a_message_of_nearly_all_zeros_shows_the_right_way_round(cn0_dbhz, swapped):
+    toulouse = Beacons(hex="FFFE2F4E3000000000000E45AD4000000000", cn0_dbhz=cn0_dbhz, first_s=0.46, bursts=1)
+    for seed in (6, 10):
+        beacon = replace(toulouse, frequency_hz=CENTER_HZ - 700)
+        scenario = scene(beacon, duration_s=1.5, rate_hz=8e3, seed=seed, radio=Radio(swap_iq=swapped))
+        events = receive(simulate(scenario), swap_iq=None)
+        assert (turns(events), len(of_type(events, "message"))) == (["warning"] * swapped, 1)
