@@ -55,16 +55,15 @@ def position_km(places: Floats) -> Floats:
     return np.asarray(radius_km * places * (1, 1, 1 - _ECCENTRICITY_SQUARED))
 
 
-def east_north(place: Floats) -> Floats:
+def east_north(places: Floats) -> Floats:
     """The two level directions, as rows."""
-    x, y, z = place
-    across = np.hypot(x, y)
-    cos, sin = (x / across, y / across) if across else (1.0, 0.0)
-    return np.array([[-sin, cos, 0.0], [-z * cos, -z * sin, across]])
+    x, y, z = places[..., 0], places[..., 1], places[..., 2]
+    cos, sin = np.cos(longitude := np.arctan2(y, x)), np.sin(longitude)
+    return np.stack([-sin, cos, 0 * z, -z * cos, -z * sin, np.hypot(x, y)], -1).reshape(*z.shape, 2, 3)
 
 
-def moved(place: Floats, east_north_km: Floats) -> Floats:
-    return unit(place + east_north_km @ east_north(place) / MEAN_RADIUS_KM)
+def moved(places: Floats, east_north_km: Floats) -> Floats:
+    return unit(places + (east_north_km[..., None, :] @ east_north(places))[..., 0, :] / MEAN_RADIUS_KM)
 
 
 def distance_km(place: Floats, other: Floats) -> float:

@@ -107,7 +107,7 @@ def command(
     from geolut.location.arrival.locator import ArrivalLocator
     from geolut.location.arrival.sky import constellation_of
     from geolut.location.doppler.archived import is_steady, locate_all
-    from geolut.location.doppler.errors import GEOLUT_ERROR_HZ, UNKNOWN_HZ, GroundStation
+    from geolut.location.doppler.errors import UNKNOWN_HZ, GroundStation
     from geolut.location.doppler.locator import Locator
     from geolut.location.elements import read_orbits
     from geolut.location.follower import low_orbits, require_low
@@ -159,9 +159,7 @@ def command(
                 GroundStation(clock_error_s=clock_error, frequency_error_hz=error_hz, site=site_of[path])
                 for path in low
             ] + [
-                GroundStation(
-                    geostationary=True, frequency_error_hz=GEOLUT_ERROR_HZ, satellite_longitude=longitude
-                )
+                GroundStation(geostationary=True, satellite_longitude=longitude)
                 for longitude in _one_each(longitudes, steady, "--geolut-longitude", "GEOLUT")
             ]
             locator = Locator(low_orbits(orbits), stations, known)

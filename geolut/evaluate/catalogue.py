@@ -11,6 +11,7 @@ from geolut.evaluate import (
     demonstration_tests,
     limit_tests,
     location_tests,
+    mixed_passes,
     t018_tests,
     threshold_tests,
 )
@@ -54,6 +55,9 @@ GROUPS = {
     ),
     "location": (
         Test("icao-accuracy", "ICAO 185: accuracy, ambiguity and the error ellipse", location_tests.accuracy),
+        Test(
+            "doppler-mixed", "Doppler: cold and moving beacons, short passes, handovers", mixed_passes.mixed
+        ),
         Test("icao-in-view", "ICAO 185: location probability with 90 in view", location_tests.in_view),
         Test("r006-t10", "R.006 T-10: a GEOLUT's frequency in a location", location_tests.combined),
         Test("r006-o7", "R.006 O-7: a GEOLUT's footprint against the image", location_tests.footprints),

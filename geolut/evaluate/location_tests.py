@@ -15,6 +15,7 @@ from geolut.evaluate.limit_tests import TARGET
 from geolut.evaluate.overflights import (
     BEACON,
     ELEMENTS,
+    GEOLUT_ERROR_HZ,
     HALF_PASS_S,
     ORBIT,
     RECEIVER_ERROR_HZ,
@@ -29,7 +30,7 @@ from geolut.evaluate.scenes import wandering
 from geolut.events import Event, Location, Message
 from geolut.location.arrivals import Record
 from geolut.location.doppler.archived import locate_all
-from geolut.location.doppler.errors import GEOLUT_ERROR_HZ, GroundStation
+from geolut.location.doppler.errors import GroundStation
 from geolut.location.doppler.locator import Locator
 from geolut.location.orbit import DAY_S
 from geolut.plans import UPLINK
@@ -56,7 +57,7 @@ _WITHOUT_SAMPLES = (
 
 
 def one_pass(conditions: Conditions, rng: np.random.Generator, *, system: bool = False) -> Miss | None:
-    flight = _any_pass(conditions, rng)
+    flight = any_pass(conditions, rng)
     place = flight.beside()
     records = flight.records(flight.relayed(flight.sent(), place), _ID)
     heard, known = _system_beacon(flight) if system else ([], {})
@@ -65,7 +66,7 @@ def one_pass(conditions: Conditions, rng: np.random.Generator, *, system: bool =
 
 def two_passes(conditions: Conditions, rng: np.random.Generator, bursts: int | None = None) -> Miss | None:
     """The next pass within 18°, perhaps half a day later. Of each, only so many bursts are heard."""
-    first = _any_pass(conditions, rng)
+    first = any_pass(conditions, rng)
     place = first.beside()
     later_s = np.arange(3000.0, DAY_S, 10.0)
     nearness = earth.unit(ORBIT.states(first.middle_s + later_s)[0]) @ vertical(place)
@@ -76,7 +77,7 @@ def two_passes(conditions: Conditions, rng: np.random.Generator, bursts: int | N
     records = [
         record
         for flight in (first, second)
-        for record in flight.records(_some(flight.relayed(flight.sent(), place), bursts, rng), _ID)
+        for record in flight.records(some_of(flight.relayed(flight.sent(), place), bursts, rng), _ID)
     ]
     return miss(_located(first, [records]), place)
 
@@ -86,19 +87,18 @@ def with_geolut(
 ) -> tuple[Location | None, Place]:
     """A system beacon is in the pass. The GEOLUT's satellite is anywhere that the beacon sees it above 5°."""
     while True:
-        flight = _any_pass(REALISTIC, rng)
+        flight = any_pass(REALISTIC, rng)
         place, longitude = flight.beside(), rng.uniform(-180, 180)
         if look(place.latitude, place.longitude, longitude).elevation_deg > 5:
             break
     sent, (system, known) = flight.sent(), _system_beacon(flight)
-    low = flight.records(_some(flight.relayed(sent, place), bursts, rng), _ID)
+    low = flight.records(some_of(flight.relayed(sent, place), bursts, rng), _ID)
     high: list[Record] = [
-        {**each, "calibrated": frequency}
+        {**each, "frequency_error_hz": GEOLUT_ERROR_HZ if frequency else None}
         for each in flight.records(sent, _ID, rng.normal(0, GEOLUT_ERROR_HZ))
     ]
     geolut = GroundStation(
         geostationary=True,
-        frequency_error_hz=GEOLUT_ERROR_HZ,
         satellite_longitude=longitude if footprint else None,
     )
     return _located(flight, [low + system, high], geolut, known=known), place
@@ -123,14 +123,6 @@ def accuracy(effort: Effort) -> Steps:
             some,
             lambda rng: one_pass(replace(REALISTIC, off_track_deg=(0, 2)), rng),
         ),
-        "realistic, warming up by 20 Hz": (
-            some,
-            lambda rng: one_pass(replace(REALISTIC, warm_up_hz=20), rng),
-        ),
-        "realistic, under way at 10 knots": (
-            some,
-            lambda rng: one_pass(replace(REALISTIC, speed_m_per_s=3.6), rng),
-        ),
         "realistic, a system beacon": (some, lambda rng: one_pass(REALISTIC, rng, system=True)),
         "the same, clock 20 s out": (
             some,
@@ -139,7 +131,7 @@ def accuracy(effort: Effort) -> Steps:
         "realistic, two passes": (some, lambda rng: two_passes(REALISTIC, rng)),
         "the same, 3 bursts of each": (some, lambda rng: two_passes(REALISTIC, rng, 3)),
     }
-    results = {name: list(map(trial, _generators(effort, count))) for name, (count, trial) in cases.items()}
+    results = {name: list(map(trial, generators(effort, count))) for name, (count, trial) in cases.items()}
     exact, real = results["exact orbit"], results["realistic errors"]
     inside = within([each.ellipses for each in real if each], 1)
     return Findings(
@@ -158,7 +150,7 @@ def accuracy(effort: Effort) -> Steps:
             at_least(_ICAO, "90 % within 3 km, with realistic errors", _near(real, 3), 0.9),
             at_least(_ICAO, "Ambiguity resolution of 95 %, with realistic errors", _sided(real), 0.95),
         ],
-        tables=[_table("Locations", results)],
+        tables=[table("Locations", results)],
     )
 
 
@@ -167,7 +159,7 @@ def combined(effort: Effort) -> Steps:
     results = {
         f"{bursts or 'all'} bursts, {'with' if frequency else 'without'}": [
             miss(*with_geolut(rng, bursts, frequency=frequency))
-            for rng in _generators(effort, effort.pick(quick=3, full=150))
+            for rng in generators(effort, effort.pick(quick=3, full=150))
         ]
         for bursts in (2, 3, None)
         for frequency in (False, True)
@@ -176,7 +168,7 @@ def combined(effort: Effort) -> Steps:
         method=f"{_WITHOUT_SAMPLES} Errors are realistic, and a system beacon gives the low satellite's "
         "frequency scale. The bursts kept are consecutive. "
         f"The GEOLUT is {GEOLUT_ERROR_HZ:g} Hz rms out, and 1.5 more a burst.",
-        tables=[_table("With and without the GEOLUT's frequency", results)],
+        tables=[table("With and without the GEOLUT's frequency", results)],
     )
 
 
@@ -186,7 +178,7 @@ def footprints(effort: Effort) -> Steps:
     for bursts in (3, None):
         trials = [
             with_geolut(rng, bursts, footprint=True)
-            for rng in _generators(effort, effort.pick(quick=4, full=200))
+            for rng in generators(effort, effort.pick(quick=4, full=200))
         ]
         located = [(location, miss(location, place)) for location, place in trials if location]
         resolved = [each for location, each in located if "footprint" in location.resolved_by]
@@ -203,7 +195,7 @@ def in_view(effort: Effort) -> Steps:
     count, passes = effort.pick(quick=(4, 1), full=(90, 2))
     results: dict[str, list[Miss | None]] = {}
     errors_hz, errors_s = list[float](), list[float]()
-    for number, rng in enumerate(_generators(effort, passes), 1):
+    for number, rng in enumerate(generators(effort, passes), 1):
         scenario = wandering(crowd(count, rng, effort.pick(quick=150.0, full=HALF_PASS_S)), effort.wander_hz)
         events = _received(scenario)
         results[f"pass {number}"] = misses(scenario, events)
@@ -227,13 +219,13 @@ def in_view(effort: Effort) -> Steps:
             at_least(_ICAO, "Ambiguity resolution of 95 %", _sided(every), 0.95),
             at_least(TARGET, "90 % within 1 km", _near(every, 1), 0.9),
         ],
-        tables=[_table("Locations", results | {"all": every})],
+        tables=[table("Locations", results | {"all": every})],
     )
 
 
 def crowd(count: int, rng: np.random.Generator, half_s: float = HALF_PASS_S) -> Scenario:
     """A pass as it is sampled on board."""
-    flight = _any_pass(EXACT, rng)
+    flight = any_pass(EXACT, rng)
     beacons = tuple(
         replace(
             BEACON, frequency_hz=(hz - 500, hz + 500), true_latitude=at.latitude, true_longitude=at.longitude
@@ -278,11 +270,11 @@ def _receiver_errors(scenario: Scenario, events: Sequence[Event]) -> Iterable[tu
             yield message.frequency_hz - middle_hz(burst), time_s - burst.start_s
 
 
-def _generators(effort: Effort, count: int) -> Iterable[np.random.Generator]:
+def generators(effort: Effort, count: int) -> Iterable[np.random.Generator]:
     return (np.random.default_rng([effort.seed, number]) for number in range(count * effort.repeat))
 
 
-def _any_pass(conditions: Conditions, rng: np.random.Generator) -> Overflight:
+def any_pass(conditions: Conditions, rng: np.random.Generator) -> Overflight:
     """At any latitude, northward or southward."""
     return Overflight(conditions, rng, rng.uniform(DAY_S, 2 * DAY_S))
 
@@ -292,10 +284,10 @@ def _system_beacon(flight: Overflight) -> tuple[list[Record], dict[str, Referenc
     place = flight.beside(later_s=flight.rng.uniform(-200, 200))
     sent = flight.sent(frequency_hz=_SYSTEM_HZ, wander_hz=0.1, slope_hz_per_min=0.0, period_s=30.0)
     known = Reference(_SYSTEM_ID, _SYSTEM_HZ, latitude=place.latitude, longitude=place.longitude)
-    return flight.records(flight.relayed(sent, place, afloat=False), _SYSTEM_ID), {_SYSTEM_ID: known}
+    return flight.records(flight.relayed(sent, place, np.zeros(2)), _SYSTEM_ID), {_SYSTEM_ID: known}
 
 
-def _some(bursts: list[Sent], count: int | None, rng: np.random.Generator) -> list[Sent]:
+def some_of(bursts: list[Sent], count: int | None, rng: np.random.Generator) -> list[Sent]:
     first = rng.integers(max(1, len(bursts) - (count or 0) + 1))
     return bursts if count is None else bursts[first : first + count]
 
@@ -325,7 +317,7 @@ def _sided(results: Sequence[Miss | None]) -> Share:
     return Share(sum(each.right_side for each in located), len(located))
 
 
-def _table(title: str, results: Mapping[str, Sequence[Miss | None]]) -> Table:
+def table(title: str, results: Mapping[str, Sequence[Miss | None]]) -> Table:
     rows: list[list[Cell]] = []
     for name, trials in results.items():
         located = [each for each in trials if each]

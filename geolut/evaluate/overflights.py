@@ -7,7 +7,7 @@ to add. So thousands of passes take the time of one on samples.
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from math import cos, exp, radians
+from math import radians
 from typing import Any
 
 import numpy as np
@@ -33,6 +33,7 @@ ELEMENTS = """1 99001U          25001.00000000  .00000000  00000-0  00000+0 0   
 EPOCH = datetime(2025, 1, 1, tzinfo=UTC)
 HALF_PASS_S = 480.0
 RECEIVER_ERROR_HZ, RECEIVER_ERROR_S = 0.82, 11e-6  # rms at 38 dB-Hz, as the test on samples measures them
+GEOLUT_ERROR_HZ = 3.0  # as its bursts state it
 LEAST_ELEVATION_DEG = 5.0  # T.001 §2.3.3 asks nothing of an antenna below it
 _MOST_DRIFT_HZ_PER_MIN, _MOST_SCATTER_HZ = 0.406, 1.218  # T.001 §2.3.1
 # Its wander is near that limit, and takes some beyond it.
@@ -44,9 +45,6 @@ BEACON = Beacons(
     warm_up_hz=0.0,
 )
 
-_WARM_UP_S = 300.0  # a time constant, for the 15 minutes that T.001 allows
-_DEGREE_M = 111_195.0
-
 
 @dataclass(frozen=True, kw_only=True)
 class Conditions:
@@ -54,7 +52,6 @@ class Conditions:
 
     beacon: Beacons = BEACON
     scatter_hz: float = 0.0  # new at each burst, beyond the beacon's own wander
-    warm_up_hz: float = 0.0  # of a beacon switched on as the pass begins, which T.001 does not limit
     orbit_km: tuple[float, float, float] = (0.0, 0.0, 0.0)  # of the elements: along, across and up
     clock_s: float = 0.0
     offset_hz: float = 1e3  # of the repeater and the radio
@@ -70,10 +67,13 @@ class Overflight:
     conditions: Conditions
     rng: np.random.Generator
     after_s: float
+    lines: str = ELEMENTS
+    orbit: Sgp4Orbit = field(init=False)
     clock_s: float = field(init=False)
     offset_hz: float = field(init=False)
 
     def __post_init__(self) -> None:
+        [self.orbit] = low_orbits(parse_orbits(self.lines))
         self.clock_s = self.rng.normal(0, self.conditions.clock_s)
         self.offset_hz = self.rng.normal(0, self.conditions.offset_hz)
 
@@ -89,7 +89,7 @@ class Overflight:
         """On either side, if no angle is given."""
         if off_track_deg is None:
             off_track_deg = self.rng.uniform(*self.conditions.off_track_deg) * self.rng.choice([-1, 1])
-        position, velocity = ORBIT.states(np.array([self.middle_s + later_s]))
+        position, velocity = self.orbit.states(np.array([self.middle_s + later_s]))
         under, left = earth.unit(position[0]), earth.unit(np.cross(position[0], velocity[0]))
         angle = radians(off_track_deg)
         height_m = abs(self.rng.normal(0, self.conditions.height_m))
@@ -97,7 +97,7 @@ class Overflight:
 
     def elements(self) -> Sgp4Orbit:
         """As the station has them."""
-        true, radius_km = ORBIT.elements, 7200.0
+        true, radius_km = self.orbit.elements, 7200.0
         along, across, up = np.array(self.conditions.orbit_km) / radius_km
         tilt, swing, *stretch, ahead = self.rng.standard_normal(5) * (across, across, up, up, along)
         apse = true.ecco * np.exp(1j * true.argpo) + complex(*stretch)
@@ -107,7 +107,7 @@ class Overflight:
             *(abs(apse), np.angle(apse), true.inclo + tilt, anomaly, true.no_kozai),
             true.nodeo + swing / np.sin(true.inclo),
         )
-        return Sgp4Orbit(ORBIT.name, wrong)
+        return replace(self.orbit, elements=wrong)
 
     def sent(self, **changes: Any) -> list[Sent]:
         """Of a beacon that passes T.001 §2.3.1's test."""
@@ -117,12 +117,7 @@ class Overflight:
             line = np.polyfit(minutes, sent_hz - sent_hz[0], 1)
             scatter_hz = np.std(sent_hz - np.polyval(line, minutes))
             if abs(line[0]) <= _MOST_DRIFT_HZ_PER_MIN and scatter_hz <= _MOST_SCATTER_HZ:
-                break
-        warm_up_hz = self.conditions.warm_up_hz and self.rng.normal(0, self.conditions.warm_up_hz)
-        return [
-            replace(b, frequency_hz=b.frequency_hz + warm_up_hz * exp(-b.start_s / _WARM_UP_S))
-            for b in bursts
-        ]
+                return bursts
 
     def _drawn(self, beacon: Beacons) -> list[Sent]:
         scenario = Scenario(seed=int(self.rng.integers(2**32)), duration_s=2 * HALF_PASS_S, beacons=(beacon,))
@@ -131,28 +126,33 @@ class Overflight:
             for each in schedule(scenario)
         ]
 
-    def relayed(self, sent: Sequence[Sent], place: Place, *, afloat: bool = True) -> list[Sent]:
-        """To a station under the middle of the pass. The beacon is at `place` then."""
-        flight = Flight(SimulatedOrbit(ELEMENTS), self.start, self.beside(0.0))
-        north, east = self.rng.normal(0, self.conditions.speed_m_per_s * afloat, 2) / _DEGREE_M
-        east /= cos(radians(place.latitude))
-        times_s = np.array([each.start_s for each in sent])
-        positions_km = ORBIT.states(self.start.timestamp() + times_s)[0]
-        heights_deg = earth.elevation_deg(vertical(place), positions_km)
+    def relayed(
+        self,
+        sent: Sequence[Sent],
+        place: Place,
+        velocity: earth.Floats | None = None,
+        site: Place | None = None,
+    ) -> list[Sent]:
+        """To a `site`, by default under the middle of the pass. The beacon is at `place` then.
 
-        def through(burst: Sent, drifted_s: float) -> Sent | None:
-            longitude = (place.longitude + east * drifted_s + 180) % 360 - 180
-            at = Place(place.latitude + north * drifted_s, longitude, place.height_m)
-            return next(arrivals(iter([burst]), at, [flight], PLANS["sarsat"], np.inf), None)
-
-        heard = []
-        for burst in (each for each, up in zip(sent, heights_deg, strict=True) if up >= LEAST_ELEVATION_DEG):
-            arrived = through(burst, burst.start_s - HALF_PASS_S)
-            if arrived and (north or east) and (moved := through(burst, burst.start_s - HALF_PASS_S + 1)):
-                # The beacon's own speed shifts its frequency by as much as it shortens the path.
-                shift_hz = (arrived.start_s - moved.start_s) * burst.frequency_hz
-                arrived = replace(arrived, frequency_hz=arrived.frequency_hz + shift_hz)
-            heard += [arrived] if arrived else []
+        Its `velocity` is east and north in m/s, and by default is drawn.
+        """
+        flight = Flight(SimulatedOrbit(self.lines), self.start, site or self.beside(0.0))
+        velocity = self.rng.normal(0, self.conditions.speed_m_per_s, 2) if velocity is None else velocity
+        positions_km = self.orbit.states(self.start.timestamp() + np.array([each.start_s for each in sent]))[
+            0
+        ]
+        heard: list[Sent] = []
+        for burst, satellite_km in zip(sent, positions_km, strict=True):
+            if earth.elevation_deg(vertical(place), satellite_km) < LEAST_ELEVATION_DEG:
+                continue
+            now = travelled(place, velocity, burst.start_s - HALF_PASS_S)
+            sight = earth.unit(satellite_km - earth.position_km(vertical(now)))
+            closing_km_per_s = velocity @ earth.east_north(vertical(now)) @ sight / 1000
+            shifted_hz = float(burst.frequency_hz * (1 + closing_km_per_s / earth.LIGHT_KM_PER_S))
+            heard += arrivals(
+                iter([replace(burst, frequency_hz=shifted_hz)]), now, [flight], PLANS["sarsat"], np.inf
+            )
         return heard
 
     def records(self, bursts: Iterable[Sent], beacon_id: str, geolut_hz: float | None = None) -> list[Record]:
@@ -170,7 +170,7 @@ class Overflight:
                 bit_rate=400.0,
                 self_test=False,
                 origin="simulated",
-                calibrated=geolut_hz is not None,
+                frequency_error_hz=None if geolut_hz is None else GEOLUT_ERROR_HZ,
             )
             record = to_json(burst)
             message = {"beacon_id": beacon_id, "kind": "distress", "burst_ids": [burst.burst_id]}
@@ -180,6 +180,10 @@ class Overflight:
 
 def middle_hz(burst: Sent) -> float:
     return burst.frequency_hz + burst.drift_hz_per_s * (burst.end_s - burst.start_s) / 2
+
+
+def travelled(place: Place, velocity: earth.Floats, time_s: float) -> Place:
+    return Place(*earth.degrees(earth.moved(vertical(place), velocity * time_s / 1000)), place.height_m)
 
 
 def vertical(place: Place) -> earth.Floats:
@@ -195,6 +199,7 @@ class Miss:
     ellipses: float  # how many times its 50 % ellipse would just hold the truth
     inside_95: bool
     probability: float  # of the likelier solution
+    major_95_km: float
 
 
 def miss(location: Location | None, truth: Place) -> Miss | None:
@@ -209,4 +214,5 @@ def miss(location: Location | None, truth: Place) -> Miss | None:
     (east, north), ellipse = offsets[nearer], solutions[nearer]["ellipse"]
     turned = complex(north, east) * np.exp(-1j * radians(ellipse["azimuth_deg"]))
     size = float(np.hypot(turned.real / ellipse["semi_major_km"], turned.imag / ellipse["semi_minor_km"]))
-    return Miss(float(abs(turned)), nearer == 0, size, size <= ellipse["scale_95"], record["probability"])
+    inside, major_km = size <= ellipse["scale_95"], ellipse["semi_major_km"] * ellipse["scale_95"]
+    return Miss(float(abs(turned)), nearer == 0, size, inside, record["probability"], major_km)

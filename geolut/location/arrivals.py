@@ -11,6 +11,9 @@ Record = Mapping[str, Any]
 
 _MOST_BURSTS = 10_000  # enough for 400 beacons, over the 20 minutes that an integration may last
 _HALF_S = {"short": 0.22, "long": 0.26, "second": 0.5}  # of a burst: T.001 §2.2.2, T.018 §2.2.2
+# Older archives state no error. Their `calibrated` overlooked the satellite's motion, worth up to 160 Hz,
+# and its conversion error, worth up to 1 kHz (T.014 Annex J).
+_UNSTATED_ERROR_HZ = 500.0
 
 
 @dataclass(frozen=True)
@@ -19,7 +22,8 @@ class Arrival:
     frequency_hz: float  # at that moment, as it reached the satellite
     cn0_dbhz: float
     station: int = 0
-    calibrated: bool = False
+    frequency_noise_hz: float = 0.0  # the measurement's standard error, where it is stated
+    frequency_error_hz: float | None = None  # the same with the radio's and the satellite's, where known
 
 
 class Arrivals:
@@ -48,7 +52,8 @@ class Arrivals:
                 burst["frequency_hz"],
                 burst["cn0_dbhz"],
                 self._station,
-                bool(burst.get("calibrated")),
+                burst.get("frequency_noise_hz") or 0.0,
+                burst.get("frequency_error_hz", _UNSTATED_ERROR_HZ if burst.get("calibrated") else None),
             )
             for burst in map(self._bursts.get, record["burst_ids"])
             if burst

@@ -57,16 +57,28 @@ def mixture_ellipse(
     covariances: Floats,
     weights: Floats,
     limits: Sequence[tuple[float, float]] = ((0.95, 1),),
+    *,
+    cautious: Floats | None = None,
 ) -> tuple[Floats, float]:
     """The covariance and `scale_95` of a sum of Gaussians. Its tails are long, so they come from counting.
 
     Each of `limits` is a share of the sum, and the multiple of the 95 % ellipse that must hold it.
+    `cautious` weights take the place of `weights` for those.
     """
-    information = np.tensordot(weights, np.linalg.inv(covariances), 1)
     points = centres_km[:, None, :] + (np.linalg.cholesky(covariances) @ _SPIRAL).transpose(0, 2, 1)
-    squares = (points @ information * points).sum(-1).ravel()
-    order = np.argsort(squares)
-    held = np.cumsum(np.repeat(weights, len(_POINTS))[order]) / len(_POINTS)
-    half = np.interp(0.5, held, squares[order])
-    most = max(np.interp(share, held, squares[order]) / multiple**2 for share, multiple in limits)
-    return np.linalg.inv(information) * half / HALF_RADIUS**2, float(np.sqrt(most / half))
+    points, both = points.reshape(-1, 2), np.array([weights, weights if cautious is None else cautious])
+    shares = np.repeat(both, len(_POINTS), axis=1) / len(_POINTS)
+
+    def counted(shape: Floats) -> tuple[Floats, float, float]:
+        squares = (points @ np.linalg.inv(shape) * points).sum(1)
+        held = np.cumsum(shares[:, order := np.argsort(squares)], axis=1)
+        most = max(np.interp(share, held[1], squares[order]) / multiple**2 for share, multiple in limits)
+        return squares, float(np.interp(0.5, held[0], squares[order])), float(most)
+
+    shape = np.linalg.inv(np.tensordot(weights, np.linalg.inv(covariances), 1))
+    squares, half, most = counted(shape)
+    if cautious is not None:  # One shape serves both ellipses, so it lies between the core's and the tails'.
+        tails = points.T * (shares[1] * (squares <= most)) @ points
+        shape = shape / np.sqrt(np.linalg.det(shape)) + tails / np.sqrt(np.linalg.det(tails))
+        _, half, most = counted(shape)
+    return shape * half / HALF_RADIUS**2, float(np.sqrt(max(1.0, most / half)))

@@ -14,7 +14,7 @@ CAUTIONS = {
     "ambiguous": "either solution may be the beacon",
     "one_sided": "heard on only one side of the closest approach",
     "near_track": "almost under the satellite's track",
-    "unstable": "the beacon's frequency is unsteady, or it is moving",
+    "unstable": "the beacon is warming up, unsteady or moving",
     "bursts_dropped": "bursts that did not fit were left out",
     "copies_dropped": "copies that fitted no known satellite were left out",
     "moving": "the beacon is moving, and was here at its last burst",
@@ -24,6 +24,7 @@ CAUTIONS = {
     "system_beacon_disagrees": "a beacon of known place does not fit this orbit and clock",
     "clock_unchecked": "no system beacon checked the clock; each second of error is 7 km",
     "satellite_unchecked": "nothing shows that this satellite was the one heard",
+    "satellite_uncertain": "two satellites were up, and either may have relayed it",
     "disagrees_with_earlier_pass": "an earlier pass put the beacon elsewhere",
     "old_orbit": "the orbits are old",
 }

@@ -153,7 +153,8 @@ def archived(path, records):
     with Archive(path) as archive:
         for record in reversed(records):  # as when recordings are replayed out of order
             keys = {
-                key: record[key] for key in ("hex", "frequency_hz", "cn0_dbhz", "self_test", "calibrated")
+                key: record[key]
+                for key in ("hex", "frequency_hz", "cn0_dbhz", "self_test", "frequency_error_hz")
             }
             keys["time"] = parse_time(record["time"])
             message = {"beacon_id": ID, "complete": True, "bursts": 1}

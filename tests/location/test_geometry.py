@@ -11,7 +11,8 @@ from geolut import earth
 from geolut.evaluate.overflights import ELEMENTS, EPOCH, ORBIT
 from geolut.location.arrivals import Arrival
 from geolut.location.doppler.errors import GroundStation, SystematicErrors
-from geolut.location.doppler.solution import solve
+from geolut.location.doppler.hypotheses import BeaconPrior
+from geolut.location.doppler.solution import CandidateSatellite, PassSolver
 from geolut.location.elements import parse_orbits
 from geolut.sim import Orbit, Place
 from geolut.sim.orbit import Flight
@@ -46,7 +47,8 @@ def test_a_beacon_is_found_from_skyfields_doppler(place):
     assert heard_hz[0] > sent_hz[0] + 3e3  # it is higher while the satellite comes nearer
     stations = [GroundStation(clock_error_s=0, delay_s=0, frequency_error_hz=0)]
     arrivals = [Arrival(*each, 40.0) for each in zip(times_s, heard_hz, strict=True)]
-    best, image = solve(ORBIT, arrivals, stations, SystematicErrors.expected(stations, None)).fixes
+    candidate = CandidateSatellite(ORBIT, SystematicErrors.expected(stations, None), arrivals)
+    best, image = PassSolver([candidate], stations, BeaconPrior()).solve(arrivals).fixes
     assert earth.distance_km(best.place, earth.place_at(*place)) < 0.15
     assert earth.distance_km(best.place, image.place) > 500
     assert best.frequency_hz == pytest.approx(406.031e6, abs=0.5)

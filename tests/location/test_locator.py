@@ -178,7 +178,9 @@ def test_the_stations_sky_tells_satellites_apart():
     location = result(other_satellite(198), ORBIT)
     assert (location.satellite, location.flags) == (ORBIT.name, ("clock_unchecked",))
     assert "no satellite of the orbit file was above" in result(other_satellite(198)).text
-    assert "may have relayed it" in result(other_satellite(19), ORBIT).text
+    either = result(other_satellite(19), ORBIT)
+    assert {"ambiguous", "satellite_uncertain"} <= set(either.flags)
+    assert (len(either.satellites), miss(either, overhead.place).inside_95) == (2, True)
 
 
 def test_old_elements_are_flagged_and_stale_ones_refused():
@@ -200,14 +202,14 @@ def test_two_stations_with_their_own_errors_share_a_pass():
 
 def test_a_geoluts_frequency_locates_from_two_bursts_where_the_scale_is_known():
     overhead = Pass()
-    stations = [GroundStation(), GroundStation(geostationary=True, frequency_error_hz=3.0)]
+    stations = [GroundStation(), GroundStation(geostationary=True)]
     two, steady = overhead.records(slice(6, 8)), overhead.flight.records(overhead.sent, ID, geolut_hz=2.0)
     [status] = overhead.locate(two, steady, stations=stations)
     assert "frequency scale" in status.text
     two += overhead.system_records()
     [location] = located(overhead.locate(two, steady, stations=stations))
     assert ("two_bursts" in location.flags, miss(location, overhead.place).km < 5) == (True, True)
-    uncalibrated = [each | {"calibrated": False} for each in steady]
+    uncalibrated = [each | {"frequency_error_hz": None} for each in steady]
     assert not located(overhead.locate(two, uncalibrated, stations=stations))
 
 

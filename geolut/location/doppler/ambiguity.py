@@ -9,11 +9,11 @@ from geolut.location.doppler.fit import BELOW_HORIZON_DEG, DopplerFix
 from geolut.location.ellipse import ranked
 
 _OUTLIER_SHARE = 0.005  # the chance that any one piece of evidence is false, in a way not modelled
-_ADRIFT_KM_PER_S = 0.5e-3
+_ADRIFT_KM_PER_S, _UNDER_WAY_KM_PER_S = 0.5e-3, 4e-3  # each way
 # How a beacon moves between passes, with each way's share: adrift, or under way.
 _MOTIONS = ((_ADRIFT_KM_PER_S, 0.9), (8e-3, 0.1 - _OUTLIER_SHARE))
 _IN_VIEW_KM2 = np.pi * 3000.0**2
-_INCLINATION_DEG = 3.0  # an old satellite swings north and south
+_SATELLITE_LATITUDES = (-10, -5, 0, 5, 10)  # An old geostationary satellite swings so far north and south.
 
 
 def with_outlier_floor(fixes: list[DopplerFix]) -> list[DopplerFix]:
@@ -28,11 +28,11 @@ def with_outlier_floor(fixes: list[DopplerFix]) -> list[DopplerFix]:
 
 def by_footprint(fixes: list[DopplerFix], satellite_longitude: float) -> list[DopplerFix] | None:
     """Prefer the solution that a geostationary satellite can see (R.006 O-7). None if both or neither."""
-    satellite_km = earth.place_at(0, satellite_longitude) * earth.GEOSTATIONARY_KM
+    under = np.array([earth.place_at(latitude, satellite_longitude) for latitude in _SATELLITE_LATITUDES])
     seen = [
-        earth.elevation_deg(fix.place, satellite_km)
+        earth.elevation_deg(fix.place, under * earth.GEOSTATIONARY_KM).max()
         + np.degrees(fix.major_km * fix.scale_95 / earth.MEAN_RADIUS_KM)
-        > BELOW_HORIZON_DEG - _INCLINATION_DEG
+        > BELOW_HORIZON_DEG
         for fix in fixes
     ]
     if all(seen) or not any(seen):
@@ -81,14 +81,12 @@ def _covariance_95(fix: DopplerFix) -> earth.Floats:
 
 def _more_precise(fix: DopplerFix, old: DopplerFix, elapsed_s: float) -> DopplerFix:
     """A poor pass must not replace a good one. They are not averaged, since they share the clock's error."""
-    aged = replace(
-        fix,
-        place=old.place,
-        covariance=old.covariance + np.eye(2) * (_ADRIFT_KM_PER_S * elapsed_s) ** 2,
-        scale_95=max(old.scale_95, fix.scale_95),
-    )
+    covariance = old.covariance + np.eye(2) * (_ADRIFT_KM_PER_S * elapsed_s) ** 2
+    # The 95 % ellipse must hold a ship that has been under way since.
+    reach = _covariance_95(old) + np.eye(2) * (_UNDER_WAY_KM_PER_S * elapsed_s) ** 2
+    scale_95 = 2.08 * float(np.sqrt(np.linalg.eigvals(np.linalg.solve(covariance, reach)).real.max()))
+    aged = replace(fix, place=old.place, covariance=covariance, scale_95=scale_95)
     apart_km = earth.offset_km(fix.place, old.place)
-    agrees = (
-        apart_km @ np.linalg.solve(_covariance_95(fix) + _covariance_95(aged), apart_km) < 6
-    )  # 95 % of a Gaussian
-    return aged if agrees and aged.area_km2 < fix.area_km2 else fix
+    square = apart_km @ np.linalg.solve(_covariance_95(fix) + covariance, apart_km)
+    agrees = square < 6  # which holds 95 % of a Gaussian
+    return aged if agrees and aged.area_km2 * aged.scale_95 < fix.area_km2 * fix.scale_95 else fix

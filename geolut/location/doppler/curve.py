@@ -1,6 +1,6 @@
 """One beacon's Doppler curve in one pass, and how likely it is from a given place.
 
-    heard = (frequency + drift × time + scatter) × (1 − range rate / c)
+    heard = (frequency + drift × time + warm-up + scatter) × (1 − range rate / c)
 
 Besides the place, every unknown is small or enters linearly. So each is a Gaussian term of the bursts'
 covariance, and is integrated out exactly.
@@ -8,9 +8,10 @@ covariance, and is integrated out exactly.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import product
+from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geolut import earth
 from geolut.earth import LIGHT_KM_PER_S, Floats
@@ -23,37 +24,25 @@ from geolut.location.doppler.errors import (
     clock_index,
     periodic_errors_km,
 )
+from geolut.location.doppler.hypotheses import STABILITIES, WARM_UP_TIME_CONSTANTS_S
 from geolut.location.orbit import Sgp4Orbit
 
 SAME_BURST_S = 2.0  # at two stations. No beacon repeats within 4.8 s
 
-_HEIGHT_KM = 0.3  # most beacons are at sea or on low ground
-_SPEED_KM_PER_S = 0.3e-3  # each way, of a raft adrift
-_GEOLUT_HZ = 1.5  # each burst's, beyond a steady error: T.009 §5.2 allows 2
-
-# A beacon's stability is not known, so each of these is weighed by how well it explains the bursts.
-# T.001 §2.3.1 allows 1.2 Hz of scatter, and 0.4 Hz a minute once warm or 0.8 after a thermal shock.
-_SCATTER_HZ = {0.3: 0.15, 0.7: 0.3, 1.25: 0.5, 2.5: 0.035, 6.0: 0.015}
-_DRIFT_HZ_PER_MIN = {0.28: 0.92, 1.0: 0.06, 6.0: 0.02}
-_CORRELATION_S = {200.0: 0.5, 1e-3: 0.5}  # the scatter is a slow wander, or new at each burst
-_TABLES = (_SCATTER_HZ, _DRIFT_HZ_PER_MIN, _CORRELATION_S)
-_SCATTERS, _DRIFTS, _CORRELATIONS_S = np.array(list(product(*_TABLES))).T
-_WEIGHTS = np.prod(list(product(*(table.values() for table in _TABLES))), axis=1)
-# T.001 measures scatter about a straight line, which takes up a third of a slow wander.
-_WANDER_HZ = _SCATTERS * np.where(_CORRELATIONS_S > 1, 1.4, 1.0)
-OUT_OF_SPECIFICATION = (_SCATTERS > 1.25) | (_DRIFTS > 1.0)
-USUAL = int(np.argmax(_WEIGHTS * (_CORRELATIONS_S < 1)))
-LOOSEST = len(_WEIGHTS) - 1
+_HEIGHT_KM, _FLYING_KM = 0.3, 8.0  # most beacons are at sea or on low ground
+_GEOLUT_NOISE_HZ = 1.5  # each burst's, beyond the error that they share: T.009 §5.2 allows 2
+_GEOLUT_CORRELATION_S = 2 * 3600.0  # That error changes with the satellite's motion and each reference.
+_HALF_PASS_S = 540.0  # no pass lasts 18 minutes
 
 
 @dataclass(frozen=True)
 class Linearisation:
-    """The curve near one place."""
+    """The curve near each of some places."""
 
     residual_hz: Floats  # of the frequencies that it would have had to send
     by_place: Floats  # hertz for each km east and north
     by_errors: Floats
-    covariances: Floats  # one for each stability
+    covariance: Floats  # to which one of the curve's `own_covariances` must be added
 
 
 class DopplerCurve:
@@ -64,12 +53,10 @@ class DopplerCurve:
         stations: Sequence[GroundStation],
         errors: SystematicErrors,
         *,
-        regulated: bool = True,
         sent_hz: float | None = None,
     ) -> None:
-        """A `regulated` beacon must meet T.001's stability. `sent_hz` is a frequency known to a hertz."""
+        """`sent_hz` is a frequency known to a hertz."""
         self.orbit, self.errors = orbit, errors
-        self.log_weights = np.log(_WEIGHTS if regulated else np.full(len(_WEIGHTS), 1 / len(_WEIGHTS)))
         self._clocks = np.array([clock_index(each.station) for each in arrivals])
         self.moving = np.array([not stations[each.station].geostationary for each in arrivals])
         heard_s = np.array([each.time_s - stations[each.station].delay_s for each in arrivals])
@@ -86,60 +73,97 @@ class DopplerCurve:
         self.position_km = position + np.tensordot(errors.mean[1:ORBIT_TERMS], self._periodic_km, 1)
         self._velocity = velocity + np.tensordot(errors.mean[1:ORBIT_TERMS], self._periodic_rates, 1)
 
-        noise_hz = np.where(
-            self.moving, receiver_error_hz(np.array([e.cn0_dbhz for e in arrivals])), _GEOLUT_HZ
+        self.track_s = np.arange(-_HALF_PASS_S, _HALF_PASS_S + 1, 15.0)  # from the middle of the bursts
+        noise_hz = [
+            max(each.frequency_noise_hz, receiver_error_hz(each.cn0_dbhz) if low else _GEOLUT_NOISE_HZ)
+            for each, low in zip(arrivals, self.moving, strict=True)
+        ]
+        stated_hz = np.array([each.frequency_error_hz or 0.0 for each in arrivals]) * ~self.moving
+        apart_s = _apart_s(self.times_s)
+        self._same_geolut = (self._clocks[:, None] == self._clocks) & ~self.moving
+        geolut = np.outer(stated_hz, stated_hz) * np.exp(-apart_s / _GEOLUT_CORRELATION_S) * self._same_geolut
+        scatter_hz, drift_hz_per_min, correlation_s = STABILITIES.T[..., None, None]
+        # T.001 measures scatter about a straight line, which takes up a third of a slow wander.
+        wander_hz = scatter_hz * np.where(correlation_s > 1, 1.4, 1.0)
+        self._oscillators = (
+            (1.0 if sent_hz else UNKNOWN_HZ) ** 2
+            + wander_hz**2 * np.exp(-apart_s / correlation_s)
+            + (drift_hz_per_min / 60) ** 2 * np.outer(self.since_s, self.since_s)
         )
-        self._frequency_variance = (1.0 if sent_hz else UNKNOWN_HZ) ** 2
-        self._own = (
-            np.diag(noise_hz**2)
-            + self._frequency_variance
-            + _WANDER_HZ[:, None, None] ** 2
-            * np.exp(-_apart_s(self.times_s) / _CORRELATIONS_S[:, None, None])
-            + (_DRIFTS[:, None, None] / 60) ** 2 * np.outer(self.since_s, self.since_s)
-        )
+        self.own_covariances = self._oscillators + np.diag(np.square(noise_hz)) + geolut  # by stability
+        # A warm-up is any sum of these decays, so it need not be one exponential.
+        decays = np.exp((self.times_s.min() - self.times_s[:, None]) / WARM_UP_TIME_CONSTANTS_S)
+        self._warm_up = decays @ decays.T / len(WARM_UP_TIME_CONSTANTS_S)
+
+    @cached_property
+    def track(self) -> Floats:
+        """The places under the satellite at `track_s`."""
+        return earth.unit(self.orbit.states(self.times_s[self.moving].mean() + self.track_s)[0])
+
+    @cached_property
+    def left(self) -> Floats:
+        return earth.unit(np.cross(self.track, np.gradient(self.track, axis=0)))
 
     def residuals_hz(self, places: Floats) -> Floats:
-        """Shape (place, burst), or (burst,) for one place."""
-        sight = earth.unit(self.position_km - earth.position_km(places)[..., None, :])
-        rate = (sight * self._velocity).sum(-1) * self.moving
+        """For any array of places, with the bursts along the last axis."""
+        ground_km = earth.position_km(places)
+        closing = (self.position_km * self._velocity).sum(1) - ground_km @ self._velocity.T
+        rate = closing / self._ranges_km(ground_km) * self.moving
         return np.asarray(self._heard_hz / (1 - rate / LIGHT_KM_PER_S) - self.centre_hz)
 
-    def lowest_deg(self, places: Floats) -> Floats:
-        """The satellite's least elevation at any of the bursts."""
-        return np.asarray(earth.elevation_deg(places[..., None, :], self.position_km[self.moving]).min(-1))
+    def elevations_deg(self, places: Floats) -> Floats:
+        """The satellite's, at each burst. A GEOLUT's bursts need no view of it, and are given 90°."""
+        ground_km = earth.position_km(places)
+        above_km = places @ self.position_km.T - (places * ground_km).sum(-1, keepdims=True)
+        sine = np.minimum(1, above_km / self._ranges_km(ground_km))
+        return np.where(self.moving, np.degrees(np.arcsin(np.maximum(-1, sine))), 90.0)
 
-    def near(self, place: Floats, *, fixed: bool = False) -> Linearisation:
-        """A `fixed` beacon does not drift about."""
-        apart = self.position_km - earth.position_km(place)
-        range_km = np.linalg.norm(apart, axis=1, keepdims=True)
+    def lowest_deg(self, places: Floats, used: NDArray[np.bool_] | bool = True) -> Floats:
+        return np.asarray(np.where(used, self.elevations_deg(places), 90.0).min(-1))
+
+    def near(self, places: Floats, behaviours: Floats) -> Linearisation:
+        """Each place has a row of `behaviours`. It is where the beacon is at the middle of the bursts."""
+        apart = self.position_km - earth.position_km(places)[..., None, :]
+        range_km = np.linalg.norm(apart, axis=-1, keepdims=True)
         sight = apart / range_km
-        rate = (sight * self._velocity).sum(1, keepdims=True)
+        rate = (sight * self._velocity).sum(-1, keepdims=True)
         to_hz = -self.centre_hz / LIGHT_KM_PER_S * self.moving[:, None]
         by_position, by_velocity = to_hz * (self._velocity - rate * sight) / range_km, to_hz * sight
 
-        by_errors = np.zeros((len(sight), len(self.errors.mean)))
-        by_errors[:, 0] = (by_position * self._velocity + by_velocity * self._acceleration).sum(1)
-        by_errors[:, 1:ORBIT_TERMS] = (
-            (by_position * self._periodic_km + by_velocity * self._periodic_rates).sum(-1).T
+        by_errors = np.zeros((*sight.shape[:-1], len(self.errors.mean)))
+        by_errors[..., 0] = (by_position * self._velocity + by_velocity * self._acceleration).sum(-1)
+        for by, periodic in ((by_position, self._periodic_km), (by_velocity, self._periodic_rates)):
+            by_errors[..., 1:ORBIT_TERMS] += np.einsum("...ij,eij->...ie", by, periodic)
+        rows = np.arange(len(self.times_s))
+        by_errors[..., rows, self._clocks], by_errors[..., rows, self._clocks + 1] = by_errors[..., 0], 1.0
+
+        warm_up_hz, speed_m_per_s, offset_hz = np.moveaxis(behaviours, -1, 0)[..., None, None]
+        level = earth.east_north(places).swapaxes(-1, -2)
+        motion = (by_velocity + by_position * self.since_s[:, None]) @ level * speed_m_per_s / 1000
+        # What moves as fast as an aircraft is also as high.
+        height = by_position @ places[..., None] * np.where(speed_m_per_s > 50, _FLYING_KM, _HEIGHT_KM)
+        beacon = np.concatenate([motion, height], axis=-1)
+        covariance = (
+            by_errors @ self.errors.covariance @ by_errors.swapaxes(-1, -2)
+            + beacon @ beacon.swapaxes(-1, -2)
+            + warm_up_hz**2 * self._warm_up
+            + offset_hz**2 * self._same_geolut
         )
-        rows = np.arange(len(sight))
-        by_errors[rows, self._clocks], by_errors[rows, self._clocks + 1] = by_errors[:, 0], 1.0
+        return Linearisation(self.residuals_hz(places), -by_position @ level, by_errors, covariance)
 
-        level = earth.east_north(place).T
-        by_motion = (by_velocity + by_position * self.since_s[:, None]) @ level
-        loose = np.column_stack([by_position @ place * _HEIGHT_KM, by_motion * _SPEED_KM_PER_S * (not fixed)])
-        shared = by_errors @ self.errors.covariance @ by_errors.T + loose @ loose.T
-        return Linearisation(self.residuals_hz(place), -by_position @ level, by_errors, self._own + shared)
+    def sent_hz(self, behaviours: Floats, solved: Floats) -> Floats:
+        """At each burst, from each behaviour and stability's inverse covariance times its residuals."""
+        warming_hz = behaviours[:, :1, None] ** 2 * (solved @ self._warm_up)
+        return np.asarray(self.centre_hz + (self._oscillators @ solved[..., None])[..., 0] + warming_hz)
 
-    def oscillator(self, solved: Floats, weights: Floats) -> tuple[float, float]:
-        """Frequency, and drift a minute, from each stability's inverse covariance times its residuals."""
-        frequency_hz = self.centre_hz + self._frequency_variance * weights @ solved.sum(1)
-        return float(frequency_hz), float(weights @ (_DRIFTS**2 / 60 * (solved @ self.since_s)))
+    def _ranges_km(self, ground_km: Floats) -> Floats:
+        squares = (ground_km**2).sum(-1, keepdims=True) + (self.position_km**2).sum(1)
+        return np.asarray(np.sqrt(squares - 2 * ground_km @ self.position_km.T))
 
 
-def receiver_error_hz(cn0_dbhz: Floats) -> Floats:
+def receiver_error_hz(cn0_dbhz: float) -> float:
     """Of a burst's frequency. `geolut evaluate icao-in-view` measures it."""
-    return np.asarray(np.hypot(0.6, 0.1 * 10 ** ((38 - cn0_dbhz) / 20)))
+    return float(np.hypot(0.6, 0.1 * 10 ** ((38 - cn0_dbhz) / 20)))
 
 
 def burst_numbers(times_s: Floats) -> Floats:

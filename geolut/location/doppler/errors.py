@@ -5,16 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from geolut.earth import Floats, unit
+from geolut.earth import Floats, elevation_deg, place_at, unit
+from geolut.errors import InputError
 from geolut.location.orbit import Sgp4Orbit
 
 UNKNOWN_HZ = 1e4  # as good as no knowledge
-GEOLUT_ERROR_HZ = 3.0  # T.009 §5.2's 2 Hz, and the Doppler of a satellite that is not quite still
 ORBIT_TERMS = 5
 
 # Assumed standard deviations of two-line elements at 800-1,000 km: at their epoch, and more each day.
 _ALONG_KM, _ACROSS_KM, _UP_KM = (0.5, 0.3), (0.2, 0.02), (0.1, 0.01)
 _SPEED_KM_PER_S = 7.4
+_LOWEST_DEG = -4.0  # for refraction, a station on a hill, and errors of the clock and the elements
 _DOWNLINK_S = 0.007  # 850 to 3,300 km. The 4 ms either way is 30 m, so the station's place is not needed
 
 
@@ -26,8 +27,17 @@ class GroundStation:
     frequency_error_hz: float = UNKNOWN_HZ  # the satellite's repeater shifts every frequency too
     delay_s: float = _DOWNLINK_S  # 0 on board
     site: tuple[float, float] | None = None  # latitude and longitude
-    geostationary: bool = False
+    geostationary: bool = False  # Its bursts then state their own frequency error.
     satellite_longitude: float | None = None  # of a geostationary one
+
+    def may_see(self, orbit: Sgp4Orbit, time_s: float) -> bool:
+        if self.site is None:
+            return True
+        try:
+            position_km = orbit.states(np.array([time_s]))[0]
+        except InputError:
+            return False
+        return bool(elevation_deg(place_at(*self.site), position_km)[0] > _LOWEST_DEG)
 
 
 @dataclass(frozen=True)
@@ -46,8 +56,8 @@ class SystematicErrors:
             0.0 if age_days is None else first + daily * age_days
             for first, daily in (_ALONG_KM, _ACROSS_KM, _UP_KM)
         )
-        each = [error for one in stations for error in (one.clock_error_s, one.frequency_error_hz)]
-        deviations = np.array([along / _SPEED_KM_PER_S, across, across, up, up, *each])
+        each = [(one.clock_error_s, one.frequency_error_hz * (not one.geostationary)) for one in stations]
+        deviations = np.array([along / _SPEED_KM_PER_S, across, across, up, up, *np.ravel(each)])
         return cls(np.zeros(len(deviations)), np.diag(deviations**2))
 
     def with_clock(self, station: int, slow_s: float, error_s: float) -> "SystematicErrors":
