@@ -1,4 +1,4 @@
-"""The figures of docs/downlinks.md: `python benchmarks/downlinks.py --help` lists them."""
+"""The figures of docs/performance.md: `python benchmarks/downlinks.py --help` lists them."""
 
 from dataclasses import replace
 from datetime import UTC, datetime

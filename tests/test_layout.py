@@ -109,10 +109,29 @@ def test_no_two_classes_share_a_name():
     assert [name for name, count in names.items() if count > 1] == []
 
 
+def anchors(path):
+    """As GitHub makes them from the headings."""
+    headings = re.findall(r"(?m)^#+ (.*)", re.sub(r"(?s)```.*?```", "", path.read_text()))
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
 @pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", (ROOT / page).read_text())
-    assert not [target for target in targets if not ((ROOT / page).parent / target).exists()]
+    broken = []
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", (ROOT / page).read_text()):
+        target = (ROOT / page).parent / name if name else ROOT / page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            broken.append(f"{name}#{anchor}")
+    assert not broken
+
+
+def test_the_readme_leads_to_every_page_and_the_code_names_no_other():
+    pages = {path.name for path in (ROOT / "docs").glob("*.md")}
+    assert set(re.findall(r"docs/([\w-]+\.md)", (ROOT / "README.md").read_text())) == pages
+    files = [*MODULES.values(), *ROOT.glob("configs/**/*.toml"), *ROOT.glob("benchmarks/*.py")]
+    named = {name for path in files for name in re.findall(r"[\w-]+\.md\b", path.read_text())}
+    assert len(named) > 10
+    assert named <= pages | {"README.md"}
 
 
 def test_the_compliance_table_names_real_code_and_tests():

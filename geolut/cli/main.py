@@ -69,7 +69,7 @@ class _Commands(click.Group):
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(package_name="geolut")
 def geolut() -> None:
-    """Hear 406 MHz distress beacons through a geostationary satellite. Start with `geolut demo`."""
+    """Hear 406 MHz distress beacons through satellites, or directly. Start with `geolut demo`."""
 
 
 def main() -> None:

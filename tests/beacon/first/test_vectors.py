@@ -13,15 +13,20 @@ from geolut.cli.decode import command
 NO_POSITION = dict.fromkeys(("latitude", "longitude", "coarsePositionLatitude", "coarsePositionLongitude"))
 US_KEYS = ("uSManufacturerId", "uSSequenceNumber", "uSModelId", "uSRunNumber", "uSNationalUse")
 
-# What T.001 gives where the kit differs. docs/messages.md has the reasons.
+# What T.001 gives where the kit differs.
 CORRECTIONS = {
+    # The kit has longitudes over 180° (§A3.3.5-A3.3.7).
     "061B0200007FDFFF8012F700000000": NO_POSITION,
     "06AC7936F8063800174DF8FFFFFFFF": NO_POSITION,
     "A0234BF8A7335D0AFABB0000000000": NO_POSITION,
+    # It also reads fields from bits 113-144 that are only filling (T.009 §4.2.3).
     "96FD4D5C73518C1AE5FD6700000000": NO_POSITION | {"rlsProviderId": None},
     "8F7D499000CA41114C2688FFFFFFFF": {"latitude": 41.0, "longitude": 17.0, "rlsProviderId": None},
+    # Bits 115-132 give offsets of +12'56" and −4'52" (§A3.3.7.2).
     "8F4DCBC01ACD004BB10D4E79C4DD86": {"latitude": 52 + 776 / 3600, "longitude": 4.5 - 292 / 3600},
+    # Bits 44-83 hold an operator, its serial and a certificate number (§A2.5.3).
     "D6E67C5F61F89568772240FFFFFFFF": dict.fromkeys(US_KEYS),
+    # Bit 107 is 1 for an internal source (§A3.3.4.3).
     "E0DDAE599508268E4C05E054651307": {"encodedPositionSource": "INTERNAL"},
     "E0DDAE5C2AE4E68E01EA70FFFFFFFF": {"encodedPositionSource": "INTERNAL"},
     "E29325ACB12E938B671E0FE0FF0F61": {"encodedPositionSource": "EXTERNAL"},

@@ -68,7 +68,7 @@ def of(events, kind):
     return [event for event in events if event.type == kind]
 
 
-if __name__ == "__main__":  # the table of docs/recordings.md
+if __name__ == "__main__":  # the table of docs/performance.md
     rng = np.random.default_rng(1)
     for radio, levels_dbhz in ((discriminator, (46, 48)), (loudspeaker, (46, 49)), (sideband, (32, 35))):
         for level_dbhz in levels_dbhz:
