@@ -58,6 +58,11 @@ class Archive:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    @property
+    def schema_version(self) -> int:
+        """That of the file, which reading does not upgrade."""
+        return int(self.select("PRAGMA user_version")[0][0])
+
     def close(self) -> None:
         self._connection.close()
 

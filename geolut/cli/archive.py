@@ -74,14 +74,16 @@ def command() -> None:
 @click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 @flag_group("period", {name: _FILTERS[name] for name in ("since", "until")})
 def summary(path: Path, as_json: bool, period: dict[str, datetime]) -> None:
-    """Count the events, and the reference beacons' bursts."""
+    """Count events and reference bursts, and give the schema version."""
     since, until = period.get("since"), period.get("until")
     require_period(since, until)
     with Archive(path, "read") as archive:
         totals, heard = archive.totals(since, until), receptions(archive, {}, since, until)
+        version = archive.schema_version
     if as_json:
         counts = {name: vars(total) for name, total in totals.items()}
-        click.echo(json.dumps(counts | {"references": list(map(vars, heard))}, default=format_time))
+        rest = {"references": list(map(vars, heard)), "schema_version": version}
+        click.echo(json.dumps(counts | rest, default=format_time))
         return
     for name, total in totals.items():
         times = " to ".join(format_time(time) for time in (total.first, total.last) if time)
@@ -90,6 +92,7 @@ def summary(path: Path, as_json: bool, period: dict[str, datetime]) -> None:
         sent = f" of {each.expected:,} expected ({each.heard / each.expected:.1%})" if each.expected else ""
         name = printable(f"{each.beacon_id} {each.name}".strip())
         click.echo(f"Reference beacon {name}: {counted(each.heard, 'burst')} heard{sent}")
+    click.echo(f"Schema version {version}")
 
 
 @command.command("list")

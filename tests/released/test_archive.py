@@ -26,6 +26,14 @@ def test_every_event_is_kept_and_no_origin_is_guessed(tmp_path, mode):
         ]
 
 
+def test_the_summary_gives_the_schema_version_and_does_not_change_it(tmp_path):
+    released_archive(path := tmp_path / "a.db")
+    assert run("summary", path).endswith("\nSchema version 1\n")
+    assert json.loads(run("summary", path, "--json"))["schema_version"] == 1
+    Archive(path, "write").close()
+    assert run("summary", path).endswith("\nSchema version 2\n")
+
+
 def test_every_form_shows_the_origin(tmp_path):
     released_archive(path := tmp_path / "a.db")
     own = [path, "--beacon", SIMULATED_ID]
