@@ -7,6 +7,7 @@ import numpy as np
 
 from geolut.beacon.first.frame import from_hex, is_long
 from geolut.beacon.first.signal import BIT_RATE_BPS, LONG_BITS, SHORT_BITS
+from geolut.beacon.first.validation import validate
 from geolut.dsp.fft import Floats
 from geolut.events import Message
 from geolut.plans import Plan
@@ -14,7 +15,7 @@ from geolut.receiver.band.channeliser import Frame, FrameTiming
 from geolut.receiver.band.filter import Range
 from geolut.receiver.calibration.estimator import OffsetEstimate
 from geolut.receiver.decoder import DecodeResult, LoadShedding
-from geolut.receiver.first.decision import FIRST_FIELD, decide, frame_signs
+from geolut.receiver.first.decision import FIRST_FIELD, decide, frame_signs, hard_frame
 from geolut.receiver.first.decoder import FirstDecoder, burst_of
 from geolut.receiver.first.demodulator import Measurement
 from geolut.receiver.first.doppler import Shifted
@@ -33,7 +34,6 @@ from geolut.receiver.timebase import Timebase
 _PASSES = 2
 _NEAR_S = 0.2  # a copy that collided may be timed so far off
 _SAME_BITS = 0.9  # two beacons' messages differ in at least 7 bits of 112
-_KNOWN = 12.0  # the soft value of a verified bit. Only a clear burst, with another position, outweighs it
 
 
 class _Found(NamedTuple):
@@ -132,16 +132,15 @@ class MediumFirstDecoder(FirstDecoder):
 
 
 def _may_be_copy(burst: Measurement, other: Measurement) -> bool:
+    is_valid = validate(hard_frame(burst.soft.best())) is not None
     return abs(burst.time_s - other.time_s) < _NEAR_S and (
-        not burst.clear or agreement(burst, other) > _SAME_BITS
+        not is_valid or agreement(burst, other) > _SAME_BITS
     )
 
 
 def _waveform(soft: Floats, bit_rate: float, message: Message) -> FirstWaveform:
     frame = from_hex(message.hex)
-    known = _KNOWN * frame_signs(frame)
-    if message.unprotected_log_odds:
-        known[FIRST_FIELD.stop :] = 0
-    return FirstWaveform(
-        np.tanh(known + soft)[: LONG_BITS if is_long(frame) else SHORT_BITS], bit_rate / BIT_RATE_BPS
-    )
+    bits = frame_signs(frame)
+    if message.unprotected_log_odds:  # no code vouches for the rest
+        bits[FIRST_FIELD.stop :] = np.tanh(soft[FIRST_FIELD.stop :])
+    return FirstWaveform(bits[: LONG_BITS if is_long(frame) else SHORT_BITS], bit_rate / BIT_RATE_BPS)

@@ -13,11 +13,14 @@ from geolut.receiver.medium.waveform import Waveform
 from geolut.stream import Samples
 
 _CELL_FLOOR_RAD = 0.01  # what is left of the phase's error in a strong copy
+_CLEAR_CELL_SNR = 8.0  # below this, a cell's angle is noisier than its imaginary part
 _CURVATURES = (0.4, 1.5)  # of the correlation's peak, over the template's own: the slowest and fastest edges
 _STRETCH = 0.05  # of the resolution. The template is made again if its ends are further off
 _MESSAGE_SNR = 20.0  # of the message's part alone
 _AGREEMENT = 0.72  # its gain over the whole burst's. The least deviation that T.001 allows gives 0.9
 _STRANGER_LOG = 2.5  # at odds of 12 to 1 for random parity bits, a burst is taken for another beacon's
+_WRONG_BIT_LOG = 4.0  # the most that one bit adds to that, since a faulty beacon may send two wrong
+_LENIENCY = 0.6  # of those limits, before a copy has been fitted and its neighbours cancelled
 _SCATTER, _FADING = 1.7, 0.04  # how far the cells' amplitudes may vary: over their noise, and in proportion
 
 
@@ -77,7 +80,8 @@ class CopyFit:
             noises = copy.noise_power / (2 * template.energies) + (_FADING * copy.amplitude) ** 2
             scatters[n] = max(np.mean((gains.real - copy.amplitude) ** 2 / noises) / _SCATTER, 1)
             applied_rad = template.in_cells(phase_rad) / template.in_cells(np.ones_like(phase_rad))
-            phases_rad[n] = applied_rad + gains.imag / copy.amplitude
+            is_clear = copy.amplitude**2 * template.energies[0] > _CLEAR_CELL_SNR * copy.noise_power
+            phases_rad[n] = applied_rad + (np.angle(gains) if is_clear else gains.imag / copy.amplitude)
             slopes[n] = template.in_cells((wiped * template.slope.conj()).real) / copy.amplitude
             bends.append(float(np.vdot(template.bend, wiped).real) / copy.amplitude)
         snrs = np.array([2 * copy.amplitude**2 / copy.noise_power for copy in copies]) / scatters
@@ -108,9 +112,9 @@ class CopyFit:
         moves = np.abs(before - [(copy.delay_s, copy.offset_hz) for copy in copies])
         return float((moves / [(copy.time_error_s, copy.frequency_noise_hz) for copy in copies]).max())
 
-    def is_genuine(self, copy: FittedCopy, leniency: float = 1.0) -> bool:
+    def is_genuine(self, copy: FittedCopy, strictly: bool = True) -> bool:
         """Whether it has this message's bits, which a carrier or another beacon's burst would not."""
-        template = self.template
+        template, leniency = self.template, 1.0 if strictly else _LENIENCY
         wiped = self.aligned(copy) * phasor(-template.phase_rad(copy.phases_rad))
         energy, message_energy = template.energies.sum(), np.vdot(template.message, template.message).real
         amplitude = np.vdot(template.samples, wiped).real / energy
@@ -124,7 +128,7 @@ class CopyFit:
         edges = template.parity_edges
         sums = np.add.reduceat(products[: edges[-1]], edges[:-1])
         stranger_logs = np.logaddexp(0, -4 * in_message * sums / copy.noise_power) - np.log(2)
-        return bool(stranger_logs.sum() < _STRANGER_LOG / leniency)
+        return not strictly or bool(stranger_logs.clip(max=_WRONG_BIT_LOG).sum() < _STRANGER_LOG)
 
     def _crosstalk(self) -> Reals:
         """Where two carriers are not resolved, each one's phase must come from its data alone."""

@@ -19,12 +19,12 @@ from geolut.stream import Samples
 
 _LEAST_SNR = 32.0  # noise reaches it in one cell of 10¹⁴, and a search has up to 10⁹
 _MOST_COPIES, _CANDIDATES = 12, 20  # bound the work. The candidates are for each downlink
-_ROUNDS, _STEPS = 3, 6  # of searching, and of fitting after each
+_STEPS = 8  # of fitting, after each search
 _SETTLED = 0.7  # of a standard error. The next step is several times smaller
-_WEAKEST, _WEAKEST_IN_STEP = 0.07, 0.25  # of a stronger copy's amplitude: less may be what cancelling left
+_WEAKEST, _WEAKEST_NEAR = 0.07, 0.2  # of a stronger copy's amplitude: less may be what cancelling left
 _SAME_S, _SAME_HZ = 0.006, 5.0  # how far a burst's own measurement may be off
 _DRIFTS_HZ_PER_S = np.arange(-48.0, 49.0, 4.0)
-_STRONG_DBHZ = 38.0  # above this, what the nominal waveform leaves behind passes for noise
+_NEAR_HZ = 100.0  # carriers so near disturb each other's phase
 _PIECES = 4 * CELLS  # in which the first copy's phase is tracked
 _SMOOTHING_S = 0.09
 
@@ -34,14 +34,19 @@ def measure_copies(
 ) -> list[dict[str, Any]]:
     """Delays count from the first of `detections`. Unless `weaker`, only those are measured."""
     search = _CopySearch(snapshot, waveform)
-    if not any(search.acquire(each) for each in detections[:3]):
+    alone_first = sorted(
+        detections, key=lambda one: sum(abs(one.radio_hz - each.radio_hz) < _NEAR_HZ for each in detections)
+    )
+    if not any(search.acquire(each) for each in alone_first[:3]):
         return []
     for each in detections:
         search.find_near(each)
     search.settle()
-    for _ in range(_ROUNDS * weaker):
-        if not (search.find_weaker() and search.settle() and search.may_hide_more()):
+    for _ in range(waveform.sizes.rounds * weaker):
+        if not search.find_weaker():
             break
+        search.settle()
+    search.drop_false()
     return search.results(detections)
 
 
@@ -49,7 +54,6 @@ class _CopySearch(CopyFit):
     def __init__(self, snapshot: SampleSnapshot, waveform: Waveform) -> None:
         super().__init__(snapshot, waveform)
         self._snapshot, self._sizes = snapshot, waveform.sizes
-        self._false: list[FittedCopy] = []
 
     def acquire(self, detection: DetectedCopy) -> bool:
         """Fits the first copy. A weak burst may be timed a bit off, which the real part does not mind."""
@@ -61,7 +65,7 @@ class _CopySearch(CopyFit):
         copy.phases_rad = self._track(copy, template.samples.conj())
         self.copies.append(copy)
         self.refine()
-        if not self.is_genuine(copy, leniency=0.6):
+        if not self.is_genuine(copy, strictly=False):
             self.remove(copy)
             return False
         self._use_phase(copy.phases_rad)
@@ -74,34 +78,26 @@ class _CopySearch(CopyFit):
 
     def find_weaker(self) -> bool:
         count, delays_s = len(self.copies), [copy.delay_s for copy in self.copies]
-        delay_s = (min(delays_s, default=0) + max(delays_s, default=0)) / 2
-        for band in self.residuals if count else ():
+        delay_s = (min(delays_s) + max(delays_s)) / 2
+        for band in self.residuals:
             for shift in self._candidates(band, delay_s):
-                is_new = all(each.band is not band or abs(each.shift - shift) > 1 for each in self._false)
-                while is_new and self._add(band, [shift], delay_s, self._sizes.delay_s):
+                while self._add(band, [shift], delay_s, self._sizes.delay_s):
                     pass  # another copy may have the same frequency
         return len(self.copies) > count
 
-    def settle(self) -> bool:
-        """Fits the copies until they stop moving, and drops the false ones. Says whether any is left."""
+    def settle(self) -> None:
+        """Fits the copies until they stop moving."""
         for step in range(_STEPS):
             if self.refine() < _SETTLED and step:
                 break
-        false = [copy for copy in self.copies if not self.is_genuine(copy)]
-        for copy in false:
-            self.remove(copy)
-        self._false += false
-        if false and self.copies:
-            return self.settle()
-        if self.copies:
-            self._use_phase(
-                max(self.copies, key=lambda copy: copy.amplitude**2 / copy.noise_power).phases_rad
-            )
-        return bool(self.copies)
+        self._use_phase(min(self.copies, key=lambda copy: copy.time_error_s).phases_rad)
 
-    def may_hide_more(self) -> bool:
-        """Copies hide each other only where the coarse search is too narrow to tell their delays apart."""
-        return self._sizes.search_hz * self._sizes.delay_s < 10
+    def drop_false(self) -> None:
+        """Only now is every neighbour cancelled that could make a true copy look false."""
+        while false := [copy for copy in self.copies if not self.is_genuine(copy)]:
+            self.remove(min(false, key=lambda copy: copy.amplitude))
+            if self.copies:
+                self.settle()
 
     def results(self, detections: list[DetectedCopy]) -> list[dict[str, Any]]:
         snapshot, template, unused, results = self._snapshot, self.template, list(detections), []
@@ -110,8 +106,8 @@ class _CopySearch(CopyFit):
             unused = [each for each in unused if each is not detection]
             start_s = snapshot.first_s + template.start_s + copy.delay_s
             cn0_dbhz = 10 * log10(copy.amplitude**2 / copy.noise_power * template.rate_hz)
-            if detection and cn0_dbhz > _STRONG_DBHZ:
-                cn0_dbhz = detection.burst.cn0_dbhz
+            if detection:  # interference, and what is left of a strong copy, count as noise only here
+                cn0_dbhz = max(cn0_dbhz, detection.burst.cn0_dbhz)
             results.append(
                 {
                     "downlink": copy.band.plan.name,
@@ -181,7 +177,7 @@ class _CopySearch(CopyFit):
         copy = self._correlate(band, shifts, delay_s, reach_s) if len(self.copies) < _MOST_COPIES else None
         if copy is None or any(self._is_residue(copy, other) for other in self.copies):
             return False
-        if not self.is_genuine(copy, leniency=0.6):  # a neighbour may still disturb it
+        if not self.is_genuine(copy, strictly=False):  # a neighbour may still disturb it
             return False
         self.copies.append(copy)
         self.cancel(copy)
@@ -191,10 +187,10 @@ class _CopySearch(CopyFit):
         """Whether it could be a sideband of the other, or what cancelling that has left."""
         if copy.band != other.band:
             return False
-        if abs(copy.delay_s - other.delay_s) > self._sizes.resolution_s:
-            return copy.amplitude < _WEAKEST * other.amplitude
-        is_near = abs(self._frequency_hz(copy) - self._frequency_hz(other)) < _SAME_HZ
-        return is_near or copy.amplitude < _WEAKEST_IN_STEP * other.amplitude
+        apart_hz = abs(self._frequency_hz(copy) - self._frequency_hz(other))
+        in_step = abs(copy.delay_s - other.delay_s) < self._sizes.resolution_s
+        least = _WEAKEST_NEAR if in_step or apart_hz < _NEAR_HZ else _WEAKEST
+        return (in_step and apart_hz < _SAME_HZ) or copy.amplitude < least * other.amplitude
 
     def _candidates(self, band: DownlinkBand, delay_s: float) -> list[int]:
         """The likeliest shifts, by the ambiguity function of the replica's narrow middle."""

@@ -21,6 +21,7 @@ class Sizes(NamedTuple):
     search_hz: float  # the bandwidth of the waveform that it uses, which its cost grows with
     delay_s: float  # each way from the detected copies
     shift_hz: float  # the same
+    rounds: int  # of searching. Copies hide each other where the coarse search cannot tell their delays apart
     resolution_s: float  # copies that are closer in time than this correlate
 
 
@@ -32,7 +33,7 @@ class FirstWaveform:
     speed: float  # the bit rate over the nominal one
 
     # The coarse search uses only the carrier, which has 45 % of the energy.
-    sizes: ClassVar = Sizes(384, 64, 16, 64, 30.0, 0.07, 12.4e3, 600e-6)
+    sizes: ClassVar = Sizes(384, 64, 16, 64, 30.0, 0.07, 12.4e3, 3, 600e-6)
     start_s: ClassVar = -first.CARRIER_S
     parity_s: ClassVar = np.arange(85, 107) / first.BIT_RATE_BPS  # the edges of BCH-1's bits
 
@@ -65,7 +66,7 @@ class SecondWaveform:
     self_test: bool
 
     # The coarse search has a tenth of the energy, and leaves out the longest paths and largest shifts.
-    sizes: ClassVar = Sizes(640, 160, 128, 48, 4800.0, 0.04, 9e3, 80e-6)
+    sizes: ClassVar = Sizes(640, 160, 128, 48, 4800.0, 0.04, 9e3, 1, 80e-6)
     start_s: ClassVar = 0.0
     end_s: ClassVar = second.BURST_S
     parity_s: ClassVar = np.arange(126, 151) / second.SYMBOLS
