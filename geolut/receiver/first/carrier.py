@@ -111,6 +111,8 @@ def fit_carriers(
     """The carrier near that place, if there is one; then other fits of it, for the data to choose from."""
     channel = Channel.cut(frame, center_bin)
     start = int(np.clip((start_tick - frame.first_tick) // 2, 0, STEPS - len(LONG)))
+    if not channel.present[start : start + len(LONG)].any():  # a gap has no noise to measure a fit against
+        return []
     density, rigid = channel.noise_density(start), channel.steady(start)
     is_clear = rigid.energy > _MIN_SNR * density
     if not is_clear or rigid.energy < _MIN_CONTRAST * channel.surrounding_density(rigid):
