@@ -121,7 +121,8 @@ class CopyFit:
         in_message = np.vdot(template.message, wiped).real / message_energy
         if in_message**2 * message_energy < leniency * _MESSAGE_SNR * copy.noise_power:
             return False
-        if not leniency * _AGREEMENT < in_message / max(amplitude, 1e-30) < (energy / message_energy + 1) / 2:
+        most = (energy / message_energy + 1) / 2  # the carrier or the preamble would have half its gain
+        if not _AGREEMENT * leniency < in_message / max(amplitude, 1e-30) < most / leniency:
             return False
         # A look-alike differs in few bits, but in about half of its parity. I and Q each have their own.
         products = (template.message.view(np.float32) * wiped.view(np.float32)).reshape(-1, 2)

@@ -25,6 +25,7 @@ _WEAKEST, _WEAKEST_NEAR = 0.07, 0.2  # of a stronger copy's amplitude: less may 
 _SAME_S, _SAME_HZ = 0.006, 5.0  # how far a burst's own measurement may be off
 _DRIFTS_HZ_PER_S = np.arange(-48.0, 49.0, 4.0)
 _NEAR_HZ = 100.0  # carriers so near disturb each other's phase
+_SIDELOBES = 5  # reach so many times the resolution
 _PIECES = 4 * CELLS  # in which the first copy's phase is tracked
 _SMOOTHING_S = 0.09
 
@@ -94,7 +95,7 @@ class _CopySearch(CopyFit):
 
     def drop_false(self) -> None:
         """Only now is every neighbour cancelled that could make a true copy look false."""
-        while false := [copy for copy in self.copies if not self.is_genuine(copy)]:
+        while false := [copy for copy in self.copies if self._is_residue(copy) or not self.is_genuine(copy)]:
             self.remove(min(false, key=lambda copy: copy.amplitude))
             if self.copies:
                 self.settle()
@@ -175,7 +176,7 @@ class _CopySearch(CopyFit):
 
     def _add(self, band: DownlinkBand, shifts: Iterable[int], delay_s: float, reach_s: float) -> bool:
         copy = self._correlate(band, shifts, delay_s, reach_s) if len(self.copies) < _MOST_COPIES else None
-        if copy is None or any(self._is_residue(copy, other) for other in self.copies):
+        if copy is None or self._is_residue(copy):
             return False
         if not self.is_genuine(copy, strictly=False):  # a neighbour may still disturb it
             return False
@@ -183,14 +184,20 @@ class _CopySearch(CopyFit):
         self.cancel(copy)
         return True
 
-    def _is_residue(self, copy: FittedCopy, other: FittedCopy) -> bool:
+    def _is_residue(self, copy: FittedCopy) -> bool:
+        return any(self._is_residue_of(copy, other) for other in self.copies if other is not copy)
+
+    def _is_residue_of(self, copy: FittedCopy, other: FittedCopy) -> bool:
         """Whether it could be a sideband of the other, or what cancelling that has left."""
         if copy.band != other.band:
             return False
         apart_hz = abs(self._frequency_hz(copy) - self._frequency_hz(other))
-        in_step = abs(copy.delay_s - other.delay_s) < self._sizes.resolution_s
-        least = _WEAKEST_NEAR if in_step or apart_hz < _NEAR_HZ else _WEAKEST
-        return (in_step and apart_hz < _SAME_HZ) or copy.amplitude < least * other.amplitude
+        apart = abs(copy.delay_s - other.delay_s) / self._sizes.resolution_s
+        if apart_hz < _SAME_HZ and apart < _SIDELOBES:
+            return apart < 1 or copy.amplitude < other.amplitude / 2
+        return copy.amplitude < other.amplitude * (
+            _WEAKEST_NEAR if apart < 1 or apart_hz < _NEAR_HZ else _WEAKEST
+        )
 
     def _candidates(self, band: DownlinkBand, delay_s: float) -> list[int]:
         """The likeliest shifts, by the ambiguity function of the replica's narrow middle."""

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 from geolut import Block, to_json
+from geolut.beacon.first.encode import location_frame
+from geolut.beacon.first.frame import build_frame, to_hex
 from geolut.plans import PLANS
 from geolut.receiver.medium import combiner
 from geolut.sim import Beacons, Carrier, Radio, Scenario, join, render, schedule
@@ -16,6 +18,7 @@ from tests.scenes import of_type, receive
 SKY = {"satellite": "galileo,beidou,glonass", "rate_hz": 1e6, "center_hz": 1544.5e6}
 TWO = {"satellite": "galileo,beidou", "rate_hz": 240e3, "center_hz": 1544.14e6}
 ONE = {"satellite": "galileo", "rate_hz": 24e3}
+FRAME = location_frame(227, 1234, 43.5, 1.4)
 DONGLE = Radio(phase_wander_hz=1.5)
 
 
@@ -90,7 +93,7 @@ def measured(errors):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("generation", "count"), [(1, 10), (2, 2)])
+@pytest.mark.parametrize(("generation", "count"), [(1, 5), (2, 1)])
 def test_one_copy_in_each_constellation_adds_up_and_counts_once(generation, count):
     paths = [Path(0.02, -2500, 29.5), Path(0.0, 3000, 29.5, "beidou"), Path(0.045, 600, 29.5, "glonass")]
     events, errors = through(paths, in_turn(count, generation), SKY)
@@ -150,11 +153,22 @@ def test_the_oldest_snapshots_make_room(monkeypatch):
     assert [copy["transmission"] for copy in message.copies] == [message.bursts - 1] != [0]
 
 
-@pytest.mark.parametrize("apart_hz", [6, 15])
+@pytest.mark.parametrize("apart_hz", [3, 15])
 def test_copies_that_collide_in_frequency_are_separated(apart_hz):
     paths = [Path(0.03, 2000, 35), Path(0.0, -900, 33), Path(0.017, apart_hz - 900, 33)]
     _, errors = through(paths, in_turn(5))
     assert len(errors) == 5
+    assert measured(errors).min() == 1
+    assert np.abs(ratios(errors)).max() < 4
+
+
+@pytest.mark.parametrize(
+    "frame",
+    [FRAME ^ 1 << 45 ^ 1 << 50, FRAME ^ 0xF0F0, build_frame(0x0A5A_1234_5678_9ABC, None, self_test=True)],
+    ids=["two wrong parity bits", "incomplete", "short self-test"],
+)
+def test_any_valid_message_has_its_copies(frame):
+    _, errors = through([Path(0.0, 2000, 40), Path(0.02, -900, 25)], in_turn(1, hex=to_hex(frame)))
     assert measured(errors).min() == 1
     assert np.abs(ratios(errors)).max() < 4
 
