@@ -88,6 +88,8 @@ def _row(beacon: SummaryRow) -> Record:
     answer = beacon.answer
     location = answer["location"]
     sent = [place for place in answer["positions"] if "probability" not in place]
+    is_old = location and location["time"] < answer["first_heard"]
+    as_of = is_old and f"as of {location['last_burst_time'][:16].replace('T', ' ')}Z"
     unalerted = {
         "valid": "earlier only" if beacon.state.unacknowledged else "none",
         "national": "none (national)",
@@ -102,7 +104,7 @@ def _row(beacon: SummaryRow) -> Record:
         "Best dB-Hz": beacon.best_cn0_dbhz is not None and f"{beacon.best_cn0_dbhz:.1f}",
         "Position": "; ".join(f"{_SOURCES[place['source']]}{_position(place)}" for place in sent)
         or ("none sent" if location else "no position"),
-        "Computed position": location and _doppler_places(location),
+        "Computed position": location and _listed((_doppler_places(location), as_of)),
         "Caution": location and _listed(flag.replace("_", " ") for flag in location["flags"]),
     }
 

@@ -165,7 +165,7 @@ def test_the_map_draws_the_station_a_coarse_cell_and_a_track_across_180_degrees(
             Object.assign(box.style, { width: "600px", height: "400px" });
             const map = new BeaconMap(box);
             const coarse = { position_coarse: true, position_resolution_arcsec: 900 };
-            const sent = { source: "alert", position_confirmed: true, uncertainty_km: 27.78 };
+            const sent = { source: "alert", position_confirmed: true, uncertainty_km: 27.78, time: "" };
             const position = { latitude: 10, longitude: 179.75, ...coarse, ...sent };
             const track = [[9, -179.5], [10, 179.8]];
             const beacon = { beacon_id: "ABCDEF1", active: true, track, positions: [position] };

@@ -101,6 +101,11 @@ def test_through_a_whole_pass_the_likelier_solution_stands_out(page, console, wi
         expect(page.locator("#live-map .map-name.strong:not(.lesser)")).to_contain_text("by Doppler")
         expect(page.locator("#live-map .marker.distress")).to_have_text("A")
         expect(page.locator("#live-map .marker.image")).to_have_count(int(fix.image["probability"] >= 0.01))
+    console.hear(replace(fix, beacon_id=ALERT.beacon_id, origin="live", time=at(60), last_burst_time=at(50)))
+    console.after(7200)
+    console.hear(heard(7200, None), alerted(7200, None))
+    for part in ("#alert", "#live-map"):
+        expect(page.locator(part)).to_contain_text("as of 2025-03-14 12:00")
 
 
 def test_the_archive_is_searched_and_exported_as_its_address_says(page, console):

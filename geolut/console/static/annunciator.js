@@ -2,7 +2,7 @@
 
 import { cause, notify, post } from "./api.js";
 import { byId, el, render } from "./dom.js";
-import { bestPosition } from "./locations.js";
+import { bestPosition, dated } from "./locations.js";
 import * as words from "./words.js";
 
 const BEEP_EVERY_MS = 3000;
@@ -36,7 +36,7 @@ export class Annunciator {
       words.beaconLink(alert.beacon_id),
       el("span", {}, words.listed(
         words.isShipSecurity(alert) && "DO NOT CONTACT THE SHIP",
-        bestPosition(alert), words.registered(alert), alert.emergency,
+        bestPosition(alert), alert.positions[0] && dated(alert.positions[0]), words.registered(alert), alert.emergency,
         `${alert.confirmed ? "confirmed" : "unconfirmed"} ${alert.reason === "update" ? "update" : "alert"} of ${ageS < 3600 ? alert.time.slice(11, 19) : words.utc(alert.time)} UTC`,
       )),
       total > 1 && el("b", {}, `and ${total - 1} more`),

@@ -3,6 +3,7 @@
 import { colour, el } from "./dom.js";
 import * as words from "./words.js";
 
+const OLD_S = 1800;
 const EARTH_KM = 6371;
 const [RING, IMAGE_RING] = [26, 16]; // pixels across
 
@@ -28,6 +29,9 @@ const METHODS = { doppler: "Doppler", arrival: "TOA/FOA" };
 const SOURCES = { alert: "In the alert", message: "Last heard", earlier: "Earlier" };
 const method = (location) => METHODS[location.method ?? "doppler"];
 export const isSent = (position) => position.source in SOURCES;
+
+// A location outlasts a long silence, and the beacon may have moved meanwhile.
+export const dated = ({ age_s: ageS, time }) => ageS > OLD_S && `as of ${words.utc(time).slice(0, 16)}`;
 
 // The first of a beacon's positions, in a few words.
 export function bestPosition({ positions: [best] }) {
@@ -76,7 +80,7 @@ function outline({ latitude, longitude, ellipse }, scale) {
 }
 
 // The layers and labels of each solution, and the points to keep in view. An image that is ruled out is left off.
-export function drawLocation(location) {
+export function drawLocation({ location, positions }) {
   const [kind, name] = [words.kindOf(location), location.name ?? `${location.beacon_id.slice(0, 6)}…`];
   return solutions(location)
     .filter((solution) => solution.probability >= 0.01)
@@ -90,7 +94,7 @@ export function drawLocation(location) {
       const ring = L.marker(place(solution), { icon: L.divIcon({ html: link, className, iconSize: [size, size] }), keyboard: false, zIndexOffset: isImage ? 0 : 500 });
       return {
         layers: [L.polygon(most, { ...style, dashArray: "5 5", fill: false }), L.polygon(half, { ...style, fillOpacity: 0.15 }), ring],
-        label: { text: isImage ? `less likely, ${chance(solution)}` : words.listed(`${name} by ${method(location)}`, location.image && chance(solution)), place: place(solution), size, lesser: isImage },
+        label: { text: isImage ? `less likely, ${chance(solution)}` : words.listed(`${name} by ${method(location)}`, location.image && chance(solution), dated(positions.find((each) => !isSent(each)))), place: place(solution), size, lesser: isImage },
         places: most,
       };
     });

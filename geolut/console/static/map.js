@@ -2,7 +2,7 @@
 
 import { address } from "./api.js";
 import { colour, el } from "./dom.js";
-import { drawLocation, isSent } from "./locations.js";
+import { dated, drawLocation, isSent } from "./locations.js";
 import { MapNames } from "./names.js";
 import { distance, kindOf, listed, ORIGINS, place as placeText, stepMetres, symbol, utc } from "./words.js";
 
@@ -71,12 +71,12 @@ export class BeaconMap {
 
   // Each of `beacons` is the server's answer for one. `site` is the station's `name` and `place`.
   show(beacons, site = null) {
-    const key = JSON.stringify([beacons.map((each) => [marks(each).map((mark) => [markerStyle(mark), label(mark), place(mark)]), each.track, each.location]), site]);
+    const key = JSON.stringify([beacons.map((each) => [marks(each).map((mark) => [markerStyle(mark), label(mark), place(mark)]), each.track, each.location, each.positions.map(dated)]), site]);
     if (key === this.shown) return;
     this.shown = key;
     this.markers.clearLayers();
     const placed = beacons.flatMap(marks);
-    const located = beacons.flatMap((beacon) => (beacon.location ? drawLocation(beacon.location) : []));
+    const located = beacons.flatMap((beacon) => (beacon.location ? drawLocation(beacon) : []));
     const layers = [...placed.flatMap((mark) => [...trail(mark), cell(mark), marker(mark)]), ...located.flatMap((each) => each.layers)];
     for (const layer of layers) layer.addTo(this.markers);
     const labels = placed.map((mark) => ({ text: label(mark), place: place(mark), size: size(mark), lesser: mark.lesser }));
