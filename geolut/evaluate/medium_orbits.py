@@ -161,7 +161,7 @@ class SkyTrial:
                     {
                         "transmission": 0,
                         "downlink": plan.name,
-                        "delay_s": (each.start_s - first.start_s) * ratio + late_s,
+                        "delay_s": (each.start_s + each.end_s - first.start_s - first.end_s) / 2 * ratio + late_s,
                         "frequency_hz": self._heard_hz(each) + high_hz,
                         "cn0_dbhz": each.cn0_dbhz,
                         "time_error_s": errors[0],

@@ -57,7 +57,7 @@ def skyfields_copies(place, site=BREST, time=NOON):
         name, *lines = text.splitlines()
         satellite, times = (
             EarthSatellite(*lines, ts=TIMESCALE),
-            TIMESCALE.from_datetime(time) + np.array([-0.085, 0.165]) / 86400,
+            TIMESCALE.from_datetime(time) + np.array([0.165]) / 86400,
         )
         (up, up_km, *_, up_rate), (down, down_km, *_, down_rate) = (
             [
@@ -68,8 +68,8 @@ def skyfields_copies(place, site=BREST, time=NOON):
             for ground in (wgs84.latlon(*place), wgs84.latlon(*site))
         )
         if up.degrees[0] > 5 and down.degrees[0] > 15:
-            relayed_hz = 406.04e6 * (1 - up_rate.km_per_s[1] / earth.LIGHT_KM_PER_S) + 1138.05e6
-            heard_hz = relayed_hz * (1 - down_rate.km_per_s[1] / earth.LIGHT_KM_PER_S) - 1138.05e6
+            relayed_hz = 406.04e6 * (1 - up_rate.km_per_s[0] / earth.LIGHT_KM_PER_S) + 1138.05e6
+            heard_hz = relayed_hz * (1 - down_rate.km_per_s[0] / earth.LIGHT_KM_PER_S) - 1138.05e6
             copies.append(
                 copy((up_km.km[0] + down_km.km[0]) / earth.LIGHT_KM_PER_S - 0.17, heard_hz, burst_id=name)
             )

@@ -37,7 +37,7 @@ class Trust:
     noise: float = 1.0
 
 
-_ROUNDED_SITE_PRIOR = 0.1
+_ROUNDED_SITE_PRIOR = 0.5
 TRUSTS = (
     Trust(0.8),
     Trust(0.15, orbit=2.5, clock=2.5, site=3),

@@ -119,11 +119,10 @@ class Geometry:
         rows = zip(assignment.reception, assignment.satellite, strict=True)
         self.states = np.array([assignment.paths[each].states[:, satellite] for each, satellite in rows])
         measured, downlink_hz = assignment.column("measured"), assignment.column("downlinks_hz")
-        half_s = np.array([assignment.paths[each].reception.half_s for each in assignment.reception])
         uplink_hz = measured[np.searchsorted(assignment.reception, assignment.reception), 1]
         stations = np.array([earth.place_at(*site.position) for site in assignment.sites])
-        up = self._leg(earth.position_km(place), uplink_hz, half_s, 1)
-        down = self._leg(earth.position_km(stations), downlink_hz, half_s, -1)
+        up = self._leg(earth.position_km(place), uplink_hz, 1)
+        down = self._leg(earth.position_km(stations), downlink_hz, -1)
         self.residual = measured - up[0] - down[0]
         axes = np.vstack([earth.east_north(place), place]).T
         self.by_place, self.by_velocity = -up[1] @ axes, -up[2] @ axes  # east, north and up
@@ -134,9 +133,10 @@ class Geometry:
         hidden_hz = up[0][:, 1] * downlink_hz / uplink_hz
         self.by_oscillator = np.column_stack([measured[:, 0], hidden_hz + down[0][:, 1] - downlink_hz])
 
-    def _leg(self, ground_km: Floats, hz: Floats, half_s: Floats, way: int) -> tuple[Floats, Floats, Floats]:
-        """Its range at the burst's start and its shift at the middle, with their derivatives by the
-        satellite's position and by its velocity. `way` is 1 going up and -1 coming down.
+    def _leg(self, ground_km: Floats, hz: Floats, way: int) -> tuple[Floats, Floats, Floats]:
+        """Its range and Doppler shift, with their derivatives by the satellite's position and by its velocity.
+
+        `way` is 1 going up and -1 coming down.
         """
         position_km, velocity = self.states[:, 0], self.states[:, 1]
         range_km = np.linalg.norm(position_km - ground_km, axis=1)
@@ -148,7 +148,7 @@ class Geometry:
         range_km, rate = range_km + (carried * position_km).sum(1), rate + (carried * velocity).sum(1)
         scale = -hz[:, None] / LIGHT_KM_PER_S
         return (
-            np.column_stack([range_km - rate * half_s, scale[:, 0] * rate]),
+            np.column_stack([range_km, scale[:, 0] * rate]),
             np.stack([sight, scale * turning], axis=1),
             np.stack([np.zeros_like(sight), scale * sight], axis=1),
         )

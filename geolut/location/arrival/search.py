@@ -67,15 +67,16 @@ def candidates(seed: Paths, pairs: Sequence[Sequence[int]], others: Sequence[Pat
     places, anchors = places[best], anchors[best]
     for step in range(_STEPS):
         places = _step(seed, places, anchors, gate, coarse if step < 2 else gate)
-    distances = _nearest(seed, _offsets(seed, places, gate), anchors)[1]
-    counts = (distances < 1).sum(1)
+    chosen, distances = _nearest(seed, _offsets(seed, places, gate), anchors)
+    chosen, counts = np.where(distances < 1, chosen, -1), (distances < 1).sum(1)
     scores = _score(distances) + sum(_agreement(each, _offsets(each, places, gate)).max(1) for each in others)
-    kept: list[Floats] = []
+    kept: list[int] = []
     for at in np.argsort(-scores, kind="stable"):
         rival = counts[at] >= max(2, counts.max() - (counts.max() > 3))
-        if rival and all(earth.distance_km(places[at], each) > _SAME_PLACE_KM for each in kept):
-            kept.append(places[at])
-    return np.array(kept[:_MOST_CANDIDATES]).reshape(-1, 3)
+        twins = (each for each in kept if (chosen[each] == chosen[at]).all())
+        if rival and all(earth.distance_km(places[at], places[each]) > _SAME_PLACE_KM for each in twins):
+            kept.append(at)
+    return places[kept[:_MOST_CANDIDATES]]
 
 
 def _crossings(seed: Paths, pairs: Sequence[Sequence[int]], gate: Gate) -> tuple[Floats, Ints]:
