@@ -104,7 +104,7 @@ def _row(beacon: SummaryRow) -> Record:
         "Best dB-Hz": beacon.best_cn0_dbhz is not None and f"{beacon.best_cn0_dbhz:.1f}",
         "Position": "; ".join(f"{_SOURCES[place['source']]}{_position(place)}" for place in sent)
         or ("none sent" if location else "no position"),
-        "Computed position": location and _listed((_doppler_places(location), as_of)),
+        "Computed position": location and _listed((_places(location), as_of)),
         "Caution": location and _listed(flag.replace("_", " ") for flag in location["flags"]),
     }
 
@@ -182,9 +182,10 @@ def _interference(record: Record) -> Description:
     return "noise", "magenta", [_signal(record), text]
 
 
-def _doppler_places(record: Record) -> str:
+def _places(record: Record) -> str:
     places = [
-        f"{_position({key: each[key] for key in ('latitude', 'longitude')})} ({locations.chance_text(each)})"
+        _position({key: each[key] for key in ("latitude", "longitude")})
+        + ("" if record.get("copies") else f" ({locations.chance_text(each)})")
         for each in locations.solutions(record)
     ]
     return f"{' or '.join(places)}, 95 % within {locations.ellipse_text(record, 95)}"
@@ -205,7 +206,7 @@ def _location(record: Record) -> Description:
         "green",
         [
             *described,
-            f"by {'arrival' if record.get('copies') else 'Doppler'} at {_doppler_places(record)}",
+            f"by {'arrival' if record.get('copies') else 'Doppler'} at {_places(record)}",
             f"({_listed(notes)})",
         ],
     )

@@ -79,7 +79,7 @@ def targets(effort: Effort) -> Steps:
             case = cases[name][0]
             # A long scene costs as much with few beacons as with many.
             count, each_has = (
-                (scenes, beacons) if case.bursts == 1 or effort.quick else (scenes // 2, 2 * beacons)
+                (scenes, beacons) if case.bursts == 1 or effort.quick else (scenes // 3, 2 * beacons)
             )
             trials = (
                 SkyTrial(

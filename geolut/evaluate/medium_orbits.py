@@ -16,6 +16,7 @@ from geolut.events import Event, Location, Message
 from geolut.location.elements import parse_orbits
 from geolut.location.follower import Follower
 from geolut.location.orbit import DAY_S, OrbitModel, nearest
+from geolut.plans import PLANS
 from geolut.processor.processor import Processor
 from geolut.receiver.references import Reference
 from geolut.receiver.settings import Settings
@@ -98,7 +99,9 @@ class SkyTrial:
             start=datetime.fromtimestamp(start_s, UTC),
             duration_s=2.5 + count * self._slot_s + (case.bursts - 1) * (52.5 if case.generation == 1 else 5),
             rate_hz=240e3 if "," in case.satellite else 128e3,
-            satellite=case.satellite,
+            center_hz=float(np.mean([PLANS[name].downlink_hz for name in case.satellite.split(",")])),
+            # A downlink without an orbit would be simulated as standing still.
+            satellite=",".join(sorted({orbit.downlink or "galileo" for orbit, _ in relays})),
             station=Place(latitude, longitude, rng.uniform(0, 500), MASK_DEG),
             orbits=tuple(orbit for orbit, _ in relays),
             radio=Radio(ppm=rng.uniform(-1, 1) * case.ppm),
@@ -161,7 +164,8 @@ class SkyTrial:
                     {
                         "transmission": 0,
                         "downlink": plan.name,
-                        "delay_s": (each.start_s + each.end_s - first.start_s - first.end_s) / 2 * ratio + late_s,
+                        "delay_s": (each.start_s + each.end_s - first.start_s - first.end_s) / 2 * ratio
+                        + late_s,
                         "frequency_hz": self._heard_hz(each) + high_hz,
                         "cn0_dbhz": each.cn0_dbhz,
                         "time_error_s": errors[0],
@@ -209,14 +213,12 @@ class SkyTrial:
         return results
 
     def _relay_of(self, beacon: int, last_s: float, copy: Mapping[str, Any]) -> str:
-        """The satellite that truly relayed a copy: the one of that burst that is nearest in frequency."""
-        time_s, plans = last_s - copy["seconds_before"], self.scenario.downlinks
-        own = [each for each in self._sent if each.beacon == beacon and abs(each.start_s - time_s) < 2]
+        """The satellite that truly relayed a copy: the nearest in hertz and milliseconds."""
+        start_s = last_s - copy["seconds_before"] - (0.25 if self.case.generation == 1 else 0.5)
         heard = min(
-            own,
+            (each for each in self._sent if each.beacon == beacon),
             key=lambda each: (
-                abs(self._heard_hz(each) - copy["frequency_hz"])
-                + 1e6 * (plans[each.downlink].name != copy["downlink"])
+                abs(self._heard_hz(each) - copy["frequency_hz"]) + 1e3 * abs(each.start_s - start_s)
             ),
         )
         return self._names[heard.orbit or 0]

@@ -5,11 +5,12 @@ import subprocess
 import sys
 from dataclasses import replace
 from datetime import timedelta
+from pathlib import Path
 
 import numpy as np
 import pytest
 
-from geolut import earth
+from geolut import Receiver, Settings, earth
 from geolut.archive import Archive
 from geolut.delivery.delivery import wrap
 from geolut.delivery.settings import DeliverySettings, SpoolSettings
@@ -17,7 +18,7 @@ from geolut.evaluate import location_tests
 from geolut.evaluate.campaign import Effort
 from geolut.evaluate.overflights import ELEMENTS, miss
 from geolut.events import Burst, Message
-from geolut.sim import places, simulate
+from geolut.sim import Scenario, places, simulate
 from geolut.station.config import ReceiverSettings
 from geolut.text.units import parse_time
 from tests.location.passes import ID, Pass, example
@@ -210,3 +211,29 @@ def test_the_evaluation_of_combined_operations(test):
         assert [row[1].value for row in rows] == [0, 1, 1, 1, 1, 1]  # two bursts need the GEOLUT
     else:
         assert [row[1].total for row in rows] == [4, 4]
+
+
+@pytest.mark.slow
+def test_a_beacon_that_sends_no_position_is_located_from_its_first_burst(geolut, tmp_path):
+    scenario = Path(__file__).parents[2] / "configs/scenarios/no-position.toml"
+    geolut("simulate", scenario, "-o", "raft", "--duration", 8, cwd=tmp_path)
+    flags = ("--orbits", scenario, "--site", "48.3904,-4.4861", "--generations", 1, "--archive", "a.db")
+    done = geolut("replay", "raft.sigmf-meta", *flags, "--json", cwd=tmp_path)
+    [message], [location] = of_type(done, "message"), of_type(done, "location")
+    assert (message["latitude"], location["method"], len(location["satellites"])) == (None, "arrival", 7)
+    assert km_from(location, 46.5, -12) < 5
+    assert 0 < (parse_time(location["time"]) - parse_time(message["time"])).total_seconds() < 5
+    assert {each["burst_id"] for each in of_type(done, "burst")} <= {
+        each["burst_id"] for each in location["copies"]
+    }
+    assert of_type(geolut("archive", "export", "a.db", "--json", cwd=tmp_path), "location") == [location]
+    assert of_type(geolut("locate", "a.db", "--tle", scenario, "--json", cwd=tmp_path), "location") == [
+        location
+    ]
+
+
+def test_a_receiver_with_an_unreadable_orbit_file_says_so_and_goes_on(tmp_path):
+    receiver = Receiver(Settings(generations="1", tle=tmp_path / "missing.tle"))
+    blocks = simulate(Scenario(duration_s=0.5, rate_hz=24e3), 4000)
+    codes = [each.code for block in blocks for each in receiver.process(block) if each.type == "status"]
+    assert codes.count("orbit_unreadable") == 1

@@ -284,7 +284,7 @@ def _described(fix: ArrivalFix, sky: Sky) -> dict[str, object]:
         "course_deg": None if velocity is None else round(float(np.degrees(np.arctan2(*velocity)))) % 360,
         "copies": tuple(
             {
-                "seconds_before": round(times_s[-1] - paths.reception.time_s, 3),
+                "seconds_before": round(times_s[-1] - paths.reception.time_s - float(copy["delay_s"]), 6),
                 "station": paths.reception.site.station,
                 **{name: copy.get(name) for name in ("downlink", "frequency_hz", "burst_id")},
                 "satellite": names.get((number, at)),
