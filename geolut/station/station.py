@@ -10,6 +10,7 @@ from typing import Self
 
 from geolut.events import Event, Level, Origin, Status
 from geolut.evidence.writer import EvidenceWriter
+from geolut.plans import Plan, overlap
 from geolut.processor.processor import Processor
 from geolut.receiver.report import ChainReport
 from geolut.receiver.settings import Settings
@@ -163,9 +164,11 @@ class Station:
         return [self._status("warning", "orbit_unreadable", text) for text in texts]
 
     def _locating_settings(self) -> Settings:
-        """Those of the first input that has a moving satellite, since only such a one locates beacons."""
-        each = [each.settings for each in self._inputs]
-        return next((one for one in each if one.satellite and any(p.moving for p in one.downlinks)), each[0])
+        """With the moving downlinks of every input, as far as one radio could hold them."""
+        each, moving = [each.settings for each in self._inputs], list[Plan]()
+        for plan in (plan for one in each if one.satellite for plan in one.downlinks if plan.moving):
+            moving += [] if any(plan == other or overlap(plan, other) for other in moving) else [plan]
+        return replace(each[0], satellite=",".join(plan.name for plan in moving)) if moving else each[0]
 
     def _emit(self, events: Sequence[Event]) -> None:
         events = [self._own(event) if isinstance(event, Status) else event for event in events]

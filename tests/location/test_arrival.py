@@ -22,6 +22,9 @@ from geolut.location.arrival.reception import receptions
 from geolut.location.elements import parse_orbits, read_orbits
 from geolut.location.follower import Follower
 from geolut.plans import PLANS
+from geolut.processor.processor import Processor
+from geolut.processor.remote import read_event
+from geolut.receiver.report import ChainReport
 from geolut.receiver.settings import Settings
 from geolut.sim.constellation import elements
 
@@ -174,6 +177,16 @@ def test_locate_joins_stations_that_each_heard_too_little(geolut, tmp_path):
     last = json.loads(done.stdout.splitlines()[-1])
     assert {each["station"] for each in last["copies"] if each["satellite"]} == set(sites)
     assert (last["bursts"], last["latitude"], last["longitude"]) == pytest.approx((1, *RAFT), abs=0.03)
+
+
+def test_a_hub_with_no_site_of_its_own_locates_from_another_stations_delivery():
+    trial, settings = SkyTrial(Case(), 1, np.random.default_rng(0)), Settings(tle="orbits")
+    [sent] = (replace(each, station="north") for each in trial.messages())
+    hub = Processor(settings, Follower(settings, trial.orbits), hub=True)
+    report = ChainReport(events=(read_event(json.loads(json.dumps(to_json(sent)))),), remote=True)
+    news = [*hub.add(report), *hub.advance(sent.time + timedelta(seconds=4))]
+    assert [each.type for each in news] == ["message", "location"]
+    assert trial.outcomes(news)[0].times_95 < 1
 
 
 def test_a_reference_beacon_corrects_the_clock_and_shows_its_own_error():

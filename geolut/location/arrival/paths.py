@@ -134,7 +134,7 @@ class Geometry:
         self.by_oscillator = np.column_stack([measured[:, 0], hidden_hz + down[0][:, 1] - downlink_hz])
 
     def _leg(self, ground_km: Floats, hz: Floats, way: int) -> tuple[Floats, Floats, Floats]:
-        """Its range and Doppler shift, with their derivatives by the satellite's position and by its velocity.
+        """Its range and Doppler shift, with their derivatives by the satellite's position and velocity.
 
         `way` is 1 going up and -1 coming down.
         """
