@@ -184,7 +184,7 @@ def _interference(record: Record) -> Description:
 
 def _places(record: Record) -> str:
     places = [
-        _position({key: each[key] for key in ("latitude", "longitude")})
+        f"{_position({key: each[key] for key in ('latitude', 'longitude')})}"
         + ("" if record.get("copies") else f" ({locations.chance_text(each)})")
         for each in locations.solutions(record)
     ]

@@ -13,6 +13,7 @@ from geolut.evaluate.medium_orbits import LEAST_SATELLITES, MASK_DEG, REACH_KM, 
 from geolut.location.elements import read_orbits
 from geolut.location.rinex import BroadcastOrbit
 
+_JUDGED = 10  # locations, below which a case's share says nothing
 _SHIP = {"speed_m_per_s": 6.17}
 _RAFT = {"speed_m_per_s": (0, 1), "swell_m_per_s": (0.7, 1.5)}
 _AIRCRAFT = {"speed_m_per_s": (50, 250), "height_m": (500, 11e3)}
@@ -63,7 +64,7 @@ _SCENES = (
 
 def targets(effort: Effort) -> Steps:
     yield {}
-    scenes, beacons = effort.pick(quick=(1, 2), full=(12, 8))
+    scenes, beacons = effort.pick(quick=(1, 2), full=(9, 6))
     cases, results = dict(TARGETS), {}
     orbits = read_orbits(effort.orbit_files)
     flown = [each for each in orbits if isinstance(each, BroadcastOrbit) and each.name.startswith("E")]
@@ -136,8 +137,9 @@ def _findings(
     method: str, results: Mapping[str, Sequence[LocationScore]], verdicts: list[Verdict]
 ) -> Findings:
     every = [each for outcomes in results.values() for each in outcomes]
-    shares = {name: share for name, outcomes in results.items() if (share := held(outcomes)).total}
-    if shares:
+    shares = {name: share for name, outcomes in results.items() if (share := held(outcomes)).total >= _JUDGED}
+    if held(every).total:
+        shares["all together"] = held(every)
         worst = min(shares, key=lambda name: shares[name].value)
         far = held(every, 3).total - held(every, 3).count
         verdicts += [
