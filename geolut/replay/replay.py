@@ -137,7 +137,7 @@ class Replay:
         if choice is None:
             return None
         self.plan_note = (
-            f"Satellite: {choice.plan.name} or its like, by {choice.reason}; --satellite overrides it."
+            f"Satellite: {choice.plan.name}, judging by {choice.reason}; --satellite overrides it."
         )
         return choice.plan.name
 

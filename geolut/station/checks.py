@@ -115,7 +115,7 @@ class BacklogWatch:
         self._since_s = now_s if self._since_s is None else self._since_s
         if now_s - self._since_s < _BEHIND_FOR_S:
             return None
-        text = f"the receiver is {backlog_s:.1f} s behind the radio; free the processor, or use a faster one"
+        text = f"the receiver is {backlog_s:.1f} s behind the radio; free some CPU, or use a faster one"
         return Finding("falling_behind", "warning", text)
 
 
@@ -140,7 +140,7 @@ def check_archive(error: str | None, dropped: int, damaged: bool = False) -> Fin
         return Finding("archive_failed", "info", f"the archive is being written again{lost}")
     held = "Memory for them is full, and some are being lost" if dropped else "They are held until it works"
     if damaged:
-        held = "Stop the station to mend it. Alerts are kept for then, and other events are lost"
+        held = "Stop the station and restore a backup. Until then alerts are kept, and other events lost"
     text = f"{error}. Alerts still go out, but events are not archived. {held}"
     return Finding("archive_failed", "alarm", text, (bool(dropped), damaged))
 

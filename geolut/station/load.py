@@ -43,7 +43,7 @@ class LoadWatch:
         if not self._step:
             return Finding("overloaded", "info", "the receiver listens for everything again")
         text = f"to keep up with the radio, the receiver has given up {self._texts[self.shed]}"
-        return Finding("overloaded", "warning", f"{text}; free the processor, or use a faster one", self.shed)
+        return Finding("overloaded", "warning", f"{text}; free some CPU, or use a faster one", self.shed)
 
     def _fall_behind(self, backlog_s: float, now_s: float) -> None:
         since_s, before_s = self._behind = self._behind or (now_s, backlog_s)

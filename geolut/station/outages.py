@@ -74,6 +74,6 @@ class Outages:
         if self._count == 1:
             return status
         wait = (
-            f"Outages recur, so this one's end is told only after {self._settle_s / 60:g} minutes without one"
+            f"Outages keep coming, so this one is over only after {self._settle_s / 60:g} minutes without one"
         )
         return replace(status, text=f"{status.text}. {wait}")

@@ -187,7 +187,7 @@ class ReferenceCalibration:
             return []
         motion_hz, remedy = self._motion_left(drift.time_s)
         if motion_hz > (2 if self._announced else 1) * ACCURACY_HZ:
-            text = f"the satellite's motion leaves frequencies about {motion_hz:.0f} Hz out; {remedy}"
+            text = f"the satellite's motion can shift frequencies by about {motion_hz:.0f} Hz; {remedy}"
             self._warn(remedy, Status(time=time, level="warning", code="orbit_needed", text=text))
             return self._lose(time, text)
         if self._announced or error_hz >= ACCURACY_HZ:

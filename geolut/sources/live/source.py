@@ -173,7 +173,7 @@ class LiveSource:
         while self._backlog.full and can_wait(block) and not self._stop.wait(_POLL_S):
             pass
         if dropped_s := self._backlog.add_block(block, simulated):
-            self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; free the processor", now_s)
+            self._loss.trip(f"{dropped_s:.1f} s of samples were dropped unread; stop other programs", now_s)
 
     def _announce(self, trouble: str, now_s: float) -> None:
         # Loss, silence and stuck samples are judged here, where those of the link show too.
