@@ -1,4 +1,4 @@
-"""The figures of docs/orbits.md: `python benchmarks/orbits.py --help` lists them."""
+"""The figures of docs/performance.md: `python benchmarks/orbits.py --help` lists them."""
 
 from collections import Counter
 from collections.abc import Iterable
