@@ -45,7 +45,7 @@ class SecondDecoder:
         self._usual_score = 0.5  # as in noise alone
 
     def start(self, downlink: Downlink) -> None:
-        self._search = SecondSearch(self._pool, self._plan)
+        self._downlink, self._search = downlink, SecondSearch(self._pool, self._plan)
         self._last: tuple[float, float] | None = None  # the latest burst's time and frequency
         self._sweep = Sweep(downlink.energy_detector) if downlink.energy_detector else None
         self._mirrored_sweep: Sweep | None = None
@@ -105,7 +105,7 @@ class SecondDecoder:
         return results
 
     def detect_mirrored(self, other: Downlink, timing: FrameTiming, closely: bool) -> list[MirrorDetection]:
-        """A mirrored burst does not correlate, so any that is found has the right I/Q sense."""
+        """A mirrored burst does not correlate, so any that is found, but for an alias, has the right sense."""
         blind = other.energy_detector is None or timing.start_s < _SWEEP_BLIND_S
         windows = [(CARRIER_HZ, _BEACON_HZ)] if closely or blind else []
         if other.energy_detector:
@@ -115,7 +115,20 @@ class SecondDecoder:
         search = SecondSearch(self._pool, self._plan)
         search.range = SearchRange(windows, self_tests=blind or len(windows) > closely)
         found = search.search(other.frame((-inf, inf))) if windows else []
-        return [MirrorDetection(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in found]
+        true = [each for each in found if not self._is_alias(each, other)]
+        return [MirrorDetection(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in true]
+
+    def _is_alias(self, found: DespreadBurst, other: Downlink) -> bool:
+        """Q lags I by half a chip, so a mirrored burst does correlate weakly, one chip rate to each side."""
+        if other.band.tuned_hz is None:
+            return False
+        mirror_hz, search = 2 * other.band.tuned_hz - found.frequency_hz, SecondSearch(self._pool, self._plan)
+        places_hz, band = (mirror_hz - CHIP_RATE_HZ, mirror_hz + CHIP_RATE_HZ), self._downlink.band
+        search.range = SearchRange([(hz, _BEACON_HZ) for hz in places_hz if band.low_hz < hz < band.high_hz])
+        return any(
+            abs(own.time_s - found.time_s) < 8 / CHIP_RATE_HZ and own.cn0_dbhz > found.cn0_dbhz
+            for own in search.search(self._downlink.frame((-inf, inf)))
+        )
 
     def _effort(self, score: float, sweeping: bool, hop_s: float) -> SearchEffort:
         """Lowest where the band's power shows no burst, and no weak beacon is expected to send again."""
