@@ -13,7 +13,8 @@ CENTER_HZ = 406.05e6
 
 
 def receive(blocks, **settings):
-    receiver = Receiver(Settings(**{"swap_iq": False, "generations": "1", **settings}))
+    """With the settings that users run, but for those given."""
+    receiver = Receiver(Settings(**settings))
     return [event for block in blocks for event in receiver.process(block)] + receiver.finish()
 
 
@@ -32,7 +33,8 @@ def spread_out(count, cn0_dbhz, bursts, rate_hz=32e3, seed=1, **more):
     beacons = Beacons(
         count=count, cn0_dbhz=cn0_dbhz, bursts=bursts, **{"frequency_hz": band_hz, **place, **more}
     )
-    return scene(beacons, duration_s=52.5 * bursts + 1, rate_hz=rate_hz, seed=seed)
+    longest_period_s = max(more.get("period_s", (52.5,)))
+    return scene(beacons, duration_s=longest_period_s * bursts + 1, rate_hz=rate_hz, seed=seed)
 
 
 def in_turn(count, **settings):

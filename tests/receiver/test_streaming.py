@@ -88,7 +88,7 @@ def test_one_beacon_with_inverted_modulation_does_not_deafen_the_receiver():
 def test_inverted_bits_pass_for_neither_normal_nor_self_test(self_test):
     scenario = scene(*in_turn(10, cn0_dbhz=(35, 50), self_test=self_test), duration_s=17)
     mirrored = [replace(block, samples=block.samples.conj()) for block in simulate(scenario)]
-    assert not of_type(receive(mirrored), "message")
+    assert not of_type(receive(mirrored, swap_iq=False), "message")
 
 
 @pytest.mark.parametrize(("scale", "dc"), [(1e-6, 0), (1e5, 0), (1, 30 - 20j)])

@@ -23,13 +23,13 @@ def turns(events):
 def test_the_first_burst_is_heard_once_by_a_radio_that_is_tuned_off_centre(generation, swapped):
     scenario = Scenario(
         seed=1,
-        duration_s=9,
+        duration_s=5,
         rate_hz=700e3,
         satellite="msg",
         center_hz=1544.7e6,
         repeater=Repeater(plateau_db=1),
         radio=Radio(swap_iq=swapped, ppm=2),
-        beacons=(Beacons(generation=generation, cn0_dbhz=35.0, first_s=7, bursts=1),),
+        beacons=(Beacons(generation=generation, cn0_dbhz=35.0, first_s=3, bursts=1),),
     )
     events = receive(simulate(scenario), satellite="msg", swap_iq=None, generations=str(generation))
     (sent,), (burst,), (message,) = schedule(scenario), of_type(events, "burst"), of_type(events, "message")

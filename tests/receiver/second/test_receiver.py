@@ -183,7 +183,7 @@ def test_a_cancellation_is_heard():
 
 def test_swapped_i_and_q_give_no_wrong_message_and_are_corrected():
     only_second = replace(BOTH, beacons=BOTH.beacons[:2], radio=Radio(swap_iq=True))
-    assert not of_type(receive(simulate(only_second), generations="2"), "message")
+    assert not of_type(receive(simulate(only_second), generations="2", swap_iq=False), "message")
     events = receive(simulate(only_second), generations="2", swap_iq=None)
     assert [status.code for status in of_type(events, "status")] == ["iq_swapped"]
     assert_all_heard(only_second, events)
