@@ -77,12 +77,14 @@ def crossings():
                 yield module, part_of(module), part_of(name[7:])
 
 
+@pytest.mark.slow
 def test_imports_run_along_the_signals_path():
     between = [each for each in crossings() if "sim" not in each]
     assert len(between) > 100
     assert not [(module, other) for module, own, other in between if RANKS[other] >= RANKS[own]]
 
 
+@pytest.mark.slow
 def test_the_simulator_and_the_receiver_know_nothing_of_each_other():
     users = {module for module, _, other in crossings() if other == "sim"}
     assert [m for m in users if not m.startswith(("evaluate.", "cli."))] == ["sources.radios.simulated"]

@@ -1,6 +1,9 @@
 import json
 
+import pytest
 
+
+@pytest.mark.slow
 def test_the_demo_integrates_weak_beacons_into_confirmed_alerts_marked_as_simulated(geolut):
     done = geolut("demo", "--json")
     events = [json.loads(line) for line in done.stdout.splitlines()]

@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import pytest
+
 PRINTER = """
 import sys
 from datetime import UTC, datetime
@@ -22,6 +24,7 @@ def start(ending):
     return subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
 
 
+@pytest.mark.slow
 def test_a_reader_that_never_reads_holds_up_neither_events_nor_the_exit():
     with start("output.close()") as process:
         assert process.wait(60) == 0

@@ -9,11 +9,13 @@ from geolut.cli import pace
 from geolut.cli.compiling import telling_if_compiled
 
 
+@pytest.mark.slow
 def test_a_check_says_what_share_of_a_core_the_receiver_needs(geolut):
     done = geolut("run", "--source", "sim:", "--rate", "128k", "--check")
     assert re.search(r"At 0.128 MS/s the receiver needs about \d+% of one core", done.stderr)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("share", "settings", "expected"),
     [
@@ -39,6 +41,7 @@ def test_a_job_in_another_process_says_that_it_compiles(capsys):
     assert capsys.readouterr().err.count("Compiling") == 1
 
 
+@pytest.mark.slow
 def test_a_missing_radio_is_reported_before_anything_is_compiled(geolut, tmp_path):
     cold = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     done = geolut("run", "--source", f"sim:{tmp_path}/absent.toml", env=cold)

@@ -50,6 +50,7 @@ def assert_same_messages(printed, clean):
         assert message["frequency_hz"] == pytest.approx(reference["frequency_hz"], abs=1)
 
 
+@pytest.mark.slow
 def test_the_real_recording_prints_each_message_once(reference_data):
     with (reference_data / "recordings" / "expected.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if row["recording"] == "lband-downlink"]
@@ -90,6 +91,7 @@ DAMAGE = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("damage", DAMAGE)
 def test_imperfect_samples_give_the_clean_files_messages(tmp_path, clean, damage):
     path = save(tmp_path, "Øst.CF32", encode(DAMAGE[damage](), "<f4") + b"cut")
@@ -137,11 +139,13 @@ def test_bad_flag_values(flag):
     assert (done.exit_code, f"'{flag.partition('=')[0]}'" in done.stderr) == (2, True)
 
 
+@pytest.mark.slow
 def test_a_wav_on_standard_input(geolut, clean):
     data = wav(encode(SAMPLES, "<i2"), size=0, rate_hz=RATE_HZ)
     assert_same_messages(geolut("replay", "-", "--json", "--center", CENTER_HZ, stdin=data).stdout, clean)
 
 
+@pytest.mark.slow
 def test_ctrl_c_on_an_idle_pipe_sends_the_waiting_alert():
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "bufsize": 0}
     with subprocess.Popen([*COMMAND, "-", "--format", "cu8", *FLAGS], **pipes) as process:
@@ -154,6 +158,7 @@ def test_ctrl_c_on_an_idle_pipe_sends_the_waiting_alert():
     assert "s of signal in" in said
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_ends_quietly():
     reader, writer = os.pipe()
     os.close(reader)
@@ -162,6 +167,7 @@ def test_a_closed_pipe_ends_quietly():
     assert (done.returncode, len(done.stderr.splitlines())) == (0, 3)
 
 
+@pytest.mark.slow
 def test_files_shared_among_processes_give_the_same_events_in_order(tmp_path, monkeypatch):
     files = [save(tmp_path, "a.cu8", DATA), save(tmp_path, "b.cu8", DATA[: len(DATA) // 4 * 2])]
     alone = replay(*files, "--json", *FLAGS, "--threads", "1").stdout

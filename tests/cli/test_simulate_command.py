@@ -14,6 +14,7 @@ CAPTURES = Path(__file__).parents[2] / "captures"
 FIXTURE = CAPTURES / "three-beacons.toml"
 
 
+@pytest.mark.slow
 def test_the_fixture_is_what_its_command_makes(geolut, tmp_path):
     done = geolut("simulate", FIXTURE, "--format", "cu8", "--output", tmp_path / "new")
     assert (done.returncode, done.stderr) == (0, "")
@@ -53,6 +54,7 @@ def test_an_interrupted_recording_is_annotated_as_far_as_it_got(tmp_path):
     assert max(ends) == (tmp_path / "r.sigmf-data").stat().st_size // 4
 
 
+@pytest.mark.slow
 def test_flags_override_the_file(geolut, tmp_path):
     flags = [
         "--duration",
@@ -78,6 +80,7 @@ def test_flags_override_the_file(geolut, tmp_path):
     assert (tmp_path / "r.sigmf-data").stat().st_size == 10_000 * 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -102,6 +105,7 @@ def test_errors_are_short_and_write_nothing(geolut, tmp_path, arguments, message
     }
 
 
+@pytest.mark.slow
 def test_an_endless_scenario_streams_to_a_pipe_until_it_closes(tmp_path):
     (tmp_path / "s.toml").write_text('rate_hz = "16k"\n[[beacons]]\nfrequency_hz = "406.05M"\nfirst_s = 0')
     command = [sys.executable, "-m", "geolut", "simulate", tmp_path / "s.toml", "-o", "-", "--format", "cf32"]
@@ -120,6 +124,7 @@ def test_an_endless_scenario_streams_to_a_pipe_until_it_closes(tmp_path):
     np.testing.assert_allclose(received, expected, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_an_empty_scenario_is_said_to_be_noise(geolut, tmp_path):
     (tmp_path / "s.toml").write_text("")
     done = geolut("simulate", "s.toml", "-o", "r", "--duration", "0.1", cwd=tmp_path)

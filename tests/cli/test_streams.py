@@ -28,6 +28,7 @@ def run(body, folder, redirection=""):
     return subprocess.run(command, cwd=folder, input="", capture_output=True, text=True, timeout=120)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "redirection", ["<&-", ">&-", "2>&-", "<&- >&- 2>&-", "1</dev/null 2</dev/null", "2>/dev/full"]
 )
@@ -37,6 +38,7 @@ def test_a_closed_stream_is_discarded_and_no_file_takes_its_place(tmp_path, redi
     assert int((tmp_path / "kept").read_text()) > 2
 
 
+@pytest.mark.slow
 def test_only_ctrl_c_ends_without_a_word(tmp_path):
     done = run("raise EOFError('Ran out of input')", tmp_path)
     assert (done.returncode, "Ran out of input" in done.stderr) == (1, True)

@@ -79,6 +79,7 @@ def test_a_bad_request_is_told_why(console, path, status, words):
     assert words in response.json["error"]
 
 
+@pytest.mark.slow
 @given(st.dictionaries(st.sampled_from(["type", "since", "until", "beacon", "country", "limit"]), st.text()))
 def test_no_filter_makes_the_server_fail(console, filters):
     assert console.client.get("/api/v1/events", query_string=filters).status_code in (200, 400)

@@ -19,6 +19,7 @@ from tests.console.consoles import TOKEN, fetch, message, poll, serving
 from tests.delivery.servers import PATIENCE_S, wait_until
 
 
+@pytest.mark.slow
 def test_a_frozen_server_holds_up_nothing_and_a_dead_one_is_replaced(tmp_path):
     http, snapshot, warnings = (
         HttpSettings(address="127.0.0.1:0"),
@@ -46,6 +47,7 @@ def test_a_frozen_server_holds_up_nothing_and_a_dead_one_is_replaced(tmp_path):
     assert len(warnings) == 1
 
 
+@pytest.mark.slow
 def test_the_demo_shows_delivered_alerts_and_runs_until_interrupted():
     with serving("demo", "--http", "127.0.0.1:0") as (process, url):
         found = poll(f"{url}api/v1/beacons", lambda a: any(row["state"] == "sent" for row in a["beacons"]))
@@ -56,6 +58,7 @@ def test_the_demo_shows_delivered_alerts_and_runs_until_interrupted():
         assert process.wait(PATIENCE_S) == 0
 
 
+@pytest.mark.slow
 def test_a_configured_console_wants_its_token_and_dies_with_its_station(tmp_path):
     (tmp_path / "quiet.toml").write_text('rate_hz = "8k"')
     (tmp_path / "station.toml").write_text(
@@ -69,6 +72,7 @@ def test_a_configured_console_wants_its_token_and_dies_with_its_station(tmp_path
         process.communicate(timeout=PATIENCE_S)  # the server holds this pipe for as long as it lives
 
 
+@pytest.mark.slow
 def test_archive_serve_answers_past_stalled_browsers_and_changes_nothing(tmp_path):
     with Archive(path := tmp_path / "past.db") as archive:
         archive.add([*EVENTS, *(replace(BURST, time=at(-n)) for n in range(100, 3000))])
@@ -100,6 +104,7 @@ def test_the_commands_csv_names_bursts_as_the_consoles_does(geolut, tmp_path):
     assert named == ["beacon_id", ALERT.beacon_id, "", ALERT.beacon_id]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [("demo",), ("run", "--source", "sim:")])
 def test_a_port_in_use_is_refused_in_one_line(geolut, command):
     with socket.create_server(("127.0.0.1", 0)) as taken:

@@ -212,6 +212,7 @@ def test_a_service_marked_optional_still_fails():
             Apprise(ntfy(server, query="&optional=yes")).send(DELIVERY)
 
 
+@pytest.mark.slow
 def test_a_service_slower_than_apprises_own_timeout_gets_one_copy():
     with Mcc() as server:
         server.answering.clear()

@@ -4,6 +4,7 @@ import json
 from contextlib import closing, contextmanager
 from pathlib import Path
 
+import pytest
 from paho.mqtt.client import CallbackAPIVersion, Client
 
 from geolut.delivery.delivery import wrap
@@ -52,6 +53,7 @@ def publisher(port):
     return closing(Mqtt(MqttSettings(host="127.0.0.1", port=port, timeout_s=120)))
 
 
+@pytest.mark.slow
 def test_a_subscriber_away_for_1100_statuses_and_a_kill_gets_everything(tmp_path):
     port, deliveries = free_port(), [*map(status, range(1150)), DELIVERY]
     with durable(tmp_path, port) as process, publisher(port) as mqtt:

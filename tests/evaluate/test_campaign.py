@@ -47,6 +47,7 @@ def local(geolut, tmp_path_factory):
     return json.loads(done.stdout)
 
 
+@pytest.mark.slow
 def test_the_real_receiver_is_measured(local):
     (row,) = local["sections"][0]["findings"]["tables"][0]["rows"]
     assert row[1]["total"] == 160
@@ -54,6 +55,7 @@ def test_the_real_receiver_is_measured(local):
     assert 0 < row[3] < 1  # Hz rms
 
 
+@pytest.mark.slow
 def test_an_interrupted_run_resumes_to_the_same_numbers(geolut, local, tmp_path):
     def hear_ctrl_c():
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits it ignored
@@ -114,6 +116,7 @@ class DeafWorkers:
             done(index, score(schedule(scenario), [], scenario.start))
 
 
+@pytest.mark.slow
 def test_a_deaf_receiver_fails_every_test_that_needs_hearing(tmp_path):
     campaign = Campaign(TrialStore(tmp_path), DeafWorkers(), lambda _: None)
     report = evaluate(
@@ -130,11 +133,13 @@ def test_a_deaf_receiver_fails_every_test_that_needs_hearing(tmp_path):
     assert "<script>" not in to_html(replace(report, sections=[], run={"archive": "<script>"}))
 
 
+@pytest.mark.slow
 def test_help_names_every_test(geolut):
     text = geolut("evaluate", "--help").stdout
     assert all(f"\n  {name} " in text for name in TESTS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "cause"),
     [
@@ -180,6 +185,7 @@ def cluster(tmp_path):
             process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_gives_the_same_results_though_a_worker_is_killed(geolut, local, cluster, tmp_path):
     client, workers = cluster
     address = client.scheduler.address

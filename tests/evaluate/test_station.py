@@ -23,6 +23,7 @@ def archive(tmp_path):
         yield opened
 
 
+@pytest.mark.slow
 def test_a_test_beacon_at_two_levels(geolut, archive, tmp_path):
     archive.add([message(12), message(61), alert(61), message(100, OTHER), message(3600 + 352)])
     script = EVENT.format("00:00:10", HERE[6:], 37) + EVENT.format("01:00:00", HERE.lower(), 32)
@@ -41,6 +42,7 @@ def test_a_test_beacon_at_two_levels(geolut, archive, tmp_path):
     assert [row[2:6] for row in events["rows"]] == [[37, 2.52, 2.52, 51.52], [32, 352.52, 352.52, None]]
 
 
+@pytest.mark.slow
 def test_the_annexes_by_name(archive):
     heard = [(each.first_s + 50, each) for each in scripts.annex_b(28)[:40]]
     heard += [(each.first_s + 3600, each) for each in scripts.annex_c(scripts.TABLE_C1_STARTS_S)]
@@ -87,6 +89,7 @@ def test_operational_statistics():
     assert volumes.tables[0].rows[0] == ["2025-03", 8, 1, 1, 4, 2, 2]
 
 
+@pytest.mark.slow
 def test_an_empty_archive_gives_an_empty_report(geolut, archive, tmp_path):
     done = geolut("evaluate", "--archive", archive.path, cwd=tmp_path)
     assert "Activations: 0" in done.stdout

@@ -53,6 +53,7 @@ def again(folder, event):
     return result.events
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SCENES)
 def test_an_alerts_file_gives_the_alert_again_with_no_flag(name, tmp_path):
     events = keep(SCENES[name], tmp_path)
@@ -67,6 +68,7 @@ def test_an_alerts_file_gives_the_alert_again_with_no_flag(name, tmp_path):
     assert (first_again.bursts > 1) == (name == "summed")
 
 
+@pytest.mark.slow
 def test_copies_through_several_satellites_count_once_when_replayed(tmp_path):
     frame = "FFFE2F8E043449A62AC01E6768371A059763"
     paths = ((0.0, -1200), (0.02, 0), (0.045, 1200))  # delay and Doppler shift
@@ -87,6 +89,7 @@ def test_memory_is_bounded(tmp_path, monkeypatch):
     assert len(open_recording(path).spans) == 1
 
 
+@pytest.mark.slow
 def test_replay_keeps_every_burst_as_valid_sigmf_that_stays_simulated(tmp_path):
     flags = ["--evidence", str(tmp_path), "--evidence-keep", "bursts", "--json"]
     events = [
@@ -103,6 +106,7 @@ def test_replay_keeps_every_burst_as_valid_sigmf_that_stays_simulated(tmp_path):
     assert "another folder" in str(refusal)
 
 
+@pytest.mark.slow
 def test_a_station_dates_evidence_as_its_events_after_a_clock_step(tmp_path):
     rig = Rig(tmp_path, evidence=EvidenceSettings(directory=tmp_path / "iq"))
     rig.start()

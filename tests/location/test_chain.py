@@ -65,6 +65,7 @@ def km_from(record, latitude, longitude):
     )
 
 
+@pytest.mark.slow
 def test_a_recording_made_on_board_is_located_archived_and_located_again(geolut, tmp_path, tle):
     (tmp_path / "pass.toml").write_text(SCENARIO)
     geolut("simulate", "pass.toml", "-o", "pass", cwd=tmp_path)
@@ -78,6 +79,7 @@ def test_a_recording_made_on_board_is_located_archived_and_located_again(geolut,
     assert km_from(again, location["latitude"], location["longitude"]) < 0.1
 
 
+@pytest.mark.slow
 def test_a_station_locates_by_the_clock_as_it_was_set_in_mid_pass(tmp_path, tle, monkeypatch):
     scenario = replace(location_tests.crowd(1, np.random.default_rng(4), 150.0), rate_hz=24e3)
     monkeypatch.setattr(rigs, "START", scenario.start)
@@ -122,6 +124,7 @@ def test_a_station_warns_of_stale_elements_and_of_an_orbit_that_is_of_no_use(tmp
     assert (rig.levels("orbit_unused"), rig.levels("orbit_stale")) == (["warning"], [])
 
 
+@pytest.mark.slow
 def test_a_geostationary_station_imports_no_orbits(tmp_path):
     script = """if True:
         import sys
@@ -139,6 +142,7 @@ def test_a_geostationary_station_imports_no_orbits(tmp_path):
     assert done.stdout == "[]\n", done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [("replay", "none.cu8"), ("run", "--source", "sim:", "--check")])
 def test_malformed_elements_stop_the_start(geolut, tle, command):
     tle.write_text(ELEMENTS.replace("98.7", "98.8"))
@@ -165,6 +169,7 @@ def archived(path, records):
     return path
 
 
+@pytest.mark.slow
 def test_locate_finds_which_archive_is_a_geoluts(geolut, tmp_path, tle):
     overhead = Pass()
     overhead.flight.offset_hz = 0.0
@@ -200,6 +205,7 @@ def test_delivered_text_gives_both_solutions_and_every_caution():
     assert b"DO NOT CONTACT THE SHIP" in covert
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("test", [location_tests.combined, location_tests.footprints])
 def test_the_evaluation_of_combined_operations(test):
     steps = test(Effort(quick=True))

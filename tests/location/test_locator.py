@@ -42,6 +42,7 @@ def test_a_whole_pass_gives_one_location_once_the_beacon_has_set():
     assert location.origin == "simulated"
 
 
+@pytest.mark.slow
 def test_the_ellipse_and_the_side_over_many_passes():
     """Loosely, for speed. `geolut evaluate icao-accuracy` has the figures."""
     trials = [location_tests.one_pass(location_tests.REALISTIC, np.random.default_rng(n)) for n in range(100)]
@@ -249,6 +250,7 @@ def test_a_pass_is_solved_again_after_the_clock_is_set():
     assert miss(before, overhead.place).km > 150 > 1.5 > miss(after, overhead.place).km
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(
     st.lists(st.tuples(st.floats(0, 1500), st.floats(-5e4, 5e4), st.floats(0, 90)), min_size=1, max_size=7),

@@ -76,6 +76,7 @@ def test_published_collision_probabilities_of_a_low_orbit(reference_data):
     assert checked == 116
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("channels", "published"),  # Tables C.1 to C.3: short at 98 and 95 %, then long
     [
@@ -93,6 +94,7 @@ def test_published_capacities_of_a_low_orbit(channels, published):
     assert found == pytest.approx(published, abs=0 if channels in (1, 5, 10) else 1)
 
 
+@pytest.mark.slow
 def test_command_for_a_low_orbit(geolut):
     assert "Capacity: 38 beacons in view" in geolut("capacity", "--leosar").stdout
     result = json.loads(geolut("capacity", "--leosar", "--channels", "abc+fg+jk", "--json").stdout)

@@ -1,5 +1,6 @@
 import json
 
+import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -11,6 +12,7 @@ from tests.processor.alerts.test_alerts import CANCEL, FAR, FLIGHT, HERE, NEARBY
 FRAMES = st.sampled_from([SHORT, NOWHERE, HERE, NEARBY, FAR, FLIGHT[0], CANCEL, None])
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.sampled_from([1, 50, 290, 3400]), FRAMES, st.booleans()), max_size=25))
 def test_restarting_from_saved_changes_alters_no_alert(steps):
     unbroken, alerting, saved, time_s = AlertRules(origin="live"), Alerting(Settings()), {}, 0

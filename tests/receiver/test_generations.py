@@ -11,6 +11,7 @@ from geolut.sim import Beacons, simulate
 from tests.scenes import CENTER_HZ, of_type, receive, scene
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("later_s", [-0.35, -0.1, 0.1, 0.25, 0.45, 0.7])
 @pytest.mark.parametrize("second_dbhz", [46.0, 56.0])
 def test_a_second_generation_burst_is_subtracted_from_the_first_generations_signal(later_s, second_dbhz):
@@ -31,6 +32,7 @@ MIXED = scene(
 )
 
 
+@pytest.mark.slow
 def test_the_events_are_the_same_on_any_number_of_threads():
     one, *others = (receive(simulate(MIXED), generations="both", threads=count) for count in (1, 2, 5))
     assert len(of_type(one, "message")) == 3
@@ -48,12 +50,14 @@ def test_a_receiver_that_sheds_work_still_hears_the_rest(shed, heard):
     assert [message.generation for message in of_type(events, "message")] == heard
 
 
+@pytest.mark.slow
 def test_a_weak_self_test_is_heard_in_an_empty_band():
     beacons = Beacons(generation=2, cn0_dbhz=31.0, first_s=4, bursts=1, self_test=True)
     events = receive(simulate(scene(beacons, duration_s=5.5, rate_hz=128e3)), generations="both")
     assert [message.self_test for message in of_type(events, "message")] == [True]
 
 
+@pytest.mark.slow
 def test_a_frame_leaves_no_search_to_the_garbage_collector():
     gc.collect()
     gc.disable()

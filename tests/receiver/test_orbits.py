@@ -73,6 +73,7 @@ def test_a_reference_beacons_doppler_shift_is_not_the_radios_error():
     assert not any(burst.calibrated for burst in bursts)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr", [1.0, 3.0, 30.0])
 def test_beacons_that_look_alike_and_arrive_together_invent_nothing(snr):
     rng, heard = np.random.default_rng(1), []
@@ -111,6 +112,7 @@ def test_no_second_generation_transmission_counts_twice(cn0_dbhz, least):
     assert len(set(times_s)) == len(times_s)
 
 
+@pytest.mark.slow
 def test_second_generation_copies_are_all_found_and_never_confirm():
     beacon = replace(BEACON, generation=2, cn0_dbhz=36)
     scenario = replace(MEDIUM, duration_s=1.6, rate_hz=96e3, beacons=(beacon,))
@@ -119,6 +121,7 @@ def test_second_generation_copies_are_all_found_and_never_confirm():
     assert [alert.confirmed for alert in of_type(events, "alert")] == [False]
 
 
+@pytest.mark.slow
 def test_a_weak_beacon_is_one_beacon_along_its_doppler_curve():
     beacon = replace(BEACON, cn0_dbhz=28, period_s=50)
     start = LOW.start + timedelta(seconds=380)
@@ -129,6 +132,7 @@ def test_a_weak_beacon_is_one_beacon_along_its_doppler_curve():
     assert messages[0].bursts > 1  # of bursts that are 3 kHz apart
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("satellite", "rate_hz", "begin_s", "generation"),
     [
@@ -169,6 +173,7 @@ def test_a_low_orbit_is_not_heard_without_its_carrier():
         receive(simulate(scenario), satellite="sarsat")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "orbit", "count"), [("lband-downlink", "medium", 16), ("orbit-013747", "low", 1)]
 )
@@ -178,6 +183,7 @@ def test_real_recordings_lose_nothing_when_their_orbit_is_named(reference_data, 
     assert len({message.beacon_id for message in of_type(events, "message")}) == count
 
 
+@pytest.mark.slow
 def test_a_geostationary_station_loads_none_of_it():
     code = """
 import sys

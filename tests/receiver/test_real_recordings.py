@@ -15,6 +15,7 @@ NAMES = ["lband-downlink", *(f"orbit-{time}" for time in ORBITS)]
 TRIALS = 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_each_listed_burst_gives_its_message_once(reference_data, name):
     with (reference_data / "recordings/expected.csv").open() as file:
@@ -42,6 +43,7 @@ def density_near(samples, rate_hz, offset_hz):
     return np.median(powers[np.abs(frequencies_hz - offset_hz) < 2e3])
 
 
+@pytest.mark.slow
 def test_real_bursts_taken_down_to_33_5_dbhz_are_valid(reference_data):
     rng, valid, heard_dbhz = np.random.default_rng(1), [], []
     for name in NAMES:

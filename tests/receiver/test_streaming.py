@@ -43,6 +43,7 @@ def assert_same_messages(events):
     assert [m.frequency_hz for m in messages] == pytest.approx([m.frequency_hz for m in expected], abs=0.1)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.lists(st.integers(0, 1_200_000), max_size=30), st.booleans())
 def test_events_do_not_depend_on_how_the_stream_is_cut(cuts, swapped):
@@ -53,12 +54,14 @@ def test_events_do_not_depend_on_how_the_stream_is_cut(cuts, swapped):
     )
 
 
+@pytest.mark.slow
 def test_swapped_i_and_q_are_found_corrected_and_reported():
     assert_same_messages(whole(swapped=True))
     assert [status.code for status in of_type(whole(swapped=True), "status")] == ["iq_swapped"]
     assert_same_messages(heard(samples().conj(), swap_iq=True))
 
 
+@pytest.mark.slow
 def test_swapped_i_and_q_are_found_however_long_the_band_was_quiet():
     scenario = scene(
         Beacons(frequency_hz=CENTER_HZ + 50, cn0_dbhz=40.0, first_s=610), duration_s=612, rate_hz=4e3
@@ -67,6 +70,7 @@ def test_swapped_i_and_q_are_found_however_long_the_band_was_quiet():
     assert [m.hex for m in of_type(events, "message")] == [burst.hex for burst in schedule(scenario)]
 
 
+@pytest.mark.slow
 def test_a_strong_bursts_image_does_not_hide_that_i_and_q_are_swapped():
     first, *others = in_turn(3, cn0_dbhz=38.0)
     scenario = scene(replace(first, cn0_dbhz=65.0, frequency_hz=CENTER_HZ + 5e3), *others, duration_s=6)
@@ -84,6 +88,7 @@ def test_one_beacon_with_inverted_modulation_does_not_deafen_the_receiver():
     assert [status.level for status in of_type(events, "status")] == ["warning", "info"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("self_test", [False, True])
 def test_inverted_bits_pass_for_neither_normal_nor_self_test(self_test):
     scenario = scene(*in_turn(10, cn0_dbhz=(35, 50), self_test=self_test), duration_s=17)
@@ -91,11 +96,13 @@ def test_inverted_bits_pass_for_neither_normal_nor_self_test(self_test):
     assert not of_type(receive(mirrored, swap_iq=False), "message")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("scale", "dc"), [(1e-6, 0), (1e5, 0), (1, 30 - 20j)])
 def test_scale_and_a_dc_spike_change_nothing(scale, dc):
     assert_same_messages(heard(samples() * scale + dc))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [0, 1])
 @pytest.mark.parametrize("margin_s", [0.0, 0.1, 1.0])
 def test_a_burst_exactly_at_the_centre_is_not_taken_for_a_dc_spike(noise, margin_s):
@@ -122,6 +129,7 @@ def test_a_dc_spike_in_a_short_recording_changes_nothing():
     assert [burst.hex for burst in of_type(events, "burst")] == [burst.hex for burst in schedule(scenario)]
 
 
+@pytest.mark.slow
 def test_leading_silence_changes_nothing():
     events = heard(np.concatenate([np.zeros(512_345), samples()]))
     # Frames fall elsewhere, so a sum that is on the edge may take a burst more or less.
@@ -130,6 +138,7 @@ def test_leading_silence_changes_nothing():
     assert bursts_hz[0] == pytest.approx(bursts_hz[1], abs=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost_s", [0.3, 1000.0])
 def test_time_stays_right_across_lost_samples(lost_s):
     lost, cut = round(lost_s * SCENE.rate_hz), 420_000
@@ -144,6 +153,7 @@ def test_time_stays_right_across_lost_samples(lost_s):
     assert [status.code for status in of_type(events, "status")] == ["gap"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [8e3, 37_500, 96e3, 250_001.5, 1.024e6, 2.4e6])
 def test_any_sample_rate_gives_the_true_time_and_frequency(rate_hz):
     scenario = scene(*in_turn(1, cn0_dbhz=42.0), duration_s=2, rate_hz=rate_hz)
@@ -153,6 +163,7 @@ def test_any_sample_rate_gives_the_true_time_and_frequency(rate_hz):
     assert burst.frequency_hz == pytest.approx(sent.frequency_hz, abs=0.1)
 
 
+@pytest.mark.slow
 def test_a_burst_at_any_place_in_a_frame_or_channel_is_reported_once():
     beacons = [
         Beacons(bursts=1, cn0_dbhz=38.0, first_s=1 + 0.6533 * n, frequency_hz=406.01e6 + n * 80e3 / 99)

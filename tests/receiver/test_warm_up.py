@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 PROGRAM = """
 import sys
 from geolut import Settings
@@ -21,6 +23,7 @@ print(*(len(loop.signatures) for loop in loops))
 """
 
 
+@pytest.mark.slow
 def test_warming_up_loads_every_stages_loops_and_only_of_the_generations_wanted():
     printed = subprocess.check_output([sys.executable, "-c", PROGRAM], text=True)
     assert printed.splitlines() == ["1 1 1", "False", "1 1 1 1 1"]

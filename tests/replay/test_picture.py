@@ -44,6 +44,7 @@ def drawn(blocks, settings):
     return spectrogram
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "center_hz", "expected_hz"),
     [
@@ -61,6 +62,7 @@ def test_a_signal_is_drawn_at_its_time_and_uplink_frequency(settings, center_hz,
     assert times_s == pytest.approx([4, 5], abs=0.1)
 
 
+@pytest.mark.slow
 def test_what_was_drawn_before_swapped_i_and_q_were_found_is_put_right():
     beacons = Beacons(frequency_hz=406.056e6, cn0_dbhz=50.0, first_s=8)
     tone = Carrier(frequency_hz=406.053e6, cn0_dbhz=50.0)
@@ -70,11 +72,13 @@ def test_what_was_drawn_before_swapped_i_and_q_were_found_is_put_right():
     assert loudest_hz == pytest.approx(406.053e6, abs=150)
 
 
+@pytest.mark.slow
 def test_the_picture_does_not_depend_on_block_cutting():
     whole, cut = (tone_heard(Settings(), size).grid.image()[1] for size in (10 * RATE_HZ, 7919))
     np.testing.assert_allclose(whole, cut, atol=0.01)
 
 
+@pytest.mark.slow
 def test_a_long_recording_keeps_few_rows():
     grid = PowerGrid((0.0, 200.0))
     for second in range(0, 86_400, 20):
@@ -84,6 +88,7 @@ def test_a_long_recording_keeps_few_rows():
     assert rows * grid.row_s == pytest.approx(86_400, rel=0.01)
 
 
+@pytest.mark.slow
 def test_every_beacon_of_a_cluster_has_a_label_that_hides_no_burst_and_stays_text():
     spectrogram, country = tone_heard(Settings()), r"$\nonsense{$"
     for number in range(6):
@@ -101,6 +106,7 @@ def test_every_beacon_of_a_cluster_has_a_label_that_hides_no_burst_and_stays_tex
     assert not any(one.overlaps(other) for one, other in combinations(labels, 2))
 
 
+@pytest.mark.slow
 def test_each_recording_gets_a_picture_even_a_damaged_one_and_events_do_not_change(tmp_path):
     def damaged():
         yield next(iter(recording))
@@ -127,6 +133,7 @@ def test_a_bad_file_is_refused_before_the_replay(tmp_path, name):
         Plotter(tmp_path / name, Settings(), print)
 
 
+@pytest.mark.slow
 def test_replay_draws_and_prints_only_events(geolut, tmp_path):
     done = geolut("replay", CAPTURE, "--json", "--plot", tmp_path / "band.png")
     assert done.returncode == 0

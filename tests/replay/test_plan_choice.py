@@ -18,6 +18,7 @@ def chosen(satellite, duration_s=0.5, **scenario):
     return choose_plan(blocks[0].stream, samples, PLANS.values(), 0).plan
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("satellite", "rate_hz"),
     [("goes", 200e3), ("goes", 600e3), ("goes-narrow", 250e3), ("sarsat", 300e3), ("sarsat-1", 600e3)],
@@ -26,18 +27,21 @@ def test_sidebands_tell_the_plans_of_one_carrier_apart(satellite, rate_hz):
     assert chosen(satellite, rate_hz=rate_hz, radio=Radio(ppm=3)).name == satellite
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("satellite", ["msg", "electro-l", "goes-r", "galileo", "beidou", "glonass"])
 def test_a_radio_tuned_to_a_downlink_shows_it_in_spite_of_its_spike(satellite):
     plan = chosen(satellite, rate_hz=250e3, radio=Radio(dc_spike_dbhz=60))
     assert (plan.kind, plan.downlink_hz) == ("translated", PLANS[satellite].downlink_hz)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [128e3, 300e3])
 def test_a_spur_or_a_strong_beacon_is_no_carrier(rate_hz):
     spur, beacon = Carrier(frequency_hz=406.053e6, cn0_dbhz=55), Beacons(cn0_dbhz=70, first_s=0.2, bursts=1)
     assert chosen("msg", 1, rate_hz=rate_hz, carriers=(spur,), beacons=(beacon,)).name == "msg"
 
 
+@pytest.mark.slow
 def test_a_plateau_outweighs_the_tuning():
     assert (
         chosen("goes-r", 3, rate_hz=300e3, center_hz=1544.5e6, repeater=Repeater(plateau_db=3)).name
@@ -65,6 +69,7 @@ def test_a_sidecar_names_the_satellite(tmp_path, named, flags, center_hz, taken)
     assert bool(recording.warnings) == (named == "sputnik")
 
 
+@pytest.mark.slow
 def test_a_pipe_loses_nothing_to_the_choice(geolut):
     beacons = (Beacons(cn0_dbhz=45, first_s=0.2, bursts=1),)
     blocks = simulate(Scenario(satellite="msg", duration_s=1, beacons=beacons))

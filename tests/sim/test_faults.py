@@ -23,12 +23,14 @@ def allan_hz(values, rate_hz):
     return np.sqrt(np.mean(np.diff(phases / (2 * np.pi * 0.1), 2) ** 2) / 2)
 
 
+@pytest.mark.slow
 def test_a_radios_wander_is_its_allan_deviation_and_has_no_seams():
     values = samples([], 4e3, 200, interferers=tone(), noise=False, radio=Radio(phase_wander_hz=1.5))
     assert allan_hz(values, 4e3) == pytest.approx(1.5, rel=0.06)
     assert np.abs(np.angle(values[101:] / values[100:-1])).max() < 0.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("generation", "rate_hz", "count"), [(1, 4e3, 200), (2, 200e3, 50)])
 def test_a_beacons_wander_is_its_allan_deviation(generation, rate_hz, count):
     beacon = Beacons(generation=generation, phase_wander_hz=3.0, bursts=count)
@@ -55,6 +57,7 @@ def test_a_scenario_that_names_no_fault_gives_the_samples_of_the_first_release()
     )
 
 
+@pytest.mark.slow
 def test_a_warming_radio_drifts_fast_and_then_settles():
     radio = Radio(warm_up_hz_per_s=15, warm_up_s=40)
     values = samples([], 4e3, 201, interferers=tone(), noise=False, radio=radio)

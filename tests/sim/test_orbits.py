@@ -145,6 +145,7 @@ def test_mistakes_are_explained(change, words):
         replace(LOW, **change)
 
 
+@pytest.mark.slow
 def test_a_scenario_without_orbits_does_not_import_sgp4():
     code = "import sys, geolut.sim as s; next(s.simulate(s.Scenario())); sys.exit('sgp4' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

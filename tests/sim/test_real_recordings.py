@@ -68,11 +68,13 @@ def test_start_time_and_cn0_mean_the_same_as_on_air(real_bursts):
     assert abs(np.mean(errors_db)) < 0.5  # counting only the data's power would be 1 dB off
 
 
+@pytest.mark.slow
 def test_the_wrong_modulation_sense_fits_worse_at_any_shift(real_bursts):
     for burst in real_bursts:
         assert burst.correlate(deviation_rad=-1.1)[0] < 0.75 * burst.correlate()[0]
 
 
+@pytest.mark.slow
 def test_the_wrong_bit_order_fits_worse(real_bursts):
     for burst in real_bursts:
         bits = burst.listed.bits.copy()
@@ -80,6 +82,7 @@ def test_the_wrong_bit_order_fits_worse(real_bursts):
         assert burst.correlate(hex=np.packbits(bits).tobytes().hex())[0] < 0.75 * burst.correlate()[0]
 
 
+@pytest.mark.slow
 def test_real_beacons_fit_best_at_the_simulated_deviation(real_bursts):
     deviations_rad = np.array([0.9, 1.1, 1.3])
     best_rad = []

@@ -24,6 +24,7 @@ def tone(frequency_hz, cn0_dbhz=50.0):
     return [Carrier(frequency_hz=frequency_hz, cn0_dbhz=cn0_dbhz, wander_hz=0)]
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @given(st.integers(20, 200_000), st.sampled_from(["uplink", "goes-narrow"]))
 def test_samples_do_not_depend_on_the_block_size(block_samples, satellite):
@@ -44,6 +45,7 @@ def test_a_longer_run_begins_with_the_shorter_one_and_the_seed_matters():
     assert not np.any(short == samples(endless(), 16e3, 1, seed=2))
 
 
+@pytest.mark.slow
 def test_an_endless_stream_holds_no_more_memory_as_it_goes():
     blocks = render(endless(), stream(50e3), None, 1, interferers=tone(CENTER_HZ))
     tracemalloc.start()
@@ -99,6 +101,7 @@ def demodulate(received, rate_hz, carrier_hz):
     return np.unwrap(np.angle(received * np.exp(-2j * np.pi * carrier_hz * times_s)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "modulation"),
     [("goes", Modulation()), ("goes-narrow", Modulation()), ("goes", Modulation(0.05, 72))],

@@ -24,6 +24,7 @@ def values(transmissions, name):
     return np.array([getattr(each, name) for each in transmissions])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "low", "high"),
     [
@@ -80,6 +81,7 @@ def test_changing_cn0_leaves_all_else_so_that_curves_compare_like_with_like():
     assert spread == bursts(count=5, bursts=3, cn0_dbhz=30)
 
 
+@pytest.mark.slow
 def test_every_beacon_has_its_own_id():
     sent = bursts(count=3000, bursts=1, protocol="plb", country_code=227)
     assert len({each.hex for each in sent}) == 3000
@@ -122,6 +124,7 @@ def test_an_endless_scenario_stays_in_time_order_and_begins_like_a_finite_one():
     assert list(schedule(scenario)) == [each for each in endless if each.start_s < 600]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["demo", *EXAMPLES], ids=lambda source: Path(source).stem)
 def test_the_shipped_scenarios_run_and_hold_their_beacons(source):
     scenario = load_scenario(source)

@@ -66,6 +66,7 @@ def test_cn0_is_total_power_over_noise_density(rate_hz):
     assert db(signal / (noise / rate_hz)) == pytest.approx(55, abs=0.06)
 
 
+@pytest.mark.slow
 def test_bit_error_rate_of_a_matched_filter_follows_theory():
     """Independent of any power measurement: 0.2 dB would change the errors by 12 %."""
     count, cn0_dbhz = 800, 30.0

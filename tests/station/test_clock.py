@@ -83,6 +83,7 @@ def test_a_step_while_the_radio_is_lost(rig, step_s):
     assert (seconds(rig.events("alert")[0]), len(steps(rig))) == (301 + step_s, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("step_s", "boot", "during_run"),
     [(-3600, "first", False), (YEAR_S, "first", False), (-YEAR_S, "second", False), (-3600, "second", True)],

@@ -21,6 +21,7 @@ def spoil(rig, how):
     return copy
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("how", ["cut in half", "first page lost", "an event's text"])
 def test_it_alerts_and_the_restored_archive_gets_the_alert(rig, mcc, monkeypatch, how):
     monkeypatch.setattr(archive_writer, "_VERIFY_WAIT_S", 300)

@@ -39,6 +39,7 @@ def test_neither_a_date_nor_a_clock_nor_time_switched_off_ages_an_event(tmp_path
     assert (bursts(rig), rig.levels("pruned")) == (2, [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("archive", "kept"), [(ArchiveSettings(), 1), (ArchiveSettings(retention_days=0), 6)]
 )

@@ -52,6 +52,7 @@ def alerts(events):
     return [event for event in events.copy() if event["type"] == "alert"]
 
 
+@pytest.mark.slow
 def test_kill_9_loses_nothing_and_repeats_nothing(tmp_path):
     (tmp_path / "scenario.toml").write_text(SCENARIO)
     (tmp_path / "later.toml").write_text(SCENARIO.replace("bursts = 1", "bursts = 0"))
@@ -81,6 +82,7 @@ def test_kill_9_loses_nothing_and_repeats_nothing(tmp_path):
     assert after[-1]["code"] == "stopped"
 
 
+@pytest.mark.slow
 def test_the_simulator_needs_no_config_and_ctrl_c_stops_it(tmp_path):
     with running("--source", "sim:", "--spool", tmp_path) as (process, events):
         wait_until(lambda: events)
@@ -90,6 +92,7 @@ def test_the_simulator_needs_no_config_and_ctrl_c_stops_it(tmp_path):
     assert json.loads(min(tmp_path.glob("*.json")).read_text())["origin"] == "simulated"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "expected"),
     [

@@ -39,6 +39,7 @@ def test_events_are_archived_shown_and_delivered(rig, mcc):
     assert rig.station.snapshot.spectrum.start_hz == pytest.approx(406.036e6, abs=1000)
 
 
+@pytest.mark.slow
 def test_a_burst_is_shown_within_two_seconds_of_signal(rig):
     rig.play(22, beacon(16, period_s=1.13))
     delays_s = [(at - event.time).total_seconds() - 0.52 for at, event in rig.shown if event.type == "burst"]
@@ -60,6 +61,7 @@ def test_losing_the_radio_loses_neither_the_last_burst_nor_its_alert(rig):
     assert rig.levels("radio_lost") == ["alarm", "info"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("end", [Rig.crash, Rig.stop])
 @pytest.mark.parametrize("down_s", [10, 7200])
 def test_a_waiting_message_survives_a_restart_and_goes_out_once(rig, end, down_s):
@@ -158,6 +160,7 @@ def test_a_silent_mcc_does_not_stall_the_receiver(rig, mcc):
     assert (len(rig.events("alert")), mcc.accepted("alert")) == (1, [])
 
 
+@pytest.mark.slow
 def test_the_outbox_outlasts_a_dead_mcc_and_a_crash_in_order(rig, mcc, monkeypatch):
     monkeypatch.setattr(dispatch, "_WINDOW", 2)
     settle(rig)
@@ -298,6 +301,7 @@ def test_reference_beacons_are_watched_and_passed_on(tmp_path, mcc):
     assert [(r["topic"], r["beacon_id"]) for r in mcc.accepted()] == [("reference", message.beacon_id)]
 
 
+@pytest.mark.slow
 def test_the_band_is_remembered_across_restarts_for_the_same_radio(tmp_path):
     seeds = iter(range(3))  # a station ignores samples that it has heard before
 
@@ -324,6 +328,7 @@ def test_the_band_is_remembered_across_restarts_for_the_same_radio(tmp_path):
     assert frequency_hz(Repeater(), ppm=10) == pytest.approx(0, abs=10)
 
 
+@pytest.mark.slow
 def test_the_repeaters_noise_tells_a_quiet_band_from_no_downlink(tmp_path):
     receiver = ReceiverSettings(satellite="msg", swap_iq=False)
     rig = Rig(tmp_path, receiver=receiver, alarms=AlarmSettings(no_downlink_s=2, min_free_mb=0))

@@ -99,6 +99,7 @@ SCALARS = st.booleans() | st.integers() | st.floats() | st.text() | st.dates() |
 VALUES = st.recursive(SCALARS, lambda inner: st.lists(inner) | st.dictionaries(KEYS, inner), max_leaves=5)
 
 
+@pytest.mark.slow
 @given(st.dictionaries(KEYS, VALUES, max_size=2))
 def test_any_table_is_read_with_the_right_types_or_refused(table):
     with contextlib.suppress(InputError):

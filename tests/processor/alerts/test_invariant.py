@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from itertools import pairwise
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -33,6 +34,7 @@ def plb_life(stays):
     return life or [Sent(0, sequences.plb(HOME))]
 
 
+@pytest.mark.slow
 @given(st.lists(STAYS, min_size=1, max_size=8), RESTARTS)
 def test_t009s_rules_hold_through_any_life(stays, restarts):
     life = plb_life(stays)
@@ -100,6 +102,7 @@ def tracked_sequences(draw):
     return rows, speed, turn
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(tracked_sequences(), RESTARTS)
 def test_a_tracked_beacon_is_followed_to_its_last_fix(drawn, restarts):

@@ -98,6 +98,7 @@ def play(request):
     return alerts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name, (_, place, _) in LIVES.items() if place])
 def test_the_last_alert_is_where_the_beacon_is(play, name):
     _, place, within_m = LIVES[name]
@@ -122,6 +123,7 @@ def test_a_drifting_beacon_is_followed_by_distance():
         assert error_m(held, moved(HOME, 0, 1.03 * time_s)) < 510
 
 
+@pytest.mark.slow
 def test_weak_epirbs_end_with_their_own_emergency_or_none():
     groups = [
         Beacons(hex=epirb(n, SINKING)[0].hex, cn0_dbhz=28, bursts=8, frequency_hz=CENTER_HZ + 300 * (n - 10))

@@ -54,6 +54,7 @@ RADIOS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", RADIOS)
 @pytest.mark.parametrize(("hex", "polarity", "bit_rate"), [(HEX, -1, 396.0), (SELF_TEST, 1, 404.0)])
 def test_one_burst_gives_one_message(rng, radio, hex, polarity, bit_rate):
@@ -65,12 +66,14 @@ def test_one_burst_gives_one_message(rng, radio, hex, polarity, bit_rate):
     assert {(event.frequency_hz, event.cn0_dbhz) for event in events} == {(None, None)}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [4000, 8000, 11025, 192_000])
 def test_a_short_message_at_any_rate(rng, rate_hz):
     audio = signal.resample_poly(loudspeaker(on_air(rng, hex=SHORT)), rate_hz, RATE_HZ)
     assert [message.hex for message in of(hear(audio, rate_hz), "message")] == [SHORT + 8 * "0"]
 
 
+@pytest.mark.slow
 def test_a_burst_at_any_place_in_a_frame_is_heard_once_however_the_audio_is_cut(rng):
     times_s = 0.97 + 1.021 * np.arange(8)
     audio = discriminator(on_air(rng, times_s=times_s, seconds=8.7))
@@ -99,6 +102,7 @@ def test_two_radios_hear_two_beacons_at_once(rng):
     assert len(of(events, "burst")) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lag_s", [0, 0.03, 2.9])
 def test_one_burst_on_both_channels_counts_once_and_its_better_copy_is_kept(rng, lag_s):
     cut_short = loudspeaker(on_air(rng, seconds=4))
@@ -125,6 +129,7 @@ def test_a_later_burst_on_the_other_channel_confirms(rng):
     assert alerts(hear_each_period(discriminator(on_air(rng)) * side for side in (1, 1j))) == [(HEX, True)]
 
 
+@pytest.mark.slow
 def test_no_burst_is_in_the_sums_of_both_channels(rng):
     left, right = ([sideband(on_air(rng, 30.0, offset_hz=hz)) for _ in range(6)] for hz in (1500, 1200))
     messages = of(hear_each_period(np.array(left) + 1j * np.array(right)), "message")
@@ -163,12 +168,14 @@ def test_compressed_audio_gives_the_message(rng, tmp_path, suffix):
     assert (alerts(result.events), result.warnings) == ([(HEX, False)], [])
 
 
+@pytest.mark.slow
 def test_weak_bursts_are_summed(rng):
     events = hear_each_period(sideband(on_air(rng, 30.0, offset_hz=1500)) for _ in range(6))
     assert {message.hex[:26] for message in of(events, "message")} == {HEX[:26]}
     assert max(message.bursts for message in of(events, "message")) > 1
 
 
+@pytest.mark.slow
 def test_a_copy_of_the_audio_confirms_nothing(rng):
     events = hear(np.tile(discriminator(on_air(rng)), 2))
     assert [alert.confirmed for alert in of(events, "alert")] == [False]
@@ -185,6 +192,7 @@ def test_a_squelch_that_shuts_early_leaves_an_incomplete_message(rng):
     assert (message.hex, message.complete) == (HEX[:28] + 8 * "F", False)
 
 
+@pytest.mark.slow
 def test_noise_tones_voices_and_silence_give_nothing(rng):
     time_s = np.arange(3 * RATE_HZ) / RATE_HZ
     glottis = signal.sawtooth(2 * np.pi * (200 * time_s + 3 * np.sin(9 * time_s)))
@@ -198,6 +206,7 @@ def test_an_alert_is_delivered_as_text(rng):
     assert "unknown (from audio)" in plain_text(to_json(alert) | {"station": "a", "delivery_id": "1"})
 
 
+@pytest.mark.slow
 def test_real_recordings(reference_data):
     folder = reference_data / "recordings/audio"
     rows = list(csv.DictReader((folder / "expected.csv").read_text().splitlines()))
@@ -208,6 +217,7 @@ def test_real_recordings(reference_data):
     assert [len(of(events, "burst")) for events in heard] == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_piped_audio_is_shown_drawn_archived_and_exported(rng, geolut, tmp_path):
     soundfile.write(piped := io.BytesIO(), discriminator(on_air(rng)) / 4, RATE_HZ, format="WAV")
     archive, picture = tmp_path / "a.db", tmp_path / "a.png"

@@ -34,6 +34,7 @@ def beside(case, count, seed):
     return scenario, receive(simulate(scenario), satellite=scenario.satellite)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_beacons_are_heard_beside_a_carrier_that_is_20_db_stronger_and_it_is_reported(case):
     scenario, events = beside(case, 20, seed=1)
@@ -42,6 +43,7 @@ def test_beacons_are_heard_beside_a_carrier_that_is_20_db_stronger_and_it_is_rep
     assert report.cn0_dbhz == pytest.approx(63 if case == "three" else 58, abs=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cn0_dbhz", [38.0, 65.0])
 def test_a_beacon_on_the_very_frequency_of_a_carrier_keeps_its_own(cn0_dbhz):
     beacons = in_turn(6, cn0_dbhz=cn0_dbhz, frequency_hz=BIRDIE.frequency_hz)
@@ -49,6 +51,7 @@ def test_a_beacon_on_the_very_frequency_of_a_carrier_keeps_its_own(cn0_dbhz):
     assert [m.cn0_dbhz for m in of_type(events, "message")] == pytest.approx([cn0_dbhz] * 6, abs=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step_db", [0, 12, -12])
 def test_a_step_of_the_gain_is_told_from_a_beacon_as_loud_as_the_carrier(step_db):
     beacons = in_turn(4, cn0_dbhz=38.0 if step_db else 58.0, frequency_hz=BESIDE_HZ)

@@ -115,12 +115,14 @@ def test_with_no_plateau_the_outermost_beacons_are_still_heard(satellite, ppm):
     assert_all_heard(scenario, hear(scenario)[1], within_hz=1 if satellite == "goes" else 80e3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("repeater", [Repeater(), Repeater(plateau_db=1)])
 def test_an_accurate_radios_frequencies_are_not_moved(repeater):
     scenario = replace(WIDE, beacons=(single(406.022e6, 0.1), second(0.4, 36.0)), repeater=repeater)
     assert_all_heard(scenario, hear(scenario, generations=None)[1], within_hz=0.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ppm", "error_hz", "cn0_dbhz", "settings"), [(-45, 0, 35.0, {}), (20, 13e3, 31.0, {"ppm": 20})]
 )
@@ -132,6 +134,7 @@ def test_the_second_generation_is_found_with_nothing_to_place_the_band(ppm, erro
     assert_all_heard(scenario, hear(scenario, generations="2", **settings)[1], within_hz=1250)
 
 
+@pytest.mark.slow
 def test_no_burst_is_lost_or_doubled_as_the_search_narrows_and_widens():
     """The band's own bursts straddle every change that those outside it cause."""
     inside = [single(406.012e6 + 3e3 * n, 0.3 + 0.37 * n) for n in range(25)]
@@ -157,6 +160,7 @@ def test_a_false_passband_hides_no_beacon_of_either_generation():
     assert state.estimate.offset_hz == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("plateau_db", [0, 1])
 def test_a_wrong_entry_hides_no_beacon(plateau_db):
     wrong = sent_by(KERGUELEN, frequency_hz=406.085e6, first_s=0.2, period_s=2)
@@ -169,6 +173,7 @@ def test_a_wrong_entry_hides_no_beacon(plateau_db):
     assert (abs(errors(scenario, last, list(schedule(scenario)))[1]) < 1, last.calibrated) == (True, False)
 
 
+@pytest.mark.slow
 def test_a_wrong_entry_of_the_users_hides_no_weak_second_generation_beacon():
     beacons = sent_by(KERGUELEN, first_s=0.1, bursts=1), second(1.2, 28.0)
     wrong = replace(KERGUELEN, frequency_hz=KERGUELEN.frequency_hz + 3e3)
@@ -199,6 +204,7 @@ def test_a_listed_beacon_in_distress_still_alerts():
     assert [(alert.confirmed, alert.name) for alert in of_type(events, "alert")] == [(True, "mistake")]
 
 
+@pytest.mark.slow
 def test_a_wrong_memory_hides_no_beacon_and_is_dropped():
     scenario = replace(WIDE, beacons=(single(406.022e6, 0.1), second(0.6, 31.0)))
     state, events = hear(scenario, remembered_hz=90e3, generations=None)
@@ -214,6 +220,7 @@ def test_a_memory_that_nothing_bears_out_lapses():
     assert hearing.left(1300, 0) == (0, False)
 
 
+@pytest.mark.slow
 def test_the_search_widens_when_the_plateau_goes():
     scenario = replace(
         WIDE, rate_hz=200e3, duration_s=3, radio=Radio(ppm=10), repeater=Repeater(plateau_db=3)

@@ -186,6 +186,7 @@ def test_the_shipped_beacons_are_those_published(reference_data):
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ppm", [-50, 50])
 def test_references_find_50_ppm_and_bring_frequencies_within_2_hz(ppm):
     scenario = Scenario(
@@ -230,6 +231,7 @@ def test_calibrating_does_not_break_an_integration():
     assert abs(errors(scenario, weak, list(schedule(scenario)))[1]) < 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("satellite", ["msg", "goes-r"])
 @pytest.mark.parametrize("ppm", [-3, 3])
 def test_unknown_3_ppm_keeps_the_outermost_beacons_in_the_search(satellite, ppm):
@@ -252,6 +254,7 @@ def test_bad_reference_names_its_cause(text, cause):
         parse_reference(text)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "name", "calibrated"),
     [

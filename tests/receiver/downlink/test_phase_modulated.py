@@ -40,6 +40,7 @@ def assert_exact(scenario, events):
     assert codes(events) == ["carrier_locked"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -60,22 +61,26 @@ def test_beacon_is_decoded_at_its_true_time_and_frequency(changes):
     assert_exact(scenario, receive(scenario))
 
 
+@pytest.mark.slow
 def test_insat_needs_only_its_baseband_offset():
     plans = {"insat": PlanSettings(baseband_hz=60e3)}
     scenario = replace(GOES, satellite="insat", plans=plans, rate_hz=600e3, radio=Radio(ppm=40))
     assert_exact(scenario, receive(scenario, plans=with_user_plans(plans)))
 
 
+@pytest.mark.slow
 def test_carrier_corrects_the_sample_clock():
     scenario = replace(GOES, duration_s=21, radio=Radio(ppm=50), beacons=(replace(BEACON, first_s=20),))
     assert_exact(scenario, receive(scenario))  # uncorrected, the time would be 1 ms late
 
 
+@pytest.mark.slow
 def test_stronger_spur_is_not_taken_for_the_carrier():
     scenario = replace(GOES, radio=Radio(ppm=10))
     assert_exact(scenario, heard(scenario, join(simulate(scenario)) + tone(scenario, 31e3, 67)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ppm", [0, 3])
 def test_carrier_with_no_uplink_noise_on_it_is_still_demodulated(ppm):
     clean = render(schedule(GOES), GOES.stream, 3, 1, noise=False, plan=GOES.plan, radio=Radio(ppm=ppm))
@@ -83,6 +88,7 @@ def test_carrier_with_no_uplink_noise_on_it_is_still_demodulated(ppm):
     assert len(of_type(heard(GOES, join(clean) + noise), "message")) == 2
 
 
+@pytest.mark.slow
 def test_spur_and_dc_spike_alone_give_no_lock():
     noise = join(simulate(Scenario(rate_hz=250e3, duration_s=3, radio=Radio(dc_spike_dbhz=80))))
     assert codes(heard(GOES, noise + tone(GOES, 31e3, 80))) == ["carrier_lost"]
@@ -94,6 +100,7 @@ def test_phase_noise_is_followed():
     assert_exact(GOES, heard(GOES, samples * np.exp(1j * np.cumsum(steps))))  # a line 10 Hz wide
 
 
+@pytest.mark.slow
 def test_lost_carrier_is_found_again_elsewhere():
     noise = Scenario(rate_hz=250e3, duration_s=3)
     parts = [replace(GOES, radio=Radio(ppm=5)), noise, replace(GOES, radio=Radio(ppm=-30))]
@@ -102,6 +109,7 @@ def test_lost_carrier_is_found_again_elsewhere():
     assert len(of_type(events, "message")) == 4
 
 
+@pytest.mark.slow
 def test_swapped_iq_is_corrected_off_centre():
     scenario = replace(GOES, rate_hz=600e3, center_hz=1544.65e6, duration_s=4, radio=Radio(swap_iq=True))
     events = receive(scenario, swap_iq=None)
@@ -159,6 +167,7 @@ def test_output_does_not_depend_on_block_cuts(cuts):
     assert np.array_equal(band(np.split(samples, sorted(cuts))), band([samples]))
 
 
+@pytest.mark.slow
 def test_replay_takes_a_plan_from_a_file(geolut, tmp_path):
     plans = tmp_path / "plans.toml"
     plans.write_bytes(b'\xef\xbb\xbf[plans.insat]\r\nbaseband_hz = "50k"\r\ndownlink_hz = 1544.5e6\r\n')

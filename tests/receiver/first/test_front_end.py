@@ -11,6 +11,7 @@ from geolut.sim import Carrier, GainStep, Radio, join, schedule, simulate
 from tests.scenes import CENTER_HZ, in_turn, of_type, receive, scene, valid_share
 
 
+@pytest.mark.slow
 def test_bursts_decode_across_gain_steps_of_15_db():
     radio = Radio(noise_rms=0.01, gain_steps=(GainStep(1.4, 15, duration_s=1.5, period_s=3),))
     scenario = wandering(scene(*in_turn(40, cn0_dbhz=37.0), duration_s=62, rate_hz=32e3, radio=radio), 1.7)
@@ -19,6 +20,7 @@ def test_bursts_decode_across_gain_steps_of_15_db():
     assert [m.cn0_dbhz for m in of_type(events, "message")[:30]] == pytest.approx([37] * 30, abs=1)
 
 
+@pytest.mark.slow
 def test_a_step_in_the_noise_alone_is_not_taken_for_one_of_gain():
     scenario = scene(*in_turn(20, cn0_dbhz=45.0), duration_s=32, rate_hz=32e3)
     samples = join(simulate(scenario))
@@ -27,6 +29,7 @@ def test_a_step_in_the_noise_alone_is_not_taken_for_one_of_gain():
     assert valid_share(scenario, receive([Block(scenario.stream, 0, samples)])) == 1
 
 
+@pytest.mark.slow
 def test_t009_3_7_bursts_decode_beside_a_60_dbhz_carrier():
     offsets_hz = np.linspace(200, 900, 40) * np.resize([1, -1], 40)
     beacons = [
@@ -37,6 +40,7 @@ def test_t009_3_7_bursts_decode_beside_a_60_dbhz_carrier():
     assert valid_share(scene(*beacons, duration_s=62, carriers=(carrier,))) >= 0.97
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("radio", "cn0_dbhz"),
     [(Radio(image_db=-25), 55), (Radio(image_db=-25), 70), (Radio(bits=8), 78), (Radio(bits=8), 95)],
@@ -50,6 +54,7 @@ def test_a_burst_with_an_image_or_that_clips_gives_one_event(radio, cn0_dbhz):
     assert [burst.cn0_dbhz for burst in bursts] == pytest.approx([at_most_dbhz] * 4, abs=1.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strong_dbhz", [60.0, 75.0])
 def test_a_burst_that_starts_with_a_much_stronger_one_is_not_taken_for_its_product(strong_dbhz):
     strong = [replace(b, first_s=b.first_s[0]) for b in in_turn(6, cn0_dbhz=strong_dbhz)]
@@ -57,6 +62,7 @@ def test_a_burst_that_starts_with_a_much_stronger_one_is_not_taken_for_its_produ
     assert valid_share(wandering(scene(*strong, *weak, duration_s=11, rate_hz=64e3), 1.7)) == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cn0_dbhz", "image_db", "at_hz"),
     [(70.0, -26, 7e3), (60.0, -15, 4e3), (78.0, -35, -12e3), (70.0, None, 500)],

@@ -9,6 +9,7 @@ from geolut.sim import Beacons, Carrier, Normal, Pulses, Radio, Voice, schedule,
 from tests.scenes import CENTER_HZ, in_turn, of_type, receive, scene, seconds, spread_out, valid_share
 
 
+@pytest.mark.slow
 def test_t009_5_1_beacons_at_28_dbhz_across_the_band_are_valid_within_six_bursts():
     scenario = spread_out(100, 28.0, 6, rate_hz=100e3)
     events = receive(simulate(scenario))
@@ -20,6 +21,7 @@ def test_t009_5_1_beacons_at_28_dbhz_across_the_band_are_valid_within_six_bursts
         assert message.frequency_hz == pytest.approx(last.frequency_hz, abs=2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("count", "cn0_dbhz", "bursts", "share"),
     [(300, 33.2, 1, 0.94), (100, 25.2, 6, 0.93), (40, 21.5, 20, 0.95)],
@@ -28,22 +30,26 @@ def test_weak_beacons_are_valid(count, cn0_dbhz, bursts, share):
     assert valid_share(spread_out(count, cn0_dbhz, bursts, rate_hz=64e3 if bursts == 1 else 32e3)) >= share
 
 
+@pytest.mark.slow
 def test_t009_5_3_a_channel_carries_150_beacons():
     scenario = spread_out(150, Normal(33, 2), 3, rate_hz=12e3, frequency_hz=Normal(CENTER_HZ, 300))
     assert valid_share(scenario) >= 0.95
 
 
+@pytest.mark.slow
 def test_t009_5_4_look_alikes_on_one_frequency_are_told_apart():
     same = {"frequency_hz": CENTER_HZ + 100, "bit_rate": 400.0, "wander_hz": 0, "warm_up_hz": 0.0}
     assert valid_share(spread_out(25, (24, 29), 12, rate_hz=8e3, look_alike_bits=5, **same)) >= 0.9
 
 
+@pytest.mark.slow
 def test_t009_5_4_noise_gives_no_message_and_hardly_a_burst():
     events = receive(simulate(scene(duration_s=600, rate_hz=50e3)))
     assert {event.type for event in events} <= {"burst"}
     assert len(events) <= 3
 
 
+@pytest.mark.slow
 def test_each_burst_is_measured_finely_at_32_dbhz():
     scenario = scene(*in_turn(60, cn0_dbhz=32.0), duration_s=92)
     pairs = zip(of_type(receive(simulate(scenario)), "burst"), schedule(scenario), strict=True)
@@ -64,6 +70,7 @@ def test_each_burst_is_measured_finely_at_32_dbhz():
     assert abs(cn0_db.mean()) < 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "habit",
     [
@@ -83,6 +90,7 @@ def test_unruly_beacons_still_integrate(habit):
     assert valid_share(scenario) > 0.9
 
 
+@pytest.mark.slow
 def test_t009_3_7_beacons_are_heard_through_interference_and_it_makes_few_bursts():
     scenario = replace(
         spread_out(30, 30.0, 3),
@@ -96,6 +104,7 @@ def test_t009_3_7_beacons_are_heard_through_interference_and_it_makes_few_bursts
     assert len(of_type(events, "burst")) <= 90 + 12
 
 
+@pytest.mark.slow
 def test_t009_4_2_9_the_national_mode_hears_more_and_changes_no_standard_event():
     scenario = spread_out(100, 30.5, 1)
     standard, national = (receive(simulate(scenario), national=mode) for mode in (False, True))
@@ -103,6 +112,7 @@ def test_t009_4_2_9_the_national_mode_hears_more_and_changes_no_standard_event()
     assert valid_share(scenario, national) > valid_share(scenario, standard) + 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drift_hz_per_s", [(-120, -60), (-10, 10), (60, 120)])
 def test_strong_bursts_that_drift_decode(drift_hz_per_s):
     assert valid_share(scene(*in_turn(10, cn0_dbhz=42.0, drift_hz_per_s=drift_hz_per_s), duration_s=17)) == 1

@@ -17,6 +17,7 @@ from tests.scenes import CENTER_HZ, in_turn, of_type, receive, scene, seconds
 SHORT = "FFFE2F56E6804002202009655250"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cn0_dbhz", [38.0, 50.0, 80.0])
 def test_a_faulty_beacon_gives_one_burst_with_what_was_measured_and_its_message(cn0_dbhz):
     faults = list(product([384.0, 393.0, 400.0, 407.0, 416.0], [0.11, 0.14, 0.16, 0.21]))
@@ -47,6 +48,7 @@ def test_a_faulty_beacon_is_confirmed_and_its_bursts_are_shown_as_faulty():
     assert '""out_of_tolerance"": [""bit_rate"", ""carrier_s""]' in list(csv_rows([json.dumps(record)]))[1]
 
 
+@pytest.mark.slow
 def test_beacons_at_the_limits_of_tolerance_are_not_marked():
     limits = list(product([396.0, 404.0], [0.1584, 0.1616], [0.2e-3, 5e-3], [30.0, 35.0, 40.0, 60.0]))
     beacons = [
@@ -58,6 +60,7 @@ def test_beacons_at_the_limits_of_tolerance_are_not_marked():
     assert [burst.carrier_s for burst in bursts[::4]] == [None] * 8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cn0_dbhz", [40.0, 60.0])
 @pytest.mark.parametrize("step_db", [None, 15, 30])
 def test_a_carrier_cut_by_a_gap_or_a_step_of_gain_is_not_called_short(cn0_dbhz, step_db):

@@ -41,6 +41,7 @@ def all_three():
     return {pattern: [e for e in found if e.pattern == pattern] for pattern in {e.pattern for e in found}}
 
 
+@pytest.mark.slow
 def test_each_interferer_is_reported_after_a_minute_and_at_the_end():
     counts = {pattern: len(events) for pattern, events in all_three().items()}
     assert counts == {"continuous": 2, "intermittent": 2, "pulsed": 2}
@@ -85,6 +86,7 @@ def test_interferer_that_ends_is_reported_before_the_stream_does():
     assert not [e for e in receiver.finish() if isinstance(e, Interference)]
 
 
+@pytest.mark.slow
 def test_reports_do_not_depend_on_block_size():
     scenario = Scenario(
         duration_s=8,
@@ -97,6 +99,7 @@ def test_reports_do_not_depend_on_block_size():
     assert found == reports(simulate(scenario, 300_000))
 
 
+@pytest.mark.slow
 def test_comb_of_spurs_cannot_flood_the_archive():
     scenario = Scenario(duration_s=4)
     samples = join(simulate(scenario))
@@ -104,6 +107,7 @@ def test_comb_of_spurs_cannot_flood_the_archive():
     assert len(reports_of_samples(scenario, samples)) == 24
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "changes",
     [
@@ -129,6 +133,7 @@ def test_crashes_of_wide_noise_are_not_taken_for_carriers_and_hide_none(crash_s,
     assert event.frequency_hz == pytest.approx(carrier.frequency_hz, abs=100)
 
 
+@pytest.mark.slow
 def test_shape_of_the_passband_is_not_reported():
     scenario = Scenario(duration_s=10)
     spectrum = np.fft.fft(join(simulate(scenario)))
@@ -137,6 +142,7 @@ def test_shape_of_the_passband_is_not_reported():
     assert reports_of_samples(scenario, np.fft.ifft(spectrum * 10 ** (gains_db / 20))) == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cn0_dbhz", [45, 60, 70])
 def test_second_generation_bursts_are_not_reported(cn0_dbhz):
     scenario = Scenario(duration_s=16, rate_hz=153.6e3)
@@ -149,6 +155,7 @@ def test_second_generation_bursts_are_not_reported(cn0_dbhz):
     assert reports_of_samples(scenario, samples) == []
 
 
+@pytest.mark.slow
 def test_real_downlink(reference_data):
     (recording,) = open_recordings(str(reference_data / "recordings" / "lband-downlink.sigmf-meta"))
     found_hz = np.array([event.frequency_hz for event in reports(recording)])

@@ -27,6 +27,7 @@ def test_spectrum_shows_bursts_over_the_true_noise_density():
     assert spectrum.downlink_db is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pedestal_db", [0, 6])
 def test_repeater_noise_is_measured_against_the_floor_outside_it(pedestal_db):
     scenario = Scenario(satellite="msg", rate_hz=1.024e6, duration_s=2)
@@ -46,6 +47,7 @@ def test_carrier_shows_the_downlink():
     assert spectrum_of(goes, join(simulate(Scenario(rate_hz=250e3, duration_s=3)))).downlink_db == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rate_hz", [250e3, 1e6, 2.4e6])
 @pytest.mark.parametrize("offset_hz", [-55e3, 55e3])
 def test_band_is_flat_to_55_khz(rate_hz, offset_hz):

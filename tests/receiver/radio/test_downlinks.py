@@ -24,6 +24,7 @@ def scene(satellite, ppm=0.0, plateau_db=0.0, **more):
     )
 
 
+@pytest.mark.slow
 def test_the_whole_sky_gives_one_message_for_a_transmission_and_no_confirmation():
     scenario = scene(SKY, rate_hz=1.2e6, center_hz=1544.43e6)
     events = receive(simulate(scenario), satellite=SKY.split(","), station="hill", swap_iq=None)
@@ -33,6 +34,7 @@ def test_the_whole_sky_gives_one_message_for_a_transmission_and_no_confirmation(
     assert (alert.confirmed, alert.downlink, alert.stations) == (False, message.downlink, ("hill",))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("present", "asked", "ppm", "plateau_db"),
     [
@@ -57,6 +59,7 @@ def test_a_neighbour_never_misleads_the_calibration(present, asked, ppm, plateau
     assert all(min(abs(b.frequency_hz - m.frequency_hz) for m in messages) < 3000 for b in bursts)
 
 
+@pytest.mark.slow
 def test_one_downlinks_passband_corrects_another_that_shows_none():
     scenario = scene("galileo,beidou", 20, repeaters={"beidou": Repeater(plateau_db=2)})
     bursts = of_type(receive(simulate(scenario), satellite="galileo,beidou"), "burst")
@@ -65,6 +68,7 @@ def test_one_downlinks_passband_corrects_another_that_shows_none():
     )
 
 
+@pytest.mark.slow
 def test_events_do_not_depend_on_the_blocks():
     scenario = scene("beidou,msg", rate_hz=600e3, center_hz=1544.36e6)
     whole, cut = (receive(simulate(scenario, size), satellite="beidou,msg") for size in (1 << 21, 40_009))
@@ -92,6 +96,7 @@ def test_names_are_taken_once_and_downlinks_that_overlap_are_refused():
         _ = Settings(satellite="msg,goes-r").downlinks
 
 
+@pytest.mark.slow
 def test_the_events_are_the_same_on_any_number_of_threads():
     second = Beacons(generation=2, cn0_dbhz=34, first_s=0.4, bursts=1)
     blocks = list(simulate(scene("galileo,beidou", beacons=(BEACON, second), duration_s=2.3)))

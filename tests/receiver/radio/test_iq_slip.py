@@ -38,6 +38,7 @@ def turns(events):
     return [status for status in of_type(events, "status") if status.code == "iq_swapped"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("swapped", [False, True])
 @pytest.mark.parametrize("off_center_hz", [-5e3, 10e3])
 def test_a_slip_and_a_second_one_cost_at_most_a_burst_each_and_no_sensitivity(off_center_hz, swapped):
@@ -50,6 +51,7 @@ def test_a_slip_and_a_second_one_cost_at_most_a_burst_each_and_no_sensitivity(of
     assert [m.cn0_dbhz for m in others] == pytest.approx([38] * 5, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("swap_iq", [None, False])
 def test_near_the_centre_two_inverted_preambles_show_it(swap_iq):
     scenario = bursts(6, 400, radio=Radio(image_db=-25))
@@ -57,6 +59,7 @@ def test_near_the_centre_two_inverted_preambles_show_it(swap_iq):
     assert (decoded(scenario, events), len(turns(events))) == ("xx..xx", 1)
 
 
+@pytest.mark.slow
 def test_a_birdie_shows_it_before_any_burst_is_lost():
     birdie = Carrier(frequency_hz=CENTER_HZ + 20e3, cn0_dbhz=40, wander_hz=0)
     scenario = bursts(3, 400, carriers=(birdie,))
@@ -65,6 +68,7 @@ def test_a_birdie_shows_it_before_any_burst_is_lost():
     assert (decoded(scenario, events), seconds(turn, scenario)) == ("xxx", pytest.approx(5, abs=0.3))
 
 
+@pytest.mark.slow
 def test_the_events_do_not_depend_on_how_the_stream_is_cut():
     scenario = bursts(5, -1500)
     samples = losing(scenario, 5)
@@ -73,6 +77,7 @@ def test_the_events_do_not_depend_on_how_the_stream_is_cut():
     assert hear(scenario, samples, 1999) == events
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("off_center_hz", [400, 5e3, 15e3])
 def test_a_poor_radio_and_a_beacon_with_inverted_modulation_are_no_slip(off_center_hz):
     scenario = bursts(6, off_center_hz, radio=Radio(image_db=-20, dc_spike_dbhz=60))

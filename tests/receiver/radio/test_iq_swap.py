@@ -18,6 +18,7 @@ def turns(events):
     return [status.level for status in of_type(events, "status") if status.code == "iq_swapped"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("generation", [1, 2])
 @pytest.mark.parametrize("swapped", [False, True])
 def test_the_first_burst_is_heard_once_by_a_radio_that_is_tuned_off_centre(generation, swapped):
@@ -37,6 +38,7 @@ def test_the_first_burst_is_heard_once_by_a_radio_that_is_tuned_off_centre(gener
     assert burst.frequency_hz == pytest.approx(sent.frequency_hz, abs=4000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("swapped", [False, True])
 def test_an_image_beyond_the_band_does_not_decide_it(swapped):
     strong = Beacons(frequency_hz=CENTER_HZ - 10e3, cn0_dbhz=68.0, first_s=5, bursts=1)
@@ -47,6 +49,7 @@ def test_an_image_beyond_the_band_does_not_decide_it(swapped):
     assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([68], abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("swapped", [False, True])
 def test_bursts_too_weak_to_decode_alone_decide_it(swapped):
     scenario = replace(spread_out(6, 26.0, 8, rate_hz=8e3), radio=Radio(swap_iq=swapped))

@@ -70,6 +70,7 @@ def test_a_working_radio_is_left_alone(radio):
     assert {cell.kind for cell in RepeatDetector().cells(samples, RATE)} == {"fresh"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("radio", RADIOS.values(), ids=RADIOS)
 @settings(max_examples=15)
 @given(period=st.integers(300, 3 * RATE), cuts=st.sets(st.integers(1, RATE), max_size=4))
@@ -83,6 +84,7 @@ def test_a_loop_is_silenced_whatever_its_period_and_blocks(radio, period, cuts):
     assert [warnings[0]] == warnings == same_warnings
 
 
+@pytest.mark.slow
 def test_new_samples_pass_as_soon_as_a_repeat_ends():
     old, new = noise(600), noise(2, seed=2).astype(np.complex64)
     passed, _ = screened(np.concatenate([old, old[777 : 777 + RATE], new]))

@@ -34,6 +34,7 @@ def test_silence_has_no_peak():
     assert not len(peaks(found[False], 12e3, 3.5)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strong_dbhz", [38.0, 55.0])
 def test_a_strong_copy_at_one_end_of_the_doppler_range_hides_no_weak_one_at_the_other(strong_dbhz):
     strong = second(0.3, strong_dbhz, frequency_hz=CENTER_HZ + 7e3)

@@ -34,6 +34,7 @@ ROTATIONS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rotation", ROTATIONS)
 def test_bursts_too_weak_alone_add_up_whatever_the_rotating_field_does(rotation):
     messages = [ROTATIONS[rotation](n) for n in range(6)]
@@ -41,6 +42,7 @@ def test_bursts_too_weak_alone_add_up_whatever_the_rotating_field_does(rotation)
     assert sum(bool(integrate(messages, 26.0, seed)) for seed in range(40)) >= 37
 
 
+@pytest.mark.slow
 def test_bursts_that_slip_in_different_places_add_up():
     assert sum(bool(integrate([HERE] * 4, 26.0, seed, wander_hz=2.5)) for seed in range(20)) >= 18
 
@@ -72,12 +74,14 @@ def test_self_tests_are_not_summed_with_normal_bursts():
         assert {(time - at(0)).seconds // 30 % 2 for time in message.burst_times} == {message.self_test}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("cn0_dbhz", "wander_hz"), [(25.0, 0.5), (26.0, 1.7)])
 def test_look_alikes_and_new_positions_are_never_blended(cn0_dbhz, wander_hz):
     alike = [build_message(227, 10_000, n % 8, 43.51 + n // 40 / 1000, 1.51) for n in range(200)]
     assert len(integrate(alike, cn0_dbhz, seed=1, period_s=5, wander_hz=wander_hz)) >= 10
 
 
+@pytest.mark.slow
 def test_unreadable_bursts_invent_nothing():
     """One random word in 900 passes the BCH code alone, and each burst is read in up to 100 ways."""
     rng = np.random.default_rng(1)

@@ -13,6 +13,7 @@ from tests.beacon.second.examples import HERE, soft_symbols
 SIGNS = 2.0 * message_bits(HERE) - 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wander_hz", [0.5, 1.7, 3.0])
 def test_bits_are_wrong_as_often_as_they_say(wander_hz):
     rng = np.random.default_rng(1)

@@ -60,6 +60,7 @@ def test_a_burst_built_from_the_specification_without_the_simulator():
     assert message.frequency_hz == pytest.approx(CENTER_HZ + 1200, abs=0.2)
 
 
+@pytest.mark.slow
 def test_single_bursts_at_31_dbhz_on_every_limit_of_the_specification():
     limits = (
         second(
@@ -84,6 +85,7 @@ def test_single_bursts_at_31_dbhz_on_every_limit_of_the_specification():
         assert burst.cn0_dbhz == pytest.approx(31, abs=1.2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("wander_hz", "cn0_dbhz"), [(1.7, 30.5), (3.0, 33.0), (5.0, 40.0)])
 def test_single_bursts_through_real_oscillators(wander_hz, cn0_dbhz):
     beacons = (second(0.2 + 1.1 * n, cn0_dbhz, drift_hz_per_s=(-33, 33)) for n in range(8))
@@ -92,10 +94,12 @@ def test_single_bursts_through_real_oscillators(wander_hz, cn0_dbhz):
     assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([cn0_dbhz] * 8, abs=1)
 
 
+@pytest.mark.slow
 def test_ten_overlapping_bursts_at_36_dbhz():
     assert_all_heard(*hear(second((0.3, 0.8), 36.0, count=10), duration_s=2, wander_hz=3.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("wander_hz", [0.0, 3.0])
 def test_strong_bursts_leave_no_ghost_and_hide_no_weak_one(wander_hz):
     beacons = second(0.3, 50.0), second(1.6, 60.0), second(2.0, 33.0)
@@ -104,6 +108,7 @@ def test_strong_bursts_leave_no_ghost_and_hide_no_weak_one(wander_hz):
     assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([50, 60, 33], abs=1.5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("cn0_dbhz", [31.0, 55.0])
 def test_the_gain_steps_by_15_db_within_bursts(cn0_dbhz):
     radio = Radio(
@@ -115,6 +120,7 @@ def test_the_gain_steps_by_15_db_within_bursts(cn0_dbhz):
     assert [burst.cn0_dbhz for burst in of_type(events, "burst")] == pytest.approx([cn0_dbhz] * 4, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("silent_s", "valid"), [((0.6, 0.612), 1), ((0.5, 1.1), 0), ((0.7, 2), 0)])
 def test_a_burst_that_silence_cuts_gives_one_event_with_its_true_strength(silent_s, valid):
     scenario = wandering(scene(second(0.2, 38.0), duration_s=1.5, rate_hz=RATE_HZ), 1.7)
@@ -125,6 +131,7 @@ def test_a_burst_that_silence_cuts_gives_one_event_with_its_true_strength(silent
     assert len(of_type(events, "message")) == valid
 
 
+@pytest.mark.slow
 def test_weak_bursts_are_integrated_while_the_rotating_field_changes_and_the_radio_warms_up():
     beacon, radio = second(0.2, 27.0, protocol="elt-dt", bursts=4), Radio(warm_up_hz_per_s=15)
     scenario, events = hear(beacon, duration_s=16.5, radio=radio, wander_hz=1.7)
@@ -134,6 +141,7 @@ def test_weak_bursts_are_integrated_while_the_rotating_field_changes_and_the_rad
     assert max(message.bursts for message in messages) > 1
 
 
+@pytest.mark.slow
 def test_first_generation_traffic_gives_no_second_generation_burst():
     traffic = Beacons(
         count=12, first_s=(0, 3), bursts=1, cn0_dbhz=(35, 60), frequency_hz=(406.04e6, 406.06e6)
@@ -142,6 +150,7 @@ def test_first_generation_traffic_gives_no_second_generation_burst():
     assert {burst.generation for burst in of_type(events, "burst")} == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("ppm", "cn0_dbhz", "options"),
     [(3, 31.0, {}), (-15, 42.0, {}), (5, 31.0, {"second_search_hz": 9000}), (30, 31.0, {"ppm": 30})],
@@ -175,12 +184,14 @@ def test_two_strong_bursts_far_from_the_usual_range_at_once():
     assert_all_heard(*hear(*beacons, duration_s=1.5))
 
 
+@pytest.mark.slow
 def test_a_cancellation_is_heard():
     beacon = second(0.2, 36.0, bursts=3, period_s=1.1, updates=(Update(burst=2, cancel=True),))
     alerts = of_type(hear(beacon, duration_s=3.5)[1], "alert")
     assert [(a.decoded["cancellation"], a.confirmed) for a in alerts] == [(False, False), (True, True)]
 
 
+@pytest.mark.slow
 def test_swapped_i_and_q_give_no_wrong_message_and_are_corrected():
     only_second = replace(BOTH, beacons=BOTH.beacons[:2], radio=Radio(swap_iq=True))
     assert not of_type(receive(simulate(only_second), generations="2", swap_iq=False), "message")
@@ -189,6 +200,7 @@ def test_swapped_i_and_q_give_no_wrong_message_and_are_corrected():
     assert_all_heard(only_second, events)
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.lists(st.integers(0, 384_000), min_size=1, max_size=30))
 def test_second_generation_events_do_not_depend_on_how_the_stream_is_cut(cuts):
@@ -197,6 +209,7 @@ def test_second_generation_events_do_not_depend_on_how_the_stream_is_cut(cuts):
     assert receive([Block(BOTH.stream, first, part) for first, part in parts], generations=None) == whole()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("wanted", "heard"), [("1", [1]), ("2", [2] * 3), ("both", [1, 2, 2, 2]), (None, [1, 2, 2, 2])]
 )
@@ -243,6 +256,7 @@ def test_the_plain_text_alert_says_who_and_where():
     assert "Registered in:   Australia (503)" in lines
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("first_dbhz", "found"), [(28.5, 2), (36.0, 1)])
 def test_only_a_weak_burst_lowers_the_threshold_for_those_that_follow(monkeypatch, first_dbhz, found):
     scenario = scene(second(0.3, first_dbhz), second(4.5, 28.5), duration_s=6, rate_hz=RATE_HZ)
@@ -259,11 +273,13 @@ def test_only_a_weak_burst_lowers_the_threshold_for_those_that_follow(monkeypatc
 SIX = [second(0.3 + 1.1 * n, 32.0) for n in range(6)]
 
 
+@pytest.mark.slow
 def test_speech_that_covers_the_middle_of_the_signal_hides_no_burst():
     voice = Voice(frequency_hz=CENTER_HZ, cn0_dbhz=70.0, deviation_hz=5000.0, on_s=99, off_s=0)
     assert len(of_type(hear(*SIX, duration_s=7, voices=(voice,))[1], "message")) == 6
 
 
+@pytest.mark.slow
 def test_a_gap_may_take_the_first_half_of_a_preamble():
     scenario = scene(*SIX, duration_s=7, rate_hz=RATE_HZ)
     damaged = join(simulate(scenario))

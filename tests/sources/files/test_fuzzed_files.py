@@ -55,6 +55,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("fuzz")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", FILES)
 @settings(max_examples=150)
 @given(data=st.data())
@@ -79,6 +80,7 @@ OVERALL = ["datatype", "sample_rate", "num_channels", "offset", "dataset", "trai
 CAPTURE = ["sample_start", "frequency", "datetime", "global_index", "header_bytes"]
 
 
+@pytest.mark.slow
 @settings(max_examples=300)
 @given(
     st.dictionaries(st.sampled_from(OVERALL), VALUES, max_size=1),

@@ -113,6 +113,7 @@ def encoded(values, format, subtype=None):
 SWEEP = 0.5 * np.sin(0.1 * np.arange(100_000) + 2e-6 * np.arange(100_000) ** 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["FLAC", "OGG VORBIS", "OGG OPUS", "MP3", "AIFF", "AU", "CAF", "W64", "WAV IMA_ADPCM"]
 )

@@ -20,6 +20,7 @@ def scenario(tmp_path):
     return tmp_path / "sky.toml"
 
 
+@pytest.mark.slow
 def test_sim_plays_the_scenario_and_goes_on_past_its_end(scenario):
     with LiveSource(RadioSettings(source=f"sim:{scenario}")) as source:
         heard = Heard(source).signal(1)
@@ -28,6 +29,7 @@ def test_sim_plays_the_scenario_and_goes_on_past_its_end(scenario):
     assert (source.origin, heard.gaps) == ("simulated", [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "given", "expected"),
     [
@@ -41,6 +43,7 @@ def test_sim_honours_the_satellite_rate_and_centre(name, given, expected):
     assert (stream.rate_hz, stream.center_hz, source.satellite) == (*expected, name)
 
 
+@pytest.mark.slow
 def test_a_missing_scenario_is_an_input_error(tmp_path):
     with (
         pytest.raises(InputError, match="does not exist"),
@@ -49,6 +52,7 @@ def test_a_missing_scenario_is_an_input_error(tmp_path):
         Heard(source).signal(0.1)
 
 
+@pytest.mark.slow
 def test_a_recording_from_a_station_file_replays_to_a_simulated_alert(geolut, scenario, tmp_path):
     (tmp_path / "station.toml").write_text(f'[radio]\nsource = "sim:{scenario}"\nrate_hz = "50k"\n')
     flags = (
@@ -69,6 +73,7 @@ def test_a_recording_from_a_station_file_replays_to_a_simulated_alert(geolut, sc
     assert "--force" in geolut(*flags).stderr
 
 
+@pytest.mark.slow
 def test_publish_with_curve_and_stop_on_sigterm(geolut, scenario, tmp_path):
     assert geolut("capture", "--make-keys", tmp_path / "dish").returncode == 0
     port = free_port()
@@ -83,6 +88,7 @@ def test_publish_with_curve_and_stop_on_sigterm(geolut, scenario, tmp_path):
     assert (process.returncode, source.origin, heard.blocks[0].stream.rate_hz) == (0, "simulated", 32e3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("flags", "message"),
     [

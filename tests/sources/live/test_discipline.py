@@ -53,6 +53,7 @@ class Result:
         ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ppm", [-50, 50])
 @pytest.mark.parametrize("jitter_s", [0.001, 0.02])
 def test_time_stays_within_10_ms_with_a_sample_clock_50_ppm_off(ppm, jitter_s):
@@ -62,6 +63,7 @@ def test_time_stays_within_10_ms_with_a_sample_clock_50_ppm_off(ppm, jitter_s):
     assert np.percentile(result.held_s, 95) <= 0.2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("buffer", "reads"), [(5000, 10), (50_000, 10), (200, 1)])
 def test_the_size_of_buffers_and_reads_does_not_matter(buffer, reads):
     result = Result(deliver(60, ppm=50, jitter_s=0.002, buffer=buffer, reads=reads, lost={60}))
@@ -69,6 +71,7 @@ def test_the_size_of_buffers_and_reads_does_not_matter(buffer, reads):
     assert result.gaps_s == pytest.approx([buffer / RATE_HZ] if buffer > 200 else [], abs=0.004)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("drain", [100, 2, 1.2])
 @pytest.mark.parametrize("length_s", [0.1, 0.9, 2.4, 6])
 def test_queued_buffers_are_not_taken_for_a_loss(length_s, drain):
@@ -124,6 +127,7 @@ def test_a_file_played_too_fast_keeps_its_own_time():
     assert np.ptp(result.errors_s) < 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("buffer", [500, 5000, 10_000])
 @pytest.mark.parametrize("slow", [0.003, 0.02, 0.3])
 def test_a_file_played_too_slowly_is_not_cut_by_gaps(slow, buffer):
@@ -148,6 +152,7 @@ def test_time_catches_up_in_one_gap_when_a_slow_source_keeps_pace_again():
     assert result.errors_s[-200:].max() < 0.010
 
 
+@pytest.mark.slow
 @given(st.lists(st.tuples(st.integers(1, 100_000), st.floats(0, 3), st.sampled_from([0, 0, 0, 7, None]))))
 def test_any_reads_come_out_once_and_in_order(reads):
     arrivals_s = itertools.accumulate(wait_s for _, wait_s, _ in reads)

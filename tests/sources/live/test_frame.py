@@ -23,6 +23,7 @@ def test_the_layout_is_the_documented_one():
     )
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 2**50),
     st.lists(st.complex_numbers(max_magnitude=0.9), min_size=1, max_size=20),

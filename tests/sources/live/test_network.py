@@ -63,6 +63,7 @@ def sink():
         yield publisher, publisher.bind_to_random_port("tcp://127.0.0.1")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("tagged", [False, True])
 def test_a_gnu_radio_stream(sink, tagged):
     publisher, port = sink
@@ -140,6 +141,7 @@ def rtl_tcp():
             thread.join()
 
 
+@pytest.mark.slow
 def test_rtl_tcp_is_set_up_read_and_reconnected(rtl_tcp):
     url, commands = rtl_tcp(b"RTL0" + struct.pack(">II", 5, 29), bytes([192, 64]) * 50_000, clients=2)
     settings = RadioSettings(source=url, rate_hz=250e3, gain_db=40.2, bias_tee=True)
@@ -183,6 +185,7 @@ def stack():
         yield entered
 
 
+@pytest.mark.slow
 def test_a_subscriber_learns_origin_conditions_gaps_and_silence(stack):
     dish = Dish(stack)
     dish.publisher.send(Notice("clock", True, "alarm", "stepped"), True, "msg")  # before anyone listens
@@ -205,6 +208,7 @@ def test_a_subscriber_learns_origin_conditions_gaps_and_silence(stack):
     heard.notice("radio_lost", active=False, meanwhile=dish.send)
 
 
+@pytest.mark.slow
 def test_a_subscriber_to_the_wrong_kind_of_stream_says_so(sink):
     with LiveSource(RadioSettings(source=f"zmq://127.0.0.1:{sink[1]}")) as source:
         sink[0].recv()
@@ -213,6 +217,7 @@ def test_a_subscriber_to_the_wrong_kind_of_stream_says_so(sink):
         assert source.backlog_s == 0
 
 
+@pytest.mark.slow
 def test_curve_admits_only_the_listed_key_and_trusts_only_the_named_server(stack, tmp_path):
     server, friend, stranger = (make_keys(tmp_path / name) for name in ("server", "friend", "stranger"))
     dish = Dish(stack, curve_secret_key=server[1], curve_client_keys=(friend[0],))

@@ -99,6 +99,7 @@ def usb(stand_ins, tmp_path, monkeypatch):
     bench.stop()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "expected"),
     [
@@ -133,6 +134,7 @@ def test_the_rate_and_the_centre_follow_from_several_satellites(usb, name):
     assert source.satellite == "galileo,beidou,glonass,msg"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes", "expected"),
     [
@@ -158,6 +160,7 @@ def test_settings_arrive_and_the_bias_tee_is_off_after_exit(usb, name, changes, 
     assert name == "rtl-tcp" or len(usb.log("open")) == len(usb.log("close"))
 
 
+@pytest.mark.slow
 def test_a_hackrf_read_late_gives_every_buffer_once(usb):
     program = """
 import sys, time
@@ -176,6 +179,7 @@ radio.close()
     assert (np.rint(values * 127) + 128).astype(np.uint8).tobytes() in (usb.folder / "air").read_bytes()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGKILL])
 def test_the_bias_tee_is_off_after_a_signal(usb, tmp_path, ending):
     flags = ["-c", CONFIGS / "rtlsdr.toml", "--bias-tee", "-o", tmp_path / "x"]
@@ -188,6 +192,7 @@ def test_the_bias_tee_is_off_after_a_signal(usb, tmp_path, ending):
     wait_for(lambda: usb.log("bias_tee")[-1] == 0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "cause"),
     [("rtlsdr", "stopped delivering"), ("hackrf", "stopped delivering"), ("rtl-tcp", "restart rtl_tcp")],
@@ -205,6 +210,7 @@ def test_unplugging_is_an_alarm_until_the_radio_is_back(usb, name, cause):
         assert usb.log("bias_tee")[-1] == 1
 
 
+@pytest.mark.slow
 def test_a_stuck_radio_is_an_alarm_and_is_reopened(usb):
     working = (usb.folder / "air").read_bytes()
     usb.put("air", b"\x7f" * 1000)
@@ -217,6 +223,7 @@ def test_a_stuck_radio_is_an_alarm_and_is_reopened(usb):
     assert len({block.stream for block in heard.blocks}) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "files", "changes", "message"),
     [
@@ -237,6 +244,7 @@ def test_what_the_radio_cannot_do_is_refused(usb, name, files, changes, message)
         Heard(source).signal(0.1)
 
 
+@pytest.mark.slow
 def test_a_blog_v4_is_warned_of_where_the_library_does_not_know_it(usb, geolut):
     usb.put("product", b"Blog V4")
     version = subprocess.check_output(["dpkg-query", "-Wf", "${Version}", "rtl-sdr"], text=True)

@@ -84,6 +84,7 @@ def rig(air, tmp_path):
     return Rig(air, tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["short_reads", "double_time", "stall"])
 def test_an_odd_stream_comes_through_whole(rig, fault):
     with rig.source(fault) as source:
@@ -92,6 +93,7 @@ def test_an_odd_stream_comes_through_whole(rig, fault):
     rig.check(heard)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("fault", ["overflow", "silent_loss"])
 def test_a_loss_shows_as_a_gap_of_its_length(rig, fault):
     with rig.source(fault) as source:
@@ -102,6 +104,7 @@ def test_a_loss_shows_as_a_gap_of_its_length(rig, fault):
     rig.check(heard)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("fault", "cause"),
     [
@@ -128,6 +131,7 @@ def test_a_failed_radio_raises_an_alarm_and_is_reopened(rig, fault, cause):
     rig.check(heard)
 
 
+@pytest.mark.slow
 def test_reopening_goes_on_while_the_radio_is_unplugged(rig):
     with rig.source("exception") as source:
         rig.absent_path.touch()
@@ -137,6 +141,7 @@ def test_reopening_goes_on_while_the_radio_is_unplugged(rig):
     assert heard.changes("radio_lost") == [True, False]
 
 
+@pytest.mark.slow
 def test_a_pps_takes_the_links_delay_out_of_the_time(rig):
     with rig.source("slow_link", time_source="external") as source:
         heard = Heard(source).signal(3)
@@ -144,21 +149,25 @@ def test_a_pps_takes_the_links_delay_out_of_the_time(rig):
     assert abs(rig.time_error_s(heard.blocks[-1])) < 1e-4
 
 
+@pytest.mark.slow
 def test_wrong_timestamps_are_not_followed_even_with_a_pps(rig):
     with rig.source("double_time", time_source="external") as source:
         rig.check(Heard(source).signal(3))
 
 
+@pytest.mark.slow
 def test_an_unlocked_reference_is_an_alarm(rig):
     with rig.source("unlocked", clock_source="external") as source:
         assert "not locked" in Heard(source).notice("clock").text
 
 
+@pytest.mark.slow
 def test_clipping_is_a_warning(rig):
     with rig.source("clipping", extra=",file=") as source:
         assert "lower the gain" in Heard(source).notice("clipping").text
 
 
+@pytest.mark.slow
 def test_a_source_that_outruns_the_clock_waits_for_the_reader(rig, monkeypatch):
     monkeypatch.setattr(backlog, "MAX_BYTES", 4_000_000)  # 14 s
     with rig.source("unthrottled") as source:
@@ -167,17 +176,20 @@ def test_a_source_that_outruns_the_clock_waits_for_the_reader(rig, monkeypatch):
     assert heard.gaps == []
 
 
+@pytest.mark.slow
 def test_a_driver_that_states_no_range_takes_any_gain(rig):
     with rig.source(extra=",plain=1", gain_db=30, gains={"LNA": 45}) as source:
         Heard(source).signal(0.1)
     assert rig.log["LNA"] == "45"
 
 
+@pytest.mark.slow
 def test_a_rate_that_is_listed_only_once_it_is_set_is_taken(rig):
     with rig.source(extra=",divides=1,file=", rate_hz=1.024e6) as source:
         assert Heard(source).signal(0.1).blocks[0].stream.rate_hz == 1.024e6
 
 
+@pytest.mark.slow
 def test_settings_reach_the_driver(rig):
     settings = {
         "gains": {"lna": 32, "VGA": 20},
@@ -201,6 +213,7 @@ def test_settings_reach_the_driver(rig):
     assert rig.log.items() >= (expected | {"center": "1544353000", "bufflen": "98304", "closed": ""}).items()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
@@ -222,6 +235,7 @@ def test_a_setting_that_the_driver_does_not_list_is_refused(rig, settings, messa
         Heard(source).signal(0.1)
 
 
+@pytest.mark.slow
 def test_without_the_library_the_error_names_the_package(geolut, rig, tmp_path, monkeypatch):
     monkeypatch.setenv("GEOLUT_SOAPY_LIBRARY", str(tmp_path / "none.so"))
     capture = ("capture", "--source", rig.url(), "--center", "406M", "-o", tmp_path / "x")
@@ -239,6 +253,7 @@ def test_devices_lists_the_source_and_what_it_offers(geolut):
     assert "No radio found" in geolut("devices", "missing").stderr
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="reads /proc")
 def test_the_capture_process_does_not_outlive_a_killed_parent(rig, tmp_path, monkeypatch):
     (temporary := tmp_path / "t").mkdir()
