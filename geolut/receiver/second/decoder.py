@@ -105,7 +105,7 @@ class SecondDecoder:
         return results
 
     def detect_mirrored(self, other: Downlink, timing: FrameTiming, closely: bool) -> list[MirrorDetection]:
-        """A mirrored burst does not correlate, so any that is found, but for an alias, has the right sense."""
+        """A mirrored burst correlates only as an alias, so any other that is found has the right sense."""
         blind = other.energy_detector is None or timing.start_s < _SWEEP_BLIND_S
         windows = [(CARRIER_HZ, _BEACON_HZ)] if closely or blind else []
         if other.energy_detector:
