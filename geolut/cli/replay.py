@@ -254,7 +254,7 @@ class _Session:
         with Interrupt() as interrupt, compiling(self.output.note):
             try:
                 for events, reports in replay_together(
-                    replays, archives, processor, self.settings, self.output.warn, interrupt.guard
+                    replays, archives, processor, self.settings, self.output.warn, self._fail, interrupt.guard
                 ):
                     self.output.emit(events)
                     self._keep(events, reports)

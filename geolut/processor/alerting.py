@@ -27,14 +27,13 @@ class Alerting:
         }
         self._known = settings.known_beacons
         self._rewritten: dict[str, Any] = {}  # saved keys that were unreadable, or of an older version
-        self.take_changes()  # from here on the rules keep track of them
 
     @property
     def waiting(self) -> int:
         return sum(rules.waiting for rules in self._rules.values())
 
-    def add(self, message: Message, origin: Origin) -> list[Alert]:
-        return self._named(self._rules[origin].add(message))
+    def add(self, message: Message, origin: Origin, arrived: datetime | None = None) -> list[Alert]:
+        return self._named(self._rules[origin].add(message, arrived))
 
     def advance(self, now: datetime) -> list[Alert]:
         return self._named([alert for rules in self._rules.values() for alert in rules.advance(now)])
@@ -57,6 +56,7 @@ class Alerting:
     def restore(self, saved: Mapping[str, Any]) -> int:
         """Take back saved changes. The result is how many could not be read, and will be removed."""
         unread = {key: None for key in saved if key.startswith(_PREFIX)}
+        self.take_changes()  # from here on the rules keep track of them
         self._rewritten = dict(unread)
         for version, (origin, rules) in product(STATE_READERS, self._rules.items()):
             beacons, shapes = (

@@ -43,12 +43,12 @@ class _BeaconTransmissions:
 class Merger:
     """Holds each message for its copies, and then gives the best of them."""
 
-    def __init__(self, memory_s: float, saved: bool) -> None:
-        """A silent beacon is forgotten after `memory_s`. Only if it is `saved` does it track changes."""
-        self._memory_s, self._saved = memory_s, saved
+    def __init__(self, memory_s: float) -> None:
+        """A silent beacon is forgotten after `memory_s`."""
+        self._memory_s = memory_s
         self._held: dict[str, list[tuple[datetime, list[MessageCopy]]]] = {}  # by beacon, with when each came
         self._beacons: OrderedDict[str, _BeaconTransmissions] = OrderedDict()
-        self._changed: set[str] = set()
+        self._changed: set[str] | None = None  # kept only once `take_changes` has been called
 
     @property
     def earliest(self) -> datetime | None:
@@ -132,19 +132,21 @@ class Merger:
         return beacon
 
     def _note_change(self, key: str) -> None:
-        if self._saved:
+        if self._changed is not None:
             self._changed.add(key)
 
     def take_changes(self) -> dict[str, Any]:
         """What to save, by key. None removes a key."""
-        changed, self._changed = self._changed, set()
+        changed, self._changed = self._beacons if self._changed is None else self._changed, set()
         return {
             _PREFIX + key: vars(self._beacons[key]).copy() if key in self._beacons else None
             for key in changed
         }
 
-    def restore(self, saved: Mapping[str, Any]) -> None:
-        """What cannot be read is left out, since the alert rules remember the latest bursts too."""
+    def restore(self, saved: Mapping[str, Any], redelivered: bool) -> None:
+        """What cannot be read is left out, since the alert rules remember the latest bursts too.
+
+        Past transmissions are taken back only where they may be `redelivered`."""
         beacons = {}
         for key, entry in saved.items():
             with suppress(LookupError, TypeError, ValueError, AttributeError):
@@ -155,6 +157,7 @@ class Merger:
                         [
                             (float(at_s), str(clock), bool(complete))
                             for at_s, clock, complete in entry["counted"]
+                            if redelivered
                         ],
                         {name: float(at_s) for name, at_s in entry["stations"].items()},
                         (float(time_s), station, downlink),

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _HUB_MEMORY_S = 86_400.0  # within which another station's backlog is recognised
 _SILENT = timedelta(seconds=30)  # a chain that lags more is not waited for
+_CATCHING_UP = 3 * HOLD  # after a hub's start, for the broker's backlog to come and be merged
 _ALWAYS = datetime.max.replace(tzinfo=UTC)
 
 
@@ -27,9 +28,10 @@ class Processor:
         """The `follower` locates beacons, and may be replaced. A `hub` also takes other stations' events."""
         self.follower, self._hub = follower, hub
         self._alerting = Alerting(settings, _HUB_MEMORY_S if hub else None)
-        self._merger = Merger(_HUB_MEMORY_S if hub else INACTIVE_AFTER_S, saved=hub)
+        self._merger = Merger(_HUB_MEMORY_S if hub else INACTIVE_AFTER_S)
         self._complete: dict[tuple[str, str], datetime] = {}  # by input and downlink
         self._now: datetime | None = None
+        self._started: datetime | None = None
         self._unlocated: list[Event] = []
 
     @property
@@ -58,8 +60,8 @@ class Processor:
             yield from self.advance(report.complete_until + lead)
 
     def advance(self, now: datetime) -> Iterator[Event]:
-        """Gives what has fallen due."""
-        self._now = now
+        """Gives the messages, alerts and locations whose wait has ended by `now`."""
+        self._now, self._started = now, self._started or now
         yield from self._release(now)
         yield from self._fire_timers(now)
         events, self._unlocated = self._unlocated, []
@@ -69,7 +71,7 @@ class Processor:
 
     def finish(self, now: datetime, *, keep_waiting: bool = False) -> Iterator[Event]:
         """Unconfirmed messages go out as alerts, unless they are kept for the next run."""
-        yield from self._count(self._merger.release(now, _ALWAYS))
+        yield from self._count(self._merger.release(now, _ALWAYS), now)
         yield from () if keep_waiting else map(self._merger.attributed, self._alerting.finish(now))
         events, self._unlocated = self._unlocated, []
         if self.follower:
@@ -83,18 +85,21 @@ class Processor:
         if len(working) > 1 and not self._hub:
             one_clock = len({input for input, _ in working}) == 1
             until = min(working.values()) - timedelta(seconds=ONE_CLOCK_S if one_clock else TWO_CLOCKS_S)
-        return self._count(self._merger.release(now, until))
+        return self._count(self._merger.release(now, until), now)
 
-    def _count(self, transmissions: Iterable[Merged]) -> Iterator[Event]:
+    def _count(self, transmissions: Iterable[Merged], now: datetime) -> Iterator[Event]:
         for message, copies in transmissions:
             # Another station's message locates a beacon only by its own copies and site.
             self._unlocated += [each.message for each in copies if each.clock or each.message.copies]
             if message:
                 yield message
-                yield from map(self._merger.attributed, self._alerting.add(message, message.origin))
+                alerts = self._alerting.add(message, message.origin, now if self._hub else None)
+                yield from map(self._merger.attributed, alerts)
 
     def _fire_timers(self, now: datetime) -> Iterator[Event]:
-        """A message that is held for its copies may yet confirm one that waits."""
+        """A message that is held for its copies, or is still at the broker, may confirm one that waits."""
+        if self._hub and abs(now - (self._started or now)) < _CATCHING_UP:
+            return iter(())
         until = max(min(now, self._merger.earliest or now), now - 2 * HOLD)
         return map(self._merger.attributed, self._alerting.advance(until))
 
@@ -104,5 +109,5 @@ class Processor:
 
     def restore(self, saved: Mapping[str, Any]) -> int:
         """Returns how many saved records could not be read."""
-        self._merger.restore(saved)
+        self._merger.restore(saved, redelivered=self._hub)
         return self._alerting.restore(saved)

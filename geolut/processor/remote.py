@@ -60,7 +60,7 @@ def read_event(record: Record) -> Burst | Message:
 
 
 def read_time(value: object) -> datetime:
-    if not isinstance(value, str) or len(value) > 40 or not 1970 < (time := parse_time(value)).year < 3000:
+    if not isinstance(value, str) or len(value) > 40 or not 1970 <= (time := parse_time(value)).year < 3000:
         raise InputError("a time in it is not an ISO 8601 time")
     return time
 

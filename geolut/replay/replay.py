@@ -83,6 +83,9 @@ class Replay:
         yield self._noted(self.pipeline.finish())
         self.conclude()
 
+    def flush(self) -> Results:
+        return self._noted(self.pipeline.flush())
+
     def _noted(self, results: Results) -> Results:
         self._heard |= any(event.type == "message" for each in results.reports for event in each.events)
         return results

@@ -2,7 +2,7 @@
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import ExitStack
+from contextlib import suppress
 from datetime import datetime, timedelta
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ from geolut.replay.replay import Replay
 
 _RECEIVER_DELAY = timedelta(seconds=2)  # a recording's bursts are reported about so long after they begin
 
-Step = tuple[datetime, Callable[[], Results]]  # when an input's next work is due, and that work
+Step = tuple[datetime, Callable[[], Results]]  # the time of an input's next work, and that work
 
 
 def replay_together(
@@ -30,43 +30,39 @@ def replay_together(
     processor: Processor,
     settings: Settings,
     warn: Callable[[str], None],
-    guard: Callable[[Iterable[Step]], Iterable[Step]] = iter,
+    fail: Callable[[InputError], None],
+    guard: Callable[[Iterable[Step]], Iterable[Step]],
 ) -> Iterator[Results]:
-    """The `replays` share the `processor`. The `guard` may end the steps early.
+    """The `replays` share the `processor`. A damaged input ends alone, and the `guard` may end them all."""
+    if settings.tle and not processor.follower:
+        from geolut.location.follower import Follower, orbits_for  # a GEOLUT imports no orbits
 
-    A damaged input ends alone, and its error is raised at the end."""
-    errors: list[InputError] = []
-    with ExitStack() as stack:
-        opened = [stack.enter_context(Archive(path, "read")) for path in archives]
-        inputs = [*map(_recorded, replays), *(_archived(each, processor, settings, warn) for each in opened)]
-        now = None
-        steps = heapq.merge(*(_until_damaged(each, errors) for each in inputs), key=lambda step: step[0])
-        for now, work in guard(steps):
-            yield Results(list(processor.advance(now - _RECEIVER_DELAY)), [])
-            try:
-                yield work()
-            except InputError as error:
-                errors += [] if str(error) in map(str, errors) else [error]
-        yield Results(list(processor.finish(now)) if now else [], [])
-    if errors:
-        raise errors[0]
+        processor.follower = Follower(settings, orbits_for(settings))
+    for each in replays if len(replays) + len(archives) > 1 else ():
+        if each.recording.stated_start is None:
+            each.recording.warn("it states no time, so a burst that another file holds too may count twice")
+    inputs = [*map(_recorded, replays), *(_archived(path, processor, settings, warn) for path in archives)]
+    steps = heapq.merge(*(_until_damaged(each, fail) for each in inputs), key=lambda step: step[0])
+    now = None
+    for now, work in guard(steps):
+        yield Results(list(processor.advance(now - _RECEIVER_DELAY)), [])
+        with suppress(InputError):  # the replay raises it again as it concludes
+            yield work()
+    yield Results(list(processor.finish(now)) if now else [], [])
 
 
-def _until_damaged(steps: Iterable[Step], errors: list[InputError]) -> Iterator[Step]:
+def _until_damaged(steps: Iterable[Step], fail: Callable[[InputError], None]) -> Iterator[Step]:
     try:
         yield from steps
     except InputError as error:
-        errors.append(error)
+        fail(error)
 
 
 def _recorded(replay: Replay) -> Iterator[Step]:
     try:
         for block in replay.blocks:
-            stream = block.stream
-            yield (
-                block.time or stream.start + timedelta(seconds=block.first_sample / stream.rate_hz),
-                partial(replay.process, block),
-            )
+            start = block.stream.start + timedelta(seconds=block.first_sample / block.stream.rate_hz)
+            yield block.time or start, partial(replay.process, block)
     except InputError:
         yield from _last_bursts(replay)
         raise
@@ -74,28 +70,28 @@ def _recorded(replay: Replay) -> Iterator[Step]:
     replay.conclude()
 
 
-def _last_bursts(replay: Replay) -> Iterator[Step]:
-    if replay.input.now:
-        yield replay.input.now, replay.pipeline.flush
+def _last_bursts(replay: Replay) -> list[Step]:
+    return [(replay.input.now, replay.flush)] if replay.input.now else []
 
 
 def _archived(
-    archive: Archive, processor: Processor, settings: Settings, warn: Callable[[str], None]
+    path: Path, processor: Processor, settings: Settings, warn: Callable[[str], None]
 ) -> Iterator[Step]:
     known, refused = settings.known_beacons, 0
 
     def add(event: Burst | Message) -> Results:
         return Results(list(processor.add(ChainReport(events=(named(event, known),), remote=True))), [])
 
-    for record in map(burst_id_reader(), archive.in_order_of_time(("burst", "message"), None, None)):
-        # What was live is now a replay, like the recordings beside it. What was simulated stays apart.
-        origin = "simulated" if record["origin"] == "simulated" else "replay"
-        station = record.get("station") or archive.path.stem[:80]
-        try:
-            event = read_event({**record, "origin": origin, "station": station})
-        except InputError:
-            refused += 1
-        else:
-            yield event.time + _RECEIVER_DELAY, partial(add, event)
+    with Archive(path, "read") as archive:
+        for record in map(burst_id_reader(), archive.in_order_of_time(("burst", "message"), None, None)):
+            # What was live is now a replay, like the recordings beside it. What was simulated stays apart.
+            origin = "simulated" if record["origin"] == "simulated" else "replay"
+            station = record.get("station") or path.stem[:80]
+            try:
+                event = read_event({**record, "origin": origin, "station": station})
+            except InputError:
+                refused += 1
+            else:
+                yield event.time + _RECEIVER_DELAY, partial(add, event)
     if refused:
-        warn(f"{archive.path}: events that are not valid were left out: {refused}")
+        warn(f"{path}: events that are not valid were left out: {refused}")

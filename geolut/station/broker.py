@@ -41,7 +41,6 @@ class Broker:
         self._endpoint, self._filter = parse_broker(settings.target, tls=settings.tls)
         self.error: str | None = None  # why it is not subscribed
         self.subscribed = False
-        self.session_was_new = False  # the broker had kept nothing for it
         self._queue: Queue[Publication] = Queue(_QUEUED)
         self._stop, self._connection = threading.Event(), 0
         # The broker finds the session by this, so it must be the same at every start.
@@ -91,12 +90,12 @@ class Broker:
         if connection == self._connection:  # else it has been sent again
             self._client.ack(number, qos)
 
-    def _on_connect(self, client: "Client", _data: Any, flags: Any, reason: Any, _properties: Any) -> None:
+    def _on_connect(self, client: "Client", _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         self._connection += 1
         if reason.is_failure:
             self._fail(f"it refused the login: {reason}")
         else:
-            self.error, self.session_was_new = None, not flags.session_present
+            self.error = None
             client.subscribe(self._filter, qos=1)
 
     def _on_subscribe(

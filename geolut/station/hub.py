@@ -57,8 +57,9 @@ class HubInput(StationInput):
         # A hub may be sent nothing for hours, and its orbits must still be read.
         self.last_heard_s = now_s if self._subscribed else self.last_heard_s
         report = ChainReport(events=tuple(filter(None, map(self._take, publications))), remote=True)
-        lead = self._shared.time.utc_lead
-        return self._dated(Results(list(self._shared.processor.add(report, lead, self.name)), []), self.lead)
+        lead = self.lead
+        events = self._shared.processor.add(report, lead + self.time.steady_lead, self.name)
+        return self._dated(Results(list(events), []), lead)
 
     def close(self) -> None:
         self._acknowledge(float("inf"))
@@ -74,7 +75,7 @@ class HubInput(StationInput):
                     event = event and named(retimed(event, lambda each: each + shift), self._known)
                 else:
                     digest = event = None
-        except InputError as error:
+        except (InputError, RecursionError) as error:
             self._dropped, self._drop_text = self._dropped + 1, f"on {publication.topic[:80]}: {error}"
         if isinstance(event, Burst):  # a message is held for its copies, and until then must survive a crash
             self._seen.save(digest)
@@ -84,7 +85,9 @@ class HubInput(StationInput):
 
     def _event(self, record: dict[str, Any]) -> Event:
         event = read_event(record)  # first, since the reader of older records checks nothing
-        return event if "burst_id" in record or "burst_ids" in record else read_event(self._with_ids(record))
+        if "burst_id" in record or "burst_ids" in record:
+            return event
+        return read_event(self._with_ids(record | {"generation": event.generation}))
 
     def _acknowledge(self, before_s: float) -> None:
         while self._unacknowledged and self._unacknowledged[0][0] <= before_s:

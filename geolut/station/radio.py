@@ -21,6 +21,7 @@ from geolut.station.load import LoadWatch
 from geolut.station.snapshot import DownlinkHealth, InputHealth, Offset, Tuning
 from geolut.stream import Block, Stream
 
+_TURN_S = 0.2
 _NAMING_S = 3.0  # of signal, within which a capture at the dish has named its satellite
 
 
@@ -72,6 +73,14 @@ class StationRadio(StationInput):
         return self._pipeline.downlinks if self._pipeline else {}
 
     def step(self, timeout_s: float) -> list[Event]:
+        """Several inputs take turns of equal time, so that one with small blocks is not starved."""
+        events, clock = self._read(timeout_s), self._shared.clock
+        until_s = clock.monotonic_s() + _TURN_S
+        while self.name and not self.idle and self._source.backlog_s and clock.monotonic_s() < until_s:
+            events += self._read(0.0)
+        return events
+
+    def _read(self, timeout_s: float) -> list[Event]:
         item = self._source.read(timeout_s)
         self.idle, lost = item is None, "radio_lost" in self.alarms.codes
         self.time.watch_host(hearing=not lost)
@@ -93,9 +102,9 @@ class StationRadio(StationInput):
     def _hear(self, block: Block) -> list[Event]:
         """The block is in steady time. A lone input's tuning that never worked raises InputError."""
         self.last_heard_s, self._stream = self._shared.clock.monotonic_s(), block.stream
-        pipeline, lead, duration_s = self._prepared(), self.lead, len(block.samples) / block.stream.rate_hz
+        lead, duration_s = self.lead, len(block.samples) / block.stream.rate_hz
         try:
-            results = self._remembered(pipeline.process(block, lead))
+            results = self._remembered(self._prepared().process(block, lead))
         except InputError as error:
             self._refused_s += duration_s
             if not self._has_worked and self.settings.satellite is None and self._refused_s <= _NAMING_S:
@@ -114,10 +123,11 @@ class StationRadio(StationInput):
         """A new one where the source has named another satellite or origin."""
         origin, satellite = self.origin, self.config.receiver.satellites or self._source.satellite
         if self._pipeline is None or (origin, satellite) != (self.settings.origin, self.settings.satellite):
-            self.settings = settings = replace(self.settings, origin=origin, satellite=satellite)
+            settings = replace(self.settings, origin=origin, satellite=satellite)
             options = ReportOptions(snippets=bool(self.config.evidence.directory))
             self._radio = None if self._audio else RadioInput(settings, options, self._offsets.recall(origin))
             self._pipeline = Pipeline(self._radio or AudioInput(settings), self._shared.processor, self.name)
+            self.settings = settings
             self._plans, self._each_signal = {plan.name: plan for plan in settings.downlinks}, {}
         if self._radio:
             self._radio.shed(self._load.shed)

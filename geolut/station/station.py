@@ -57,8 +57,8 @@ class Station:
             stack.callback(self._dispatcher.close)
             self._opened = stack.pop_all()
         sources = source if isinstance(source, Mapping) else {"": source}
-        hub = any(isinstance(each, Broker) for each in sources.values())
-        self._processor, self._orbits = Processor(config.settings, hub=hub), None
+        self._is_hub = any(isinstance(each, Broker) for each in sources.values())
+        self._processor, self._orbits = Processor(config.settings, hub=self._is_hub), None
         configs = config.each_input()
         start = next(iter(configs.values())).radio.start
         self._time = Timeline(self._clock, start)
@@ -86,7 +86,8 @@ class Station:
         self._service.save(now)
         self._retention.mark(self._clock.monotonic_s())
         events = [self._status("info", "started", self._describe()), *self._restore(), *self._cautions()]
-        self._emit([*events, *self._service.report(now)])
+        # A hub's first deliveries may be old, so its processor must know the time before they come.
+        self._emit([*events, *self._service.report(now), *(self._advance() if self._is_hub else ())])
         return self
 
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
@@ -139,10 +140,13 @@ class Station:
             (each.name, name): spectrum for each in self._inputs for name, spectrum in each.spectra.items()
         }
         events += self._follow_orbits()
-        settled = max(each.time.now + each.lead for each in self._inputs) - timedelta(seconds=_SETTLE_S)
-        self._emit([*events, *self._dated(self._processor.advance(settled))])
+        self._emit([*events, *self._advance()])
         if self._clock.monotonic_s() >= self._check_at_s:
             self._check()
+
+    def _advance(self) -> list[Event]:
+        settled = max(each.time.now + each.lead for each in self._inputs) - timedelta(seconds=_SETTLE_S)
+        return self._dated(self._processor.advance(settled))
 
     def _host_steps(self) -> list[Status]:
         step_s, self._time.host_step_s = self._time.host_step_s, 0.0

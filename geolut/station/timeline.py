@@ -19,6 +19,7 @@ _STREAM_STEP_S = 1.0  # a capture corrects its own times by less
 _LATENESS_S = 5.0  # beyond their backlog, by which samples may lag the host's clock
 _LONG_ABSENCE = timedelta(days=7)
 _MOST_APART = timedelta(seconds=40)  # more than any backlog
+_AGREE_S, _DISAGREE_FOR_S = 3.0, 30.0  # two inputs further apart for so long have different clocks
 _MOST_STEPS = 100  # remembered, to date the events that come late
 
 
@@ -61,6 +62,8 @@ class Timeline:
         # After a reboot: by how much the host's clock must go forward before it shows a longer absence.
         self._behind_s: float | None = None
         self._forced_lead: timedelta | None = None
+        self._to_first = timedelta()  # the first input's steady time minus this one's
+        self._agreed_s = self._host_stepped_s = now_s  # when each last happened
         self.host_step_s = 0.0  # the host's steps, summed until the station takes them
         self._ruled = False  # whether the rules have had a message in this run
 
@@ -74,21 +77,27 @@ class Timeline:
         return steady - next((lead for at, lead in reversed(self._leads) if at <= steady), self._leads[0][1])
 
     @property
-    def rules_lead(self) -> timedelta:
-        """The rules' time minus steady time."""
-        return self._carried
+    def steady_lead(self) -> timedelta:
+        """Steady time minus stated time."""
+        return self._leads[-1][1]
 
     @property
     def utc_lead(self) -> timedelta:
         """The rules' time minus stated time."""
-        return self._carried + self._leads[-1][1]
+        return self._carried + self.steady_lead
 
     def lead_to(self, first: "Timeline") -> timedelta:
         """The rules' time minus steady time, where the rules run on another input's timeline.
 
         Stated times are taken to agree, unless they are too far apart for the rules' deadlines to hold."""
-        lead = first.utc_lead - self._leads[-1][1]
-        if abs((behind := first.rules_now - self.now) - lead) > _MOST_APART:
+        # A step of the host's clock reaches the inputs' samples at different moments.
+        seen_by_both = abs(self._host_offset_s - first._host_offset_s) < _STREAM_STEP_S
+        if seen_by_both and not (self._awaits_step or first._awaits_step):
+            self._to_first = first.steady_lead - self.steady_lead
+        lead, behind = first._carried + self._to_first, first.rules_now - self.now
+        if abs((behind - lead).total_seconds() + first._backlog_s - self._backlog_s) < _AGREE_S:
+            self._agreed_s = self._clock.monotonic_s()
+        if abs(behind - lead) > _MOST_APART:
             if self._forced_lead is None or abs(behind - self._forced_lead) > _MOST_APART:
                 self._forced_lead = behind
             return self._forced_lead
@@ -98,15 +107,19 @@ class Timeline:
     @property
     def disagrees(self) -> bool:
         """Whether its stated time is far from the first input's."""
-        return self._forced_lead is not None
+        return self._forced_lead is not None or self._clock.monotonic_s() - self._agreed_s > _DISAGREE_FOR_S
+
+    @property
+    def _awaits_step(self) -> bool:
+        """Samples that another computer dates never show this one's step, so the wait is limited."""
+        recent = self._clock.monotonic_s() - self._host_stepped_s < _MOST_APART.total_seconds()
+        return recent and abs(self._unfollowed_s) > _STREAM_STEP_S
 
     def dated(self, event: E, lead: timedelta | None = None) -> E:
         """From the rules' time to stated time. Give the `lead` if the rules run on another timeline."""
         carried = self._carried if lead is None else lead
         self._ruled |= isinstance(event, Message)
-        if isinstance(
-            event, Alert
-        ):  # all by the clock of its own moment, so that a position's age stays true
+        if isinstance(event, Alert):  # one shift for all its times keeps a position's age true
             shift = event.time - self.stated(event.time - carried)
             return cast(E, retimed(event, lambda time: time - shift))
         return retimed(event, lambda time: self.stated(time - carried))
@@ -124,7 +137,7 @@ class Timeline:
         self.host_step_s += step_s
         self._host_offset_s += step_s
         if hearing and self._stream is not None:
-            self._unfollowed_s += step_s
+            self._unfollowed_s, self._host_stepped_s = self._unfollowed_s + step_s, now_s
         else:
             self._absorb(self.now, step_s)
             self._count_absence(step_s)
@@ -175,7 +188,7 @@ class Timeline:
         )
 
     def _count_absence(self, step_s: float) -> None:
-        """A board with no clock battery learns how long it was off only when its clock is set.
+        """A computer with no clock battery learns how long it was off only when its clock is set.
 
         What the rules remember is so much older. That is too late once they hold a message of this run."""
         if self._behind_s is None or self._ruled:

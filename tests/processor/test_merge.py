@@ -137,3 +137,27 @@ def test_an_input_that_stops_holds_the_others_back_by_less_than_five_seconds():
         events += processor.add(ChainReport(complete_until=at(now_s - 2)), input="whip") if now_s < 9 else ()
         delays_s += [now_s - 2 - seconds(each.time) for each in of_type(events, "message")]
     assert delays_s == pytest.approx([3.5, 0], abs=0.11)
+
+
+def test_a_station_whose_clock_is_fast_cuts_no_other_beacons_wait_short():
+    fast = heard(330, "fast", elt_dt(HOME))
+    events = hub([(2, heard(0, "a")), (90, fast), (100, None), (102, heard(100, "a"))])
+    assert [alert.confirmed for alert in of_type(events, "alert") if alert.hex == PLB] == [True]
+
+
+def test_after_a_restart_a_waiting_message_waits_for_the_brokers_backlog():
+    first, second = Processor(Settings(), hub=True), Processor(Settings(), hub=True)
+    events = [*first.add(ChainReport(events=(heard(0, "a"),), remote=True)), *first.advance(at(9))]
+    second.restore(first.take_changes())
+    for now_s in range(1000, 1020):
+        events += second.advance(at(now_s))
+        events += second.add(ChainReport(events=(heard(50, "b"),) * (now_s == 1002), remote=True))
+    assert [alert.confirmed for alert in of_type(events, "alert")] == [True]
+
+
+def test_an_alert_that_waited_through_a_restart_names_its_station_and_downlink():
+    first, second = Processor(Settings()), Processor(Settings())
+    list(first.add(ChainReport(events=(heard(0, "hill", downlink="msg"),))))
+    second.restore(json.loads(json.dumps(first.take_changes())))
+    (alert,) = second.advance(at(400))
+    assert (alert.station, alert.downlink, alert.stations) == ("hill", "msg", ("hill",))

@@ -18,14 +18,16 @@ from geolut.delivery.settings import MqttSettings
 from geolut.delivery.transport import DeclinedError
 from geolut.events import Burst, Status
 from geolut.processor.remote import read_event
+from geolut.sim import Scenario, simulate
 from geolut.sources.radios.settings import RadioSettings
-from geolut.station.broker import Broker
-from geolut.station.config import AlarmSettings, Config
+from geolut.station.broker import Broker, Publication
+from geolut.station.config import AlarmSettings, Config, InputSettings
 from geolut.station.station import Station
 from geolut.station.timeline import Clock
 from tests.delivery.servers import broker, free_port, wait_until
 from tests.delivery.test_transports import certificate  # noqa: F401
 from tests.processor.alerts.sequences import HOME, Sent, message_of, plb, second
+from tests.station.rig import CENTER_HZ, RATE_HZ, START, Rig, beacon
 
 HW = Path(__file__).parents[2] / "hw"
 PLB = plb(HOME)
@@ -190,6 +192,61 @@ def test_a_wrong_password_is_an_alarm_that_says_so(network):
     with network.broker(), network.hub(password="wrong"):
         network.wind(1)
     assert "refused the login" in network.statuses("broker_lost")[0].text
+
+
+class Deliveries(Broker):
+    """A broker that gives each step one delivery."""
+
+    def __init__(self, *records):
+        self.subscribed, self.error, self.records = True, None, list(records)
+
+    def read(self, timeout_s):
+        taken, self.records = self.records[:1], self.records[1:]
+        return [Publication("stations/hill/message", json.dumps(each).encode(), (0, 0, 1)) for each in taken]
+
+    def acknowledge(self, receipt):
+        pass
+
+
+def delivered(time, **fields):
+    message = replace(message_of(Sent(0, PLB)), time=time, burst_times=(time,), origin="live")
+    return wrap(message, "message", "hill", "live", 1).record | fields
+
+
+@pytest.mark.parametrize("since", [START - timedelta(days=2), datetime(1970, 1, 1, tzinfo=UTC)])
+def test_an_old_backlog_that_waits_as_the_hub_starts_gives_one_alert(tmp_path, since):
+    rig = Rig(tmp_path)
+    source = Deliveries(*(delivered(since + timedelta(seconds=50 * n)) for n in range(20)))
+    with Station(rig.config, rig.path, source, rig._show, rig) as rig.station:
+        rig.idle(30)
+    assert [alert.confirmed for alert in rig.events("alert")] == [True]
+
+
+def test_an_older_delivery_with_a_field_of_the_wrong_type_does_not_stop_the_hub(tmp_path):
+    rig, record = Rig(tmp_path), delivered(START, generation=[])
+    del record["burst_ids"]
+    with Station(rig.config, rig.path, Deliveries(record), rig._show, rig) as rig.station:
+        rig.idle(6)
+    assert len(rig.events("message")) == 1
+
+
+def test_a_hub_whose_own_radio_is_dated_a_day_early_hears_one_transmission_once(tmp_path):
+    inputs = tuple(InputSettings(name=name, radio=RadioSettings(source="zmq://127.0.0.1:1")) for name in "ab")
+    rig, source = (
+        Rig(tmp_path, inputs=inputs),
+        Deliveries(None, None, delivered(START + timedelta(seconds=1))),
+    )
+    with Station(rig.config, rig.path, {"a": rig, "b": source}, rig._show, rig) as rig.station:
+        scenario = Scenario(
+            duration_s=9,
+            rate_hz=RATE_HZ,
+            center_hz=CENTER_HZ,
+            start=START - timedelta(days=1),
+            beacons=(beacon(1, hex=PLB),),
+        )
+        for block in simulate(scenario, RATE_HZ // 4):
+            rig.give(block)
+    assert [len(rig.events(name)) for name in ("message", "alert")] == [1, 0]
 
 
 RECORDS = [

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
 
 from geolut import InputError
@@ -11,7 +12,8 @@ from geolut.sources.live.conditions import Notice
 from geolut.sources.radios.settings import RadioSettings
 from geolut.station.config import AlarmSettings, InputSettings, ReceiverSettings, load_config
 from geolut.station.station import Station
-from tests.station.rig import CENTER_HZ, RATE_HZ, Rig, beacon
+from geolut.stream import Block, Stream
+from tests.station.rig import CENTER_HZ, RATE_HZ, START, Rig, beacon
 
 
 class Feed:
@@ -35,7 +37,7 @@ def two(tmp_path):
     rig.stop()
 
 
-def play(rig, duration_s, **heard):
+def play(rig, duration_s, dated=lambda name, block: block, **heard):
     """Each input's beacon, and how fast its clock is."""
     streams = []
     for number, (sent, fast_s) in enumerate(heard.values()):
@@ -47,7 +49,7 @@ def play(rig, duration_s, **heard):
     for blocks in zip(*streams, strict=True):
         rig.time_s += 0.25
         for name, block in zip(heard, blocks, strict=True):
-            rig.feeds[name].item = block
+            rig.feeds[name].item = dated(name, block)
         rig.station.step()
 
 
@@ -80,6 +82,56 @@ def test_an_input_whose_clock_is_far_off_still_alerts_and_disturbs_no_other(two,
     play(two, 11, dish=((replace(SAME, bursts=2, period_s=5),), 0), whip=((other,), fast_s))
     assert [alert.confirmed for alert in two.events("alert")] == [True, True]
     assert two.levels("clocks_differ") == ["alarm"]
+
+
+@pytest.mark.parametrize(("fast_s", "levels"), [(1.9, []), (-10, ["alarm"])])
+def test_clocks_that_differ_enough_to_count_a_transmission_twice_raise_an_alarm(two, fast_s, levels):
+    play(two, 1, dish=((), 0), whip=((), fast_s))
+    two.idle(35)
+    assert two.levels("clocks_differ") == levels
+
+
+@pytest.mark.parametrize(("step_s", "late"), [(20, "whip"), (-20, "dish"), (-3600, "whip")])
+def test_a_step_of_the_hosts_clock_that_one_input_shows_late_confirms_nothing(two, step_s, late):
+    def dated(name, block):
+        two.clock_error_s = step_s * (two.time_s > 0.5)
+        shown_s = step_s * (two.time_s > (5 if name == late else 0.5))
+        elapsed_s = block.first_sample / RATE_HZ + shown_s
+        return replace(block, time=block.stream.start + timedelta(seconds=elapsed_s))
+
+    play(two, 8, dated, dish=((SAME,), 0), whip=((SAME,), 0))
+    assert [len(two.events(name)) for name in ("burst", "message", "alert")] == [2, 1, 0]
+    assert not two.levels("clocks_differ")
+
+
+def test_an_input_with_small_blocks_keeps_up_beside_one_that_is_overloaded(two):
+    class Queue(Feed):
+        def __init__(self, size, cost_s):
+            self.size, self.cost_s, self.read_samples = size, cost_s, 0
+
+        @property
+        def backlog_s(self):
+            return max(0.0, two.time_s - (self.read_samples + self.size) / RATE_HZ)
+
+        def read(self, timeout_s):
+            if not self.backlog_s:
+                return None
+            two.time_s, self.read_samples = two.time_s + self.cost_s, self.read_samples + self.size
+            samples = rng.normal(size=2 * self.size).astype(np.float32).view(np.complex64)
+            return Block(Stream(RATE_HZ, CENTER_HZ, START), self.read_samples - self.size, samples)
+
+    rng, feeds = np.random.default_rng(0), {"dish": Queue(800, 0.15), "whip": Queue(160, 0.001)}
+    two.stop()
+    two.station, two.time_s = Station(two.config, two.path, feeds, two._show, two).__enter__(), 0.2
+    while two.time_s < 6:
+        two.station.step()
+    assert feeds["dish"].backlog_s > 1 > feeds["whip"].backlog_s
+
+
+def test_an_input_that_names_an_unknown_satellite_does_not_stop_the_other(two):
+    two.feeds["dish"].satellite = "sputnik"
+    play(two, 7, dish=((), 0), whip=((SAME,), 0))
+    assert (two.levels("wrong_tuning"), len(two.events("message"))) == (["alarm"], 1)
 
 
 def test_a_missing_downlink_is_a_warning_of_its_own_and_no_deafness(tmp_path):

@@ -32,8 +32,7 @@ class AlertRules:
         backlog_s: float | None = None,
     ) -> None:
         """With `backlog_s`, messages may come late, and a beacon is remembered so long after one came."""
-        self._backlog_s, self._now_us = backlog_s, 0
-        self._system_beacons = system_beacons
+        self._backlog_s, self._system_beacons = backlog_s, system_beacons
         self._policy = Policy(repeat_interval_s, early_alerts, origin, self._is_shifted)
         self._beacons: OrderedDict[str, BeaconHistory] = OrderedDict()  # least recently heard first
         self._timers: list[tuple[int, str]] = []  # a heap of due time and beacon ID; some have lapsed
@@ -41,9 +40,12 @@ class AlertRules:
         self._shapes: OrderedDict[str, tuple[str, int]] = OrderedDict()
         self._changed: set[tuple[str, str]] | None = None  # kept only once `take_changes` has been called
 
-    def add(self, message: Message) -> list[Alert]:
-        """Return the alerts scheduled up to this message's time, then any that it causes."""
-        alerts = self.advance(message.time)
+    def add(self, message: Message, arrived: datetime | None = None) -> list[Alert]:
+        """Return the alerts scheduled up to this message's time, then any that it causes.
+
+        A hub says when it `arrived`, so that a station whose clock is fast cuts no other's wait short."""
+        arrived = arrived or message.time
+        alerts = self.advance(min(message.time, arrived))
         if message.self_test or message.national:  # §4.2.2, §4.2.9
             return alerts
         content = read(message.generation, message.hex, message.complete)
@@ -56,7 +58,7 @@ class AlertRules:
                 return alerts  # it is of an earlier activation, and must not replace this one's position
             if time_us - beacon.heard_us >= INACTIVE_AFTER_S * US:
                 beacon = self._beacons[name] = BeaconHistory(name, message.generation, time_us)
-            beacon.arrived_us = self._now_us
+            beacon.arrived_us = to_microseconds(arrived)
         if time_us >= beacon.heard_us or self._backlog_s:
             self._beacons.move_to_end(name)
         machine = BeaconStateMachine(beacon, self._policy)
@@ -69,8 +71,7 @@ class AlertRules:
 
     def advance(self, now: datetime) -> list[Alert]:
         """Return the alerts scheduled up to `now`. Call this once every message up to `now` is added."""
-        now_us = to_microseconds(now)
-        self._now_us, alerts = max(self._now_us, now_us), []
+        now_us, alerts = to_microseconds(now), []
         while self._timers and self._timers[0][0] <= now_us:
             self._forget_inactive(self._timers[0][0])
             alerts += self._fire_timer(self._timers[0][0])
