@@ -87,7 +87,7 @@ def received(generation):
     return of_type(receive(heard, generations=str(generation)), "alert")
 
 
-@pytest.fixture(params=["messages", "samples"])
+@pytest.fixture(params=["messages", pytest.param("samples", marks=pytest.mark.slow)])
 def play(request):
     def alerts(name):
         life = LIVES[name][0]

@@ -147,6 +147,7 @@ def test_no_burst_is_lost_or_doubled_as_the_search_narrows_and_widens():
     assert receive(scenario, cut, generations="1") == events
 
 
+@pytest.mark.slow
 def test_a_false_passband_hides_no_beacon_of_either_generation():
     beacons = (
         second(4.2, 36.0),

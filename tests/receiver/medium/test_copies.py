@@ -153,6 +153,7 @@ def test_the_oldest_snapshots_make_room(monkeypatch):
     assert [copy["transmission"] for copy in message.copies] == [message.bursts - 1] != [0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("apart_hz", [3, 15])
 def test_copies_that_collide_in_frequency_are_separated(apart_hz):
     paths = [Path(0.03, 2000, 35), Path(0.0, -900, 33), Path(0.017, apart_hz - 900, 33)]
@@ -192,6 +193,7 @@ def test_a_neighbouring_downlinks_copies_bear_its_name():
     assert measured(errors).min() == 1
 
 
+@pytest.mark.slow
 def test_copies_do_not_depend_on_how_the_stream_is_cut():
     scenario = Scenario(beacons=tuple(in_turn(1)), **TWO)
     samples = join(blocks_of(scenario, relayed(scenario, [Path(0, 0, 36), Path(0.02, 900, 23, "beidou")])))

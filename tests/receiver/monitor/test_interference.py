@@ -47,6 +47,7 @@ def test_each_interferer_is_reported_after_a_minute_and_at_the_end():
     assert counts == {"continuous": 2, "intermittent": 2, "pulsed": 2}
 
 
+@pytest.mark.slow
 def test_wandering_carrier():
     first, last = all_three()["continuous"]
     assert first.frequency_hz == pytest.approx(406.03e6, abs=100)
@@ -57,6 +58,7 @@ def test_wandering_carrier():
     assert peak_hz == pytest.approx(406.03e6, abs=250)
 
 
+@pytest.mark.slow
 def test_voice():
     voice = all_three()["intermittent"][0]
     assert voice.frequency_hz == pytest.approx(406.07e6, abs=200)
@@ -67,6 +69,7 @@ def test_voice():
     assert voice.duty_cycle == pytest.approx(4 / 11, abs=0.08)
 
 
+@pytest.mark.slow
 def test_pulses():
     radar = all_three()["pulsed"][0]
     assert radar.frequency_hz == pytest.approx(406.05e6, abs=2e3)

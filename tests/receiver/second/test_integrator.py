@@ -56,8 +56,8 @@ def test_bursts_add_up_as_far_apart_as_a_warming_radio_can_move_them(period_s):
 def test_a_sum_refuses_a_rotating_field_that_the_newest_burst_does_not_carry():
     newest = after(HERE, 60)
     total = _Sum(PendingBurst(burst_at(60), soft_symbols(np.random.default_rng(1), newest, 26.0, 2.5)))
-    assert total.bears_out(newest)
-    assert not total.bears_out(HERE)
+    assert total.supports(newest)
+    assert not total.supports(HERE)
 
 
 def test_no_burst_counts_towards_two_messages():
