@@ -21,21 +21,19 @@ from geolut import Receiver, Settings, open_recording
 from geolut.receiver.band.energy_detector import EnergyDetector
 from geolut.receiver.band.filter import BandFilter
 from geolut.receiver.band.framer import Framer
-from geolut.receiver.calibration.corrector import FrequencyCorrector
-from geolut.receiver.first import search
-from geolut.receiver.first.decoder import FirstDecoder
+from geolut.receiver.band.steady import SteadyCarriers
 from geolut.receiver.first.detector import CarrierDetector
+from geolut.receiver.first.search import FirstSearch
 from geolut.receiver.monitor.monitor import Monitor
+from geolut.receiver.radio.iq_slip import IqSlipDetector
 from geolut.receiver.radio.repeats import RepeatDetector
-from geolut.receiver.second import differential
+from geolut.receiver.second import search
 from geolut.receiver.second.decoder import SecondDecoder
-from geolut.sim import Beacons, Normal, Radio, Repeater, Scenario, simulate
-from geolut.sources.formats import SampleDecoder
+from geolut.sim import Beacons, Normal, Radio, Repeater, Scenario, load_scenario, simulate
 from geolut.sources.sigmf_writer import SigmfWriter
 
 SEED = 1
 SETTLE_S = 30.0
-RUNS = 5  # of which the quickest counts, since other work on the machine only ever adds
 TRAFFIC = Beacons(count=50, cn0_dbhz=Normal(33, 2), phase_wander_hz=0.81)  # a burst a second
 DISH = Scenario(
     seed=SEED,
@@ -46,26 +44,30 @@ DISH = Scenario(
     radio=Radio(ppm=3, phase_wander_hz=1.5, dc_spike_dbhz=60),
     beacons=(TRAFFIC,),
 )
-NARROW = Scenario(seed=SEED, beacons=(TRAFFIC,))
+SKY = load_scenario(Path(__file__).with_name("whole-sky.toml"))
+GALILEO = replace(SKY, satellite="galileo", orbits=SKY.orbits[:2])
+ONE_THREAD = ("--threads", "1")
+
+# Each scene, and the flags that it is replayed with.
+SCENES = {
+    "msg": (DISH, [ONE_THREAD, (*ONE_THREAD, "--generations", "1")]),
+    "msg-silent": (replace(DISH, beacons=()), [ONE_THREAD]),
+    "galileo": (GALILEO, [ONE_THREAD]),
+    "galileo-second": (replace(GALILEO, beacons=(replace(SKY.beacons[0], generation=2),)), [ONE_THREAD]),
+    "sky": (SKY, [ONE_THREAD, ("--threads", "2")]),
+    "sky-silent": (replace(SKY, beacons=()), [ONE_THREAD]),
+}
 
 # A stage's time is without that of the stages that it calls.
 STAGES = {
-    "Convert samples": [(SampleDecoder, "decode")],
-    "Look for repeated samples": [(RepeatDetector, "_judge")],
-    "Cut out the band": [(BandFilter, "process")],
-    "Detect energy and estimate the offset": [
-        (EnergyDetector, "add"),
-        (FrequencyCorrector, "follow"),
-        (FrequencyCorrector, "observe"),
-    ],
+    "Look for repeats and slips": [(RepeatDetector, "_judge"), (IqSlipDetector, "mend")],
+    "Filter the band": [(BandFilter, "process"), (EnergyDetector, "add")],
     "Blank and transform frames": [(Framer, "frame")],
     "First: detect": [(CarrierDetector, "detect")],
-    "First: fit carriers": [(search, "fit_carriers")],
-    "First: demodulate and cancel": [(FirstDecoder, "search")],
-    "First: integrate and decode": [(FirstDecoder, "decode")],
-    "Second: correlate": [(differential, "correlate"), (differential, "peaks")],
+    "First: demodulate and cancel": [(FirstSearch, "search"), (FirstSearch, "final")],
+    "Second: detect": [(search, "detect")],
     "Second: the rest": [(SecondDecoder, "search_range"), (SecondDecoder, "search")],
-    "Watch for interference": [(Monitor, "look"), (Monitor, "report")],
+    "Watch for interference": [(Monitor, "look"), (Monitor, "report"), (SteadyCarriers, "cancel")],
 }
 
 
@@ -111,7 +113,7 @@ def baseline_cpu_s(path: Path) -> float:
     return time.process_time() - started_s
 
 
-def stage_times_s(path: Path) -> Counter[str]:
+def stage_times_s(path: Path, satellite: str) -> Counter[str]:
     """On one thread, once the frequency offset is acquired."""
     spent_s, callers = Counter[str](), ["Read, and all else"]
     marked_s = time.thread_time()
@@ -123,10 +125,10 @@ def stage_times_s(path: Path) -> Counter[str]:
 
     def timed(stage: str, function: Callable[..., Any]) -> Callable[..., Any]:
         @wraps(function)
-        def call(*arguments: Any) -> Any:
+        def call(*arguments: Any, **named: Any) -> Any:
             mark()
             callers.append(stage)
-            result = function(*arguments)
+            result = function(*arguments, **named)
             mark()
             callers.pop()
             return result
@@ -136,7 +138,7 @@ def stage_times_s(path: Path) -> Counter[str]:
     for stage, places in STAGES.items():
         for owner, name in places:
             patch.object(owner, name, timed(stage, getattr(owner, name))).start()
-    receiver = Receiver(Settings(satellite="msg", threads=1))
+    receiver = Receiver(Settings(satellite=satellite, threads=1))
     for block in open_recording(path):
         if block.first_sample < SETTLE_S * block.stream.rate_hz:
             mark()
@@ -146,44 +148,50 @@ def stage_times_s(path: Path) -> Counter[str]:
     return spent_s
 
 
-def report(name: str, files: tuple[Path, Path], duration_s: float, *flags: str) -> None:
-    """Of the signal after the first half minute: the whole file's cost, less that of its beginning."""
-    runs = [
-        (baseline_cpu_s(files[1]), *(replay(path, "--satellite", "msg", *flags) for path in files))
-        for _ in range(RUNS)
+def report(scenario: Scenario, files: list[Path], flags: tuple[str, ...], runs: int) -> float:
+    """Of the signal after the first half minute: the whole file's cost, less that of its beginning.
+
+    The quickest run counts, since other work on the machine only ever adds. Returns the wall time."""
+    assert scenario.duration_s
+    every = [
+        (
+            baseline_cpu_s(files[1]),
+            *(replay(path, "--satellite", scenario.satellite, *flags) for path in files),
+        )
+        for _ in range(runs)
     ]
-    baselines_s, starts, wholes = zip(*runs, strict=True)
-    start, whole = (min(each, key=lambda cost: cost.wall_s) for each in (starts, wholes))
-    baseline_s = min(baselines_s) / duration_s
-    cpu_s, wall_s = ((whole.cpu_s - start.cpu_s), (whole.wall_s - start.wall_s))
-    timed_s = duration_s - SETTLE_S
+    baselines_s, starts, wholes = zip(*every, strict=True)
+    pass_s = min(baselines_s) / scenario.duration_s * DISH.rate_hz / scenario.rate_hz
+    cpu_s = min(each.cpu_s for each in wholes) - min(each.cpu_s for each in starts)
+    wall_s = min(each.wall_s for each in wholes) - min(each.wall_s for each in starts)
+    timed_s = scenario.duration_s - SETTLE_S
     print(
-        f"{name:<34}{cpu_s / timed_s / baseline_s:5.1f} FFT passes of {1e3 * baseline_s:.1f} ms/s, "
-        f"{timed_s / wall_s:5.1f} times real time, {max(each.peak_mib for each in wholes):4.0f} MiB"
+        f"  {' '.join(flags):<30}{cpu_s / timed_s / pass_s:5.1f} passes of {1e3 * pass_s:.1f} ms/s, "
+        f"{timed_s / wall_s:5.1f} times real time, {max(each.peak_mib for each in wholes):4.0f} MiB",
+        flush=True,
     )
+    return wall_s
 
 
 @click.command()
-@click.option("--seconds", "duration_s", default=120.0, show_default=True, help="Signal in each file.")
-def main(duration_s: float) -> None:
+@click.argument("scenes", nargs=-1, type=click.Choice(list(SCENES)))
+@click.option("--seconds", "duration_s", default=90.0, show_default=True, help="Signal in each file.")
+@click.option("--runs", default=3, show_default=True)
+@click.option("--stages", is_flag=True, help="Time each stage too.")
+def main(scenes: tuple[str, ...], duration_s: float, runs: int, stages: bool) -> None:
     with tempfile.TemporaryDirectory() as folder:
-
-        def files(scenario: Scenario) -> tuple[Path, Path]:
-            start = write(scenario, SETTLE_S, Path(folder) / "start")
-            return start, write(scenario, duration_s, Path(folder) / "whole")
-
-        busy = files(DISH)
-        replay(busy[0], "--satellite", "msg")  # compiles the inner loops, the first time
-        print(f"Seed {SEED}. 2.4 MS/s cu8 on msg, 3 ppm off.")
-        report("A burst a second, one thread", busy, duration_s, "--threads", "1")
-        report("The same, default flags", busy, duration_s)
-        report("The same, --generations 1", busy, duration_s, "--generations", "1")
-        for stage, spent_s in stage_times_s(busy[1]).items():
-            print(f"  {stage:<32}{1e3 * spent_s / (duration_s - SETTLE_S):5.1f} ms for a second of signal")
-        report("No beacon, one thread", files(replace(DISH, beacons=())), duration_s, "--threads", "1")
-        for length_s in (duration_s, 10 * duration_s):
-            cost = replay(write(NARROW, length_s, Path(folder) / "narrow"), "--generations", "1")
-            print(f"128 kS/s, --generations 1, {length_s:.0f} s: {cost.peak_mib:.0f} MiB")
+        for name in scenes or SCENES:
+            scenario, each_flags = replace(SCENES[name][0], duration_s=duration_s), SCENES[name][1]
+            files = [write(scenario, s, Path(folder, f"{s:.0f}")) for s in (SETTLE_S, duration_s)]
+            replay(files[0], "--satellite", scenario.satellite, "--threads", "1")  # compiles the inner loops
+            print(f"{name}: {scenario.rate_hz / 1e6:g} MS/s cu8, seed {scenario.seed}")
+            walls_s = {flags[-1]: report(scenario, files, flags, runs) for flags in each_flags}
+            if "2" in walls_s:
+                print(f"  Two threads are {walls_s['1'] / walls_s['2']:.2f} times as quick as one.")
+            for stage, spent_s in (stage_times_s(files[1], scenario.satellite) if stages else {}).items():
+                print(
+                    f"    {stage:<30}{1e3 * spent_s / (duration_s - SETTLE_S):5.1f} ms for a second of signal"
+                )
 
 
 if __name__ == "__main__":
