@@ -29,6 +29,7 @@ _FAR_HZ, _FAR_LAGS, _FAR_SIGMAS = 30e3, 6, 5.3  # a burst over about 35 dB-Hz is
 _LEAST_SIGMAS = 3.5
 _CLEAR_SIGMAS = 4.8  # a peak this high is tried however many there are,
 _MOST_TRIED = 400  # within a bound on the work that an interferer can cause
+_BESIDE_HZ, _MOST_STARTS = np.arange(-2400.0, 2401, 600), 16
 
 # Thresholds, as the preamble's correlation power over that of noise. At 26 dB-Hz it has about 50.
 _LOCATED = 17.0  # noise passes in about one frame of 200
@@ -78,7 +79,15 @@ def detect(
         samples, offsets_hz = np.hstack(
             [near[:2, :_MOST_TRIED], *map(_each_offset, far.T[: effort.peaks // 4])]
         )
-        matches = Preamble.at(differential.RATE_HZ, self_test).locate(received, samples, offsets_hz, _LOCATED)
+        preamble = Preamble.at(differential.RATE_HZ, self_test)
+        matches = preamble.locate(received, samples, offsets_hz, _LOCATED)
+        # Bursts that start on one chip make one wide peak, so each start is tried at other frequencies too.
+        for sample, offset_hz, _ in list({each[0] // 4: each for each in matches[::-1]}.values())[
+            -_MOST_STARTS:
+        ]:
+            matches += preamble.locate(
+                received, np.full(len(_BESIDE_HZ), sample), offset_hz + _BESIDE_HZ, _LOCATED
+            )
         found += [
             PreambleCandidate(round(first + n * step), hz * clock, self_test, snr) for n, hz, snr in matches
         ]

@@ -43,3 +43,11 @@ def test_a_strong_copy_at_one_end_of_the_doppler_range_hides_no_weak_one_at_the_
     events = receive(simulate(scenario), generations="2", satellite="galileo")
     assert sorted(m.hex for m in of_type(events, "message")) == sorted(b.hex for b in schedule(scenario))
     assert len(of_type(events, "burst")) == 2
+
+
+def test_bursts_that_start_on_one_chip_are_told_apart_by_frequency():
+    beacons = (
+        second(0.3, 36.0, frequency_hz=CENTER_HZ + hz, chip_rate=38_400.0) for hz in range(-1200, 1201, 400)
+    )
+    events = receive(simulate(scene(*beacons, duration_s=1.5, rate_hz=128e3)), generations="2")
+    assert len(of_type(events, "message")) == 7
