@@ -1,14 +1,13 @@
-"""Speed and memory: `make bench`. Each figure comes from the `geolut` command on a simulated file."""
+"""Speed and memory: `make bench`. Each figure is of a fresh process that reads a simulated file."""
 
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections import Counter
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, replace
 from functools import wraps
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -46,15 +45,15 @@ DISH = Scenario(
 )
 SKY = load_scenario(Path(__file__).with_name("whole-sky.toml"))
 GALILEO = replace(SKY, satellite="galileo", orbits=SKY.orbits[:2])
-ONE_THREAD = ("--threads", "1")
+ONE_THREAD = {"threads": 1}
 
-# Each scene, and the flags that it is replayed with.
+# Each scene, and the settings that it is received with.
 SCENES = {
-    "msg": (DISH, [ONE_THREAD, (*ONE_THREAD, "--generations", "1")]),
+    "msg": (DISH, [ONE_THREAD, ONE_THREAD | {"generations": "1"}]),
     "msg-silent": (replace(DISH, beacons=()), [ONE_THREAD]),
     "galileo": (GALILEO, [ONE_THREAD]),
     "galileo-second": (replace(GALILEO, beacons=(replace(SKY.beacons[0], generation=2),)), [ONE_THREAD]),
-    "sky": (SKY, [ONE_THREAD, ("--threads", "2")]),
+    "sky": (SKY, [ONE_THREAD, {"threads": 2}]),
     "sky-silent": (replace(SKY, beacons=()), [ONE_THREAD]),
 }
 
@@ -78,25 +77,22 @@ class Cost:
     peak_mib: float
 
 
-def write(scenario: Scenario, duration_s: float, stem: Path) -> Path:
+def write(scenario: Scenario, stem: Path) -> Path:
     with SigmfWriter(stem, "cu8", simulated=True, overwrite=True) as writer:
-        for block in simulate(replace(scenario, duration_s=duration_s)):
+        for block in simulate(scenario):
             writer.write(block)
     return stem.with_suffix(".sigmf-meta")
 
 
-def replay(path: Path, *flags: str) -> Cost:
-    """The whole command, start-up included. VmHWM, since ru_maxrss would count this process's memory too."""
-    program = (
-        "import atexit, sys; from geolut.cli.main import main\n"
-        "atexit.register(lambda: print(open('/proc/self/status').read(), file=sys.stderr)); main()"
-    )
-    before, started_s = os.times(), time.perf_counter()
-    command = [sys.executable, "-c", program, "replay", str(path), "--json", *flags]
-    done = subprocess.run(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, check=True)
-    after, wall_s = os.times(), time.perf_counter() - started_s
-    cpu_s = after.children_user + after.children_system - before.children_user - before.children_system
-    return Cost(cpu_s, wall_s, int(done.stderr.split("VmHWM:")[1].split()[0]) / 1024)
+def receive(path: Path, settings: Settings) -> Cost:
+    """The time that follows the first half minute, and the peak memory of this process."""
+    receiver, cpu_s, wall_s = Receiver(settings), 0.0, 0.0
+    for block in open_recording(path):
+        if block.first_sample < SETTLE_S * block.stream.rate_hz:
+            cpu_s, wall_s = time.process_time(), time.perf_counter()
+        receiver.process(block)
+    peak_mib = int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) / 1024
+    return Cost(time.process_time() - cpu_s, time.perf_counter() - wall_s, peak_mib)
 
 
 def baseline_cpu_s(path: Path) -> float:
@@ -148,26 +144,22 @@ def stage_times_s(path: Path, satellite: str) -> Counter[str]:
     return spent_s
 
 
-def report(scenario: Scenario, files: list[Path], flags: tuple[str, ...], runs: int) -> float:
-    """Of the signal after the first half minute: the whole file's cost, less that of its beginning.
-
-    The quickest run counts, since other work on the machine only ever adds. Returns the wall time."""
+def report(scenario: Scenario, path: Path, options: dict[str, Any], runs: int) -> float:
+    """Returns the wall time. The quickest run counts, since other work on the machine only ever adds."""
     assert scenario.duration_s
-    every = [
-        (
-            baseline_cpu_s(files[1]),
-            *(replay(path, "--satellite", scenario.satellite, *flags) for path in files),
-        )
-        for _ in range(runs)
-    ]
-    baselines_s, starts, wholes = zip(*every, strict=True)
+    costs, baselines_s = [], []
+    for _ in range(runs):
+        baselines_s.append(baseline_cpu_s(path))
+        with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
+            costs.append(
+                fresh.submit(receive, path, Settings(satellite=scenario.satellite, **options)).result()
+            )
     pass_s = min(baselines_s) / scenario.duration_s * DISH.rate_hz / scenario.rate_hz
-    cpu_s = min(each.cpu_s for each in wholes) - min(each.cpu_s for each in starts)
-    wall_s = min(each.wall_s for each in wholes) - min(each.wall_s for each in starts)
+    cpu_s, wall_s = min(each.cpu_s for each in costs), min(each.wall_s for each in costs)
     timed_s = scenario.duration_s - SETTLE_S
     print(
-        f"  {' '.join(flags):<30}{cpu_s / timed_s / pass_s:5.1f} passes of {1e3 * pass_s:.1f} ms/s, "
-        f"{timed_s / wall_s:5.1f} times real time, {max(each.peak_mib for each in wholes):4.0f} MiB",
+        f"  {options!s:<36}{cpu_s / timed_s / pass_s:5.1f} passes of {1e3 * pass_s:.1f} ms/s, "
+        f"{timed_s / wall_s:5.1f} times real time, {min(each.peak_mib for each in costs):4.0f} MiB",
         flush=True,
     )
     return wall_s
@@ -175,23 +167,20 @@ def report(scenario: Scenario, files: list[Path], flags: tuple[str, ...], runs: 
 
 @click.command()
 @click.argument("scenes", nargs=-1, type=click.Choice(list(SCENES)))
-@click.option("--seconds", "duration_s", default=90.0, show_default=True, help="Signal in each file.")
-@click.option("--runs", default=3, show_default=True)
+@click.option("--seconds", default=90.0, type=click.FloatRange(SETTLE_S + 5), help="Signal in each file.")
+@click.option("--runs", default=3, type=click.IntRange(1))
 @click.option("--stages", is_flag=True, help="Time each stage too.")
-def main(scenes: tuple[str, ...], duration_s: float, runs: int, stages: bool) -> None:
-    with tempfile.TemporaryDirectory() as folder:
-        for name in scenes or SCENES:
-            scenario, each_flags = replace(SCENES[name][0], duration_s=duration_s), SCENES[name][1]
-            files = [write(scenario, s, Path(folder, f"{s:.0f}")) for s in (SETTLE_S, duration_s)]
-            replay(files[0], "--satellite", scenario.satellite, "--threads", "1")  # compiles the inner loops
-            print(f"{name}: {scenario.rate_hz / 1e6:g} MS/s cu8, seed {scenario.seed}")
-            walls_s = {flags[-1]: report(scenario, files, flags, runs) for flags in each_flags}
-            if "2" in walls_s:
-                print(f"  Two threads are {walls_s['1'] / walls_s['2']:.2f} times as quick as one.")
-            for stage, spent_s in (stage_times_s(files[1], scenario.satellite) if stages else {}).items():
-                print(
-                    f"    {stage:<30}{1e3 * spent_s / (duration_s - SETTLE_S):5.1f} ms for a second of signal"
-                )
+def main(scenes: tuple[str, ...], seconds: float, runs: int, stages: bool) -> None:
+    for name in scenes or SCENES:
+        scenario = replace(SCENES[name][0], duration_s=seconds)
+        print(f"{name}: {scenario.rate_hz / 1e6:g} MS/s cu8, seed {scenario.seed}", flush=True)
+        with tempfile.TemporaryDirectory() as folder:
+            path = write(scenario, Path(folder, name))
+            walls_s = {each["threads"]: report(scenario, path, each, runs) for each in SCENES[name][1]}
+            if 2 in walls_s:
+                print(f"  Two threads are {walls_s[1] / walls_s[2]:.2f} times as quick as one.")
+            for stage, spent_s in (stage_times_s(path, scenario.satellite) if stages else {}).items():
+                print(f"    {stage:<30}{1e3 * spent_s / (seconds - SETTLE_S):5.1f} ms for a second of signal")
 
 
 if __name__ == "__main__":
