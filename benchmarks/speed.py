@@ -100,13 +100,14 @@ def baseline_cpu_s(path: Path) -> float:
     rows = pyfftw.empty_aligned((8, 16384), np.complex64)
     plan = pyfftw.FFTW(rows, pyfftw.empty_aligned(rows.shape, np.complex64), flags=["FFTW_MEASURE"])
     parts = rows.reshape(-1).view(np.float32)
-    started_s = time.process_time()
+    marks_s = [time.process_time()]
     with path.with_suffix(".sigmf-data").open("rb") as file:
         while len(data := file.read(len(parts))) == len(parts):
             parts[:] = np.frombuffer(data, np.uint8)
             parts -= 127.5
             plan.execute()
-    return time.process_time() - started_s
+            marks_s.append(time.process_time())
+    return float(np.quantile(np.diff(marks_s), 0.25)) * len(marks_s)  # other work only ever adds
 
 
 def stage_times_s(path: Path, satellite: str) -> Counter[str]:
