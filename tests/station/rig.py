@@ -11,7 +11,7 @@ from geolut.archive import Archive, Query
 from geolut.events import Status
 from geolut.sim import Beacons, Scenario, simulate
 from geolut.sources.live import Notice
-from geolut.station.config import AlarmSettings, Config, ReceiverSettings
+from geolut.station.config import AlarmSettings, Config
 from geolut.station.station import Station
 from geolut.stream import Block
 from tests.delivery.servers import wait_until
@@ -29,7 +29,7 @@ class Rig:
     origin, satellite, backlog_s = "live", None, 0.0
 
     def __init__(self, folder, **tables):
-        usual = {"receiver": ReceiverSettings(swap_iq=False), "alarms": AlarmSettings(min_free_mb=0)}
+        usual = {"alarms": AlarmSettings(min_free_mb=0)}
         self.config, self.path = Config(**usual | tables), folder / "archive.db"
         self.time_s, self.shown, self._next = 0.0, [], None
         self.clock_error_s, self.plays = 0.0, 0
