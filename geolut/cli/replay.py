@@ -120,7 +120,7 @@ def command(
         if plot is not None:
             from geolut.replay.plotter import Plotter  # slow to import
 
-            session.plotter = Plotter(plot, settings, session.output.note)
+            session.plotter = Plotter(plot, session.output.note)
             further = plot.parent.glob(f"{glob.escape(plot.stem)}-[0-9]*{plot.suffix}")
             refuse_to_destroy([plot, *further], map(Path, files), "give --plot another name")
         flags = {"format": format_name, "rate_hz": rate_hz, "center_hz": center_hz, "piece": join}
@@ -239,11 +239,8 @@ class _Session:
         from geolut.replay.replay import Replay
         from geolut.replay.together import replay_together
 
-        processor, options, replays = (
-            Processor(self.settings, hub=True),
-            ReportOptions(snippets=bool(self.evidence)),
-            [],
-        )
+        processor, options = Processor(self.settings, hub=True), ReportOptions(snippets=bool(self.evidence))
+        replays = []
         self.output.several.update(["station"] if archives else ["downlink"])
         for recording in recordings:
             try:

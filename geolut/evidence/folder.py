@@ -45,11 +45,8 @@ class Folder:
     """Removes only files with names of its own kind, and never one that is worth more than the new one."""
 
     def __init__(self, directory: Path, quota_mb: float, min_free_mb: float) -> None:
-        self._directory, self._quota_bytes, self._min_free_bytes = (
-            directory,
-            quota_mb * 1e6,
-            min_free_mb * 1e6,
-        )
+        self._directory = directory
+        self._quota_bytes, self._min_free_bytes = quota_mb * 1e6, min_free_mb * 1e6
         self._sizes: list[dict[str, int]] = []  # by worth, then by name and oldest first
 
     def add(self, name: str, content: bytes) -> None:

@@ -98,9 +98,8 @@ class EvidenceWriter:
         try:
             self._folder.add(name, _recording(name, [held.snippet for held in bursts], description, record))
         except (GeolutError, OSError) as error:
-            self.error = (
-                f"evidence was not kept in {self.directory}: {getattr(error, 'strerror', None) or error}"
-            )
+            cause = getattr(error, "strerror", None) or error
+            self.error = f"evidence was not kept in {self.directory}: {cause}"
         else:
             self.error, self.written = None, self.written + 1
 
@@ -112,13 +111,8 @@ def _recording(name: str, snippets: Sequence[Snippet], description: str, event: 
     simulated, annotations = event["origin"] == "simulated", []
     satellite = {SATELLITE_KEY: snippets[-1].moving_satellite} if snippets[-1].moving_satellite else {}
     with TemporaryDirectory(prefix="geolut-") as folder:
-        with SigmfWriter(
-            Path(folder, name),
-            "cs16",
-            description=description,
-            simulated=simulated,
-            extra={"geolut:event": event} | satellite,
-        ) as writer:
+        path, extra = Path(folder, name), {"geolut:event": event} | satellite
+        with SigmfWriter(path, "cs16", description=description, simulated=simulated, extra=extra) as writer:
             for snippet in snippets:
                 annotations.append(_annotation(snippet, writer.samples_written))
                 stream = Stream(snippet.rate_hz, snippet.center_hz, snippet.burst.time - snippet.lead)

@@ -60,9 +60,8 @@ class Merger:
     def add(self, copy: MessageCopy, now: datetime) -> None:
         held = self._held.setdefault(_key(copy.message), [])
         for _, copies in held:
-            if _same(
-                copy.message.time.timestamp(), copy.clock, copies[0].message.time.timestamp(), copies[0].clock
-            ):
+            first, clock = copies[0]
+            if _same(copy.message.time.timestamp(), copy.clock, first.time.timestamp(), clock):
                 copies += [copy][: _MOST_STATIONS - len(copies)]
                 return
         held.append((now, [copy]))
@@ -76,11 +75,8 @@ class Merger:
             waiting = []
             for since, copies in held:
                 time = copies[0].message.time
-                if (
-                    now - since >= HOLD
-                    or (overdue and now - time > _BACKLOG)
-                    or time < (complete_until or time)
-                ):
+                waited = now - since >= HOLD or (overdue and now - time > _BACKLOG)
+                if waited or time < (complete_until or time):
                     ready.append(copies)
                 else:
                     waiting.append((since, copies))
@@ -99,20 +95,14 @@ class Merger:
 
     def _count(self, copies: list[MessageCopy], now_s: float) -> Message | None:
         beacon = self._remembered(_key(copies[0].message), now_s)
-        for message, _ in copies:
-            if message.station and (
-                message.station in beacon.stations or len(beacon.stations) < _MOST_STATIONS
-            ):
-                beacon.stations[message.station] = max(
-                    message.time.timestamp(), beacon.stations.get(message.station, -inf)
-                )
+        for name, time in ((message.station, message.time) for message, _ in copies):
+            if name and (name in beacon.stations or len(beacon.stations) < _MOST_STATIONS):
+                beacon.stations[name] = max(time.timestamp(), beacon.stations.get(name, -inf))
         copies = sorted(copies, key=lambda each: _quality(each.message), reverse=True)
         for message, clock in copies:
             times_s = [time.timestamp() for time in message.burst_times or (message.time,)]
             if not any(_same(time_s, clock, *each[:2]) for each in beacon.counted for time_s in times_s):
-                counted = sorted(
-                    [*beacon.counted, *((time_s, clock, message.complete) for time_s in times_s)]
-                )
+                counted = sorted(beacon.counted + [(time_s, clock, message.complete) for time_s in times_s])
                 beacon.counted = counted[-max(_MOST_TRANSMISSIONS, len(times_s)) :]
                 if message.time.timestamp() > beacon.latest[0]:
                     beacon.latest = (message.time.timestamp(), message.station, message.downlink)
@@ -152,13 +142,10 @@ class Merger:
             with suppress(LookupError, TypeError, ValueError, AttributeError):
                 if key.startswith(_PREFIX):
                     time_s, station, downlink = entry["latest"]
+                    counted = entry["counted"] if redelivered else ()
                     beacons[key.removeprefix(_PREFIX)] = _BeaconTransmissions(
                         float(entry["arrived_s"]),
-                        [
-                            (float(at_s), str(clock), bool(complete))
-                            for at_s, clock, complete in entry["counted"]
-                            if redelivered
-                        ],
+                        [(float(at_s), str(clock), bool(complete)) for at_s, clock, complete in counted],
                         {name: float(at_s) for name, at_s in entry["stations"].items()},
                         (float(time_s), station, downlink),
                     )

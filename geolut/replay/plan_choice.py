@@ -15,7 +15,7 @@ from geolut.receiver.downlink.tuning import open_downlink
 from geolut.sources.radios.tuning import choose_center_hz
 from geolut.stream import Samples, Stream
 
-LOOK_S, MOST_SAMPLES = 5.0, 1 << 23  # of the recording's start: enough for a plateau of 1 dB, in 64 MB
+LOOK_S, MOST_SAMPLES = 5.0, 1 << 23  # of the recording's start: enough for a passband 1 dB high, in 64 MB
 
 _LOCK_S, _STEADY = 2.0, 0.6  # a carrier must show for this share of so long; a strong burst can suppress it
 _CELL_HZ = 1e3
@@ -47,7 +47,7 @@ def choose_plan(stream: Stream, samples: Samples, plans: Iterable[Plan], ppm: fl
     }
     if not moved:
         return _only(list(downlinks), "its frequency") if downlinks else None
-    return _by_plateau(samples, moved) or _by_tuning(stream, list(moved))
+    return _by_passband(samples, moved) or _by_tuning(stream, list(moved))
 
 
 def _distinct(plans: Iterable[Plan]) -> list[Plan]:
@@ -101,14 +101,14 @@ def _step_db(plan: Plan, offsets_hz: Reals, levels_db: Reals) -> float | None:
     return min(steps_db, default=None)
 
 
-def _by_plateau(samples: Samples, downlinks: dict[Plan, Translated]) -> PlanChoice | None:
-    """Plans that see one plateau place the band on it alike, so the nearest stands for them all."""
+def _by_passband(samples: Samples, downlinks: dict[Plan, Translated]) -> PlanChoice | None:
+    """Plans that see one passband place the band on it alike, so the nearest stands for them all."""
     places_hz: dict[Plan, float] = {}
     for plan, downlink in downlinks.items():
         looks = [downlink.search_passbands() for _ in downlink.until_frames(samples)]
-        for plateau in next((look for look in reversed(looks) if look is not None), []):
-            if plateau.whole and abs(plateau.middle_hz - plan.uplink_hz) < plan.reach_hz:
-                places_hz.setdefault(plan, plateau.middle_hz - plan.uplink_hz + plan.downlink_hz)
+        for passband in next((look for look in reversed(looks) if look is not None), []):
+            if passband.whole and abs(passband.middle_hz - plan.uplink_hz) < plan.reach_hz:
+                places_hz.setdefault(plan, passband.middle_hz - plan.uplink_hz + plan.downlink_hz)
     kept: list[Plan] = []
     for plan in sorted(places_hz, key=lambda plan: abs(places_hz[plan] - plan.downlink_hz)):
         if all(abs(places_hz[plan] - places_hz[other]) > plan.bandwidth_hz / 2 for other in kept):

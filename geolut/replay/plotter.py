@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from geolut.errors import InputError
 from geolut.pipeline.path import Results
-from geolut.receiver.settings import Settings
 from geolut.replay.audio_picture import AudioPicture
 from geolut.replay.picture import draw
 from geolut.replay.replay import Replay
@@ -22,7 +21,7 @@ _SUFFIXES = (".png", ".svg", ".pdf")
 class Plotter:
     """The first recording's picture goes to `path`, the next to NAME-2.png, and so on."""
 
-    def __init__(self, path: Path, settings: Settings, say: Callable[[str], None]) -> None:
+    def __init__(self, path: Path, say: Callable[[str], None]) -> None:
         # Now, since a replay can take hours. The suffix also keeps a recording from being overwritten.
         if path.suffix.lower() not in _SUFFIXES:
             raise InputError(f"--plot {path} names no picture; end it with {', '.join(_SUFFIXES)}")
@@ -59,7 +58,6 @@ class Plotter:
         try:
             drawing(title).savefig(path)
         except OSError as error:
-            raise InputError(
-                f"{path} cannot be written ({error.strerror}); give --plot another file"
-            ) from None
+            text = f"{path} cannot be written ({error.strerror}); give --plot another file"
+            raise InputError(text) from None
         self._say(f"Drew {path}.")

@@ -57,7 +57,7 @@ class Replay:
         self.pipeline = Pipeline(self.input, processor, name)
         self.signal_s = 0.0  # searched so far
         self._refused: dict[Stream, InputError] = {}
-        self._heard = False  # any message
+        self._has_message = False
         self._rate_check = RateCheck(recording.rate_hz) if recording.audio else None
 
     @property
@@ -67,10 +67,8 @@ class Replay:
     @property
     def band_summary(self) -> str | None:
         several = len(states := self.pipeline.downlinks) > 1
-        return (
-            "\n".join(f"{name}: " * several + each.summary for name, each in states.items() if each.summary)
-            or None
-        )
+        lines = [f"{name}: " * several + each.summary for name, each in states.items() if each.summary]
+        return "\n".join(lines) or None
 
     def batches(self, blocks: Iterable[Block] | None = None) -> Iterator[Results]:
         """Each block's events, then those of the end. `blocks` are its own, perhaps stopped early."""
@@ -87,7 +85,7 @@ class Replay:
         return self._noted(self.pipeline.flush())
 
     def _noted(self, results: Results) -> Results:
-        self._heard |= any(event.type == "message" for each in results.reports for event in each.events)
+        self._has_message |= any(event.type == "message" for each in results.reports for event in each.events)
         return results
 
     def conclude(self) -> None:
@@ -97,7 +95,7 @@ class Replay:
         warn, stated = self.recording.warn, f"{self.recording.rate_hz:.10g} S/s"
         for stream, error in self._refused.items():
             warn(f"skipped the part tuned to {stream.center_hz / 1e6:.12g} MHz: {error}")
-        if self._heard:
+        if self._has_message:
             return
         if self.recording.may_be_audio:
             warn("it gave no message as I and Q; if its two channels are sound, give --audio")
@@ -145,7 +143,7 @@ class Replay:
         return choice.plan.name
 
     def process(self, block: Block) -> Results:
-        if self._rate_check and not self._heard:
+        if self._rate_check and not self._has_message:
             self._rate_check.add(block.samples)
         if block.stream in self._refused:
             return Results([], [])

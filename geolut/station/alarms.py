@@ -3,17 +3,8 @@
 from geolut.events import Status
 
 # While any of these stands, nothing shows that the station could hear a beacon.
-DEAF = frozenset(
-    {
-        "radio_lost",
-        "radio_stuck",
-        "wrong_tuning",
-        "no_downlink",
-        "downlink_unknown",
-        "carrier_lost",
-        "broker_lost",
-    }
-)
+_NO_SOURCE = frozenset({"radio_lost", "radio_stuck", "broker_lost"})
+DEAF = _NO_SOURCE | {"wrong_tuning", "no_downlink", "downlink_unknown", "carrier_lost"}
 # While any of these stands, the MCC is getting no data (§3.1).
 OUTAGES = DEAF | {"mcc_unreachable"}
 # The receiver's own alarms, by another code that clears each. A mirrored band was no guide to the tuning.

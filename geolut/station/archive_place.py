@@ -4,7 +4,7 @@ import hashlib
 import os
 import re
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING
@@ -53,13 +53,11 @@ def default_path(config: "Config", config_path: Path | None) -> Path:
 
 def is_claimed(path: Path) -> bool:
     """Whether a station is running with this archive."""
-    with ExitStack() as stack:
-        try:
-            if Path(f"{path.resolve()}.lock").exists():
-                _lock(path, stack)
-        except InputError:
-            return True
-    return False
+    if not Path(f"{path.resolve()}.lock").exists():
+        return False
+    with suppress(InputError), without_station(path):
+        return False
+    return True
 
 
 @contextmanager

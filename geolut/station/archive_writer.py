@@ -1,43 +1,45 @@
 """The station's writes to the archive. What the archive will not take waits in memory until it will.
 
-Alerts, their parcels and the state that goes with them wait in the reserve as well. A damaged archive is
-still read as far as it can be, but never written, which would spread the damage.
+Alerts, their deliveries and the state that goes with them wait in the recovery file as well. A damaged
+archive is still read as far as it can be, but never written, which would spread the damage.
 """
 
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from geolut.archive import Archive, ageing
 from geolut.archive.damage import Verification
 from geolut.archive.schema import DamagedArchiveError
-from geolut.archive.station_tables import Availability, StationTables
+from geolut.archive.station_tables import StationTables
 from geolut.delivery.delivery import Delivery
 from geolut.errors import GeolutError, InputError
 from geolut.events import Alert, Event, to_json
 from geolut.station.recovery_file import RecoveryFile
 
-MOST_HELD = 50_000  # events, and parcels. Alerts have as much room again
+T = TypeVar("T")
+
+MOST_HELD = 50_000  # events, and deliveries. Alerts have as much room again
 _LOCK_WAIT_S = 0.5  # of the 2 s that a burst's events may take
 _RETRY_S = 3.0
 _VERIFY_WAIT_S = 2.0  # at the start. After that it goes on beside the receiver
-_MOST_RECEIPTS_KEPT = 1000  # in the reserve, of parcels that are in the archive. Alerts come first
+_MOST_RECEIPTS_KEPT = 1000  # in the recovery file, of archived deliveries. Those of alerts come first
 _BATCH = 1000  # events a transaction, when catching up
 
 
 class ArchiveWriter:
-    """Events, their parcels and the state they leave are committed together. Only opening can raise."""
+    """Events, their deliveries and the state they leave are committed together. Only opening can raise."""
 
     def __init__(self, path: Path, *spares: Path) -> None:
-        """`spares` are places for the reserve, should the one beside the archive fail too."""
+        """`spares` are places for the recovery file, should the one beside the archive fail too."""
         self.path = path
         self.error: str | None = None  # why something is held
         self.damage: DamagedArchiveError | None = None
-        self.dropped = 0  # events and parcels for which there was no room
+        self.dropped = 0  # events and deliveries for which there was no room
         self._archive: Archive | None = None
         self._state_was_read = self._recovery_was_read = False
         self._retry_at_s = -float("inf")
@@ -64,9 +66,7 @@ class ArchiveWriter:
         self._recovered: list[dict[str, Any]] = []  # alerts that an earlier run could not archive
         if left := self.recovery.content:
             self._recovered, self._state = left["alerts"], dict(left["state"])
-            self._deliveries = {
-                (name, Delivery(record).id): Delivery(record) for name, record in left["parcels"]
-            }
+            self._deliveries = {(name, Delivery(each).id): Delivery(each) for name, each in left["parcels"]}
             self._receipts = {(name, id): datetime.fromisoformat(time) for name, id, time in left["receipts"]}
         self.recovered = len(self._recovered)
 
@@ -138,9 +138,9 @@ class ArchiveWriter:
         self._keep_in_recovery()
 
     def take_saved_state(self) -> dict[str, Any] | None:
-        """Once, as soon as the archive can be read: what earlier runs saved, under this run's changes.
+        """Gives the saved state with this run's changes, once, as soon as the archive can be read.
 
-        If that is not at the start, then once before: what the reserve holds."""
+        If it cannot be read at the start, the first call gives what the recovery file holds."""
         state, first = self._state, not self._recovery_was_read
         if self._state_was_read:
             return None
@@ -174,35 +174,11 @@ class ArchiveWriter:
                 counts.update(StationTables(self._archive).undelivered_counts())
         return counts - Counter(name for name, _ in (*self._receipts, *self._refusals))
 
-    def refused_counts(self) -> dict[tuple[str, str], int] | None:
-        """By destination and type. None where the archive cannot say."""
+    def use(self, work: Callable[[Archive], T]) -> T | None:
+        """For what can wait. None where the archive fails."""
         with self._trying():
             if self._archive and not self.error:
-                return StationTables(self._archive).refused_counts()
-        return None
-
-    def move_service(self, since: datetime, until: datetime, step: timedelta) -> None:
-        with self._trying():
-            if self._archive and not self.error:
-                StationTables(self._archive).move_service(since, until, step)
-
-    def availability(self, now: datetime, period: timedelta) -> Availability | None:
-        with self._trying():
-            if self._archive and not self.error:
-                return StationTables(self._archive).availability(now, period)
-        return None
-
-    def aged_out(self, age_s: float) -> ageing.Aged | None:
-        with self._trying():
-            if self._archive and not self.error:
-                return ageing.aged_out(self._archive, age_s)
-        return None
-
-    def remove_batch(self, aged: ageing.Aged) -> int | None:
-        """None where the archive fails."""
-        with self._trying():
-            if self._archive and not self.error:
-                return ageing.remove_batch(self._archive, aged)
+                return work(self._archive)
         return None
 
     def _keep_in_recovery(self) -> None:
@@ -210,22 +186,15 @@ class ArchiveWriter:
             self.recovery.keep(None)
         elif self._recovery_is_stale:
             alerts = [to_json(event) for event in self._events if isinstance(event, Alert)]
-            deliveries = {
-                key: delivery.record for key, delivery in self._deliveries.items() if delivery.urgent
-            }
+            urgent = {key: each.record for key, each in self._deliveries.items() if each.urgent}
             receipts = [
                 [*key, time.isoformat()]
                 for index, (key, time) in enumerate(self._receipts.items())
-                if key in deliveries or index < _MOST_RECEIPTS_KEPT
+                if key in urgent or index < _MOST_RECEIPTS_KEPT
             ]
-            self.recovery.keep(
-                {
-                    "alerts": self._recovered + alerts,
-                    "parcels": [[name, record] for (name, _), record in deliveries.items()],
-                    "receipts": receipts,
-                    "state": dict(self._state),
-                }
-            )
+            deliveries = [[name, record] for (name, _), record in urgent.items()]
+            content = {"alerts": self._recovered + alerts, "parcels": deliveries, "receipts": receipts}
+            self.recovery.keep(content | {"state": dict(self._state)})
         self._recovery_is_stale = False
 
     def _has_room(self, count: int, alert: bool) -> bool:

@@ -22,22 +22,16 @@ class BandMemory:
 
     def __init__(self, config: Config, suffix: str) -> None:
         """The `suffix` tells a station's later inputs from its first."""
-        self._prefix, self._plans = (
-            _PREFIX + suffix,
-            {plan.name: plan.downlink_hz for plan in config.settings.downlinks if config.plan},
-        )
+        self._prefix = _PREFIX + suffix
+        self._plans = {plan.name: plan.downlink_hz for plan in config.settings.downlinks if config.plan}
         self._radio = [config.radio.source, config.receiver.ppm]
         self._offsets_hz: dict[str, float | None] = {}
-        self._changed: set[str] = set()
+        self._changes: dict[str, Any] = {}
 
     def recall(self, origin: Origin) -> dict[str, float]:
         """By downlink."""
-        prefix = f"{self._prefix}{origin}/"
-        return {
-            key.removeprefix(prefix): hz
-            for key, hz in self._offsets_hz.items()
-            if hz and key.startswith(prefix)
-        }
+        prefix, known = f"{self._prefix}{origin}/", self._offsets_hz.items()
+        return {key.removeprefix(prefix): hz for key, hz in known if hz and key.startswith(prefix)}
 
     def note(self, origin: Origin, downlink: str, estimate: OffsetEstimate) -> None:
         offset_hz = estimate.offset_hz if estimate.measurement.source <= OffsetSource.MEMORY else None
@@ -48,27 +42,20 @@ class BandMemory:
             worth_saving = abs(offset_hz - before_hz) > _WORTH_SAVING_HZ
         if worth_saving:
             self._offsets_hz[key] = offset_hz
-            self._changed.add(key)
+            entry = {"offset_hz": offset_hz, "setting": self._setting(key)}
+            self._changes[key] = None if offset_hz is None else entry
 
     def take_changes(self) -> dict[str, Any]:
-        """What to save, by key. None removes a key."""
-        changed, self._changed = {key: self._offsets_hz[key] for key in self._changed}, set()
-        return {
-            key: None if offset_hz is None else {"offset_hz": offset_hz, "setting": self._setting(key)}
-            for key, offset_hz in changed.items()
-        }
+        changes, self._changes = self._changes, {}
+        return changes
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         """Whatever cannot be read is simply found again."""
         for key, entry in saved.items():
-            if (
-                key.startswith(self._prefix)
-                and isinstance(entry, dict)
-                and entry.get("setting") == self._setting(key)
-            ):
-                offset_hz = entry.get("offset_hz")
-                if isinstance(offset_hz, float) and abs(offset_hz) < _MOST_HZ:
-                    self._offsets_hz.setdefault(key, offset_hz)
+            with suppress(LookupError, TypeError):
+                ours = key.startswith(self._prefix) and entry["setting"] == self._setting(key)
+                if ours and abs(entry["offset_hz"]) < _MOST_HZ:
+                    self._offsets_hz.setdefault(key, entry["offset_hz"])
 
     def _setting(self, key: str) -> list[Any]:
         return [*self._radio, self._plans.get(key.rpartition("/")[2])]

@@ -20,6 +20,7 @@ _IN_FLIGHT = 5000  # unacknowledged at once, which allows about 1,000 a second
 _QUEUED = 200  # more wait in the broker
 _MOST_PACKET_BYTES = 64 << 20  # the broker drops a larger one itself
 _FOREVER_S = 0xFFFFFFFF  # MQTT 5 §3.1.2.11.2
+_UNREACHABLE = "it cannot be reached, or its certificate is not trusted"
 _KEEP_ALIVE_S, _LONGEST_RETRY_S = 15, 5
 
 
@@ -50,9 +51,7 @@ class Broker:
         )
         client.on_connect, client.on_subscribe = self._on_connect, self._on_subscribe
         client.on_message = self._on_message
-        client.on_connect_fail = lambda *_: self._fail(
-            "it cannot be reached, or its certificate is not trusted"
-        )
+        client.on_connect_fail = lambda *_: self._fail(_UNREACHABLE)
         client.on_disconnect = lambda *_: self._fail(self.error or "it closed the connection")
         client.reconnect_delay_set(1, _LONGEST_RETRY_S)
         if settings.username is not None:
@@ -98,9 +97,7 @@ class Broker:
             self.error = None
             client.subscribe(self._filter, qos=1)
 
-    def _on_subscribe(
-        self, _client: "Client", _data: Any, _number: int, reasons: Any, _properties: Any
-    ) -> None:
+    def _on_subscribe(self, _client: "Client", _data: Any, _number: int, reasons: Any, _more: Any) -> None:
         if reasons[0].value == 1:
             self.subscribed = True
         else:

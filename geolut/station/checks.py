@@ -50,17 +50,16 @@ class SignalWatch:
         """Without a satellite (`relayed`) there is no downlink to miss."""
         self.signal_s += duration_s
         self._orbit = orbit
-        heard = any(isinstance(event, Message) for event in events)
-        self._heard_any |= heard
-        if heard or not relayed or (downlink_db or 0) >= self._settings.min_downlink_db:
+        messages = [event for event in events if isinstance(event, Message)]
+        self._heard_any |= bool(messages)
+        if messages or not relayed or (downlink_db or 0) >= self._settings.min_downlink_db:
             self._unseen_s = self._unknown_s = 0.0
         elif downlink_db is None:
             self._unknown_s += duration_s
         else:
             self._unseen_s += duration_s
-        for event in events:
-            if isinstance(event, Message):
-                self._note(event)
+        for message in messages:
+            self._note(message)
 
     def _note(self, message: Message) -> None:
         key = message.beacon_id
@@ -89,9 +88,8 @@ class SignalWatch:
         return Finding("downlink_unknown", "warning", text)
 
     def references(self) -> Finding:
-        limit_s = max(
-            self._settings.reference_missing_s, _BETWEEN_PASSES_S * (self._orbit != "geostationary")
-        )
+        moving = self._orbit != "geostationary"
+        limit_s = max(self._settings.reference_missing_s, _BETWEEN_PASSES_S * moving)
         for key in self._in_view.keys() & self._heard_s.keys():
             if self.signal_s - self._heard_s[key] > limit_s + _OUT_OF_VIEW_S:
                 del self._in_view[key], self._names[key], self._heard_s[key]
@@ -134,10 +132,9 @@ def check_disk(folder: Path, min_free_mb: float) -> Finding | None:
 
 def check_archive(error: str | None, dropped: int, damaged: bool = False) -> Finding:
     if error is None:
-        lost = (
-            f"; {dropped:,} records have been lost since the start" if dropped else ", and nothing was lost"
-        )
-        return Finding("archive_failed", "info", f"the archive is being written again{lost}")
+        lost = f"; {dropped:,} records have been lost since the start"
+        text = f"the archive is being written again{lost if dropped else ', and nothing was lost'}"
+        return Finding("archive_failed", "info", text)
     held = "Memory for them is full, and some are being lost" if dropped else "They are held until it works"
     if damaged:
         held = "Stop the station and restore a backup. Until then alerts are kept, and other events lost"

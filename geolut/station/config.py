@@ -147,14 +147,9 @@ class Config:
         """A configuration for each input alone, by name. `[radio]` is the first. A lone one has no name."""
         configs = {RADIO: replace(self, inputs=())} if self.radio.source or not self.inputs else {}
         for each in self.inputs:
-            own = {
-                key: value
-                for key in ("satellite", "ppm", "swap_iq")
-                if (value := getattr(each, key)) is not None
-            }
-            configs[each.name] = replace(
-                self, inputs=(), radio=each.radio, receiver=replace(self.receiver, **own)
-            )
+            own = {key: getattr(each, key) for key in ("satellite", "ppm", "swap_iq")}
+            receiver = replace(self.receiver, **{key: one for key, one in own.items() if one is not None})
+            configs[each.name] = replace(self, inputs=(), radio=each.radio, receiver=receiver)
         return configs if len(configs) > 1 else {"": next(iter(configs.values()))}
 
     @property
@@ -203,11 +198,8 @@ def _anchored(value: T, folder: Path) -> T:
         changed = tuple(_anchored(item, folder) for item in value)
     elif dataclasses.is_dataclass(value) and not isinstance(value, type):
         changed = replace(value, **{name: _anchored(item, folder) for name, item in vars(value).items()})
-    if (
-        isinstance(changed, RadioSettings)
-        and (changed.source or "").endswith(".toml")
-        and changed.kind == "sim"
-    ):
+    is_file = isinstance(changed, RadioSettings) and (changed.source or "").endswith(".toml")
+    if is_file and changed.kind == "sim":
         changed = replace(changed, source=f"sim:{folder / changed.target}")
     return cast(T, changed)
 

@@ -1,4 +1,4 @@
-"""Which events go to which destinations, and moving them from the outbox to the couriers."""
+"""Which events go to which destinations, and moving them from the outbox to the senders."""
 
 from collections.abc import Collection, Mapping, Sequence
 from contextlib import ExitStack
@@ -6,21 +6,13 @@ from datetime import UTC, datetime, timedelta
 from time import monotonic
 from typing import Any, cast
 
+from geolut.delivery import settings as kinds
 from geolut.delivery.apprise import Apprise, by_recipient
 from geolut.delivery.delivery import Delivery, wrap
 from geolut.delivery.limits import Limits
 from geolut.delivery.mqtt import Mqtt
 from geolut.delivery.sender import Sender
-from geolut.delivery.settings import (
-    AppriseSettings,
-    DeliverySettings,
-    Destination,
-    MqttSettings,
-    SpoolSettings,
-    Topic,
-    WebhookSettings,
-    ZeromqSettings,
-)
+from geolut.delivery.settings import DeliverySettings, Destination, Topic
 from geolut.delivery.spool import Spool
 from geolut.delivery.transport import Transport
 from geolut.delivery.webhook import Webhook
@@ -30,7 +22,7 @@ from geolut.station.archive_writer import ArchiveWriter
 from geolut.station.outages import Outages
 from geolut.text.units import to_microseconds
 
-_WINDOW = 200  # alerts that a courier holds, and as many other parcels; the rest wait in the outbox
+_WINDOW = 200  # alerts that a sender holds, and as many other deliveries; the rest wait in the outbox
 _HEARTBEAT = timedelta(minutes=5)  # tells a hub that a station with no beacon to report is still there
 _SEQUENCE = "sequence"
 
@@ -52,7 +44,7 @@ class Dispatcher:
         self._to_publish: list[tuple[Zeromq, Delivery]] = []
         with ExitStack() as stack:
             for destination in self._destinations:
-                if isinstance(destination, ZeromqSettings):
+                if isinstance(destination, kinds.ZeromqSettings):
                     self._publishers[destination.name] = publisher = Zeromq(destination)
                     stack.callback(publisher.close)
                     continue
@@ -118,7 +110,7 @@ class Dispatcher:
             publisher.send(delivery)
         self._to_publish.clear()
         for name, sender in self.senders.items():
-            held = sender.deliveries  # read first: then no other parcel's receipt can still be on its way
+            held = sender.deliveries  # it is read first, so that no other's receipt can be on its way
             receipts, refusals = sender.take_receipts(), sender.take_refusals()
             self._writer.mark_delivered(name, receipts)
             self._writer.mark_refused(name, refusals)
@@ -127,7 +119,7 @@ class Dispatcher:
         self._posted = False
 
     def look_again(self) -> None:
-        """At the next `pump`, for what another program has put in the outbox."""
+        """The next `pump` reads the outbox, to which another program may have added."""
         self._posted = True
 
     def _more(self, name: str, held: Sequence[Delivery], alerts: bool) -> list[Delivery]:
@@ -141,9 +133,7 @@ class Dispatcher:
         """Give the destinations that answer a last moment to take what waits."""
         deadline_s = monotonic() + timeout_s
         self.pump()
-        while monotonic() < deadline_s and (
-            busy := [sender for sender in self.senders.values() if sender.busy]
-        ):
+        while monotonic() < deadline_s and (busy := [each for each in self.senders.values() if each.busy]):
             busy[0].drain(0.05)
             self.pump()
 
@@ -162,18 +152,18 @@ def _first_wanted(topics: list[Topic], destination: Destination) -> Topic | None
 
 
 def _open_queues(destination: Destination) -> Mapping[str, Transport]:
-    if isinstance(destination, AppriseSettings):
+    if isinstance(destination, kinds.AppriseSettings):
         return by_recipient(destination)
     return {destination.name: open_transport(destination)}
 
 
 def open_transport(destination: Destination) -> Transport:
     """It makes no connection until it sends."""
-    if isinstance(destination, WebhookSettings):
+    if isinstance(destination, kinds.WebhookSettings):
         return Webhook(destination)
-    if isinstance(destination, MqttSettings):
+    if isinstance(destination, kinds.MqttSettings):
         return Mqtt(destination)
-    if isinstance(destination, AppriseSettings):
+    if isinstance(destination, kinds.AppriseSettings):
         return Apprise(destination)
-    assert isinstance(destination, SpoolSettings)
+    assert isinstance(destination, kinds.SpoolSettings)
     return Spool(destination)

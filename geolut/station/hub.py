@@ -2,7 +2,9 @@
 
 import json
 from collections import OrderedDict, deque
+from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from hashlib import blake2b
 from typing import Any
 
@@ -37,8 +39,9 @@ class HubInput(StationInput):
     def __init__(self, name: str, config: Config, shared: Shared, broker: Broker, *, first: bool) -> None:
         super().__init__(name, config, shared, first=first)
         self._broker, self._known = broker, self.settings.known_beacons
-        self._stations = RemoteStations(name, config.alarms.station_silent_s)
+        self._stations = RemoteStations(name, config.alarms.station_silent_s, shared.clock.utc())
         self._seen, self._with_ids = _SeenDeliveries(name), burst_id_reader()
+        self.saved += [self._stations, self._seen]
         self._unacknowledged: deque[tuple[float, tuple[int, int, int], str | None]] = deque()
         self._stepped_s = self._changed_s = shared.clock.monotonic_s()  # the latter, when `_subscribed` did
         self._subscribed = False
@@ -99,34 +102,25 @@ class HubInput(StationInput):
         broker, now_s = self._broker, self._shared.clock.monotonic_s()
         if broker.subscribed != self._subscribed:
             self._subscribed, self._changed_s = broker.subscribed, now_s
+        findings: list[Finding | None] = []
         if self._subscribed:
             silence = self._stations.silence(self.time.stated(self.time.now), now_s - self._changed_s)
-            statuses = self._note(
-                Finding("broker_lost", "info", "the broker is connected"), silence, self._stations.clocks()
-            )
+            findings = [Finding("broker_lost", "info", "the broker is connected"), silence]
+            findings += [self._stations.clocks()]
         elif broker.error or now_s - self._changed_s > _GRACE_S:
             text = f"no other station is heard, because of the broker: {broker.error or 'it does not answer'}"
-            statuses = self._note(Finding("broker_lost", "alarm", text))
-        else:
-            statuses = []
+            findings = [Finding("broker_lost", "alarm", text)]
+        statuses = self._note(*findings)
         if self._dropped and now_s - self._warned_s >= _WARN_EVERY_S:
             text = printable(f"deliveries were dropped: {self._dropped}. The last came {self._drop_text}")
             now, self._dropped, self._warned_s = self._shared.clock.utc(), 0, now_s
-            statuses.append(
-                self._labelled(Status(time=now, level="warning", code="delivery_dropped", text=text))
-            )
+            dropped = Status(time=now, level="warning", code="delivery_dropped", text=text)
+            statuses.append(self._labelled(dropped))
         return statuses
 
     def health(self) -> InputHealth:
         faults = self._stations.faults(self.time.stated(self.time.now))
-        return InputHealth(kind="broker", stations=self._stations.last_heard, faults=faults)
-
-    def take_changes(self) -> dict[str, Any]:
-        return self._stations.take_changes() | self._seen.take_changes()
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._stations.restore(saved, self._shared.clock.utc())
-        self._seen.restore(saved)
+        return replace(super().health(), kind="broker", stations=self._stations.last_heard, faults=faults)
 
 
 def _record(publication: Publication) -> dict[str, Any] | None:
@@ -178,7 +172,7 @@ class _SeenDeliveries:
         changes, self._changes = self._changes, {}
         return changes
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Mapping[str, Any]) -> None:
         with suppress(TypeError, ValueError):
             for number, page in sorted(entry for key, entry in saved.items() if key.startswith(self._prefix)):
                 self._seen |= dict.fromkeys(page)

@@ -1,20 +1,30 @@
 """What every input of a station has: a name, a time and alarms of its own."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import replace
 from datetime import timedelta
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from geolut.events import Alert, Event, Location, Message, Origin, Status
 from geolut.pipeline.path import Results
 from geolut.processor.processor import Processor
 from geolut.receiver.monitor.spectrum import Spectrum
 from geolut.receiver.report import ChainReport
-from geolut.station.alarms import Alarms
+from geolut.station.alarms import Alarms, means_deaf
 from geolut.station.checks import Finding
 from geolut.station.config import Config
 from geolut.station.snapshot import InputHealth
 from geolut.station.timeline import Clock, Timeline
+
+
+class Saved(Protocol):
+    """State that outlives the process."""
+
+    def take_changes(self) -> dict[str, Any]:
+        """What to save, by key. None removes a key."""
+
+    def restore(self, saved: Mapping[str, Any]) -> None: ...
 
 
 class Shared(NamedTuple):
@@ -23,6 +33,7 @@ class Shared(NamedTuple):
     processor: Processor
     clock: Clock
     time: Timeline  # of the first input. The alert rules run on it
+    reports: list[ChainReport]  # behind the events that the station has yet to emit
 
 
 class StationInput(ABC):
@@ -30,10 +41,11 @@ class StationInput(ABC):
         """A station's only input has no `name`. The `config` is this input's own."""
         self.name, self.config, self.settings, self._shared = name, config, config.settings, shared
         self.time = shared.time if first else Timeline(shared.clock, config.radio.start)
-        self.alarms = Alarms()
+        self.alarms, self.saved = Alarms(), list[Saved]()
+        satellites = config.radio.source and config.radio.is_iq and config.receiver.satellites
+        self.description = f"{config.radio.source}" + (f" ({satellites})" if satellites else "")
         self.last_heard_s: float | None = None  # by the monotonic clock, when anything last came
         self.signal_s = 0.0  # for so long it has been receiving
-        self.reports: list[ChainReport] = []  # behind the events that the station has yet to emit
         self.idle = True  # nothing came in the last step
 
     @property
@@ -48,8 +60,12 @@ class StationInput(ABC):
     def check(self) -> list[Status]:
         """Call it every second."""
 
-    @abstractmethod
-    def health(self) -> InputHealth: ...
+    def health(self) -> InputHealth:
+        """The part that every kind has."""
+        clock, last_s = self._shared.clock, self.last_heard_s
+        last = None if last_s is None else clock.utc() - timedelta(seconds=clock.monotonic_s() - last_s)
+        deaf = any(map(means_deaf, self.alarms.active.values()))
+        return InputHealth(deaf=deaf, last_sample=last)
 
     @property
     def spectra(self) -> dict[str, Spectrum]:
@@ -63,13 +79,6 @@ class StationInput(ABC):
     def close(self) -> None:  # noqa: B027 - only some sources need to know
         """The station stops, and has archived all that this input gave."""
 
-    def take_changes(self) -> dict[str, Any]:
-        """What to save of its state, by key. None removes a key."""
-        return {}
-
-    def restore(self, saved: dict[str, Any]) -> None:  # noqa: B027 - only some have a state
-        """Takes back what it saved in an earlier run."""
-
     @property
     def lead(self) -> timedelta:
         """The alert rules' time minus this input's steady time."""
@@ -77,7 +86,7 @@ class StationInput(ABC):
 
     def _dated(self, results: Results, lead: timedelta) -> list[Event]:
         """A message may have been held from another input, so it is dated like an alert."""
-        self.reports += results.reports
+        self._shared.reports.extend(results.reports)
         events: list[Event] = []
         for event in results.events:
             shared = isinstance(event, Message | Alert | Location)

@@ -30,7 +30,7 @@ class LoadWatch:
         self._wait_s = _FIRST_WAIT_S
 
     @property
-    def shed(self) -> LoadShedding:
+    def shedding(self) -> LoadShedding:
         return self._steps[self._step]
 
     def check(self, backlog_s: float, now_s: float) -> Finding:
@@ -42,8 +42,8 @@ class LoadWatch:
                 self._step, self._calm_s, self._taken_back_s = self._step - 1, now_s, now_s
         if not self._step:
             return Finding("overloaded", "info", "the receiver listens for everything again")
-        text = f"to keep up with the radio, the receiver has given up {self._texts[self.shed]}"
-        return Finding("overloaded", "warning", f"{text}; free some CPU, or use a faster one", self.shed)
+        text = f"to keep up with the radio, the receiver has given up {self._texts[self.shedding]}"
+        return Finding("overloaded", "warning", f"{text}; free some CPU, or use a faster one", self._step)
 
     def _fall_behind(self, backlog_s: float, now_s: float) -> None:
         since_s, before_s = self._behind = self._behind or (now_s, backlog_s)

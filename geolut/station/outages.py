@@ -1,4 +1,4 @@
-"""What a person is told of the station's deafness: that it began and that it ended, however it flaps."""
+"""One notice when the station goes deaf and one when it hears again, however its alarms flap."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -16,11 +16,11 @@ _LONGEST_TICK_S = 2.0  # more is a step of the clock
 
 
 class Outages:
-    """Only the good news ever waits, so nobody is left believing that a deaf station hears."""
+    """Only the notice of an end is ever delayed, so nobody is left believing that a deaf station hears."""
 
     def __init__(self) -> None:
         self._standing: set[str] = set()
-        self._told: list[str] = []  # the codes of this outage, each with its input's name if it has one
+        self._notified: list[str] = []  # the codes of this outage, each with its input's name if it has one
         self._count = 0  # of outages, with this one
         self._cleared: str | None = None  # the latest clearing's text, in this run
         self._hearing_s = 0.0
@@ -31,26 +31,27 @@ class Outages:
         """Call it often, also with no events."""
         self._hearing_s += min(max((now - (self._last or now)).total_seconds(), 0.0), _LONGEST_TICK_S)
         self._last = now
-        news = [told for event in events if isinstance(event, Status) and (told := self._observe(event))]
+        news = [new for event in events if isinstance(event, Status) and (new := self._observe(event))]
+        least_s = 0 if self._cleared else _AFTER_START_S
         if self._standing:
             self._hearing_s = 0.0
-        elif self._told and self._hearing_s >= max(self._settle_s, 0 if self._cleared else _AFTER_START_S):
+        elif self._notified and self._hearing_s >= max(self._settle_s, least_s):
             cause = self._cleared or "the station was restarted"
             text = f"{cause}; for {self._hearing_s:,.0f} s no alarm has said that the station cannot hear"
-            code = self._told[0].partition(" ")[0]
+            code = self._notified[0].partition(" ")[0]
             news.append(Status(time=now, level="info", code=code, text=text, origin=origin))
-            self._told, self._changed = [], True
+            self._notified, self._changed = [], True
         elif self._count and self._hearing_s >= _FORGET_S:
             self._count, self._changed = 0, True
         return news
 
     def take_changes(self) -> dict[str, Any]:
         changed, self._changed = self._changed, False
-        return {_KEY: {"told": list(self._told), "count": self._count}} if changed else {}
+        return {_KEY: {"told": list(self._notified), "count": self._count}} if changed else {}
 
     def restore(self, saved: Mapping[str, Any]) -> None:
         if (state := saved.get(_KEY)) and not self._count:
-            self._told, self._count = list(state["told"]), state["count"]
+            self._notified, self._count = list(state["told"]), state["count"]
 
     @property
     def _settle_s(self) -> float:
@@ -67,10 +68,10 @@ class Outages:
             return None
         self._standing.add(code)
         self._hearing_s = 0.0
-        if code in self._told:
+        if code in self._notified:
             return None
-        self._count += not self._told
-        self._told, self._changed = [*self._told, code], True
+        self._count += not self._notified
+        self._notified, self._changed = [*self._notified, code], True
         if self._count == 1:
             return status
         wait = (

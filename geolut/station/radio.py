@@ -1,7 +1,7 @@
 """A station's radio or audio feed, whose receiver is kept going across outages and retunings."""
 
 from dataclasses import replace
-from typing import Any, Protocol
+from typing import Protocol
 
 from geolut.errors import InputError
 from geolut.events import Burst, Event, Message, Origin, Status
@@ -43,10 +43,9 @@ class StationRadio(StationInput):
         self._source, self._audio = source, config.radio.source is not None and config.radio.kind == "audio"
         suffix = "" if first else f"{name}/"
         self._offsets, self._samples = BandMemory(config, suffix), SampleMemory(suffix)
-        self._signal, self._each_signal = (
-            SignalWatch(config.alarms, config.references),
-            dict[str, SignalWatch](),
-        )
+        self.saved += [self._offsets, self._samples]
+        self._signal = SignalWatch(config.alarms, config.references)
+        self._each_signal: dict[str, SignalWatch] = {}
         self._backlog = BacklogWatch(config.alarms.max_backlog_s)
         self._load, self._can_wait = LoadWatch(self.settings.reported_generations), False
         self._pipeline: Pipeline | None = None
@@ -85,14 +84,12 @@ class StationRadio(StationInput):
         self.idle, lost = item is None, "radio_lost" in self.alarms.codes
         self.time.watch_host(hearing=not lost)
         if isinstance(item, Block):
-            self._can_wait = self.config.radio.start is not None or can_wait(item)  # a recording never sheds
+            self._can_wait = self.config.radio.start is not None or can_wait(item)  # a recording can wait
             block, steps = self.time.follow(item, self._source.backlog_s)
             return [*map(self._labelled, steps), *self._hear(block)]
         if isinstance(item, Notice):
-            # One fault of the clock must not hide a step.
-            return [
-                *self._note(Finding(item.code, item.level, item.text, item.code == "clock" and item.text))
-            ]
+            subject = item.code == "clock" and item.text  # one fault of the clock must not hide a step
+            return [*self._note(Finding(item.code, item.level, item.text, subject))]
         return self.flush() if lost else []
 
     def flush(self) -> list[Event]:
@@ -113,7 +110,7 @@ class StationRadio(StationInput):
                 raise
             return [*self.flush(), *self._note(Finding("wrong_tuning", "alarm", str(error)))]
         finally:
-            self.time.heard()
+            self.time.end_block()
         self._has_worked, self.signal_s = True, self.signal_s + duration_s
         self._watch_signal(duration_s, [event for report in results.reports for event in report.events])
         retuned = self._note(Finding("wrong_tuning", "info", "the samples hold the beacon band again"))
@@ -130,7 +127,7 @@ class StationRadio(StationInput):
             self.settings = settings
             self._plans, self._each_signal = {plan.name: plan for plan in settings.downlinks}, {}
         if self._radio:
-            self._radio.shed(self._load.shed)
+            self._radio.shed(self._load.shedding)
             if origin != "simulated":  # a scenario gives the same samples at every start
                 self._radio.recognise(self._samples.recall())
         return self._pipeline
@@ -146,8 +143,7 @@ class StationRadio(StationInput):
     def _watch_signal(self, duration_s: float, events: list[Event]) -> None:
         """The radio is deaf only if all of its downlinks are missing. Each of several has a watch too."""
         levels_db = {
-            name: each.spectrum.downlink_db if each.spectrum else None
-            for name, each in self._downlinks.items()
+            name: s.downlink_db if (s := one.spectrum) else None for name, one in self._downlinks.items()
         }
         best_db = max((each for each in levels_db.values() if each is not None), default=None)
         plan = min(self._plans.values(), key=lambda each: (each.moving, each.orbit == "low"))
@@ -155,9 +151,9 @@ class StationRadio(StationInput):
         messages = [event for event in events if isinstance(event, Message)]
         for name, level_db in levels_db.items() if len(levels_db) > 1 else ():
             # A message is given once, so its copies show only as bursts.
-            heard = any(isinstance(event, Burst | Message) and event.downlink == name for event in events)
+            seen = any(isinstance(event, Burst | Message) and event.downlink == name for event in events)
             watch = self._each_signal.setdefault(name, SignalWatch(self.config.alarms, ()))
-            watch.hear(duration_s, messages if heard else (), level_db, True, self._plans[name].orbit)
+            watch.hear(duration_s, messages if seen else (), level_db, True, self._plans[name].orbit)
 
     def check(self) -> list[Status]:
         backlog_s, now_s = self._source.backlog_s, self._shared.clock.monotonic_s()
@@ -178,22 +174,10 @@ class StationRadio(StationInput):
     def health(self) -> InputHealth:
         downlinks = {name: _health_of(each, self._plans[name]) for name, each in self._downlinks.items()}
         offset = next((each.offset for each in downlinks.values() if each.offset), None)
-        stream = self._stream
-        return InputHealth(
-            kind="audio" if self._audio else "radio",
-            backlog_s=self._source.backlog_s,
-            tuning=Tuning(stream.rate_hz, stream.center_hz, self.settings.satellite, offset)
-            if stream
-            else None,
-            downlinks=downlinks,
-        )
-
-    def take_changes(self) -> dict[str, Any]:
-        return self._offsets.take_changes() | self._samples.take_changes()
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._offsets.restore(saved)
-        self._samples.restore(saved)
+        stream, backlog_s = self._stream, self._source.backlog_s
+        tuning = Tuning(stream.rate_hz, stream.center_hz, self.settings.satellite, offset) if stream else None
+        health = replace(super().health(), kind="audio" if self._audio else "radio")
+        return replace(health, backlog_s=backlog_s, tuning=tuning, downlinks=downlinks)
 
 
 def _health_of(state: DownlinkState, plan: Plan) -> DownlinkHealth:
@@ -201,6 +185,5 @@ def _health_of(state: DownlinkState, plan: Plan) -> DownlinkHealth:
     if found := state.offset:
         ppm = -1e6 * found.offset_hz / plan.downlink_hz
         offset = Offset(float(found.offset_hz), float(ppm), float(found.uncertainty_hz), found.text)
-    return DownlinkHealth(
-        offset, *((spectrum.noise_floor_db, spectrum.downlink_db) if spectrum else (None, None))
-    )
+    levels_db = (spectrum.noise_floor_db, spectrum.downlink_db) if spectrum else (None, None)
+    return DownlinkHealth(offset, *levels_db)

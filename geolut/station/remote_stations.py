@@ -19,36 +19,36 @@ _MOST_AHEAD = timedelta(minutes=5)  # a later date would upset the deadlines of 
 
 @dataclass
 class _RemoteStation:
-    heard: datetime  # by the hub's clock
+    last_delivery: datetime  # by the hub's clock
     late_since: datetime | None = None
     error_s: float = 0.0  # how fast its clock seems, where that is too much
     shift: timedelta = timedelta()  # that is added to its times
 
 
 class RemoteStations:
-    def __init__(self, name: str, silent_s: float) -> None:
-        """`name` is the input's."""
-        self._key, self._silent_s = _KEY + name, silent_s
+    def __init__(self, name: str, silent_s: float, started: datetime) -> None:
+        """`name` is the input's. A station that an earlier run knew counts as silent since `started`."""
+        self._key, self._silent_s, self._started = _KEY + name, silent_s, started
         self._stations: dict[str, _RemoteStation] = {}
         self._changed = False
 
     @property
     def last_heard(self) -> dict[str, datetime]:
-        return {name: station.heard for name, station in self._stations.items()}
+        return {name: station.last_delivery for name, station in self._stations.items()}
 
     def faults(self, now: datetime) -> dict[str, str]:
-        silent = [
-            name for name, time in self.last_heard.items() if (now - time).total_seconds() > self._silent_s
-        ]
         wrong = [name for name, station in self._stations.items() if station.error_s]
-        return dict.fromkeys(wrong, "station_clock") | dict.fromkeys(silent, "station_silent")
+        return dict.fromkeys(wrong, "station_clock") | dict.fromkeys(self._silent(now), "station_silent")
+
+    def _silent(self, now: datetime) -> list[str]:
+        return [name for name, at in self.last_heard.items() if (now - at).total_seconds() > self._silent_s]
 
     def hear(self, name: str, time: datetime, now: datetime) -> timedelta:
         """An event of that `time` has come. Returns what to add to its times."""
         station = self._stations.get(name) or _RemoteStation(now)
         if name not in self._stations and len(self._stations) < _MOST_STATIONS:
             self._stations[name], self._changed = station, True
-        station.heard, late_s = now, (now - time).total_seconds()
+        station.last_delivery, late_s = now, (now - time).total_seconds()
         station.late_since = (station.late_since or now) if late_s > _SLOW_S else None
         if late_s < -_FAST_S or (now - (station.late_since or now)).total_seconds() > _BACKLOG_S:
             station.error_s = -late_s
@@ -62,17 +62,13 @@ class RemoteStations:
 
     def silence(self, now: datetime, listening_s: float) -> Finding | None:
         """The hub has been subscribed for `listening_s`."""
-        for name in [name for name, each in self._stations.items() if now - each.heard > _FORGOTTEN]:
+        for name in [name for name, each in self._stations.items() if now - each.last_delivery > _FORGOTTEN]:
             del self._stations[name]
             self._changed = True
-        limit = timedelta(seconds=self._silent_s)
-        silent = sorted(name for name, each in self._stations.items() if now - each.heard > limit)
-        if silent and listening_s < self._silent_s:
-            return None
-        if not silent:
+        if not (silent := sorted(self._silent(now))):
             return Finding("station_silent", "info", "every station is sending again")
         text = f"nothing has come for {self._silent_s:g} s from {_listed(silent)}; check its network"
-        return Finding("station_silent", "alarm", text, silent)
+        return Finding("station_silent", "alarm", text, silent) if listening_s >= self._silent_s else None
 
     def clocks(self) -> Finding:
         wrong = {name: each.error_s for name, each in sorted(self._stations.items()) if each.error_s}
@@ -86,11 +82,10 @@ class RemoteStations:
         changed, self._changed = self._changed, False
         return {self._key: list(self._stations)} if changed else {}
 
-    def restore(self, saved: Mapping[str, Any], now: datetime) -> None:
+    def restore(self, saved: Mapping[str, Any]) -> None:
         with suppress(TypeError):
-            self._stations = {
-                str(name): _RemoteStation(now) for name in saved.get(self._key, ())
-            } | self._stations
+            for name in saved.get(self._key, ()):
+                self._stations.setdefault(str(name), _RemoteStation(self._started))
 
 
 def _listed(names: list[str]) -> str:

@@ -47,7 +47,7 @@ class DownlinkHealth:
 
 @dataclass(frozen=True, kw_only=True)
 class InputHealth:
-    kind: Literal["radio", "audio", "broker"]
+    kind: Literal["radio", "audio", "broker"] = "radio"
     deaf: bool = False  # an alarm says that it hears nothing
     last_sample: datetime | None = None  # by the host's clock, when anything last arrived
     backlog_s: float = 0.0
@@ -78,10 +78,9 @@ class Feed:
     def __init__(self, capacity: int) -> None:
         self.dropped = 0
         self._events: deque[Event] = deque(maxlen=capacity)
-        self._capacity = capacity
 
     def put(self, events: Sequence[Event]) -> None:
-        self.dropped += max(0, len(self._events) + len(events) - self._capacity)
+        self.dropped += max(0, len(self._events) + len(events) - (self._events.maxlen or 0))
         self._events.extend(events)
 
     def take(self) -> list[Event]:
@@ -99,11 +98,6 @@ class StationSnapshot:
         self.spectra: Mapping[tuple[str, str], Spectrum] = {}  # by input and downlink
         self.inbox: deque[Status] = deque()  # from the console, for the station to emit
         self._feeds: list[Feed] = []
-
-    @property
-    def spectrum(self) -> Spectrum | None:
-        """The first downlink's."""
-        return next(iter(self.spectra.values()), None)
 
     def subscribe(self, capacity: int = 10_000) -> Feed:
         self._feeds.append(feed := Feed(capacity))

@@ -8,14 +8,14 @@ from datetime import timedelta
 from pathlib import Path
 from typing import Self
 
+from geolut.archive.station_tables import StationTables
 from geolut.events import Event, Level, Origin, Status
 from geolut.evidence.writer import EvidenceWriter
 from geolut.plans import Plan, overlap
 from geolut.processor.processor import Processor
-from geolut.receiver.report import ChainReport
 from geolut.receiver.settings import Settings
 from geolut.station import checks
-from geolut.station.alarms import Alarms, means_deaf
+from geolut.station.alarms import Alarms
 from geolut.station.archive_place import spare_recovery
 from geolut.station.archive_writer import ArchiveWriter
 from geolut.station.broker import Broker
@@ -62,14 +62,15 @@ class Station:
         configs = config.each_input()
         start = next(iter(configs.values())).radio.start
         self._time = Timeline(self._clock, start)
-        shared = Shared(self._processor, self._clock, self._time)
+        self._shared = shared = Shared(self._processor, self._clock, self._time, [])
         self._inputs: list[StationInput] = [
-            _input(name, own, shared, sources[name], first=not number)
+            HubInput(name, own, shared, each, first=not number)
+            if isinstance(each := sources[name], Broker)
+            else StationRadio(name, own, shared, each, first=not number)
             for number, (name, own) in enumerate(configs.items())
         ]
-        self._evidence = config.evidence.directory and EvidenceWriter(
-            config.evidence, config.alarms.min_free_mb
-        )
+        self._saved, evidence = [part for each in self._inputs for part in each.saved], config.evidence
+        self._evidence = evidence.directory and EvidenceWriter(evidence, config.alarms.min_free_mb)
         self._alarms = Alarms()
         self._service = ServiceRecord(self._writer, now_s)
         self._retention = Retention(self._writer, 0 if start else config.archive.retention_days)
@@ -102,17 +103,13 @@ class Station:
                 self._emit(self._dated(self._processor.finish(self._time.rules_now)))
             for each in self._inputs if error is None else ():
                 each.close()
-            self._emit([self._stop_status(error)])
-            self._dispatcher.drain(_DRAIN_S)
-            self._writer.commit_all()
+            self._stop(error)
 
     def send_leftovers(self, error: BaseException) -> None:
-        """In place of a run, where the radio will not open: send what an earlier run left and is now due."""
+        """Where the radio will not open, this still sends the earlier run's alerts whose wait has ended."""
         with self._opened:
             self._emit([*self._restore(), *self._dated(self._processor.advance(self._time.rules_now))])
-            self._emit([self._stop_status(error)])
-            self._dispatcher.drain(_DRAIN_S)
-            self._writer.commit_all()
+            self._stop(error)
 
     @property
     def archive_error(self) -> str | None:
@@ -125,15 +122,15 @@ class Station:
         return "live" if "live" in origins else origins[0]
 
     def step(self) -> None:
-        """Wait briefly for the sources, and do what is due whether or not anything came."""
+        """Waits briefly for the sources. Timers and checks go on whether or not anything came."""
         events: list[Event] = [*self._restore()]
         events += [self.snapshot.inbox.popleft() for _ in range(len(self.snapshot.inbox))]
         busy = len(self._inputs) > 1 and not all(each.idle for each in self._inputs)
         serving = next((each for each in self._inputs if each.alarms.in_service), self._inputs[0])
         before_s = serving.signal_s
         for each in self._inputs:
-            heard = each.step(0.0 if busy else _READ_S / len(self._inputs))
-            events += [*self._host_steps(), *heard]
+            received = each.step(0.0 if busy else _READ_S / len(self._inputs))
+            events += [*self._host_steps(), *received]
         if serving.alarms.in_service and self._alarms.in_service:
             self._service.serve(serving.signal_s - before_s)
         self.snapshot.spectra = {
@@ -175,11 +172,11 @@ class Station:
         return replace(each[0], satellite=",".join(plan.name for plan in moving)) if moving else each[0]
 
     def _emit(self, events: Sequence[Event]) -> None:
-        events = [self._own(event) if isinstance(event, Status) else event for event in events]
+        events = [replace(each, origin=self._origin) if isinstance(each, Status) else each for each in events]
         self._writer.add(events)
         self._writer.save_state(self._processor.take_changes())
-        for each in self._inputs:
-            self._writer.save_state(each.take_changes())
+        for part in self._saved:
+            self._writer.save_state(part.take_changes())
         self._writer.save_state(self._time.state() if events else {})
         self._dispatcher.post(events, self._origin, self._clock.utc())
         self._writer.commit(self._clock.monotonic_s())
@@ -188,11 +185,9 @@ class Station:
             self._counts.update(event.type for event in events)
             self.snapshot.publish(events)
             self._show(events)
-        reports: list[ChainReport] = []
-        for each in self._inputs:
-            reports, each.reports = reports + each.reports, []
         if events and self._evidence:
-            self._evidence.note(events, reports)
+            self._evidence.note(events, self._shared.reports)
+        self._shared.reports.clear()
         writer = self._writer
         if alarm := self._note(checks.check_archive(writer.error, writer.dropped, bool(writer.damage))):
             self._emit(alarm)
@@ -202,7 +197,7 @@ class Station:
         self._check_at_s = now_s + _CHECK_EVERY_S
         pruned = self._retention.tick(now, now_s)
         self._dispatcher.look_again()
-        if self._service.is_due(now_s):  # one write for both
+        if self._service.needs_saving(now_s):  # one write for both
             self._writer.save_state(self._time.state())
         waiting = self._writer.undelivered_counts()
         destinations = {
@@ -214,22 +209,14 @@ class Station:
             checks.check_clocks([each.name for each in self._inputs if each.time.disagrees]),
             checks.check_disk(self._writer.path.parent, self._config.alarms.min_free_mb),
             checks.check_destinations(destinations),
-            checks.check_refusals(self._writer.refused_counts()),
+            checks.check_refusals(self._writer.use(lambda archive: StationTables(archive).refused_counts())),
             checks.check_recovery(self._writer.recovery.error),
             checks.check_kept_evidence(self._evidence.error if self._evidence else None),
         )
         self._emit([*alarms, *pruned, *self._service.tick(now, now_s)])
-        inputs = {
-            each.name: replace(
-                each.health(),
-                deaf=any(map(means_deaf, each.alarms.active.values())),
-                last_sample=None
-                if each.last_heard_s is None
-                else now - timedelta(seconds=now_s - each.last_heard_s),
-            )
-            for each in self._inputs
-        }
-        standing = [*(each.alarms for each in self._inputs), self._alarms]
+        inputs = {each.name: each.health() for each in self._inputs}
+        standing = [alarm for each in self._inputs for alarm in each.alarms.active.values()]
+        standing += self._alarms.active.values()
         self.snapshot.health = Health(
             time=now,
             started=self.snapshot.health.started,
@@ -238,7 +225,7 @@ class Station:
             backlog_s=max(each.backlog_s for each in inputs.values()),
             tuning=next((each.tuning for each in inputs.values() if each.tuning), None),
             inputs=inputs,
-            alarms=tuple(self._own(alarm) for each in standing for alarm in each.active.values()),
+            alarms=tuple(replace(alarm, origin=self._origin) for alarm in standing),
             availability=self._service.availability,
             destinations=destinations,
             counts=dict(self._counts),
@@ -256,8 +243,8 @@ class Station:
         if saved is None:
             return []
         self._dispatcher.restore(saved)
-        for each in self._inputs:
-            each.restore(saved)
+        for part in self._saved:
+            part.restore(saved)
         steps = self._time.restore(saved)
         if not (unreadable := self._processor.restore(saved)):
             return steps
@@ -281,36 +268,19 @@ class Station:
     def _describe(self) -> str:
         config = self._config
         names = ", ".join(destination.name for destination in config.delivery.destinations)
-        sources = " and ".join(
-            f"{own.radio.source}"
-            + (
-                f" ({held})"
-                if (held := own.receiver.satellites) and own.radio.source and own.radio.is_iq
-                else ""
-            )
-            for own in (each.config for each in self._inputs)
-        )
+        sources = " and ".join(each.description for each in self._inputs)
         delivery = f"delivering to {names}" if names else "delivering nowhere"
         return f"{config.station} started on {sources}, {delivery}"
 
-    def _stop_status(self, error: BaseException | None) -> Status:
+    def _stop(self, error: BaseException | None) -> None:
         text = f"{self._config.station} stopped"
         if error is not None:
             text += f" on an error: {' '.join(str(error).split()) or type(error).__name__}"
         if waiting := self._processor.waiting:
             text += f"; unconfirmed messages kept for the next start: {waiting}"
-        return self._status("info" if error is None else "alarm", "stopped", text)
-
-    def _own(self, status: Status) -> Status:
-        return replace(status, origin=self._origin)
+        self._emit([self._status("info" if error is None else "alarm", "stopped", text)])
+        self._dispatcher.drain(_DRAIN_S)
+        self._writer.commit_all()
 
     def _status(self, level: Level, code: str, text: str) -> Status:
         return Status(time=self._clock.utc(), level=level, code=code, text=text)
-
-
-def _input(
-    name: str, config: Config, shared: Shared, source: Source | Broker, *, first: bool
-) -> StationInput:
-    if isinstance(source, Broker):
-        return HubInput(name, config, shared, source, first=first)
-    return StationRadio(name, config, shared, source, first=first)

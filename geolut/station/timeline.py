@@ -65,7 +65,7 @@ class Timeline:
         self._to_first = timedelta()  # the first input's steady time minus this one's
         self._agreed_s = self._host_stepped_s = now_s  # when each last happened
         self.host_step_s = 0.0  # the host's steps, summed until the station takes them
-        self._ruled = False  # whether the rules have had a message in this run
+        self._has_message = False  # whether the rules have had one since the start
 
     @property
     def now(self) -> datetime:
@@ -118,7 +118,7 @@ class Timeline:
     def dated(self, event: E, lead: timedelta | None = None) -> E:
         """From the rules' time to stated time. Give the `lead` if the rules run on another timeline."""
         carried = self._carried if lead is None else lead
-        self._ruled |= isinstance(event, Message)
+        self._has_message |= isinstance(event, Message)
         if isinstance(event, Alert):  # one shift for all its times keeps a position's age true
             shift = event.time - self.stated(event.time - carried)
             return cast(E, retimed(event, lambda time: time - shift))
@@ -143,7 +143,7 @@ class Timeline:
             self._count_absence(step_s)
 
     def follow(self, block: Block, backlog_s: float) -> tuple[Block, list[Status]]:
-        """The block in steady time, and word of any step that only the samples show."""
+        """Returns the block in steady time, and a status for any step that only the samples show."""
         stream, steps = block.stream, []
         stated = block.time or stream.start + timedelta(seconds=block.first_sample / stream.rate_hz)
         if stream == self._stream and block.first_sample >= self._next_sample:
@@ -151,7 +151,7 @@ class Timeline:
             expected, slack_s = self._anchor[0] + timedelta(seconds=lost_s), _STREAM_STEP_S
         else:
             expected, slack_s = self.now, _LATENESS_S + backlog_s + self._backlog_s
-        step_s = (stated + self._leads[-1][1] - expected).total_seconds()
+        step_s = (stated + self.steady_lead - expected).total_seconds()
         if self._stream is None:
             self._begin(stated, step_s if abs(step_s) > slack_s else 0.0)
         elif abs(step_s) > slack_s:
@@ -159,11 +159,11 @@ class Timeline:
                 steps.append(step_status(stated, "the clock that dates the samples", step_s))
             elif stream != self._stream:
                 step_s = self._unfollowed_s  # which is exact, as a new stream's lateness is not
-            self._absorb(stated + self._leads[-1][1] - timedelta(seconds=step_s), step_s)
+            self._absorb(stated + self.steady_lead - timedelta(seconds=step_s), step_s)
             if not steps:
                 self._count_absence(step_s)
             self._unfollowed_s = 0.0
-        lead = self._leads[-1][1]
+        lead = self.steady_lead
         if stream != self._stream or self._steady_stream is None:
             self._stream, self._steady_stream = stream, replace(stream, start=stream.start + lead)
         self._next_sample, self._backlog_s = block.first_sample + len(block.samples), backlog_s
@@ -171,27 +171,25 @@ class Timeline:
         self._anchor = (end, self._clock.monotonic_s())
         return replace(block, stream=self._steady_stream, time=block.time and block.time + lead), steps
 
-    def heard(self) -> None:
-        """The receiver is through the block. Time runs on only from now, or it could overtake a message."""
+    def end_block(self) -> None:
+        """The receiver has finished it. Time runs on only from now, or it could overtake a message."""
         self._anchor = (self._anchor[0], self._clock.monotonic_s())
 
     def _begin(self, stated: datetime, step_s: float) -> None:
         """The first samples set steady time, and the rules' time runs on unmoved."""
         if not self._recording:
-            self._carried += self._leads[-1][1] - timedelta(seconds=step_s)
+            self._carried += self.steady_lead - timedelta(seconds=step_s)
         self._leads = deque([(stated, timedelta())], _MOST_STEPS)
 
     def _absorb(self, steady: datetime, step_s: float) -> None:
-        # A little early, so that rounding cannot put the first sample after the step before it.
-        self._leads.append(
-            (steady - timedelta(milliseconds=1), self._leads[-1][1] - timedelta(seconds=step_s))
-        )
+        # It is dated a little early, so that rounding cannot put the first sample after the step before it.
+        self._leads.append((steady - timedelta(milliseconds=1), self.steady_lead - timedelta(seconds=step_s)))
 
     def _count_absence(self, step_s: float) -> None:
         """A computer with no clock battery learns how long it was off only when its clock is set.
 
         What the rules remember is so much older. That is too late once they hold a message of this run."""
-        if self._behind_s is None or self._ruled:
+        if self._behind_s is None or self._has_message:
             return
         self._behind_s -= step_s
         if self._behind_s < 0:
@@ -200,26 +198,16 @@ class Timeline:
 
     def state(self) -> dict[str, Any]:
         """What to save together with the rules' own state."""
-        if self._recording:
-            return {}
-        return {
-            _KEY: {
-                "boot": boot_id(),
-                "monotonic_s": self._clock.monotonic_s(),
-                "host_offset_s": self._host_offset_s,
-                "rules_s": self.rules_now.timestamp(),
-                "lead_s": self.utc_lead.total_seconds(),
-            }
-        }
+        host = {"boot": boot_id(), "monotonic_s": self._clock.monotonic_s()}
+        rules = {"rules_s": self.rules_now.timestamp(), "lead_s": self.utc_lead.total_seconds()}
+        return {} if self._recording else {_KEY: {**host, "host_offset_s": self._host_offset_s, **rules}}
 
     def restore(self, saved: Mapping[str, Any]) -> list[Status]:
         """Carry the rules' time on from an earlier run, and say what the clock has done since."""
         try:
             then = saved[_KEY]
-            boot, monotonic_s, offset_s, rules_s, lead_s = (
-                then["boot"],
-                *(float(then[name]) for name in ("monotonic_s", "host_offset_s", "rules_s", "lead_s")),
-            )
+            monotonic_s, offset_s = float(then["monotonic_s"]), float(then["host_offset_s"])
+            boot, rules_s, lead_s = then["boot"], float(then["rules_s"]), float(then["lead_s"])
         except (LookupError, TypeError, ValueError):
             return []
         now, now_s = self._clock.utc(), self._clock.monotonic_s()
@@ -228,7 +216,7 @@ class Timeline:
         away_s = now_s - monotonic_s if same_boot else max(0.0, by_wall_s)
         if not self._recording:
             self._behind_s = None if same_boot else away_s - by_wall_s
-            self._carried = timedelta(seconds=lead_s) - self._leads[-1][1]
+            self._carried = timedelta(seconds=lead_s) - self.steady_lead
             error_s = self.rules_now.timestamp() - (rules_s + away_s)
             self._carried -= timedelta(seconds=error_s if abs(error_s) > _LATENESS_S else 0.0)
         if abs(step_s := by_wall_s - away_s) >= _HOST_STEP_S:

@@ -1,9 +1,9 @@
-"""The station's slow chores: availability (T.009 §3.1) and retention (§3.8)."""
+"""The station's record of availability (T.009 §3.1) and its removal of old events (§3.8)."""
 
 from datetime import datetime, timedelta
 
-from geolut.archive.ageing import Aged
-from geolut.archive.station_tables import Availability
+from geolut.archive.ageing import Aged, aged_out, remove_batch
+from geolut.archive.station_tables import Availability, StationTables
 from geolut.events import Status
 from geolut.station.archive_writer import ArchiveWriter
 
@@ -35,15 +35,15 @@ class ServiceRecord:
 
     def follow_step(self, now: datetime, step: timedelta) -> None:
         """A step of the clock is neither service nor downtime, so this run's record moves with it."""
-        if self._since is not None:
-            self._writer.move_service(self._since, now - step, step)
-            self._since += step
+        if since := self._since:
+            self._writer.use(lambda archive: StationTables(archive).move_service(since, now - step, step))
+            self._since = since + step
 
-    def is_due(self, now_s: float) -> bool:
+    def needs_saving(self, now_s: float) -> bool:
         return now_s - self._saved_s >= _SAVE_EVERY_S
 
     def tick(self, now: datetime, now_s: float) -> list[Status]:
-        if not self.is_due(now_s):
+        if not self.needs_saving(now_s):
             return []
         self._saved_s = now_s
         self.save(now)
@@ -55,15 +55,15 @@ class ServiceRecord:
         return self.report(now)
 
     def refresh(self, now: datetime) -> None:
-        found = {name: self._writer.availability(now, period) for name, period in PERIODS.items()}
-        self.availability = self.availability | {name: value for name, value in found.items() if value}
+        found = self._writer.use(
+            lambda archive: {name: StationTables(archive).availability(now, p) for name, p in PERIODS.items()}
+        )
+        self.availability = self.availability | {name: each for name, each in (found or {}).items() if each}
 
     def report(self, now: datetime) -> list[Status]:
         if not self.availability:
             return []
-        figures = ", ".join(
-            f"{value.fraction:.2%} over the {name}" for name, value in self.availability.items()
-        )
+        figures = ", ".join(f"{one.fraction:.2%} over the {name}" for name, one in self.availability.items())
         year = self.availability["year"]
         text = f"availability is {figures} (counted from {year.since:%Y-%m-%d %H:%M} UTC)"
         if year.fraction < REQUIRED_AVAILABILITY:
@@ -81,7 +81,7 @@ class Retention:
         self._writer, self._days = writer, days
         self._age_s = days * _DAY_S or float("inf")
         self._marked_s: float | None = None
-        self._due_s = -float("inf")
+        self._next_search_s = -float("inf")
         self._aged: Aged | None = None
 
     def mark(self, now_s: float) -> None:
@@ -92,12 +92,13 @@ class Retention:
         grain_s = self._age_s * _GRAIN
         if self._marked_s is None or now_s - self._marked_s >= min(_MARK_EVERY_S, grain_s):
             self.mark(now_s)
-        if self._aged:
-            if self._writer.remove_batch(self._aged) == 0:
-                self._aged, self._due_s = None, now_s  # there may be more
-        elif self._days and now_s >= self._due_s:
-            self._aged, self._due_s = self._writer.aged_out(self._age_s), now_s + min(_DAY_S, grain_s)
-            if aged := self._aged:
+        if removing := self._aged:
+            if self._writer.use(lambda archive: remove_batch(archive, removing)) == 0:
+                self._aged, self._next_search_s = None, now_s  # there may be more
+        elif self._days and now_s >= self._next_search_s:
+            self._aged = aged = self._writer.use(lambda archive: aged_out(archive, self._age_s))
+            self._next_search_s = now_s + min(_DAY_S, grain_s)
+            if aged:
                 text = (
                     f"removing events that were kept for {self._days:g} days of running: {aged.count:,}, "
                     f"dated {aged.first:%Y-%m-%d %H:%M} to {aged.last:%Y-%m-%d %H:%M} UTC"

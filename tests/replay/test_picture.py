@@ -114,7 +114,7 @@ def test_each_recording_gets_a_picture_even_a_damaged_one_and_events_do_not_chan
 
     [recording] = open_recordings(str(CAPTURE))
     settings = Settings(references=(Reference("9C634E2AB509240", 406.022e6, "absent"),))
-    plotter = Plotter(tmp_path / "band.png", settings, print)
+    plotter = Plotter(tmp_path / "band.png", print)
     plotted = [
         event for batch in plotter.batches(Replay(recording, settings), recording) for event in batch.events
     ]
@@ -130,7 +130,7 @@ def test_each_recording_gets_a_picture_even_a_damaged_one_and_events_do_not_chan
 def test_a_bad_file_is_refused_before_the_replay(tmp_path, name):
     (tmp_path / "folder.png").mkdir()
     with pytest.raises(InputError, match="--plot"):
-        Plotter(tmp_path / name, Settings(), print)
+        Plotter(tmp_path / name, print)
 
 
 @pytest.mark.slow

@@ -66,7 +66,7 @@ def test_a_beacon_is_confirmed_across_a_step_and_alerts_only_once(rig, step_s):
         (burst.time,) for burst in rig.events("burst")
     ]
     assert [(alert.confirmed, seconds(alert)) for alert in rig.events("alert")] == [(True, 4 + step_s)]
-    assert abs(rig.station.snapshot.spectrum.time - rig.utc()) < timedelta(seconds=3)
+    assert abs(rig.station.snapshot.spectra["", "uplink"].time - rig.utc()) < timedelta(seconds=3)
 
 
 @pytest.mark.parametrize("step_s", STEPS_S)

@@ -10,9 +10,9 @@ def run(costs, seconds=3000, generations=(1, 2)):
     """A machine that takes `costs[shed]` seconds for each of signal. Gives what was shed, and the backlog."""
     watch, backlog_s, history = LoadWatch(generations), 0.0, []
     for now_s in range(seconds):
-        backlog_s = max(backlog_s + 1 - 1 / costs(now_s)[watch.shed], 0)
+        backlog_s = max(backlog_s + 1 - 1 / costs(now_s)[watch.shedding], 0)
         watch.check(backlog_s, now_s)
-        history.append((watch.shed, backlog_s))
+        history.append((watch.shedding, backlog_s))
     return history
 
 

@@ -36,7 +36,7 @@ def test_events_are_archived_shown_and_delivered(rig, mcc):
     with Archive(rig.path, "read") as archive:
         assert StationTables(archive).deliveries(to_json(alert))["webhook"] is not None
     assert (feed.take(), feed.dropped) == ([event for _, event in rig.shown[-2:]], len(rig.shown) - 3)
-    assert rig.station.snapshot.spectrum.start_hz == pytest.approx(406.036e6, abs=1000)
+    assert rig.station.snapshot.spectra["", "uplink"].start_hz == pytest.approx(406.036e6, abs=1000)
 
 
 @pytest.mark.slow

@@ -35,46 +35,44 @@ class AudioInput:
         self._known = settings.known_beacons
         self._integrators = (FirstIntegrator(settings.national), FirstIntegrator(settings.national))
         self._copies = Copies()
-        self._heard: deque[tuple[tuple[bytes, str], Copy]] = deque(maxlen=_REMEMBERED_BURSTS)
-        self._run: _ContiguousAudio | None = None
+        self._fingerprints: deque[tuple[tuple[bytes, str], Copy]] = deque(maxlen=_REMEMBERED_BURSTS)
+        self._audio: _ContiguousAudio | None = None
 
     @property
     def now(self) -> datetime | None:
-        return self._run.timebase.utc(self._run.elapsed_s) if self._run else None
+        return self._audio.timebase.utc(self._audio.elapsed_s) if self._audio else None
 
     def set_orbits(self, orbits: object, lead_s: float) -> None:
         """Audio has no frequency to correct."""
 
     def process(self, block: Block) -> Iterator[ChainReport]:
-        run = self._run
-        if run is None or run.ended or (block.stream, block.first_sample) != (run.stream, run.next_sample):
+        audio = self._audio
+        if audio is None or audio.ended or (block.stream, block.first_sample) != (audio.stream, audio.end):
             yield from self.finish()
-            run = self._run = _ContiguousAudio(block)
-        for bursts in run.add(block):
-            statuses = list(self._integrate(run, bursts))
-            yield self._report(statuses, run.settled if run.search.stereo else None, run.settled)
-        run.timebase.forget_before(run.search.settled_s)
+            audio = self._audio = _ContiguousAudio(block)
+        for bursts in audio.add(block):
+            statuses = list(self._integrate(audio, bursts))
+            yield self._report(statuses, audio.settled, hold=audio.search.stereo)
+        audio.timebase.forget_before(audio.search.settled_s)
 
     def finish(self) -> Iterator[ChainReport]:
-        if (run := self._run) and not run.ended:
-            run.ended = True
-            yield self._report(list(self._integrate(run, run.search.finish())), None, None)
+        if (audio := self._audio) and not audio.ended:
+            audio.ended = True
+            yield self._report(list(self._integrate(audio, audio.search.finish())), None, hold=False)
 
-    def _report(
-        self, statuses: list[Status], before: datetime | None, settled: datetime | None
-    ) -> ChainReport:
-        events: list[Event] = [*statuses, *self._copies.release(before)]
+    def _report(self, statuses: list[Status], settled: datetime | None, hold: bool) -> ChainReport:
+        events: list[Event] = [*statuses, *self._copies.release(settled if hold else None)]
         labelled = (replace(named(event, self._known), origin=self._settings.origin) for event in events)
         return ChainReport(events=tuple(labelled), complete_until=settled)
 
-    def _integrate(self, run: "_ContiguousAudio", bursts: Iterable[AudioBurst]) -> Iterator[Status]:
+    def _integrate(self, audio: "_ContiguousAudio", bursts: Iterable[AudioBurst]) -> Iterator[Status]:
         """Each channel on its own. Its bursts and messages then wait for the other's copies."""
         for found in bursts:
             bits = found.bits.copy()
             if not found.is_long:
                 bits[SHORT_BITS:] = 0  # nothing was sent there
             burst = Burst(
-                time=run.timebase.utc(found.time_s),
+                time=audio.timebase.utc(found.time_s),
                 hex=to_hex(hard_frame(bits)),
                 frequency_hz=None,
                 cn0_dbhz=None,
@@ -85,12 +83,12 @@ class AudioInput:
             )
             key = (found.fingerprint, burst.hex)
             copy = Copy(found.channel, burst, found.beacon_id, (bool(found.beacon_id), found.score))
-            if earlier := next((each for known, each in self._heard if known == key), None):
+            if earlier := next((each for known, each in self._fingerprints if known == key), None):
                 if not copy.repeats(earlier):  # as it does where both channels are wired to one radio
                     text = "a burst's audio repeats an earlier one's exactly, and is ignored"
                     yield Status(time=burst.time, level="warning", code="repeated_samples", text=text)
                 continue  # it must not confirm itself
-            self._heard.append((key, copy))
+            self._fingerprints.append((key, copy))
             self._copies.add(copy)
             # The tone tells beacons apart as a radio frequency would.
             placed = replace(burst, frequency_hz=found.tone_hz or 0.0, cn0_dbhz=0.0)
@@ -106,14 +104,14 @@ class _ContiguousAudio:
 
     def __init__(self, block: Block) -> None:
         self.stream = stream = block.stream
-        self._first_sample = self.next_sample = block.first_sample
+        self._first_sample = self.end = block.first_sample
         self.timebase = Timebase(stream.start + timedelta(seconds=block.first_sample / stream.rate_hz))
         self.ended = False
         self.search = AudioSearch(stream.rate_hz)
 
     @property
     def elapsed_s(self) -> float:
-        return (self.next_sample - self._first_sample) / self.stream.rate_hz
+        return (self.end - self._first_sample) / self.stream.rate_hz
 
     @property
     def settled(self) -> datetime:
@@ -124,6 +122,6 @@ class _ContiguousAudio:
         """At most one frame's bursts at a time, so that what is released does not depend on the blocks."""
         if block.time is not None:
             self.timebase.anchor(self.elapsed_s, block.time)
-        self.next_sample += len(block.samples)
+        self.end += len(block.samples)
         for first in range(0, len(block.samples), self.search.hop):
             yield self.search.process(block.samples[first : first + self.search.hop])

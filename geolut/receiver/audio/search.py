@@ -21,6 +21,7 @@ from geolut.stream import Samples
 # A frame reports the bursts whose 17th bit lies in its hop. It looks a message's length further, since a
 # better reading of the same burst may begin there.
 _LEAD_S, _HOP_S, _LOOK_AHEAD_S, _FRAME_S = 0.25, 1.0, 0.35, 2.0
+_DATA_BITS = (SYNC_BITS, SHORT_BITS - SYNC_BITS)  # a stretch that every message has
 _FINGERPRINT_S = 0.02
 
 
@@ -104,9 +105,7 @@ class AudioSearch:
             sample_s = duration_s / len(view)
             for timing in find_timings(split_lobes(view), pivots):
                 centres_s, bit_s = timing.centres() * sample_s, timing.step * sample_s
-                first, last = np.rint(centres_s[[SYNC_BITS, SHORT_BITS - SYNC_BITS]] * self._rate_hz).astype(
-                    int
-                )
+                first, last = (round(centres_s[bit] * self._rate_hz) for bit in _DATA_BITS)
                 if self._has_signal(frame[first:last], tone_hz) and (reading := read_bits(view, timing)):
                     valid = validate(hard_frame(reading.bits))
                     yield AudioBurst(

@@ -70,7 +70,7 @@ class ContiguousStream:
         return [Status(time=self.now, level="warning", code="gap", text=text)]
 
     def frames(self, block: Block) -> Iterator[Timings]:
-        """Stops whenever a frame is due. Samples that were lost before the block are taken as silence."""
+        """Yields whenever a frame is ready. Samples that were lost before the block are taken as silence."""
         if lost := block.first_sample - self._next_sample:
             yield from self._feed(np.broadcast_to(np.complex64(0), lost))
         if block.time is not None:

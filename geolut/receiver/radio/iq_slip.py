@@ -35,11 +35,7 @@ class IqSlipDetector:
 
     def _start(self, stream: Stream) -> None:
         size = fast_size(min(max(stream.rate_hz * _PIECE_S, _BINS), 1 << 20), 32)
-        self._stream, self._plan, self._bin_hz = (
-            stream,
-            FftPlan((size,)),
-            stream.rate_hz / size,
-        )
+        self._stream, self._plan, self._bin_hz = stream, FftPlan((size,)), stream.rate_hz / size
         self._shifted, self._held = False, np.zeros(1, np.float32)
         self._filled = self._wait = 0
         self._inverted = 0  # preambles in a row
@@ -48,7 +44,7 @@ class IqSlipDetector:
         self._bins = np.zeros(0, np.intp)
 
     def mend(self, block: Block) -> tuple[Block, Block | None]:
-        """The block, mended. Where `judge` is due it is cut short, and the rest is for the next call."""
+        """Returns the mended block. Where it is cut short, call `judge`, and then this with the rest."""
         if block.stream != self._stream:
             self._start(block.stream)
         samples = block.samples
@@ -69,9 +65,8 @@ class IqSlipDetector:
         image, other, whole = _images(own, mirror.conj(), 2 * np.pi * self._bins / len(self._plan.input))
         slipped = image - other > _SURE_LOG and image > max(5 * other, _WORST_IMAGE * whole)
         if not (slipped or swapped is None or self._phase_modulated):
-            upright_log = _upright_log(
-                np.fft.ifft(own).ravel().astype(np.complex64), _BINS * self._bin_hz
-            ) * (-1 if swapped else 1)
+            channel = np.fft.ifft(own).ravel().astype(np.complex64)
+            upright_log = _upright_log(channel, _BINS * self._bin_hz) * (-1 if swapped else 1)
             if upright_log > _SURE_LOG or other > 3 * max(image, 0) + _LIKELY_LOG:
                 self._inverted = 0  # the preamble or the lack of an image shows that nothing has slipped
             elif upright_log < -_SURE_LOG:
@@ -109,9 +104,8 @@ class IqSlipDetector:
             return False
         if self._usual is None or self._phase_modulated:
             self._usual = np.zeros(len(spectrum), np.float32)
-        _ratios(
-            spectrum.view(np.float32), np.float32(noise), self._usual, ratios := np.empty_like(self._usual)
-        )
+        ratios = np.empty_like(self._usual)
+        _ratios(spectrum.view(np.float32), np.float32(noise), self._usual, ratios)
         line = ratios.argmax()
         self._bins = line + np.fft.fftfreq(_BINS, 1 / _BINS).astype(np.intp)
         return bool(ratios[line] > _NEW_LINE)

@@ -59,7 +59,7 @@ class IqSwapDetector:
         self._decided = True
 
     def reopen(self) -> None:
-        """Watch both ways again, from the next run on."""
+        """Watch both ways again, once the chains have started again."""
         self._decided, self._other_log, self._beacons = self._stated, 0.0, {}
 
     def check(self, views: Sequence[BothWays], timebase: Timebase) -> Status | None:

@@ -35,20 +35,7 @@ _SIGNATURES = {
     "Monkey's Audio": rb"MAC .[\x0e-\x10]",
     "MPEG": rb"\0\0\x01\xba[\x21-\x7f]|\x47\x40[\0\x11][\x10-\x3f].{184}\x47.{187}\x47",
 }
-SOUND_SUFFIXES = (
-    ".mp3",
-    ".mp2",
-    ".m4a",
-    ".aac",
-    ".ac3",
-    ".wma",
-    ".amr",
-    ".aif",
-    ".aiff",
-    ".flac",
-    ".ogg",
-    ".opus",
-)
+SOUND_SUFFIX = re.compile(r"\.(mp[23]|m4a|aac|ac3|wma|amr|aiff?|flac|ogg|opus)")
 _LOSSY = ("MPEG", "VORBIS", "OPUS", "GSM")  # no recorder keeps IQ so
 
 _HEAD_BYTES, _LONGEST_FRAME_BYTES = 1 << 14, 2048

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.sources.files import plausibility, recorders, wav
-from geolut.sources.files.containers import SOUND_SUFFIXES, Decoded, container_of, read_container
+from geolut.sources.files.containers import SOUND_SUFFIX, Decoded, container_of, read_container
 from geolut.sources.files.joining import join_recordings
 from geolut.sources.files.layout import FileLayout, layout_from_name
 from geolut.sources.files.names import NameFacts, read_name
@@ -113,7 +113,7 @@ def _read_layouts(name: str, override: SampleFormat | None) -> dict[str, FileLay
             raise InputError(
                 f"{name} has no whole WAV header; if it holds raw samples, give --format and --rate"
             )
-        if suffix in SOUND_SUFFIXES:
+        if SOUND_SUFFIX.fullmatch(suffix):
             layout = read_container(storage, name, named, suffix[1:].upper())
     layout.audio |= named.audio
     if named.warning and not layout.captures[0].time:
@@ -129,17 +129,13 @@ def _sigmf_metadata(path: Path) -> Path | None:
         return path
     if path.suffix.lower() == ".sigmf-data":
         return recorders.sibling(path, ".sigmf-meta")
-    return (
-        None if path.exists() else recorders.sibling(Path(f"{str(path).removesuffix('.')}.x"), ".sigmf-meta")
-    )
+    stem = str(path).removesuffix(".")
+    return None if path.exists() else recorders.sibling(Path(f"{stem}.x"), ".sigmf-meta")
 
 
 def _portapack_samples(path: Path) -> Path | None:
-    if path.suffix.lower() != ".txt":
-        return None
-    return next(
-        filter(None, (recorders.sibling(path, suffix) for suffix in recorders.PORTAPACK_SUFFIXES)), None
-    )
+    found = (recorders.sibling(path, suffix) for suffix in recorders.PORTAPACK_SUFFIXES)
+    return next(filter(None, found), None) if path.suffix.lower() == ".txt" else None
 
 
 def _read_layout(storage: Storage, name: str, named: NameFacts) -> FileLayout:

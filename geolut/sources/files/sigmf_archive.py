@@ -83,11 +83,8 @@ def _members(file: File) -> tuple[dict[str, tarfile.TarInfo], bool]:
                 if count == MAX_MEMBERS:
                     raise InputError(f"{file.path} holds over {MAX_MEMBERS:,} files; unpack it with tar")
                 # macOS adds a "._" twin of every file.
-                if (
-                    member.isfile()
-                    and member.size >= 0
-                    and not posixpath.basename(member.name).startswith("._")
-                ):
+                is_twin = posixpath.basename(member.name).startswith("._")
+                if member.isfile() and member.size >= 0 and not is_twin:
                     members[member.name.lower()] = member
     except InputError:
         raise

@@ -75,6 +75,7 @@ def read_wav(storage: Storage, name: str, named: NameFacts) -> FileLayout:
     # Some recorders write local time in auxi, and UTC in the name.
     if time and named.time and not named.local_time and abs(time - named.time) > timedelta(minutes=14):
         time = None
+    center_hz = center_hz or named.center_hz
     if chunks.scattered:
         storage, chunks.data_offset = DataChunks(storage, chunks.data_offset - 8), 0
     return FileLayout(
@@ -82,11 +83,7 @@ def read_wav(storage: Storage, name: str, named: NameFacts) -> FileLayout:
         storage=storage,
         format=sample_format,
         rate_hz=rate_hz or named.rate_hz,
-        captures=[
-            CaptureSegment(
-                chunks.data_offset, chunks.data_bytes, center_hz or named.center_hz, time or named.time
-            )
-        ],
+        captures=[CaptureSegment(chunks.data_offset, chunks.data_bytes, center_hz, time or named.time)],
         local_time=named.local_time and not time,
         warnings=chunks.warnings,
         sound_file=True,
