@@ -2,10 +2,13 @@ import json
 from dataclasses import replace
 from datetime import timedelta
 
+import numpy as np
 import pytest
+import soundfile
 
 from geolut.sim import Beacons, schedule, simulate
 from geolut.sources.sigmf_writer import SigmfWriter
+from tests.released.archives import released_archive
 from tests.scenes import scene
 
 BEACON = Beacons(
@@ -40,3 +43,14 @@ def test_recordings_and_archives_give_one_alert_and_only_a_second_transmission_c
 
     assert together(archive, coast, hill) == (0, 1, [(False, ["coast", "hill"])])
     assert together(later, tmp_path / "missing.cu8", archive) == (2, 2, [(True, ["coast", "hill"])])
+
+
+@pytest.mark.slow
+def test_every_damaged_input_is_named_and_an_undated_recording_is_warned_of(geolut, tmp_path):
+    released_archive(good := tmp_path / "good.db")
+    for name in ("one.db", "two.db"):
+        (tmp_path / name).write_bytes(good.read_bytes()[:9000])
+    soundfile.write(sound := tmp_path / "scanner.wav", np.random.default_rng(0).normal(0, 0.1, 8000), 8000)
+    done = geolut("replay", "--together", "--json", tmp_path / "one.db", tmp_path / "two.db", good, sound)
+    assert (done.returncode, '"alert"' in done.stdout) == (2, True)
+    assert all(words in done.stderr for words in ("one.db", "two.db", "scanner.wav: it states no time"))
