@@ -142,7 +142,7 @@ def test_an_input_that_stops_holds_the_others_back_by_less_than_five_seconds():
 def test_a_station_whose_clock_is_fast_cuts_no_other_beacons_wait_short():
     fast = heard(330, "fast", elt_dt(HOME))
     events = hub([(2, heard(0, "a")), (90, fast), (100, None), (102, heard(100, "a"))])
-    assert [alert.confirmed for alert in of_type(events, "alert") if alert.hex == PLB] == [True]
+    assert [each.confirmed for each in of_type(events, "alert") if each.beacon_id != fast.beacon_id] == [True]
 
 
 def test_after_a_restart_a_waiting_message_waits_for_the_brokers_backlog():
