@@ -207,6 +207,17 @@ def test_a_reference_beacon_corrects_the_clock_and_shows_its_own_error():
     ]
 
 
+def test_a_reference_whose_place_is_rounded_misleads_no_other():
+    trial = SkyTrial(Case(reference=True, bursts=2), 3, np.random.default_rng(3))
+    [true] = trial.settings.references
+    listed = replace(true, latitude=round(true.latitude, 1), longitude=round(true.longitude, 1))
+    news = Follower(replace(trial.settings, references=(listed,)), trial.orbits).hear(
+        list(trial.messages()), NOON
+    )
+    assert news[-1].corrected_by or news[-2].corrected_by
+    assert max(each.times_95 for each in trial.outcomes(news)) < 1
+
+
 def test_an_aircrafts_height_and_velocity_are_given():
     flight = {"speed_m_per_s": 200, "course_deg": 70, "height_m": 11e3}
     trial = SkyTrial(Case(generation=2, bursts=2, beacon=flight), 1, np.random.default_rng(2))

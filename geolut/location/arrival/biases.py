@@ -22,6 +22,7 @@ _ORBIT = np.array([1.0, 0.3, 0.4, 0.4, 0.4, 0.4])
 _REPEATERS = np.array([(0.15, 0.05), (0.5, 0.2), (0.5, 0.2)])
 _DOWNLINK = (10.0, 10.0)  # what a constellation's design and the radio's filter add to all its copies
 _SITE_KM = (0.1, 0.1, 0.4)  # east, north and up. The first also stands for UT1 being taken as UTC
+_ROUNDING_KM = 32.0  # of a place that is given in whole degrees
 _OSCILLATOR = 30e-6
 _FALSE_REJECTION = 1e-4
 
@@ -82,8 +83,14 @@ class Biases:
         """A Kalman update from a beacon of known place. None where nothing explains its copies."""
         geometry = Geometry(assignment, place)
         wider, design = self._extended(assignment, geometry)
-        # Its listed place is as doubtful as a station's.
-        own = assignment.differences(geometry.by_place) * _SITE_KM * _factors("site", 3)[:, None]
+        # Its listed place is as doubtful as a station's, and more so where it was rounded.
+        listed = np.array(earth.degrees(place))
+        step_deg = next(
+            (step for step in (1, 0.1, 0.01) if np.allclose(listed / step, np.round(listed / step), 0, 1e-6)),
+            0,
+        )
+        doubts_km = np.hypot(_SITE_KM * _factors("site", 3), np.array([1, 1, 0]) * _ROUNDING_KM * step_deg)
+        own = assignment.differences(geometry.by_place) * doubts_km[:, None]
         cross = wider.covariances @ design.T
         total = design @ cross + own @ own.transpose(0, 2, 1) + _noise(assignment)
         residuals = assignment.differences(geometry.residual) - wider.means @ design.T
