@@ -16,7 +16,6 @@ from geolut.archive.station_tables import Availability, StationTables
 from geolut.beacon.countries import OTHER_NAMES
 from geolut.console import history
 from geolut.console.inputs import SILENCE_S, inputs_json, spectrum_json
-from geolut.console.sky import SkyPlot
 from geolut.console.updates import ConsoleOptions, ConsoleUpdate
 from geolut.display.band import CHANNELS_HZ
 from geolut.display.beacon import Record, urgency
@@ -157,6 +156,8 @@ class StationView(View):
         self._timekeeper: tuple[str, str] | None = None  # the downlink whose spectra give the signal time
         self._sky = None
         if options.site and options.orbit_files:
+            from geolut.console.sky import SkyPlot  # a station without orbits loads no code for them
+
             self._sky = SkyPlot(options.orbit_files, options.site, options.station)
         self._latest_statuses: dict[str, Record | None] = dict.fromkeys(history.TOPICS)
         with suppress(GeolutError), self.open_archive() as archive:
