@@ -120,7 +120,9 @@ class DeafWorkers:
 def test_a_deaf_receiver_fails_every_test_that_needs_hearing(tmp_path):
     campaign = Campaign(TrialStore(tmp_path), DeafWorkers(), lambda _: None)
     report = evaluate(
-        [t for t in TESTS.values() if t not in GROUPS["location"]], Effort(quick=True), campaign
+        [t for t in TESTS.values() if t not in GROUPS["location"] + GROUPS["arrival"]],
+        Effort(quick=True),
+        campaign,
     )
     assert [each.result for each in report.clauses] == ["fail", "not tested", "fail", "not tested", "fail"]
     verdicts = [verdict for section in report.sections for verdict in section.findings.verdicts]

@@ -11,6 +11,7 @@ from matplotlib.image import imread
 from geolut.errors import InputError
 from geolut.pipeline.path import Results
 from geolut.receiver.references import Reference
+from geolut.receiver.report import ReportOptions
 from geolut.receiver.settings import Settings
 from geolut.replay.picture import draw
 from geolut.replay.plotter import Plotter
@@ -114,15 +115,17 @@ def test_each_recording_gets_a_picture_even_a_damaged_one_and_events_do_not_chan
 
     [recording] = open_recordings(str(CAPTURE))
     settings = Settings(references=(Reference("9C634E2AB509240", 406.022e6, "absent"),))
-    plotter = Plotter(tmp_path / "band.png", print)
+    plotter, options = Plotter(tmp_path / "band.png", print), ReportOptions(spectrogram=True)
     plotted = [
-        event for batch in plotter.batches(Replay(recording, settings), recording) for event in batch.events
+        event
+        for batch in plotter.batches(Replay(recording, settings, options), recording)
+        for event in batch.events
     ]
     assert plotted == [event for batch in Replay(recording, settings).batches() for event in batch.events]
     distress = np.all(abs(255 * imread(tmp_path / "band.png")[..., :3] - (255, 107, 115)) < 40, axis=-1)
     assert distress.sum() > 500
     with pytest.raises(InputError, match="damaged"):
-        list(plotter.batches(Replay(recording, settings), damaged()))
+        list(plotter.batches(Replay(recording, settings, options), damaged()))
     assert (tmp_path / "band-2.png").exists()
 
 

@@ -1,6 +1,9 @@
 """Decodes second-generation messages from frames."""
 
+from dataclasses import replace
 from math import hypot, inf
+
+import numpy as np
 
 from geolut.beacon.second.frame import to_hex
 from geolut.beacon.second.signal import CARRIER_HZ, CHIP_RATE_HZ, CHIPS_PER_SYMBOL
@@ -119,15 +122,16 @@ class SecondDecoder:
         return [MirrorDetection(each.time_s, each.frequency_hz, MIN_DATA_LOG) for each in true]
 
     def _is_alias(self, found: DespreadBurst, other: Downlink) -> bool:
-        """Q lags I by half a chip, so a mirrored burst does correlate weakly, one chip rate to each side."""
-        if other.band.tuned_hz is None:
-            return False
-        mirror_hz, search = 2 * other.band.tuned_hz - found.frequency_hz, SecondSearch(self._pool, self._plan)
-        places_hz, band = (mirror_hz - CHIP_RATE_HZ, mirror_hz + CHIP_RATE_HZ), self._downlink.band
-        search.range = SearchRange([(hz, _BEACON_HZ) for hz in places_hz if band.low_hz < hz < band.high_hz])
+        """Q lags I by half a chip, so a mirrored burst does correlate weakly, one chip rate to each side.
+
+        The frame is mirrored back to look for it, since upright it may lie in another downlink's band."""
+        frame, search = other.frame((-inf, inf)), SecondSearch(self._pool, self._plan)
+        frame = replace(frame, spectrum=np.roll(frame.spectrum[::-1], 1).conj(), samples=frame.samples.conj())
+        mirror_hz = 2 * frame.band.center_hz - found.frequency_hz
+        search.range = SearchRange([(mirror_hz + side * CHIP_RATE_HZ, _BEACON_HZ) for side in (-1, 1)])
         return any(
             abs(own.time_s - found.time_s) < 8 / CHIP_RATE_HZ and own.cn0_dbhz > found.cn0_dbhz
-            for own in search.search(self._downlink.frame((-inf, inf)))
+            for own in search.search(frame)
         )
 
     def _effort(self, score: float, sweeping: bool, hop_s: float) -> SearchEffort:
