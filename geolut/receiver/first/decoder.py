@@ -27,7 +27,8 @@ class FirstDecoder:
 
     def start(self, downlink: Downlink) -> None:
         self._downlink, self._search = downlink, FirstSearch()
-        self._mirrored = FirstSearch()  # kept, or the next frame would take a loud burst's end for many more
+        # It is kept, or the next frame would take a loud burst's end for many more.
+        self._mirrored = FirstSearch(under_loud=False)
         self._searched_hz: Range | None = None
 
     def search_range(self, estimate: OffsetEstimate, timing: FrameTiming, shed: LoadShedding) -> Range:

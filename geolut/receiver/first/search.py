@@ -41,8 +41,9 @@ MAX_FITS = 400  # in one frame, so that no interference can hold the receiver up
 
 
 class FirstSearch:
-    def __init__(self) -> None:
-        self.most_fits = MAX_FITS
+    def __init__(self, *, under_loud: bool = True) -> None:
+        """Searching `under_loud` bursts, which may clip the radio, means trying their many products."""
+        self.most_fits, self._under_loud = MAX_FITS, under_loud
         self._detector = CarrierDetector()
         self._prior = PhasePrior()
         self._found: list[CancelledBurst] = []
@@ -124,7 +125,11 @@ class FirstSearch:
         strong = [f for f in others if f.may_distort and f.measurement.power > 4 * candidate.power]
         frequency_hz = frame.frequency_hz(candidate.center_bin)
         hidden = 2 * candidate.power < _least_power(others, frequency_hz) and self._levelled is None
-        if hidden or any(other.hides(frequency_hz, candidate.power) for other in strong):
+        if (
+            hidden
+            or (strong and not self._under_loud)
+            or any(other.hides(frequency_hz, candidate.power) for other in strong)
+        ):
             return None
         if sum(abs(frequency_hz - hz) < _CLUTTER_HZ for hz in self._clutter_hz) >= _MAX_CLUTTER:
             return None
