@@ -76,7 +76,7 @@ def main(sky: bool, minutes: int) -> None:
                     if second % 60 == 0:
                         own, *others = resident_mib(station.pid)
                         click.echo(
-                            f"minute {second // 60}: {own:.0f} MiB, and {sum(others):.0f} in the simulator"
+                            f"minute {second // 60}: {own:.0f} MiB; console and simulator {sum(others):.0f}"
                         )
             finally:
                 station.terminate()
