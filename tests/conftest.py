@@ -6,6 +6,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
+from tests.delivery.servers import Mcc
+
 # As the command does: the matrices are tiny, and BLAS threads would only spin.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
@@ -53,3 +55,9 @@ def geolut():
         return done
 
     return run
+
+
+@pytest.fixture
+def mcc():
+    with Mcc() as server:
+        yield server

@@ -9,6 +9,7 @@ from urllib.parse import urlsplit
 
 from geolut.beacon.countries import COUNTRIES
 from geolut.errors import InputError
+from geolut.sources.radios.address import check_login
 from geolut.text.alerts import Kind
 from geolut.text.tomlfile import suggest
 
@@ -105,10 +106,7 @@ class MqttSettings(_Server):
             raise InputError("port must be from 1 to 65535")
         if not re.fullmatch(r"[^#+\0]{1,200}", self.topic):
             raise InputError("topic must be 1 to 200 characters, without # or +")
-        if self.password is not None and self.username is None:
-            raise InputError("password needs a username; add one")
-        if self.ca_file and not self.tls:
-            raise InputError("ca_file needs tls = true; add it")
+        check_login(self.username, self.password, self.ca_file, tls=self.tls)
 
 
 @dataclass(frozen=True, kw_only=True)

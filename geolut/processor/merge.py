@@ -8,10 +8,10 @@ from datetime import datetime, timedelta
 from math import inf
 from typing import Any, NamedTuple
 
+from geolut.beacon.durations import SAME_TRANSMISSION_S
 from geolut.events import Alert, Message, retimed
 
 HOLD = timedelta(seconds=3.5)  # the longest that a message waits for its copies
-ONE_CLOCK_S = 0.4  # no beacon can start two bursts so close, however they were relayed
 TWO_CLOCKS_S = 2.4  # clocks may differ by 2 s, and the fastest beacons send every 4.8 s
 
 _PREFIX = "transmissions/1/"  # with the format's version
@@ -160,7 +160,7 @@ def _key(message: Message) -> str:
 
 
 def _same(time_s: float, clock: str, other_s: float, other_clock: str) -> bool:
-    return abs(time_s - other_s) < (ONE_CLOCK_S if clock and clock == other_clock else TWO_CLOCKS_S)
+    return abs(time_s - other_s) < (SAME_TRANSMISSION_S if clock and clock == other_clock else TWO_CLOCKS_S)
 
 
 def _quality(message: Message) -> tuple[bool, float]:
@@ -195,6 +195,7 @@ def _combined(best: Message, copies: list[MessageCopy]) -> Message:
         {**copy, "transmission": number, "delay_s": round(copy["delay_s"] + apart_s, 8)}
         for copy in other.copies
         for number, time in enumerate(best.burst_times)
-        if abs(apart_s := (other.burst_times[copy["transmission"]] - time).total_seconds()) < ONE_CLOCK_S
+        if abs(apart_s := (other.burst_times[copy["transmission"]] - time).total_seconds())
+        < SAME_TRANSMISSION_S
     ]
     return replace(best, copies=tuple(moved), site=other.site)

@@ -5,10 +5,11 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING, Any
 
+from geolut.beacon.durations import SAME_TRANSMISSION_S
 from geolut.events import Burst, Event, Message, Status, retimed
 from geolut.processor.alerting import Alerting
 from geolut.processor.alerts.rules import INACTIVE_AFTER_S
-from geolut.processor.merge import HOLD, ONE_CLOCK_S, TWO_CLOCKS_S, Merged, Merger, MessageCopy
+from geolut.processor.merge import HOLD, TWO_CLOCKS_S, Merged, Merger, MessageCopy
 from geolut.receiver.report import ChainReport
 from geolut.receiver.settings import Settings
 
@@ -84,7 +85,9 @@ class Processor:
         until: datetime | None = None if self._hub else _ALWAYS
         if len(working) > 1 and not self._hub:
             one_clock = len({input for input, _ in working}) == 1
-            until = min(working.values()) - timedelta(seconds=ONE_CLOCK_S if one_clock else TWO_CLOCKS_S)
+            until = min(working.values()) - timedelta(
+                seconds=SAME_TRANSMISSION_S if one_clock else TWO_CLOCKS_S
+            )
         return self._count(self._merger.release(now, until), now)
 
     def _count(self, transmissions: Iterable[Merged], now: datetime) -> Iterator[Event]:

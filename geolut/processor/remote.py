@@ -1,7 +1,6 @@
 """Another station's bursts and messages, from their JSON form. Nothing in them is taken on trust."""
 
 import re
-from collections.abc import Mapping
 from datetime import datetime
 from typing import Any, get_args
 
@@ -15,9 +14,8 @@ from geolut.beacon.second.frame import beacon_id as second_id
 from geolut.beacon.second.validation import validate as validate_second
 from geolut.errors import InputError
 from geolut.events import Burst, Message, Origin
+from geolut.text.alerts import Record
 from geolut.text.units import parse_time
-
-Record = Mapping[str, Any]
 
 _MOST_BURSTS, _MOST_COPIES = 250, 1000
 _LONGEST_INTEGRATION_S = 1260.0  # T.009 §4.2.2's 20 minutes, and a step of the clock

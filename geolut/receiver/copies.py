@@ -3,18 +3,18 @@
 from collections import deque
 from datetime import datetime
 
+from geolut.beacon.durations import SAME_TRANSMISSION_S
 from geolut.events import Message
 from geolut.receiver.integration import RESET_S
 
 # The longest path through a medium orbit, Galileo's at both horizons, less the shortest, GLONASS's overhead.
 COPY_S = 0.07
-_SAME_S = 0.4  # no beacon can start two bursts so close, however they were relayed or timed
 _MOST_MESSAGES = 20_000  # 800 beacons' worth; bounds the memory if the clock steps back
 
 
 def same_transmission(one: datetime, other: datetime) -> bool:
     """Of two bursts of one beacon."""
-    return abs((one - other).total_seconds()) < _SAME_S
+    return abs((one - other).total_seconds()) < SAME_TRANSMISSION_S
 
 
 class UsedTransmissions:
@@ -25,7 +25,7 @@ class UsedTransmissions:
 
     def add(self, message: Message) -> None:
         self._messages.append(message)
-        while (message.time - self._messages[0].time).total_seconds() > RESET_S + _SAME_S:
+        while (message.time - self._messages[0].time).total_seconds() > RESET_S + SAME_TRANSMISSION_S:
             self._messages.popleft()
 
     def holds(self, beacon_id: str, time: datetime) -> bool:

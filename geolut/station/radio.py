@@ -1,5 +1,6 @@
 """A station's radio or audio feed, whose receiver is kept going across outages and retunings."""
 
+from collections import defaultdict
 from dataclasses import replace
 from typing import Protocol
 
@@ -45,7 +46,7 @@ class StationRadio(StationInput):
         self._offsets, self._samples = BandMemory(config, suffix), SampleMemory(suffix)
         self.saved += [self._offsets, self._samples]
         self._signal = SignalWatch(config.alarms, config.references)
-        self._each_signal: dict[str, SignalWatch] = {}
+        self._each_signal = defaultdict[str, SignalWatch](lambda: SignalWatch(config.alarms, ()))
         self._backlog = BacklogWatch(config.alarms.max_backlog_s)
         self._load, self._can_wait = LoadWatch(self.settings.reported_generations), False
         self._pipeline: Pipeline | None = None
@@ -125,7 +126,8 @@ class StationRadio(StationInput):
             self._radio = None if self._audio else RadioInput(settings, options, self._offsets.recall(origin))
             self._pipeline = Pipeline(self._radio or AudioInput(settings), self._shared.processor, self.name)
             self.settings = settings
-            self._plans, self._each_signal = {plan.name: plan for plan in settings.downlinks}, {}
+            self._plans = {plan.name: plan for plan in settings.downlinks}
+            self._each_signal.clear()
         if self._radio:
             self._radio.shed(self._load.shedding)
             if origin != "simulated":  # a scenario gives the same samples at every start
@@ -152,7 +154,7 @@ class StationRadio(StationInput):
         for name, level_db in levels_db.items() if len(levels_db) > 1 else ():
             # A message is given once, so its copies show only as bursts.
             seen = any(isinstance(event, Burst | Message) and event.downlink == name for event in events)
-            watch = self._each_signal.setdefault(name, SignalWatch(self.config.alarms, ()))
+            watch = self._each_signal[name]
             watch.hear(duration_s, messages if seen else (), level_db, True, self._plans[name].orbit)
 
     def check(self) -> list[Status]:

@@ -10,7 +10,7 @@ from geolut.delivery.sender import Sender
 from geolut.delivery.settings import WebhookSettings
 from geolut.delivery.webhook import Webhook
 from tests.archive.examples import ALERT, STATUS, at
-from tests.delivery.servers import Mcc, wait_until
+from tests.delivery.servers import wait_until
 
 
 def delivery(event, number, **fields):
@@ -23,12 +23,6 @@ FIRST, SAME_BEACON, OTHER_BEACON = (
     delivery(ALERT, 4),
     delivery(ALERT, 5, beacon_id="A" * 15),
 )
-
-
-@pytest.fixture
-def mcc():
-    with Mcc() as server:
-        yield server
 
 
 @pytest.fixture

@@ -15,7 +15,6 @@ from geolut.archive import Archive, Query
 from geolut.cli.archive import command
 from geolut.sim import Radio
 from geolut.station.config import load_config
-from tests.delivery.servers import Mcc
 from tests.processor.alerts.sequences import HOME, moved, plb
 from tests.released.archives import released_archive
 from tests.station.rig import Rig, beacon, settle
@@ -27,12 +26,6 @@ DELIVERED, REFUSED, UNDELIVERED, UNCONFIRMED, ONLY_IN_RESERVE = range(1, 6)
 
 def id_of(serial):
     return f"1C6E3200{2 * serial:02X}FFBFF"
-
-
-@pytest.fixture
-def mcc():
-    with Mcc() as server:
-        yield server
 
 
 @pytest.fixture

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from geolut.beacon.durations import SAME_TRANSMISSION_S
 from geolut.beacon.first.frame import from_hex
 from geolut.beacon.first.unprotected import is_sure, trusted_fields
 from geolut.events import Alert, Message, Origin, Reason
@@ -19,7 +20,7 @@ from geolut.text.units import from_microseconds, to_microseconds
 CONFIRMATION_WAIT_S = 300  # §4.2.5.2, §4.2.5.3
 SILENCE_S = 900  # ends an activation: 18 bursts missed in a row, or 7 at the slowest rate of any beacon
 
-_SAME_BURST_US = 400_000  # a beacon cannot start two bursts within the length of one
+_SAME_BURST_US = round(SAME_TRANSMISSION_S * US)
 _EARLIER_BURSTS = 6  # remembered besides those of the latest message
 # A beacon that keeps losing its position is not being switched off and on. After so many times within an
 # hour, the default position counts only once the last real one is some bursts old.

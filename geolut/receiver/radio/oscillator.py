@@ -68,14 +68,14 @@ class OscillatorVote:
     def add_passbands(self, plan: Plan, passbands: Iterable[Passband], time: datetime) -> None:
         for each in passbands if self._takes_part(plan) else ():
             if each.whole:
-                middle_hz = _radio_hz(plan, each.middle_hz - plan.uplink_hz + BAND_CENTER_HZ)
+                middle_hz = each.middle_hz - plan.uplink_hz + BAND_CENTER_HZ + plan.translation_hz
                 self._add(
                     "", time, middle_hz, BAND_CENTER_HZ, 0.0, hypot(each.uncertainty_hz / 2, each.noise_hz)
                 )
 
     def add_bursts(self, plan: Plan, bursts: Iterable[Burst]) -> None:
         if self._takes_part(plan):
-            self._bursts.extend((burst.time, _radio_hz(plan, burst.frequency_hz)) for burst in bursts)
+            self._bursts.extend((burst.time, burst.frequency_hz + plan.translation_hz) for burst in bursts)
 
     def add_message(self, plan: Plan, message: Message) -> None:
         """Its copies count too. Give them to `add_bursts` first."""
@@ -86,7 +86,7 @@ class OscillatorVote:
             sent_hz, within_hz, error_hz = reference.frequency_hz, 0.0, 1e3
         elif message.generation == 2:
             sent_hz, within_hz, error_hz = CARRIER_HZ, CARRIER_TOLERANCE_HZ, 1e3
-        own_hz = _radio_hz(plan, message.frequency_hz)
+        own_hz = message.frequency_hz + plan.translation_hz
         for time, radio_hz in [*self._bursts, (message.time, own_hz)]:
             # Another beacon may have sent at the same time, but a copy lies a whole downlink away.
             fits = any(abs(abs(radio_hz - own_hz) - apart) < _SAME_HZ for apart in self._spacings_hz(plan))
@@ -114,7 +114,9 @@ class OscillatorVote:
         logs = []
         for plan in self._plans:
             flat_hz, sigma_hz = within_hz + plan.doppler_hz, hypot(error_hz, _satellite_error_hz(plan))
-            beyond_hz = np.maximum(np.abs(radio_hz - _radio_hz(plan, sent_hz) - _OFFSETS_HZ) - flat_hz, 0)
+            beyond_hz = np.maximum(
+                np.abs(radio_hz - sent_hz - plan.translation_hz - _OFFSETS_HZ) - flat_hz, 0
+            )
             logs.append(-0.5 * (beyond_hz / sigma_hz) ** 2 - log(2 * flat_hz + 2.5 * sigma_hz))
         signal = _Signal(time, np.argmax(logs, axis=0), np.maximum(np.max(logs, axis=0), _FALSE_LOG))
         place = round(radio_hz / _SAME_HZ)
@@ -158,10 +160,8 @@ class OscillatorVote:
             measurement = OffsetMeasurement(
                 OffsetSource.RADIO, middle_hz, uncertainty_hz, "the other downlinks"
             )
-        middles_hz = [
-            _radio_hz(each, BAND_CENTER_HZ) - _radio_hz(plan, 0) + offset_hz for each in self._plans
-        ]
         own_hz = BAND_CENTER_HZ + offset_hz
+        middles_hz = [own_hz + each.translation_hz - plan.translation_hz for each in self._plans]
         borders_hz = [
             (own_hz + hz) / 2 for hz, each in zip(middles_hz, self._plans, strict=True) if each in self._asked
         ]
@@ -177,10 +177,6 @@ class OscillatorVote:
 def _votes(plan: Plan) -> bool:
     """A phase-modulated downlink follows its own carrier."""
     return plan.relayed and not plan.phase_modulated
-
-
-def _radio_hz(plan: Plan, uplink_hz: float) -> float:
-    return uplink_hz - plan.uplink_hz + plan.downlink_hz
 
 
 def _satellite_error_hz(plan: Plan) -> float:

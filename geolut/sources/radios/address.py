@@ -3,6 +3,7 @@
 import ipaddress
 import re
 from dataclasses import dataclass
+from pathlib import Path
 
 from geolut.errors import InputError
 
@@ -57,6 +58,14 @@ def parse_broker(target: str, *, tls: bool = False) -> tuple[Endpoint, str]:
         )
     endpoint = parse_endpoint(address if has_port else f"{address}:{8883 if tls else 1883}")
     return endpoint, "/".join([*levels, "#"])
+
+
+def check_login(username: str | None, password: str | None, ca_file: Path | None, *, tls: bool) -> None:
+    """A broker's settings are the same whether it is a source or a destination."""
+    if password is not None and username is None:
+        raise InputError("password needs a username; add one")
+    if ca_file and not tls:
+        raise InputError("ca_file needs tls = true; add it")
 
 
 def split_source(url: str) -> tuple[str, str]:

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from geolut.errors import InputError
 from geolut.sources.formats import parse_format
-from geolut.sources.radios.address import split_source
+from geolut.sources.radios.address import check_login, split_source
 from geolut.stream import MAX_RATE_HZ, MIN_RATE_HZ
 
 RATE_LIMITS_HZ = (MIN_RATE_HZ, MAX_RATE_HZ)
@@ -47,10 +47,7 @@ class RadioSettings:
     ca_file: Path | None = None
 
     def __post_init__(self) -> None:
-        if self.password is not None and self.username is None:
-            raise InputError("password needs a username; add one")
-        if self.ca_file and not self.tls:
-            raise InputError("ca_file needs tls = true; add it")
+        check_login(self.username, self.password, self.ca_file, tls=self.tls)
         if self.source is not None:
             split_source(self.source)
         if self.format is not None:
